@@ -1,0 +1,57 @@
+"""What ldaspark raises and warns with."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_quiet = ContextVar("quiet", default=False)
+
+
+class InputError(ValueError):
+    """A fault in the data or the params. The message names the cause; a retry will not help."""
+
+    __module__ = "ldaspark"
+
+
+class DataWarning(UserWarning):
+    """Something in the data that ldaspark worked around, and that its owner should know."""
+
+    __module__ = "ldaspark"
+
+
+def warn(message: str) -> None:
+    if not _quiet.get():
+        warnings.warn(message, DataWarning, stacklevel=2)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back the warnings of trial fits. Unlike `catch_warnings`, this is safe in threads."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
+
+
+def require(holds: bool, param: str, value: object, expected: str) -> None:
+    if not holds:
+        raise InputError(f"{param} must be {expected}, not {value!r}.")
+
+
+def require_one_of(param: str, value: object, *choices: object) -> None:
+    require(value in choices, param, value, " or ".join(map(repr, choices)))
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Quote the first few items for a message: ``'a', 'b' and 3 more``."""
+    quoted = [repr(item) for item in items]
+    shown = ", ".join(quoted[:most])
+    return shown if len(quoted) <= most else f"{shown} and {len(quoted) - most:,} more"
+
+
+def counted(number: float, noun: str) -> str:
+    """``1 row``, ``2,000 rows``, ``3 classes``."""
+    plural = noun + ("es" if noun.endswith("s") else "s")
+    return f"{number:,.0f} {noun if number == 1 else plural}"
