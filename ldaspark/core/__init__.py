@@ -1,0 +1,1 @@
+"""The mathematics, on NumPy and SciPy. Nothing here imports pyspark."""

@@ -1,0 +1,27 @@
+"""Labels as text, for people and for formats that have only text."""
+
+from collections.abc import Sequence
+
+from ldaspark.core.data import Label
+from ldaspark.errors import listing, warn
+
+
+def label_text(label: Label) -> str:
+    """The usual spelling of a label: ``3`` for 3.0, ``true`` for True."""
+    if isinstance(label, bool):
+        return str(label).lower()
+    if isinstance(label, float) and label.is_integer():
+        return str(int(label))
+    return str(label)
+
+
+def label_kind(label: Label) -> str:
+    return "text" if isinstance(label, str) else "boolean" if isinstance(label, bool) else "numeric"
+
+
+def warn_of_lookalikes(classes: Sequence[Label]) -> None:
+    spellings: dict[str, list[Label]] = {}
+    for label in classes:
+        spellings.setdefault(str(label).strip().casefold(), []).append(label)
+    if alike := [label for group in spellings.values() if len(group) > 1 for label in group]:
+        warn(f"Classes that differ only in case or spaces are kept apart: {listing(alike)}.")

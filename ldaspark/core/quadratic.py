@@ -1,0 +1,115 @@
+"""Quadratic discriminant analysis: a covariance for each class, optionally regularised."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from ldaspark.core.data import Array
+from ldaspark.core.method import GaussianMethod
+from ldaspark.core.moments import Moments
+from ldaspark.core.rule import Rule, resolve_priors
+from ldaspark.core.shrinkage import oas
+from ldaspark.core.whitening import DEPENDENT, target_variances, whitener_of, within_variances
+from ldaspark.errors import InputError, counted, require
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class QuadraticRule(Rule):
+    means: Array  # K x d
+    whiteners: Array  # K x d x r
+    log_determinants: Array  # K, relative to the pooled covariance
+    shrinkage: float
+
+    def squared_distances(self, features: Array) -> Array:
+        distances = np.empty((len(features), len(self.classes)))
+        for code, (mean, whitener) in enumerate(zip(self.means, self.whiteners, strict=True)):
+            white = (features - mean) @ whitener
+            distances[:, code] = np.einsum("ij,ij->i", white, white)
+        return distances
+
+    def log_likelihoods(self, features: Array) -> Array:
+        return (self.squared_distances(features) + self.log_determinants) / -2
+
+
+@dataclass(frozen=True, kw_only=True)
+class QuadraticMethod(GaussianMethod):
+    form = "per-class"
+
+    pooling: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(0 <= self.pooling <= 1, "pooling", self.pooling, "from 0 to 1")
+        if self.shrinkage == "ledoit-wolf":
+            raise InputError(
+                "shrinkage='ledoit-wolf' estimates one shared covariance, so it is for LDA. "
+                "Use shrinkage='auto' with QDA."
+            )
+
+    def rule(self, moments: Moments, names: Sequence[str]) -> QuadraticRule:
+        priors, pooled = resolve_priors(self.priors, moments), moments.pooled()
+        covariances = self._blended(moments, pooled.scatter / pooled.dof)
+        amount = self.shrinkage
+        shrinkage = self._oas(moments, covariances) if isinstance(amount, str) else amount
+
+        # In the pooled covariance's white space, redundant features are gone and units cancel.
+        common = whitener_of(pooled, names, shrinkage, self.shrinkage_target).matrix
+        floor = np.zeros(1)
+        if shrinkage <= DEPENDENT:  # directions that are flat in all classes keep their floor
+            floor = np.diag(((pooled.scatter @ common) * common).sum(axis=0) < pooled.dof / 2)
+        variances = within_variances(pooled)
+
+        whiteners, log_determinants = [], []
+        for code, covariance in enumerate(covariances):
+            own = np.diagonal(covariance)
+            own = np.where(own > DEPENDENT * variances, own, variances) * (variances > 0)
+            target = np.diag(target_variances(own, self.shrinkage_target))
+            shrunken = (1 - shrinkage) * covariance + shrinkage * target
+            values, vectors = linalg.eigh(common.T @ shrunken @ common + floor)
+            if values[0] <= DEPENDENT * values[-1]:
+                raise _singular(moments, code)
+            whiteners.append(common @ (vectors / np.sqrt(values)))
+            log_determinants.append(np.log(values).sum())
+        return QuadraticRule(
+            classes=moments.classes,
+            priors=priors,
+            means=moments.means,
+            whiteners=np.array(whiteners),
+            log_determinants=np.array(log_determinants),
+            shrinkage=shrinkage,
+        )
+
+    def _blended(self, moments: Moments, pooled: Array) -> list[Array]:
+        covariances = []
+        for code, (count, scatter) in enumerate(zip(moments.counts, moments.scatter, strict=True)):
+            if count <= 1 and not self.pooling:
+                raise _singular(moments, code)
+            own = scatter / (count - 1) if count > 1 else pooled
+            covariances.append((1 - self.pooling) * own + self.pooling * pooled)
+        return covariances
+
+    def _oas(self, moments: Moments, covariances: Sequence[Array]) -> float:
+        """The mean of the classes' own estimates, each by the rows behind its covariance."""
+        own = np.maximum(moments.counts - 1, 0)
+        dofs = np.maximum((1 - self.pooling) * own + self.pooling * moments.dof, 1)
+        alone = (
+            Moments((0,), np.array([dof + 1]), mean[None], covariance * dof)
+            for dof, mean, covariance in zip(dofs, moments.means, covariances, strict=True)
+        )
+        return float(np.mean([oas(one, self.shrinkage_target) for one in alone]))
+
+
+def _singular(moments: Moments, code: int) -> InputError:
+    count = moments.counts[code]
+    cause = (
+        f"it has only {counted(count, 'row')} for {counted(moments.width, 'feature')}"
+        if count <= moments.width
+        else "its rows lie on a line or a plane, or a feature is constant in it"
+    )
+    other = " (shrinkage helps too)" if count > 1 else ""
+    return InputError(
+        f"The covariance of class {moments.classes[code]!r} is singular: {cause}. "
+        f"Set pooling, say to 0.1, to borrow from the other classes{other}."
+    )

@@ -1,0 +1,158 @@
+"""Turn the pooled covariance into a map under which every class has unit spread.
+
+Features are first scaled to unit variance, so no decision about rank depends on their units.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import linalg
+
+from ldaspark.core.data import Array
+from ldaspark.core.moments import Moments
+from ldaspark.errors import listing, warn
+
+# A feature depends on others when they leave less than this share of its variance unexplained.
+DEPENDENT = 1e-10
+# The least variance within classes that a direction gets, as a share of that between them.
+FLOOR = 1e-8
+
+
+class Whitener(Protocol):
+    """A d x r matrix A with A' Sigma A = I, which need not be written out."""
+
+    def whiten(self, rows: Array) -> Array:
+        """rows @ A"""
+
+    def unwhiten(self, directions: Array) -> Array:
+        """A @ directions"""
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixWhitener:
+    matrix: Array
+
+    def whiten(self, rows: Array) -> Array:
+        return rows @ self.matrix
+
+    def unwhiten(self, directions: Array) -> Array:
+        return self.matrix @ directions
+
+    @property
+    def used(self) -> Array:
+        """The features that are not redundant."""
+        return np.flatnonzero(self.matrix.any(axis=1))
+
+
+def within_variances(moments: Moments) -> Array:
+    """The diagonal of Sigma: floored where only the classes differ, 0 where nothing does."""
+    floor = FLOOR * moments.total_deviation**2 * moments.varying
+    return np.where(moments.varying_within, moments.within_diagonal / moments.dof, floor)
+
+
+def target_variances(variances: Array, target: str) -> Array:
+    """The diagonal that shrinkage pulls towards. Constant features stay out of it."""
+    if target == "diagonal":
+        return variances
+    return np.where(variances > 0, variances[variances > 0].mean(), 0.0)
+
+
+def warn_of_flat_features(moments: Moments, names: Sequence[str]) -> None:
+    warn_of_redundant(np.flatnonzero(~moments.varying), names, "are constant")
+    _warn_of_separating(np.flatnonzero(moments.varying & ~moments.varying_within), names)
+
+
+def warn_of_redundant(features: Array, names: Sequence[str], reason: str) -> None:
+    if len(features):
+        warn(f"Redundant columns are ignored, as they {reason}: {_named(features, names)}.")
+
+
+def whitener_of(
+    moments: Moments, names: Sequence[str], shrinkage: float = 0.0, target: str = "diagonal"
+) -> MatrixWhitener:
+    """Whiten the shrunken pooled covariance, ignoring features that add nothing."""
+    warn_of_flat_features(moments, names)
+    variances = within_variances(moments)
+    shrunken = (1 - shrinkage) * variances + shrinkage * target_variances(variances, target)
+    live = np.flatnonzero(moments.varying)
+    scale = np.sqrt(shrunken[live])
+    correlation = moments.within[np.ix_(live, live)]
+    correlation *= ((1 - shrinkage) / moments.dof / scale)[:, None]
+    correlation /= scale
+    np.fill_diagonal(correlation, 1.0)
+
+    if shrinkage <= DEPENDENT and moments.varying_within.sum() > moments.dof:
+        warn(
+            f"{len(live):,} features are more than {moments.total:,.0f} rows can determine, so "
+            "only the directions that the rows span are used. shrinkage='auto' usually does better."
+        )
+        values, vectors = linalg.eigh(correlation)
+        spanned = values > DEPENDENT * values[-1]
+        root = vectors[:, spanned] / np.sqrt(values[spanned])
+    else:
+        between = moments.between_root[:, live] / (scale * np.sqrt(moments.total))
+        root = _triangular_root(correlation, between, [names[feature] for feature in live.tolist()])
+    matrix = np.zeros((moments.width, root.shape[1]))
+    matrix[live] = root / scale[:, None]
+    return MatrixWhitener(matrix)
+
+
+def ordered_cholesky(correlation: Array) -> tuple[Array, Array]:
+    """Factor the columns that do not depend on earlier ones.
+
+    Returns a mask of them and their lower Cholesky factor. Pivoting would let rounding choose
+    between two copies of a column; this always keeps the first.
+    """
+    size = len(correlation)
+    factor, failed = linalg.lapack.dpotrf(correlation, lower=True)
+    if not failed and (np.diagonal(factor) ** 2 > DEPENDENT).all():
+        return np.ones(size, dtype=bool), factor
+    if size == 1:
+        return np.zeros(1, dtype=bool), np.zeros((0, 0))
+    half = size // 2
+    first, upper_left = ordered_cholesky(correlation[:half, :half])
+    cross = solve_lower(upper_left, correlation[:half, half:][first]).T
+    second, lower_right = ordered_cholesky(correlation[half:, half:] - cross @ cross.T)
+    factor = linalg.block_diag(upper_left, lower_right)
+    factor[len(upper_left) :, : len(upper_left)] = cross[second]
+    return np.concatenate([first, second]), factor
+
+
+def solve_lower(factor: Array, right: Array) -> Array:
+    return linalg.solve_triangular(factor, right, lower=True) if right.size else right
+
+
+def invert_lower(factor: Array) -> Array:
+    return linalg.lapack.dtrtri(factor, lower=True)[0]
+
+
+def _triangular_root(correlation: Array, between: Array, names: Sequence[str]) -> Array:
+    """Whiten the independent features, then each dependent one that still tells classes apart."""
+    independent, factor = ordered_cholesky(correlation)
+    root = np.zeros((len(correlation), len(factor)))
+    root[independent] = invert_lower(factor).T
+    dependent = np.flatnonzero(~independent)
+
+    # What is left of each dependent feature, once regressed on the others, is flat within classes.
+    leftovers = -root @ (root.T @ correlation[:, dependent])
+    leftovers[dependent, np.arange(len(dependent))] = 1.0
+    gaps = ((between @ leftovers) ** 2).sum(axis=0)
+    separating = gaps > FLOOR * (1 + (between[:, dependent] ** 2).sum(axis=0))
+    warn_of_redundant(dependent[~separating], names, "are combinations of earlier columns")
+    _warn_of_separating(dependent[separating], names)
+    return np.hstack([root, leftovers[:, separating] / np.sqrt(FLOOR * gaps[separating])])
+
+
+def _warn_of_separating(features: Array, names: Sequence[str]) -> None:
+    if len(features):
+        warn(
+            "These columns, alone or with earlier ones, are constant within each class but differ "
+            f"between classes: {_named(features, names)}. They get a variance floor and will "
+            "dominate the model; check that they do not leak the label."
+        )
+
+
+def _named(features: Array, names: Sequence[str]) -> str:
+    return listing(names[feature] for feature in features)

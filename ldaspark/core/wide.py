@@ -1,0 +1,95 @@
+"""Whitening without a d x d matrix, for tables with too many features to hold one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from ldaspark.core.accumulator import gather_moments
+from ldaspark.core.data import Array, Block, Data
+from ldaspark.core.moments import Moments
+from ldaspark.core.shrinkage import ledoit_wolf_from, oas_from, standardiser
+from ldaspark.core.whitening import target_variances, warn_of_flat_features, within_variances
+from ldaspark.errors import InputError
+
+MAX_DUAL_CELLS = 60_000_000
+_LEAST_SHRINKAGE = 1e-8  # an estimate of zero would leave the covariance singular
+
+
+@dataclass(frozen=True, eq=False)
+class DualWhitener:
+    """diag(factors) (I + Z' G Z): a diagonal, corrected in the space that the N rows of Z span."""
+
+    factors: Array  # d
+    rows: Array  # Z, N x d
+    gains: Array  # G, N x N
+
+    def whiten(self, rows: Array) -> Array:
+        return self._correct(rows * self.factors)
+
+    def unwhiten(self, directions: Array) -> Array:
+        return (self._correct(directions.T) * self.factors).T
+
+    def _correct(self, vectors: Array) -> Array:
+        return vectors + vectors @ self.rows.T @ self.gains @ self.rows
+
+
+def diagonal_whitener(moments: Moments, names: Sequence[str], target: str) -> DualWhitener:
+    factors = _target_factors(moments, names, target)
+    return DualWhitener(factors, np.zeros((0, moments.width)), np.zeros((0, 0)))
+
+
+def gather_rows(data: Data) -> tuple[Moments, Block]:
+    """Bring a bounded table to the driver: its diagonal moments, and its rows less their means."""
+    rows, width = data.count(), len(data.names)
+    if rows * width > MAX_DUAL_CELLS:
+        raise InputError(
+            f"{rows:,} rows of {width:,} features are too many for partial shrinkage: they take "
+            f"{8 * rows * width / 1e9:.1f} GB (the limit is {8 * MAX_DUAL_CELLS / 1e9:.2f} GB) and "
+            f"the scatter matrix {8 * width**2 / 1e9:.1f} GB. Set shrinkage=1, for diagonal LDA."
+        )
+    moments, filled = gather_moments(data, "diagonal"), 0
+    whole = Block(np.empty((rows, width)), np.empty(rows, np.intp), moments.classes, np.empty(rows))
+    for block in data.stream("rows for the dual form"):
+        place = whole.take(slice(filled, filled := filled + len(block)))
+        place.codes[:], place.frequencies[:] = block.codes_in(moments.classes), block.frequencies
+        np.subtract(block.features, moments.means[place.codes], out=place.features)
+    return moments, whole.take(slice(filled))
+
+
+def dual_whitener(
+    moments: Moments, deviations: Block, names: Sequence[str], amount: float | str, target: str
+) -> tuple[DualWhitener, float]:
+    """Whiten through the N x N Gram matrix; also return the shrinkage. Uses up `deviations`."""
+    factors, weights = _target_factors(moments, names, target), deviations.frequencies
+    rows = deviations.features
+    rows *= np.sqrt(weights)[:, None]
+    shrinkage = (
+        _estimate(moments, deviations, amount, target) if isinstance(amount, str) else amount
+    )
+
+    rows *= factors * np.sqrt((1 - shrinkage) / moments.dof)
+    values, vectors = linalg.eigh(rows @ rows.T)
+    root = np.sqrt(shrinkage + np.maximum(values, 0))
+    gains = (vectors / -(root * (root + np.sqrt(shrinkage)))) @ vectors.T
+    return DualWhitener(factors / np.sqrt(shrinkage), rows, gains), shrinkage
+
+
+def _estimate(moments: Moments, weighted: Block, amount: str, target: str) -> float:
+    factors = standardiser(moments, target)
+    gram = np.zeros((len(weighted), len(weighted)))
+    for start in range(0, moments.width, 4096):
+        scaled = weighted.features[:, start : start + 4096] * factors[start : start + 4096]
+        gram += scaled @ scaled.T
+    squared_norm, features = float((gram**2).sum()), int(np.count_nonzero(factors))
+    if amount == "auto":
+        return oas_from(squared_norm, features, moments.dof)
+    fourth = float((np.diagonal(gram) ** 2 / weighted.frequencies).sum())
+    return max(ledoit_wolf_from(squared_norm, features, moments.total, fourth), _LEAST_SHRINKAGE)
+
+
+def _target_factors(moments: Moments, names: Sequence[str], target: str) -> Array:
+    warn_of_flat_features(moments, names)
+    variances = target_variances(within_variances(moments), target)
+    return np.divide(1.0, np.sqrt(variances), out=np.zeros_like(variances), where=variances > 0)

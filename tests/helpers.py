@@ -1,0 +1,115 @@
+"""Data and stand-ins that many tests share."""
+
+import json
+import os
+from contextlib import nullcontext
+from functools import cache, reduce
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn import datasets
+
+from ldaspark.core.data import Block
+
+ROOT = Path(__file__).parent.parent
+REAL_DATA = Path(os.environ.get("LDASPARK_DATA", ROOT.parent / "shared" / "data"))
+MASS_SETS = [
+    "vowel", "waveform", "satellite", "letter", "iris", "wine", "seeds", "winequality_red",
+    "penguins", "ex3",
+]  # fmt: skip
+
+
+class Memory:
+    """Arrays as the `Data` that the mathematics reads, cut into partitions; no Spark."""
+
+    def __init__(self, X, y, weights=None, partitions=3, folds=None):
+        self.X, self.y = np.asarray(X, dtype=float), np.asarray(y)
+        self.weights, self.partitions, self.folds = weights, partitions, folds
+        self.names = [f"x{j}" for j in range(self.X.shape[1])]
+        self.passes = 0
+
+    def block(self):
+        classes, codes = np.unique(self.y, return_inverse=True)
+        weights = None if self.weights is None else np.asarray(self.weights, dtype=float)
+        return Block(self.X, codes, classes.tolist(), weights, self.folds)
+
+    def aggregate(self, summarise, merge, purpose, cells):
+        self.passes += 1
+        whole, parts = self.block(), np.array_split(np.arange(len(self.y)), self.partitions)
+        found = [summarise(whole.take(rows).split(len(self.names))) for rows in parts if len(rows)]
+        return reduce(merge, [value for value in found if value is not None])
+
+    def stream(self, purpose):
+        return self.block().split(2**16)
+
+    def count(self):
+        return len(self.y)
+
+    def cached(self):
+        return nullcontext()
+
+    def choose(self, features):
+        return Memory(self.X[:, list(features)], self.y, self.weights, self.partitions, self.folds)
+
+
+def fit(method, X, y, **options):
+    return method.fit(Memory(X, y, **options)).rule
+
+
+def probabilities(rule, X):
+    return rule.classify(np.asarray(X, dtype=float))[1]
+
+
+def predictions(rule, X):
+    return np.array(rule.classes)[rule.decide(probabilities(rule, X))]
+
+
+def errors(rule, X, y):
+    return int((predictions(rule, X) != y).sum())
+
+
+def iris():
+    X, codes = datasets.load_iris(return_X_y=True)
+    return X, np.array(["setosa", "versicolor", "virginica"])[codes]
+
+
+def blobs(rows=300, features=4, classes=3, seed=0, gap=2.0):
+    random = np.random.default_rng(seed)
+    y = np.arange(rows) % classes
+    mixing = np.eye(features) + 0.4 * random.normal(size=(features, features)) / features**0.5
+    means = gap * random.normal(size=(classes, features))
+    return random.normal(size=(rows, features)) @ mixing + means[y], y
+
+
+def real_path(*parts):
+    if not REAL_DATA.is_dir():
+        pytest.skip("the real data sets are absent; set LDASPARK_DATA to their folder")
+    return REAL_DATA.joinpath(*parts)
+
+
+@cache
+def real_set(name):
+    """R's results, then X and y for training and for testing (the same, if there is one file)."""
+    reference = json.loads(real_path("reference", f"{name}.json").read_text())
+
+    def read(file):
+        table = pd.read_csv(real_path("clean", file), float_precision="round_trip")
+        table = table.dropna(subset=reference["features"])
+        return table[reference["features"]].to_numpy(float), np.array(table["label"].tolist())
+
+    train = reference["train_file"]
+    return reference, read(train), read(reference["test_file"] or train)
+
+
+def in_reference_order(reference, classes, values):
+    """Reorder per-class columns as R has them: it sorts text by locale."""
+    ours = [str(label) for label in classes]
+    return np.asarray(values)[..., [ours.index(label) for label in reference["classes"]]]
+
+
+def assert_equal_up_to_sign(actual, expected, tolerance=1e-8):
+    actual, expected = np.asarray(actual), np.asarray(expected)
+    flips = np.sign((actual * expected).sum(axis=0))
+    np.testing.assert_allclose(actual * flips, expected, atol=tolerance, rtol=0)
