@@ -1,0 +1,45 @@
+"""Finding the user's fault inside a Spark failure, and raising it without the Java stack."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from urllib.parse import unquote
+
+from ldaspark.errors import InputError
+
+MISSING_PACKAGE = (
+    "The executors' Python cannot import {!r}. Install ldaspark there, or ship it: "
+    "scripts/package builds ldaspark.zip for spark-submit --py-files, and a whole environment "
+    "for --archives. In local mode, set PYSPARK_PYTHON to the driver's Python."
+)
+
+_UNREADABLE = "{} cannot be read: it is corrupt, cut short, or unlike the other input files."
+_CAUSES = (
+    (r"ldaspark\.InputError: (.+)", "{}"),
+    (r"(The executors' Python cannot import '.+)", "{}"),
+    (r"No module named '(ldaspark|numpy|scipy|pyarrow|pandas)\b", MISSING_PACKAGE),
+    (r"MALFORMED_RECORD_IN_PARSING.*?while reading file (\S+?)\.?\s", "{} has a malformed record."),
+    (
+        r"(?:FAILED_READ_FILE[\w.]*\] Encountered error while reading file"
+        r"|Could not read footer for file:?|Malformed ORC file) (?:\w+\{path=)?([^\s;]+?)\.?[\s;]",
+        _UNREADABLE,
+    ),
+    (r"(\S+) is not a Parquet file", _UNREADABLE),
+)
+# A read that failed for one of these reasons may well succeed when retried.
+_TRANSIENT = re.compile(r"OutOfMemoryError|java\.net\.|Timeout|BlockMissingException")
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        text = str(error)
+        for pattern, message in () if _TRANSIENT.search(text) else _CAUSES:
+            if found := re.search(pattern, text):
+                cause = found[1] if message == "{}" else unquote(found[1])
+                raise InputError(message.format(cause)) from None
+        raise

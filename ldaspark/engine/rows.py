@@ -1,0 +1,187 @@
+"""The one aggregation: a pass that validates a table's rows and folds them into one value."""
+
+import logging
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import chain
+from operator import add
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ldaspark.core.data import Block, T
+from ldaspark.core.moments import MAX_FEATURES
+from ldaspark.engine.blocks import NEGATIVE, BlockReader, Roles, Tally, usual_length
+from ldaspark.engine.failures import explained
+from ldaspark.engine.layout import Layout
+from ldaspark.engine.matrices import describe_faults
+from ldaspark.engine.runtime import Partitions, described
+from ldaspark.engine.tables import Table, read_batches
+from ldaspark.errors import InputError, counted
+
+log = logging.getLogger("ldaspark")
+
+MAX_LEVELS = 1000
+
+
+@dataclass(frozen=True)
+class _Partial:
+    """What some partitions found. A refusal travels as a value, so Spark does not retry it."""
+
+    tally: Tally = field(default_factory=Tally)
+    value: Any = None
+    lengths: frozenset[int] = frozenset()  # that the partitions took the vectors to have
+    refusal: InputError | None = None
+
+
+class Rows:
+    """The labelled rows of a table, as the `Data` that the mathematics reads."""
+
+    def __init__(self, table: Table, roles: Roles, skip_invalid: bool, depth: int = 2) -> None:
+        if getattr(table, "isStreaming", False):
+            raise InputError("A streaming DataFrame can be transformed, but not fitted on.")
+        self._table, self._roles = table, roles
+        self._skip_invalid, self._depth = skip_invalid, depth
+        self._batches = read_batches(table, roles.layout, roles.extras)
+        self._is_cached = False
+        self.tally = Tally()  # of the latest pass
+
+    @property
+    def layout(self) -> Layout:
+        return self._roles.layout
+
+    @property
+    def names(self) -> list[str]:
+        return self.layout.names
+
+    def count(self) -> int:
+        labels = read_batches(self._table, Layout(()), [self._roles.label])
+        with explained(), described(self._table.sparkSession, "row count"):
+            return labels.map(lambda batches: iter([sum(map(len, batches))])).reduce(add) or 0
+
+    def blocks(self) -> Partitions:
+        """The valid rows, after a first pass, for work that is not an aggregation."""
+        roles = self._roles
+        return self._batches.map(lambda batches: BlockReader(roles).blocks(batches))
+
+    def stream(self, purpose: str) -> Iterator[Block]:
+        log.info("Reading the rows: %s", purpose)
+        with explained(), described(self._table.sparkSession, purpose):
+            yield from self.blocks()
+
+    def choose(self, features: Sequence[int]) -> "Rows":
+        # Every column is still read, so that the same rows are valid.
+        roles = replace(self._roles, layout=replace(self.layout, chosen=tuple(features)))
+        chosen = Rows(self._table, roles, self._skip_invalid, self._depth)
+        chosen._batches, chosen._is_cached = self._batches, self._is_cached
+        return chosen
+
+    @contextmanager
+    def cached(self) -> Iterator[None]:
+        if self._is_cached:
+            yield
+            return
+        uncached = self._batches
+        try:
+            with uncached.cached() as self._batches:
+                self._is_cached = True
+                yield
+        finally:
+            self._batches, self._is_cached = uncached, False
+
+    def aggregate(
+        self,
+        summarise: Callable[[Iterator[Block]], T | None],
+        merge: Callable[[T, T], T],
+        purpose: str,
+        cells: Callable[[int], float],
+    ) -> T:
+        log.info("Reading the rows: %s", purpose)
+        width = MAX_FEATURES if self.layout.numbers is None else len(self.names)
+        partials = self._batches.map(partial(_summarise, self._roles, summarise))
+        with explained(), described(self._table.sparkSession, purpose):
+            found = partials.reduce(partial(_merge, merge), self._depth, 8 * cells(width))
+        found = found or _Partial()
+
+        if found.tally.lengths:
+            length = usual_length(found.tally.lengths)
+            self._roles = replace(self._roles, layout=replace(self.layout, length=length))
+            if found.lengths != {length}:  # some partition began with odd vectors
+                return self.aggregate(summarise, merge, purpose, cells)
+        if found.refusal:
+            raise found.refusal
+        self.tally = found.tally
+        self._check_tally()
+        return found.value
+
+    def _check_tally(self) -> None:
+        tally, weight = self.tally, self._roles.weight
+        if weight and (negative := tally.faults[weight, NEGATIVE]):
+            raise InputError(f"Column {weight!r} has {NEGATIVE} in {counted(negative, 'row')}.")
+        total, faults = counted(tally.used + tally.skipped, "row"), describe_faults(tally.faults)
+        if tally.skipped and not self._skip_invalid:
+            raise InputError(
+                f"{tally.skipped:,} of {total} cannot be used: {faults}. "
+                "Mend them, or set handleInvalid='skip' to leave them out."
+            )
+        if tally.skipped and not tally.used:
+            raise InputError(f"No rows are left, as all {total} are invalid: {faults}.")
+        if not tally.used:
+            reason = " with a weight above zero" if tally.weightless else ""
+            raise InputError(f"The table has no rows{reason}.")
+
+
+def find_levels(table: Table, columns: Sequence[str]) -> dict[str, tuple[str, ...]]:
+    """The sorted values of each categorical column. This is a pass over those columns alone."""
+    if not columns:
+        return {}
+    log.info("Reading the rows: levels of the categories")
+    levels = read_batches(table, Layout(()), columns).map(_levels_of)
+    with explained(), described(table.sparkSession, "levels of the categories"):
+        found = levels.reduce(_merge_levels) or [set() for _ in columns]
+    for name, values in zip(columns, found, strict=True):
+        if len(values) > MAX_LEVELS:
+            raise InputError(f"The category {name!r} has more than {MAX_LEVELS:,} levels.")
+    return {name: tuple(sorted(values)) for name, values in zip(columns, found, strict=True)}
+
+
+def _levels_of(batches: Iterator[pa.RecordBatch]) -> Iterator[list[set[str]]]:
+    for batch in batches:
+        distinct = (pc.unique(column.cast(pa.string()).drop_null()) for column in batch.columns)
+        yield [set(values[: MAX_LEVELS + 1].to_pylist()) for values in distinct]
+
+
+def _merge_levels(left: list[set[str]], right: list[set[str]]) -> list[set[str]]:
+    return [a if len(a) > MAX_LEVELS else a | b for a, b in zip(left, right, strict=True)]
+
+
+def _summarise(
+    roles: Roles, summarise: Callable[[Iterator[Block]], Any], batches: Iterator[pa.RecordBatch]
+) -> Iterator[_Partial]:
+    reader, value, refusal = BlockReader(roles), None, None
+    blocks = reader.blocks(batches)
+    try:
+        if (first := next(blocks, None)) is not None:
+            value = summarise(chain([first], blocks))
+        deque(blocks, maxlen=0)  # so that the tally is whole
+    except InputError as error:
+        refusal = error
+    lengths = frozenset({reader.layout.length} if reader.layout.length else ())
+    yield _Partial(reader.tally, value, lengths, refusal)
+
+
+def _merge(merge: Callable[[Any, Any], Any], left: _Partial, right: _Partial) -> _Partial:
+    lengths, refusal = left.lengths | right.lengths, left.refusal or right.refusal
+    value = right.value if left.value is None else left.value
+    if refusal or len(lengths) > 1:
+        value = None
+    elif left.value is not None and right.value is not None:
+        try:
+            value = merge(left.value, right.value)
+        except InputError as error:
+            value, refusal = None, error
+    return _Partial(left.tally + right.tally, value, lengths, refusal)
