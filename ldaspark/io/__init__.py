@@ -1,0 +1,1 @@
+"""Users' tables in, results out, and the stored form of models and statistics."""

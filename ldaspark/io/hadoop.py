@@ -1,0 +1,115 @@
+"""Any Hadoop file system, behind pyarrow's file system interface. For the driver only."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pyarrow as pa
+from py4j.protocol import Py4JJavaError
+from pyarrow import fs
+
+_CHUNK_BYTES = 2**24  # py4j copies each call's bytes several times
+
+
+class HadoopHandler(fs.FileSystemHandler):
+    """Paths are full URIs, as Hadoop's `Path` prints them."""
+
+    def __init__(self, jvm: Any, system: Any) -> None:
+        self._jvm, self._system = jvm, system
+        self._path = jvm.org.apache.hadoop.fs.Path
+
+    def get_type_name(self) -> str:
+        return "hadoop"
+
+    def normalize_path(self, path: str) -> str:
+        return path
+
+    def get_file_info(self, paths: list[str]) -> list[fs.FileInfo]:
+        with _as_os_error():
+            return [
+                _info(path, self._system.getFileStatus(self._path(path)))
+                if self._system.exists(self._path(path))
+                else fs.FileInfo(path, fs.FileType.NotFound)
+                for path in paths
+            ]
+
+    def get_file_info_selector(self, selector: fs.FileSelector) -> list[fs.FileInfo]:
+        with _as_os_error():
+            statuses = self._system.listStatus(self._path(selector.base_dir))
+        base = selector.base_dir.rstrip("/")
+        found = [_info(f"{base}/{status.getPath().getName()}", status) for status in statuses]
+        for folder in [info for info in found if selector.recursive and not info.is_file]:
+            found += self.get_file_info_selector(fs.FileSelector(folder.path, recursive=True))
+        return found
+
+    def create_dir(self, path: str, recursive: bool) -> None:
+        with _as_os_error():
+            self._system.mkdirs(self._path(path))
+
+    def delete_dir(self, path: str) -> None:
+        with _as_os_error():
+            self._system.delete(self._path(path), True)
+
+    delete_file = delete_dir
+
+    def move(self, src: str, dest: str) -> None:
+        with _as_os_error():
+            if not self._system.rename(self._path(src), self._path(dest)):
+                raise OSError(f"Cannot rename {src} to {dest}.")
+
+    def open_input_stream(self, path: str) -> pa.NativeFile:
+        with _as_os_error():
+            return pa.PythonFile(_Stream(self._jvm, self._system.open(self._path(path))), "r")
+
+    def open_output_stream(self, path: str, metadata: object) -> pa.NativeFile:
+        with _as_os_error():
+            return pa.PythonFile(_Stream(self._jvm, self._system.create(self._path(path))), "w")
+
+    def _unused(self, *arguments: object) -> None:
+        raise NotImplementedError
+
+    copy_file = delete_dir_contents = delete_root_dir_contents = _unused
+    open_append_stream = open_input_file = _unused
+
+
+class _Stream(io.RawIOBase):
+    def __init__(self, jvm: Any, stream: Any) -> None:
+        self._commons, self._stream = jvm.org.apache.commons.io, stream
+
+    def readable(self) -> bool:
+        return True
+
+    writable = readable  # pyarrow asks, and then uses a stream only as it was opened
+
+    def read(self, size: int = -1) -> bytes:
+        with _as_os_error():
+            bounded = self._commons.input.BoundedInputStream(self._stream, min(size, _CHUNK_BYTES))
+            return bytes(self._commons.IOUtils.toByteArray(bounded))
+
+    def write(self, data: Any) -> int:
+        view = memoryview(data)
+        with _as_os_error():
+            for start in range(0, len(view), _CHUNK_BYTES):
+                self._stream.write(bytearray(view[start : start + _CHUNK_BYTES]))
+        return len(view)
+
+    def close(self) -> None:
+        if not self.closed:
+            super().close()
+            with _as_os_error():
+                self._stream.close()
+
+
+def _info(path: str, status: Any) -> fs.FileInfo:
+    if status.isDirectory():
+        return fs.FileInfo(path, fs.FileType.Directory)
+    return fs.FileInfo(path, fs.FileType.File, size=status.getLen())
+
+
+@contextmanager
+def _as_os_error() -> Iterator[None]:
+    try:
+        yield
+    except Py4JJavaError as error:
+        raise OSError(error.java_exception.toString()) from None

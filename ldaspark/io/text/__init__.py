@@ -1,0 +1,1 @@
+"""Text tables as people save them. All but `source` work without Spark."""

@@ -1,0 +1,145 @@
+"""Columns of text to numbers, booleans and names, never by a silent guess."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ldaspark.errors import InputError
+
+# "class" is a number that names a class, "name" is trimmed text, "verbatim" is text as written.
+Kind: TypeAlias = Literal["number", "class", "boolean", "name", "verbatim"]
+ARROW_TYPES = {
+    "number": pa.float64(),
+    "class": pa.float64(),
+    "boolean": pa.bool_(),
+    "name": pa.string(),
+    "verbatim": pa.string(),
+}
+
+_GAPS = " '\u2019\u00a0\u202f\u2009"
+_GROUPERS = {".": f"[,{_GAPS}]", ",": f"[.{_GAPS}]"}
+_PATTERNS = {
+    mark: (
+        rf"^[-+\u2212]?(([0-9]+|[1-9][0-9]{{0,2}}({group}[0-9]{{2}})*({group}[0-9]{{3}})+)"
+        rf"([{mark}][0-9]{'*' if mark == '.' else '+'})?|[{mark}][0-9]+|(?i:inf|infinity))"
+        r"([eE][-+]?[0-9]+)?$"
+    ).replace(r"\u2212", "\u2212")
+    for mark, group in _GROUPERS.items()
+}
+_ANY_NUMBER = re.compile("|".join(_PATTERNS.values()))
+# As a double, such a label would lose a leading zero or some digits.
+_CODE = r"^[-+]?(0[0-9]|[0-9]{16,}$)|(?i:inf)"
+
+
+@dataclass(frozen=True)
+class CellReader:
+    """Converts the columns of one table."""
+
+    missing: Sequence[str]
+    decimals: Mapping[str, str]  # each column's decimal mark, where the sample or the user told it
+    point_is_usual: bool  # 1.234 is a fraction unless shown otherwise; not so among semicolons
+
+    def convert(self, cells: pa.Array, kind: Kind, column: str, path: str) -> pa.Array:
+        if kind == "verbatim":
+            return pc.if_else(pc.equal(cells, ""), None, cells)
+        words = tidy(cells, self.missing)
+        if kind == "name":
+            return pc.replace_substring_regex(words, r"^(-?(0|[1-9][0-9]*))\.0+$", r"\1")
+        if kind == "boolean":
+            values = _booleans(words)
+        else:
+            values = self._numbers(words, column, path)
+            if kind == "class":
+                values = pc.if_else(pc.match_substring_regex(words, _CODE), None, values)
+        if values.null_count > words.null_count:
+            word = words.filter(pc.and_(values.is_null(), words.is_valid()))[0].as_py()
+            raise stray_value(path, column, repr(word[:60]), kind)
+        return values
+
+    def _numbers(self, words: pa.Array, column: str, path: str) -> pa.Array:
+        if mark := self.decimals.get(column):
+            return _parse(words, mark)
+        by_point, by_comma = _parse(words, "."), _parse(words, ",")
+        doubtful = pc.not_equal(by_point, by_comma)
+        if self.point_is_usual:
+            doubtful = pc.and_(doubtful, pc.match_substring(words, ","))
+        if len(examples := words.filter(doubtful)):
+            raise InputError(
+                f"{path}: in column {column!r}, {examples[0].as_py()!r} could have a decimal mark "
+                "or a thousands separator. Settle it with --decimal . or --decimal ,"
+            )
+        return pc.coalesce(by_point, by_comma)
+
+
+def stray_value(path: str, column: str, value: str, kind: Kind = "number") -> InputError:
+    if kind == "class":
+        remedy = "Pass --text-label to read all labels as text."
+    else:
+        remedy = "Mend it, declare it with --missing, or leave the column out with --exclude."
+    expected = "true and false" if kind == "boolean" else "numbers"
+    return InputError(f"{path}: column {column!r} holds {expected}, but also {value}. {remedy}")
+
+
+def tidy(cells: pa.Array, missing: Sequence[str]) -> pa.Array:
+    """Trimmed text, null where it spells a missing value."""
+    # A parser leaves the quotes on a field that starts with a space, as in `1, "a"`.
+    words = pc.utf8_trim_whitespace(pc.replace_substring_regex(cells, r'^ +"([^"]*)" *$', r"\1"))
+    return pc.if_else(pc.is_in(words, pa.array(missing, pa.string())), None, words)
+
+
+def is_number(word: str) -> bool:
+    return _ANY_NUMBER.match(word.strip()) is not None
+
+
+def kind_of(words: pa.Array) -> Kind:
+    """What most of a sampled column is. A few stray words do not make it text."""
+    present = len(words) - words.null_count
+    if present and 2 * _count(_matches(words, _ANY_NUMBER.pattern)) >= present:
+        return "number"
+    return "boolean" if present and _booleans(words).null_count == words.null_count else "name"
+
+
+def label_kind_of(words: pa.Array) -> Kind:
+    """Labels are numbers only if all are, and none would change by becoming one."""
+    kind, present = kind_of(words), len(words) - words.null_count
+    if kind != "number":
+        return kind
+    plain = pc.and_not(_matches(words, _ANY_NUMBER.pattern), _matches(words, _CODE))
+    return "class" if _count(plain) == present else "name"
+
+
+def decimal_marks(columns: Mapping[str, pa.Array]) -> dict[str, str]:
+    """Each column's mark: by its own cells that fit only one, else by the other columns'."""
+    marks = {}
+    for name, words in columns.items():
+        point, comma = (_matches(words, _PATTERNS[mark]) for mark in ".,")
+        lead = _count(pc.and_not(point, comma)) - _count(pc.and_not(comma, point))
+        if lead:
+            marks[name] = "." if lead > 0 else ","
+    if len(seen := Counter(marks.values())) == 1:
+        return dict.fromkeys(columns, next(iter(seen)))
+    return marks
+
+
+def _parse(words: pa.Array, mark: str) -> pa.Array:
+    numbers = pc.if_else(_matches(words, _PATTERNS[mark]), words, None)
+    numbers = pc.replace_substring_regex(numbers, rf"{_GROUPERS[mark]}|^\+", "")
+    numbers = pc.replace_substring(pc.replace_substring(numbers, "\u2212", "-"), mark, ".")
+    return pc.replace_substring_regex(numbers, "(?i)(inf).*", r"\1").cast(pa.float64())
+
+
+def _booleans(words: pa.Array) -> pa.Array:
+    return pc.index_in(pc.utf8_lower(words), pa.array(["false", "true"])).cast(pa.bool_())
+
+
+def _matches(words: pa.Array, pattern: str) -> pa.Array:
+    return pc.match_substring_regex(words, pattern)
+
+
+def _count(mask: pa.Array) -> int:
+    return int(mask.true_count)

@@ -1,0 +1,25 @@
+"""What a user can settle about a text table. Whatever is None is detected."""
+
+from dataclasses import dataclass
+
+SPACES = " "  # as a delimiter: any run of spaces and tabs
+
+_MISSING = ("", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "?", "#N/A", "<NA>")
+
+
+@dataclass(frozen=True)
+class TextOptions:
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    skip_lines: int = 0
+    multiline: bool = False
+    sheet: str | None = None
+    also_missing: tuple[str, ...] = ()
+    not_missing: tuple[str, ...] = ()
+    expected: tuple[str, ...] = ()  # names that the header, if there is one, should have
+
+    @property
+    def missing(self) -> list[str]:
+        return [word for word in (*_MISSING, *self.also_missing) if word not in self.not_missing]
