@@ -1,0 +1,1 @@
+"""`pyspark.ml` estimators, models and params: one file a method, and no mathematics."""

@@ -1,0 +1,114 @@
+"""What all estimators share."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from pyspark.ml import Estimator
+
+from ldaspark.core.accumulator import gather_moments
+from ldaspark.core.labels import warn_of_lookalikes
+from ldaspark.core.method import GaussianMethod, Method
+from ldaspark.core.moments import TooWideError
+from ldaspark.core.rule import Fit
+from ldaspark.core.tuning import Trial
+from ldaspark.engine.columns import find_column
+from ldaspark.engine.layout import Layout
+from ldaspark.engine.tables import Table
+from ldaspark.io.values import Fitted
+from ldaspark.ml.inputs import origin_of, training_rows
+from ldaspark.ml.model import DiscriminantModel
+from ldaspark.ml.params import ClassifierParams, InputParams, PriorsParam
+from ldaspark.ml.persistence import Stage
+
+if TYPE_CHECKING:
+    from ldaspark.ml.statistics import ClassStatistics
+
+
+class DiscriminantEstimator(Stage, ClassifierParams, PriorsParam, Estimator[Any]):
+    """A subclass names its method in `core`, whose fields are its params in snake case."""
+
+    _kind = "estimator"
+    _method_class: ClassVar[type[Method]]
+    _model_class: ClassVar[type[DiscriminantModel]]
+
+    def fit(self, dataset: Table, params: Any = None) -> Any:
+        """Fit on a DataFrame or on `scan_parquet(...)`; with a list of param maps, a model each."""
+        return super().fit(dataset, params)  # type: ignore[arg-type]
+
+    def _method(self) -> Any:
+        options = {field.name: _camel_case(field.name) for field in fields(self._method_class)}
+        return self._method_class(**{option: self._value(name) for option, name in options.items()})
+
+    def _fit(self, dataset: Table) -> Any:
+        method, rows = self._method(), training_rows(self, dataset)
+        fit = method.fit(rows)
+        return self._model(fit, rows.layout, origin_of(dataset, rows))
+
+    def _model(
+        self, fit: Fit, layout: Layout, origin: Mapping[str, Any], trials: tuple[Trial, ...] = ()
+    ) -> Any:
+        warn_of_lookalikes(fit.rule.classes)
+        layout = layout.choose(fit.chosen)
+        params = self._explicit() | layout_params(layout)
+        params.pop("priors", None)
+        model = self._model_class(Fitted(fit, layout, origin, trials), **params)
+        model._costed_rule()  # costs of the wrong shape are refused now, not when scoring
+        return model._resetUid(self.uid)
+
+
+class GaussianEstimator(DiscriminantEstimator):
+    """LDA and QDA, which can be solved from moments that were gathered before."""
+
+    _method_class: ClassVar[type[GaussianMethod]]
+
+    def fitStatistics(self, statistics: "ClassStatistics") -> Any:
+        """Fit from `ClassStatistics`, reading no data. `featuresCols` picks some of theirs."""
+        value = statistics._value
+        moments, layout, wanted = value.moments, value.layout, self._value("featuresCols")
+        if wanted is not None:
+            features = [layout.names.index(find_column(layout.names, n, "feature")) for n in wanted]
+            features += range(layout.numbers or 0, moments.width)
+            moments, layout = moments.select(np.array(features)), layout.choose(features)
+        fit = self._method().fit_moments(moments, layout.names)
+        estimator = self if self.isSet("labelCol") else self.copy().setParams(labelCol=value.label)
+        return estimator._model(fit, layout, statistics.origin)
+
+    def fitMultiple(self, dataset: Table, paramMaps: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+        """Fit a model for each param map, from one pass if they all read the same columns."""
+        variants = [self.copy(params) for params in paramMaps]
+        methods = [variant._method() for variant in variants]
+        if not variants or not share_inputs(variants) or any(method.rereads for method in methods):
+            return super().fitMultiple(dataset, paramMaps)  # type: ignore[arg-type]
+        rows = training_rows(variants[0], dataset)
+        try:
+            moments = gather_moments(rows, methods[0].form)
+        except TooWideError:
+            return super().fitMultiple(dataset, paramMaps)  # type: ignore[arg-type]
+        origin = origin_of(dataset, rows)
+
+        def model_at(place: int) -> tuple[int, Any]:
+            fit = methods[place].fit_moments(moments, rows.names)
+            return place, variants[place]._model(fit, rows.layout, origin)
+
+        return map(model_at, range(len(variants)))  # a generator would not be safe in threads
+
+
+def share_inputs(estimators: Sequence[DiscriminantEstimator]) -> bool:
+    inputs = [[each._value(name) for name in InputParams.declared()] for each in estimators]
+    return all(each == inputs[0] for each in inputs)
+
+
+def layout_params(layout: Layout) -> dict[str, Any]:
+    """The params that name exactly the columns of a layout."""
+    return {
+        "featuresCol": layout.columns[0] if layout.packed else None,
+        "featuresCols": None if layout.packed else list(layout.columns),
+        "categoricalCols": list(layout.levels) or None,
+    }
+
+
+def _camel_case(name: str) -> str:
+    first, *rest = name.split("_")
+    return first + "".join(word.title() for word in rest)

@@ -1,0 +1,176 @@
+"""What all fitted models share."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+from pyspark.ml import Model
+from pyspark.sql import DataFrame
+
+from ldaspark.core.data import Array, Label
+from ldaspark.core.rule import Priors, Rule, resolve_priors
+from ldaspark.core.summary import Summary
+from ldaspark.engine.scoring import score
+from ldaspark.engine.tables import Table
+from ldaspark.errors import InputError
+from ldaspark.io.values import Fitted
+from ldaspark.ml.inputs import invalid_policy, scoring_layout
+from ldaspark.ml.params import ClassifierParams, PriorsParam
+from ldaspark.ml.persistence import Stage
+
+_OUTPUT_PARAMS = {
+    "projection": "outputCol",
+    "rawPrediction": "rawPredictionCol",
+    "probability": "probabilityCol",
+    "prediction": "predictionCol",
+    "distance": "distanceCol",
+}
+_CHANGEABLE = {*ClassifierParams.declared(), *_OUTPUT_PARAMS.values()} - {"categoricalCols"}
+
+
+class DiscriminantModel(Stage, ClassifierParams, Model):
+    """A fitted rule. Column names, priors and costs can change; the other params are a record."""
+
+    _kind = "model"
+
+    def __init__(self, fitted: Fitted, **params: Any) -> None:
+        self._fitted = fitted
+        self._record: dict[str, Any] = {}
+        super().__init__(**params)
+        self._record = {name: self._value(name) for name in self.declared().keys() - _CHANGEABLE}
+
+    @property
+    def classes(self) -> list[Label]:
+        """The labels, sorted. This is the order of `probability`."""
+        return list(self._rule.classes)
+
+    @property
+    def priors(self) -> Array:
+        return self._rule.priors.copy()
+
+    @property
+    def means(self) -> Array:
+        """K x d class means."""
+        return self._fitted.fit.moments.means.copy()
+
+    @property
+    def withinScatter(self) -> Array:
+        """S_w, d x d."""
+        self._check_not_wide()
+        return self._fitted.fit.moments.within.copy()
+
+    @property
+    def betweenScatter(self) -> Array:
+        """S_b, d x d."""
+        self._check_not_wide()
+        return self._fitted.fit.moments.between
+
+    @property
+    def featureNames(self) -> list[str]:
+        return self._fitted.layout.names
+
+    @property
+    def origin(self) -> dict[str, Any]:
+        """The inputs, row counts and versions behind this model."""
+        return dict(self._fitted.origin)
+
+    @property
+    def summary(self) -> Summary:
+        """Tests and tables that explain the model. It reads no data."""
+        return Summary(self._fitted.fit, self.featureNames)
+
+    def transform(self, dataset: Table, params: Any = None) -> DataFrame:
+        """Add the output columns to a DataFrame or to `scan_parquet(...)`, lazily."""
+        return super().transform(dataset, params)  # type: ignore[arg-type]
+
+    def getPriors(self) -> list[float]:
+        return self._rule.priors.tolist()
+
+    def setPriors(self, value: Priors) -> Self:
+        """Change the priors with no refit. None restores the classes' shares of the rows."""
+        fit = self._fitted.fit
+        priors = resolve_priors(PriorsParam.priors.typeConverter(value), fit.moments)
+        self._fitted = replace(
+            self._fitted, fit=replace(fit, rule=replace(fit.rule, priors=priors))
+        )
+        return self
+
+    def setParams(self, **params: Any) -> Self:
+        if "priors" in params:
+            self.setPriors(params.pop("priors"))
+        return super().setParams(**params)
+
+    def copy(self, extra: Any = None) -> Self:
+        that = super().copy(extra)
+        for param, value in (extra or {}).items():
+            if param.name == "priors" and param.parent == self.uid:
+                that.setPriors(value)
+        return that
+
+    def __repr__(self) -> str:
+        size = f"numClasses={len(self.classes)}, numFeatures={len(self.featureNames)}"
+        return f"{type(self).__name__}: uid={self.uid}, {size}"
+
+    @property
+    def _rule(self) -> Any:
+        return self._fitted.fit.rule
+
+    def _costed_rule(self) -> Rule:
+        return self._rule.with_costs(self._value("costs"))
+
+    def _outputs(self) -> dict[str, str]:
+        """The column name for each output that is asked for."""
+        params = {output: name for output, name in _OUTPUT_PARAMS.items() if self.hasParam(name)}
+        return {output: self._value(name) for output, name in params.items() if self._value(name)}
+
+    def _transform(self, dataset: Table, **options: Any) -> DataFrame:
+        layout, outputs = scoring_layout(self, dataset, self._fitted.layout), self._outputs()
+        if "distance" in outputs:
+            self._check_not_wide()
+        return score(dataset, self._costed_rule(), layout, outputs, invalid_policy(self), **options)
+
+    def _set(self, **params: Any) -> Self:
+        for name in params.keys() & self._record.keys():
+            if self.getParam(name).typeConverter(params[name]) != self._record[name]:
+                raise InputError(f"{name} was fixed by the fit. Set it on the estimator and refit.")
+        return super()._set(**params)
+
+    def _check_not_wide(self) -> None:
+        if self._fitted.fit.moments.form == "diagonal":
+            raise InputError(
+                "Scatter matrices and distances need a d x d matrix, which a model with "
+                f"{len(self.featureNames):,} features never forms."
+            )
+
+    def _state(self) -> Fitted:
+        # The costs go with the rule too, for `ldaspark.load`, which knows no params.
+        return replace(self._fitted, fit=replace(self._fitted.fit, rule=self._costed_rule()))
+
+    @classmethod
+    def _from_state(cls, state: Fitted, params: dict[str, Any]) -> Self:
+        return cls(state, **params)
+
+
+class ProjectingModel(DiscriminantModel):
+    @property
+    def _linear(self) -> Any:
+        return getattr(self._rule, "linear", self._rule)
+
+    @property
+    def scalings(self) -> Array:
+        """W, with a column for each of the k dimensions of the projection."""
+        return self._linear.scalings.copy()
+
+    @property
+    def eigenvalues(self) -> Array:
+        """The k largest eigenvalues of S_b w = lambda S_w w."""
+        return self._linear.eigenvalues[: self._linear.dimensions].copy()
+
+    @property
+    def explainedVariance(self) -> Array:
+        """Those eigenvalues as shares of the sum of all."""
+        return self._linear.shares[: self._linear.dimensions]
+
+    @property
+    def rank(self) -> int:
+        """How many directions separate the classes. Further columns of `scalings` are zero."""
+        return self._linear.rank

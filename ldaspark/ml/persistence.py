@@ -1,0 +1,72 @@
+"""Saving and loading, in the way that Spark's pipelines and tuners expect of a stage."""
+
+import os
+from typing import Any, ClassVar, Self
+
+import pyspark
+from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
+
+from ldaspark.io import stored
+from ldaspark.io.session_folders import folder_at
+from ldaspark.ml.settings import Settings
+
+
+class Writer(MLWriter):
+    def __init__(self, content: stored.Stored) -> None:
+        super().__init__()
+        self._content = content
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        # Not MLWriter's own, which deletes the old result first and fails on Spark Connect.
+        stored.save(self._content, folder_at(path, self._sparkSession), self.shouldOverwrite)
+
+
+class Reader(MLReader[Any]):
+    def __init__(self, kind: Any) -> None:
+        super().__init__()
+        self._kind = kind
+
+    def load(self, path: str | os.PathLike[str]) -> Any:
+        folder = folder_at(path, self._sparkSession)
+        return self._kind._restore(stored.load(folder, class_name=self._kind.__name__))
+
+
+class Stage(Settings, MLReadable[Any], MLWritable):
+    """An estimator or a model: params, and whatever `_state` gives.
+
+    Saved pipelines record a stage's module, so each public class sets `__module__` to the one
+    that never moves.
+    """
+
+    _kind: ClassVar[str]
+
+    def write(self) -> Writer:
+        defaults = {
+            name: self.getOrDefault(name) for name in self.declared() if not self.isSet(name)
+        }
+        header = {
+            "sparkVersion": pyspark.__version__,
+            "uid": self.uid,
+            "paramMap": self._explicit(),
+            "defaultParamMap": defaults,
+        }
+        return Writer(stored.Stored(self._kind, type(self).__name__, self._state(), header))
+
+    @classmethod
+    def read(cls) -> Reader:
+        return Reader(cls)
+
+    def _state(self) -> Any:
+        return None
+
+    @classmethod
+    def _from_state(cls, state: Any, params: dict[str, Any]) -> Self:
+        return cls(**params)
+
+    @classmethod
+    def _restore(cls, content: stored.Stored) -> Self:
+        stage = cls._from_state(content.value, content.header["paramMap"])
+        # The defaults of the release that saved it still apply, should a later one change them.
+        defaults = content.header["defaultParamMap"].items()
+        stage._setDefault(**{name: value for name, value in defaults if stage.hasParam(name)})
+        return stage._resetUid(content.header["uid"])

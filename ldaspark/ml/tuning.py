@@ -1,0 +1,94 @@
+"""Choosing params by cross-validation, in two passes."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import pandas as pd
+
+from ldaspark.core.tuning import MAX_FOLDS, Candidate, Folds, Trial, cross_validate
+from ldaspark.engine.tables import Table
+from ldaspark.errors import InputError, require, require_one_of
+from ldaspark.ml.estimator import GaussianEstimator, share_inputs
+from ldaspark.ml.inputs import origin_of, training_rows
+
+
+@dataclass(frozen=True)
+class TuningResult:
+    bestModel: Any  # refitted on all rows
+    bestParams: dict[str, Any]
+    table: pd.DataFrame  # a row for each candidate
+
+
+class DiscriminantTuner:
+    """Cross-validates LDA or QDA over a grid. Any grid and any number of folds cost two passes.
+
+    `grid` maps param names to the values to try, or is a list from `ParamGridBuilder`. A row's
+    fold comes from `foldCol`, or else from a hash of the row and `seed`. `metric` is 'error' or
+    'log-loss'; the other one breaks ties.
+    """
+
+    __module__ = "ldaspark"
+
+    def __init__(
+        self,
+        estimator: GaussianEstimator,
+        grid: Mapping[str, Iterable[Any]] | Sequence[Mapping[Any, Any]],
+        *,
+        numFolds: int = 5,
+        foldCol: str | None = None,
+        seed: int = 0,
+        metric: str = "error",
+    ) -> None:
+        if not isinstance(estimator, GaussianEstimator):
+            raise InputError(
+                "Only LDA and QDA can be tuned from moments. For other methods use Spark's "
+                "CrossValidator."
+            )
+        require(2 <= numFolds <= MAX_FOLDS, "numFolds", numFolds, f"from 2 to {MAX_FOLDS}")
+        require(seed >= 0, "seed", seed, "at least 0")
+        require_one_of("metric", metric, "error", "log-loss")
+        if isinstance(grid, Mapping):
+            grid = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+        self._grid = [
+            {getattr(p, "name", p): value for p, value in params.items()} for params in grid
+        ]
+        self._variants = [estimator.copy().setParams(**params) for params in self._grid]
+        self._folds, self._fold_column, self._metric = Folds(numFolds, seed), foldCol, metric
+
+    def fit(self, dataset: Table) -> TuningResult:
+        candidates = self._candidates()
+        rows = training_rows(self._variants[0], dataset, self._fold_column)
+        moments, trials, best = cross_validate(rows, candidates, self._folds, self._metric)
+        fit = candidates[best].method.fit_moments(moments, rows.names)
+        model = self._variants[best]._model(fit, rows.layout, origin_of(dataset, rows), trials)
+        return TuningResult(model, dict(candidates[best].params), trial_table(trials))
+
+    def _candidates(self) -> list[Candidate]:
+        if not self._variants:
+            raise InputError("The grid is empty.")
+        if not share_inputs(self._variants):
+            raise InputError("The grid must not vary the input columns, as all share two passes.")
+        candidates = [
+            Candidate(
+                {name: each._value(name) for name in params}, each._method(), each._value("costs")
+            )
+            for params, each in zip(self._grid, self._variants, strict=True)
+        ]
+        for candidate in candidates:
+            candidate.method.check_needs_no_rows()
+        return candidates
+
+
+def trial_table(trials: Sequence[Trial]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            **trial.params,
+            "errorRate": trial.error_rate,
+            "errorRateStdError": trial.error_rate_se,
+            "logLoss": trial.log_loss,
+            "failure": trial.failure,
+        }
+        for trial in trials
+    )

@@ -1,0 +1,63 @@
+"""Arrays as Spark tables, in each form that features can take."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pyspark.ml.linalg import Vectors, VectorUDT
+from pyspark.sql import types as T
+
+FORMS = ["columns", "array", "dense", "sparse"]
+
+
+def columns(X):
+    return [f"x{j}" for j in range(np.shape(X)[1])]
+
+
+def feature_params(X, form):
+    return {"featuresCols": columns(X)} if form == "columns" else {}
+
+
+def pandas_frame(X, y, **others):
+    table = pd.DataFrame(np.asarray(X), columns=columns(X))
+    return table.assign(id=range(len(table)), label=y, **others)
+
+
+def frame(spark, X, y, form="columns", **others):
+    """A DataFrame with `id`, `label`, and x0, x1, ... or `features`."""
+    table = pandas_frame(X, y, **others)
+    if form == "columns":
+        return spark.createDataFrame(table)
+    pack = {"array": np.ndarray.tolist, "dense": Vectors.dense, "sparse": sparse}[form]
+    rest = spark.createDataFrame(table.drop(columns=columns(X)))
+    kind = T.ArrayType(T.DoubleType()) if form == "array" else VectorUDT()
+    others = table[rest.columns].astype(object).itertuples(index=False)
+    rows = [(pack(row), *other) for row, other in zip(np.asarray(X, float), others, strict=True)]
+    return spark.createDataFrame(
+        rows, T.StructType([T.StructField("features", kind), *rest.schema])
+    )
+
+
+def sparse(row):
+    return Vectors.sparse(len(row), np.flatnonzero(row), row[row != 0])
+
+
+def write_parquet(path, table, **options):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    pq.write_table(pa.Table.from_pandas(table, preserve_index=False), path, **options)
+    return path
+
+
+def collect(scored, *names):
+    """The named columns as arrays, in the order of `id`."""
+    rows = sorted(scored.select("id", *names).collect(), key=lambda row: row[0])
+    found = [np.array([getattr(r[n], "values", r[n]) for r in rows]) for n in names]
+    return found[0] if len(names) == 1 else found
+
+
+def assert_same_model(first, second, tolerance=1e-10):
+    assert first.classes == second.classes
+    for part in ("priors", "means", "scalings", "eigenvalues"):
+        np.testing.assert_allclose(
+            getattr(first, part), getattr(second, part), tolerance, tolerance
+        )
