@@ -1,0 +1,8 @@
+"""Plots and the HTML report. This needs matplotlib, which the extra 'report' brings."""
+
+from importlib.util import find_spec
+
+from ldaspark.errors import InputError
+
+if find_spec("matplotlib") is None:
+    raise InputError("Reports need matplotlib: install it, or ldaspark's extra 'report'.")

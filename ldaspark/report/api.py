@@ -1,0 +1,101 @@
+"""The report on a fitted model, as an object for notebooks and for the job."""
+
+import os
+import re
+from functools import cached_property
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ldaspark.engine.runtime import is_classic
+from ldaspark.engine.tables import Table
+from ldaspark.errors import counted, require
+from ldaspark.io.places import Place, locate
+from ldaspark.io.publish import staged
+from ldaspark.ml.inputs import labelled_rows, origin_of
+from ldaspark.ml.model import DiscriminantModel
+from ldaspark.ml.tuning import trial_table
+from ldaspark.report import charts, findings, page, scatter_plots
+from ldaspark.report.evidence import Evidence
+from ldaspark.report.rivals import held_out_errors
+
+_PLOTS = {
+    "spaces": scatter_plots.spaces,
+    "plane": scatter_plots.plane,
+    "loadings": charts.loadings,
+    "scree": charts.scree,
+    "quantiles": scatter_plots.quantiles,
+    "confusion": charts.confusion,
+    "tuning": charts.tuning,
+}
+
+
+class Report:
+    """Findings, plots and tables for a model and some labelled rows, from two passes.
+
+    Errors are counted on all rows, and points come from a sample by class that `seed` decides.
+    `compare` also fits LDA, QDA and MLlib's logistic regression on a split of the rows.
+    """
+
+    __module__ = "ldaspark"
+
+    def __init__(
+        self, model: DiscriminantModel, dataset: Table, *, compare: bool = False, seed: int = 0
+    ) -> None:
+        require(0 <= seed < 2**63, "seed", seed, "from 0 to 2^63 - 1")
+        fitted, self._model, self._spark = model._state(), model, dataset.sparkSession
+        rows = labelled_rows(model, dataset, fitted.layout)
+        self._evidence = Evidence.gather(fitted.fit, model.featureNames, fitted.trials, rows, seed)
+        self._origin = origin_of(dataset, rows)
+        self.comparison: pd.DataFrame | None = None
+        if compare:
+            few_rows = rows.tally.used < 5 * len(rows.names)
+            self.comparison = held_out_errors(rows, model.classes, seed, few_rows)
+
+    @property
+    def findings(self) -> list[str]:
+        """How well the classes separate, by which features, and what to try next."""
+        return findings.describe(self._evidence) + self._advice
+
+    @cached_property
+    def figures(self) -> dict[str, Figure]:
+        """The matplotlib figures that apply, by name."""
+        drawn = {name: draw(self._evidence) for name, draw in _PLOTS.items()}
+        return {name: figure for name, figure in drawn.items() if figure is not None}
+
+    def html(self) -> str:
+        """The whole report as a page that needs no network."""
+        model, evidence, origin = self._model, self._evidence, self._model.origin
+        title = re.sub(
+            "(?<=.)([A-Z])", r" \1", type(model).__name__.removesuffix("Model")
+        ).capitalize()
+        skipped = self._origin["skipped_rows"]
+        subtitle = (
+            f"Fitted on {counted(origin['rows'], 'row')} to predict {model._value('labelCol')} "
+            f"from {counted(len(evidence.names), 'feature')}. "
+            f"Checked on {counted(self._origin['rows'], 'row')}"
+            + f", with {skipped:,} more skipped as invalid" * bool(skipped)
+            + f"; {len(evidence.sample):,} distinct rows are drawn."
+        )
+        tables = evidence.summary.tables()
+        if evidence.trials:
+            tables["Cross-validation"] = trial_table(evidence.trials).dropna(axis=1, how="all")
+        described = findings.describe(evidence)
+        return page.render(
+            title, subtitle, described, self._advice, self.figures, self.comparison, tables
+        )
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        place, html = locate(path, self._spark if is_classic(self._spark) else None), self.html()
+        with staged(place, overwrite, report_obstacle) as fresh:
+            fresh.write(html.encode(errors="replace"))
+
+    @cached_property
+    def _advice(self) -> list[str]:
+        return findings.advise(self._evidence)
+
+
+def report_obstacle(place: Place) -> str | None:
+    if place.is_folder():
+        return "is a folder"
+    return None if place.read(15).lower() in (b"", b"<!doctype html>") else "is not a web page"

@@ -1,0 +1,101 @@
+"""What a report is drawn from: the model, its errors on all rows, and a sample by class."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from ldaspark.core.data import Array, Block, Data
+from ldaspark.core.evaluation import Evaluation, evaluate
+from ldaspark.core.fisher import ExtendedRule, LinearRule
+from ldaspark.core.labels import label_text
+from ldaspark.core.quadratic import QuadraticRule
+from ldaspark.core.robust import own_distances
+from ldaspark.core.rule import Fit
+from ldaspark.core.sample import draw_sample, proportional_quotas
+from ldaspark.core.summary import Summary
+from ldaspark.core.tuning import Trial
+from ldaspark.errors import InputError
+
+_SAMPLE_ROWS, _SAMPLE_CELLS = 3000, 10_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    fit: Fit
+    names: Sequence[str]
+    trials: Sequence[Trial]
+    evaluation: Evaluation
+    sample: Block
+
+    @classmethod
+    def gather(
+        cls, fit: Fit, names: Sequence[str], trials: Sequence[Trial], data: Data, seed: int
+    ) -> "Evidence":
+        """Two passes."""
+        evaluation = evaluate(fit.rule, data)
+        counts = evaluation.per_class()["rows"]
+        if not counts.any():
+            raise InputError("No row has a class that the model knows. Is the label column right?")
+        size = min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(names))
+        quotas = proportional_quotas(counts, size, least=max(min(30, size // len(counts)), 1))
+        return cls(
+            fit, names, trials, evaluation, draw_sample(data, fit.rule.classes, quotas, seed).rows
+        )
+
+    @cached_property
+    def summary(self) -> Summary:
+        return Summary(self.fit, self.names)
+
+    @property
+    def class_names(self) -> list[str]:
+        return [label_text(label) for label in self.fit.rule.classes]
+
+    @property
+    def linear(self) -> LinearRule:
+        """The discriminants of the features as they are: the model's own, or plain LDA's."""
+        return self.summary._linear
+
+    @property
+    def projecting(self) -> LinearRule:
+        """The rule whose eigenvalues belong to `scores`."""
+        rule = self.fit.rule
+        return rule.linear if isinstance(rule, ExtendedRule) else self.linear
+
+    @cached_property
+    def scores(self) -> Array:
+        """The sample in the discriminant space."""
+        rule, features = self.fit.rule, self.sample.features
+        if isinstance(rule, ExtendedRule):
+            return rule.project(features)
+        return (features - self.linear.center) @ self.linear.discriminants
+
+    @cached_property
+    def standardised(self) -> Array:
+        moments = self.fit.moments
+        return (self.sample.features - moments.center) / np.where(
+            moments.varying, moments.total_deviation, np.inf
+        )
+
+    @cached_property
+    def components(self) -> tuple[Array, Array]:
+        """The sample's principal component scores, and each component's share of the variance."""
+        left, singular, _ = linalg.svd(
+            self.standardised - self.standardised.mean(axis=0), full_matrices=False
+        )
+        return left * singular, singular**2 / ((singular**2).sum() or 1.0)
+
+    @cached_property
+    def distances(self) -> tuple[Array, int] | None:
+        """Squared distances to each row's own class, and their chi-square's degrees of freedom.
+
+        None where no chi-square applies: for other methods, or with too few rows for the features.
+        """
+        rule = self.fit.rule
+        if not isinstance(rule, LinearRule | QuadraticRule) or self.summary.manova is None:
+            return None
+        whitener = rule.whiteners if isinstance(rule, QuadraticRule) else rule.whitener
+        assert whitener is not None
+        return own_distances(rule, self.sample), whitener.shape[-1]

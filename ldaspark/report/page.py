@@ -1,0 +1,164 @@
+"""The report as one HTML file. Every text that goes in is escaped here."""
+
+import io
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from html import escape
+from numbers import Real
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ldaspark.core.labels import label_text
+from ldaspark.core.summary import format_number
+from ldaspark.report.style import styled
+
+_MOST_ROWS, _MOST_COLUMNS = 30, 10
+_HEAD = """<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<style>
+body { font: 16px/1.5 system-ui, sans-serif; color: #22303c; background: white;
+  max-width: 1000px; margin: 2.5rem auto; padding: 0 1.2rem; overflow-wrap: break-word }
+h1 { font-size: 1.7rem; margin: 0 }
+h2 { font-size: 1.25rem; margin-top: 2.4rem; border-bottom: 1px solid #dde3e8 }
+h3 { font-size: 1rem; margin: 1rem 0 .1rem }
+.note { color: #5b6875; font-size: .88rem; margin: .1rem 0 .6rem }
+.findings { background: #f2f6fa; padding: .3rem 1.2rem; margin-top: 1.2rem; border-radius: 6px }
+.figures { display: flex; flex-wrap: wrap; gap: 0 1.5rem }
+figure { margin: 0 0 .8rem; flex: 1 1 100%; min-width: 0 }
+figure.half { flex: 1 1 400px }
+svg { max-width: 100%; height: auto; overflow: visible }
+code { white-space: nowrap }
+summary { cursor: pointer; font-weight: 600; padding: .35rem 0 }
+.scroll { overflow-x: auto }
+table { border-collapse: collapse; font-size: .86rem; font-variant-numeric: tabular-nums;
+  margin-bottom: .8rem }
+th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e8ecef }
+th:first-child { text-align: left; padding-left: 0 }
+tbody th { font-weight: normal }
+</style>"""
+
+_CAPTIONS = {
+    "spaces": (
+        "How the classes lie",
+        "A sample of each class, with its centroid. An ellipse holds 95% of a Gaussian class, or "
+        "half of it where there are over ten classes. Principal components ignore the classes.",
+    ),
+    "plane": (
+        "The two features",
+        "The line is the first linear discriminant, and the open circles are rows projected onto "
+        "it. The shading shows the predicted class.",
+    ),
+    "loadings": (
+        "What separates them",
+        "The features that go most with the first linear discriminants, up to fifteen.",
+    ),
+    "scree": ("How many directions matter", "Each discriminant's eigenvalue, as a share of all."),
+    "quantiles": (
+        "Normality and outliers",
+        "Gaussian classes follow the line. Points far above it are outliers.",
+    ),
+    "confusion": (
+        "Which classes are confused",
+        "All rows, shaded by their share of the true class, for up to the forty largest classes.",
+    ),
+    "tuning": ("Tuning", "The band is one standard error, from the spread between the folds."),
+}
+_HALF_WIDTH = ("scree", "quantiles")
+_OPEN_TABLES = 3
+
+
+def render(
+    title: str,
+    subtitle: str,
+    findings: Sequence[str],
+    advice: Sequence[str],
+    figures: Mapping[str, Figure],
+    comparison: pd.DataFrame | None,
+    tables: Mapping[str, pd.DataFrame],
+) -> str:
+    parts = [_HEAD, _tag("title", title), _tag("h1", title), _tag("p", subtitle, "note")]
+    parts += ['<div class="findings">', *(_tag("p", sentence) for sentence in findings)]
+    if advice:
+        parts += [_tag("h3", "What to try next"), "<ul>", *map(_advice, advice), "</ul>"]
+    parts.append("</div>")
+    if comparison is not None:
+        note = "Each is fitted on the same three quarters of the rows, and checked on the rest."
+        shown = comparison.assign(errorRate=comparison["errorRate"].map("{:.1%}".format))
+        parts += [_tag("h2", "Held-out errors"), _tag("p", note, "note"), _table(shown)]
+
+    parts += [_tag("h2", "Plots"), '<div class="figures">']
+    for name, figure in figures.items():
+        heading, caption = _CAPTIONS[name]
+        parts += [f'<figure id="{name}"' + ' class="half"' * (name in _HALF_WIDTH) + ">"]
+        parts += [
+            _tag("h3", heading),
+            _tag("figcaption", caption, "note"),
+            _svg(figure),
+            "</figure>",
+        ]
+    note = (
+        "From the training rows, for linear discriminants. On many rows every p is near 0, so read "
+        "the effect sizes. Canonical coefficients project; they are not the "
+        "classification functions."
+    )
+    parts += ["</div>", _tag("h2", "Tables"), _tag("p", note, "note")]
+    for place, (heading, table) in enumerate(tables.items()):
+        opening = "<details open>" if place < _OPEN_TABLES else "<details>"
+        parts += [opening, _tag("summary", heading), _table(table), "</details>"]
+    return "\n".join([*parts, "</html>\n"])
+
+
+def _tag(name: str, text: str, style: str = "") -> str:
+    return f"<{name}" + f' class="{style}"' * bool(style) + f">{escape(text)}</{name}>"
+
+
+def _advice(sentence: str) -> str:
+    """With its flags set as code, so that no line breaks inside one."""
+    return re.sub(r"\((--[a-z -]+)\)", r"(<code>\1</code>)", _tag("li", sentence))
+
+
+def _table(table: pd.DataFrame) -> str:
+    shown = table.iloc[:_MOST_ROWS, :_MOST_COLUMNS]
+    # Columns that are classes keep their names; the others' camel case becomes words.
+    names = [label_text(c) if shown.columns.name else _words(c) for c in shown.columns]
+    rows = ["".join(_tag("th", name) for name in (str(shown.index.name or ""), *names))]
+    for label, *cells in shown.itertuples(name=None):
+        rows.append(_tag("th", label_text(label)) + "".join(_tag("td", _cell(c)) for c in cells))
+    head, *body = (f"<tr>{row}</tr>" for row in rows)
+    sizes = zip(shown.shape, table.shape, ("rows", "columns"), strict=True)
+    cuts = [f"{part} of {whole:,} {what}" for part, whole, what in sizes if part < whole]
+    note = _tag("p", f"The first {' and '.join(cuts)}; model.summary has all.", "note") * bool(cuts)
+    markup = f"<table><thead>{head}</thead><tbody>{''.join(body)}</tbody></table>"
+    return f'<div class="scroll">{markup}</div>{note}'
+
+
+def _words(name: str) -> str:
+    return "F" if name == "f" else re.sub("(?<=[a-z])[A-Z]", lambda c: f" {c[0].lower()}", name)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, tuple):
+        return ", ".join(value)
+    if value is None or value != value:
+        return "–"
+    return format_number(float(value)) if isinstance(value, Real) else str(value)
+
+
+@styled
+def _svg(figure: Figure) -> str:
+    text = io.StringIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text
+        figure.savefig(
+            text,
+            format="svg",
+            dpi=150,
+            metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")),
+        )
+    return "<svg" + text.getvalue().partition("<svg")[2]

@@ -1,0 +1,153 @@
+import os
+import shutil
+import subprocess
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from sklearn.datasets import make_circles
+
+import ldaspark
+from ldaspark.core.kernel import KernelMethod
+from ldaspark.core.linear import LinearMethod
+from ldaspark.core.mixture import MixtureMethod
+from ldaspark.core.neighbors import NeighborsMethod
+from ldaspark.core.quadratic import QuadraticMethod
+from ldaspark.report import api, findings, page
+from ldaspark.report.evidence import Evidence
+from tests.frames import frame
+from tests.helpers import Memory, blobs
+
+HOSTILE = ["<script>document.title='run'</script>", "$\\bad{$ & <b>", "山鸢尾"]
+
+
+def evidence_for(method, X, y):
+    data = Memory(X, y)
+    return Evidence.gather(method.fit(data), data.names, (), data, seed=0)
+
+
+class Parsed(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append(tag)
+        self.links += [value for name, value in attrs if name.endswith(("href", "src"))]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def advice_for(X, y):
+    return " ".join(findings.advise(evidence_for(LinearMethod(), X, y)))
+
+
+def test_each_failed_check_names_its_remedy():
+    X, y = blobs(900, gap=1.0)
+    assert advice_for(X, y) == ""
+    assert "--method qda" in advice_for(X * np.where(y == 0, 3, 1)[:, None], y)
+    assert "--robust" in advice_for(X + 9 * (np.arange(900) < 15)[:, None], y)
+    assert "--shrinkage auto" in advice_for(*blobs(40, 20))
+    assert "--method kernel" in advice_for(*make_circles(400, noise=0.05, random_state=0))
+
+
+@pytest.mark.parametrize(
+    ("method", "shape", "expected"),
+    [
+        (LinearMethod(), (1, 2), "spaces loadings quantiles confusion"),
+        (LinearMethod(shrinkage=1.0), (9000, 3), "spaces loadings scree confusion"),
+        (QuadraticMethod(), (2, 2), "spaces plane loadings quantiles confusion"),
+        (KernelMethod(landmarks=30), (3, 2), "spaces loadings confusion"),
+        (MixtureMethod(), (3, 2), "spaces loadings scree confusion"),
+        (NeighborsMethod(), (3, 45), "spaces loadings scree confusion"),
+    ],
+)
+def test_every_method_gets_the_plots_that_apply(method, shape, expected):
+    evidence = evidence_for(method, *blobs(180, *shape))
+    figures = {name: figure for name, draw in api._PLOTS.items() if (figure := draw(evidence))}
+    assert list(figures) == expected.split()
+    html = page.render(
+        "",
+        "",
+        findings.describe(evidence),
+        findings.advise(evidence),
+        figures,
+        None,
+        evidence.summary.tables(),
+    )
+    assert Parsed(html).tags.count("svg") == len(figures)
+
+
+@pytest.fixture(scope="module")
+def saved(spark, tmp_path_factory):
+    X, y = blobs(120, 2)
+    table = frame(spark, X, np.array(HOSTILE)[y]).withColumnRenamed("x0", "<img src=x>")
+    estimator = ldaspark.LinearDiscriminantAnalysis(featuresCols=["<img src=x>", "x1"])
+    model = ldaspark.DiscriminantTuner(estimator, {"shrinkage": [0, "auto"]}).fit(table).bestModel
+    path = tmp_path_factory.mktemp("report") / "report.html"
+    ldaspark.Report(model, table).save(path)
+    return path
+
+
+def test_the_page_is_self_contained_and_names_stay_text(saved):
+    found = Parsed(saved.read_text())
+    assert not {"script", "img", "b"} & set(found.tags) and found.tags.count("svg") == 7
+    assert found.links and all(link.startswith(("#", "data:")) for link in found.links)
+    assert all(name in found.text for name in HOSTILE)
+
+
+@pytest.mark.slow
+def test_chromium_shows_the_page(saved, tmp_path):
+    if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not installed")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    command = [
+        browser,
+        *flags.split(),
+        "--disable-component-update",
+        "--disable-sync",
+        f"--user-data-dir={tmp_path}",
+    ]
+    command += ["--no-sandbox"] * (os.geteuid() == 0) + ["--window-size=1060,1400"]
+    dom = subprocess.run(
+        [*command, "--dump-dom", saved.as_uri()],
+        capture_output=True,
+        text=True,
+        check=True,
+        timeout=90,
+    ).stdout
+    assert (
+        "<title>Linear discriminant analysis</title>" in dom and Parsed(dom).tags.count("svg") == 7
+    )
+
+    from matplotlib.image import imread
+
+    subprocess.run(
+        [*command, f"--screenshot={tmp_path}/page.png", saved.as_uri()],
+        capture_output=True,
+        check=True,
+        timeout=90,
+    )
+    pixels = imread(tmp_path / "page.png")[..., :3]
+    assert (np.ptp(pixels, axis=2) > 0.3).mean() > 0.002  # the classes' colours were drawn
+
+
+@pytest.mark.slow
+def test_the_job_compares_with_logistic_regression(spark, tmp_path):
+    from ldaspark.cli.main import main
+
+    frame(spark, *blobs(600, gap=1.0)).drop("id").write.parquet(str(tmp_path / "rows"))
+    flags = ["--input", str(tmp_path / "rows"), "--model", str(tmp_path / "model")]
+    assert (
+        main(["fit", *flags])
+        == main(["report", *flags, "--compare", "--output", str(tmp_path / "r.html")])
+        == 0
+    )
+    assert "Logistic regression (MLlib)" in (tmp_path / "r.html").read_text()
+    model = ldaspark.LinearDiscriminantAnalysisModel.load(tmp_path / "model")
+    rates = ldaspark.Report(
+        model, ldaspark.scan_parquet(spark, tmp_path / "rows"), compare=True
+    ).comparison["errorRate"]
+    assert len(rates) == 3 and rates.max() < 0.3 and np.ptp(rates) < 0.05
