@@ -1,0 +1,1 @@
+"""The jobs: flags and config files in, a summary and an exit code out."""

@@ -1,0 +1,140 @@
+"""What the terminal shows: progress and warnings on standard error, tables for people."""
+
+import logging
+import math
+import os
+import re
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+from unicodedata import east_asian_width
+
+import numpy as np
+from pyspark import SparkContext
+
+from ldaspark.errors import DataWarning
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_CLEAR_LINE = "\r\x1b[K"
+
+
+def say(message: str) -> None:
+    """Write a line to standard error."""
+    line = printable(message)
+    # spark-submit merges Python's two streams into its standard output, but not the JVM's.
+    if "PYSPARK_GATEWAY_PORT" in os.environ:
+        with suppress(Exception):
+            SparkContext._ensure_initialized()
+            SparkContext._jvm.System.err.println(line)  # type: ignore[union-attr]
+            return
+    print(_CLEAR_LINE * sys.stderr.isatty() + line, file=sys.stderr, flush=True)
+
+
+def printable(text: str) -> str:
+    """Names come from the data, and must not be able to steer the terminal."""
+    text = _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
+    encoding = sys.stdout.encoding or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+@contextmanager
+def messages(quiet: bool) -> Iterator[None]:
+    """Show ldaspark's log as progress, and its warnings as plain lines."""
+    log, handler = logging.getLogger("ldaspark"), _Handler()
+    level = log.level
+    log.setLevel(logging.WARNING if quiet else logging.INFO)
+    log.addHandler(handler)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            warnings.simplefilter("default", DataWarning)
+            warnings.showwarning = lambda message, *_: say(f"warning: {message}")
+            yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+@contextmanager
+def task_meter(context: SparkContext) -> Iterator[None]:
+    """Count finished tasks on a terminal's last line, or in a log once a minute."""
+    done, started, live = threading.Event(), time.monotonic(), sys.stderr.isatty()
+
+    def show() -> None:
+        tracker = context.statusTracker()
+        with suppress(Exception):  # Spark may stop between two looks
+            while not done.wait(0.5 if live else 60):
+                stages = [s for s in map(tracker.getStageInfo, tracker.getActiveStageIds()) if s]
+                finished, total = (
+                    sum(s.numCompletedTasks for s in stages),
+                    sum(s.numTasks for s in stages),
+                )
+                line = f"  {finished} of {total} tasks, {time.monotonic() - started:.0f} s" * bool(
+                    total
+                )
+                if live:
+                    print(_CLEAR_LINE + line, end="", file=sys.stderr, flush=True)
+                elif line:
+                    say(line)
+
+    thread = threading.Thread(target=show, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join(2)
+        print(_CLEAR_LINE * live, end="", file=sys.stderr, flush=True)
+
+
+def root_cause(error: Exception) -> str:
+    """The innermost message of a Java or Python failure, without its stack."""
+    causes = re.findall(
+        r"^(?:Caused by: |: )?([\w.$]*(?:Error|Exception)\b.*)", str(error), re.MULTILINE
+    )
+    return (causes[-1] if causes else f"{type(error).__name__}: {error}".splitlines()[0])[:500]
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]], most: int = 30) -> str:
+    """Aligned columns: the first to the left, the others to the right."""
+    lines = [header, *rows[:most]]
+    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
+    text = []
+    for first, *others in lines:
+        cells = [
+            " " * (width - _width(cell)) + cell
+            for cell, width in zip(others, widths[1:], strict=True)
+        ]
+        text.append("  " + "  ".join([first + " " * (widths[0] - _width(first)), *cells]).rstrip())
+    return "\n".join(text + [f"  ... and {len(rows) - most:,} more"] * (len(rows) > most))
+
+
+def plain(value: Any) -> Any:
+    """A value that JSON can hold: whole numbers without a fraction, and null for NaN."""
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {str(plain(key)): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return (
+            int(value)
+            if value.is_integer() and abs(value) < 2**53
+            else value
+            if math.isfinite(value)
+            else None
+        )
+    return value
+
+
+def _width(text: str) -> int:
+    return sum(2 if east_asian_width(letter) in "WF" else 1 for letter in text)

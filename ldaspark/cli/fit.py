@@ -1,0 +1,106 @@
+"""Fit a model on a table, or on stored statistics."""
+
+from argparse import ArgumentParser, BooleanOptionalAction
+from typing import Any
+
+from ldaspark.cli import flags
+from ldaspark.cli.console import table
+from ldaspark.cli.job import Job, Result
+from ldaspark.cli.roles import for_training
+from ldaspark.cli.stats import merged_statistics
+from ldaspark.core.labels import label_text
+from ldaspark.core.summary import format_number
+from ldaspark.errors import InputError, counted, listing
+from ldaspark.io.places import Place
+
+USAGE = "(--input PATH... --label COL | --stats DIR...) --model DIR"
+
+
+def add_flags(parser: ArgumentParser) -> None:
+    parser.add_argument("--model", metavar="DIR", help="where to save the model")
+    parser.add_argument("--method", choices=flags.METHODS, default="lda")
+    parser.add_argument(
+        "--stats",
+        nargs="+",
+        action="extend",
+        metavar="DIR",
+        help="statistics to merge and fit from",
+    )
+    parser.add_argument(
+        "--summary", action=BooleanOptionalAction, help="print the tests and tables too"
+    )
+    flags.add_overwrite(parser)
+    flags.add_input(parser)
+    flags.add_training_columns(parser)
+    flags.add_params(parser, flags.PARAMS)
+
+
+def run(job: Job) -> Result:
+    args, kind = job.args, flags.METHODS[job.args.method]
+    job.require("model", "stats" if args.stats else "input")
+    params = flags.given_params(args, kind)
+    kind(**params)._method()  # a bad value is refused before Spark starts
+    if args.stats:
+        model, place = _fit_statistics(job, kind(**params))
+    else:
+        prepared = for_training(job)
+        place = job.destination(args.model, "model")
+        model = kind(**prepared.params | params).fit(prepared.table)
+        prepared.check_skipped(model.origin, args)
+    return saved(job, model, place)
+
+
+def saved(job: Job, model: Any, place: Place) -> Result:
+    """Save a model, and describe it."""
+    # The jobs skip invalid rows to fit; in the library, a saved model must not drop them to score.
+    job.save(model.setHandleInvalid(getattr(job.args, "handleInvalid", "keep")), place)
+    origin, names, counts = model.origin, model.featureNames, model._fitted.fit.moments.counts
+    facts = {
+        "method": job.args.method,
+        "model": str(place),
+        "rows": origin["rows"],
+        "skipped_rows": origin["skipped_rows"],
+        "invalid": origin["invalid"],
+        "features": names,
+        "classes": model.classes,
+        "class_rows": counts,
+        "priors": model.priors,
+        "eigenvalues": getattr(model, "eigenvalues", []),
+        "explained_variance": getattr(model, "explainedVariance", []),
+        "shrinkage": getattr(model, "fittedShrinkage", None),
+    }
+    method = type(model).__name__.removesuffix("Model")
+    skipped = f" ({origin['skipped_rows']:,} skipped)" * bool(origin["skipped_rows"])
+    lines = [
+        f"Fitted {method} on {counted(origin['rows'], 'row')}{skipped}.",
+        f"{counted(len(names), 'feature')}: {listing(names)}",
+        *([f"Shrinkage: {facts['shrinkage']:.4g}"] if facts["shrinkage"] else []),
+    ]
+    classes = zip(model.classes, counts, model.priors, strict=True)
+    rows = [(label_text(label), format_number(n), f"{prior:.3f}") for label, n, prior in classes]
+    lines += ["", table(("class", "rows", "prior"), rows)]
+    axes = enumerate(zip(facts["eigenvalues"], facts["explained_variance"], strict=True), 1)
+    if rows := [
+        (f"LD{axis}", format_number(value), f"{share:.1%}") for axis, (value, share) in axes
+    ]:
+        lines += ["", table(("discriminant", "eigenvalue", "share"), rows, most=10)]
+    if getattr(job.args, "summary", False):
+        lines += ["", str(model.summary)]
+    return Result("\n".join([*lines, "", f"Saved the model to {place}"]), facts)
+
+
+def _fit_statistics(job: Job, estimator: Any) -> tuple[Any, Place]:
+    args = job.args
+    if args.input or args.table:
+        raise InputError("Give --stats or --input, not both.")
+    if args.method not in ("lda", "qda"):
+        raise InputError(
+            f"--method {args.method} needs the rows; only lda and qda fit from --stats."
+        )
+    statistics = merged_statistics(job, args.stats)
+    place = job.destination(args.model, "model")
+    layout = statistics._value.layout
+    if not layout.packed:
+        wanted = args.features or layout.columns
+        estimator.setFeaturesCols([name for name in wanted if name not in args.exclude])
+    return estimator.fitStatistics(statistics), place

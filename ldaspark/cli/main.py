@@ -1,0 +1,40 @@
+"""The `ldaspark` command: parse, start Spark, run one job, print its result."""
+
+import json
+import sys
+import traceback
+from collections.abc import Sequence
+
+from ldaspark.cli import console
+from ldaspark.cli.job import Job
+from ldaspark.cli.parser import parse
+from ldaspark.cli.session import LazySession, TerminatedError
+from ldaspark.errors import InputError
+
+BAD_INPUT, FAILURE = 2, 1
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command line and return its exit code."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    verbose = "--verbose" in arguments
+    try:
+        args = parse(arguments)
+        verbose = args.verbose
+        with console.messages(args.quiet), LazySession(args) as session:
+            result = args.run(Job(args, session))
+    except (TerminatedError, KeyboardInterrupt) as stop:
+        console.say("Stopped.")
+        return 143 if isinstance(stop, TerminatedError) else 130
+    except Exception as error:
+        if verbose:
+            console.say(traceback.format_exc())
+        if isinstance(error, InputError):
+            console.say(f"error: {error}")
+            return BAD_INPUT
+        console.say(
+            f"failed: {console.root_cause(error)}" + "\nPass --verbose for more." * (not verbose)
+        )
+        return FAILURE
+    print(json.dumps(console.plain(result.facts)) if args.json else console.printable(result.text))
+    return result.exit_code

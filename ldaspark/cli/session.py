@@ -1,0 +1,182 @@
+"""Starting Spark for a job, and stopping all of it again."""
+
+import logging
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import pyspark
+from pyspark import SparkConf, SparkContext
+from pyspark.sql import SparkSession
+
+from ldaspark.cli.console import task_meter
+from ldaspark.errors import InputError
+
+log = logging.getLogger("ldaspark")
+
+_LOCAL_DEFAULTS = {
+    "spark.driver.host": "127.0.0.1",
+    "spark.ui.enabled": "false",
+    # A worker is one core; an inherited setting would give each of them every core.
+    "spark.executorEnv.OPENBLAS_NUM_THREADS": "1",
+}
+
+
+class TerminatedError(BaseException):
+    """SIGTERM arrived. Like KeyboardInterrupt, no library's error handling catches this."""
+
+
+class LazySession(ExitStack):
+    """Starts Spark when it is first needed, so that bad flags are refused without the wait."""
+
+    def __init__(self, args: Namespace) -> None:
+        super().__init__()
+        self._args = args
+        self._terminated = False
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():
+            self.callback(
+                signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, self._terminate)
+            )
+        return self
+
+    @cached_property
+    def spark(self) -> SparkSession:
+        if (running := SparkSession.getActiveSession()) is not None:
+            return running  # it is the caller's, to configure and to stop
+        if "SPARK_REMOTE" in os.environ:
+            raise InputError("The jobs need classic Spark. Over Spark Connect, use the library.")
+        args = self._args
+        if "PYSPARK_GATEWAY_PORT" in os.environ:  # under spark-submit
+            SparkContext._ensure_initialized()
+        else:
+            log.info("Starting Spark")
+            self._launch_jvm()
+        conf = SparkConf()
+        for key, value in {**_defaults(conf, args), **_given(args)}.items():
+            conf.setIfMissing(key, value)
+
+        spark = SparkSession.builder.config(conf=conf).getOrCreate()
+        self.callback(_stop, spark)
+        if not args.quiet:
+            self.enter_context(task_meter(spark.sparkContext))
+        return spark
+
+    def __exit__(self, *details: Any) -> None:
+        super().__exit__(*details)
+        if self._terminated:  # whatever error the interrupted call turned it into
+            raise TerminatedError
+
+    def _terminate(self, *_: object) -> None:
+        self._terminated = True
+        signal.signal(
+            signal.SIGTERM, signal.SIG_IGN
+        )  # a second one must not cut the clean-up short
+        if context := SparkContext._active_spark_context:
+            # In a thread, because this one's connection to the JVM is in the middle of a call.
+            canceller = threading.Thread(target=context.cancelAllJobs, daemon=True)
+            canceller.start()
+            canceller.join(5)
+        raise TerminatedError
+
+    def _launch_jvm(self) -> None:
+        _find_java()
+        os.environ.setdefault("SPARK_HOME", str(Path(pyspark.__file__).parent))
+        os.environ.setdefault("SPARK_DRIVER_MEMORY", f"{max(_memory_bytes() // 2**21, 1024)}m")
+        conf = SparkConf(loadDefaults=False).setAll(list(_given(self._args).items()))
+        if conf.get("spark.master", "local").partition("[")[0] == "local":
+            os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+        chatter = self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        try:
+            with _output_to(2 if self._args.verbose else chatter.fileno()):
+                SparkContext._ensure_initialized(conf=conf)
+        except Exception as error:
+            chatter.seek(0)
+            lines = chatter.read().decode(errors="replace").splitlines()
+            said = " ".join([line for line in lines if not line.startswith(("\t", "WARNING"))][:3])
+            raise OSError(f"Spark did not start: {said or error}") from error
+        self.callback(_end_jvm, SparkContext._gateway)
+
+
+def _given(args: Namespace) -> dict[str, str]:
+    return {**dict(args.conf), **({"spark.master": args.master} if args.master else {})}
+
+
+def _defaults(conf: SparkConf, args: Namespace) -> dict[str, str]:
+    """What applies where the user has set nothing."""
+    defaults = {"spark.ui.showConsoleProgress": "false"}
+    if conf.get("spark.app.name", "") in ("", "pyspark-shell"):
+        conf.setAppName(f"ldaspark {args.command}")
+        conf.set("spark.ui.showConsoleProgress", "false")  # the shell's default, not the user's
+    if conf.get("spark.master", "local").partition("[")[0] == "local":
+        defaults |= _LOCAL_DEFAULTS
+        os.environ.setdefault("PYSPARK_PYTHON", conf.get("spark.pyspark.python", sys.executable))
+    if getattr(args, "table", None):
+        defaults["spark.sql.catalogImplementation"] = "hive"
+    if not (args.verbose or _has_logging_setup()):
+        defaults["spark.log.level"] = "FATAL"
+    return defaults
+
+
+def _has_logging_setup() -> bool:
+    jvm: Any = SparkContext._jvm
+    keys = ("log4j.configurationFile", "log4j2.configurationFile")
+    loader = jvm.ClassLoader.getSystemClassLoader()
+    return any(map(jvm.System.getProperty, keys)) or bool(loader.getResource("log4j2.properties"))
+
+
+def _find_java() -> None:
+    brought = Path(sys.prefix, "java")  # by scripts/environment, on a machine without one
+    if brought.is_dir():
+        os.environ["JAVA_HOME"] = str(brought)
+    elif not (os.environ.get("JAVA_HOME") or shutil.which("java")):
+        raise OSError("Spark needs Java 17 or later. Install it, or set JAVA_HOME.")
+
+
+def _memory_bytes() -> int:
+    total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    with suppress(OSError, ValueError):  # a container's limit, if there is one
+        return min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return total
+
+
+@contextmanager
+def _output_to(descriptor: int) -> Iterator[None]:
+    """Give processes that start here another standard output and error."""
+    saved = {stream: os.dup(stream) for stream in (1, 2)}
+    try:
+        for stream in saved:
+            os.dup2(descriptor, stream)
+        yield
+    finally:
+        for stream, copy in saved.items():
+            os.dup2(copy, stream)
+            os.close(copy)
+
+
+def _stop(spark: SparkSession) -> None:
+    logging.getLogger("py4j").disabled = True
+    with suppress(Exception):  # the JVM may be gone already, and then the cause is reported
+        spark.stop()
+
+
+def _end_jvm(gateway: Any) -> None:
+    """The JVM exits when its standard input closes; wait for that, so nothing outlives the job."""
+    process = gateway.proc
+    process.stdin.close()
+    try:
+        process.wait(10)
+    except subprocess.TimeoutExpired:
+        process.kill()
+    SparkContext._gateway = SparkContext._jvm = None

@@ -1,0 +1,82 @@
+"""Cross-validate LDA or QDA over a grid in two passes, and save the best model."""
+
+from argparse import ArgumentParser, ArgumentTypeError
+from dataclasses import asdict
+from typing import Any
+
+from ldaspark.cli import flags
+from ldaspark.cli.console import table
+from ldaspark.cli.fit import saved
+from ldaspark.cli.job import Job, Result
+from ldaspark.cli.roles import for_training
+from ldaspark.ml.tuning import DiscriminantTuner
+
+USAGE = "--input PATH... --label COL --model DIR"
+_METHODS = ("lda", "qda")
+_DEFAULT_GRIDS = {
+    "lda": {"shrinkage": [0.0, 0.001, 0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0]},
+    "qda": {"pooling": [0.0, 0.1, 0.3, 0.6, 1.0], "shrinkage": [0.0, 0.01, 0.1, 0.4]},
+}
+_PARAMS = [
+    name for name in flags.PARAMS if any(name in flags.METHODS[m].declared() for m in _METHODS)
+]
+
+
+def add_flags(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--model", metavar="DIR", help="where to save the best model")
+    add("--method", choices=_METHODS, default="lda")
+    add(
+        "--grid",
+        nargs="+",
+        action="extend",
+        type=_axis,
+        metavar="PARAM=A,B",
+        help="such as shrinkage=0,0.1,auto classifier-rank=1,2",
+    )
+    add("--folds", type=int, default=5, metavar="N", help="how many (5)")
+    add("--fold-col", metavar="COL", help="a column of folds, numbered from 0")
+    add("--metric", choices=("error", "log-loss"), default="error")
+    flags.add_overwrite(parser)
+    flags.add_input(parser)
+    flags.add_training_columns(parser)
+    flags.add_params(parser, _PARAMS)
+
+
+def run(job: Job) -> Result:
+    args, kind = job.args, flags.METHODS[job.args.method]
+    job.require("model", "input")
+    params = flags.given_params(args, kind)
+    grid = dict(
+        args.grid or [axis for axis in _DEFAULT_GRIDS[args.method].items() if axis[0] not in params]
+    )
+    prepared = for_training(job, args.fold_col)
+    place = job.destination(args.model, "model")
+    estimator = kind(**prepared.params | params)
+    options = {"numFolds": args.folds, "foldCol": args.fold_col, "metric": args.metric}
+    result = DiscriminantTuner(estimator, grid, seed=estimator.getSeed(), **options).fit(
+        prepared.table
+    )
+    prepared.check_skipped(result.bestModel.origin, args)
+
+    trials, rows = result.bestModel._fitted.trials, []
+    for trial in trials:
+        mark = "best" if trial.params == result.bestParams else "singular" * bool(trial.failure)
+        figures = (
+            ("-", "-") if trial.failure else (f"{trial.error_rate:.2%}", f"{trial.log_loss:.4f}")
+        )
+        rows.append((*map(str, trial.params.values()), *figures, mark))
+    fitted = saved(job, result.bestModel, place)
+    results = table((*grid, "error", "log loss", ""), rows, most=60)
+    text = f"Cross-validation\n{results}\n\n{fitted.text}"
+    return Result(
+        text, {**fitted.facts, "best": result.bestParams, "trials": list(map(asdict, trials))}
+    )
+
+
+def _axis(text: str) -> tuple[str, list[Any]]:
+    flag, _, values = text.partition("=")
+    name = next((p for p in _PARAMS if flag in (p, flags.flag_of(p)[2:])), None)
+    if name is None or not values:
+        raise ArgumentTypeError(f"{text!r} is not PARAM=A,B for a param such as shrinkage")
+    return name, [flags.param_value(name, value) for value in flags.names(values)]
