@@ -1,0 +1,20 @@
+import sys
+
+from benchmarks import peers, scaling
+
+PARTS = {
+    "fit": peers.fit,
+    "tuning": peers.tuning,
+    "transform": peers.transform,
+    "kernel": peers.kernel,
+    "cold": peers.cold,
+    "growth": scaling.growth,
+    "wide": scaling.wide,
+    "shapes": scaling.shapes,
+    "small": scaling.small,
+    "cluster": scaling.cluster,
+}
+
+part = PARTS[sys.argv[1]]
+print(f"\n{sys.argv[1]}: {part.__doc__}", flush=True)
+part()

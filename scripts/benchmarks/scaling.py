@@ -1,0 +1,97 @@
+"""How time and memory follow the size and the shape of the data."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis as SklearnLDA
+
+from benchmarks.measure import peak_megabytes, ratio, session, timed
+from benchmarks.peers import run_job
+from benchmarks.workloads import BASE, FOLDER, Workload
+from ldaspark import LinearDiscriminantAnalysis, scan_parquet
+
+
+def growth() -> None:
+    """ten times the rows, and one core"""
+    spark, path = session(memory="1g"), BASE.repeated(10)
+    tenfold = partial(BASE.estimator().fit, scan_parquet(spark, path))
+    base, model = timed("the base workload", partial(BASE.fit, spark), 5)
+    before = peak_megabytes(partial(BASE.fit, spark))
+    longer, same = timed("ten times the rows", tenfold, warm=False)
+    after = peak_megabytes(tenfold)
+    np.testing.assert_allclose(same.eigenvalues, model.eigenvalues, rtol=1e-10)
+    ratio("ten times the rows, time", longer / base, at_most=11)
+    ratio(
+        "ten times the rows, peak memory of all processes",
+        after["all"] / before["all"],
+        at_most=1.2,
+    )
+    spark.stop()
+
+    spark = session("local[1]")
+    timed("the base workload on one core", partial(BASE.fit, spark))
+
+
+def wide() -> None:
+    """500 rows x 50,000 features in a new session with Spark's default memory"""
+    spark, work = session(memory="1g"), Workload(500, 50_000, 4, 2, "array")
+    fit = partial(work.estimator(shrinkage="auto").fit, scan_parquet(spark, work.path))
+    peak_megabytes(lambda: timed("the dual form, shrinkage='auto', once", fit, 1, False))
+
+
+def shapes() -> None:
+    """40,000,000 values in each case, by the direct scan"""
+    spark, usual = session(), Workload(rows=400_000)
+    cases = {
+        "400,000 x 100 in 10 classes": usual,
+        "10 features": replace(usual, rows=4_000_000, features=10),
+        "2,000 features": replace(usual, rows=20_000, features=2000),
+        "2 classes": replace(usual, classes=2),
+        "1,000 classes": replace(usual, classes=1000),
+        "20,000 classes": replace(usual, classes=20_000),
+        "float32": replace(usual, kind="float32"),
+        "means 1,000 standard deviations from zero": replace(usual, kind="far"),
+        "rows sorted by class": replace(usual, kind="sorted"),
+        "one file": replace(usual, files=1),
+        "2,000 files": replace(usual, files=2000),
+    }
+    for name, work in cases.items():
+        assert work.path
+        assert timed(name, partial(work.fit, spark))[1].origin["rows"] == work.rows
+    sparse = scan_parquet(spark, replace(usual, kind="sparse").as_vectors(spark))
+    timed("sparse vectors, 1% dense", lambda: LinearDiscriminantAnalysis().fit(sparse))
+    flags = [
+        "--input",
+        replace(usual, kind="csv").path,
+        "--exclude",
+        "id",
+        "--model",
+        FOLDER / "text",
+    ]
+    timed("CSV, by the fit job", lambda: run_job("fit", *flags))
+
+
+def small() -> None:
+    """where scikit-learn, reading included, stops being the faster"""
+    spark = session()
+    for work in (Workload(rows=rows) for rows in (16_000, 64_000, 400_000)):
+        assert work.path
+        timed(f"{work.rows:,} x 100, ldaspark", partial(work.fit, spark))
+        timed(f"{work.rows:,} x 100, scikit-learn", partial(_fit_in_memory, work))
+
+
+def cluster() -> None:
+    """two executor JVMs of one core each; a line through two sizes predicts a third"""
+    spark = session("local-cluster[2,1,1024]")
+    seconds = {}
+    for times in (1, 2, 10):
+        fit = partial(BASE.estimator().fit, scan_parquet(spark, BASE.repeated(times)))
+        seconds[times] = timed(f"{times * BASE.rows:,} rows", fit, warm=times == 1)[0]
+    slope = seconds[2] - seconds[1]
+    print(f"  predicted for 20,000,000 rows: {seconds[1] + 9 * slope:.2f} s")
+    spark.stop()
+
+
+def _fit_in_memory(work: Workload) -> None:
+    SklearnLDA("lsqr").fit(*work.in_memory())
