@@ -1,6 +1,7 @@
 """Moments that outliers cannot move: a trimmed start on a sample, then passes that drop them."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from operator import add
 
@@ -18,6 +19,7 @@ _SAMPLE_ROWS, _SAMPLE_CELLS = 20_000, 20_000_000
 _TRUSTED_SHARE = 0.75  # of each class at the start, so up to a quarter may be outliers
 _CUTOFF = 4.0  # in robust standard deviations of the distances' cube roots, which are near normal
 _FALSE_ALARMS = 1e-4
+_BORROWED_ROWS = 4  # for each feature
 _STEPS_ON_SAMPLE = 10
 _PASSES = 2
 
@@ -41,7 +43,7 @@ def moments_without_outliers(
                 kept, before = distances <= limits_of(distances, sample)[sample.codes], kept
                 if before is not None and (kept == before).all():
                     break
-                rule = solve(moments_of([sample.take(kept)], form))
+                rule = solve(_steadied(moments_of([sample.take(kept)], form)))
                 distances = own_distances(rule, sample)
 
         for number in range(1, _PASSES + 1):
@@ -49,8 +51,17 @@ def moments_without_outliers(
             summarise = partial(_inlier_moments, rule, limits, form)
             purpose = f"moments without outliers, {number} of {_PASSES}"
             moments = data.aggregate(summarise, add, purpose, partial(expected_cells, form))
-            rule = solve(moments) if number < _PASSES else rule
+            rule = solve(_steadied(moments)) if number < _PASSES else rule
     return moments
+
+
+def _steadied(moments: Moments) -> Moments:
+    """A small class borrows pooled covariance, or a good row once left out would never return."""
+    if moments.form != "per-class":
+        return moments
+    borrowed, own = _BORROWED_ROWS * moments.width, np.maximum(moments.counts - 1, 0)[:, None, None]
+    scatter = moments.scatter + borrowed * moments.within / moments.dof
+    return replace(moments, scatter=scatter * (own / (own + borrowed)))
 
 
 def _inlier_moments(
@@ -65,13 +76,11 @@ def _inlier_moments(
 
 def own_distances(rule: Rule, block: Block) -> Array:
     """Each row's squared distance to its own class."""
-    parts = block.split(rule.cells_per_row)
-    return np.concatenate(
-        [
-            rule.squared_distances(p.features)[np.arange(len(p)), p.codes_in(rule.classes)]
-            for p in parts
-        ]
-    )
+    distances = [
+        rule.squared_distances(part.features)[np.arange(len(part)), part.codes_in(rule.classes)]
+        for part in block.split(rule.cells_per_row)
+    ]
+    return np.concatenate(distances)
 
 
 def _distances_from_medians(sample: Block) -> Array:
@@ -94,9 +103,8 @@ def _outlier_limits(distances: Array, sample: Block, form: Form) -> Array:
     """
     roots, weights = np.cbrt(distances), sample.frequencies
     medians = _class_quantiles(roots, sample, 0.5)
-    middle = (
-        medians if form == "per-class" else np.full(len(medians), _quantile(roots, weights, 0.5))
-    )
+    overall = np.full(len(medians), _quantile(roots, weights, 0.5))
+    middle = medians if form == "per-class" else overall
     gaps = np.abs(roots - middle[sample.codes])
     spread = _quantile(gaps, weights, 0.5)
     if form == "per-class":

@@ -3,7 +3,7 @@ import pytest
 
 from ldaspark.core.linear import LinearMethod
 from ldaspark.core.quadratic import QuadraticMethod
-from tests.helpers import blobs, errors, fit
+from tests.helpers import blobs, errors, fit, real_set
 
 
 @pytest.mark.parametrize("kind", [LinearMethod, QuadraticMethod])
@@ -27,6 +27,18 @@ def test_a_tenth_of_gross_outliers_costs_under_a_point(kind, outliers):
     assert abs(robust - clean) < 0.01
     distances = fit(kind(robust=True), dirty, y).score(dirty, ["distance"])["distance"]
     assert set(np.argsort(-distances)[:400]) == set(np.concatenate(bad))
+
+
+@pytest.mark.parametrize("name", ["vowel", "satellite"])
+def test_robust_qda_on_real_data_is_as_good_as_a_fit_on_the_untouched_rows(name):
+    _, (X, y), held_out = real_set(name)
+    random, dirty = np.random.default_rng(7), X.copy()
+    bad = random.permutation(len(y))[: len(y) // 10]
+    dirty[bad] += random.normal(0, 10, dirty[bad].shape) * X.std(axis=0)
+    clean = errors(fit(QuadraticMethod(), np.delete(X, bad, 0), np.delete(y, bad)), *held_out)
+    point = len(held_out[1]) / 100
+    assert errors(fit(QuadraticMethod(), dirty, y), *held_out) > clean + 5 * point
+    assert abs(errors(fit(QuadraticMethod(robust=True), dirty, y), *held_out) - clean) < point
 
 
 def test_clean_gaussian_rows_are_nearly_all_kept():
