@@ -20,6 +20,7 @@ from ldaspark.core.whitening import (
     MatrixWhitener,
     invert_lower,
     ordered_cholesky,
+    warn_of_flat_features,
     warn_of_redundant,
 )
 from ldaspark.errors import require, require_one_of
@@ -129,7 +130,7 @@ class KernelMethod(Method):
 
 def _informative(moments: Moments, names: Sequence[str]) -> Array:
     """The features that vary and, where there are rows enough to tell, repeat no others."""
-    warn_of_redundant(np.flatnonzero(~moments.varying), names, "are constant")
+    warn_of_flat_features(moments, names)
     used = np.flatnonzero(moments.varying)
     if len(used) > moments.dof:
         return used

@@ -149,8 +149,8 @@ def _warn_of_separating(features: Array, names: Sequence[str]) -> None:
     if len(features):
         warn(
             "These columns, alone or with earlier ones, are constant within each class but differ "
-            f"between classes: {_named(features, names)}. They get a variance floor and will "
-            "dominate the model; check that they do not leak the label."
+            f"between classes: {_named(features, names)}. They can decide every prediction, "
+            "so check that they do not leak the label."
         )
 
 

@@ -71,15 +71,11 @@ def test_priors_reweight_the_probabilities(method):
     np.testing.assert_allclose(found, expected / expected.sum(axis=1, keepdims=True), atol=1e-10)
 
 
-@pytest.mark.parametrize("name", ["lda", "mixture", "knn", "qda"])
-def test_a_column_that_is_constant_within_classes_classifies_perfectly(name):
-    X, y = (
-        ([[0], [1], [1]], [0, 1, 1])
-        if name == "lda"
-        else ([[0]] * 6 + [[1]] * 6, [0] * 6 + [1] * 6)
-    )
+def test_a_column_that_is_constant_within_classes_classifies_perfectly(method):
+    y = [0, 1, 1] if isinstance(method, LinearMethod) else [0] * 6 + [1] * 6
+    X = [[label] for label in y]
     with pytest.warns(DataWarning, match="constant within each class.*'x0'"):
-        assert predictions(fit(METHODS[name], X, y), X).tolist() == y
+        assert predictions(fit(method, X, y), X).tolist() == y
 
 
 REDUNDANT = {
