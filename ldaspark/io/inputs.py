@@ -24,6 +24,7 @@ from ldaspark.engine.row_groups import Span
 from ldaspark.engine.runtime import hadoop_setting
 from ldaspark.engine.tables import Table
 from ldaspark.errors import InputError, counted, listing
+from ldaspark.io.json_lines import has_a_record_a_line, malformed
 from ldaspark.io.places import Place, locate
 from ldaspark.io.text.delimited import detect
 from ldaspark.io.text.libsvm import looks_like_libsvm
@@ -84,32 +85,29 @@ def _open_files(spark: SparkSession, paths: Sequence[str], options: InputOptions
     if options.reader == "direct" and (obstacle or kind not in ("parquet", "csv", "libsvm")):
         raise ScanUnavailableError(obstacle or f"the input is {kind}")
 
+    how_many = counted(len(spans), "file")
     if kind == "csv":
         detected = detect(files.files, options.text)
-        log.info("Input: %s, %s", counted(len(spans), "file"), detected.description)
+        log.info("Input: %s, %s", how_many, detected.description)
         return Input(DelimitedSource(spark, paths, files, detected), kind, "direct")
     if kind == "libsvm":
         if options.filename_label:
             raise InputError("LIBSVM files have their own labels: leave out --label-from-filename.")
         source = LibsvmSource.open(paths, files, options.text, options.slots)
-        log.info(
-            "Input: %s, LIBSVM with indices from %d",
-            counted(len(spans), "file"),
-            source.indexed.start,
-        )
+        log.info("Input: %s, LIBSVM with indices from %d", how_many, source.indexed.start)
         return Input(source, kind, "direct")
     if kind == "parquet" and options.reader != "spark" and not obstacle:
         try:
             if options.filename_label:
                 raise ScanUnavailableError("the label comes from the files' names")
             scan = scan_parquet(spark, *paths)
-            log.info("Input: %s, Parquet, by the direct scan", counted(len(spans), "file"))
+            log.info("Input: %s, Parquet, by the direct scan", how_many)
             return Input(scan, kind, "direct")
         except ScanUnavailableError as error:
             if options.reader == "direct":
                 raise
             obstacle = error.reason
-    whole = kind == "json" and not _is_json_lines(files, options.text)
+    whole = kind == "json" and not has_a_record_a_line(files.files[0])
     return _by_spark(spark, paths, kind, options, obstacle if kind == "parquet" else None, whole)
 
 
@@ -153,20 +151,12 @@ def _detect_format(files: TextFiles, options: TextOptions) -> str:
         return "parquet"
     if (magic[:3] == b"ORC" and not magic[3:].isalpha()) or name.endswith(".orc"):
         return "orc"
+    if name.endswith((".json", ".jsonl", ".ndjson")):
+        return "json"
     text = read_head(first, options).text
-    if name.endswith((".json", ".jsonl", ".ndjson")) or re.match(r'\s*(\[\s*)?\{\s*"', text):
+    if re.match(r'\s*(\[\s*)?\{\s*"', text):
         return "json"
     return "libsvm" if looks_like_libsvm(text) else "csv"
-
-
-def _is_json_lines(files: TextFiles, options: TextOptions) -> bool:
-    first = files.files[0]
-    head = read_head(first, options)
-    if head.encoding != "utf-8":
-        raise InputError(
-            f"{first.path} is {head.encoding}, but JSON must be UTF-8. Save it as that."
-        )
-    return re.match(r"\s*\{.*\}[ \t]*(\r|\n|$)", head.text) is not None
 
 
 def _by_spark(
@@ -177,11 +167,8 @@ def _by_spark(
     reason: str | None,
     whole_documents: bool = False,
 ) -> Input:
-    log.info(
-        "Input: %s, by Spark's reader%s",
-        _TITLES.get(kind, kind.title()),
-        f", as {reason}" if reason else "",
-    )
+    title, why = _TITLES.get(kind, kind.title()), f", as {reason}" if reason else ""
+    log.info("Input: %s, by Spark's reader%s", title, why)
     reader = spark.read.format(kind)
     if kind == "json":
         reader = reader.options(mode="FAILFAST", multiLine=whole_documents)
@@ -197,10 +184,7 @@ def _by_spark(
                 "or --jars. Its Parquet files alone may hold deleted rows."
             ) from None
         if "MALFORMED_RECORD" in str(error):
-            causes = re.findall(r"JsonParseException: (.*)", str(error)) or [
-                "a record is no object"
-            ]
-            raise InputError(f"{listing(paths)} is not valid JSON: {causes[0][:200]}") from None
+            raise malformed(reader, paths, error) from None
         if isinstance(error, PySparkException):
             raise InputError(
                 f"{listing(paths)} cannot be read as {kind}: {_first_line(error)}"

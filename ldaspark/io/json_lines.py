@@ -1,15 +1,45 @@
-"""JSON input through Spark's reader, without letting one stray word turn a column into text."""
+"""What Spark's JSON reader lacks: refusals that name the file, and numbers with a stray word."""
 
+import re
 from collections.abc import Sequence
+from urllib.parse import unquote
 
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import Column, DataFrame, DataFrameReader
 from pyspark.sql import functions as F
 
 from ldaspark.engine.columns import is_text
 from ldaspark.engine.tables import column
+from ldaspark.errors import InputError, listing
 from ldaspark.io.text.cells import kind_of, stray_value, tidy
-from ldaspark.io.text.streams import SAMPLE_LINES
+from ldaspark.io.text.options import TextOptions
+from ldaspark.io.text.streams import SAMPLE_LINES, TextFile, read_head
+
+
+def has_a_record_a_line(file: TextFile) -> bool:
+    """If not, the file is one document. Either must be UTF-8."""
+    head = read_head(file, TextOptions(encoding="latin-1"))  # which any bytes are
+    try:
+        text = head.text if head.encoding == "utf-8" else head.text.encode("latin-1").decode()
+    except UnicodeError:
+        text = "\0"
+    if "\0" in text or head.encoding.startswith(("utf-16", "utf-32")):
+        raise InputError(f"{file.path} is not UTF-8, as JSON must be. Save it as that.")
+    return re.match(r"\s*\{.*\}[ \t]*(\r|\n|$)", text) is not None
+
+
+def malformed(reader: DataFrameReader, paths: Sequence[str], error: Exception) -> InputError:
+    """Spark says what is wrong when it infers the schema, but where only when it reads rows."""
+    cause = re.search(r"JsonParseException: (.{1,200})", str(error))
+    culprit = listing(paths)
+    try:
+        reader.schema("any string").load(list(paths)).write.format("noop").mode("append").save()
+    except Exception as again:
+        if file := re.search(r"while reading file (\S+?)\.?\s", str(again)):
+            culprit = unquote(file[1]).removeprefix("file://")
+    return InputError(
+        f"{culprit} is not valid JSON: {cause[1] if cause else 'a record is no object'}"
+    )
 
 
 def numbers_in_text(frame: DataFrame, missing: Sequence[str]) -> list[str]:
