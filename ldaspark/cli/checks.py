@@ -40,9 +40,8 @@ def check_skipped(origin: Mapping[str, Any], most: float, label: str, from_text:
     if not skipped:
         return
     ranked = sorted(origin["invalid"].items(), key=lambda item: -item[1])
-    causes = ", ".join(f"{name!r} {count:,}" for name, count in ranked[:20]) + ", ..." * (
-        len(ranked) > 20
-    )
+    causes = ", ".join(f"{name!r} {count:,}" for name, count in ranked[:20])
+    causes += ", ..." if len(ranked) > 20 else ""
     hint = ""
     if from_text and label in origin["invalid"]:
         hint = " A label such as NA counts as missing; if it is a class, pass --not-missing NA."

@@ -20,11 +20,7 @@ def add_flags(parser: ArgumentParser) -> None:
     parser.add_argument("--model", metavar="DIR", help="where to save the model")
     parser.add_argument("--method", choices=flags.METHODS, default="lda")
     parser.add_argument(
-        "--stats",
-        nargs="+",
-        action="extend",
-        metavar="DIR",
-        help="statistics to merge and fit from",
+        "--stats", nargs="+", action="extend", metavar="DIR", help="statistics to merge and fit"
     )
     parser.add_argument(
         "--summary", action=BooleanOptionalAction, help="print the tests and tables too"
@@ -100,7 +96,12 @@ def _fit_statistics(job: Job, estimator: Any) -> tuple[Any, Place]:
     statistics = merged_statistics(job, args.stats)
     place = job.destination(args.model, "model")
     layout = statistics._value.layout
+    wanted = tuple(name for name in args.features or layout.columns if name not in args.exclude)
     if not layout.packed:
-        wanted = args.features or layout.columns
-        estimator.setFeaturesCols([name for name in wanted if name not in args.exclude])
+        estimator.setFeaturesCols(list(wanted))
+    elif wanted != layout.columns or set(args.exclude) & set(layout.names):
+        raise InputError(
+            f"The statistics are of the vectors in {layout.columns[0]!r}, whose elements "
+            "--features and --exclude cannot pick."
+        )
     return estimator.fitStatistics(statistics), place

@@ -46,9 +46,8 @@ class LazySession(ExitStack):
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
-            self.callback(
-                signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, self._terminate)
-            )
+            before = signal.signal(signal.SIGTERM, self._terminate)
+            self.callback(signal.signal, signal.SIGTERM, before)
         return self
 
     @cached_property
@@ -80,9 +79,7 @@ class LazySession(ExitStack):
 
     def _terminate(self, *_: object) -> None:
         self._terminated = True
-        signal.signal(
-            signal.SIGTERM, signal.SIG_IGN
-        )  # a second one must not cut the clean-up short
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a second must not cut the clean-up short
         if context := SparkContext._active_spark_context:
             # In a thread, because this one's connection to the JVM is in the middle of a call.
             canceller = threading.Thread(target=context.cancelAllJobs, daemon=True)

@@ -119,10 +119,8 @@ def _encode_labels(column: pa.Array, name: str) -> tuple[list[Label], Array]:
         column = pa.array(values, mask=~np.isfinite(values))
     encoded = pc.dictionary_encode(column)
     classes = encoded.dictionary.to_numpy(zero_copy_only=False).tolist()
-    if (
-        pa.types.is_integer(column.type)
-        and max(map(abs, classes), default=0) > _LARGEST_EXACT_LABEL
-    ):
+    largest = max(map(abs, classes), default=0) if pa.types.is_integer(column.type) else 0
+    if largest > _LARGEST_EXACT_LABEL:
         raise InputError(
             f"The label {name!r} has integers beyond 2^53, which a double prediction cannot hold. "
             "Cast it to a string."

@@ -55,11 +55,10 @@ def check_apart(output: Place, inputs: Sequence[Place]) -> None:
     parts = output.resolved().uri.split("/")
     for source in inputs:
         pattern = re.sub(r"\{[^{}]*\}", "*", source.resolved().uri).split("/")
-        if (
-            output.contains(source)
-            or source.contains(output)
-            or all(map(fnmatchcase, parts, pattern))
-        ):
+        matches, below = all(map(fnmatchcase, parts, pattern)), pattern[len(parts) :]
+        if len(below) == 1 and not re.search(r"[*?\[]", below[0]):  # as in */train.csv
+            matches = matches and (output / below[0]).exists()
+        if matches or output.contains(source) or source.contains(output):
             raise InputError(
                 f"The output {output} is, contains or lies inside the input {source}. "
                 "Choose a path apart from the inputs."

@@ -12,14 +12,11 @@ from ldaspark.errors import counted, quietly
 from ldaspark.report.evidence import Evidence
 
 _MOST_CELLS_COMPARED = 20_000_000
+_VERDICTS = ((0.05, "very well"), (0.2, "well"), (0.6, "in part"))  # by errors over a guess's
 
 
 def describe(evidence: Evidence) -> list[str]:
-    return [
-        sentence
-        for sentence in (_accuracy(evidence), _confusions(evidence), _separation(evidence))
-        if sentence
-    ]
+    return [text for say in (_accuracy, _confusions, _separation) if (text := say(evidence))]
 
 
 def advise(evidence: Evidence) -> list[str]:
@@ -33,20 +30,10 @@ def _accuracy(evidence: Evidence) -> str:
     counts = found.per_class()["rows"]
     guessing = 1 - counts.max() / found.rows
     gain = found.error_rate / guessing if guessing else 1.0
-    verdict = (
-        "very well"
-        if gain < 0.05
-        else "well"
-        if gain < 0.2
-        else "in part"
-        if gain < 0.6
-        else "poorly"
-    )
-    opening = (
-        f"The model tells the {len(counts):,} classes apart {verdict}: it"
-        if guessing
-        else "The model"
-    )
+    verdict = next((words for limit, words in _VERDICTS if gain < limit), "poorly")
+    opening = "The model"
+    if guessing:
+        opening += f" tells the {len(counts):,} classes apart {verdict}: it"
     text = (
         f"{opening} gets {found.errors:,.0f} of {counted(found.rows, 'row')} wrong "
         f"({found.error_rate:.1%}), where always guessing the largest class gets "
@@ -81,13 +68,10 @@ def _separation(evidence: Evidence) -> str:
     (first, share), others = next(iter(shares.items())), list(shares.index[1:])
     text = (
         f"Taken alone, {first} separates the classes best: {share:.0%} of its "
-        "variance lies between them"
+        "variance lies between them."
     )
-    text += (
-        f". Next {'come' if len(others) > 1 else 'comes'} {' and '.join(others)}."
-        if others
-        else "."
-    )
+    if others:
+        text += f" Next {'come' if len(others) > 1 else 'comes'} {' and '.join(others)}."
     carried = np.cumsum(evidence.projecting.shares)
     if len(carried) > 2 and carried[-1]:
         needed = int(np.searchsorted(carried, 0.9)) + 1
@@ -101,11 +85,8 @@ def _separation(evidence: Evidence) -> str:
 
 def _few_rows(evidence: Evidence) -> str | None:
     rule, moments = evidence.fit.rule, evidence.fit.moments
-    if (
-        not isinstance(rule, LinearRule | QuadraticRule)
-        or rule.shrinkage
-        or moments.dof >= 5 * moments.width
-    ):
+    is_unshrunken = isinstance(rule, LinearRule | QuadraticRule) and not rule.shrinkage
+    if not is_unshrunken or moments.dof >= 5 * moments.width:
         return None
     return (
         f"{counted(moments.total, 'row')} are few for {counted(moments.width, 'feature')}, so the "
@@ -126,8 +107,7 @@ def _unequal_covariances(evidence: Evidence) -> str | None:
         return None
     return (
         "The classes have different covariances (Box's M on the sample, p < 0.001), but "
-        "LDA assumes "
-        "one. Try QDA (--method qda), and compare on held-out rows."
+        "LDA assumes one. Try QDA (--method qda), and compare on held-out rows."
     )
 
 
@@ -148,11 +128,8 @@ def _outliers(evidence: Evidence) -> str | None:
 def _curved_boundaries(evidence: Evidence) -> str | None:
     """Do a few neighbours' votes, which assume no shape, beat the model on the sample?"""
     rule, sample = evidence.fit.rule, evidence.sample
-    if (
-        not isinstance(rule, LinearRule | QuadraticRule)
-        or len(sample) < 50
-        or len(rule.classes) > 300
-    ):
+    is_gaussian = isinstance(rule, LinearRule | QuadraticRule)
+    if not is_gaussian or len(sample) < 50 or len(rule.classes) > 300:
         return None
     gaps = squared_gaps(evidence.standardised, evidence.standardised)
     np.fill_diagonal(gaps, np.inf)

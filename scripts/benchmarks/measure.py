@@ -45,24 +45,16 @@ def ratio(name: str, value: float, at_least: float = 0.0, at_most: float = 0.0) 
 
 def peak_megabytes(work: Callable[[], Any]) -> dict[str, float]:
     """The most resident memory during `work`: of the driver, the JVM, the workers, and all."""
-    peaks, done, driver = (
-        dict.fromkeys(("driver", "JVM", "workers", "all"), 0.0),
-        threading.Event(),
-        psutil.Process(),
-    )
+    peaks = dict.fromkeys(("driver", "JVM", "workers", "all"), 0.0)
+    done, driver = threading.Event(), psutil.Process()
 
     def watch() -> None:
         while not done.wait(0.1):
             now = dict.fromkeys(peaks, 0.0)
             for process in (driver, *driver.children(recursive=True)):
                 with suppress(psutil.Error):
-                    kind = (
-                        "driver"
-                        if process == driver
-                        else "JVM"
-                        if process.name() == "java"
-                        else "workers"
-                    )
+                    kind = "JVM" if process.name() == "java" else "workers"
+                    kind = "driver" if process == driver else kind
                     memory = process.memory_full_info()  # on Linux, shared pages count once
                     now[kind] += getattr(memory, "pss", memory.rss) / 1e6
             now["all"] = sum(now.values())

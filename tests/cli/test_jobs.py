@@ -219,10 +219,16 @@ def test_bad_input_exits_with_2_and_a_plain_line(run, flags, message):
 
 
 def test_malformed_json_is_named(run):
-    Path("rows.jsonl").write_text('{"x": 1, "label": "a"}\n{"x": 2,}\n')
-    assert "rows.jsonl' is not valid JSON: Unexpected" in refusal(
-        run("fit --input rows.jsonl --model m")
-    )
+    Path("rows").mkdir()
+    Path("rows/a.jsonl").write_text('{"x": 1, "label": "a"}\n')
+    Path("rows/b.jsonl").write_text('{"x": 1, "label": "a"}\n{"x": 2,}\n')
+    assert "/b.jsonl is not valid JSON: Unexpected" in refusal(run("fit --input rows --model m"))
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "shift_jis"])
+def test_json_must_be_utf8(run, encoding):
+    Path("rows.jsonl").write_text('{"x": 1, "label": "あやめ"}\n', encoding)
+    assert "is not UTF-8, as JSON must be" in refusal(run("fit --input rows.jsonl --model m"))
 
 
 def test_an_id_is_refused_as_a_label(run, tmp_path):
@@ -239,9 +245,11 @@ def test_outputs_never_destroy_anything(run, fitted):
         f"{score} data/iris.csv --output data",
         f"{score} data --output data/scores",
         f"{score} data/*.csv --output data/scores.csv",
+        f"{score} */iris.csv --output data",
         f"{score} iris.csv --output model/scores",
     ):
         assert "is, contains or lies inside the input" in refusal(run(line))
+    assert run(f"{score} */iris.csv --output scores").code == 0
     assert "never replaced" in refusal(run(f"{score} iris.csv --output data"))
     assert "never replaced" in refusal(run("stats --input iris.csv --output model --overwrite"))
     assert "pass --overwrite" in refusal(run("fit --input iris.csv --model model"))
@@ -269,6 +277,16 @@ def test_statistics_are_merged_and_compared(run, fitted):
     drift = run("stats --compare early late --max-drift 0.5 --json")
     assert (drift.code, drift.json["new_classes"]) == (3, ["virginica"])
     assert run("stats --compare late late --max-drift 0.001").code == 0
+
+
+def test_features_are_picked_from_statistics_of_columns_but_not_of_vectors(run, spark, tmp_path):
+    for form in ("columns", "array"):
+        frame(spark, X, y, form).write.parquet(str(tmp_path / f"{form}.parquet"))
+        assert run(f"stats --input {form}.parquet --exclude id --output {form}").code == 0
+    picked = run("fit --stats columns --exclude id,x1 --model picked --json")
+    assert picked.json["features"] == ["x0", "x2", "x3"]
+    assert "cannot pick" in refusal(run("fit --stats array --features features[0] --model m"))
+    assert run("fit --stats array --exclude id --model m").code == 0
 
 
 def test_tune_saves_the_best_model(run):
