@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg.blas import dsyrk
 
-from ldaspark.core.data import Array, Block, Data, Label, rows_by_code
+from ldaspark.core.data import Array, Block, Data, Label, rows_by_code, take_rows
 from ldaspark.core.moments import Form, Moments, check_fittable, check_size, expected_cells
 
 _FEW_CLASSES = 24  # up to here a dense indicator matrix beats a sparse one
@@ -64,7 +64,7 @@ class Accumulator:
             self._fold(block, codes, slots, weights[present], centre)
             return
         for code, rows in rows_by_code(codes):
-            self._fold_class(slots[code], _take_rows(block.features, rows), block.frequencies[rows])
+            self._fold_class(slots[code], take_rows(block.features, rows), block.frequencies[rows])
 
     def _fold(self, block: Block, codes: Array, slots: Array, added: Array, centre: bool) -> None:
         before, added, means = self._counts[slots, None], added[:, None], self._means[slots]
@@ -141,11 +141,6 @@ def class_sums(values: Array, codes: Array, classes: int, weights: Array) -> Arr
     indicator = np.zeros((classes, len(codes)))
     indicator[codes, rows[:-1]] = weights
     return (values.T @ indicator.T).T if values.flags.f_contiguous else indicator @ values
-
-
-def _take_rows(features: Array, rows: Array) -> Array:
-    """In the layout that they have, since transposing costs more than taking."""
-    return features.T.take(rows, axis=1).T if features.flags.f_contiguous else features[rows]
 
 
 def _update(scatter: Array, sign: float, rows: Array) -> None:

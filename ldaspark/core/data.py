@@ -36,7 +36,7 @@ class Block:
         weights, folds = (
             None if part is None else part[rows] for part in (self.weights, self.folds)
         )
-        return Block(self.features[rows], self.codes[rows], self.classes, weights, folds)
+        return Block(take_rows(self.features, rows), self.codes[rows], self.classes, weights, folds)
 
     def codes_in(self, classes: Sequence[Label]) -> Array:
         """Each row's position in another list of classes, or -1 where that lacks its class."""
@@ -80,6 +80,25 @@ class Data(Protocol):
 
     def choose(self, features: Sequence[int]) -> "Data":
         """The same rows with only these features."""
+
+
+def joined(blocks: Sequence[Block]) -> Block:
+    """The features, labels and weights of several blocks as one."""
+    classes = list(dict.fromkeys(label for block in blocks for label in block.classes))
+    is_weighted = any(block.weights is not None for block in blocks)
+    return Block(
+        np.concatenate([block.features for block in blocks]),
+        np.concatenate([block.codes_in(classes) for block in blocks]),
+        classes,
+        np.concatenate([block.frequencies for block in blocks]) if is_weighted else None,
+    )
+
+
+def take_rows(features: Array, rows: Array | slice) -> Array:
+    """In the layout that they have, since transposing costs more than taking."""
+    if isinstance(rows, slice) or rows.dtype == bool or not features.flags.f_contiguous:
+        return features[rows]
+    return features.T.take(rows, axis=1).T
 
 
 def positions(items: Sequence[Label], among: Sequence[Label]) -> Array:

@@ -5,7 +5,7 @@ have one key and become one row with their summed weight, so weights equal repea
 """
 
 import hashlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,6 +13,8 @@ import numpy as np
 
 from ldaspark.core.data import Array, Block, Data, Label
 from ldaspark.core.labels import label_text
+
+_TILE_CELLS = 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,18 +52,29 @@ def proportional_quotas(counts: Array, size: int, least: int = 1) -> Array:
 def row_keys(block: Block, seed: int, hashed: Array | None = None) -> Array:
     """A pseudo-random uint64 for each row, from its features, its label and the seed."""
     features = block.features if hashed is None else block.features[:, hashed]
-    bits = (features + 0.0).view(np.uint64)  # adding 0.0 makes -0.0 equal 0.0
-    salts = _mix(
-        np.arange(1, bits.shape[1] + 1, dtype=np.uint64) + _mix(np.array([seed], np.uint64))
-    )
+    places = np.arange(1, features.shape[1] + 1, dtype=np.uint64)
+    salts = _mix(places + _mix(np.array([seed], np.uint64)))
     texts = (label_text(label).encode(errors="surrogatepass") for label in block.classes)
     digests = b"".join(hashlib.blake2b(text, digest_size=8).digest() for text in texts)
-    # Round numbers differ only in their high bits, which a product alone would not spread.
-    bits ^= bits >> np.uint64(29)
-    bits *= salts | np.uint64(1)
-    bits ^= bits >> np.uint64(32)
-    labels = np.frombuffer(digests, "<u8")[block.codes]
-    return _mix(bits.sum(axis=1, dtype=np.uint64) + labels + salts[0])
+    keys = np.frombuffer(digests, "<u8")[block.codes] + salts[0]
+    for rows, columns in _tiles(features):
+        bits = (features[rows, columns] + 0.0).view(np.uint64)  # adding 0.0 makes -0.0 equal 0.0
+        # Round numbers differ only in their high bits, which a product alone would not spread.
+        bits ^= bits >> np.uint64(29)
+        bits *= salts[columns] | np.uint64(1)
+        bits ^= bits >> np.uint64(32)
+        keys[rows] += bits.sum(axis=1, dtype=np.uint64)
+    return _mix(keys)
+
+
+def _tiles(matrix: Array) -> Iterator[tuple[slice, slice]]:
+    """Contiguous parts that stay in the CPU's cache through several operations."""
+    by_column = matrix.flags.f_contiguous
+    lines, length = matrix.T.shape if by_column else matrix.shape
+    step = max(_TILE_CELLS // max(length, 1), 1)
+    for start in range(0, lines, step):
+        part, whole = slice(start, start + step), slice(None)
+        yield (whole, part) if by_column else (part, whole)
 
 
 def _mix(values: Array) -> Array:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ldaspark.core.accumulator import Accumulator
-from ldaspark.core.data import Array, Block, Data, positions, rows_by_code
+from ldaspark.core.data import Array, Block, Data, joined, positions, rows_by_code
 from ldaspark.core.evaluation import log_losses
 from ldaspark.core.method import GaussianMethod
 from ldaspark.core.moments import Form, Moments, check_fittable, expected_cells
@@ -59,11 +59,14 @@ class Folds:
         return block.folds.astype(np.intp)
 
     def split(self, blocks: Iterable[Block]) -> Iterator[tuple[int, Block]]:
+        """Each fold's rows, gathered into blocks as long as those that came."""
+        waiting: dict[int, list[Block]] = {}
         for block in blocks:
-            whole = replace(
-                block, features=np.ascontiguousarray(block.features)
-            )  # rows take faster
-            yield from ((fold, whole.take(rows)) for fold, rows in rows_by_code(self.of(whole)))
+            for fold, rows in rows_by_code(self.of(block)):
+                waiting.setdefault(fold, []).append(block.take(rows))
+                if sum(map(len, waiting[fold])) >= len(block):
+                    yield fold, joined(waiting.pop(fold))
+        yield from ((fold, joined(parts)) for fold, parts in waiting.items())
 
 
 def cross_validate(
