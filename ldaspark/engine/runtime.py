@@ -4,13 +4,14 @@ Classic Spark has RDDs, `treeAggregate` and broadcasts. Connect has none of them
 travel pickled in a binary column, and merge in a tree of grouped DataFrames.
 """
 
+import gc
 import math
 import pickle
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from typing import Any, TypeVar
 
 import pyarrow as pa
@@ -79,6 +80,15 @@ def share(spark: SparkSession, value: T) -> Callable[[], T]:
             raise ModuleNotFoundError(advice.format(error.name)) from None
 
     return fetch
+
+
+@cache
+def freeze_imports() -> None:
+    """In a worker, once: hide what is loaded so far from Python's garbage collector.
+
+    PySpark collects after every task, and walking NumPy, SciPy and pandas takes 60 ms each time.
+    """
+    gc.freeze()
 
 
 @dataclass(frozen=True)
@@ -167,6 +177,7 @@ def _driver_room(spark: SparkSession) -> float:
 
 
 def _run(steps: Iterable[Step], values: Iterator[Any]) -> Iterator[Any]:
+    freeze_imports()
     return reduce(lambda upstream, step: step(upstream), steps, values)
 
 
@@ -191,6 +202,7 @@ def _in_pieces(values: Iterator[Any]) -> Iterator[pa.RecordBatch]:
 
 
 def _from_pieces(rows: Iterable[Any]) -> Iterator[Any]:
+    freeze_imports()
     payload = bytearray()
     for (piece,) in rows:
         if piece is None:

@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from ldaspark.engine.layout import Layout
-from ldaspark.engine.runtime import share
+from ldaspark.engine.runtime import freeze_imports, share
 from ldaspark.engine.scorer import Scorer
 
 # PySpark converts a returned array column row by row in Python, but a plain column at once. So an
@@ -54,6 +54,7 @@ def _field_names(output: str, size: int) -> list[str]:
 def _score_series(
     scorer: Scorer, batches: Iterator[tuple[pd.Series, ...] | pd.Series]
 ) -> Iterator[pd.DataFrame]:
+    freeze_imports()
     for series in batches:
         batch = _to_batch(series if isinstance(series, tuple) else (series,), scorer.layout)
         if not len(batch):
