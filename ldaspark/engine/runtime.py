@@ -125,6 +125,8 @@ class Partitions:
 
     def __iter__(self) -> Iterator[Any]:
         """The values on the driver, which holds one partition at a time."""
+        if isinstance(self.carrier, int):  # the driver can read these files, without JVM copies
+            return _chained(self.steps, iter(range(self.carrier)))
         if is_classic(self.spark):
             return self._rdd().toLocalIterator()
         return (pickle.loads(row[0]) for row in self._pickles().toLocalIterator())
@@ -178,6 +180,10 @@ def _driver_room(spark: SparkSession) -> float:
 
 def _run(steps: Iterable[Step], values: Iterator[Any]) -> Iterator[Any]:
     freeze_imports()
+    return _chained(steps, values)
+
+
+def _chained(steps: Iterable[Step], values: Iterator[Any]) -> Iterator[Any]:
     return reduce(lambda upstream, step: step(upstream), steps, values)
 
 
