@@ -1,5 +1,6 @@
 """Labels as text, for people and for formats that have only text."""
 
+import unicodedata
 from collections.abc import Sequence
 
 from ldaspark.core.data import Label
@@ -22,6 +23,10 @@ def label_kind(label: Label) -> str:
 def warn_of_lookalikes(classes: Sequence[Label]) -> None:
     spellings: dict[str, list[Label]] = {}
     for label in classes:
-        spellings.setdefault(str(label).strip().casefold(), []).append(label)
+        plain = unicodedata.normalize("NFKC", str(label)).strip().casefold()
+        spellings.setdefault(plain, []).append(label)
     if alike := [label for group in spellings.values() if len(group) > 1 for label in group]:
-        warn(f"Classes that differ only in case or spaces are kept apart: {listing(alike)}.")
+        warn(
+            "Classes that differ only in case, spaces or Unicode form are kept apart: "
+            f"{listing(alike)}."
+        )

@@ -41,6 +41,11 @@ def _accuracy(evidence: Evidence) -> str:
     )
     if np.allclose(counts, moments.counts):
         text += " These look like the training rows, so expect more errors on new ones."
+        if moments.width >= moments.dof:
+            text += (
+                " With so few rows for the features, even random labels would separate here: "
+                "only held-out rows can tell."
+            )
     if found.unseen:
         text += (
             f" The errors include {counted(found.unseen.total(), 'row')} of classes "

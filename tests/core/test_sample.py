@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 from scipy.stats import chisquare
 
@@ -28,3 +30,12 @@ def test_the_sample_is_the_smallest_keys_however_the_rows_arrive():
 def test_quotas_sum_to_the_size_and_spare_small_classes():
     assert proportional_quotas(np.array([10.0, 10, 10]), 10).tolist() == [4, 3, 3]
     assert proportional_quotas(np.array([1000.0, 1]), 10, least=2).tolist() == [10, 2]
+
+
+def test_keys_ignore_the_layout_in_memory_and_the_rows_beside():
+    X = np.random.default_rng(0).normal(size=(3000, 40))
+    block = Memory(X, np.zeros(len(X))).block()
+    by_row, by_column = (replace(block, features=np.array(X, order=order)) for order in "CF")
+    keys = row_keys(by_row, seed=0)
+    assert (keys == row_keys(by_column, seed=0)).all()
+    assert (keys[-3:] == row_keys(block.take(slice(-3, None)), seed=0)).all()

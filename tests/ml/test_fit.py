@@ -206,7 +206,7 @@ def test_categories_are_encoded_and_an_unseen_level_is_invalid(spark):
 
 
 def test_classes_that_differ_only_in_case_get_a_warning(spark):
-    with pytest.warns(DataWarning, match="only in case or spaces.*'Cat', 'cat'"):
+    with pytest.warns(DataWarning, match="only in case.*'Cat', 'cat'"):
         PLAIN.fit(frame(spark, X, np.array(["cat", "Cat", "dog"])[y]))
 
 

@@ -151,3 +151,11 @@ def test_the_job_compares_with_logistic_regression(spark, tmp_path):
         model, ldaspark.scan_parquet(spark, tmp_path / "rows"), compare=True
     ).comparison["errorRate"]
     assert len(rates) == 3 and rates.max() < 0.3 and np.ptp(rates) < 0.05
+
+
+def test_training_errors_are_discounted_when_features_outnumber_rows():
+    def opening(rows, width):
+        return findings.describe(evidence_for(LinearMethod(shrinkage=0.5), *blobs(rows, width)))[0]
+
+    assert "only held-out rows can tell" in opening(30, 60)
+    assert "held-out" not in opening(300, 6)
