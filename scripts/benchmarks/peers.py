@@ -10,10 +10,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import psutil
 import pyarrow.parquet as pq
 from pyspark.ml.feature import PCA, VectorAssembler
+from pyspark.ml.linalg import VectorUDT
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 from sklearn.datasets import load_iris
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis as SklearnLDA
 from sklearn.kernel_approximation import Nystroem
@@ -141,6 +144,11 @@ def transform() -> None:
 
     ours, _ = timed("transform of a DataFrame", lambda: compute(model.transform(vectors)))
     theirs, _ = timed("MLlib PCAModel.transform", lambda: compute(pca.transform(vectors)))
+    idle = F.pandas_udf(lambda values: pd.Series(0.0, values.index), "double")  # type: ignore[call-overload]
+    values = F.unwrap_udt("features").cast(VectorUDT.sqlType())["values"]
+    # Without a filter before it, Spark 4.3 cannot feed a UDF from a scan of vectors.
+    arrays = vectors.where("features is not null").withColumn("zero", idle(values))
+    timed("a pandas UDF that only receives the vectors", lambda: compute(arrays))
     job, _ = timed(
         "the transform job, keeping an id",
         lambda: run_job(
