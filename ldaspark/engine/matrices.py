@@ -16,6 +16,7 @@ from ldaspark.errors import counted
 Faults: TypeAlias = Counter[tuple[str, str]]  # rows by (column, what is wrong)
 
 MISSING = "a null or NaN"
+VECTOR_PARTS = ("values", "indices", "size")
 
 
 @dataclass(frozen=True)
@@ -123,12 +124,13 @@ def _unpack(batch: pa.RecordBatch, layout: Layout, faults: Faults) -> tuple[Arra
 
 
 def _vector_parts(batch: pa.RecordBatch) -> tuple[pa.Array, pa.Array | None, pa.Array | None]:
-    """Values, and for ML vectors their indices and sizes, which only sparse ones fill."""
+    """Values, and if any are sparse ML vectors their indices and sizes, which only those fill."""
     column = batch.column(0)
     if not pa.types.is_struct(column.type):
         return column, None, None
     parts = dict(zip((field.name for field in column.type), column.flatten(), strict=True))
-    return parts["values"], parts["indices"], parts["size"]
+    values, indices, sizes = (parts[name] for name in VECTOR_PARTS)
+    return (values, None, None) if sizes.null_count == len(sizes) else (values, indices, sizes)
 
 
 def _indicators(

@@ -13,6 +13,7 @@ from ldaspark.engine.listing import DataFile
 from ldaspark.errors import InputError
 
 _BATCH_CELLS = 2**22
+_NESTED_BATCH_CELLS = 2**18  # one growing buffer holds them all, and is slow past the cache
 _TASK_BYTES = 2**30
 
 
@@ -84,12 +85,7 @@ def _read_span(file: pq.ParquetFile, span: Span, schema: pa.Schema) -> Iterator[
         for name in schema.names
         if name not in constants and name.lower() in by_lower
     }
-    group = metadata.row_group(groups[0])
-    cells = len(schema)
-    if any(pa.types.is_nested(kind) for kind in schema.types):
-        cells += max(group.column(c).num_values for c in range(group.num_columns)) // group.num_rows
-    batch_rows = min(max(_BATCH_CELLS // cells, 1), 2**16)
-
+    batch_rows = _batch_rows(metadata.row_group(groups[0]), schema)
     columns = list(dict.fromkeys(stored.values()))
     for batch in file.iter_batches(batch_rows, groups, columns, use_threads=False):
         if batch.schema.equals(schema):
@@ -103,6 +99,14 @@ def _read_span(file: pq.ParquetFile, span: Span, schema: pa.Schema) -> Iterator[
         ]
         cast = [_as(array, kind) for array, kind in zip(arrays, schema.types, strict=True)]
         yield pa.record_batch(cast, schema.names)
+
+
+def _batch_rows(group: pq.RowGroupMetaData, schema: pa.Schema) -> int:
+    cells, most = len(schema), 2**16
+    if any(pa.types.is_nested(kind) for kind in schema.types):
+        cells += max(group.column(c).num_values for c in range(group.num_columns)) // group.num_rows
+        most = min(max(_NESTED_BATCH_CELLS // cells, 1024), most)
+    return min(max(_BATCH_CELLS // cells, 1), most)
 
 
 def _constant(value: str | None, kind: pa.DataType) -> pa.Scalar:

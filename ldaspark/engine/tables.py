@@ -1,16 +1,18 @@
 """The two kinds of table, a DataFrame and a direct source, as partitions of Arrow batches."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self, TypeAlias
 
+import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from ldaspark.engine.columns import find_column
 from ldaspark.engine.layout import Layout
+from ldaspark.engine.matrices import VECTOR_PARTS
 from ldaspark.engine.runtime import Partitions
 from ldaspark.errors import InputError
 
@@ -71,11 +73,18 @@ def read_batches(table: Table, layout: Layout, extras: Sequence[str] = ()) -> Pa
         return table.batches([*layout.inputs, *extras])
     frame, names = addressable(table)
     parts = number_parts(table.schema, names, layout)
-    if len(parts) > 1:
-        parts = [F.struct(*parts)]
+    is_vector = len(parts) > 1
     parts += [column(names[name]) for name in (*layout.levels, *extras)]
     chosen = frame.select(*(part.alias(f"c{place}") for place, part in enumerate(parts)))
-    return Partitions(table.sparkSession, chosen)
+    batches = Partitions(table.sparkSession, chosen)
+    return batches.map(_with_whole_vectors) if is_vector else batches
+
+
+def _with_whole_vectors(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """A vector's parts cross as columns, because the JVM pays for a struct on every row."""
+    for batch in batches:
+        vectors = pa.StructArray.from_arrays(batch.columns[:3], VECTOR_PARTS)
+        yield pa.record_batch([vectors, *batch.columns[3:]], batch.schema.names[2:])
 
 
 def number_parts(schema: T.StructType, names: Mapping[str, str], layout: Layout) -> list[Column]:
@@ -94,11 +103,7 @@ def number_parts(schema: T.StructType, names: Mapping[str, str], layout: Layout)
     vector = F.unwrap_udt(column(names[name])).cast(kind.sqlType())
     # Spark's Arrow writer is three times slower on null lists than on empty ones.
     indices = F.coalesce(vector["indices"], F.array().cast("array<int>"))
-    return [
-        vector["values"].alias("values"),
-        indices.alias("indices"),
-        vector["size"].alias("size"),
-    ]
+    return [vector["values"], indices, vector["size"]]
 
 
 def addressable(frame: DataFrame) -> tuple[DataFrame, dict[str, str]]:

@@ -12,6 +12,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from ldaspark.engine.layout import Layout
+from ldaspark.engine.matrices import VECTOR_PARTS
 from ldaspark.engine.runtime import freeze_imports, share
 from ldaspark.engine.scorer import Scorer
 
@@ -89,4 +90,4 @@ def _to_numbers(values: pd.Series, indices: Any = None, sizes: Any = None) -> pa
     if sizes is None or sizes.isna().all():  # no vector is sparse
         return lists
     parts = [lists, pa.array(indices, pa.list_(pa.int32())), pa.array(sizes, pa.int32())]
-    return pa.StructArray.from_arrays(parts, ["values", "indices", "size"])
+    return pa.StructArray.from_arrays(parts, VECTOR_PARTS)
