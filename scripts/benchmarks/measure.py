@@ -2,13 +2,15 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 import psutil
 from pyspark.sql import SparkSession
+
+Work = Callable[[], Any]
 
 
 def session(master: str = "local[2]", memory: str = "6g") -> SparkSession:
@@ -23,18 +25,32 @@ def session(master: str = "local[2]", memory: str = "6g") -> SparkSession:
     return SparkSession.builder.master(master).config(map=settings).getOrCreate()
 
 
-def timed(
-    name: str, work: Callable[[], Any], runs: int = 3, warm: bool = True
-) -> tuple[float, Any]:
-    """The median seconds and the last answer. With `warm`, a first run is shown but not counted."""
-    seconds = []
+class Timing(NamedTuple):
+    seconds: float  # the median
+    answer: Any  # the last
+
+
+def raced(works: Mapping[str, Work], runs: int = 5, warm: bool = True) -> list[Timing]:
+    """Run the works in turns, so that a slow spell of the machine costs them all alike.
+
+    With `warm`, a first round is shown but not counted.
+    """
+    seconds: dict[str, list[float]] = {name: [] for name in works}
+    answers = {}
     for _ in range(runs + warm):
-        start = time.perf_counter()
-        answer = work()
-        seconds.append(time.perf_counter() - start)
-    first = f"  (first run {seconds.pop(0):.2f})" if warm else ""
-    print(f"  {name:<58}{median(seconds):7.2f} s{first}", flush=True)
-    return median(seconds), answer
+        for name, work in works.items():
+            start = time.perf_counter()
+            answers[name] = work()
+            seconds[name].append(time.perf_counter() - start)
+    for name, times in seconds.items():
+        first = f", first {times.pop(0):.2f}" if warm else ""
+        spread = f"  ({min(times):.2f} to {max(times):.2f}{first})" if runs + warm > 1 else ""
+        print(f"  {name:<58}{median(times):7.2f} s{spread}", flush=True)
+    return [Timing(median(seconds[name]), answers[name]) for name in works]
+
+
+def timed(name: str, work: Work, runs: int = 3, warm: bool = True) -> Timing:
+    return raced({name: work}, runs, warm)[0]
 
 
 def ratio(name: str, value: float, at_least: float = 0.0, at_most: float = 0.0) -> None:
@@ -43,7 +59,7 @@ def ratio(name: str, value: float, at_least: float = 0.0, at_most: float = 0.0) 
     print(f"= {name:<58}{value:7.2f} x  ({target}: {'met' if met else 'MISSED'})", flush=True)
 
 
-def peak_megabytes(work: Callable[[], Any]) -> dict[str, float]:
+def peak_megabytes(work: Work) -> dict[str, float]:
     """The most resident memory during `work`: of the driver, the JVM, the workers, and all."""
     peaks = dict.fromkeys(("driver", "JVM", "workers", "all"), 0.0)
     done, driver = threading.Event(), psutil.Process()

@@ -3,6 +3,7 @@
 import io
 import subprocess
 import sys
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import redirect_stdout
 from functools import partial
@@ -25,7 +26,7 @@ from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_limits
 
 import ldaspark
-from benchmarks.measure import peak_megabytes, ratio, session, timed
+from benchmarks.measure import Work, peak_megabytes, raced, ratio, session, timed
 from benchmarks.workloads import BASE, FOLDER, Workload
 from ldaspark import LinearDiscriminantAnalysis as LDA
 from ldaspark.cli.main import main
@@ -36,86 +37,73 @@ def run_job(*words: object) -> None:
         assert main([*map(str, words), "--overwrite", "--quiet"]) == 0
 
 
-def floor(features: Any) -> float:
+def floor(features: Any) -> dict[str, Work]:
+    """Decoding, then two ways to form X'X."""
+
     def decode(file: Path) -> int:
         with pq.ParquetFile(file) as parquet:
             columns = [*BASE.columns, "label"]
             return sum(map(len, parquet.iter_batches(columns=columns, use_threads=False)))
 
-    with ThreadPoolExecutor(2) as pool:
-        files = list(Path(BASE.path).iterdir())
-        decoding = timed(
-            "floor: decode with pyarrow on both cores", lambda: sum(pool.map(decode, files)), 5
-        )[0]
-        halves = np.array_split(features, 2)
-        threaded = timed("floor: X'X by BLAS's threads", lambda: features.T @ features)[0]
-        with threadpool_limits(1):
-            halved = timed(
-                "floor: X'X, a half on each core", lambda: sum(pool.map(lambda x: x.T @ x, halves))
-            )[0]
-    return decoding + min(threaded, halved)
+    def in_parallel(work: Callable[[Any], Any], parts: Iterable[Any]) -> Any:
+        with threadpool_limits(1), ThreadPoolExecutor(2) as pool:
+            return sum(pool.map(work, parts))
+
+    files, halves = list(Path(BASE.path).iterdir()), np.array_split(features, 2)
+    return {
+        "floor: decode with pyarrow on both cores": partial(in_parallel, decode, files),
+        "floor: X'X, a half on each core": partial(in_parallel, lambda x: x.T @ x, halves),
+        "floor: X'X by BLAS's threads": lambda: features.T @ features,
+    }
 
 
 def fit() -> None:
     """2,000,000 x 100 doubles in 10 classes, in a warm local[2] session"""
     spark, (X, y) = session(), BASE.in_memory()
-    least = floor(X)
-    direct, model = timed("direct scan", partial(BASE.fit, spark), 7)
-    quadratic, _ = timed(
-        "direct scan, QDA", partial(BASE.fit, spark, kind=ldaspark.QuadraticDiscriminantAnalysis), 7
-    )
-    solvers = [
-        timed(
-            f"scikit-learn in memory, {solver}", partial(SklearnLDA(solver).fit, X, y), warm=False
-        )
-        for solver in ("lsqr", "eigen")
-    ]
-    np.testing.assert_allclose(
-        model.coefficientMatrix * len(y) / (len(y) - 10), solvers[0][1].coef_, atol=1e-10
-    )
-    del X
-
     vectors, columns = spark.read.parquet(BASE.as_vectors(spark)), spark.read.parquet(BASE.path)
     assembled = VectorAssembler(inputCols=BASE.columns, outputCol="features").transform(columns)
     pca, jvm = PCA(k=9, inputCol="features", outputCol="components"), spark.sparkContext._jvm
     blas = jvm.dev.ludovic.netlib.blas.BLAS.getInstance().getClass().getSimpleName()  # type: ignore[union-attr]
-    from_vectors, second = timed("DataFrame, vector column", lambda: LDA().fit(vectors))
-    pca_vectors, components = timed(
-        f"MLlib PCA.fit, vector column ({blas})", lambda: pca.fit(vectors)
-    )
-    from_columns, third = timed("DataFrame, 100 columns", lambda: BASE.estimator().fit(columns))
-    pca_columns, _ = timed("MLlib VectorAssembler and PCA.fit", lambda: pca.fit(assembled))
-    for other in (second, third):
-        np.testing.assert_allclose(other.scalings, model.scalings, rtol=0, atol=1e-10)
-    variances = np.linalg.eigvalsh(model.withinScatter + model.betweenScatter)[::-1]
-    np.testing.assert_allclose(
-        components.explainedVariance.toArray(), variances[:9] / variances.sum(), 1e-10
-    )
+    works = floor(X) | {
+        "scikit-learn in memory, lsqr": partial(SklearnLDA("lsqr").fit, X, y),
+        "scikit-learn in memory, eigen": partial(SklearnLDA("eigen").fit, X, y),
+        "direct scan": partial(BASE.fit, spark),
+        "direct scan, QDA": partial(BASE.fit, spark, kind=ldaspark.QuadraticDiscriminantAnalysis),
+        "DataFrame, vector column": partial(LDA().fit, vectors),
+        f"MLlib PCA.fit, vector column ({blas})": partial(pca.fit, vectors),
+        "DataFrame, 100 columns": partial(BASE.estimator().fit, columns),
+        "MLlib VectorAssembler and PCA.fit": partial(pca.fit, assembled),
+    }
+    decoding, halved, threaded, lsqr, eigen, direct, quadratic, *frames = raced(works)
+    from_vectors, pca_vectors, from_columns, pca_columns = frames
 
-    ratio("direct scan, time over the floor's", direct / least, at_most=1.3)
-    ratio("direct scan, faster than PCA.fit", pca_vectors / direct, at_least=8)
-    ratio(
-        "direct scan, faster than scikit-learn",
-        min(seconds for seconds, _ in solvers) / direct,
-        at_least=3.5,
-    )
-    ratio("vector column, faster than PCA.fit", pca_vectors / from_vectors, at_least=2.3)
-    ratio(
-        "100 columns, faster than VectorAssembler and PCA.fit",
-        pca_columns / from_columns,
-        at_least=3.5,
-    )
-    ratio("QDA, time over LDA's", quadratic / direct, at_most=1.3)
+    model, slopes = direct.answer, lsqr.answer.coef_
+    np.testing.assert_allclose(model.coefficientMatrix * len(y) / (len(y) - 10), slopes, atol=1e-10)
+    for other in (from_vectors, from_columns):
+        np.testing.assert_allclose(other.answer.scalings, model.scalings, rtol=0, atol=1e-10)
+    variances = np.linalg.eigvalsh(model.withinScatter + model.betweenScatter)[::-1]
+    shares = pca_vectors.answer.explainedVariance.toArray()
+    np.testing.assert_allclose(shares, variances[:9] / variances.sum(), 1e-10)
+
+    least = decoding.seconds + min(halved.seconds, threaded.seconds)
+    ratio("direct scan, time over the floor's", direct.seconds / least, at_most=1.3)
+    for name, ours, theirs, target in (
+        ("direct scan, faster than PCA.fit", direct, pca_vectors.seconds, 8),
+        ("direct scan, faster than scikit-learn", direct, min(lsqr.seconds, eigen.seconds), 3.5),
+        ("vector column, faster than PCA.fit", from_vectors, pca_vectors.seconds, 2.3),
+        ("100 columns, faster than assembling and PCA.fit", from_columns, pca_columns.seconds, 3.5),
+    ):
+        ratio(name, theirs / ours.seconds, at_least=target)
+    ratio("QDA, time over LDA's", quadratic.seconds / direct.seconds, at_most=1.3)
 
 
 def tuning() -> None:
     """5 folds x 20 values of shrinkage on the base workload"""
     spark, grid = session(), {"shrinkage": np.linspace(0, 0.95, 20).tolist()}
     tuner = ldaspark.DiscriminantTuner(BASE.estimator(), grid)
-    plain, _ = timed("one fit", partial(BASE.fit, spark), 5)
-    ours, result = timed(
-        "DiscriminantTuner", lambda: tuner.fit(ldaspark.scan_parquet(spark, BASE.path)), warm=False
-    )
+    scan = ldaspark.scan_parquet(spark, BASE.path)
+    works = {"one fit": partial(BASE.fit, spark), "DiscriminantTuner": partial(tuner.fit, scan)}
+    (plain, _), (ours, result) = raced(works, 3)
     search = GridSearchCV(SklearnLDA("lsqr"), {"shrinkage": [None]}, cv=5, refit=False)
     theirs, _ = timed(
         "GridSearchCV in memory, 1 value of the 20, once",
@@ -142,23 +130,20 @@ def transform() -> None:
     def compute(frame: DataFrame) -> None:
         frame.write.format("noop").mode("overwrite").save()
 
-    ours, _ = timed("transform of a DataFrame", lambda: compute(model.transform(vectors)))
-    theirs, _ = timed("MLlib PCAModel.transform", lambda: compute(pca.transform(vectors)))
     idle = F.pandas_udf(lambda values: pd.Series(0.0, values.index), "double")  # type: ignore[call-overload]
     values = F.unwrap_udt("features").cast(VectorUDT.sqlType())["values"]
     # Without a filter before it, Spark 4.3 cannot feed a UDF from a scan of vectors.
-    arrays = vectors.where("features is not null").withColumn("zero", idle(values))
-    timed("a pandas UDF that only receives the vectors", lambda: compute(arrays))
-    job, _ = timed(
-        "the transform job, keeping an id",
-        lambda: run_job(
-            "transform", "--model", stored, "--input", path, "--output", out, "--keep", "id"
-        ),
-    )
+    received = vectors.where("features is not null").withColumn("zero", idle(values))
+    flags = ["--model", stored, "--input", path, "--output", out, "--keep", "id"]
     writer = pca.transform(vectors).select("id", "projection").write.mode("overwrite")
-    their_job, _ = timed(
-        "the same job with MLlib's PCA", lambda: writer.parquet(str(FOLDER / "components"))
-    )
+    works: dict[str, Work] = {
+        "transform of a DataFrame": lambda: compute(model.transform(vectors)),
+        "MLlib PCAModel.transform": lambda: compute(pca.transform(vectors)),
+        "a pandas UDF that only receives the vectors": partial(compute, received),
+        "the transform job, keeping an id": partial(run_job, "transform", *flags),
+        "the same job with MLlib's PCA": partial(writer.parquet, str(FOLDER / "components")),
+    }
+    ours, theirs, _, job, their_job = (timing.seconds for timing in raced(works))
     (row,) = model.transform(vectors.where("id = 7")).collect()
     (written,) = spark.read.parquet(str(out)).where("id = 7").collect()
     for found in (row.projection.toArray(), written.projection):
@@ -217,10 +202,11 @@ def cold() -> None:
     def process(*command: Any) -> Any:
         return partial(subprocess.run, command, check=True, capture_output=True)
 
-    theirs, _ = timed(
-        "start a session and count one row", process(sys.executable, "-c", count), warm=False
-    )
-    ours, _ = timed("ldaspark fit on iris", process(*fit, iris, "--label", "target"), warm=False)
+    works = {
+        "start a session and count one row": process(sys.executable, "-c", count),
+        "ldaspark fit on iris": process(*fit, iris, "--label", "target"),
+    }
+    (theirs, _), (ours, _) = raced(works, 3, warm=False)
     timed(
         "ldaspark fit on the base workload, once",
         process(*fit, BASE.path, "--exclude", "id"),

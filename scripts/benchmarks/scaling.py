@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis as SklearnLDA
 
-from benchmarks.measure import peak_megabytes, ratio, session, timed
+from benchmarks.measure import peak_megabytes, raced, ratio, session, timed
 from benchmarks.peers import run_job
 from benchmarks.workloads import BASE, FOLDER, Workload
 from ldaspark import LinearDiscriminantAnalysis, scan_parquet
@@ -16,10 +16,10 @@ def growth() -> None:
     """ten times the rows, and one core"""
     spark, path = session(memory="1g"), BASE.repeated(10)
     tenfold = partial(BASE.estimator().fit, scan_parquet(spark, path))
-    base, model = timed("the base workload", partial(BASE.fit, spark), 5)
-    before = peak_megabytes(partial(BASE.fit, spark))
-    longer, same = timed("ten times the rows", tenfold, warm=False)
-    after = peak_megabytes(tenfold)
+    works = {"the base workload": partial(BASE.fit, spark), "ten times the rows": tenfold}
+    timed("the base workload, to warm up", works["the base workload"])
+    before, after = map(peak_megabytes, works.values())
+    (base, model), (longer, same) = raced(works, 3, warm=False)
     np.testing.assert_allclose(same.eigenvalues, model.eigenvalues, rtol=1e-10)
     ratio("ten times the rows, time", longer / base, at_most=11)
     ratio(
@@ -84,12 +84,11 @@ def small() -> None:
 def cluster() -> None:
     """two executor JVMs of one core each; a line through two sizes predicts a third"""
     spark = session("local-cluster[2,1,1024]")
-    seconds = {}
-    for times in (1, 2, 10):
-        fit = partial(BASE.estimator().fit, scan_parquet(spark, BASE.repeated(times)))
-        seconds[times] = timed(f"{times * BASE.rows:,} rows", fit, warm=times == 1)[0]
-    slope = seconds[2] - seconds[1]
-    print(f"  predicted for 20,000,000 rows: {seconds[1] + 9 * slope:.2f} s")
+    scans = {times: scan_parquet(spark, BASE.repeated(times)) for times in (1, 4, 10)}
+    fit = BASE.estimator().fit
+    once, fourfold, _ = raced({f"{n * BASE.rows:,} rows": partial(fit, scans[n]) for n in scans}, 3)
+    slope = (fourfold.seconds - once.seconds) / 3
+    print(f"  predicted for 20,000,000 rows: {once.seconds + 9 * slope:.2f} s")
     spark.stop()
 
 
