@@ -44,7 +44,7 @@ def raced(works: Mapping[str, Work], runs: int = 5, warm: bool = True) -> list[T
             seconds[name].append(time.perf_counter() - start)
     for name, times in seconds.items():
         first = f", first {times.pop(0):.2f}" if warm else ""
-        spread = f"  ({min(times):.2f} to {max(times):.2f}{first})" if runs + warm > 1 else ""
+        spread = f"  ({min(times):.2f} to {max(times):.2f}{first})" if runs > 1 else ""
         print(f"  {name:<58}{median(times):7.2f} s{spread}", flush=True)
     return [Timing(median(seconds[name]), answers[name]) for name in works]
 
