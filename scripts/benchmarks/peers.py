@@ -23,7 +23,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis as SklearnL
 from sklearn.kernel_approximation import Nystroem
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import ldaspark
 from benchmarks.measure import Work, peak_megabytes, raced, ratio, session, timed
@@ -64,6 +64,8 @@ def fit() -> None:
     assembled = VectorAssembler(inputCols=BASE.columns, outputCol="features").transform(columns)
     pca, jvm = PCA(k=9, inputCol="features", outputCol="components"), spark.sparkContext._jvm
     blas = jvm.dev.ludovic.netlib.blas.BLAS.getInstance().getClass().getSimpleName()  # type: ignore[union-attr]
+    kernels = {pool["architecture"] for pool in threadpool_info() if "architecture" in pool}
+    print(f"  Python's BLAS kernel: {', '.join(sorted(kernels))}")
     works = floor(X) | {
         "scikit-learn in memory, lsqr": partial(SklearnLDA("lsqr").fit, X, y),
         "scikit-learn in memory, eigen": partial(SklearnLDA("eigen").fit, X, y),
