@@ -66,7 +66,10 @@ def fit() -> None:
     blas = jvm.dev.ludovic.netlib.blas.BLAS.getInstance().getClass().getSimpleName()  # type: ignore[union-attr]
     kernels = {pool["architecture"] for pool in threadpool_info() if "architecture" in pool}
     print(f"  Python's BLAS kernel: {', '.join(sorted(kernels))}")
-    works = floor(X) | {
+    # In a race of its own: between long rivals, the floor's decoding is slower than it need be.
+    scan = {"direct scan, beside the floor": partial(BASE.fit, spark)}
+    decoding, halved, threaded, beside = raced(floor(X) | scan, 9)
+    works: dict[str, Work] = {
         "scikit-learn in memory, lsqr": partial(SklearnLDA("lsqr").fit, X, y),
         "scikit-learn in memory, eigen": partial(SklearnLDA("eigen").fit, X, y),
         "direct scan": partial(BASE.fit, spark),
@@ -76,7 +79,7 @@ def fit() -> None:
         "DataFrame, 100 columns": partial(BASE.estimator().fit, columns),
         "MLlib VectorAssembler and PCA.fit": partial(pca.fit, assembled),
     }
-    decoding, halved, threaded, lsqr, eigen, direct, quadratic, *frames = raced(works)
+    lsqr, eigen, direct, quadratic, *frames = raced(works)
     from_vectors, pca_vectors, from_columns, pca_columns = frames
 
     model, slopes = direct.answer, lsqr.answer.coef_
@@ -88,7 +91,7 @@ def fit() -> None:
     np.testing.assert_allclose(shares, variances[:9] / variances.sum(), 1e-10)
 
     least = decoding.seconds + min(halved.seconds, threaded.seconds)
-    ratio("direct scan, time over the floor's", direct.seconds / least, at_most=1.3)
+    ratio("direct scan, time over the floor's", beside.seconds / least, at_most=1.3)
     for name, ours, theirs, target in (
         ("direct scan, faster than PCA.fit", direct, pca_vectors.seconds, 8),
         ("direct scan, faster than scikit-learn", direct, min(lsqr.seconds, eigen.seconds), 3.5),
