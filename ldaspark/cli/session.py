@@ -92,7 +92,7 @@ class LazySession(ExitStack):
         os.environ.setdefault("SPARK_HOME", str(Path(pyspark.__file__).parent))
         os.environ.setdefault("SPARK_DRIVER_MEMORY", f"{max(_memory_bytes() // 2**21, 1024)}m")
         conf = SparkConf(loadDefaults=False).setAll(list(_given(self._args).items()))
-        if conf.get("spark.master", "local").partition("[")[0] == "local":
+        if _is_local(conf):
             os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
         chatter = self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         try:
@@ -106,6 +106,10 @@ class LazySession(ExitStack):
         self.callback(_end_jvm, SparkContext._gateway)
 
 
+def _is_local(conf: SparkConf) -> bool:
+    return conf.get("spark.master", "local").partition("[")[0] == "local"
+
+
 def _given(args: Namespace) -> dict[str, str]:
     return {**dict(args.conf), **({"spark.master": args.master} if args.master else {})}
 
@@ -116,7 +120,7 @@ def _defaults(conf: SparkConf, args: Namespace) -> dict[str, str]:
     if conf.get("spark.app.name", "") in ("", "pyspark-shell"):
         conf.setAppName(f"ldaspark {args.command}")
         conf.set("spark.ui.showConsoleProgress", "false")  # the shell's default, not the user's
-    if conf.get("spark.master", "local").partition("[")[0] == "local":
+    if _is_local(conf):
         defaults |= _LOCAL_DEFAULTS
         os.environ.setdefault("PYSPARK_PYTHON", conf.get("spark.pyspark.python", sys.executable))
     if getattr(args, "table", None):

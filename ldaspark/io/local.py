@@ -2,7 +2,6 @@
 
 import os
 from collections import Counter
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -83,11 +82,10 @@ class LocalModel:
                 f"X has shape {rows.shape}, but the model takes {len(names)} features: "
                 f"{listing(names)}."
             )
-        plain = Layout(("X",), packed=True, length=rows.shape[1])
+        chosen = layout.chosen if whole_vectors else None
+        plain = Layout(("X",), packed=True, length=rows.shape[1], chosen=chosen)
         column = pa.FixedSizeListArray.from_arrays(rows.ravel(), rows.shape[1])
-        return pa.record_batch([column], ["X"]), replace(
-            plain, chosen=layout.chosen
-        ) if whole_vectors else plain
+        return pa.record_batch([column], ["X"]), plain
 
 
 def load(path: str | os.PathLike[str]) -> LocalModel:

@@ -83,10 +83,9 @@ def write_scores(
     record: Mapping[str, Any],
 ) -> dict[str, Any]:
     """Write the scores with a record of how they were made, and return their row counts."""
-    counts, first = Observation(), column(addressable(scored)[1][next(iter(outputs.values()))])
-    frame = addressable(scored)[0].observe(
-        counts, F.count(F.lit(1)).alias("all"), F.count(first).alias("scored")
-    )
+    frame, names = addressable(scored)
+    counts, first = Observation(), column(names[next(iter(outputs.values()))])
+    frame = frame.observe(counts, F.count(F.lit(1)).alias("all"), F.count(first).alias("scored"))
     frame = frame.toDF(*scored.columns)
     if to.format != "parquet":
         frame = _as_csv(frame, outputs, rule) if to.format == "csv" else _as_json(frame)
