@@ -7,10 +7,10 @@ from ldaspark.cli import flags
 from ldaspark.cli.console import table
 from ldaspark.cli.job import GATE_FAILED, Job, Result
 from ldaspark.cli.roles import for_model
-from ldaspark.core.evaluation import Evaluation, evaluate
+from ldaspark.core.analysis.evaluation import Evaluation, evaluate
+from ldaspark.core.analysis.leave_one_out import leave_one_out
+from ldaspark.core.analysis.summary import format_number
 from ldaspark.core.labels import label_text
-from ldaspark.core.leave_one_out import leave_one_out
-from ldaspark.core.summary import format_number
 from ldaspark.errors import InputError, counted, listing, warn
 from ldaspark.ml.inputs import labelled_rows, origin_of
 

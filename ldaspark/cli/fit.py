@@ -8,8 +8,8 @@ from ldaspark.cli.console import table
 from ldaspark.cli.job import Job, Result
 from ldaspark.cli.roles import for_training
 from ldaspark.cli.stats import merged_statistics
+from ldaspark.core.analysis.summary import format_number
 from ldaspark.core.labels import label_text
-from ldaspark.core.summary import format_number
 from ldaspark.errors import InputError, counted, listing
 from ldaspark.io.places import Place
 

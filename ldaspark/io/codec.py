@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from ldaspark.core.analysis.tuning import Trial
 from ldaspark.core.data import Array
-from ldaspark.core.fisher import LinearRule
-from ldaspark.core.kernel import KernelMap, KernelRule
-from ldaspark.core.mixture import MixtureRule
+from ldaspark.core.methods.fisher import LinearRule
+from ldaspark.core.methods.kernel import KernelMap, KernelRule
+from ldaspark.core.methods.mixture import MixtureRule
+from ldaspark.core.methods.neighbors import NeighborsRule
+from ldaspark.core.methods.quadratic import QuadraticRule
 from ldaspark.core.moments import Moments
-from ldaspark.core.neighbors import NeighborsRule
-from ldaspark.core.quadratic import QuadraticRule
 from ldaspark.core.rule import Fit
 from ldaspark.core.selection import SelectionStep
-from ldaspark.core.tuning import Trial
 from ldaspark.engine.layout import Layout
 from ldaspark.io.values import Fitted, Summarised
 

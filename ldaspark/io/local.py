@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ldaspark.core.analysis.summary import Summary
 from ldaspark.core.data import Array, Label
-from ldaspark.core.summary import Summary
 from ldaspark.engine.layout import Layout
 from ldaspark.engine.matrices import Faults, describe_faults, matrices
 from ldaspark.errors import InputError, listing

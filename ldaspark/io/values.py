@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from ldaspark.core.analysis.tuning import Trial
 from ldaspark.core.moments import Moments
 from ldaspark.core.rule import Fit
-from ldaspark.core.tuning import Trial
 from ldaspark.engine.layout import Layout
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from pyspark.ml import Estimator
 
 from ldaspark.core.accumulator import gather_moments
+from ldaspark.core.analysis.tuning import Trial
 from ldaspark.core.labels import warn_of_lookalikes
-from ldaspark.core.method import GaussianMethod, Method
+from ldaspark.core.methods.method import GaussianMethod, Method
 from ldaspark.core.moments import TooWideError
 from ldaspark.core.rule import Fit
-from ldaspark.core.tuning import Trial
 from ldaspark.engine.columns import find_column
 from ldaspark.engine.layout import Layout
 from ldaspark.engine.tables import Table

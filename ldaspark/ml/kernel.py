@@ -1,7 +1,7 @@
 """Kernel Fisher analysis."""
 
 from ldaspark.core.data import Array
-from ldaspark.core.kernel import KernelMethod
+from ldaspark.core.methods.kernel import KernelMethod
 from ldaspark.ml.estimator import DiscriminantEstimator
 from ldaspark.ml.model import ProjectingModel
 from ldaspark.ml.params import ProjectionParams, SeedParam

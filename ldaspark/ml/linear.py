@@ -1,7 +1,7 @@
 """Linear discriminant analysis."""
 
 from ldaspark.core.data import Array
-from ldaspark.core.linear import LinearMethod
+from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.ml.estimator import GaussianEstimator
 from ldaspark.ml.model import ProjectingModel
 from ldaspark.ml.params import GaussianParams, ProjectionParams

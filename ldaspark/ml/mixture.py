@@ -1,7 +1,7 @@
 """Mixture discriminant analysis."""
 
 from ldaspark.core.data import Array, Label
-from ldaspark.core.mixture import MixtureMethod
+from ldaspark.core.methods.mixture import MixtureMethod
 from ldaspark.ml.estimator import DiscriminantEstimator
 from ldaspark.ml.model import ProjectingModel
 from ldaspark.ml.params import ProjectionParams, SeedParam

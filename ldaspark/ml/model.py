@@ -6,9 +6,9 @@ from typing import Any, Self
 from pyspark.ml import Model
 from pyspark.sql import DataFrame
 
+from ldaspark.core.analysis.summary import Summary
 from ldaspark.core.data import Array, Label
 from ldaspark.core.rule import Priors, Rule, resolve_priors
-from ldaspark.core.summary import Summary
 from ldaspark.engine.scoring import score
 from ldaspark.engine.tables import Table
 from ldaspark.errors import InputError

@@ -1,6 +1,6 @@
 """Nearest neighbours in the discriminant space."""
 
-from ldaspark.core.neighbors import NeighborsMethod
+from ldaspark.core.methods.neighbors import NeighborsMethod
 from ldaspark.ml.estimator import DiscriminantEstimator
 from ldaspark.ml.model import ProjectingModel
 from ldaspark.ml.params import ProjectionParams, SeedParam, ShrinkageParams

@@ -1,6 +1,6 @@
 """Quadratic discriminant analysis."""
 
-from ldaspark.core.quadratic import QuadraticMethod
+from ldaspark.core.methods.quadratic import QuadraticMethod
 from ldaspark.ml.estimator import GaussianEstimator
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.params import GaussianParams

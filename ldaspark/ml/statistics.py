@@ -5,8 +5,8 @@ from collections import Counter
 from dataclasses import replace
 from typing import Any, Self
 
+from ldaspark.core.analysis.drift import Drift, drift_between
 from ldaspark.core.data import Array, Label, positions
-from ldaspark.core.drift import Drift, drift_between
 from ldaspark.core.labels import label_kind
 from ldaspark.core.moments import Moments
 from ldaspark.core.slices import summarise_slice

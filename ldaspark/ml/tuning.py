@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ldaspark.core.tuning import MAX_FOLDS, Candidate, Folds, Trial, cross_validate
+from ldaspark.core.analysis.tuning import MAX_FOLDS, Candidate, Folds, Trial, cross_validate
 from ldaspark.engine.tables import Table
 from ldaspark.errors import InputError, require, require_one_of
 from ldaspark.ml.estimator import GaussianEstimator, share_inputs

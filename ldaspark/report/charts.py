@@ -5,7 +5,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from ldaspark.core.tuning import Trial
+from ldaspark.core.analysis.tuning import Trial
 from ldaspark.report.evidence import Evidence
 from ldaspark.report.style import ACCENT, FAINT, INK, class_colours, name_ticks, new_figure, styled
 

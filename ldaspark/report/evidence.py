@@ -7,16 +7,16 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from ldaspark.core.analysis.evaluation import Evaluation, evaluate
+from ldaspark.core.analysis.summary import Summary
+from ldaspark.core.analysis.tuning import Trial
 from ldaspark.core.data import Array, Block, Data
-from ldaspark.core.evaluation import Evaluation, evaluate
-from ldaspark.core.fisher import ExtendedRule, LinearRule
 from ldaspark.core.labels import label_text
-from ldaspark.core.quadratic import QuadraticRule
-from ldaspark.core.robust import own_distances
+from ldaspark.core.methods.fisher import ExtendedRule, LinearRule
+from ldaspark.core.methods.quadratic import QuadraticRule
+from ldaspark.core.methods.robust import own_distances
 from ldaspark.core.rule import Fit
 from ldaspark.core.sample import draw_sample, proportional_quotas
-from ldaspark.core.summary import Summary
-from ldaspark.core.tuning import Trial
 from ldaspark.errors import InputError
 
 _SAMPLE_ROWS, _SAMPLE_CELLS = 3000, 10_000_000

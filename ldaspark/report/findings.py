@@ -4,9 +4,9 @@ import numpy as np
 from scipy import special
 
 from ldaspark.core.accumulator import moments_of
-from ldaspark.core.fisher import LinearRule, squared_gaps
-from ldaspark.core.quadratic import QuadraticRule
-from ldaspark.core.significance import box_m
+from ldaspark.core.analysis.significance import box_m
+from ldaspark.core.methods.fisher import LinearRule, squared_gaps
+from ldaspark.core.methods.quadratic import QuadraticRule
 from ldaspark.core.whitening import whitener_of
 from ldaspark.errors import counted, quietly
 from ldaspark.report.evidence import Evidence

@@ -10,8 +10,8 @@ from numbers import Real
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ldaspark.core.analysis.summary import format_number
 from ldaspark.core.labels import label_text
-from ldaspark.core.summary import format_number
 from ldaspark.report.style import styled
 
 _MOST_ROWS, _MOST_COLUMNS = 30, 10

@@ -13,8 +13,8 @@ from pyspark.ml.functions import array_to_vector
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from ldaspark.core.analysis.tuning import Folds
 from ldaspark.core.data import Block, Label
-from ldaspark.core.tuning import Folds
 from ldaspark.engine.rows import Rows
 from ldaspark.engine.scorer import to_arrow
 from ldaspark.errors import InputError, quietly

@@ -11,7 +11,7 @@ from matplotlib.patches import Ellipse
 from scipy import special
 
 from ldaspark.core.data import Array, rows_by_code
-from ldaspark.core.fisher import LinearRule
+from ldaspark.core.methods.fisher import LinearRule
 from ldaspark.core.rule import Rule
 from ldaspark.report.evidence import Evidence
 from ldaspark.report.style import (

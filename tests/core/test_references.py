@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from ldaspark import InputError
-from ldaspark.core.evaluation import evaluate
-from ldaspark.core.kernel import KernelMethod
-from ldaspark.core.leave_one_out import held_out_probabilities, leave_one_out
-from ldaspark.core.linear import LinearMethod
-from ldaspark.core.mixture import MixtureMethod
-from ldaspark.core.neighbors import NeighborsMethod
-from ldaspark.core.quadratic import QuadraticMethod
-from ldaspark.core.summary import Summary
+from ldaspark.core.analysis.evaluation import evaluate
+from ldaspark.core.analysis.leave_one_out import held_out_probabilities, leave_one_out
+from ldaspark.core.analysis.summary import Summary
+from ldaspark.core.methods.kernel import KernelMethod
+from ldaspark.core.methods.linear import LinearMethod
+from ldaspark.core.methods.mixture import MixtureMethod
+from ldaspark.core.methods.neighbors import NeighborsMethod
+from ldaspark.core.methods.quadratic import QuadraticMethod
 from tests.helpers import (
     MASS_SETS,
     Memory,

@@ -11,7 +11,7 @@ from chispa import assert_df_equality
 
 from ldaspark import InputError, scan_parquet
 from ldaspark import LinearDiscriminantAnalysis as LDA
-from ldaspark.core.linear import LinearMethod
+from ldaspark.core.methods.linear import LinearMethod
 from tests.frames import assert_same_model, collect, columns, frame, pandas_frame, write_parquet
 from tests.helpers import blobs, fit
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ldaspark import LinearDiscriminantAnalysis, LinearDiscriminantAnalysisModel
-from ldaspark.core.linear import LinearMethod
+from ldaspark.core.methods.linear import LinearMethod
 from tests.frames import collect, frame
 from tests.helpers import blobs, fit, probabilities
 

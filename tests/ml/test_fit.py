@@ -9,7 +9,7 @@ from pyspark.sql import types as T
 
 from ldaspark import DataWarning, InputError
 from ldaspark import LinearDiscriminantAnalysis as LDA
-from ldaspark.core.linear import LinearMethod
+from ldaspark.core.methods.linear import LinearMethod
 from tests.frames import FORMS, assert_same_model, collect, columns, feature_params, frame, sparse
 from tests.helpers import blobs, fit, iris, predictions, probabilities
 

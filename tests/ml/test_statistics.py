@@ -4,8 +4,8 @@ import pytest
 from ldaspark import ClassStatistics, InputError
 from ldaspark import LinearDiscriminantAnalysis as LDA
 from ldaspark import QuadraticDiscriminantAnalysis as QDA
-from ldaspark.core.linear import LinearMethod
-from ldaspark.core.quadratic import QuadraticMethod
+from ldaspark.core.methods.linear import LinearMethod
+from ldaspark.core.methods.quadratic import QuadraticMethod
 from tests.frames import collect, columns, frame
 from tests.helpers import blobs, fit, probabilities
 

@@ -8,11 +8,11 @@ import pytest
 from sklearn.datasets import make_circles
 
 import ldaspark
-from ldaspark.core.kernel import KernelMethod
-from ldaspark.core.linear import LinearMethod
-from ldaspark.core.mixture import MixtureMethod
-from ldaspark.core.neighbors import NeighborsMethod
-from ldaspark.core.quadratic import QuadraticMethod
+from ldaspark.core.methods.kernel import KernelMethod
+from ldaspark.core.methods.linear import LinearMethod
+from ldaspark.core.methods.mixture import MixtureMethod
+from ldaspark.core.methods.neighbors import NeighborsMethod
+from ldaspark.core.methods.quadratic import QuadraticMethod
 from ldaspark.report import api, findings, page
 from ldaspark.report.evidence import Evidence
 from tests.frames import frame

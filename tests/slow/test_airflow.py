@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import ldaspark
-from ldaspark.core.linear import LinearMethod
+from ldaspark.core.methods.linear import LinearMethod
 from tests.frames import pandas_frame, write_parquet
 from tests.helpers import ROOT, blobs, fit, predictions
 from tests.slow.processes import PROGRAMS, environment, other_python, run

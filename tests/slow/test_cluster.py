@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ldaspark.core.linear import LinearMethod
+from ldaspark.core.methods.linear import LinearMethod
 from tests.frames import pandas_frame, write_parquet
 from tests.helpers import ROOT, blobs, fit, predictions
 from tests.slow.processes import BIN, PROGRAMS, environment, facts, free_port, run, serving, submit

@@ -9,7 +9,7 @@ from pyarrow import fs
 
 import ldaspark
 from ldaspark.cli.main import main
-from ldaspark.core.linear import LinearMethod
+from ldaspark.core.methods.linear import LinearMethod
 from tests.frames import collect, columns, pandas_frame, write_parquet
 from tests.helpers import blobs, errors, fit
 from tests.slow.processes import BIN, free_port, serving

@@ -4,8 +4,8 @@ from scipy import linalg
 from sklearn.datasets import make_circles
 from sklearn.metrics.pairwise import pairwise_kernels
 
-from ldaspark.core.kernel import KernelMethod
-from ldaspark.core.linear import LinearMethod
+from ldaspark.core.methods.kernel import KernelMethod
+from ldaspark.core.methods.linear import LinearMethod
 from tests.helpers import assert_equal_up_to_sign, blobs, errors, fit, probabilities
 
 

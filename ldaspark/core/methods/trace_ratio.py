@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from ldaspark.core.data import Array
-from ldaspark.core.fisher import LinearRule, signs
+from ldaspark.core.methods.fisher import LinearRule, signs
 from ldaspark.core.moments import Moments
 from ldaspark.core.whitening import MatrixWhitener
 

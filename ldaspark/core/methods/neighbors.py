@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 
 from ldaspark.core.data import Array, Data
-from ldaspark.core.fisher import ExtendedRule
-from ldaspark.core.linear import LinearMethod
-from ldaspark.core.method import Method
+from ldaspark.core.methods.fisher import ExtendedRule
+from ldaspark.core.methods.linear import LinearMethod
+from ldaspark.core.methods.method import Method
 from ldaspark.core.moments import MAX_CELLS
 from ldaspark.core.rule import CLASSIFYING, Fit
 from ldaspark.core.sample import draw_sample, proportional_quotas

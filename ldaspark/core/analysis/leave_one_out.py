@@ -9,10 +9,10 @@ from functools import partial
 
 import numpy as np
 
+from ldaspark.core.analysis.evaluation import Evaluation, evaluate
 from ldaspark.core.data import Array, Block, Data
-from ldaspark.core.evaluation import Evaluation, evaluate
-from ldaspark.core.fisher import LinearRule, squared_gaps
-from ldaspark.core.quadratic import QuadraticRule
+from ldaspark.core.methods.fisher import LinearRule, squared_gaps
+from ldaspark.core.methods.quadratic import QuadraticRule
 from ldaspark.core.rule import Fit, log_softmax
 from ldaspark.errors import InputError
 

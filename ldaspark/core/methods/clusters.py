@@ -3,7 +3,7 @@
 import numpy as np
 
 from ldaspark.core.data import Array
-from ldaspark.core.fisher import squared_gaps
+from ldaspark.core.methods.fisher import squared_gaps
 
 _STARTS, _STEPS = 4, 20
 

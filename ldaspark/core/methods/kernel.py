@@ -10,8 +10,8 @@ from scipy import linalg
 
 from ldaspark.core.accumulator import gather_moments, moments_of
 from ldaspark.core.data import Array, Block, Data
-from ldaspark.core.fisher import ExtendedRule, fisher_rule, squared_gaps
-from ldaspark.core.method import Method
+from ldaspark.core.methods.fisher import ExtendedRule, fisher_rule, squared_gaps
+from ldaspark.core.methods.method import Method
 from ldaspark.core.moments import MAX_FEATURES, Moments
 from ldaspark.core.rule import Fit, resolve_priors
 from ldaspark.core.sample import draw_sample, proportional_quotas

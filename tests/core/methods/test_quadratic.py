@@ -3,8 +3,8 @@ import pytest
 from scipy.stats import multivariate_normal
 
 from ldaspark import InputError
-from ldaspark.core.linear import LinearMethod
-from ldaspark.core.quadratic import QuadraticMethod
+from ldaspark.core.methods.linear import LinearMethod
+from ldaspark.core.methods.quadratic import QuadraticMethod
 from tests.helpers import blobs, errors, fit, iris, probabilities
 
 

@@ -8,8 +8,8 @@ from scipy import linalg
 
 from ldaspark.core.accumulator import gather_moments
 from ldaspark.core.data import Array, Block, Data
+from ldaspark.core.methods.shrinkage import ledoit_wolf_from, oas_from, standardiser
 from ldaspark.core.moments import Moments
-from ldaspark.core.shrinkage import ledoit_wolf_from, oas_from, standardiser
 from ldaspark.core.whitening import target_variances, warn_of_flat_features, within_variances
 from ldaspark.errors import InputError
 

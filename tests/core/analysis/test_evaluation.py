@@ -5,10 +5,10 @@ import pytest
 from sklearn import metrics
 
 from ldaspark import InputError
-from ldaspark.core.evaluation import evaluate
-from ldaspark.core.leave_one_out import held_out_probabilities, leave_one_out
-from ldaspark.core.linear import LinearMethod
-from ldaspark.core.quadratic import QuadraticMethod
+from ldaspark.core.analysis.evaluation import evaluate
+from ldaspark.core.analysis.leave_one_out import held_out_probabilities, leave_one_out
+from ldaspark.core.methods.linear import LinearMethod
+from ldaspark.core.methods.quadratic import QuadraticMethod
 from tests.helpers import Memory, blobs, fit, predictions, probabilities
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ldaspark.core.accumulator import moments_of
-from ldaspark.core.drift import drift_between
+from ldaspark.core.analysis.drift import drift_between
 from tests.helpers import Memory
 
 X, y = np.random.default_rng(0).normal(size=(30_000, 3)), np.arange(30_000) % 3

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from ldaspark.core.linear import LinearMethod
-from ldaspark.core.quadratic import QuadraticMethod
+from ldaspark.core.methods.linear import LinearMethod
+from ldaspark.core.methods.quadratic import QuadraticMethod
 from tests.helpers import blobs, errors, fit, real_set
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import linalg
 
 from ldaspark.core.data import Array
-from ldaspark.core.method import GaussianMethod
+from ldaspark.core.methods.method import GaussianMethod
+from ldaspark.core.methods.shrinkage import oas
 from ldaspark.core.moments import Moments
 from ldaspark.core.rule import Rule, resolve_priors
-from ldaspark.core.shrinkage import oas
 from ldaspark.core.whitening import DEPENDENT, target_variances, whitener_of, within_variances
 from ldaspark.errors import InputError, counted, require
 

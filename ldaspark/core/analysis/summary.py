@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ldaspark.core import significance
+from ldaspark.core.analysis import significance
 from ldaspark.core.data import Array, Label
-from ldaspark.core.fisher import LinearRule, fisher_rule, squared_gaps
-from ldaspark.core.neighbors import NeighborsRule
+from ldaspark.core.methods.fisher import LinearRule, fisher_rule, squared_gaps
+from ldaspark.core.methods.neighbors import NeighborsRule
 from ldaspark.core.rule import Fit
 from ldaspark.core.whitening import DEPENDENT, MatrixWhitener, whitener_of
 from ldaspark.errors import InputError, listing, quietly

@@ -3,8 +3,8 @@ import pytest
 from sklearn.neighbors import KNeighborsClassifier
 
 from ldaspark import DataWarning
-from ldaspark.core.linear import LinearMethod
-from ldaspark.core.neighbors import NeighborsMethod
+from ldaspark.core.methods.linear import LinearMethod
+from ldaspark.core.methods.neighbors import NeighborsMethod
 from tests.helpers import blobs, fit, predictions, probabilities
 
 

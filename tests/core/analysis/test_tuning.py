@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from ldaspark import DataWarning, InputError
-from ldaspark.core.evaluation import evaluate
-from ldaspark.core.linear import LinearMethod
-from ldaspark.core.quadratic import QuadraticMethod
-from ldaspark.core.tuning import Candidate, Folds, cross_validate
+from ldaspark.core.analysis.evaluation import evaluate
+from ldaspark.core.analysis.tuning import Candidate, Folds, cross_validate
+from ldaspark.core.methods.linear import LinearMethod
+from ldaspark.core.methods.quadratic import QuadraticMethod
 from tests.helpers import Memory, blobs, fit
 
 GRIDS = [

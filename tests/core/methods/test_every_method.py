@@ -7,11 +7,11 @@ import pytest
 from sklearn.datasets import load_breast_cancer
 
 from ldaspark import DataWarning, InputError
-from ldaspark.core.kernel import KernelMethod
-from ldaspark.core.linear import LinearMethod
-from ldaspark.core.mixture import MixtureMethod
-from ldaspark.core.neighbors import NeighborsMethod
-from ldaspark.core.quadratic import QuadraticMethod
+from ldaspark.core.methods.kernel import KernelMethod
+from ldaspark.core.methods.linear import LinearMethod
+from ldaspark.core.methods.mixture import MixtureMethod
+from ldaspark.core.methods.neighbors import NeighborsMethod
+from ldaspark.core.methods.quadratic import QuadraticMethod
 from tests.helpers import blobs, fit, iris, predictions, probabilities
 
 METHODS = {

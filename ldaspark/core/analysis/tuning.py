@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from ldaspark.core.accumulator import Accumulator
+from ldaspark.core.analysis.evaluation import log_losses
 from ldaspark.core.data import Array, Block, Data, joined, positions, rows_by_code
-from ldaspark.core.evaluation import log_losses
-from ldaspark.core.method import GaussianMethod
+from ldaspark.core.methods.method import GaussianMethod
 from ldaspark.core.moments import Form, Moments, check_fittable, expected_cells
 from ldaspark.core.rule import CLASSIFYING, Fit, checked_costs, resolve_priors
 from ldaspark.core.sample import row_keys

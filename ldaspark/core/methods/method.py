@@ -9,11 +9,11 @@ import numpy as np
 
 from ldaspark.core.accumulator import gather_moments
 from ldaspark.core.data import Data
+from ldaspark.core.methods.robust import moments_without_outliers
+from ldaspark.core.methods.shrinkage import ledoit_wolf_pass
 from ldaspark.core.moments import Form, Moments, check_fittable
-from ldaspark.core.robust import moments_without_outliers
 from ldaspark.core.rule import Fit, Priors, Rule, check_priors, resolve_priors
 from ldaspark.core.selection import SelectionStep, select_features
-from ldaspark.core.shrinkage import ledoit_wolf_pass
 from ldaspark.errors import InputError, require, require_one_of
 
 _TRIAL_SHRINKAGE = 0.01  # keeps the covariance of a trimmed sample invertible

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 from ldaspark.core.accumulator import gather_moments
 from ldaspark.core.data import Data
-from ldaspark.core.fisher import LinearRule, fisher_rule
-from ldaspark.core.method import GaussianMethod
+from ldaspark.core.methods.fisher import LinearRule, fisher_rule
+from ldaspark.core.methods.method import GaussianMethod
+from ldaspark.core.methods.shrinkage import oas
+from ldaspark.core.methods.trace_ratio import with_trace_ratio
+from ldaspark.core.methods.wide import diagonal_whitener, dual_whitener, gather_rows
 from ldaspark.core.moments import MAX_FEATURES, Moments, TooWideError
 from ldaspark.core.rule import Fit, resolve_priors
-from ldaspark.core.shrinkage import oas
-from ldaspark.core.trace_ratio import with_trace_ratio
 from ldaspark.core.whitening import Whitener, whitener_of
-from ldaspark.core.wide import diagonal_whitener, dual_whitener, gather_rows
 from ldaspark.errors import InputError, require, require_one_of
 
 

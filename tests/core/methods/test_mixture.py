@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from ldaspark.core.linear import LinearMethod
-from ldaspark.core.mixture import MixtureMethod
+from ldaspark.core.methods.linear import LinearMethod
+from ldaspark.core.methods.mixture import MixtureMethod
 from tests.helpers import Memory, blobs, errors, fit, probabilities
 
 

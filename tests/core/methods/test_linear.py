@@ -9,8 +9,8 @@ from sklearn.covariance import ledoit_wolf_shrinkage, oas
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis as Sklearn
 
 from ldaspark import DataWarning, InputError
-from ldaspark.core import wide
-from ldaspark.core.linear import LinearMethod
+from ldaspark.core.methods import wide
+from ldaspark.core.methods.linear import LinearMethod
 from tests.helpers import Memory, blobs, fit, iris, predictions, probabilities
 
 

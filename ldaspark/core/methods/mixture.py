@@ -13,10 +13,10 @@ import numpy as np
 from scipy import linalg
 
 from ldaspark.core.accumulator import gather_moments
-from ldaspark.core.clusters import k_means
 from ldaspark.core.data import Array, Block, Data, Label, rows_by_code
-from ldaspark.core.fisher import ExtendedRule, fisher_rule
-from ldaspark.core.method import Method
+from ldaspark.core.methods.clusters import k_means
+from ldaspark.core.methods.fisher import ExtendedRule, fisher_rule
+from ldaspark.core.methods.method import Method
 from ldaspark.core.moments import Moments
 from ldaspark.core.rule import Fit, resolve_priors
 from ldaspark.core.sample import draw_sample

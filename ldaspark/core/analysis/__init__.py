@@ -1,0 +1,1 @@
+"""What is asked of moments and rules: tests, evaluation, tuning and drift."""

@@ -1,0 +1,1 @@
+"""The methods: each fits a rule to data."""
