@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn import datasets
+from sklearn import datasets, metrics
 
 from ldaspark.core.data import Block
 
@@ -24,7 +24,8 @@ MASS_SETS = [
 class Memory:
     """Arrays as the `Data` that the mathematics reads, cut into partitions; no Spark."""
 
-    def __init__(self, X, y, weights=None, partitions=3, folds=None):
+    def __init__(self, X, y, weights=None, partitions=3, folds=None, relative=None):
+        self.relative = relative
         self.X, self.y = np.asarray(X, dtype=float), np.asarray(y)
         self.weights, self.partitions, self.folds = weights, partitions, folds
         self.names = [f"x{j}" for j in range(self.X.shape[1])]
@@ -33,7 +34,7 @@ class Memory:
     def block(self):
         classes, codes = np.unique(self.y, return_inverse=True)
         weights = None if self.weights is None else np.asarray(self.weights, dtype=float)
-        return Block(self.X, codes, classes.tolist(), weights, self.folds)
+        return Block(self.X, codes, classes.tolist(), weights, self.folds, self.relative)
 
     def aggregate(self, summarise, merge, purpose, cells):
         self.passes += 1
@@ -51,7 +52,8 @@ class Memory:
         return nullcontext()
 
     def choose(self, features):
-        return Memory(self.X[:, list(features)], self.y, self.weights, self.partitions, self.folds)
+        options = (self.weights, self.partitions, self.folds, self.relative)
+        return Memory(self.X[:, list(features)], self.y, *options)
 
 
 def fit(method, X, y, **options):
@@ -68,6 +70,31 @@ def predictions(rule, X):
 
 def errors(rule, X, y):
     return int((predictions(rule, X) != y).sum())
+
+
+def log_loss(rule, X, y):
+    return metrics.log_loss(y, np.maximum(probabilities(rule, X), 1e-15), labels=rule.classes)
+
+
+def indicators(rows, seed=0):
+    """Four indicators, and a label that they make likelier. Also gives P(label = 1)."""
+    random = np.random.default_rng(seed)
+    X = (random.random((rows, 4)) < [0.5, 0.3, 0.6, 0.2]).astype(float)
+    chance = 1 / (1 + np.exp(1.2 - X @ [2.4, 0.9, -0.7, 0.5]))
+    return X, (random.random(rows) < chance).astype(int), chance
+
+
+def aggregated(X, y):
+    """The different rows, their labels, and how often each occurs."""
+    rows, counts = np.unique(np.column_stack([X, y]), axis=0, return_counts=True)
+    return rows[:, :-1], rows[:, -1].astype(int), counts
+
+
+def rare(rows, share=0.01, gap=3.0, features=4, seed=0):
+    """Two Gaussian classes `gap` deviations apart, of which the second is rare."""
+    y = (np.arange(rows) % round(1 / share) == 0).astype(int)
+    X = np.random.default_rng(seed).normal(size=(rows, features))
+    return X + gap / features**0.5 * y[:, None], y
 
 
 def iris():
@@ -101,6 +128,14 @@ def real_set(name):
 
     train = reference["train_file"]
     return reference, read(train), read(reference["test_file"] or train)
+
+
+def awkward_set(name):
+    """X and y for training and for testing."""
+    tables = (pd.read_csv(real_path("awkward", f"{name}_{part}.csv")) for part in ("train", "test"))
+    return [
+        (t.drop(columns="label").to_numpy(float), np.array(t["label"].tolist())) for t in tables
+    ]
 
 
 def in_reference_order(reference, classes, values):

@@ -36,7 +36,8 @@ def check_label(table: Table, label: str) -> None:
 
 def check_skipped(origin: Mapping[str, Any], most: float, label: str, from_text: bool) -> None:
     """Report the rows that were left out, and refuse if they are more than the share `most`."""
-    skipped, total = origin["skipped_rows"], origin["rows"] + origin["skipped_rows"]
+    skipped = origin["skipped_rows"]
+    total = origin["rows"] + skipped + sum(origin.get("outliers", {}).values())
     if not skipped:
         return
     ranked = sorted(origin["invalid"].items(), key=lambda item: -item[1])

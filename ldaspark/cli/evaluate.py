@@ -3,26 +3,20 @@
 from argparse import ArgumentParser, BooleanOptionalAction
 from typing import Any
 
+import numpy as np
+
 from ldaspark.cli import flags
 from ldaspark.cli.console import table
 from ldaspark.cli.job import GATE_FAILED, Job, Result
 from ldaspark.cli.roles import for_model
-from ldaspark.core.analysis.evaluation import Evaluation, evaluate
-from ldaspark.core.analysis.leave_one_out import leave_one_out
+from ldaspark.core.analysis.evaluation import Evaluation
 from ldaspark.core.analysis.summary import format_number
 from ldaspark.core.labels import label_text
-from ldaspark.errors import InputError, counted, listing, warn
-from ldaspark.ml.inputs import labelled_rows, origin_of
+from ldaspark.errors import InputError, counted
 
 USAGE = "--model DIR --input PATH..."
 _MOST_CLASSES_PRINTED, _MOST_CLASSES_IN_JSON = 12, 2000
-_PLAIN_FIT = {
-    "shrinkage": 0,
-    "pooling": 0,
-    "robust": False,
-    "selection": "none",
-    "classifierRank": None,
-}
+_MOST_THRESHOLDS_IN_JSON = 1000
 
 
 def add_flags(parser: ArgumentParser) -> None:
@@ -53,42 +47,18 @@ def run(job: Job) -> Result:
     original = model.copy()
     if args.promote_to and args.max_error is None:
         raise InputError("--promote-to needs --max-error, the gate that the model must pass.")
-    if args.leave_one_out:
-        _check_plain_fit(model)
     weight = args.weight or (model.getWeightCol() if args.leave_one_out else None)
     prepared = for_model(job, model, labelled=True, weight=weight)
     promoted = job.destination(args.promote_to, "model") if args.promote_to else None
     model.setParams(
         **prepared.params, handleInvalid="skip", **flags.given_params(args, type(model))
     )
-    rows, fit = labelled_rows(model, prepared.table, model._fitted.layout), model._state().fit
-    found = leave_one_out(fit, rows) if args.leave_one_out else evaluate(fit.rule, rows)
-    origin = origin_of(prepared.table, rows)
-    prepared.check_skipped(origin, args)
-    if found.unseen:
-        warn(
-            f"{counted(found.unseen.total(), 'row')} of classes that the model never saw count as "
-            f"errors: {listing(map(label_text, found.unseen))}."
-        )
-
-    facts = {
-        "rows": origin["rows"],
-        "skipped_rows": origin["skipped_rows"],
-        "weight": found.rows,
-        "errors": found.errors,
-        "error_rate": found.error_rate,
-        "log_loss": found.log_loss,
-        "auc": found.auc,
-        "classes": found.classes,
-        "confusion": found.confusion if len(found.classes) <= _MOST_CLASSES_IN_JSON else None,
-        **{name: values for name, values in found.per_class().items() if name != "rows"},
-        "unseen_classes": found.unseen,
-        "mean_cost": None if fit.rule.costs is None else found.mean_cost(fit.rule.costs),
-    }
-    text = _describe(found, facts["mean_cost"], "Leave-one-out: " * bool(args.leave_one_out))
+    found = model.evaluate(prepared.table, leaveOneOut=bool(args.leave_one_out))
+    prepared.check_skipped(found.origin, args)
+    facts, text = _facts(found), "Leave-one-out: " * bool(args.leave_one_out) + _describe(found)
     if args.max_error is None:
         return Result(text, facts)
-    passed = found.error_rate <= args.max_error
+    passed = found.errorRate <= args.max_error
     verdict = (
         f"The gate {'passes' if passed else 'fails'}: the most allowed is {args.max_error:.2%}."
     )
@@ -98,32 +68,47 @@ def run(job: Job) -> Result:
     return Result(f"{text}\n\n{verdict}", {**facts, "passed": passed}, 0 if passed else GATE_FAILED)
 
 
-def _check_plain_fit(model: Any) -> None:
-    if not model.hasParam("robust"):
-        raise InputError("--leave-one-out is for LDA and QDA.")
-    for name, plain in _PLAIN_FIT.items():
-        if model.hasParam(name) and model.getOrDefault(name) != plain:
-            raise InputError(
-                f"With {flags.flag_of(name)}, leaving out a row is no rank-one change, so "
-                "--leave-one-out would not be exact. ldaspark tune cross-validates such a model."
-            )
+def _facts(found: Evaluation) -> dict[str, Any]:
+    if (curve := found.curve) is not None:
+        spaced = np.linspace(0, len(curve) - 1, _MOST_THRESHOLDS_IN_JSON).astype(int)
+        curve = curve.iloc[np.union1d(spaced, curve["cost"].argmin())]
+        curve = curve.rename(columns={"falsePositiveRate": "false_positive_rate"}).to_dict("list")
+    return {
+        "rows": found.rows,
+        "skipped_rows": found.origin["skipped_rows"],
+        "weight": found.weight,
+        "errors": found.errors,
+        "error_rate": found.errorRate,
+        "balanced_error": found.balancedError,
+        "log_loss": found.logLoss,
+        "auc": found.auc,
+        "average_precision": found.averagePrecision,
+        "classes": found.classes,
+        "confusion": found.confusion if len(found.classes) <= _MOST_CLASSES_IN_JSON else None,
+        **found.byClass.rename(columns={"rows": "class_rows"}).to_dict("list"),
+        "unseen_classes": found.unseenClasses,
+        "mean_cost": found.meanCost,
+        "curve": curve,
+    }
 
 
-def _describe(found: Evaluation, cost: Any, title: str) -> str:
-    figures = [f"log loss {found.log_loss:.4f}"]
-    figures += [
-        f"{name} {value:.4f}"
-        for name, value in (("AUC", found.auc), ("mean cost", cost))
-        if value is not None
-    ]
-    head = f"{title}{counted(found.errors, 'error')} of {counted(found.rows, 'row')}"
-    names, measures = [label_text(label) for label in found.classes], found.per_class()
+def _describe(found: Evaluation) -> str:
+    measures = {
+        "log loss": found.logLoss,
+        "AUC": found.auc,
+        "average precision": found.averagePrecision,
+        "mean cost": found.meanCost,
+    }
+    figures = [f"{name} {value:.4f}" for name, value in measures.items() if value is not None]
+    head = f"{counted(found.errors, 'error')} of {counted(found.weight, 'row')}"
+    names = [label_text(label) for label in found.classes]
     rows = [
         (name, format_number(count), *(f"{value:.3f}".replace("nan", "-") for value in values))
-        for name, count, *values in zip(names, *measures.values(), strict=True)
+        for name, (count, *values) in zip(names, found.byClass.to_numpy(), strict=True)
     ]
     parts = [
-        f"{head} ({found.error_rate:.2%}); {', '.join(figures)}",
+        f"{head} ({found.errorRate:.2%}); balanced error {found.balancedError:.2%}, "
+        + ", ".join(figures),
         table(("class", "rows", "precision", "recall", "F1"), rows),
     ]
     if len(names) <= _MOST_CLASSES_PRINTED:

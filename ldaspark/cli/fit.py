@@ -60,6 +60,7 @@ def saved(job: Job, model: Any, place: Place) -> Result:
         "features": names,
         "classes": model.classes,
         "class_rows": counts,
+        "outliers": origin.get("outliers"),
         "priors": model.priors,
         "eigenvalues": getattr(model, "eigenvalues", []),
         "explained_variance": getattr(model, "explainedVariance", []),
@@ -72,9 +73,15 @@ def saved(job: Job, model: Any, place: Place) -> Result:
         f"{counted(len(names), 'feature')}: {listing(names)}",
         *([f"Shrinkage: {facts['shrinkage']:.4g}"] if facts["shrinkage"] else []),
     ]
+    if (outliers := facts["outliers"]) is not None:
+        lines.append(f"Left out {counted(sum(outliers.values()), 'row')} as outliers.")
     classes = zip(model.classes, counts, model.priors, strict=True)
-    rows = [(label_text(label), format_number(n), f"{prior:.3f}") for label, n, prior in classes]
-    lines += ["", table(("class", "rows", "prior"), rows)]
+    rows: list[tuple[str, ...]] = [
+        (label_text(label), format_number(n), f"{prior:.3f}") for label, n, prior in classes
+    ]
+    if outliers is not None:
+        rows = [(*row, f"{outliers[row[0]]:,}") for row in rows]
+    lines += ["", table(("class", "rows", "prior", "outliers")[: len(rows[0])], rows)]
     axes = enumerate(zip(facts["eigenvalues"], facts["explained_variance"], strict=True), 1)
     if rows := [
         (f"LD{axis}", format_number(value), f"{share:.1%}") for axis, (value, share) in axes

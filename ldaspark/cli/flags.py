@@ -103,7 +103,7 @@ def add_input(parser: ArgumentParser) -> None:
 
 def add_row_choice(parser: ArgumentParser) -> Any:
     add = parser.add_argument_group("rows and columns").add_argument
-    add("--weight", "--weight-col", metavar="COL", help="row weights, which count as repeated rows")
+    add("--weight", "--weight-col", metavar="COL", help="a column of row weights")
     add(
         "--max-invalid",
         type=share,

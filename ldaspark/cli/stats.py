@@ -34,7 +34,7 @@ def add_flags(parser: ArgumentParser) -> None:
     flags.add_overwrite(parser)
     flags.add_input(parser)
     flags.add_training_columns(parser)
-    flags.add_params(parser, ["handleInvalid", "aggregationDepth"])
+    flags.add_params(parser, ["weightKind", "handleInvalid", "aggregationDepth"])
 
 
 def run(job: Job) -> Result:

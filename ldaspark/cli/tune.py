@@ -9,6 +9,7 @@ from ldaspark.cli.console import table
 from ldaspark.cli.fit import saved
 from ldaspark.cli.job import Job, Result
 from ldaspark.cli.roles import for_training
+from ldaspark.core.analysis.tuning import METRICS
 from ldaspark.ml.tuning import DiscriminantTuner
 
 USAGE = "--input PATH... --label COL --model DIR"
@@ -36,7 +37,7 @@ def add_flags(parser: ArgumentParser) -> None:
     )
     add("--folds", type=int, default=5, metavar="N", help="how many (5)")
     add("--fold-col", metavar="COL", help="a column of folds, numbered from 0")
-    add("--metric", choices=("error", "log-loss"), default="error")
+    add("--metric", choices=METRICS, help="by default cost with --costs, and otherwise error")
     flags.add_overwrite(parser)
     flags.add_input(parser)
     flags.add_training_columns(parser)
@@ -60,15 +61,19 @@ def run(job: Job) -> Result:
     prepared.check_skipped(result.bestModel.origin, args)
 
     trials, rows = result.bestModel._fitted.trials, []
+    shown = [m for m, field in METRICS.items() if any(vars(t)[field] is not None for t in trials)]
     for trial in trials:
         mark = "best" if trial.params == result.bestParams else "singular" * bool(trial.failure)
         figures = (
-            ("-", "-") if trial.failure else (f"{trial.error_rate:.2%}", f"{trial.log_loss:.4f}")
+            "-"
+            if trial.failure
+            else format(vars(trial)[METRICS[m]], ".2%" if "error" in m else ".4f")
+            for m in shown
         )
         rows.append((*map(str, trial.params.values()), *figures, mark))
     fitted = saved(job, result.bestModel, place)
-    results = table((*grid, "error", "log loss", ""), rows, most=60)
-    text = f"Cross-validation\n{results}\n\n{fitted.text}"
+    results = table((*grid, *(metric.replace("-", " ") for metric in shown), ""), rows, most=60)
+    text = f"Cross-validation, ranked by {trials[0].metric}\n{results}\n\n{fitted.text}"
     return Result(
         text, {**fitted.facts, "best": result.bestParams, "trials": list(map(asdict, trials))}
     )

@@ -9,7 +9,15 @@ from scipy import sparse
 from scipy.linalg.blas import dsyrk
 
 from ldaspark.core.data import Array, Block, Data, Label, rows_by_code, take_rows
-from ldaspark.core.moments import Form, Moments, check_fittable, check_size, expected_cells
+from ldaspark.core.keys import row_keys
+from ldaspark.core.moments import (
+    Form,
+    Moments,
+    check_fittable,
+    check_size,
+    expected_cells,
+    few_keys,
+)
 
 _FEW_CLASSES = 24  # up to here a dense indicator matrix beats a sparse one
 
@@ -43,6 +51,8 @@ class Accumulator:
         self._form = form
         self._slots: dict[Label, int] = {}
         self._counts = np.zeros(0)
+        self._rows, self._row_weights, self._relative = np.zeros(0), np.zeros(0), False
+        self._keys = None if form == "diagonal" else np.zeros(0)
         self._means = np.zeros((0, 0))
         self._scatters: list[Array] = []  # one, or one a class; only upper triangles are filled
 
@@ -58,6 +68,8 @@ class Accumulator:
         codes = (np.cumsum(weights > 0) - 1)[block.codes]
         known = len(self._slots)
         slots = self._find_slots(block, present, codes)
+        self._weigh(block, codes, slots, weights[present])
+        self._count_different(block)
         if self._form != "per-class":
             is_settled = len(self._slots) == known and block.weights is None
             centre = not (is_settled and self._is_near_zero(self._means[slots]))
@@ -65,6 +77,26 @@ class Accumulator:
             return
         for code, rows in rows_by_code(codes):
             self._fold_class(slots[code], take_rows(block.features, rows), block.frequencies[rows])
+
+    def _weigh(self, block: Block, codes: Array, slots: Array, added: Array) -> None:
+        totals, weights = self._counts[slots] + added, block.weights
+        self._rows[slots] += added if weights is None else np.bincount(codes)
+        self._relative = self._relative or block.is_relative
+        # As a running mean, since squares of weights on an extreme scale would overflow.
+        self._row_weights[slots] *= self._counts[slots] / totals
+        self._row_weights[slots] += (
+            added / totals
+            if weights is None
+            else np.bincount(codes, weights / totals[codes] * weights)
+        )
+
+    def _count_different(self, block: Block) -> None:
+        """In most tables the first few rows are enough, and no more are hashed."""
+        enough = len(self._slots) + block.features.shape[1]
+        for rows in (slice(2 * enough), slice(2 * enough, None)):
+            if self._keys is not None:
+                keys = row_keys(block.take(rows), 0) >> np.uint64(12)  # so that doubles hold them
+                self._keys = few_keys(self._keys, keys.astype(float), enough)
 
     def _fold(self, block: Block, codes: Array, slots: Array, added: Array, centre: bool) -> None:
         before, added, means = self._counts[slots, None], added[:, None], self._means[slots]
@@ -109,7 +141,8 @@ class Accumulator:
             scatter = np.stack([_mirrored(self._scatters[slot]) for slot in order])
         else:
             scatter = _mirrored(self._scatters[0]) if self._form == "pooled" else self._scatters[0]
-        return Moments(classes, self._counts[order], self._means[order], scatter)
+        weighing = self._rows[order], self._row_weights[order], self._relative, self._keys
+        return Moments(classes, self._counts[order], self._means[order], scatter, *weighing)
 
     def _find_slots(self, block: Block, present: Array, codes: Array) -> Array:
         known = len(self._slots)
@@ -126,7 +159,9 @@ class Accumulator:
         check_size(self._form, classes, width)
         if classes > room:
             extra = max(classes - room, room // 2)
-            self._counts = np.pad(self._counts, (0, extra))
+            self._counts, self._rows, self._row_weights = (
+                np.pad(part, (0, extra)) for part in (self._counts, self._rows, self._row_weights)
+            )
             self._means = np.pad(self._means.reshape(room, width), ((0, extra), (0, 0)))
         shape = (width,) if self._form == "diagonal" else (width, width)
         missing = (classes if self._form == "per-class" else 1) - len(self._scatters)

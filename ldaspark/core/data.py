@@ -1,8 +1,8 @@
 """How the mathematics sees a table: blocks of valid rows, folded into one mergeable value."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
@@ -24,6 +24,7 @@ class Block:
     classes: Sequence[Label]  # in any order; some may have no row here
     weights: Array | None = None  # None when every weight is 1
     folds: Array | None = None  # for cross-validation, if the table assigns them
+    relative: bool | None = None  # the weights do not count rows; None leaves it to their values
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -32,11 +33,18 @@ class Block:
     def frequencies(self) -> Array:
         return np.ones(len(self)) if self.weights is None else self.weights
 
+    @property
+    def is_relative(self) -> bool:
+        if self.weights is None or self.relative is not None:
+            return bool(self.relative)
+        return bool((self.weights != np.floor(self.weights)).any())
+
     def take(self, rows: Array | slice) -> "Block":
         weights, folds = (
             None if part is None else part[rows] for part in (self.weights, self.folds)
         )
-        return Block(take_rows(self.features, rows), self.codes[rows], self.classes, weights, folds)
+        features = take_rows(self.features, rows)
+        return Block(features, self.codes[rows], self.classes, weights, folds, self.relative)
 
     def codes_in(self, classes: Sequence[Label]) -> Array:
         """Each row's position in another list of classes, or -1 where that lacks its class."""
@@ -82,6 +90,37 @@ class Data(Protocol):
         """The same rows with only these features."""
 
 
+@dataclass(frozen=True, eq=False)
+class Held:
+    """A sample on the driver, as `Data`."""
+
+    block: Block
+    names: Sequence[str]
+
+    def aggregate(
+        self,
+        summarise: Callable[[Iterator[Block]], Any],
+        merge: Callable[[T, T], T],
+        purpose: str,
+        cells: Callable[[int], float],
+    ) -> T:
+        found: T = summarise(self.stream(purpose))
+        return found
+
+    def stream(self, purpose: str) -> Iterator[Block]:
+        return self.block.split(len(self.names))
+
+    def count(self) -> int:
+        return len(self.block)
+
+    def cached(self) -> AbstractContextManager[object]:
+        return nullcontext()
+
+    def choose(self, features: Sequence[int]) -> "Held":
+        block = replace(self.block, features=self.block.features[:, list(features)])
+        return Held(block, [self.names[feature] for feature in features])
+
+
 def joined(blocks: Sequence[Block]) -> Block:
     """The features, labels and weights of several blocks as one."""
     classes = list(dict.fromkeys(label for block in blocks for label in block.classes))
@@ -91,6 +130,7 @@ def joined(blocks: Sequence[Block]) -> Block:
         np.concatenate([block.codes_in(classes) for block in blocks]),
         classes,
         np.concatenate([block.frequencies for block in blocks]) if is_weighted else None,
+        relative=blocks[0].relative,
     )
 
 

@@ -21,12 +21,19 @@ class Moments:
 
     The scatter is taken about the class means, because raw sums of squares cancel. Its shape is
     d (the diagonal of S_w), d x d (S_w) or K x d x d (a matrix for each class).
+
+    Sums keep the scale of the weights. Divide them by `dof` or `class_dofs`, and take a number of
+    observations from `effective_dof` or `effective_rows`; then relative weights have no scale.
     """
 
     classes: tuple[Label, ...]  # sorted
     counts: Array  # K sums of weights
     means: Array  # K x d
     scatter: Array
+    rows: Array | None = None  # K numbers of table rows; unknown in format 1
+    row_weights: Array | None = None  # K, the sum of w^2 over the sum of w
+    relative: bool = False  # the weights do not count rows
+    row_keys: Array | None = None  # hashes of the different rows, while those limit the rank
 
     @property
     def form(self) -> Form:
@@ -42,9 +49,60 @@ class Moments:
         return float(self.counts.sum())
 
     @property
+    def units(self) -> Array:
+        """K weights of one observation: 1, unless the weights are relative."""
+        return self._weighing[1] if self.relative else np.ones(len(self.classes))
+
+    @property
+    def unit(self) -> float:
+        """The same for all classes together."""
+        return float(self.units @ (self.counts / self.total)) if self.relative else 1.0
+
+    @property
+    def effective_rows(self) -> Array:
+        """K numbers of observations (Kish's)."""
+        return self.counts / self.units
+
+    @property
+    def class_dofs(self) -> Array:
+        """N_c - 1, the divisors of the classes' own covariances."""
+        return np.where(self.effective_rows > 1 + 1e-12, self.counts - self.units, 0.0)
+
+    @property
     def dof(self) -> float:
         """N - K, the divisor of the pooled covariance."""
-        return self.total - len(self.classes)
+        return float(self.class_dofs.sum()) if self.relative else self.total - len(self.classes)
+
+    @property
+    def effective_dof(self) -> float:
+        """The observations behind the pooled covariance (Satterthwaite's)."""
+        if not (self.relative and self.dof):
+            return self.dof
+        return round(float(self.dof / (self.units @ (self.class_dofs / self.dof))), 9)
+
+    @property
+    def different_rows(self) -> float:
+        """Exact where they are few for the features; otherwise the rows with their repeats."""
+        return float(self._weighing[0].sum()) if self.row_keys is None else len(self.row_keys)
+
+    @property
+    def is_determined(self) -> bool:
+        """Whether there are rows enough, and different ones enough, to span the features."""
+        varying = self.varying_within
+        if varying.sum() > (
+            self._weighing[0].sum() - len(self.classes) if self.relative else self.dof
+        ):
+            return False
+        # Indicators count half: a category whose levels each lie in one class takes up to two
+        # columns for a degree of freedom, and that is a real separation, not a lack of rows.
+        needed = varying.sum() - (varying & self.indicators).sum() / 2
+        return self.row_keys is None or bool(needed <= len(self.row_keys) - len(self.classes))
+
+    @property
+    def indicators(self) -> Array:
+        """Which features are 0 or 1, as then the mean decides the spread."""
+        expected = self.counts @ (self.means * (1 - self.means))
+        return np.abs(self.within_diagonal - expected) <= 1e-6 * np.abs(expected)
 
     @property
     def center(self) -> Array:
@@ -74,7 +132,12 @@ class Moments:
     def total_deviation(self) -> Array:
         """Each feature's standard deviation over all rows, ignoring the classes."""
         squares = self.within_diagonal + (self.between_root**2).sum(axis=0)
-        return np.sqrt(np.maximum(squares, 0) / (self.total - 1))
+        return np.sqrt(np.maximum(squares, 0) / self.total_dof)
+
+    @property
+    def total_dof(self) -> float:
+        """N - 1"""
+        return max(self.total - self.unit, 1e-12 * self.total)
 
     @property
     def varying(self) -> Array:
@@ -120,7 +183,48 @@ class Moments:
             scatter = spread.T @ spread if self.form == "pooled" else (spread**2).sum(axis=0)
             scatter += self.scatter
             scatter += other.scatter
-        return Moments(classes, counts, means, scatter)
+        rows, row_weights = np.zeros((2, len(classes)))
+        rows[mine], row_weights[mine] = self._weighing
+        rows[theirs] += other._weighing[0]
+        kept = (counts[theirs] - other.counts) / counts[theirs]
+        row_weights[theirs] = kept * row_weights[theirs] + share * other._weighing[1]
+        keys = few_keys(self.row_keys, other.row_keys, len(classes) + self.width)
+        relative = self.relative or other.relative
+        return Moments(classes, counts, means, scatter, rows, row_weights, relative, keys)
+
+    def for_tests(self) -> "Moments":
+        """The same means and covariances, counted in the observations that stand behind them."""
+        if not self.relative:
+            return self
+        rows, dof = self.effective_rows, self.effective_dof
+        scatter = self.within * (dof / self.dof)
+        if self.form == "per-class":
+            scatter, dof = self.scatter / self.units[:, None, None], float((rows - 1).sum())
+        return _Effective(self.classes, rows, self.means, scatter, observed_dof=dof)
+
+    @property
+    def _weighing(self) -> tuple[Array, Array]:
+        """`rows` and `row_weights`. Where they are unknown, each unit of weight is a row."""
+        if self.rows is None or self.row_weights is None:
+            return self.counts, np.ones(len(self.classes))
+        return self.rows, self.row_weights
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Effective(Moments):
+    observed_dof: float  # under N - K where some classes weigh more in the pooled covariance
+
+    @property
+    def dof(self) -> float:
+        return self.observed_dof
+
+
+def few_keys(first: Array | None, second: Array | None, enough: int) -> Array | None:
+    """The keys of both, or None once there are `enough`."""
+    if first is None or second is None:
+        return None
+    keys = np.union1d(first, second)
+    return keys if len(keys) < enough else None
 
 
 def check_fittable(moments: Moments) -> None:
@@ -128,7 +232,7 @@ def check_fittable(moments: Moments) -> None:
         raise InputError(
             f"All rows have the same label, {moments.classes[0]!r}: two classes are needed."
         )
-    if (moments.counts == 1).all():
+    if np.allclose(moments.effective_rows, 1, rtol=1e-12, atol=0):
         raise InputError(
             f"Every class has one row ({len(moments.classes):,} classes), so the spread within "
             "classes is unknown. Is the label an id or a continuous value?"
@@ -136,7 +240,7 @@ def check_fittable(moments: Moments) -> None:
     if moments.dof <= 0:
         raise InputError(
             f"The weights sum to {moments.total:g}, no more than the {len(moments.classes)} "
-            "classes. Weights count rows: scale them to sum to the number of rows."
+            "classes. As frequencies they count rows: set weightKind='relative' if they do not."
         )
     if not (np.isfinite(moments.scatter).all() and np.isfinite(moments.total_deviation).all()):
         raise InputError("Some features are so large that their squares overflow: rescale them.")

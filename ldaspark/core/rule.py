@@ -91,6 +91,15 @@ class Fit:
     moments: Moments
     chosen: tuple[int, ...] | None = None  # the features that both use, if not all
     steps: tuple[SelectionStep, ...] = ()  # how they were chosen
+    outlier_rows: Array | None = None  # K, that a robust fit left out of the moments
+    outlier_weights: Array | None = None
+
+    @property
+    def members(self) -> Moments:
+        """For the priors: an outlier is still a member of its class."""
+        if self.outlier_weights is None:
+            return self.moments
+        return replace(self.moments, counts=self.moments.counts + self.outlier_weights)
 
 
 def log_softmax(scores: Array) -> Array:

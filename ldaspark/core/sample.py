@@ -1,133 +1,188 @@
-"""A bounded sample of each class that does not depend on the partitioning or the rows' order.
+"""A bounded random sample of each class.
 
-Each row gets a key by hashing its contents with the seed, and the smallest keys win. Equal rows
-have one key and become one row with their summed weight, so weights equal repeated rows here too.
+Equal rows become one, with their summed weight. Its priority is a hash of its values divided by
+that weight, and the smallest priorities win (Duffield, Lund and Thorup, 2007). So a row is drawn
+in proportion to how often it occurs, whether it comes as copies or with a weight.
 """
 
-import hashlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from ldaspark.core.data import Array, Block, Data, Label
-from ldaspark.core.labels import label_text
+from ldaspark.core.keys import feature_keys, uniforms, with_labels
 
-_TILE_CELLS = 2**15
+# A pass holds spare rows, so that one whose copies are scattered is not lost before they add up.
+_SPARE_ROWS, _SPARE_CELLS = 2**16, 2**21
+_FEW_PLACES = 50
+
+_ENTRY = np.dtype(
+    [("key", "u8"), ("place", "u8"), ("code", "i8"), ("weight", "f8"), ("copies", "f8")]
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    rows: Block  # sorted by class, then key
-    keys: Array
+    """Different rows, sorted by class and then in random order."""
+
+    rows: Block  # weighted so that each class sums to its weight in the table
+    draws: Array  # how many independent observations each row is
+    units: Array  # the weight of one such observation in the table
     complete: bool  # no row was left out
+
+    def first(self, shares: Array, size: int) -> Array:
+        """The positions of a smaller sample, with at least one row of each class."""
+        codes = self.rows.codes
+        quotas = shared_quotas(shares, np.bincount(codes, minlength=len(shares)), size)
+        return np.flatnonzero(_ranks(codes) < quotas[codes])
+
+    def observations(self) -> Block:
+        """The rows as a table of their own, in which each class counts as its draws."""
+        rows = self.rows
+        totals, draws = (np.bincount(rows.codes, w) for w in (rows.frequencies, self.draws))
+        weights = rows.frequencies / totals[rows.codes] * draws[rows.codes]
+        return Block(rows.features, rows.codes, rows.classes, weights.round(9), relative=False)
 
 
 def draw_sample(
     data: Data,
     classes: Sequence[Label],
-    quotas: Array,
+    shares: Array,
+    size: int,
     seed: int,
+    *,
+    least: int = 1,
     hashed: Array | None = None,
     transform: Callable[[Array], Array] | None = None,
 ) -> Sample:
-    """Make one pass for up to `quotas` distinct rows of each class.
+    """Make one pass for `size` different rows, by the classes' `shares` but `least` of each.
 
     Only the `hashed` features decide which rows are drawn, and `transform` maps what is kept.
     """
-    summarise = partial(_sample_of, classes, quotas, seed, hashed, transform)
-    merge = partial(_merge_two, quotas)
-    return data.aggregate(summarise, merge, "sample", lambda width: quotas.sum() * (width + 3))
+    width = len(data.names)
+    room = max(size, min(_SPARE_ROWS, _SPARE_CELLS // width))
+    trim = partial(_trimmed, partial(_generous_quotas, shares, room, least))
+    summarise = partial(_pool_of, classes, seed, hashed, transform, trim, room)
+    cells = (room + least * len(classes)) * (width + 5)
+    pool = data.aggregate(summarise, partial(_merge_two, trim), "sample", lambda _: cells)
+    pool = _trimmed(partial(shared_quotas, shares, size=size, least=least), [pool])
+    return _estimate(pool, classes)
 
 
-def proportional_quotas(counts: Array, size: int, least: int = 1) -> Array:
-    """Share out `size` rows by the classes' counts, raising small classes to `least`."""
-    exact = size * counts / counts.sum()
+def shared_quotas(shares: Array, available: Array, size: int, least: int = 1) -> Array:
+    """Share out `size` rows; what one class cannot fill goes to the others."""
+    if available.sum() <= size:
+        return available
+    shares = np.maximum(shares / shares.sum(), 1e-100)
+    order = np.argsort(available / shares)
+    filled = np.cumsum(available[order]) - available[order]
+    level = ((size - filled) / np.cumsum(shares[order][::-1])[::-1]).max()
+    exact = np.minimum(available, level * shares)
     quotas = np.floor(exact + 1e-9).astype(np.int64)
-    quotas[np.argsort(quotas - exact, kind="stable")[: max(size - quotas.sum(), 0)]] += 1
-    return np.maximum(quotas, least)
+    quotas[np.argsort((quotas - exact).round(9), kind="stable")[: size - quotas.sum()]] += 1
+    return np.minimum(np.maximum(quotas, least), available)
 
 
-def row_keys(block: Block, seed: int, hashed: Array | None = None) -> Array:
-    """A pseudo-random uint64 for each row, from its features, its label and the seed."""
-    features = block.features if hashed is None else block.features[:, hashed]
-    places = np.arange(1, features.shape[1] + 1, dtype=np.uint64)
-    salts = _mix(places + _mix(np.array([seed], np.uint64)))
-    texts = (label_text(label).encode(errors="surrogatepass") for label in block.classes)
-    digests = b"".join(hashlib.blake2b(text, digest_size=8).digest() for text in texts)
-    keys = np.frombuffer(digests, "<u8")[block.codes] + salts[0]
-    for rows, columns in _tiles(features):
-        bits = (features[rows, columns] + 0.0).view(np.uint64)  # adding 0.0 makes -0.0 equal 0.0
-        # Round numbers differ only in their high bits, which a product alone would not spread.
-        bits ^= bits >> np.uint64(29)
-        bits *= salts[columns] | np.uint64(1)
-        bits ^= bits >> np.uint64(32)
-        keys[rows] += bits.sum(axis=1, dtype=np.uint64)
-    return _mix(keys)
+@dataclass(frozen=True, eq=False)
+class _Pool:
+    entries: Array  # of _ENTRY; `place` is the hash of the features alone
+    features: Array
+    totals: Array  # K, the weight of all rows seen
+    limits: Array  # K, the least priority that was dropped
+    relative: bool
 
 
-def _tiles(matrix: Array) -> Iterator[tuple[slice, slice]]:
-    """Contiguous parts that stay in the CPU's cache through several operations."""
-    by_column = matrix.flags.f_contiguous
-    lines, length = matrix.T.shape if by_column else matrix.shape
-    step = max(_TILE_CELLS // max(length, 1), 1)
-    for start in range(0, lines, step):
-        part, whole = slice(start, start + step), slice(None)
-        yield (whole, part) if by_column else (part, whole)
+_Trim = Callable[[Sequence[_Pool]], _Pool]
 
 
-def _mix(values: Array) -> Array:
-    """The SplitMix64 finaliser."""
-    values = values + np.uint64(0x9E3779B97F4A7C15)
-    values = (values ^ (values >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    values = (values ^ (values >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return values ^ (values >> np.uint64(31))
-
-
-def _sample_of(
+def _pool_of(
     classes: Sequence[Label],
-    quotas: Array,
     seed: int,
     hashed: Array | None,
     transform: Callable[[Array], Array] | None,
+    trim: _Trim,
+    room: int,
     blocks: Iterable[Block],
-) -> Sample:
-    parts: list[Sample] = []
-    limits = np.full(len(classes), np.iinfo(np.uint64).max, dtype=np.uint64)
-    held = 0
-    for block in blocks:
-        codes, keys = block.codes_in(classes), row_keys(block, seed, hashed)
-        wanted = (codes >= 0) & (keys <= limits[codes])
-        features = block.features[wanted]
-        features = transform(features) if transform else features
-        rows = Block(features, codes[wanted], classes, block.frequencies[wanted])
-        parts.append(Sample(rows, keys[wanted], bool(wanted.all())))
-        held += len(rows)
-        if held > 2 * quotas.sum() or len(parts) > 1000:
-            parts = [best := _smallest_keys(quotas, parts)]
-            held, counts = len(best.rows), np.bincount(best.rows.codes, minlength=len(classes))
-            full = counts == quotas
-            limits[full] = best.keys[np.cumsum(counts)[full] - 1]
-    return _smallest_keys(quotas, parts)
+) -> _Pool:
+    parts: list[_Pool] = []
+    for whole in blocks:
+        codes = whole.codes_in(classes)
+        block = whole if (codes >= 0).all() else whole.take(codes >= 0)
+        entries = np.empty(len(block), _ENTRY)
+        entries["place"] = feature_keys(block.features, seed, hashed)
+        entries["key"], entries["code"] = with_labels(entries["place"], block), codes[codes >= 0]
+        entries["weight"], entries["copies"] = block.frequencies, 1
+        features = transform(block.features) if transform else block.features
+        totals = np.bincount(entries["code"], entries["weight"], len(classes))
+        limits = np.full(len(classes), np.inf)
+        parts.append(_Pool(entries, features, totals, limits, block.is_relative))
+        if sum(len(part.entries) for part in parts[1:]) > room or len(parts) > 1000:
+            parts = [trim(parts)]
+    return trim(parts)
 
 
-def _merge_two(quotas: Array, left: Sample, right: Sample) -> Sample:
-    return _smallest_keys(quotas, [left, right])
+def _generous_quotas(shares: Array, size: int, least: int, available: Array) -> Array:
+    """More rows can only lower a quota, but for its rounding."""
+    return shared_quotas(shares, available, size, least) + 1
 
 
-def _smallest_keys(quotas: Array, parts: Sequence[Sample]) -> Sample:
-    keys = np.concatenate([part.keys for part in parts])
-    codes = np.concatenate([part.rows.codes for part in parts])
-    weights = np.concatenate([part.rows.frequencies for part in parts])
-    order = np.lexsort((keys, codes))
-    is_first = np.ones(len(order), dtype=bool)
-    is_first[1:] = (np.diff(keys[order]) != 0) | (np.diff(codes[order]) != 0)
-    distinct, totals = order[is_first], np.bincount(np.cumsum(is_first) - 1, weights[order])
+def _merge_two(trim: _Trim, left: _Pool, right: _Pool) -> _Pool:
+    return trim([left, right])
 
-    ranks = np.arange(len(distinct)) - np.searchsorted(codes[distinct], codes[distinct])
-    within_quota = ranks < quotas[codes[distinct]]
-    kept = distinct[within_quota]
-    features = np.concatenate([part.rows.features for part in parts])[kept]
-    rows = Block(features, codes[kept], parts[0].rows.classes, totals[within_quota])
-    return Sample(rows, keys[kept], within_quota.all() and all(part.complete for part in parts))
+
+def _trimmed(quotas_for: Callable[[Array], Array], parts: Sequence[_Pool]) -> _Pool:
+    every = np.concatenate([part.entries for part in parts])
+    _, firsts, groups = np.unique(every["key"], return_index=True, return_inverse=True)
+    entries = every[firsts]
+    for summed in ("weight", "copies"):
+        entries[summed] = np.bincount(groups, every[summed])
+    priorities = uniforms(entries["key"]) / entries["weight"]
+    order = np.lexsort((priorities, entries["code"]))
+
+    limits, codes = np.min([part.limits for part in parts], axis=0), entries["code"][order]
+    beyond = _ranks(codes) - quotas_for(np.bincount(codes, minlength=len(limits)))[codes]
+    np.minimum.at(limits, codes[beyond == 0], priorities[order[beyond == 0]])
+    kept = order[beyond < 0]
+    totals = np.sum([part.totals for part in parts], axis=0)
+    features = _gathered([part.features for part in parts], firsts[kept])
+    return _Pool(entries[kept], features, totals, limits, any(part.relative for part in parts))
+
+
+def _gathered(parts: Sequence[Array], rows: Array) -> Array:
+    """np.concatenate(parts)[rows], without copying the rows that are not wanted."""
+    edges, order = np.cumsum([0, *map(len, parts)]), np.argsort(rows)
+    cuts, found = np.searchsorted(rows[order], edges), np.empty((len(rows), parts[0].shape[1]))
+    for part, edge, start, stop in zip(parts, edges, cuts, cuts[1:], strict=False):
+        found[order[start:stop]] = part[rows[order[start:stop]] - edge]
+    return found
+
+
+def _estimate(pool: _Pool, classes: Sequence[Label]) -> Sample:
+    codes, weights = pool.entries["code"], pool.entries["weight"]
+    observations = _independent(pool.entries["copies"] if pool.relative else weights, pool.entries)
+    units = weights / observations
+    # A light row stands for those that were not drawn; a heavy one was certain, and is itself.
+    stands_for = np.maximum(weights, 1 / pool.limits[codes])
+    stands_for *= pool.totals[codes] / np.bincount(codes, stands_for)[codes]
+    drawn_share = np.minimum(pool.limits[codes] * units, 1)
+    draws = np.where(drawn_share < 1, np.maximum(observations * drawn_share, 1), observations)
+    rows = Block(pool.features, codes, classes, stands_for, relative=pool.relative)
+    return Sample(rows, draws, units, bool(np.isinf(pool.limits).all()))
+
+
+def _independent(counts: Array, entries: Array) -> Array:
+    """The counts, unless the table looks like a smaller one multiplied.
+
+    Then there are many different rows, hardly any occurs once, and yet equal features hardly ever
+    come with different labels. Its copies are no evidence, and would make a model too sure.
+    """
+    labels = np.unique(entries["place"], return_counts=True)[1]
+    if len(labels) <= _FEW_PLACES or (counts <= 1).mean() > 0.1 or (labels > 1).mean() > 0.1:
+        return counts
+    return np.maximum(np.round(counts / np.median(counts)), 1)
+
+
+def _ranks(sorted_codes: Array) -> Array:
+    return np.arange(len(sorted_codes)) - np.searchsorted(sorted_codes, sorted_codes)

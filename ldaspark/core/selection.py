@@ -29,12 +29,15 @@ def select_features(
     A feature enters while its partial F test has p <= `level`, and leaves while p > `level`.
     At least one feature stays, and at most `most`.
     """
-    search, most = _Search(moments, names), most or moments.width
+    tested, most = moments.pooled().for_tests(), most or moments.width
+    search = _Search(tested, names)
+    if not moments.is_determined:
+        most = min(most, max(int(moments.different_rows) - len(moments.classes), 1))
     if direction == "backward":
-        if moments.varying.sum() > moments.dof:
+        if moments.varying.sum() > tested.dof or not moments.is_determined:
             raise InputError(
                 f"Backward selection starts from all {moments.width:,} features, which "
-                f"{moments.total:,.0f} rows cannot determine. Use selection='forward'."
+                f"{moments.different_rows:,.0f} rows cannot determine. Use selection='forward'."
             )
         for feature in range(moments.width):
             if search.candidates()[feature]:
@@ -61,9 +64,8 @@ class _Search:
     """
 
     def __init__(self, moments: Moments, names: Sequence[str]) -> None:
-        scale = np.where(moments.varying, moments.total_deviation, np.inf) * np.sqrt(
-            moments.total - 1
-        )
+        scale = np.where(moments.varying, moments.total_deviation, np.inf)
+        scale *= np.sqrt(moments.total_dof)
         self._within = moments.within / scale / scale[:, None]
         self._total = self._within + moments.between / scale / scale[:, None]
         self._names, self._dof, self._groups = names, moments.dof, len(moments.classes) - 1

@@ -83,10 +83,11 @@ def whitener_of(
     correlation /= scale
     np.fill_diagonal(correlation, 1.0)
 
-    if shrinkage <= DEPENDENT and moments.varying_within.sum() > moments.dof:
+    if shrinkage <= DEPENDENT and not moments.is_determined:
         warn(
-            f"{len(live):,} features are more than {moments.total:,.0f} rows can determine, so "
-            "only the directions that the rows span are used. shrinkage='auto' usually does better."
+            f"{len(live):,} features are more than {moments.different_rows:,.0f} rows can "
+            "determine, so only the directions that the rows span are used. shrinkage='auto' "
+            "usually does better."
         )
         values, vectors = linalg.eigh(correlation)
         spanned = values > DEPENDENT * values[-1]

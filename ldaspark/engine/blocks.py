@@ -25,6 +25,7 @@ class Roles:
     label: str
     weight: str | None = None
     fold: str | None = None
+    relative: bool | None = None  # as on a block
 
     @property
     def extras(self) -> list[str]:
@@ -80,7 +81,8 @@ class BlockReader:
         for matrix in matrices(batch.select(range(label)), self._settle_layout(batch)):
             rows = matrix.rows
             extras = (None if part is None else part[rows] for part in (weights, folds))
-            block = Block(matrix.features, codes[rows], classes, *extras)
+            weighing, folding = extras
+            block = Block(matrix.features, codes[rows], classes, weighing, folding, roles.relative)
             valid = matrix.valid & usable[rows]
             block = block if valid.all() else block.take(valid)
             tally.faults.update(matrix.faults)

@@ -25,6 +25,10 @@ def find_column(names: Sequence[str], wanted: str, role: str) -> str:
     )
 
 
+def has_column(names: Sequence[str], wanted: str) -> bool:
+    return _plain(wanted) in map(_plain, names)
+
+
 def is_number(kind: T.DataType) -> bool:
     return isinstance(kind, T.NumericType | T.BooleanType)
 

@@ -16,7 +16,7 @@ from ldaspark.core.data import Array
 from ldaspark.errors import InputError
 from ldaspark.io.codec import decode, encode
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 lacks some fields, whose defaults keep its meaning
 
 _VALUES_A_ROW = 2**17
 ARRAYS = pa.schema(

@@ -1,7 +1,7 @@
 """What all estimators share."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import fields
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -9,7 +9,7 @@ from pyspark.ml import Estimator
 
 from ldaspark.core.accumulator import gather_moments
 from ldaspark.core.analysis.tuning import Trial
-from ldaspark.core.labels import warn_of_lookalikes
+from ldaspark.core.labels import label_text, warn_of_lookalikes
 from ldaspark.core.methods.method import GaussianMethod, Method
 from ldaspark.core.moments import TooWideError
 from ldaspark.core.rule import Fit
@@ -17,7 +17,7 @@ from ldaspark.engine.columns import find_column
 from ldaspark.engine.layout import Layout
 from ldaspark.engine.tables import Table
 from ldaspark.io.values import Fitted
-from ldaspark.ml.inputs import origin_of, training_rows
+from ldaspark.ml.inputs import are_relative, origin_of, training_rows
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.params import ClassifierParams, InputParams, PriorsParam
 from ldaspark.ml.persistence import Stage
@@ -38,8 +38,7 @@ class DiscriminantEstimator(Stage, ClassifierParams, PriorsParam, Estimator[Any]
         return super().fit(dataset, params)  # type: ignore[arg-type]
 
     def _method(self) -> Any:
-        options = {field.name: _camel_case(field.name) for field in fields(self._method_class)}
-        return self._method_class(**{option: self._value(name) for option, name in options.items()})
+        return self._method_class.from_params(self._values())
 
     def _fit(self, dataset: Table) -> Any:
         method, rows = self._method(), training_rows(self, dataset)
@@ -53,6 +52,10 @@ class DiscriminantEstimator(Stage, ClassifierParams, PriorsParam, Estimator[Any]
         layout = layout.choose(fit.chosen)
         params = self._explicit() | layout_params(layout)
         params.pop("priors", None)
+        if fit.outlier_rows is not None:
+            dropped = fit.outlier_rows.astype(int).tolist()
+            outliers = dict(zip(map(label_text, fit.rule.classes), dropped, strict=True))
+            origin = {**origin, "rows": origin["rows"] - sum(dropped), "outliers": outliers}
         model = self._model_class(Fitted(fit, layout, origin, trials), **params)
         model._costed_rule()  # costs of the wrong shape are refused now, not when scoring
         return model._resetUid(self.uid)
@@ -71,6 +74,8 @@ class GaussianEstimator(DiscriminantEstimator):
             features = [layout.names.index(find_column(layout.names, n, "feature")) for n in wanted]
             features += range(layout.numbers or 0, moments.width)
             moments, layout = moments.select(np.array(features)), layout.choose(features)
+        if (relative := are_relative(self)) is not None:
+            moments = replace(moments, relative=relative)
         fit = self._method().fit_moments(moments, layout.names)
         estimator = self if self.isSet("labelCol") else self.copy().setParams(labelCol=value.label)
         return estimator._model(fit, layout, statistics.origin)
@@ -107,8 +112,3 @@ def layout_params(layout: Layout) -> dict[str, Any]:
         "featuresCols": None if layout.packed else list(layout.columns),
         "categoricalCols": list(layout.levels) or None,
     }
-
-
-def _camel_case(name: str) -> str:
-    first, *rest = name.split("_")
-    return first + "".join(word.title() for word in rest)

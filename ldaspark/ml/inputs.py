@@ -9,7 +9,13 @@ from pyspark.sql.types import StructType
 
 from ldaspark import __version__
 from ldaspark.engine.blocks import Roles
-from ldaspark.engine.columns import find_column, number_columns, packed_layout, value_columns
+from ldaspark.engine.columns import (
+    find_column,
+    has_column,
+    number_columns,
+    packed_layout,
+    value_columns,
+)
 from ldaspark.engine.layout import Layout
 from ldaspark.engine.rows import Rows, find_levels
 from ldaspark.engine.tables import Table, check_table, input_paths
@@ -50,7 +56,17 @@ def scoring_layout(params: InputParams, table: Table, fitted: Layout) -> Layout:
 def labelled_rows(params: InputParams, table: Table, fitted: Layout) -> Rows:
     """The rows to check a fitted model on."""
     layout = scoring_layout(params, table, fitted)
+    # Rows that are held out often lack the weights that the training rows had.
+    if (weight := params._value("weightCol")) and not has_column(table.schema.names, weight):
+        params = params.copy().setParams(weightCol=None)
     return _rows(params, table, _roles(params, table.schema, layout))
+
+
+def are_relative(params: InputParams) -> bool | None:
+    """What `weightKind` says of the weights; None if their values decide."""
+    kind = params._value("weightKind")
+    require_one_of("weightKind", kind, "auto", "frequency", "relative")
+    return None if kind == "auto" else kind == "relative"
 
 
 def invalid_policy(params: InputParams) -> str:
@@ -111,7 +127,7 @@ def _roles(
         number_columns(schema, [name], role)[0] if name else None
         for name, role in ((params._value("weightCol"), "weight"), (fold, "fold"))
     )
-    return Roles(layout, label, weight, fold)
+    return Roles(layout, label, weight, fold, are_relative(params))
 
 
 def _rows(params: InputParams, table: Table, roles: Roles) -> Rows:

@@ -13,7 +13,7 @@ class _KernelParams(ProjectionParams, SeedParam):
     landmarks = Setting("rows that span the kernel's space", integer, KernelMethod.landmarks)
     gamma = Setting("the kernel's scale on standardised features; by default 1.5 / d", number)
     degree = Setting("of the polynomial kernel", integer, KernelMethod.degree)
-    ridge = Setting("the penalty on each discriminant's norm", number, KernelMethod.ridge)
+    ridge = Setting("the penalty on each discriminant's norm; by default from the data", number)
 
 
 class KernelDiscriminantAnalysisModel(ProjectingModel, _KernelParams):
@@ -29,6 +29,11 @@ class KernelDiscriminantAnalysisModel(ProjectingModel, _KernelParams):
     @property
     def fittedGamma(self) -> float:
         return self._rule.map.gamma
+
+    @property
+    def fittedRidge(self) -> float:
+        """The ridge that was applied: the given one, or the best by leave-one-out."""
+        return self._rule.ridge or self._value("ridge")
 
 
 class KernelDiscriminantAnalysis(DiscriminantEstimator, _KernelParams):

@@ -6,14 +6,17 @@ from typing import Any, Self
 from pyspark.ml import Model
 from pyspark.sql import DataFrame
 
+from ldaspark.core.analysis.evaluation import Evaluation, evaluate
+from ldaspark.core.analysis.leave_one_out import leave_one_out
 from ldaspark.core.analysis.summary import Summary
 from ldaspark.core.data import Array, Label
+from ldaspark.core.labels import label_text
 from ldaspark.core.rule import Priors, Rule, resolve_priors
 from ldaspark.engine.scoring import score
 from ldaspark.engine.tables import Table
-from ldaspark.errors import InputError
+from ldaspark.errors import InputError, counted, listing, warn
 from ldaspark.io.values import Fitted
-from ldaspark.ml.inputs import invalid_policy, scoring_layout
+from ldaspark.ml.inputs import invalid_policy, labelled_rows, origin_of, scoring_layout
 from ldaspark.ml.params import ClassifierParams, PriorsParam
 from ldaspark.ml.persistence import Stage
 
@@ -23,6 +26,13 @@ _OUTPUT_PARAMS = {
     "probability": "probabilityCol",
     "prediction": "predictionCol",
     "distance": "distanceCol",
+}
+_PLAIN_FIT = {
+    "shrinkage": 0,
+    "pooling": 0,
+    "robust": False,
+    "selection": "none",
+    "classifierRank": None,
 }
 _CHANGEABLE = {*ClassifierParams.declared(), *_OUTPUT_PARAMS.values()} - {"categoricalCols"}
 
@@ -82,13 +92,30 @@ class DiscriminantModel(Stage, ClassifierParams, Model):
         """Add the output columns to a DataFrame or to `scan_parquet(...)`, lazily."""
         return super().transform(dataset, params)  # type: ignore[arg-type]
 
+    def evaluate(self, dataset: Table, leaveOneOut: bool = False) -> Evaluation:
+        """Measure the predictions on labelled rows, in one pass.
+
+        Rows are weighted by `weightCol`, if the table has it. With `leaveOneOut`, the table must
+        be the training rows of plain LDA or QDA, and each is judged by a fit without it.
+        """
+        if leaveOneOut:
+            self._check_plain_fit()
+        rows, fit = labelled_rows(self, dataset, self._fitted.layout), self._state().fit
+        found = leave_one_out(fit, rows) if leaveOneOut else evaluate(fit.rule, rows)
+        if unseen := found.unseenClasses:
+            warn(
+                f"{counted(unseen.total(), 'row')} of classes that the model never saw count as "
+                f"errors: {listing(map(label_text, unseen))}."
+            )
+        return replace(found, origin=origin_of(dataset, rows))
+
     def getPriors(self) -> list[float]:
         return self._rule.priors.tolist()
 
     def setPriors(self, value: Priors) -> Self:
         """Change the priors with no refit. None restores the classes' shares of the rows."""
         fit = self._fitted.fit
-        priors = resolve_priors(PriorsParam.priors.typeConverter(value), fit.moments)
+        priors = resolve_priors(PriorsParam.priors.typeConverter(value), fit.members)
         self._fitted = replace(
             self._fitted, fit=replace(fit, rule=replace(fit.rule, priors=priors))
         )
@@ -133,6 +160,16 @@ class DiscriminantModel(Stage, ClassifierParams, Model):
             if self.getParam(name).typeConverter(params[name]) != self._record[name]:
                 raise InputError(f"{name} was fixed by the fit. Set it on the estimator and refit.")
         return super()._set(**params)
+
+    def _check_plain_fit(self) -> None:
+        if not self.hasParam("robust"):
+            raise InputError("Leave-one-out is for LDA and QDA.")
+        for name, plain in _PLAIN_FIT.items():
+            if self.hasParam(name) and self._value(name) != plain:
+                raise InputError(
+                    f"With {name}, leaving out a row is no rank-one change, so leave-one-out would "
+                    "not be exact. ldaspark tune and DiscriminantTuner cross-validate such a model."
+                )
 
     def _check_not_wide(self) -> None:
         if self._fitted.fit.moments.form == "diagonal":

@@ -19,7 +19,13 @@ class InputParams(Settings):
     featuresCols = Setting("numeric columns, in place of featuresCol", names)
     categoricalCols = Setting("columns to one-hot encode, after the numeric features", names)
     labelCol = Setting("the class: text, boolean or numeric", text, "label")
-    weightCol = Setting("row weights, which count as repeated rows", text)
+    weightCol = Setting("a column of row weights", text)
+    weightKind = Setting(
+        "'frequency' if weights count rows, 'relative' if their scale means nothing, or 'auto': "
+        "frequencies if all are whole numbers",
+        text,
+        "auto",
+    )
     handleInvalid = Setting(
         "for rows with a null, NaN or infinity: 'error', 'skip', or 'keep' (which skips them "
         "when fitting and gives null outputs when scoring)",
@@ -50,7 +56,7 @@ class ProjectionParams(Settings):
 
 
 class SeedParam(Settings):
-    seed = Setting("decides which rows are sampled, whatever the partitioning", integer, 0)
+    seed = Setting("decides which rows are sampled", integer, 0)
 
 
 class ShrinkageParams(Settings):

@@ -18,7 +18,7 @@ class QuadraticDiscriminantAnalysisModel(DiscriminantModel, _QuadraticParams):
 
     @property
     def fittedShrinkage(self) -> float:
-        """The shrinkage that was applied: the given one, or the estimate."""
+        """The shrinkage that was applied: the given one, or the mean of the classes' estimates."""
         return self._rule.shrinkage
 
 

@@ -69,6 +69,9 @@ class Settings(Params):
     def _value(self, name: str) -> Any:
         return self.getOrDefault(name)
 
+    def _values(self) -> dict[str, Any]:
+        return {name: self._value(name) for name in self.declared()}
+
     def _explicit(self) -> dict[str, Any]:
         return {param.name: value for param, value in self._paramMap.items()}
 

@@ -92,6 +92,9 @@ class ClassStatistics:
         if mine.form != theirs.form:
             mine, theirs = mine.pooled(), theirs.pooled()
         slices = self._value.slices + other._value.slices
+        counted = any(part["params"].get("weightKind") == "frequency" for part in slices)
+        if counted and mine.relative != theirs.relative:
+            raise InputError("One slice has weightKind='frequency', and another relative weights.")
         return ClassStatistics(replace(self._value, moments=mine + theirs, slices=slices))
 
     def __radd__(self, other: object) -> "ClassStatistics":

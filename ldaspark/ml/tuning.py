@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from ldaspark.core.analysis.tuning import MAX_FOLDS, Candidate, Folds, Trial, cross_validate
+from ldaspark.core.analysis.tuning import METRICS, Candidate, Trial, cross_validate
+from ldaspark.core.folds import MAX_FOLDS, Folds
 from ldaspark.engine.tables import Table
 from ldaspark.errors import InputError, require, require_one_of
 from ldaspark.ml.estimator import GaussianEstimator, share_inputs
@@ -25,8 +26,9 @@ class DiscriminantTuner:
     """Cross-validates LDA or QDA over a grid. Any grid and any number of folds cost two passes.
 
     `grid` maps param names to the values to try, or is a list from `ParamGridBuilder`. A row's
-    fold comes from `foldCol`, or else from a hash of the row and `seed`. `metric` is 'error' or
-    'log-loss'; the other one breaks ties.
+    fold comes from `foldCol`, or else is drawn at random by `seed`. `metric` is 'error',
+    'log-loss', 'balanced-error', 'cost' or 'auc'; by default 'cost' if the estimator has `costs`,
+    and otherwise 'error'.
     """
 
     __module__ = "ldaspark"
@@ -39,7 +41,7 @@ class DiscriminantTuner:
         numFolds: int = 5,
         foldCol: str | None = None,
         seed: int = 0,
-        metric: str = "error",
+        metric: str | None = None,
     ) -> None:
         if not isinstance(estimator, GaussianEstimator):
             raise InputError(
@@ -48,19 +50,27 @@ class DiscriminantTuner:
             )
         require(2 <= numFolds <= MAX_FOLDS, "numFolds", numFolds, f"from 2 to {MAX_FOLDS}")
         require(seed >= 0, "seed", seed, "at least 0")
-        require_one_of("metric", metric, "error", "log-loss")
         if isinstance(grid, Mapping):
             grid = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
         self._grid = [
             {getattr(p, "name", p): value for p, value in params.items()} for params in grid
         ]
         self._variants = [estimator.copy().setParams(**params) for params in self._grid]
+        # A grid may vary the costs that candidates decide by; all are judged by the same ones.
+        own = [variant._value("costs") for variant in self._variants] or [None]
+        self._costs = own[0] if all(each == own[0] for each in own) else estimator._value("costs")
+        metric = metric or ("error" if self._costs is None else "cost")
+        require_one_of("metric", metric, *METRICS)
+        if metric == "cost" and self._costs is None:
+            raise InputError("The metric 'cost' needs costs to be set on the estimator.")
         self._folds, self._fold_column, self._metric = Folds(numFolds, seed), foldCol, metric
 
     def fit(self, dataset: Table) -> TuningResult:
         candidates = self._candidates()
         rows = training_rows(self._variants[0], dataset, self._fold_column)
-        moments, trials, best = cross_validate(rows, candidates, self._folds, self._metric)
+        moments, trials, best = cross_validate(
+            rows, candidates, self._folds, self._metric, self._costs
+        )
         fit = candidates[best].method.fit_moments(moments, rows.names)
         model = self._variants[best]._model(fit, rows.layout, origin_of(dataset, rows), trials)
         return TuningResult(model, dict(candidates[best].params), trial_table(trials))
@@ -82,13 +92,17 @@ class DiscriminantTuner:
 
 
 def trial_table(trials: Sequence[Trial]) -> pd.DataFrame:
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             **trial.params,
             "errorRate": trial.error_rate,
             "errorRateStdError": trial.error_rate_se,
             "logLoss": trial.log_loss,
             "failure": trial.failure,
+            "balancedError": trial.balanced_error,
+            "meanCost": trial.mean_cost,
+            "auc": trial.auc,
         }
         for trial in trials
     )
+    return table.drop(columns=[name for name in ("meanCost", "auc") if table[name].isna().all()])

@@ -12,16 +12,18 @@ from ldaspark.engine.tables import Table
 from ldaspark.errors import counted, require
 from ldaspark.io.places import Place, locate
 from ldaspark.io.publish import staged
-from ldaspark.ml.inputs import labelled_rows, origin_of
+from ldaspark.ml.inputs import labelled_rows
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.tuning import trial_table
-from ldaspark.report import charts, findings, page, scatter_plots
+from ldaspark.report import advice, charts, findings, page, scatter_plots
 from ldaspark.report.evidence import Evidence
 from ldaspark.report.rivals import held_out_errors
 
 _PLOTS = {
     "spaces": scatter_plots.spaces,
     "plane": scatter_plots.plane,
+    "roc": charts.roc,
+    "precisionRecall": charts.precision_recall,
     "loadings": charts.loadings,
     "scree": charts.scree,
     "quantiles": scatter_plots.quantiles,
@@ -45,8 +47,11 @@ class Report:
         require(0 <= seed < 2**63, "seed", seed, "from 0 to 2^63 - 1")
         fitted, self._model, self._spark = model._state(), model, dataset.sparkSession
         rows = labelled_rows(model, dataset, fitted.layout)
-        self._evidence = Evidence.gather(fitted.fit, model.featureNames, fitted.trials, rows, seed)
-        self._origin = origin_of(dataset, rows)
+        evaluation = model.evaluate(dataset)
+        self._evidence = Evidence.gather(
+            fitted.fit, fitted.trials, model._values(), evaluation, rows, seed
+        )
+        self._origin = evaluation.origin
         self.comparison: pd.DataFrame | None = None
         if compare:
             few_rows = rows.tally.used < 5 * len(rows.names)
@@ -92,7 +97,7 @@ class Report:
 
     @cached_property
     def _advice(self) -> list[str]:
-        return findings.advise(self._evidence)
+        return advice.advise(self._evidence)
 
 
 def report_obstacle(place: Place) -> str | None:

@@ -1,16 +1,27 @@
 """Plots of the model's numbers."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from ldaspark.core.analysis.tuning import Trial
+from ldaspark.core.analysis.tuning import METRICS, Trial
 from ldaspark.report.evidence import Evidence
-from ldaspark.report.style import ACCENT, FAINT, INK, class_colours, name_ticks, new_figure, styled
+from ldaspark.report.style import (
+    ACCENT,
+    CONTRAST,
+    FAINT,
+    INK,
+    class_colours,
+    name_ticks,
+    new_figure,
+    short,
+    styled,
+)
 
 MOST_FEATURES, MOST_CLASSES = 15, 40
-_MOST_DISCRIMINANTS = 30
+_MOST_DISCRIMINANTS, _CURVE_STEPS = 30, 500
 
 
 @styled
@@ -44,7 +55,7 @@ def loadings(evidence: Evidence) -> Figure:
     reach = 1.08 * (table.abs().to_numpy().max() or 1)
     for axes, (name, values) in zip(panels, table.items(), strict=True):
         axes.barh(
-            range(len(values)), values, height=0.65, color=np.where(values < 0, "#d1702b", ACCENT)
+            range(len(values)), values, height=0.65, color=np.where(values < 0, CONTRAST, ACCENT)
         )
         axes.axvline(0, color=FAINT, linewidth=0.8)
         axes.set(title=name, xlabel=unit, xlim=(-reach, reach), yticks=[])
@@ -56,7 +67,7 @@ def loadings(evidence: Evidence) -> Figure:
 def confusion(evidence: Evidence) -> Figure:
     """Shaded by each true class's shares, for the largest classes."""
     found = evidence.evaluation
-    counts = found.per_class()["rows"]
+    counts = found.byClass["rows"].to_numpy()
     shown = np.sort(np.argsort(-counts, kind="stable")[:MOST_CLASSES])
     matrix = np.array([[found.pairs[true, said] for said in shown] for true in shown], dtype=float)
     shares = matrix / np.where(counts > 0, counts, 1)[shown, None]
@@ -93,8 +104,60 @@ def confusion(evidence: Evidence) -> Figure:
 
 
 @styled
+def roc(evidence: Evidence) -> Figure | None:
+    found = evidence.evaluation
+    if found.curve is None:
+        return None
+    figure, axes = _curve(evidence, "falsePositiveRate", "recall", f"AUC {found.auc:.3f}")
+    axes.plot([0, 1], [0, 1], ":", color=FAINT, linewidth=1)
+    axes.set_xlabel("false positive rate")
+    axes.legend(loc="lower right")
+    return figure
+
+
+@styled
+def precision_recall(evidence: Evidence) -> Figure | None:
+    found = evidence.evaluation
+    if found.curve is None:
+        return None
+    area = f"average precision {found.averagePrecision:.3f}"
+    figure, axes = _curve(evidence, "recall", "precision", area)
+    axes.axhline(found.curve["precision"].iloc[-1], linestyle=":", color=FAINT, linewidth=1)
+    axes.legend(loc="best")
+    return figure
+
+
+def _curve(evidence: Evidence, across: str, up: str, area: str) -> tuple[Figure, Axes]:
+    """The curve, with the point where the model decides and that of least cost."""
+    found, best = evidence.evaluation, evidence.cheapest
+    assert found.curve is not None and best is not None
+    figure, (axes,) = new_figure(4.9, 3.8)
+    curve = found.curve
+    steps = (curve[[across, up]] * _CURVE_STEPS).round()
+    curve = curve[steps.diff().fillna(1).any(axis=1)]
+    start = 0 if up == "recall" else curve[up].iloc[0]
+    style = "default" if up == "recall" else "steps-pre"
+    axes.plot([0, *curve[across]], [start, *curve[up]], color=ACCENT, drawstyle=style, label=area)
+    first, second = found.byClass.to_dict("records")
+    own = {**second, "falsePositiveRate": 1 - first["recall"]}
+    axes.plot(own[across], own[up], "o", color=INK, zorder=4, label="the model's decision")
+    least = f"least {'error' if found.costs is None else 'cost'}, from p = {best['threshold']:.3g}"
+    axes.plot(best[across], best[up], "D", color=CONTRAST, label=least, ms=9, mfc="none", mew=1.6)
+    name = short(evidence.class_names[1])
+    axes.set(
+        xlabel=f"{across} for {name}",
+        ylabel=f"{up} for {name}",
+        xlim=(-0.03, 1.03),
+        ylim=(-0.03, 1.03),
+    )
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(PercentFormatter(1, 0))
+    return figure, axes
+
+
+@styled
 def tuning(evidence: Evidence) -> Figure | None:
-    """The error against the param with most values, with a line for each setting of the others."""
+    """The metric against the param with most values, with a line for each setting of the others."""
     trials = [trial for trial in evidence.trials if not trial.failure]
     values = {
         p: list(dict.fromkeys(_text(t.params.get(p)) for t in trials))
@@ -108,14 +171,14 @@ def tuning(evidence: Evidence) -> Figure | None:
     for trial in trials:
         others = ", ".join(f"{p} {_text(v)}" for p, v in trial.params.items() if p != varied)
         lines.setdefault(others, []).append(trial)
-    best_lines = sorted(
-        lines, key=lambda line: min(trial.error_rate or 0 for trial in lines[line])
-    )[:6]
+    best_lines = sorted(lines, key=lambda line: min(trial.badness for trial in lines[line]))[:6]
+    metric = trials[0].metric
 
     figure, (axes,) = new_figure(7, 3.6)
     for others, colour in zip(best_lines, class_colours(best_lines), strict=True):
         places = [values[varied].index(_text(trial.params.get(varied))) for trial in lines[others]]
-        rates, errors = np.array([(t.error_rate, t.error_rate_se) for t in lines[others]]).T
+        rates = np.array([vars(trial)[METRICS[metric]] for trial in lines[others]])
+        errors = np.array([trial.error_rate_se for trial in lines[others]]) * (metric == "error")
         axes.plot(places, rates, "o-", color=colour, markersize=4, label=others)
         axes.fill_between(
             places,
@@ -126,8 +189,9 @@ def tuning(evidence: Evidence) -> Figure | None:
             linewidth=0,
         )
     name_ticks(axes.xaxis, values[varied], rotation=45 if len(values[varied]) > 12 else 0)
-    axes.set(xlabel=varied, ylabel="cross-validated error")
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.set(xlabel=varied, ylabel=f"cross-validated {metric.replace('-', ' ')}")
+    if "error" in metric:
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
     if len(lines) > 1:
         axes.legend()
     return figure

@@ -1,13 +1,14 @@
 """What a report is drawn from: the model, its errors on all rows, and a sample by class."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
-from ldaspark.core.analysis.evaluation import Evaluation, evaluate
+from ldaspark.core.analysis.evaluation import Evaluation
 from ldaspark.core.analysis.summary import Summary
 from ldaspark.core.analysis.tuning import Trial
 from ldaspark.core.data import Array, Block, Data
@@ -16,10 +17,10 @@ from ldaspark.core.methods.fisher import ExtendedRule, LinearRule
 from ldaspark.core.methods.quadratic import QuadraticRule
 from ldaspark.core.methods.robust import own_distances
 from ldaspark.core.rule import Fit
-from ldaspark.core.sample import draw_sample, proportional_quotas
+from ldaspark.core.sample import Sample, draw_sample
 from ldaspark.errors import InputError
 
-_SAMPLE_ROWS, _SAMPLE_CELLS = 3000, 10_000_000
+_SAMPLE_ROWS, _ROWS_A_CLASS, _SAMPLE_CELLS = 3000, 300, 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,22 +29,43 @@ class Evidence:
     names: Sequence[str]
     trials: Sequence[Trial]
     evaluation: Evaluation
-    sample: Block
+    drawn: Sample
+    params: Mapping[str, Any]  # of the model
 
     @classmethod
     def gather(
-        cls, fit: Fit, names: Sequence[str], trials: Sequence[Trial], data: Data, seed: int
+        cls,
+        fit: Fit,
+        trials: Sequence[Trial],
+        params: Mapping[str, Any],
+        evaluation: Evaluation,
+        data: Data,
+        seed: int,
     ) -> "Evidence":
-        """Two passes."""
-        evaluation = evaluate(fit.rule, data)
-        counts = evaluation.per_class()["rows"]
+        """Make one pass, for the sample."""
+        counts, names = evaluation.byClass["rows"].to_numpy(), data.names
         if not counts.any():
             raise InputError("No row has a class that the model knows. Is the label column right?")
         size = min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(names))
-        quotas = proportional_quotas(counts, size, least=max(min(30, size // len(counts)), 1))
-        return cls(
-            fit, names, trials, evaluation, draw_sample(data, fit.rule.classes, quotas, seed).rows
-        )
+        least = max(min(_ROWS_A_CLASS, size // len(counts)), 1)
+        drawn = draw_sample(data, fit.rule.classes, counts, size, seed, least=least)
+        return cls(fit, names, trials, evaluation, drawn, params)
+
+    @property
+    def sample(self) -> Block:
+        return self.drawn.rows
+
+    @property
+    def has_rare_class(self) -> bool:
+        """Then the plain error hardly notices whether that class is found."""
+        counts = self.evaluation.byClass["rows"]
+        return bool(counts[counts > 0].min() < counts.max() / 4)
+
+    @cached_property
+    def cheapest(self) -> Mapping[str, float] | None:
+        """For two classes, the point of the curve with the least cost."""
+        curve = self.evaluation.curve
+        return None if curve is None else dict(curve.iloc[curve["cost"].argmin()])
 
     @cached_property
     def summary(self) -> Summary:

@@ -1,57 +1,90 @@
-"""The plain sentences that open a report: how well, by what, and what to try next."""
+"""The plain sentences that open a report: how well the classes separate, and by what."""
+
+from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
-from ldaspark.core.accumulator import moments_of
-from ldaspark.core.analysis.significance import box_m
-from ldaspark.core.methods.fisher import LinearRule, squared_gaps
-from ldaspark.core.methods.quadratic import QuadraticRule
-from ldaspark.core.whitening import whitener_of
-from ldaspark.errors import counted, quietly
+from ldaspark.core.analysis.evaluation import evaluation_of
+from ldaspark.core.labels import label_text
+from ldaspark.errors import counted
 from ldaspark.report.evidence import Evidence
 
-_MOST_CELLS_COMPARED = 20_000_000
-_VERDICTS = ((0.05, "very well"), (0.2, "well"), (0.6, "in part"))  # by errors over a guess's
+# By the balanced error over a guess's, which neither the classes' shares nor the priors move.
+_VERDICTS = ((0.05, "very well"), (0.2, "well"), (0.6, "in part"))
 
 
 def describe(evidence: Evidence) -> list[str]:
-    return [text for say in (_accuracy, _confusions, _separation) if (text := say(evidence))]
-
-
-def advise(evidence: Evidence) -> list[str]:
-    """A sentence for each check that fails."""
-    checks = (_few_rows, _unequal_covariances, _outliers, _curved_boundaries)
-    return [advice for check in checks if (advice := check(evidence))]
+    says = (_accuracy, _rare_class, _threshold, _confusions, _separation)
+    return [text for say in says if (text := say(evidence))]
 
 
 def _accuracy(evidence: Evidence) -> str:
     found, moments = evidence.evaluation, evidence.fit.moments
-    counts = found.per_class()["rows"]
-    guessing = 1 - counts.max() / found.rows
-    gain = found.error_rate / guessing if guessing else 1.0
-    verdict = next((words for limit, words in _VERDICTS if gain < limit), "poorly")
-    opening = "The model"
-    if guessing:
-        opening += f" tells the {len(counts):,} classes apart {verdict}: it"
-    text = (
-        f"{opening} gets {found.errors:,.0f} of {counted(found.rows, 'row')} wrong "
-        f"({found.error_rate:.1%}), where always guessing the largest class gets "
-        f"{guessing:.1%} wrong."
+    counts = found.byClass["rows"]
+    text = ""
+    if (present := int((counts > 0).sum())) > 1:
+        gain = _least_balanced_error(evidence) / (1 - 1 / present)
+        verdict = next((words for limit, words in _VERDICTS if gain < limit), "poorly")
+        auc = "" if found.auc is None else f" (AUC {found.auc:.3f})"
+        text = f"The model tells the {len(counts):,} classes apart {verdict}{auc}. "
+    text += (
+        f"{'It' if text else 'The model'} gets {found.errors:,.0f} of "
+        f"{counted(found.weight, 'row')} wrong ({found.errorRate:.1%}), where always guessing the "
+        f"largest class gets {1 - counts.max() / found.weight:.1%} wrong."
     )
-    if np.allclose(counts, moments.counts):
+    if np.allclose(counts, evidence.fit.members.counts, atol=0):
         text += " These look like the training rows, so expect more errors on new ones."
-        if moments.width >= moments.dof:
+        if not moments.is_determined:
             text += (
                 " With so few rows for the features, even random labels would separate here: "
                 "only held-out rows can tell."
             )
-    if found.unseen:
+    if found.unseenClasses:
         text += (
-            f" The errors include {counted(found.unseen.total(), 'row')} of classes "
+            f" The errors include {counted(found.unseenClasses.total(), 'row')} of classes "
             "that it never saw."
         )
     return text
+
+
+def _least_balanced_error(evidence: Evidence) -> float:
+    """What the scores reach when every class matters alike."""
+    found, sample = evidence.evaluation, evidence.sample
+    if (curve := found.curve) is not None:
+        return float((1 - curve["recall"] + curve["falsePositiveRate"]).min() / 2)
+    size = len(found.classes)
+    rule = replace(evidence.fit.rule, priors=np.full(size, 1 / size), costs=None)
+    return min(found.balancedError, evaluation_of([sample], rule).balancedError)
+
+
+def _rare_class(evidence: Evidence) -> str | None:
+    found = evidence.evaluation
+    if not evidence.has_rare_class:
+        return None
+    classes = found.byClass[found.byClass["rows"] > 0]
+    rarest = classes.iloc[classes["rows"].argmin()]
+    text = (
+        f"The rarest class, {label_text(classes['rows'].idxmin())}, is "
+        f"{rarest['rows'] / found.weight:.1%} of the rows. The model finds {rarest['recall']:.0%} "
+        "of it"
+    )
+    if not np.isnan(rarest["precision"]):
+        text += f", and is right {rarest['precision']:.0%} of the times that it predicts it"
+    return f"{text}. The balanced error is {found.balancedError:.1%}."
+
+
+def _threshold(evidence: Evidence) -> str | None:
+    found = evidence.evaluation
+    if (best := evidence.cheapest) is None:
+        return None
+    now = found.errorRate if found.meanCost is None else found.meanCost
+    if now - best["cost"] <= 0.05 * abs(now):
+        return None
+    what, form = ("error rate", ".1%") if found.meanCost is None else ("mean cost", ".3g")
+    return (
+        f"On these rows the {what} is least, {best['cost']:{form}} against {now:{form}}, if "
+        f"{evidence.class_names[1]} is predicted from a probability of {best['threshold']:.3g}."
+    )
 
 
 def _confusions(evidence: Evidence) -> str | None:
@@ -86,64 +119,3 @@ def _separation(evidence: Evidence) -> str:
     elif len(carried) == 2:
         text += f" The first of the two discriminants carries {carried[0]:.0%} of the separation."
     return text
-
-
-def _few_rows(evidence: Evidence) -> str | None:
-    rule, moments = evidence.fit.rule, evidence.fit.moments
-    is_unshrunken = isinstance(rule, LinearRule | QuadraticRule) and not rule.shrinkage
-    if not is_unshrunken or moments.dof >= 5 * moments.width:
-        return None
-    return (
-        f"{counted(moments.total, 'row')} are few for {counted(moments.width, 'feature')}, so the "
-        "covariance is noisy. Try shrinkage (--shrinkage auto)."
-    )
-
-
-def _unequal_covariances(evidence: Evidence) -> str | None:
-    rule, width = evidence.fit.rule, evidence.fit.moments.width
-    if not isinstance(rule, LinearRule) or len(rule.classes) * width**2 > _MOST_CELLS_COMPARED:
-        return None
-    moments = moments_of([evidence.sample], "per-class")
-    if len(moments.classes) < 2 or moments.counts.min() < 2 * width:
-        return None
-    with quietly():
-        test = box_m(moments, whitener_of(moments.pooled(), evidence.names).matrix)
-    if test is None or test.p > 0.001 or test.effectSize < 0.03:
-        return None
-    return (
-        "The classes have different covariances (Box's M on the sample, p < 0.001), but "
-        "LDA assumes one. Try QDA (--method qda), and compare on held-out rows."
-    )
-
-
-def _outliers(evidence: Evidence) -> str | None:
-    if evidence.distances is None:
-        return None
-    distances, dof = evidence.distances
-    far = distances > special.chdtri(dof, 0.001)
-    share = np.average(far, weights=evidence.sample.frequencies)
-    if far.sum() < 3 or share < 0.01:
-        return None
-    return (
-        f"{share:.1%} of the sampled rows lie further from their class than 0.1% of Gaussian "
-        "rows would. If they are faulty, use a robust fit (--robust)."
-    )
-
-
-def _curved_boundaries(evidence: Evidence) -> str | None:
-    """Do a few neighbours' votes, which assume no shape, beat the model on the sample?"""
-    rule, sample = evidence.fit.rule, evidence.sample
-    is_gaussian = isinstance(rule, LinearRule | QuadraticRule)
-    if not is_gaussian or len(sample) < 50 or len(rule.classes) > 300:
-        return None
-    gaps = squared_gaps(evidence.standardised, evidence.standardised)
-    np.fill_diagonal(gaps, np.inf)
-    first, second, third = sample.codes[np.argsort(gaps, axis=1)[:, :3]].T
-    theirs = np.mean(np.where(second == third, second, first) != sample.codes)
-    ours = np.mean(rule.decide(rule.classify(sample.features)[1]) != sample.codes)
-    if ours - theirs < max(0.15 * ours, 2 * np.sqrt(ours / len(sample))) or not ours:
-        return None
-    return (
-        f"On the sample, a vote of three neighbours gets {theirs:.1%} wrong against the model's "
-        f"{ours:.1%}, so the boundaries are probably curved. Try a kernel (--method kernel)."
-    )

@@ -67,9 +67,14 @@ _CAPTIONS = {
         "Which classes are confused",
         "All rows, shaded by their share of the true class, for up to the forty largest classes.",
     ),
-    "tuning": ("Tuning", "The band is one standard error, from the spread between the folds."),
+    "roc": ("ROC curve", "All rows, at every threshold. The dotted line is a guess."),
+    "precisionRecall": (
+        "Precision and recall",
+        "The dotted line is the class's share of the rows.",
+    ),
+    "tuning": ("Tuning", "A band is one standard error, from the spread between the folds."),
 }
-_HALF_WIDTH = ("scree", "quantiles")
+_HALF_WIDTH = ("roc", "precisionRecall", "scree", "quantiles")
 _OPEN_TABLES = 3
 
 
@@ -110,7 +115,8 @@ def render(
     parts += ["</div>", _tag("h2", "Tables"), _tag("p", note, "note")]
     for place, (heading, table) in enumerate(tables.items()):
         opening = "<details open>" if place < _OPEN_TABLES else "<details>"
-        parts += [opening, _tag("summary", heading), _table(table), "</details>"]
+        caveats = (_tag("p", caveat, "note") for caveat in table.attrs.values())
+        parts += [opening, _tag("summary", heading), _table(table), *caveats, "</details>"]
     return "\n".join([*parts, "</html>\n"])
 
 
@@ -120,7 +126,7 @@ def _tag(name: str, text: str, style: str = "") -> str:
 
 def _advice(sentence: str) -> str:
     """With its flags set as code, so that no line breaks inside one."""
-    return re.sub(r"\((--[a-z -]+)\)", r"(<code>\1</code>)", _tag("li", sentence))
+    return re.sub(r"\((--[a-z0-9. -]+)\)", r"(<code>\1</code>)", _tag("li", sentence))
 
 
 def _table(table: pd.DataFrame) -> str:

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from functools import partial
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,8 @@ from pyspark.ml.functions import array_to_vector
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from ldaspark.core.analysis.tuning import Folds
 from ldaspark.core.data import Block, Label
+from ldaspark.core.folds import CENSUS_ROWS, Folds
 from ldaspark.engine.rows import Rows
 from ldaspark.engine.scorer import to_arrow
 from ldaspark.errors import InputError, quietly
@@ -31,15 +32,21 @@ def held_out_errors(
     rows: Rows, classes: Sequence[Label], seed: int, few_rows: bool
 ) -> pd.DataFrame:
     """Each is fitted on three quarters of the rows. With `few_rows`, all are regularised."""
-    batches = rows.blocks().map(partial(_split, classes, Folds(4, seed)))
+    folds = Folds(4, seed)
+    census = rows.aggregate(folds.census, add, "repeated rows", lambda _: 6 * CENSUS_ROWS)
+    batches = rows.blocks().map(partial(_split, classes, folds.knowing(census)))
     table = (
         batches.to_frame(_SCHEMA)
         .withColumn("features", array_to_vector(F.col("features")))
         .persist()
     )
     shrinkage: Any = "auto" if few_rows else 0.0
-    linear = LinearDiscriminantAnalysis(weightCol="weight", shrinkage=shrinkage)
-    quadratic = QuadraticDiscriminantAnalysis(weightCol="weight", shrinkage=shrinkage)
+    kind = "relative" if census.relative else "frequency"
+    params = {"weightCol": "weight", "weightKind": kind, "shrinkage": shrinkage}
+    linear, quadratic = (
+        LinearDiscriminantAnalysis(**params),
+        QuadraticDiscriminantAnalysis(**params),
+    )
     logistic = LogisticRegression(weightCol="weight", regParam=0.01 if few_rows else 0.0)
     note = ", regularised" * few_rows
     results = {}
@@ -73,7 +80,7 @@ def _split(
     classes: Sequence[Label], folds: Folds, blocks: Iterator[Block]
 ) -> Iterator[pa.RecordBatch]:
     for whole in blocks:
-        block = whole.take(whole.codes_in(classes) >= 0)
-        labels = block.codes_in(classes).astype(np.float64)
-        columns = [to_arrow(block.features), labels, block.frequencies, folds.of(block) == 0]
-        yield pa.record_batch(columns, ["features", "label", "weight", "held"])
+        for fold, block in folds.deal(whole.take(whole.codes_in(classes) >= 0)):
+            labels, held = block.codes_in(classes).astype(float), np.full(len(block), fold == 0)
+            columns = [to_arrow(block.features), labels, block.frequencies, held]
+            yield pa.record_batch(columns, ["features", "label", "weight", "held"])

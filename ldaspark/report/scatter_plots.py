@@ -167,10 +167,14 @@ def _histograms(axes: Axes, values: Array, evidence: Evidence) -> None:
     bins = np.histogram_bin_edges(values, int(np.clip(np.sqrt(len(values)) * 1.5, 10, 50))).tolist()
     for code, rows in _largest_classes(evidence.sample.codes):
         heights, *_ = axes.hist(
-            values[rows], bins, weights=weights[rows], color=colours[code], alpha=0.55
+            values[rows],
+            bins,
+            weights=weights[rows] / weights[rows].sum(),
+            color=colours[code],
+            alpha=0.55,
         )
         peaks[code] = np.array([np.average(values[rows], weights=weights[rows]), np.max(heights)])
-    axes.set_ylabel("sampled rows")
+    axes.set_ylabel("share of its class")
     axes.margins(y=0.15)
     _name_classes(axes, peaks, evidence.class_names)
 

@@ -17,7 +17,7 @@ from ldaspark.core.data import Array
 P = ParamSpec("P")
 R = TypeVar("R")
 
-INK, ACCENT, FAINT = "#22303c", "#1f6fb2", "#8a97a3"
+INK, ACCENT, CONTRAST, FAINT = "#22303c", "#1f6fb2", "#d1702b", "#8a97a3"
 _CJK_FONTS = ("Noto Sans CJK SC", "PingFang SC", "Microsoft YaHei", "WenQuanYi Micro Hei")
 _OFFSETS = [  # in points, nearest first and starting straight above
     radius * np.array([np.sin(angle), np.cos(angle)])

@@ -26,7 +26,8 @@ def tables(draw, width=3):
 
 def assert_same(actual, expected):
     assert actual.classes == expected.classes
-    for part in ("counts", "means", "scatter"):
+    assert actual.relative == expected.relative
+    for part in ("counts", "means", "scatter", "rows", "row_weights"):
         np.testing.assert_allclose(getattr(actual, part), getattr(expected, part), 1e-10, 1e-10)
 
 
@@ -39,6 +40,12 @@ def test_moments_meet_their_definition(table):
         rows, weights = table.X[table.y == label], table.weights[table.y == label]
         deviations = rows - np.average(rows, axis=0, weights=weights)
         assert count == pytest.approx(weights.sum())
+        place = moments.classes.index(label)
+        assert moments.rows[place] == len(rows)
+        assert moments.effective_rows[place] == pytest.approx(count**2 / (weights @ weights))
+        if len(rows) > 1:
+            covariance = np.cov(rows.T, aweights=weights)
+            np.testing.assert_allclose(scatter / moments.class_dofs[place], covariance, atol=1e-9)
         np.testing.assert_allclose(rows - mean, deviations, atol=1e-11)
         np.testing.assert_allclose(scatter, (deviations.T * weights) @ deviations, atol=1e-10)
     assert_same(moments.pooled(), moments_of([table.block()], "pooled"))
@@ -100,7 +107,7 @@ def test_a_constant_column_has_exactly_no_scatter():
     [
         (Memory([[1], [2]], ["a", "a"]), "same label, 'a'"),
         (Memory([[1], [2]], ["a", "b"]), "Every class has one row"),
-        (Memory([[1], [2], [3]], [0, 0, 1], [0.3, 0.3, 0.4]), "Weights count rows"),
+        (Memory([[1], [2], [3]], [0, 0, 1], [0.3, 0.3, 0.4], relative=False), "they count rows"),
         (Memory([[1], [1], [1]], [0, 0, 1]), "Every feature is constant"),
         (Memory([[1e200], [-1e200], [1]], [0, 0, 1]), "overflow"),
     ],

@@ -12,13 +12,16 @@ from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.mixture import MixtureMethod
 from ldaspark.core.methods.neighbors import NeighborsMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
+from ldaspark.errors import quietly
 from tests.helpers import (
     MASS_SETS,
     Memory,
     assert_equal_up_to_sign,
+    awkward_set,
     errors,
     fit,
     in_reference_order,
+    log_loss,
     probabilities,
     real_set,
 )
@@ -88,7 +91,7 @@ def test_leave_one_out_equals_mass(name, method):
     expected, data = reference[method]["loo"], Memory(*train)
     whole, first = METHODS[method].fit(data), data.block().take(slice(20))
     assert leave_one_out(whole, data).errors == expected["errors"]
-    found = held_out_probabilities(whole, first, first.codes)
+    found = held_out_probabilities(whole, data.names, first, first.codes)
     found = in_reference_order(reference, whole.rule.classes, found)
     np.testing.assert_allclose(found, expected["posterior_first20_train"], rtol=0, atol=1e-8)
 
@@ -124,16 +127,37 @@ def test_shrinkage_on_srbct_in_primal_and_dual_form():
 
 
 @pytest.mark.parametrize(("name", "most"), [("satellite", 0.10), ("letter", 0.055)])
-def test_the_kernel_defaults_match_a_support_vector_machine(name, most):
+def test_a_kernel_with_2000_landmarks_matches_a_support_vector_machine(name, most):
     _, train, test = real_set(name)
     rule = fit(KernelMethod(landmarks=2000), *train, partitions=1)
     assert errors(rule, *test) / len(test[1]) <= most
 
 
-@pytest.mark.parametrize(("name", "most"), [("vowel", 205), ("waveform", 100)])
-def test_mixtures_match_mda(name, most):
-    _, train, test = real_set(name)
-    assert np.median([errors(fit(MixtureMethod(seed=s), *train), *test) for s in range(5)]) <= most
+@pytest.mark.parametrize(
+    ("name", "svm_errors", "svm_loss"),
+    [("saheart", 59, 0.57), ("wbc", 7, 0.09), ("soybean", 19, 0.5), ("spam", 109, None)],
+)
+def test_the_default_kernel_is_near_a_calibrated_support_vector_machine(name, svm_errors, svm_loss):
+    train, test = awkward_set(name)
+    with quietly():
+        rule = fit(KernelMethod(), *train)
+    assert errors(rule, *test) <= max(1.15 * svm_errors, svm_errors + 3)
+    assert svm_loss is None or log_loss(rule, *test) <= svm_loss + 0.15
+
+
+@pytest.mark.parametrize("name", ["saheart", "wbc", "soybean", "spam"])
+def test_a_robust_fit_of_clean_tables_loses_under_a_point(name):
+    train, test = awkward_set(name)
+    with quietly():
+        plain, robust = (errors(fit(LinearMethod(robust=r), *train), *test) for r in (False, True))
+    assert robust - plain < len(test[1]) / 100
+
+
+@pytest.mark.parametrize("name", ["vowel", "waveform"])
+def test_mixtures_do_no_worse_than_the_range_of_mda(name):
+    reference, train, test = real_set(name)
+    found = [errors(fit(MixtureMethod(seed=s), *train), *test) for s in range(5)]
+    assert np.median(found) <= max(reference["mda"]["test_errors"])
 
 
 def test_one_neighbour_on_letter():

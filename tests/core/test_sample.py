@@ -1,9 +1,11 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from scipy.stats import chisquare
 
-from ldaspark.core.sample import draw_sample, proportional_quotas, row_keys
+from ldaspark.core.keys import row_keys
+from ldaspark.core.sample import draw_sample, shared_quotas
 from tests.helpers import Memory
 
 
@@ -15,21 +17,63 @@ def test_keys_of_small_whole_numbers_are_distinct_and_uniform():
         assert chisquare(np.bincount(digits.astype(int))).pvalue > 0.001
 
 
-def test_the_sample_is_the_smallest_keys_however_the_rows_arrive():
+def test_distinct_rows_give_the_smallest_keys_however_they_arrive():
     random = np.random.default_rng(0)
-    X, y = random.integers(0, 40, (200_000, 2)), random.integers(0, 2, 200_000)
-    keys = row_keys(Memory(X, y).block(), seed=3)
-    expected = [np.unique(keys[y == label], return_counts=True) for label in (0, 1)]
+    X, y = random.normal(size=(200_000, 2)), random.integers(0, 2, 200_000)
+    order = np.argsort(row_keys(Memory(X, y).block(), seed=3))
+    expected = X[np.r_[order[y[order] == 0][:5], order[y[order] == 1][:7]]]
     for partitions in (1, 9):
-        sample = draw_sample(Memory(X, y, partitions=partitions), [0, 1], np.array([5, 7]), seed=3)
-        assert sample.keys.tolist() == [*expected[0][0][:5], *expected[1][0][:7]]
-        assert sample.rows.weights.tolist() == [*expected[0][1][:5], *expected[1][1][:7]]
-        assert not sample.complete
+        sample = draw_sample(Memory(X, y, partitions=partitions), [0, 1], np.array([5, 7]), 12, 3)
+        assert (sample.rows.features == expected).all() and not sample.complete
+        np.testing.assert_allclose(sample.rows.weights, np.repeat(np.bincount(y) / [5, 7], [5, 7]))
+        assert (sample.draws == 1).all() and (sample.units == 1).all()
 
 
-def test_quotas_sum_to_the_size_and_spare_small_classes():
-    assert proportional_quotas(np.array([10.0, 10, 10]), 10).tolist() == [4, 3, 3]
-    assert proportional_quotas(np.array([1000.0, 1]), 10, least=2).tolist() == [10, 2]
+def test_a_row_is_drawn_as_often_as_it_occurs_whether_copied_or_weighted():
+    X = np.arange(400.0)[:, None]
+    counts, y, drawn = np.where(np.arange(400) < 100, 9, 1), np.zeros(400, int), []
+    for seed in range(30):
+        tables = Memory(X, y, counts), Memory(X.repeat(counts, axis=0), y.repeat(counts))
+        first, second = (draw_sample(t, [0], np.ones(1), 20, seed).rows for t in tables)
+        assert (first.features == second.features).all() and (first.weights == second.weights).all()
+        drawn.append(np.average(first.features[:, 0] < 100, weights=first.weights))
+    assert np.mean(drawn) == pytest.approx(900 / 1200, abs=0.05)  # three standard errors
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_commonest_row_is_never_lost_and_keeps_its_share(seed):
+    X = np.random.default_rng(0).normal(size=(300_000, 1))
+    X[::10] = -999
+    sample = draw_sample(Memory(X, np.zeros(len(X), int)), [0], np.ones(1), 900, seed)
+    (place,) = np.flatnonzero(sample.rows.features == -999)
+    assert sample.rows.weights[place] == pytest.approx(30_000, rel=0.12)
+    assert sample.observations().weights[place] == pytest.approx(100, rel=0.12)
+
+
+def test_rows_of_other_classes_are_left_out_and_a_small_table_is_whole():
+    data = Memory(np.array([[1.0], [1.0], [2.0], [3.0]]), ["a", "a", "c", "b"])
+    sample = draw_sample(data, ["a", "b"], np.ones(2), 2, 0, transform=np.negative)
+    assert sample.complete and sample.rows.features.tolist() == [[-1], [-3]]
+    assert sample.rows.weights.tolist() == sample.draws.tolist() == [2, 1]
+
+
+@pytest.mark.parametrize(
+    ("shares", "available", "least", "expected"),
+    [
+        ([1, 1, 1], [9, 9, 9], 1, [4, 3, 3]),
+        ([1, 2, 4], [9, 9, 9], 1, [1, 3, 6]),
+        ([1000, 1], [50, 50], 2, [10, 2]),
+        ([1, 2, 1000], [50, 50, 1], 1, [3, 6, 1]),
+        ([1, 0, 1], [2, 0, 3], 4, [2, 0, 3]),
+        ([1, 0, 1], [2, 0, 30], 4, [2, 0, 8]),
+    ],
+)
+def test_quotas_follow_the_shares_and_pass_on_what_a_class_cannot_fill(
+    shares, available, least, expected
+):
+    assert (
+        shared_quotas(np.array(shares, float), np.array(available), 10, least).tolist() == expected
+    )
 
 
 def test_keys_ignore_the_layout_in_memory_and_the_rows_beside():

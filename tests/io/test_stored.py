@@ -35,22 +35,41 @@ def test_every_format_has_its_files():
     )
 
 
-@pytest.mark.parametrize("name", EXPECTED["probabilities"])
-def test_a_model_of_format_1_scores_as_it_did(name):
-    local = ldaspark.load(FORMATS / "1" / name)
-    np.testing.assert_allclose(
-        local.predict_proba(ROWS), EXPECTED["probabilities"][name], atol=1e-12
+def expected_of(format):
+    expected = json.loads((FORMATS / format / "expected.json").read_text())
+    return pd.DataFrame(expected["rows"]), expected["probabilities"]
+
+
+@pytest.mark.parametrize(
+    ("format", "name"), [(f, name) for f in "12" for name in expected_of(f)[1]]
+)
+def test_a_stored_model_scores_as_it_did(format, name):
+    local, (rows, expected) = ldaspark.load(FORMATS / format / name), expected_of(format)
+    np.testing.assert_allclose(local.predict_proba(rows), expected[name], atol=1e-12)
+    assert "Class centroids" in str(local.summary)
+    content = stored.load(FileFolder(locate(FORMATS / format / name)))
+    assert (
+        getattr(ldaspark, content.class_name).load(FORMATS / format / name).getLabelCol() == "kind"
     )
-    assert "MANOVA" in str(local.summary)
-    content = stored.load(FileFolder(locate(FORMATS / "1" / name)))
-    assert getattr(ldaspark, content.class_name)._restore(content).getLabelCol() == "kind"
 
 
-def test_statistics_and_an_estimator_of_format_1_still_fit():
-    statistics = ldaspark.ClassStatistics.load(FORMATS / "1" / "statistics")
-    estimator = ldaspark.QuadraticDiscriminantAnalysis.load(FORMATS / "1" / "estimator")
-    found = estimator.fitStatistics(statistics)._rule.classify(ROWS[["a", "b", "c"]].to_numpy())[1]
-    np.testing.assert_allclose(found, EXPECTED["probabilities"]["qda"], atol=1e-10)
+@pytest.mark.parametrize("format", "12")
+def test_stored_statistics_and_an_estimator_still_fit(format):
+    statistics = ldaspark.ClassStatistics.load(FORMATS / format / "statistics")
+    estimator = ldaspark.QuadraticDiscriminantAnalysis.load(FORMATS / format / "estimator")
+    rows, expected = expected_of(format)
+    found = estimator.fitStatistics(statistics)._rule.classify(rows[["a", "b", "c"]].to_numpy())[1]
+    np.testing.assert_allclose(found, expected["qda"], atol=1e-10)
+
+
+def test_statistics_of_both_formats_merge():
+    old, new = (ldaspark.ClassStatistics.load(FORMATS / f / "statistics") for f in "12")
+    for both in (old + new, new + old):
+        assert both.counts.sum() == pytest.approx(old.counts.sum() + new.counts.sum())
+        np.testing.assert_allclose(
+            both.counts @ both.means, old.counts @ old.means + new.counts @ new.means
+        )
+        assert ldaspark.LinearDiscriminantAnalysis().fitStatistics(both).summary.manova
 
 
 def test_load_does_not_import_spark(model):

@@ -6,24 +6,30 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 from sklearn.datasets import make_circles
+from sklearn.metrics import roc_auc_score
 
 import ldaspark
+from ldaspark.core.analysis.evaluation import evaluate
 from ldaspark.core.methods.kernel import KernelMethod
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.mixture import MixtureMethod
 from ldaspark.core.methods.neighbors import NeighborsMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
-from ldaspark.report import api, findings, page
+from ldaspark.errors import quietly
+from ldaspark.report import advice, api, findings, page
 from ldaspark.report.evidence import Evidence
 from tests.frames import frame
-from tests.helpers import Memory, blobs
+from tests.helpers import Memory, blobs, indicators, predictions, probabilities, rare
 
 HOSTILE = ["<script>document.title='run'</script>", "$\\bad{$ & <b>", "山鸢尾"]
 
 
 def evidence_for(method, X, y):
     data = Memory(X, y)
-    return Evidence.gather(method.fit(data), data.names, (), data, seed=0)
+    with quietly():
+        fit = method.fit(data)
+    params = {"priors": method.priors, "shrinkage": getattr(method, "shrinkage", 0)}
+    return Evidence.gather(fit, (), params, evaluate(fit.rule, data), data, seed=0)
 
 
 class Parsed(HTMLParser):
@@ -40,27 +46,58 @@ class Parsed(HTMLParser):
         self.text += data
 
 
-def advice_for(X, y):
-    return " ".join(findings.advise(evidence_for(LinearMethod(), X, y)))
+def advice_for(X, y, **options):
+    return " ".join(advice.advise(evidence_for(LinearMethod(**options), X, y)))
 
 
-def test_each_failed_check_names_its_remedy():
+def test_each_remedy_is_advised_where_it_helps():
     X, y = blobs(900, gap=1.0)
     assert advice_for(X, y) == ""
     assert "--method qda" in advice_for(X * np.where(y == 0, 3, 1)[:, None], y)
-    assert "--robust" in advice_for(X + 9 * (np.arange(900) < 15)[:, None], y)
-    assert "--shrinkage auto" in advice_for(*blobs(40, 20))
+    assert "--robust" in advice_for(
+        X + 90 * (np.arange(900) < 60)[:, None] * (y == 0)[:, None] * [1, -1, 1, 0], y
+    )
+    assert "--shrinkage auto" in advice_for(*blobs(90, 60, gap=0.4))
     assert "--method kernel" in advice_for(*make_circles(400, noise=0.05, random_state=0))
+
+
+def test_a_failed_assumption_alone_earns_no_advice():
+    X, y = rare(6000, 0.05, gap=2.0)
+    assert advice_for(X, y, priors="equal") == ""
+    heavy_tailed = np.random.default_rng(0).standard_t(5, X.shape) + y[:, None]
+    assert "--robust" not in advice_for(heavy_tailed, y)
+    assert advice_for(*indicators(2000)[:2]) == ""
+
+
+@pytest.mark.parametrize("priors", [None, "equal"])
+def test_the_verdict_suits_a_rare_class(priors):
+    X, y = rare(30_000)
+    evidence = evidence_for(LinearMethod(priors=priors), X, y)
+    opening, about_rare, *_ = findings.describe(evidence)
+    said, scores = predictions(evidence.fit.rule, X), probabilities(evidence.fit.rule, X)[:, 1]
+    assert f"apart well (AUC {roc_auc_score(y, scores):.3f})" in opening
+    assert f"is 1.0% of the rows. The model finds {said[y == 1].mean():.0%}" in about_rare
+    assert "poorly" in findings.describe(evidence_for(LinearMethod(), *rare(30_000, gap=0.2)))[0]
+
+    *_, own, cheapest, _ = api._PLOTS["roc"](evidence).axes[0].lines
+    assert own.get_xydata()[0] == pytest.approx([said[y == 0].mean(), said[y == 1].mean()])
+    false, true = cheapest.get_xydata()[0]
+    least = min(((scores >= cut) != y).mean() for cut in scores[y == 1])
+    assert 0.99 * false + 0.01 * (1 - true) == pytest.approx(least)
 
 
 @pytest.mark.parametrize(
     ("method", "shape", "expected"),
     [
-        (LinearMethod(), (1, 2), "spaces loadings quantiles confusion"),
+        (LinearMethod(), (1, 2), "spaces roc precisionRecall loadings quantiles confusion"),
         (LinearMethod(shrinkage=1.0), (9000, 3), "spaces loadings scree confusion"),
-        (QuadraticMethod(), (2, 2), "spaces plane loadings quantiles confusion"),
-        (KernelMethod(landmarks=30), (3, 2), "spaces loadings confusion"),
-        (MixtureMethod(), (3, 2), "spaces loadings scree confusion"),
+        (
+            QuadraticMethod(),
+            (2, 2),
+            "spaces plane roc precisionRecall loadings quantiles confusion",
+        ),
+        (KernelMethod(landmarks=30), (3, 2), "spaces roc precisionRecall loadings confusion"),
+        (MixtureMethod(), (3, 2), "spaces roc precisionRecall loadings scree confusion"),
         (NeighborsMethod(), (3, 45), "spaces loadings scree confusion"),
     ],
 )
@@ -72,7 +109,7 @@ def test_every_method_gets_the_plots_that_apply(method, shape, expected):
         "",
         "",
         findings.describe(evidence),
-        findings.advise(evidence),
+        advice.advise(evidence),
         figures,
         None,
         evidence.summary.tables(),

@@ -1,100 +1,143 @@
 """How well a rule predicts: mergeable counts, and the measures that follow from them."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from operator import add
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ldaspark.core.analysis.ranking import Ranking
 from ldaspark.core.data import Array, Block, Data, Label, positions
 from ldaspark.core.labels import label_text
 from ldaspark.core.moments import MAX_CLASSES
 from ldaspark.core.rule import CLASSIFYING, Rule
 from ldaspark.errors import InputError
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _LEAST_PROBABILITY = 1e-15  # as in Spark's evaluators, so that log loss stays finite
 
 Predictor = Callable[[Block, Array], Array]  # a block and its true codes to n x K probabilities
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
-    """Weighted results on labelled rows. A class that the rule never saw counts as an error."""
+    """A model's results on labelled rows. A class that it never saw counts as an error.
+
+    All but `rows` follow the rows' weights, if they have any.
+    """
 
     classes: tuple[Label, ...]
-    pairs: Counter[tuple[int, int]]  # (true, predicted) positions in `classes`
-    unseen: Counter[Label]
-    total_loss: float
-    odds: Array | None  # for two classes: rounded log odds, each with the weight of either class
+    costs: Array | None
+    rows: int
+    pairs: Counter[tuple[int, int]]  # weights by (true, predicted) position in `classes`
+    unseenClasses: Counter[Label]
+    _total_loss: float
+    _ranking: Ranking | None
+    origin: Mapping[str, Any] = field(default_factory=dict)  # the inputs and the rows skipped
 
     def __add__(self, other: "Evaluation") -> "Evaluation":
-        odds = None
-        if self.odds is not None and other.odds is not None:
-            odds = _merge_equal_odds(np.vstack([self.odds, other.odds]))
-        return Evaluation(
-            self.classes,
-            self.pairs + other.pairs,
-            _few(self.unseen + other.unseen),
-            self.total_loss + other.total_loss,
-            odds,
+        return replace(
+            self,
+            rows=self.rows + other.rows,
+            pairs=self.pairs + other.pairs,
+            unseenClasses=_few(self.unseenClasses + other.unseenClasses),
+            _total_loss=self._total_loss + other._total_loss,
+            _ranking=self._ranking and other._ranking and self._ranking + other._ranking,
         )
 
+    def __repr__(self) -> str:
+        names = ("errors", "errorRate", "balancedError", "logLoss", "meanCost", "auc")
+        figures = ((name, getattr(self, name)) for name in names)
+        shown = (f"{name}={value:.6g}" for name, value in figures if value is not None)
+        return f"Evaluation: rows={self.rows}, {', '.join(shown)}"
+
     @property
-    def rows(self) -> float:
-        return self.pairs.total() + self.unseen.total()
+    def weight(self) -> float:
+        return self.pairs.total() + self.unseenClasses.total()
 
     @property
     def errors(self) -> float:
         wrong = sum(weight for (true, said), weight in self.pairs.items() if true != said)
-        return wrong + self.unseen.total()
+        return wrong + self.unseenClasses.total()
 
     @property
-    def error_rate(self) -> float:
-        return self.errors / self.rows
+    def errorRate(self) -> float:
+        return self.errors / self.weight
 
     @property
-    def log_loss(self) -> float:
-        return self.total_loss / self.rows
+    def balancedError(self) -> float:
+        """The mean of the error rates of the classes that have rows."""
+        recalls = self.byClass["recall"].dropna()
+        return float(1 - recalls.sum() / (len(recalls) + len(self.unseenClasses)))
+
+    @property
+    def logLoss(self) -> float:
+        return self._total_loss / self.weight
+
+    @property
+    def meanCost(self) -> float | None:
+        """Over the rows of known classes. None if the model has no costs."""
+        if (costs := self.costs) is None:
+            return None
+        total = sum(costs[cell] * weight for cell, weight in self.pairs.items())
+        return float(total / (self.pairs.total() or 1))
 
     @property
     def confusion(self) -> Array:
-        """K x K weights: a row for each true class, a column for each predicted one."""
+        """K x K: a row for each true class, a column for each predicted one."""
         matrix = np.zeros((len(self.classes), len(self.classes)))
         for cell, weight in self.pairs.items():
             matrix[cell] = weight
         return matrix
 
-    def mean_cost(self, costs: Array) -> float:
-        """Over the rows of known classes."""
-        return float(
-            sum(costs[cell] * weight for cell, weight in self.pairs.items())
-            / (self.pairs.total() or 1)
-        )
+    @property
+    def byClass(self) -> "pd.DataFrame":
+        """Each class's `rows`, `precision`, `recall` and `f1`; NaN where no row defines one."""
+        import pandas as pd
 
-    def per_class(self) -> dict[str, Array]:
-        """Support, precision, recall and F1; NaN where no row defines one."""
         right, actual, predicted = np.zeros((3, len(self.classes)))
         for (true, said), weight in self.pairs.items():
             actual[true] += weight
             predicted[said] += weight
             right[true] += weight * (true == said)
         with np.errstate(invalid="ignore"):
-            return {
+            columns = {
                 "rows": actual,
                 "precision": right / predicted,
                 "recall": right / actual,
                 "f1": 2 * right / (actual + predicted),
             }
+        return pd.DataFrame(columns, pd.Index(self.classes, name="class"))
 
     @property
     def auc(self) -> float | None:
         """The area under the ROC curve, if there are two classes and both have rows."""
-        if self.odds is None or not self.odds[:, 1:].sum(axis=0).all():
+        return self._ranking.auc if self._ranking and self._ranking.has_both else None
+
+    @property
+    def averagePrecision(self) -> float | None:
+        """The precision for the second class, averaged over its rows as thresholds."""
+        return self._ranking.average_precision if self._ranking and self._ranking.has_both else None
+
+    @property
+    def curve(self) -> "pd.DataFrame | None":
+        """`precision`, `recall`, `falsePositiveRate` and `cost` by falling `threshold`.
+
+        The second class is predicted where its probability is at least the threshold. Without
+        costs, `cost` is the error rate.
+        """
+        import pandas as pd
+
+        if not (self._ranking and self._ranking.has_both):
             return None
-        _, first, second = self.odds.T
-        return float(second @ (np.cumsum(first) - first / 2) / (first.sum() * second.sum()))
+        return pd.DataFrame(
+            self._ranking.curve(1 - np.eye(2) if self.costs is None else self.costs)
+        )
 
 
 def evaluate(rule: Rule, data: Data, predictor: Predictor | None = None) -> Evaluation:
@@ -132,22 +175,9 @@ def _evaluate_block(
     pairs = Counter({divmod(c, size): w for c, w in zip(cells.tolist(), totals, strict=True)})
     strangers = np.bincount(block.codes[~known], weights[~known])
     unseen = Counter({block.classes[c]: w for c, w in enumerate(strangers.tolist()) if w})
-    odds = _odds(probabilities[known], truth[known], weights[known]) if size == 2 else None
+    ranking = Ranking.of(probabilities[known], truth[known], weights[known]) if size == 2 else None
     loss = float(weights @ log_losses(probabilities, truth))
-    return Evaluation(rule.classes, pairs, unseen, loss, odds)
-
-
-def _odds(probabilities: Array, truth: Array, weights: Array) -> Array:
-    """Log odds to 13 significant bits, so that their number is bounded whatever the rows."""
-    logs = np.log(np.maximum(probabilities, np.finfo(float).tiny))
-    mantissa, exponent = np.frexp(np.round(logs[:, 1] - logs[:, 0], 9))
-    rounded = np.ldexp(np.round(mantissa * 2**13), exponent - 13)
-    return _merge_equal_odds(np.column_stack([rounded, weights * (1 - truth), weights * truth]))
-
-
-def _merge_equal_odds(table: Array) -> Array:
-    odds, row_of = np.unique(table[:, 0], return_inverse=True)
-    return np.column_stack([odds, *(np.bincount(row_of, table[:, c]) for c in (1, 2))])
+    return Evaluation(rule.classes, rule.costs, len(block), pairs, unseen, loss, ranking)
 
 
 def _few(unseen: Counter[Label]) -> Counter[Label]:

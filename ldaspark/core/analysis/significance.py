@@ -25,8 +25,10 @@ class BoxM:
     statistic: float
     chiSquare: float
     df: float
-    p: float
+    p: float  # of `f`, since the chi-square rejects too often where classes are small
     effectSize: float  # M / (2 (N - K) d): the mean divergence from the pooled covariance, in nats
+    f: float
+    df2: float
 
 
 def manova(eigenvalues: Array, features: int, groups: int, dof: float) -> dict[str, FTest]:
@@ -79,11 +81,18 @@ def box_m(moments: Moments, whitener: Array) -> BoxM | None:
     if any(values[0] <= DEPENDENT * values[-1] for values in spectra):
         return None
     m = -dofs @ np.log(spectra / dofs[:, None]).sum(axis=1)
-    bias = ((1 / dofs).sum() - 1 / moments.dof) * (2 * size**2 + 3 * size - 1)
-    chi_square = m * (1 - bias / (6 * (size + 1) * groups))
+    first = ((1 / dofs).sum() - 1 / moments.dof) * (2 * size**2 + 3 * size - 1)
+    first /= 6 * (size + 1) * groups
+    second = ((1 / dofs**2).sum() - 1 / moments.dof**2) * (size - 1) * (size + 2) / (6 * groups)
     df = groups * size * (size + 1) / 2
-    figures = (m, chi_square, df, special.chdtrc(df, chi_square), m / (2 * moments.dof * size))
-    return BoxM(*map(float, figures))
+    df2 = (df + 2) / max(abs(second - first**2), 1e-300)
+    if second > first**2:
+        f = m * (1 - first - df / df2) / df
+    else:
+        room = df2 / (1 - first + 2 / df2) - m
+        f = df2 * m / (df * room) if room > 0 else np.inf
+    p, effect = special.fdtrc(df, df2, max(f, 0)), m / (2 * moments.dof * size)
+    return BoxM(*map(float, (m, m * (1 - first), df, p, effect, f, df2)))
 
 
 def _f_test(statistic: float, odds: float, df1: float, df2: float, effect: float) -> FTest:

@@ -11,11 +11,16 @@ from ldaspark.core.analysis import significance
 from ldaspark.core.data import Array, Label
 from ldaspark.core.methods.fisher import LinearRule, fisher_rule, squared_gaps
 from ldaspark.core.methods.neighbors import NeighborsRule
+from ldaspark.core.moments import Moments
 from ldaspark.core.rule import Fit
 from ldaspark.core.whitening import DEPENDENT, MatrixWhitener, whitener_of
 from ldaspark.errors import InputError, listing, quietly
 
 _HIGH_INFLATION = 10.0
+_AFTER_SELECTION = (
+    "The features were selected on these same rows, so p is far too small: even noise would pass. "
+    "Judge the model on held-out rows."
+)
 _MOST_PRINTED_ROWS, _MOST_CLASSES_COMPARED = 30, 50
 
 
@@ -34,9 +39,10 @@ class Summary:
 
     @property
     def classes(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            {"rows": self._moments.counts, "prior": self._fit.rule.priors}, self._classes
-        )
+        """Each class's rows (or their weight) and prior, and the outliers of a robust fit."""
+        columns = {"rows": self._moments.counts, "prior": self._fit.rule.priors}
+        outliers = {} if self._fit.outlier_rows is None else {"outliers": self._fit.outlier_rows}
+        return pd.DataFrame(columns | outliers, self._classes)
 
     @property
     def discriminants(self) -> pd.DataFrame:
@@ -68,7 +74,7 @@ class Summary:
     @property
     def featureTests(self) -> pd.DataFrame:
         """Each feature's own F test, and the share of its variance that lies between classes."""
-        return pd.DataFrame(significance.univariate(self._moments), self._features)
+        return pd.DataFrame(significance.univariate(self._tested), self._features)
 
     @property
     def rawCanonicalCoefficients(self) -> pd.DataFrame:
@@ -149,9 +155,10 @@ class Summary:
     @cached_property
     def boxM(self) -> significance.BoxM | None:
         """The test of equal covariances, if per-class moments were kept and none is singular."""
-        return (
-            significance.box_m(self._moments, self._whitener.matrix) if self._is_testable else None
-        )
+        if not self._is_testable:
+            return None
+        moments = self._moments.for_tests()
+        return significance.box_m(moments, self._whiten(moments).matrix)
 
     @property
     def selection(self) -> pd.DataFrame | None:
@@ -163,7 +170,7 @@ class Summary:
         )
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Every table that applies, by title."""
+        """Every table that applies, by title. A caveat is in a table's ``attrs["note"]``."""
         few = len(self._classes) <= _MOST_CLASSES_COMPARED
         manova, box = self.manova, self.boxM
         tables = {
@@ -186,20 +193,32 @@ class Summary:
             "Are the covariances equal? (Box's M)": box
             and pd.DataFrame([asdict(box)], ["Box's M"]),
         }
-        return {title: table for title, table in tables.items() if table is not None and len(table)}
+        found = {title: each for title, each in tables.items() if each is not None and len(each)}
+        for title, table in found.items():
+            if self._fit.chosen is not None and "p" in table and "Box" not in title:
+                table.attrs["note"] = _AFTER_SELECTION
+        return found
 
     def __str__(self) -> str:
         options = {"max_rows": _MOST_PRINTED_ROWS, "max_cols": 10, "float_format": format_number}
         return "\n\n".join(
-            f"{title}\n{table.to_string(**options)}" for title, table in self.tables().items()
+            "\n".join([title, table.to_string(**options), *table.attrs.values()])
+            for title, table in self.tables().items()
         )
 
     __repr__ = __str__
 
     @cached_property
     def _whitener(self) -> MatrixWhitener:
+        return self._whiten(self._moments)
+
+    def _whiten(self, moments: Moments) -> MatrixWhitener:
         with quietly():
-            return whitener_of(self._moments.pooled(), list(self._features))
+            return whitener_of(moments.pooled(), list(self._features))
+
+    @cached_property
+    def _tested(self) -> Moments:
+        return self._moments.pooled().for_tests()
 
     @cached_property
     def _plain(self) -> LinearRule:
@@ -212,12 +231,13 @@ class Summary:
     @property
     def _is_testable(self) -> bool:
         moments = self._moments
-        return moments.form != "diagonal" and bool(moments.varying_within.sum() <= moments.dof)
+        return moments.form != "diagonal" and moments.is_determined and self._tested.is_determined
 
     @property
     def _test_inputs(self) -> tuple[Array, int, int, float]:
         features, groups = self._whitener.matrix.shape[1], len(self._classes) - 1
-        return self._plain.eigenvalues, features, groups, self._moments.dof
+        rule = fisher_rule(self._tested, self._whitener, self._fit.rule.priors)
+        return rule.eigenvalues, features, groups, self._tested.dof
 
     @property
     def _deviations(self) -> Array:

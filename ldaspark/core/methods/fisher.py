@@ -146,6 +146,37 @@ def fisher_rule(
     )
 
 
+def held_out_scores(
+    distances: Array, gaps: Array, truth: Array, moments: Moments, left_out: Array
+) -> tuple[Array, Array]:
+    """Each row's log likelihoods had its weight `left_out` not been there (Sherman and Morrison).
+
+    `distances` are n x K squared ones to the class means, and `gaps` those from each row's own
+    mean to all. Also gives the share of the scatter's volume that remains without the row.
+    """
+    own, dof = (np.arange(len(truth)), truth), moments.dof
+    stretch, class_dofs = without_rows(moments, truth, left_out)
+    gain = left_out * stretch / dof
+    remainder = 1 - gain * distances[own]
+    # The inner products (x - own mean)' Sigma^-1 (x - each mean), by the law of cosines.
+    inner = (distances + distances[own][:, None] - gaps) / 2
+    distances = distances + (gain / np.maximum(remainder, 1e-12))[:, None] * inner**2
+    distances[own] *= stretch**2
+    scores = distances * ((dof - moments.class_dofs[truth] + class_dofs) / dof / -2)[:, None]
+    scores[own] = np.where(stretch > 0, scores[own], -np.inf)
+    return scores, remainder
+
+
+def without_rows(moments: Moments, truth: Array, left_out: Array) -> tuple[Array, Array]:
+    """How far each row's class mean recedes (0 if the class is gone), and the new N_c - 1."""
+    counts, units = moments.counts[truth], moments.units[truth]
+    remaining = np.where(counts - left_out > 1e-9 * counts, counts - left_out, np.inf)
+    stretch = counts / remaining
+    if moments.relative:
+        units = units * stretch - left_out * (left_out / remaining)
+    return stretch, np.where(stretch > 0, np.maximum(remaining - units, 0), 0)
+
+
 def signs(centroids: Array) -> Array:
     """Point each direction so that the last class that is off the centre lies on its plus side."""
     off_centre = np.abs(centroids) > 1e-6 * np.abs(centroids).max(axis=0)

@@ -1,9 +1,10 @@
 """A method is a set of checked options that can fit a rule to data."""
 
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import ClassVar
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -27,6 +28,12 @@ class Method(ABC):
     def __post_init__(self) -> None:
         check_priors(self.priors)
         require(0 <= self.seed < 2**63, "seed", self.seed, "from 0 to 2^63 - 1")
+
+    @classmethod
+    def from_params(cls, params: Mapping[str, Any]) -> Self:
+        """A method's fields are its params in snake case; one that is absent keeps its default."""
+        names = {re.sub("_(.)", lambda m: m[1].upper(), f.name): f.name for f in fields(cls)}
+        return cls(**{names[param]: params[param] for param in names.keys() & params.keys()})
 
     @abstractmethod
     def fit(self, data: Data) -> Fit: ...
@@ -80,9 +87,13 @@ class GaussianMethod(Method):
                 return self._solve(moments, data.names, data)
             # An outlier is still a member of its class, so it counts towards the priors.
             method = replace(self, priors=resolve_priors(self.priors, moments).tolist())
-            moments = moments_without_outliers(data, moments, self._trial_rule, self.seed)
-            check_fittable(moments)
-            return method._solve(moments, data.names)
+            kept = moments_without_outliers(data, moments, self._trial_rule, self.seed)
+            check_fittable(kept)
+            assert moments.rows is not None and kept.rows is not None
+            rows = moments.rows - kept.rows
+            weights = (moments.counts - kept.counts) * (rows > 0)
+            fit = method._solve(kept, data.names)
+            return replace(fit, outlier_rows=rows, outlier_weights=weights)
 
     def check_needs_no_rows(self) -> None:
         if self.rereads:

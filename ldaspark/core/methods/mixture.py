@@ -5,7 +5,7 @@ mean. S_w is known from the first pass, so each EM pass gathers only counts and 
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import add
 
@@ -14,17 +14,16 @@ from scipy import linalg
 
 from ldaspark.core.accumulator import gather_moments
 from ldaspark.core.data import Array, Block, Data, Label, rows_by_code
-from ldaspark.core.methods.clusters import k_means
+from ldaspark.core.methods.clusters import LEAST_VARIANCE, best_subclasses
 from ldaspark.core.methods.fisher import ExtendedRule, fisher_rule
 from ldaspark.core.methods.method import Method
 from ldaspark.core.moments import Moments
 from ldaspark.core.rule import Fit, resolve_priors
 from ldaspark.core.sample import draw_sample
 from ldaspark.core.whitening import MatrixWhitener, whitener_of
-from ldaspark.errors import InputError, require
+from ldaspark.errors import InputError, require, warn
 
 _SAMPLE_CELLS, _SAMPLE_ROWS_A_CLASS = 20_000_000, 2000
-_LEAST_VARIANCE = 1e-6  # of that within classes; subclasses could otherwise collapse a direction
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -87,29 +86,41 @@ class MixtureMethod(Method):
             for number in range(1, self.max_iter + 1):
                 found, likelihood = _expect(data, moments, found, whitener, number)
                 whitener = _maximise(moments.within, found, common)
-                history.append(likelihood)
-                if number > 1 and likelihood - history[-2] < self.tol * moments.total:
+                history.append(likelihood / moments.unit)
+                gain = (history[-1] - history[-2:][0]) * moments.unit / moments.total
+                if number > 1 and gain < self.tol:
                     break
+            else:
+                if self.tol:
+                    warn(
+                        f"The mixture's steps ran out at maxIter={self.max_iter} before its "
+                        f"gain fell below tol={self.tol:g}. Raise maxIter."
+                    )
         return Fit(self._rule(moments, priors, found, whitener, history), moments)
 
     def _start(
         self, data: Data, moments: Moments, common: MatrixWhitener
     ) -> tuple[_Expectations, Array]:
-        """Cluster a sample of each class, on standardised features."""
+        """Fit the mixture to a sample of each class, where many starts and steps cost little."""
         classes, used = moments.classes, common.used
-        rows_each = min(_SAMPLE_ROWS_A_CLASS, _SAMPLE_CELLS // moments.means.size)
-        quotas = np.full(len(classes), max(rows_each, self.subclasses))
-        sample = draw_sample(data, classes, quotas, self.seed, used).rows
+        each = max(min(_SAMPLE_ROWS_A_CLASS, _SAMPLE_CELLS // moments.means.size), self.subclasses)
+        shares, size = np.ones(len(classes)), each * len(classes)
+        drawn = draw_sample(data, classes, shares, size, self.seed, hashed=used)
+        sample = replace(drawn.rows, weights=drawn.rows.frequencies / moments.total)
         deviations = sample.features - moments.means[sample.codes]
-        standardised = deviations[:, used] / moments.total_deviation[used]
+        memberships = best_subclasses(
+            replace(sample, features=deviations @ common.matrix),
+            (moments.means - moments.center) @ common.matrix,
+            deviations[:, used] / moments.total_deviation[used],
+            drawn.draws,
+            self.subclasses,
+            self.seed,
+        )
 
-        random = np.random.default_rng(self.seed)
         counts = np.zeros((len(classes), self.subclasses))
         sums = np.zeros((*counts.shape, moments.width))
         for code, rows in rows_by_code(sample.codes):
-            weights = sample.frequencies[rows]
-            clusters = k_means(standardised[rows], weights, self.subclasses, random)
-            members = (clusters == np.arange(self.subclasses)[:, None]) * weights
+            members = memberships[rows].T * sample.frequencies[rows]
             counts[code], sums[code] = members.sum(axis=1), members @ deviations[rows]
         found = _Expectations(counts, sums)
         scatter = (deviations.T * sample.frequencies) @ deviations
@@ -126,10 +137,11 @@ class MixtureMethod(Method):
         alive = found.counts > 1e-9 * moments.counts[:, None]
         owners, counts = np.nonzero(alive)[0], found.counts[alive]
         means = moments.means[owners] + found.offsets[alive]
-        parts = Moments(tuple(range(len(owners))), counts, means, np.zeros(moments.width))
+        rows = counts / moments.units[owners].mean()  # so that a subclass costs one observation
+        parts = Moments(tuple(range(len(owners))), rows, means, np.zeros(moments.width))
         if parts.dof < 0.5:
             raise InputError(
-                f"{moments.total:,.0f} rows are too few for {len(owners):,} subclasses. "
+                f"{parts.total:,.0f} rows are too few for {len(owners):,} subclasses. "
                 "Lower subclasses."
             )
         # EM divides by N; dividing by N less the subclasses makes one subclass equal LDA.
@@ -150,7 +162,7 @@ def _maximise(scatter: Array, found: _Expectations, common: MatrixWhitener) -> A
     explained = (found.offsets * np.sqrt(found.counts)[..., None]).reshape(-1, len(scatter))
     covariance = (scatter - explained.T @ explained) / found.counts.sum()
     values, vectors = linalg.eigh(common.matrix.T @ covariance @ common.matrix)
-    return common.matrix @ (vectors / np.sqrt(np.maximum(values, _LEAST_VARIANCE)))
+    return common.matrix @ (vectors / np.sqrt(np.maximum(values, LEAST_VARIANCE)))
 
 
 def _expect(

@@ -7,14 +7,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from ldaspark.core.data import Array, Data
+from ldaspark.core.data import Array, Data, row_slices
 from ldaspark.core.methods.fisher import ExtendedRule
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.method import Method
 from ldaspark.core.moments import MAX_CELLS
 from ldaspark.core.rule import CLASSIFYING, Fit
-from ldaspark.core.sample import draw_sample, proportional_quotas
+from ldaspark.core.sample import draw_sample
 from ldaspark.errors import InputError, require, warn
+
+_TIE = 1e-9  # distances closer than this differ only by rounding
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -24,6 +26,7 @@ class NeighborsRule(ExtendedRule):
     codes: Array
     weights: Array  # how many rows each point stands for
     exact: bool  # the points are all training rows, not a sample
+    draws: Array | None = None  # how many neighbours each point is; in format 1, its weight
 
     @property
     def cells_per_row(self) -> int:
@@ -39,19 +42,37 @@ class NeighborsRule(ExtendedRule):
     def classify(self, features: Array) -> tuple[Array, Array]:
         """The raw scores are the votes, reweighted if the priors are not the points' shares."""
         # Rounded, so that under the default priors a tied vote stays exactly tied.
-        votes = self._votes(features) * np.round(self.priors / self._shares, 12)
+        votes = self._votes(features).round(12) * np.round(self.priors / self._shares, 12)
         support = np.where(votes.any(axis=1, keepdims=True), votes, self.priors)
         return votes, support / support.sum(axis=1, keepdims=True)
 
     def _votes(self, features: Array) -> Array:
-        ranks = np.arange(1, min(self.neighbors, len(self.points)) + 1)
-        nearest = self._tree.query(self.project(features), ranks)[1]
-        # A point of weight w is w neighbours, of which the last may count only in part.
-        reached = np.minimum(np.cumsum(self.weights[nearest], axis=1), self.neighbors)
-        votes = np.zeros((len(features), len(self.classes)))
-        cells = (np.arange(len(features))[:, None], self.codes[nearest])
-        np.add.at(votes, cells, np.diff(reached, axis=1, prepend=0))
+        """Nearer points vote in full, and all that tie at the last distance share the rest."""
+        places, votes = self.project(features), np.zeros((len(features), len(self.classes)))
+        open_rows, fetched = np.arange(len(places)), self.neighbors + 1
+        while len(open_rows):
+            fetched, unsettled = min(fetched, len(self.points)), []
+            for run in row_slices(len(open_rows), fetched):
+                rows = open_rows[run]
+                votes[rows], may_go_on = self._votes_among(places[rows], fetched)
+                unsettled.append(rows[may_go_on & (fetched < len(self.points))])
+            open_rows, fetched = np.concatenate(unsettled), 4 * fetched
         return votes
+
+    def _votes_among(self, places: Array, fetched: int) -> tuple[Array, Array]:
+        """The votes of the nearest few, and whether the tie may reach beyond them."""
+        distances, nearest = self._tree.query(places, np.arange(1, fetched + 1))
+        draws = (self.weights if self.draws is None else self.draws)[nearest]
+        last = np.minimum((np.cumsum(draws, axis=1) < self.neighbors).sum(axis=1), fetched - 1)
+        edge = distances[np.arange(len(places)), last][:, None]
+        tied = np.abs(distances - edge) <= _TIE * (1 + edge)
+        inside = (distances < edge) & ~tied
+        left = self.neighbors - (draws * inside).sum(axis=1, keepdims=True)
+        parts = inside + tied * np.minimum(left / (draws * tied).sum(axis=1, keepdims=True), 1)
+
+        weights, votes = self.weights[nearest] * parts, np.zeros((len(places), len(self.classes)))
+        np.add.at(votes, (np.arange(len(places))[:, None], self.codes[nearest]), weights)
+        return votes * ((draws * parts).sum(axis=1) / weights.sum(axis=1))[:, None], tied[:, -1]
 
     @cached_property
     def _shares(self) -> Array:
@@ -89,11 +110,17 @@ class NeighborsMethod(Method):
         with data.cached():
             fit = projection.fit(data)
             linear, moments = fit.rule.trimmed(()), fit.moments
-            self._check_size(min(self.max_points, moments.total), linear.dimensions)
-            quotas = proportional_quotas(moments.counts, self.max_points, self.neighbors)
-            if moments.total > self.max_points >= data.count():  # heavy rows, but few
-                quotas[:] = self.max_points
-            sample = draw_sample(data, moments.classes, quotas, self.seed, transform=linear.project)
+            size = int(min(self.max_points, moments.different_rows))
+            self._check_size(size, linear.dimensions)
+            sample = draw_sample(
+                data,
+                moments.classes,
+                moments.counts,
+                size,
+                self.seed,
+                least=self.neighbors,
+                transform=linear.project,
+            )
         if not sample.complete:
             warn(
                 f"The neighbours are a seeded sample of {len(sample.rows):,} rows, drawn by class, "
@@ -107,12 +134,13 @@ class NeighborsMethod(Method):
             points=sample.rows.features,
             codes=sample.rows.codes,
             weights=sample.rows.frequencies,
-            exact=bool(sample.complete),
+            exact=sample.complete,
+            draws=sample.draws,
         )
         return Fit(rule, moments)
 
     def _check_size(self, points: float, dimensions: int) -> None:
-        if points * (dimensions + 3) > MAX_CELLS:
+        if points * (dimensions + 5) > MAX_CELLS:
             raise InputError(
                 f"{points:,.0f} points in {dimensions:,} dimensions take over "
                 f"{8 * MAX_CELLS / 1e9:.1f} GB. Lower k or maxPoints."

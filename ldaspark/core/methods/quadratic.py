@@ -20,7 +20,7 @@ class QuadraticRule(Rule):
     means: Array  # K x d
     whiteners: Array  # K x d x r
     log_determinants: Array  # K, relative to the pooled covariance
-    shrinkage: float
+    shrinkage: float  # the mean, if each class has its own
 
     def squared_distances(self, features: Array) -> Array:
         distances = np.empty((len(features), len(self.classes)))
@@ -52,7 +52,9 @@ class QuadraticMethod(GaussianMethod):
         priors, pooled = resolve_priors(self.priors, moments), moments.pooled()
         covariances = self._blended(moments, pooled.scatter / pooled.dof)
         amount = self.shrinkage
-        shrinkage = self._oas(moments, covariances) if isinstance(amount, str) else amount
+        is_estimated = isinstance(amount, str)
+        amounts = self._oas(moments, covariances) if is_estimated else [float(amount)] * len(priors)
+        shrinkage = float(np.mean(amounts)) if is_estimated else amounts[0]
 
         # In the pooled covariance's white space, redundant features are gone and units cancel.
         common = whitener_of(pooled, names, shrinkage, self.shrinkage_target).matrix
@@ -66,7 +68,7 @@ class QuadraticMethod(GaussianMethod):
             own = np.diagonal(covariance)
             own = np.where(own > DEPENDENT * variances, own, variances) * (variances > 0)
             target = np.diag(target_variances(own, self.shrinkage_target))
-            shrunken = (1 - shrinkage) * covariance + shrinkage * target
+            shrunken = (1 - amounts[code]) * covariance + amounts[code] * target
             values, vectors = linalg.eigh(common.T @ shrunken @ common + floor)
             if values[0] <= DEPENDENT * values[-1]:
                 raise _singular(moments, code)
@@ -83,26 +85,28 @@ class QuadraticMethod(GaussianMethod):
 
     def _blended(self, moments: Moments, pooled: Array) -> list[Array]:
         covariances = []
-        for code, (count, scatter) in enumerate(zip(moments.counts, moments.scatter, strict=True)):
-            if count <= 1 and not self.pooling:
+        for code, (dof, scatter) in enumerate(
+            zip(moments.class_dofs, moments.scatter, strict=True)
+        ):
+            if not (dof or self.pooling):
                 raise _singular(moments, code)
-            own = scatter / (count - 1) if count > 1 else pooled
+            own = scatter / dof if dof else pooled
             covariances.append((1 - self.pooling) * own + self.pooling * pooled)
         return covariances
 
-    def _oas(self, moments: Moments, covariances: Sequence[Array]) -> float:
-        """The mean of the classes' own estimates, each by the rows behind its covariance."""
-        own = np.maximum(moments.counts - 1, 0)
-        dofs = np.maximum((1 - self.pooling) * own + self.pooling * moments.dof, 1)
+    def _oas(self, moments: Moments, covariances: Sequence[Array]) -> list[float]:
+        """Each class's own estimate, by the rows behind its covariance."""
+        own = moments.class_dofs / moments.units
+        dofs = np.maximum((1 - self.pooling) * own + self.pooling * moments.effective_dof, 1)
         alone = (
             Moments((0,), np.array([dof + 1]), mean[None], covariance * dof)
             for dof, mean, covariance in zip(dofs, moments.means, covariances, strict=True)
         )
-        return float(np.mean([oas(one, self.shrinkage_target) for one in alone]))
+        return [oas(one, self.shrinkage_target) for one in alone]
 
 
 def _singular(moments: Moments, code: int) -> InputError:
-    count = moments.counts[code]
+    count = moments.effective_rows[code]
     cause = (
         f"it has only {counted(count, 'row')} for {counted(moments.width, 'feature')}"
         if count <= moments.width

@@ -23,7 +23,8 @@ def standardiser(moments: Moments, target: str) -> Array:
 def oas(moments: Moments, target: str) -> float:
     """Oracle approximating shrinkage (Chen, Wiesel, Eldar and Hero, 2010), from the moments."""
     factors = standardiser(moments, target)
-    return oas_from(_squared_norm(moments, factors), int(np.count_nonzero(factors)), moments.dof)
+    features = int(np.count_nonzero(factors))
+    return oas_from(_squared_norm(moments, factors), features, moments.effective_dof)
 
 
 def oas_from(squared_norm: float, features: int, dof: float) -> float:
@@ -34,10 +35,11 @@ def oas_from(squared_norm: float, features: int, dof: float) -> float:
 def ledoit_wolf_pass(data: Data, moments: Moments, target: str) -> float:
     """Ledoit and Wolf's estimate (2004), which needs the rows again for their fourth powers."""
     factors = standardiser(moments, target)
-    summarise = partial(_fourth_powers, moments.classes, moments.means, factors)
+    summarise = partial(_fourth_powers, moments.classes, moments.means, factors, moments.relative)
     fourth = data.aggregate(summarise, add, "Ledoit-Wolf shrinkage", lambda _: 1)
     features = int(np.count_nonzero(factors))
-    return ledoit_wolf_from(_squared_norm(moments, factors), features, moments.total, fourth)
+    rows = moments.total / moments.unit
+    return ledoit_wolf_from(_squared_norm(moments, factors), features, rows, fourth)
 
 
 def ledoit_wolf_from(squared_norm: float, features: int, rows: float, fourth: float) -> float:
@@ -50,10 +52,19 @@ def _squared_norm(moments: Moments, factors: Array) -> float:
 
 
 def _fourth_powers(
-    classes: tuple[object, ...], means: Array, factors: Array, blocks: Iterable[Block]
+    classes: tuple[object, ...],
+    means: Array,
+    factors: Array,
+    relative: bool,
+    blocks: Iterable[Block],
 ) -> float:
     total = 0.0
     for block in blocks:
         scaled = (block.features - means[block.codes_in(classes)]) * factors
-        total += block.frequencies @ (scaled**2).sum(axis=1) ** 2
+        total += fourth_powers(block.frequencies * (scaled**2).sum(axis=1), block, relative)
     return total
+
+
+def fourth_powers(weighted_squares: Array, block: Block, relative: bool) -> float:
+    """A frequency is that many observations; a relative weight is one, that many times as large."""
+    return float((weighted_squares**2 / (1.0 if relative else block.frequencies)).sum())

@@ -8,7 +8,7 @@ from scipy import linalg
 
 from ldaspark.core.accumulator import gather_moments
 from ldaspark.core.data import Array, Block, Data
-from ldaspark.core.methods.shrinkage import ledoit_wolf_from, oas_from, standardiser
+from ldaspark.core.methods.shrinkage import fourth_powers, ledoit_wolf_from, oas_from, standardiser
 from ldaspark.core.moments import Moments
 from ldaspark.core.whitening import target_variances, warn_of_flat_features, within_variances
 from ldaspark.errors import InputError
@@ -84,9 +84,10 @@ def _estimate(moments: Moments, weighted: Block, amount: str, target: str) -> fl
         gram += scaled @ scaled.T
     squared_norm, features = float((gram**2).sum()), int(np.count_nonzero(factors))
     if amount == "auto":
-        return oas_from(squared_norm, features, moments.dof)
-    fourth = float((np.diagonal(gram) ** 2 / weighted.frequencies).sum())
-    return max(ledoit_wolf_from(squared_norm, features, moments.total, fourth), _LEAST_SHRINKAGE)
+        return oas_from(squared_norm, features, moments.effective_dof)
+    fourth = fourth_powers(np.diagonal(gram), weighted, moments.relative)
+    rows = moments.total / moments.unit
+    return max(ledoit_wolf_from(squared_norm, features, rows, fourth), _LEAST_SHRINKAGE)
 
 
 def _target_factors(moments: Moments, names: Sequence[str], target: str) -> Array:

@@ -9,7 +9,7 @@ from ldaspark.core.analysis.evaluation import evaluate
 from ldaspark.core.analysis.leave_one_out import held_out_probabilities, leave_one_out
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
-from tests.helpers import Memory, blobs, fit, predictions, probabilities
+from tests.helpers import Memory, blobs, fit, indicators, predictions, probabilities, rare
 
 
 @pytest.mark.parametrize("classes", [2, 4])
@@ -19,27 +19,63 @@ def test_the_measures_equal_scikit_learns(classes):
     rule = fit(LinearMethod(), X, y)
     found, said = evaluate(rule, Memory(X, y, *weights.values())), predictions(rule, X)
     np.testing.assert_allclose(found.confusion, metrics.confusion_matrix(y, said, **weights))
-    assert found.error_rate == pytest.approx(1 - metrics.accuracy_score(y, said, **weights))
-    assert found.log_loss == pytest.approx(metrics.log_loss(y, probabilities(rule, X), **weights))
+    assert found.errorRate == pytest.approx(1 - metrics.accuracy_score(y, said, **weights))
+    assert found.balancedError == pytest.approx(
+        1 - metrics.balanced_accuracy_score(y, said, **weights)
+    )
+    assert found.logLoss == pytest.approx(metrics.log_loss(y, probabilities(rule, X), **weights))
     np.testing.assert_allclose(
-        [found.per_class()[name] for name in ("precision", "recall", "f1", "rows")],
+        found.byClass[["precision", "recall", "f1", "rows"]].T,
         metrics.precision_recall_fscore_support(y, said, **weights),
     )
+    assert found.rows == 500 and found.meanCost is None and "errorRate=" in repr(found)
     if classes == 2:
-        expected = metrics.roc_auc_score(y, probabilities(rule, X)[:, 1], **weights)
-        assert found.auc == pytest.approx(expected, abs=1e-4)
+        scores = probabilities(rule, X)[:, 1]
+        assert found.auc == pytest.approx(metrics.roc_auc_score(y, scores, **weights))
+        assert found.averagePrecision == pytest.approx(
+            metrics.average_precision_score(y, scores, **weights)
+        )
     else:
-        assert found.auc is None
+        assert found.auc is found.averagePrecision is found.curve is None
+
+
+@pytest.mark.parametrize("table", [indicators(900)[:2], rare(900, 0.1), rare(300_000, 0.1)])
+@pytest.mark.parametrize("costs", [None, [[0.5, 1], [20, -2]]])
+def test_each_point_of_the_curve_is_what_its_threshold_gives(table, costs):
+    X, y = table
+    rule, prices = fit(LinearMethod(), X, y).with_costs(costs), np.array(costs or [[0, 1], [1, 0]])
+    found, scores = evaluate(rule, Memory(X, y)), probabilities(rule, X)[:, 1]
+    assert found.curve["threshold"].is_monotonic_decreasing and len(found.curve) < 100_000
+    for _, point in found.curve.iloc[:: len(found.curve) // 9].iterrows():
+        said = scores >= point["threshold"]
+        expected = [
+            y[said].mean(),
+            said[y == 1].mean(),
+            said[y == 0].mean(),
+            prices[y, said * 1].mean(),
+        ]
+        np.testing.assert_allclose(point.iloc[1:], expected)
+    assert found.auc == pytest.approx(metrics.roc_auc_score(y, scores), abs=1e-6)
+    assert costs is None or found.meanCost == pytest.approx(prices[y, predictions(rule, X)].mean())
+
+
+def test_one_class_alone_has_no_curve():
+    X, y = blobs(classes=2)
+    found = evaluate(fit(LinearMethod(), X, y), Memory(X[y == 1], y[y == 1]))
+    assert found.auc is found.curve is None and found.balancedError == pytest.approx(
+        found.errorRate
+    )
 
 
 def test_a_class_that_the_rule_never_saw_is_an_error():
     X, y = blobs(gap=20)
     found = evaluate(fit(LinearMethod(), X[y < 2], y[y < 2]), Memory(X, y))
-    assert (found.rows, found.errors, found.unseen) == (300, 100, {2: 100})
+    assert (found.rows, found.errors, found.unseenClasses) == (300, 100, {2: 100})
+    assert (found.balancedError, found.logLoss) == pytest.approx((1 / 3, np.log(1e15) / 3))
 
 
 @pytest.mark.parametrize("method", [LinearMethod(), QuadraticMethod()])
-@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("weighted", [0, 1, 0.3])
 def test_leave_one_out_equals_fifty_refits(method, weighted):
     X, y = blobs(50, gap=0.0)
     weights = 1.0 + weighted * (np.arange(50) % 4)
@@ -47,11 +83,13 @@ def test_leave_one_out_equals_fifty_refits(method, weighted):
     whole = method.fit(data)
     fixed, expected = replace(method, priors=whole.rule.priors.tolist()), []
     for row in range(50):
-        rest = weights - (np.arange(50) == row)
+        rest = weights - (np.arange(50) == row) * (weights[row] if weighted % 1 else 1)
         refit = fit(fixed, X[rest > 0], y[rest > 0], weights=rest[rest > 0])
         expected.append(probabilities(refit, X[[row]])[0])
-    np.testing.assert_allclose(held_out_probabilities(whole, data.block(), y), expected, atol=1e-12)
-    assert leave_one_out(whole, data).errors == weights @ (np.argmax(expected, axis=1) != y)
+    found = held_out_probabilities(whole, data.names, data.block(), y)
+    np.testing.assert_allclose(found, expected, atol=1e-12)
+    wrong = np.argmax(expected, axis=1) != y
+    assert leave_one_out(whole, data).errors == pytest.approx(weights @ wrong)
     assert data.passes == 2
 
 
@@ -65,3 +103,16 @@ def test_leave_one_out_refuses_other_rows():
     X, y = blobs()
     with pytest.raises(InputError, match="the 300 rows that the model was fitted on"):
         leave_one_out(LinearMethod().fit(Memory(X, y)), Memory(X[:200], y[:200]))
+
+
+def test_leave_one_out_is_refused_where_it_would_not_be_exact():
+    X, y = blobs()
+    data = Memory(np.column_stack([X, np.arange(300) == 7]), y)
+    with pytest.raises(InputError, match=r"class 1 alone .* 'x4', as a level seen once"):
+        leave_one_out(LinearMethod().fit(data), data)
+    data = Memory(X[:15], y[:15])  # five rows a class, for four features
+    with pytest.raises(InputError, match="would not be exact"):
+        leave_one_out(QuadraticMethod().fit(data), data)
+    data = Memory(*blobs(30, 60))
+    with pytest.warns(UserWarning), pytest.raises(InputError, match="60 features for 30 rows"):
+        leave_one_out(LinearMethod().fit(data), data)

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from scipy.spatial.distance import cdist
@@ -104,3 +105,83 @@ def test_wide_data_leaves_out_the_tests_that_are_undefined():
     for fit in (LinearMethod(shrinkage=0.5).fit(data), LinearMethod(shrinkage=1.0).fit_wide(data)):
         summary = Summary(fit, data.names)
         assert summary.manova is None and "Class centroids" in str(summary)
+
+
+def test_effect_sizes_are_the_shares_of_variance_that_they_claim():
+    summary, within = summary_of(), RESIDUALS.T @ RESIDUALS
+    total = 149 * np.cov(X.T)
+    np.testing.assert_allclose(
+        summary.featureTests["effectSize"], 1 - np.diag(within) / np.diag(total)
+    )
+    roots = np.linalg.eigvals(np.linalg.solve(within, total - within)).real
+    expected = {
+        "wilks": 1 - np.sqrt(np.linalg.det(within) / np.linalg.det(total)),
+        "pillai": np.trace(np.linalg.solve(total, total - within)) / 2,
+        "hotelling-lawley": roots.sum() / (2 + roots.sum()),
+        "roy": roots.max() / (1 + roots.max()),
+    }
+    assert {name: test.effectSize for name, test in summary.manova.items()} == pytest.approx(
+        expected
+    )
+    second = np.sort(roots)[-2]
+    assert summary.dimensionTests["effectSize"].iloc[1] == pytest.approx(second / (1 + second))
+    np.testing.assert_allclose(
+        summary.discriminants["cumulativeShare"], [roots.max() / roots.sum(), 1]
+    )
+
+
+def test_boxs_m_for_iris_is_as_spss_prints_it():
+    box = summary_of(QuadraticMethod()).boxM
+    assert (box.statistic, box.f, box.df2) == pytest.approx((146.663, 7.045, 77566.751), abs=1e-3)
+    assert box.p == pytest.approx(stats.f.sf(box.f, 20, box.df2), rel=1e-9, abs=0)
+    assert box.effectSize == pytest.approx(146.663 / (2 * 147 * 4), rel=1e-5)
+
+
+def test_boxs_m_of_one_feature_is_bartletts_test():
+    box = summary_of(QuadraticMethod(), X[:, 1:2]).boxM
+    expected = stats.bartlett(*(group[:, 1] for group in GROUPS))
+    assert box.p == pytest.approx(expected.pvalue, rel=1e-3)
+
+
+def test_boxs_m_seldom_rejects_a_true_null_in_small_classes():
+    tests = [summary_of(QuadraticMethod(), *blobs(90, 20, seed=seed)).boxM for seed in range(200)]
+    by_chi_square = np.mean([stats.chi2.sf(test.chiSquare, test.df) < 0.05 for test in tests])
+    assert np.mean([test.p < 0.05 for test in tests]) < 0.15 < by_chi_square
+
+
+@pytest.mark.parametrize("counts", [(490, 10), (400, 90, 10)])
+def test_weights_that_balance_a_rare_class_leave_p_values_uniform_on_noise(counts):
+    labels, found = np.repeat(range(len(counts)), counts), []
+    for seed in range(200):
+        data = Memory(
+            np.random.default_rng(seed).normal(size=(500, 3)), labels, 1 / np.repeat(counts, counts)
+        )
+        summary = Summary(QuadraticMethod().fit(data), data.names)
+        found.append((summary.manova["wilks"].p, summary.featureTests["p"].iloc[0], summary.boxM.p))
+    assert (stats.kstest(found, "uniform").pvalue > 0.005).all()
+
+
+def test_equal_relative_weights_give_the_unweighted_tables():
+    for method in (QuadraticMethod(), LinearMethod(selection="stepwise")):
+        data = Memory(X, y, np.full(150, 1e-3))
+        found, expected = (
+            Summary(method.fit(data), data.names).tables(),
+            summary_of(method).tables(),
+        )
+        for title in expected.keys() - {"Classes"}:
+            pd.testing.assert_frame_equal(found[title], expected[title], atol=1e-12)
+
+
+def test_tests_after_selection_carry_a_caveat():
+    summary = summary_of(LinearMethod(selection="forward"))
+    assert "far too small" in summary.tables()["Do the class means differ? (MANOVA)"].attrs["note"]
+    assert "far too small" in str(summary) and "far too small" not in str(summary_of())
+
+
+def test_variance_inflation_is_that_of_a_regression_within_classes():
+    features, labels = blobs()
+    features[:, 3] = features[:, 1] + 0.1 * features[:, 3]
+    residuals = features - np.array([features[labels == c].mean(axis=0) for c in range(3)])[labels]
+    expected = np.diag(np.linalg.inv(np.corrcoef(residuals.T)))[[1, 3]]
+    found = summary_of(features=features, labels=labels).collinearity["varianceInflation"]
+    np.testing.assert_allclose(found, expected)

@@ -1,12 +1,24 @@
 import numpy as np
 import pytest
+from sklearn import metrics
 
 from ldaspark import DataWarning, InputError
-from ldaspark.core.analysis.evaluation import evaluate
-from ldaspark.core.analysis.tuning import Candidate, Folds, cross_validate
+from ldaspark.core.analysis.tuning import Candidate, cross_validate
+from ldaspark.core.folds import Folds, fold_shares
+from ldaspark.core.keys import mix
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
-from tests.helpers import Memory, blobs, fit
+from tests.helpers import (
+    Memory,
+    aggregated,
+    blobs,
+    errors,
+    fit,
+    indicators,
+    predictions,
+    probabilities,
+    rare,
+)
 
 GRIDS = [
     [LinearMethod(shrinkage=s, classifier_rank=r) for s in (0.0, 0.5, "auto") for r in (1, 3)],
@@ -14,26 +26,110 @@ GRIDS = [
 ]
 
 
-def tune(data, methods, folds=4, metric="error"):
-    return cross_validate(
-        data, [Candidate({}, method) for method in methods], Folds(folds, 7), metric
-    )
+def tune(data, methods, folds=4, metric="error", costs=None, seed=7):
+    candidates = [Candidate({}, method, costs) for method in methods]
+    return cross_validate(data, candidates, Folds(folds, seed), metric, costs)
 
 
 @pytest.mark.parametrize("methods", GRIDS)
-def test_two_passes_equal_explicit_refits(methods):
+@pytest.mark.parametrize("metric", ["error", "log-loss", "balanced-error", "cost"])
+def test_two_passes_equal_explicit_refits(methods, metric):
     X, y = blobs(400, 6, 4, gap=0.6)
-    data = Memory(X, y)
-    moments, trials, best = tune(data, methods, metric="log-loss")
-    assert data.passes == 2 and moments.total == 400
+    random = np.random.default_rng(0)
+    weights, folds = random.uniform(0.2, 3, 400) * (1 + y), random.integers(0, 4, 400)
+    costs = (1 - np.eye(4)) * [[1], [2], [5], [0.5]]
+    data = Memory(X, y, weights, folds=folds)
+    moments, trials, best = tune(data, methods, metric=metric, costs=costs.tolist())
+    assert data.passes == 2 and moments.total == pytest.approx(weights.sum())
 
-    folds = Folds(4, 7).of(data.block())
+    figures, held = [], [folds == fold for fold in range(4)]
     for method, trial in zip(methods, trials, strict=True):
-        held = [folds == fold for fold in range(4)]
-        parts = [evaluate(fit(method, X[~h], y[~h]), Memory(X[h], y[h])) for h in held]
-        assert trial.error_rate == sum(part.errors for part in parts) / 400
-        assert trial.log_loss == pytest.approx(sum(part.total_loss for part in parts) / 400, 1e-10)
-    assert best == np.argmin([trial.log_loss for trial in trials])
+        chances = np.empty((400, 4))
+        for h in held:
+            chances[h] = probabilities(fit(method, X[~h], y[~h], weights=weights[~h]), X[h])
+        said = (chances @ costs).argmin(axis=1)
+        expected = {
+            "error": np.average(said != y, weights=weights),
+            "log-loss": metrics.log_loss(y, chances, sample_weight=weights),
+            "balanced-error": 1 - metrics.balanced_accuracy_score(y, said, sample_weight=weights),
+            "cost": np.average(costs[y, said], weights=weights),
+        }
+        found = [trial.error_rate, trial.log_loss, trial.balanced_error, trial.mean_cost]
+        np.testing.assert_allclose(found, list(expected.values()), 1e-10)
+        rates = [np.average((said != y)[h], weights=weights[h]) for h in held]
+        assert trial.error_rate_se == pytest.approx(np.std(rates, ddof=1) / 2)
+        figures.append(expected[metric])
+    assert figures[best] == pytest.approx(min(figures)) and np.ptp(figures) > 0.01
+
+
+def test_the_auc_is_pooled_over_the_folds_and_the_largest_wins():
+    X, y = blobs(400, 6, 2, gap=0.3)
+    X[:, 1] += 5 * X[:, 0]
+    folds, methods = np.arange(400) // 100, [LinearMethod(shrinkage=1.0), LinearMethod()]
+    _, trials, best = tune(Memory(X, y, folds=folds), methods, metric="auc")
+    for method, trial in zip(methods, trials, strict=True):
+        rules = (fit(method, X[folds != f], y[folds != f]) for f in range(4))
+        scores = np.vstack([probabilities(r, X[folds == f]) for f, r in enumerate(rules)])
+        assert trial.auc == pytest.approx(metrics.roc_auc_score(y, scores[:, 1]))
+    assert trials[best].auc > trials[1 - best].auc
+    with pytest.raises(InputError, match="two classes, not 3"):
+        tune(Memory(*blobs()), methods, metric="auc")
+
+
+def test_with_a_rare_class_the_least_cost_is_not_the_least_error():
+    X, y = rare(20_000, 0.02, gap=2.0)
+    methods, costs = [LinearMethod(priors=[1e6, 1]), LinearMethod()], [[0, 1], [20, 0]]
+    assert [tune(Memory(X, y), methods, 4, m, costs)[2] for m in ("error", "cost")] == [0, 1]
+
+
+@pytest.mark.parametrize("rows", [2000, 200_000])
+@pytest.mark.parametrize("seed", range(3))
+def test_repeated_rows_are_dealt_out_as_random_folds_would(rows, seed):
+    X, y, _ = indicators(rows)
+    shuffled = np.random.default_rng(seed).integers(0, 4, rows)
+    expected = tune(Memory(X, y, folds=shuffled), [LinearMethod()])[1][0]
+    tables = Memory(X, y, partitions=1), Memory(X, y, partitions=50), Memory(*aggregated(X, y))
+    first, *others = (tune(table, [LinearMethod()], seed=seed)[1][0] for table in tables)
+    assert first.error_rate == pytest.approx(expected.error_rate, abs=0.01)
+    assert first.log_loss == pytest.approx(expected.log_loss, abs=0.01)
+    for other in others:
+        assert (other.error_rate, other.log_loss) == pytest.approx(
+            (first.error_rate, first.log_loss)
+        )
+
+
+def test_a_common_row_among_very_many_different_ones_is_dealt_out_too():
+    X, y = blobs(400_000, 1, 2, gap=0.0)
+    X[::4], y[::4] = 4.0, np.arange(100_000) % 10 < 7
+    trial = tune(Memory(X, y, partitions=1), [LinearMethod()])[1][0]
+    assert trial.error_rate == pytest.approx(
+        errors(fit(LinearMethod(), X, y), X, y) / len(y), abs=0.005
+    )
+
+
+def test_repeated_rows_with_relative_weights_have_no_scale():
+    X, y, _ = indicators(2000)
+    weights = np.where(y, 0.7, 0.3)
+    first, second = (tune(Memory(X, y, weights * c), [LinearMethod()])[1][0] for c in (1e-4, 77.7))
+    wrong = predictions(fit(LinearMethod(), X, y, weights=weights), X) != y
+    assert first.error_rate == pytest.approx(np.average(wrong, weights=weights), abs=0.02)
+    assert first.log_loss == pytest.approx(second.log_loss)
+
+
+@pytest.mark.parametrize("copies", [1, 3, 1000])
+def test_copies_fall_into_folds_with_the_multinomials_mean_and_variance(copies):
+    keys = mix(np.arange(20_000, dtype=np.uint64))
+    counts = fold_shares(keys, np.full(20_000, copies), 5) * copies
+    np.testing.assert_allclose(counts.sum(axis=1), copies)
+    np.testing.assert_allclose(counts.mean(axis=0), copies / 5, 0.05)
+    np.testing.assert_allclose(counts.var(axis=0), copies * 0.2 * 0.8, 0.15)
+
+
+def test_distinct_rows_take_two_passes_and_even_folds():
+    data = Memory(*blobs(4000))
+    tune(data, GRIDS[1])
+    sizes = [len(rows) for _, rows in Folds(4, 7).deal(data.block())]
+    assert data.passes == 2 and sizes == pytest.approx([1000] * 4, abs=100)
 
 
 def test_folds_ignore_partitions_and_order():
@@ -61,7 +157,10 @@ def test_a_candidate_that_cannot_be_fitted_is_reported_and_passed_over():
         tune(data, [QuadraticMethod()])
 
 
-@pytest.mark.parametrize(("fold", "message"), [(0.0, "one fold"), (0.5, "integers from 0")])
+@pytest.mark.parametrize(
+    ("fold", "message"),
+    [(0.0, "one fold"), (0.5, "integers from 0"), (-1, "to 99, not -1"), (100, "not 100")],
+)
 def test_a_bad_fold_column_is_refused(fold, message):
     with pytest.raises(InputError, match=message):
         tune(Memory(*blobs(), folds=np.full(300, fold)), GRIDS[1])

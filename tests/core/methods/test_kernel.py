@@ -1,12 +1,23 @@
 import numpy as np
 import pytest
-from scipy import linalg
-from sklearn.datasets import make_circles
+from scipy import linalg, special
+from sklearn.datasets import make_circles, make_moons
 from sklearn.metrics.pairwise import pairwise_kernels
 
-from ldaspark.core.methods.kernel import KernelMethod
+from ldaspark.core.accumulator import moments_of
+from ldaspark.core.methods.calibration import calibrated
+from ldaspark.core.methods.kernel import KernelMethod, _RidgePath
 from ldaspark.core.methods.linear import LinearMethod
-from tests.helpers import assert_equal_up_to_sign, blobs, errors, fit, probabilities
+from tests.helpers import (
+    Memory,
+    assert_equal_up_to_sign,
+    blobs,
+    errors,
+    fit,
+    log_loss,
+    probabilities,
+    rare,
+)
 
 
 @pytest.mark.parametrize(("kernel", "metric"), [("rbf", "rbf"), ("polynomial", "poly")])
@@ -52,3 +63,54 @@ def test_the_seed_chooses_the_landmarks():
         fit(KernelMethod(landmarks=31, seed=s), *blobs()).map.landmarks for s in (1, 2)
     )
     assert first.shape == (31, 4) and not np.allclose(first, second)
+
+
+def test_the_shortcut_equals_refits_without_each_row():
+    X, y = blobs(45, gap=0.7)
+    data = Memory(X, y)
+    kernel_map = fit(KernelMethod(), X, y).map
+    mapped = kernel_map(X)
+    path = _RidgePath(kernel_map, moments_of([Memory(mapped, y).block()]))
+    found = special.softmax(path.held_out(path.points(X), y, np.ones(45), 0.2), axis=1)
+    for row in range(0, 45, 4):
+        rest, labels = np.delete(mapped, row, axis=0), np.delete(data.y, row)
+        means = np.array([rest[labels == c].mean(axis=0) for c in range(3)])
+        within = (rest - means[labels]).T @ (rest - means[labels])
+        covariance = (within + 0.2 * kernel_map.between(kernel_map.landmarks)) / (44 - 3)
+        gaps = mapped[row] - means
+        expected = special.softmax(-(gaps * np.linalg.solve(covariance, gaps.T).T).sum(axis=1) / 2)
+        np.testing.assert_allclose(found[row], expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("ridge", [None, 0.03])
+def test_probabilities_are_honest_on_few_noisy_rows_and_a_given_ridge_is_kept(ridge):
+    X, y = rare(4300, 0.5, gap=1.0, features=9)
+    data = Memory(X[:300], y[:300])
+    rule, best = KernelMethod(ridge=ridge).fit(data).rule, fit(LinearMethod(), X, y)
+    assert log_loss(rule, X[300:], y[300:]) < log_loss(best, X[300:], y[300:]) + (
+        0.1 if ridge else 0.04
+    )
+    assert data.passes == 3 and (rule.ridge == ridge if ridge else rule.ridge > 1)
+
+
+def test_calibration_recovers_a_known_distortion_and_leaves_true_scores_alone():
+    X, y = rare(40_000, 0.1, gap=2.0, features=1)
+    true, rows = -((X - [0, 2]) ** 2) / 2, Memory(X, y).block()
+    draws, counts = np.ones(len(y)), np.bincount(y)
+    assert calibrated(true, rows, draws, counts).offsets is None
+    found = calibrated(7 * true + [0, 3.5], rows, draws, counts)
+    assert (found.sharpness, np.diff(found.offsets)[0]) == pytest.approx((1 / 7, -0.5), rel=0.1)
+    chances = special.softmax(true + np.log(counts), axis=1)
+    assert found.loss == pytest.approx(
+        ((chances - np.eye(2)[y]) ** 2).sum(axis=1).mean(), rel=0.005
+    )
+
+
+@pytest.mark.parametrize("place", [[0.5, 2], [50, 50]])
+def test_a_class_that_is_one_row_a_million_times_takes_nothing_from_the_others(place):
+    X, y = make_moons(6000, noise=0.17, random_state=0)
+    method, weights = KernelMethod(landmarks=200), np.r_[np.ones(2000), 1e6]
+    rule = fit(method, np.vstack([X[:2000], place]), np.r_[y[:2000], 2], weights=weights)
+    alone = errors(fit(method, X[:2000], y[:2000]), X[2000:], y[2000:])
+    assert len(np.unique(rule.map.landmarks, axis=0)) == 200
+    assert errors(rule, X[2000:], y[2000:]) < 1.25 * alone

@@ -11,7 +11,16 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis as Sklearn
 from ldaspark import DataWarning, InputError
 from ldaspark.core.methods import wide
 from ldaspark.core.methods.linear import LinearMethod
-from tests.helpers import Memory, blobs, fit, iris, predictions, probabilities
+from tests.helpers import (
+    Memory,
+    assert_equal_up_to_sign,
+    blobs,
+    errors,
+    fit,
+    iris,
+    predictions,
+    probabilities,
+)
 
 
 def test_the_projection_solves_the_eigenproblem():
@@ -189,3 +198,40 @@ def test_the_trace_ratio_is_optimal(k):
 def test_bad_options_are_named(options, message):
     with pytest.raises(InputError, match=message):
         fit(LinearMethod(**options), *iris())
+
+
+@pytest.mark.parametrize("as_copies", [False, True])
+@pytest.mark.parametrize("binary", [False, True])
+def test_the_rank_follows_the_different_rows_and_not_their_weights(as_copies, binary):
+    X, y = blobs(80, 200, gap=0.2)
+    X = X > 0 if binary else X
+    rows = np.arange(40).repeat(10) if as_copies else np.arange(40)
+    with pytest.warns(DataWarning, match="more than 40 rows can determine"):
+        plain = fit(LinearMethod(), X[:40], y[:40])
+        heavy = fit(
+            LinearMethod(), X[rows, ::-1], y[rows], weights=np.full(len(rows), 400 / len(rows))
+        )
+    np.testing.assert_allclose(heavy.eigenvalues, plain.eigenvalues)
+    assert_equal_up_to_sign(heavy.project(X[:, ::-1]) / 39.7**0.5, plain.project(X) / 37**0.5)
+
+
+def test_a_category_whose_levels_decide_the_class_is_no_lack_of_rows():
+    X, y = np.eye(4), [0, 0, 1, 1]
+    with pytest.warns(DataWarning):
+        assert errors(fit(LinearMethod(), X, y, weights=[100, 200, 300, 400]), X, y) == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_trace_ratio_holds_in_any_order_and_units(seed):
+    X, y = blobs(600, 12, 5)
+    random = np.random.default_rng(seed)
+    scaled, order = X * 10.0 ** random.uniform(-5, 6, 12), random.permutation(12)
+    fisher = fit(LinearMethod(), X, y).eigenvalues[0]
+    one, three = (LinearMethod(criterion="trace-ratio", k=k) for k in (1, 3))
+    assert fit(one, scaled[:, order], y).trace_ratio == pytest.approx(fisher, rel=1e-9)
+    first, second = fit(three, scaled, y), fit(three, scaled[:, order], y)
+    assert first.trace_ratio == pytest.approx(second.trace_ratio, rel=1e-8)
+    np.testing.assert_allclose(first.scalings.T @ first.scalings, np.eye(3), atol=1e-12)
+    # Two axes along the smallest features cost next to nothing, and the third is free in the rest.
+    rest = np.argsort(scaled.std(axis=0))[2:]
+    assert 0.9 * fit(LinearMethod(), X[:, rest], y).eigenvalues[0] < first.trace_ratio <= fisher

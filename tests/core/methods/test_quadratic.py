@@ -5,7 +5,7 @@ from scipy.stats import multivariate_normal
 from ldaspark import InputError
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
-from tests.helpers import blobs, errors, fit, iris, probabilities
+from tests.helpers import blobs, errors, fit, iris, log_loss, probabilities
 
 
 def test_probabilities_follow_each_classs_own_gaussian():
@@ -44,3 +44,22 @@ def test_a_class_of_one_row_needs_pooling():
     with pytest.raises(InputError, match=r"class 9 .* only 1 row .*pooling"):
         fit(QuadraticMethod(shrinkage=0.5), X, y)
     assert fit(QuadraticMethod(pooling=0.1), X, y).classes == (0, 1, 2, 9)
+
+
+def test_each_class_gets_the_shrinkage_that_it_needs():
+    random = np.random.default_rng(0)
+    y = np.r_[np.arange(40_000) % 2, np.full(30, 2)]
+    X = random.normal(size=(len(y), 1)) + 0.1 * random.normal(size=(len(y), 8))
+    X[y == 1, 0] += 0.4
+    X[y == 2] = random.normal(5, 1, (30, 8))
+    plain, auto = (fit(QuadraticMethod(shrinkage=s), X, y) for s in (0.0, "auto"))
+    assert log_loss(auto, X, y) == pytest.approx(log_loss(plain, X, y), abs=0.002)
+
+    small = X[y == 2]
+    squares = (np.corrcoef(small.T) ** 2).sum()
+    amount = min((squares + 8**2) / (30 * (squares - 8)), 1)
+    covariance = (1 - amount) * np.cov(small.T) + amount * np.diag(small.var(axis=0, ddof=1))
+    np.testing.assert_allclose(
+        auto.whiteners[2] @ auto.whiteners[2].T @ covariance, np.eye(8), atol=1e-9
+    )
+    assert auto.shrinkage == pytest.approx(amount / 3, abs=1e-3)

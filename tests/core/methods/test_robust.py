@@ -3,7 +3,7 @@ import pytest
 
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
-from tests.helpers import blobs, errors, fit, real_set
+from tests.helpers import Memory, blobs, errors, fit, rare, real_set
 
 
 @pytest.mark.parametrize("kind", [LinearMethod, QuadraticMethod])
@@ -48,3 +48,44 @@ def test_clean_gaussian_rows_are_nearly_all_kept():
         fit(LinearMethod(), X, y).eigenvalues,
         5e-3,
     )
+
+
+@pytest.mark.parametrize("seed", [0, 14, 16])
+def test_a_repeated_sentinel_row_is_dropped_counted_and_still_in_the_priors(seed):
+    X, y = rare(60_000, 0.5, gap=2.0)
+    X[::20] = -999  # a tenth of the second class
+    found = LinearMethod(robust=True, seed=seed).fit(Memory(X, y))
+    np.testing.assert_allclose(found.moments.means, [[0] * 4, [1] * 4], atol=0.03)
+    assert found.outlier_rows == pytest.approx([0, 3000], abs=15)
+    assert (
+        found.rule.priors.tolist() == [0.5, 0.5] and found.members.counts.tolist() == [30_000] * 2
+    )
+    assert (found.moments.counts + found.outlier_rows == 30_000).all()
+
+
+CLEAN = {
+    "flag": lambda random, y: random.random(len(y)) < np.where(y, 0.2, 0.001),
+    "rare count": lambda random, y: random.poisson(np.where(y, 1.5, 0.1)),
+    "amount, mostly zero": lambda random, y: random.lognormal(y, 1) * (random.random(len(y)) < 0.2),
+    "skewed": lambda random, y: random.lognormal(y, 1),
+    "skewed to the left": lambda random, y: -random.exponential(1 + y),
+    "overdispersed count": lambda random, y: random.negative_binomial(1, np.where(y, 0.1, 0.2)),
+}
+
+
+@pytest.mark.parametrize("method", [LinearMethod(robust=True), QuadraticMethod(robust=True)])
+@pytest.mark.parametrize("kind", CLEAN)
+def test_indicators_and_skewed_counts_make_no_outliers_but_a_sentinel_among_them_does(method, kind):
+    X, y = rare(8000, 0.1, gap=0.5)
+    X = np.column_stack([X, CLEAN[kind](np.random.default_rng(1), y)])
+    assert (method.fit(Memory(X, y)).outlier_rows <= 0.01 * np.bincount(y)).all()
+    X[1:400:10, -1] = -99_999
+    assert abs(method.fit(Memory(X, y)).moments.means[0, -1]) < 10
+
+
+def test_a_class_that_lies_wholly_beyond_a_fence_keeps_its_rows():
+    X, y = blobs(900, 2)
+    counts = np.random.default_rng(0).poisson(0.5, (900, 3)).astype(float)
+    counts[y == 2] = np.random.default_rng(0).normal(0, 1e5, (300, 3))
+    y[:850][y[:850] == 2], counts[:850] = 0, counts[:850] * (np.abs(counts[:850]) < 9).round()
+    assert LinearMethod(robust=True).fit(Memory(np.hstack([X, counts]), y)).outlier_rows[2] == 0

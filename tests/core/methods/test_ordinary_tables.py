@@ -1,0 +1,83 @@
+"""Every method on tables as people have them: indicators, repeats, weights and a rare class."""
+
+import numpy as np
+import pytest
+from scipy import special, stats
+from sklearn.metrics import roc_auc_score
+
+from ldaspark.core.methods.kernel import KernelMethod
+from ldaspark.core.methods.linear import LinearMethod
+from ldaspark.core.methods.mixture import MixtureMethod
+from ldaspark.core.methods.neighbors import NeighborsMethod
+from ldaspark.core.methods.quadratic import QuadraticMethod
+from tests.helpers import aggregated, blobs, errors, fit, indicators, log_loss, probabilities, rare
+
+METHODS = {
+    "lda": LinearMethod(),
+    "oas": LinearMethod(shrinkage="auto"),
+    "ledoit-wolf": LinearMethod(shrinkage="ledoit-wolf"),
+    "selection": LinearMethod(selection="stepwise", selection_level=1.0),
+    "qda": QuadraticMethod(shrinkage="auto", pooling=0.1),
+    "robust lda": LinearMethod(robust=True),
+    "robust qda": QuadraticMethod(robust=True),
+    "kernel": KernelMethod(landmarks=100),
+    "mixture": MixtureMethod(),
+    "knn": NeighborsMethod(neighbors=15),
+}
+
+
+@pytest.fixture(params=METHODS)
+def method(request):
+    return METHODS[request.param]
+
+
+def test_indicators_alone_come_near_the_best_rule_as_copies_or_counts(method):
+    X, y, chance = indicators(4000)
+    rule = fit(method, X, y)
+    assert errors(rule, X, y) <= ((chance > 0.5) != y).sum() + 0.02 * len(y)
+    assert log_loss(rule, X, y) <= -stats.bernoulli(chance).logpmf(y).mean() + 0.05
+    *table, counts = aggregated(X, y)
+    counted = fit(method, *table, weights=counts)
+    np.testing.assert_allclose(probabilities(counted, X), probabilities(rule, X), atol=1e-7)
+
+
+@pytest.mark.parametrize("as_copies", [False, True])
+def test_a_table_that_is_multiplied_stays_honest(method, as_copies):
+    X, y = blobs(3300, gap=0.7)
+    rows = np.arange(300).repeat(30) if as_copies else np.arange(300)
+    heavy = fit(method, X[rows], y[rows], weights=None if as_copies else np.full(300, 1000))
+    plain = fit(method, X[:300], y[:300])
+    assert log_loss(heavy, X[300:], y[300:]) <= log_loss(plain, X[300:], y[300:]) + 0.05
+
+
+def test_relative_weights_have_no_scale(method):
+    X, y = blobs(gap=0.7)
+    y[:100] = 0
+    weights = 1 / np.bincount(y)[y]
+    expected = probabilities(fit(method, X, y, weights=weights), X)
+    assert expected.max(axis=1).mean() > 0.45
+    for scale in (5 / 3, 1e-60, 1e60):
+        found = probabilities(fit(method, X, y, weights=weights * scale, relative=True), X)
+        np.testing.assert_allclose(found, expected, atol=1e-7)
+
+
+def test_equal_relative_weights_are_no_weights(method):
+    X, y = blobs(gap=0.7)
+    expected = probabilities(fit(method, X, y), X)
+    for options in (
+        {"weights": np.full(300, 1 / 60)},
+        {"weights": np.full(300, 7), "relative": True},
+    ):
+        np.testing.assert_allclose(
+            probabilities(fit(method, X, y, **options), X), expected, atol=1e-7
+        )
+
+
+def test_a_class_of_one_in_a_hundred_is_ranked_and_its_share_is_kept(method):
+    (X, y), (new, truth) = rare(10_000), rare(20_000, seed=1)
+    scores = probabilities(fit(method, X, y), new)[:, 1]
+    best = special.expit(1.5 * new.sum(axis=1) - 4.5 - np.log(99))
+    assert scores.mean() == pytest.approx(0.01, abs=0.003)
+    found, least, guessing = (((chance - truth) ** 2).mean() for chance in (scores, best, 0.01))
+    assert found < (least + guessing) / 2
+    assert roc_auc_score(truth, scores) > 0.85
