@@ -104,10 +104,10 @@ class Evidence:
     @cached_property
     def components(self) -> tuple[Array, Array]:
         """The sample's principal component scores, and each component's share of the variance."""
-        left, singular, _ = linalg.svd(
-            self.standardised - self.standardised.mean(axis=0), full_matrices=False
-        )
-        return left * singular, singular**2 / ((singular**2).sum() or 1.0)
+        shares = self.sample.frequencies / self.sample.frequencies.sum()
+        centred = self.standardised - shares @ self.standardised
+        _, singular, axes = linalg.svd(centred * np.sqrt(shares)[:, None], full_matrices=False)
+        return centred @ axes.T, singular**2 / ((singular**2).sum() or 1.0)
 
     @cached_property
     def distances(self) -> tuple[Array, int] | None:

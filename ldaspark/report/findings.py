@@ -32,6 +32,8 @@ def _accuracy(evidence: Evidence) -> str:
         f"{counted(found.weight, 'row')} wrong ({found.errorRate:.1%}), where always guessing the "
         f"largest class gets {1 - counts.max() / found.weight:.1%} wrong."
     )
+    if found.meanCost is not None:
+        text += f" It decides by costs, which come to {found.meanCost:.3g} a row."
     if np.allclose(counts, evidence.fit.members.counts, atol=0):
         text += " These look like the training rows, so expect more errors on new ones."
         if not moments.is_determined:

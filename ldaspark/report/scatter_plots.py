@@ -140,7 +140,7 @@ def _clouds(axes: Axes, points: Array, evidence: Evidence, ellipses: bool = True
     axes.scatter(
         points[order, 0],
         points[order, 1],
-        s=size,
+        s=size * np.minimum(np.sqrt(evidence.drawn.draws[order]), 25),  # a repeated row is larger
         c=colours[codes[order]],
         alpha=alpha,
         linewidths=0,
