@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ldaspark.errors import DataWarning, InputError
 
 if TYPE_CHECKING:
-    from ldaspark.engine.parquet import scan_parquet
-    from ldaspark.io.local import load
+    from ldaspark.engine.scans import scan_parquet
     from ldaspark.ml.kernel import KernelDiscriminantAnalysis, KernelDiscriminantAnalysisModel
     from ldaspark.ml.linear import LinearDiscriminantAnalysis, LinearDiscriminantAnalysisModel
     from ldaspark.ml.mixture import MixtureDiscriminantAnalysis, MixtureDiscriminantAnalysisModel
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
     from ldaspark.ml.statistics import ClassStatistics
     from ldaspark.ml.tuning import DiscriminantTuner
     from ldaspark.report.api import Report
+    from ldaspark.store.local import load
 
 __version__ = "0.1.0"
 
@@ -55,8 +55,8 @@ _HOMES = {
     "ProjectedNeighborsClassifier": "ml.neighbors",
     "QuadraticDiscriminantAnalysis": "ml.quadratic",
     "Report": "report.api",
-    "load": "io.local",
-    "scan_parquet": "engine.parquet",
+    "load": "store.local",
+    "scan_parquet": "engine.scans",
 }
 
 

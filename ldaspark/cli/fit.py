@@ -11,7 +11,7 @@ from ldaspark.cli.stats import merged_statistics
 from ldaspark.core.analysis.summary import format_number
 from ldaspark.core.labels import label_text
 from ldaspark.errors import InputError, counted, listing
-from ldaspark.io.places import Place
+from ldaspark.files.places import Place
 
 USAGE = "(--input PATH... --label COL | --stats DIR...) --model DIR"
 

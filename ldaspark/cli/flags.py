@@ -8,15 +8,15 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
+from ldaspark.cli.inputs import FORMATS
 from ldaspark.errors import InputError
-from ldaspark.io.inputs import FORMATS
-from ldaspark.io.text.options import SPACES
 from ldaspark.ml import settings
 from ldaspark.ml.kernel import KernelDiscriminantAnalysis
 from ldaspark.ml.linear import LinearDiscriminantAnalysis
 from ldaspark.ml.mixture import MixtureDiscriminantAnalysis
 from ldaspark.ml.neighbors import ProjectedNeighborsClassifier
 from ldaspark.ml.quadratic import QuadraticDiscriminantAnalysis
+from ldaspark.tables.text.options import SPACES
 
 METHODS: dict[str, Any] = {
     "lda": LinearDiscriminantAnalysis,

@@ -9,14 +9,14 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 import ldaspark
+from ldaspark.cli.inputs import Input, InputOptions, open_files, open_table
 from ldaspark.cli.session import LazySession
+from ldaspark.engine.writing import check_apart
 from ldaspark.errors import InputError
-from ldaspark.io import folders, stored
-from ldaspark.io.inputs import Input, InputOptions, open_files, open_table
-from ldaspark.io.outputs import check_apart
-from ldaspark.io.places import Place, locate
-from ldaspark.io.publish import Obstacle, check_destination
-from ldaspark.io.text.options import TextOptions
+from ldaspark.files.places import Place, locate
+from ldaspark.files.publish import Obstacle, check_destination
+from ldaspark.store import folders, stored
+from ldaspark.tables.text.options import TextOptions
 
 
 @dataclass(frozen=True)

@@ -11,16 +11,16 @@ from typing import Any
 from pyspark.sql import DataFrame
 
 from ldaspark.cli.checks import check_label, check_skipped
+from ldaspark.cli.inputs import Input
 from ldaspark.cli.job import Job
 from ldaspark.core.labels import label_kind
-from ldaspark.engine.columns import find_column, is_number, is_packed, is_text
 from ldaspark.engine.tables import Table, addressable, column
 from ldaspark.errors import InputError, listing
-from ldaspark.io import json_lines
-from ldaspark.io.inputs import Input
-from ldaspark.io.text.cells import Kind, label_kind_of
-from ldaspark.io.text.options import TextOptions
-from ldaspark.io.text.source import DelimitedSource
+from ldaspark.tables import json_records as json_lines
+from ldaspark.tables.columns import find_column, is_number, is_packed, is_text
+from ldaspark.tables.text.cells import Kind, label_kind_of
+from ldaspark.tables.text.options import TextOptions
+from ldaspark.tables.text.source import DelimitedSource
 
 log = logging.getLogger("ldaspark")
 

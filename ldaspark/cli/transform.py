@@ -6,12 +6,12 @@ from dataclasses import replace
 from ldaspark.cli import flags
 from ldaspark.cli.job import Job, Result
 from ldaspark.cli.roles import for_model
-from ldaspark.engine.columns import find_column
 from ldaspark.engine.tables import DirectSource
+from ldaspark.engine.writing import Destination, format_for, scores_obstacle, write_scores
 from ldaspark.errors import counted, warn
-from ldaspark.io.outputs import Destination, format_for, scores_obstacle, write_scores
-from ldaspark.io.text.source import DelimitedSource
 from ldaspark.ml.inputs import made_now
+from ldaspark.tables.columns import find_column
+from ldaspark.tables.text.source import DelimitedSource
 
 USAGE = "--model DIR --input PATH... --output PATH"
 _OUTPUT_PARAMS = ["outputCol", "predictionCol", "probabilityCol", "rawPredictionCol", "distanceCol"]

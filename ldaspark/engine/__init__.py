@@ -1,1 +1,1 @@
-"""Spark plumbing: a table to blocks, one aggregation and one scorer. It knows no method."""
+"""Running steps over partitions, in this process or on Spark. It knows no method."""

@@ -15,13 +15,13 @@ import pyarrow.compute as pc
 
 from ldaspark.core.data import Block, T
 from ldaspark.core.moments import MAX_FEATURES
-from ldaspark.engine.blocks import NEGATIVE, BlockReader, Roles, Tally, usual_length
 from ldaspark.engine.failures import explained
-from ldaspark.engine.layout import Layout
-from ldaspark.engine.matrices import describe_faults
 from ldaspark.engine.runtime import Partitions, described
 from ldaspark.engine.tables import Table, read_batches
 from ldaspark.errors import InputError, counted
+from ldaspark.tables.blocks import NEGATIVE, BlockReader, Roles, Tally, usual_length
+from ldaspark.tables.layout import Layout
+from ldaspark.tables.matrices import describe_faults
 
 log = logging.getLogger("ldaspark")
 

@@ -9,9 +9,9 @@ import pyarrow as pa
 from ldaspark.core.data import Array
 from ldaspark.core.labels import label_kind
 from ldaspark.core.rule import Rule
-from ldaspark.engine.layout import Layout
-from ldaspark.engine.matrices import Matrix, describe_faults, matrices
 from ldaspark.errors import InputError
+from ldaspark.tables.layout import Layout
+from ldaspark.tables.matrices import Matrix, describe_faults, matrices
 
 
 @dataclass(frozen=True)

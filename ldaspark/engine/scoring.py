@@ -9,12 +9,12 @@ from pyspark.sql import types as T
 
 from ldaspark.core.labels import label_kind
 from ldaspark.core.rule import Rule
-from ldaspark.engine.layout import Layout
 from ldaspark.engine.runtime import share
 from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.tables import DirectSource, Table, addressable, column, number_parts
 from ldaspark.engine.udf import scoring_udf, udf_outputs
 from ldaspark.errors import InputError, listing
+from ldaspark.tables.layout import Layout
 
 _SCORES = "_ldaspark_scores"
 _LABEL_TYPES = {"text": T.StringType(), "boolean": T.BooleanType(), "numeric": T.DoubleType()}

@@ -10,11 +10,11 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from ldaspark.engine.columns import find_column
-from ldaspark.engine.layout import Layout
-from ldaspark.engine.matrices import VECTOR_PARTS
 from ldaspark.engine.runtime import Partitions
 from ldaspark.errors import InputError
+from ldaspark.tables.columns import find_column
+from ldaspark.tables.layout import Layout
+from ldaspark.tables.matrices import VECTOR_PARTS
 
 
 class DirectSource(ABC):

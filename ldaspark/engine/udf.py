@@ -11,10 +11,10 @@ from pyspark.sql import Column, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from ldaspark.engine.layout import Layout
-from ldaspark.engine.matrices import VECTOR_PARTS
 from ldaspark.engine.runtime import freeze_imports, share
 from ldaspark.engine.scorer import Scorer
+from ldaspark.tables.layout import Layout
+from ldaspark.tables.matrices import VECTOR_PARTS
 
 # PySpark converts a returned array column row by row in Python, but a plain column at once. So an
 # array up to this size travels as a field for each element, and the JVM puts it together.

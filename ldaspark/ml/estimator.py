@@ -13,14 +13,14 @@ from ldaspark.core.labels import label_text, warn_of_lookalikes
 from ldaspark.core.methods.method import GaussianMethod, Method
 from ldaspark.core.moments import TooWideError
 from ldaspark.core.rule import Fit
-from ldaspark.engine.columns import find_column
-from ldaspark.engine.layout import Layout
 from ldaspark.engine.tables import Table
-from ldaspark.io.values import Fitted
 from ldaspark.ml.inputs import are_relative, origin_of, training_rows
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.params import ClassifierParams, InputParams, PriorsParam
 from ldaspark.ml.persistence import Stage
+from ldaspark.store.values import Fitted
+from ldaspark.tables.columns import find_column
+from ldaspark.tables.layout import Layout
 
 if TYPE_CHECKING:
     from ldaspark.ml.statistics import ClassStatistics

@@ -8,19 +8,19 @@ import pyspark
 from pyspark.sql.types import StructType
 
 from ldaspark import __version__
-from ldaspark.engine.blocks import Roles
-from ldaspark.engine.columns import (
+from ldaspark.engine.rows import Rows, find_levels
+from ldaspark.engine.tables import Table, check_table, input_paths
+from ldaspark.errors import InputError, listing, require, require_one_of
+from ldaspark.ml.params import InputParams
+from ldaspark.tables.blocks import Roles
+from ldaspark.tables.columns import (
     find_column,
     has_column,
     number_columns,
     packed_layout,
     value_columns,
 )
-from ldaspark.engine.layout import Layout
-from ldaspark.engine.rows import Rows, find_levels
-from ldaspark.engine.tables import Table, check_table, input_paths
-from ldaspark.errors import InputError, listing, require, require_one_of
-from ldaspark.ml.params import InputParams
+from ldaspark.tables.layout import Layout
 
 _MOST_INPUTS_RECORDED = 100
 

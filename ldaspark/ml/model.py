@@ -15,10 +15,10 @@ from ldaspark.core.rule import Priors, Rule, resolve_priors
 from ldaspark.engine.scoring import score
 from ldaspark.engine.tables import Table
 from ldaspark.errors import InputError, counted, listing, warn
-from ldaspark.io.values import Fitted
 from ldaspark.ml.inputs import invalid_policy, labelled_rows, origin_of, scoring_layout
 from ldaspark.ml.params import ClassifierParams, PriorsParam
 from ldaspark.ml.persistence import Stage
+from ldaspark.store.values import Fitted
 
 _OUTPUT_PARAMS = {
     "projection": "outputCol",

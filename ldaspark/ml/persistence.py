@@ -6,9 +6,9 @@ from typing import Any, ClassVar, Self
 import pyspark
 from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
 
-from ldaspark.io import stored
-from ldaspark.io.session_folders import folder_at
+from ldaspark.ml.session_folders import folder_at
 from ldaspark.ml.settings import Settings
+from ldaspark.store import stored
 
 
 class Writer(MLWriter):

@@ -12,11 +12,11 @@ from ldaspark.core.moments import Moments
 from ldaspark.core.slices import summarise_slice
 from ldaspark.engine.tables import Table
 from ldaspark.errors import InputError, listing
-from ldaspark.io import stored
-from ldaspark.io.values import Summarised
 from ldaspark.ml.inputs import made_now, origin_of, training_rows
 from ldaspark.ml.params import InputParams
 from ldaspark.ml.persistence import Reader, Writer
+from ldaspark.store import stored
+from ldaspark.store.values import Summarised
 
 
 class ClassStatistics:

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from ldaspark.engine.runtime import is_classic
 from ldaspark.engine.tables import Table
 from ldaspark.errors import counted, require
-from ldaspark.io.places import Place, locate
-from ldaspark.io.publish import staged
+from ldaspark.files.places import Place, locate
+from ldaspark.files.publish import staged
 from ldaspark.ml.inputs import labelled_rows
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.tuning import trial_table

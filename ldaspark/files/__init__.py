@@ -1,0 +1,1 @@
+"""Paths, file systems, listing, and putting a result in place whole."""

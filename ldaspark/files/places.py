@@ -1,0 +1,108 @@
+"""A path together with the file system that it is on."""
+
+import os
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from pyarrow import fs
+
+from ldaspark.errors import InputError
+from ldaspark.files.listing import ScanUnavailableError, open_file_system
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+
+@dataclass(frozen=True)
+class Place:
+    system: fs.FileSystem
+    path: str
+
+    def __truediv__(self, name: str) -> "Place":
+        return replace(self, path=f"{self.path.rstrip('/')}/{name}")
+
+    def __str__(self) -> str:
+        return self.path
+
+    @property
+    def is_local(self) -> bool:
+        return isinstance(self.system, fs.LocalFileSystem)
+
+    @property
+    def uri(self) -> str:
+        """The path as Spark needs it, whatever its default file system is."""
+        return f"file:{self.path}" if self.is_local else self.path
+
+    @property
+    def name(self) -> str:
+        return self.path.rpartition("/")[2]
+
+    @property
+    def parent(self) -> "Place":
+        return replace(self, path=self.path.rpartition("/")[0] or "/")
+
+    def exists(self) -> bool:
+        return bool(self.system.get_file_info(self.path).type != fs.FileType.NotFound)
+
+    def is_folder(self) -> bool:
+        return bool(self.system.get_file_info(self.path).type == fs.FileType.Directory)
+
+    def children(self) -> list["Place"]:
+        entries = self.system.get_file_info(fs.FileSelector(self.path)) if self.is_folder() else []
+        return [self / name for name in sorted(entry.base_name for entry in entries)]
+
+    def resolved(self) -> "Place":
+        """Without symbolic links, so that two names of one place compare equal."""
+        return replace(self, path=os.path.realpath(self.path)) if self.is_local else self
+
+    def contains(self, other: "Place") -> bool:
+        return f"{other.resolved().uri}/".startswith(self.resolved().uri.rstrip("/") + "/")
+
+    def read(self, most: float = float("inf")) -> bytes:
+        chunks: list[bytes] = []
+        with self.system.open_input_stream(self.path, compression=None) as stream:
+            while most > 0 and (chunk := stream.read(int(min(most, 2**24)))):
+                chunks.append(chunk)
+                most -= len(chunk)
+        return b"".join(chunks)
+
+    def write(self, content: bytes) -> None:
+        self.system.create_dir(self.parent.path)
+        with self.system.open_output_stream(self.path, compression=None) as stream:
+            stream.write(content)
+
+    def delete(self) -> None:
+        if self.exists():
+            (self.system.delete_dir if self.is_folder() else self.system.delete_file)(self.path)
+
+
+def locate(path: str | os.PathLike[str], spark: "SparkSession | None" = None) -> Place:
+    """Where a path points: by Hadoop's rules in a classic session, else by pyarrow's."""
+    uri = os.fspath(path)
+    if not uri:
+        raise InputError("A path is empty.")
+    if spark is not None:
+        return _locate_by_hadoop(uri, spark)
+    try:
+        return Place(*open_file_system(uri, lambda _: None))
+    except ScanUnavailableError as error:
+        raise InputError(f"{uri} cannot be opened without Spark: {error.reason}.") from None
+
+
+def _locate_by_hadoop(uri: str, spark: "SparkSession") -> Place:
+    from py4j.protocol import Py4JJavaError
+
+    from ldaspark.engine.runtime import hadoop_configuration
+    from ldaspark.files.hadoop import HadoopHandler
+
+    jvm = spark.sparkContext._jvm
+    try:
+        path = jvm.org.apache.hadoop.fs.Path(uri)  # type: ignore[union-attr]
+        system = path.getFileSystem(hadoop_configuration(spark))
+        qualified = system.makeQualified(path)
+    except Py4JJavaError as error:
+        reason = error.java_exception.getMessage()
+        raise InputError(f"Spark cannot open the file system of {uri}: {reason}") from None
+    if qualified.toUri().getScheme() == "file":
+        return Place(fs.LocalFileSystem(), qualified.toUri().getPath())
+    return Place(fs.PyFileSystem(HadoopHandler(jvm, system)), qualified.toString())

@@ -1,0 +1,74 @@
+"""Values as JSON plus named arrays. Only the types listed here can be stored, and no code."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from ldaspark.core.analysis.tuning import Trial
+from ldaspark.core.data import Array
+from ldaspark.core.methods.fisher import LinearRule
+from ldaspark.core.methods.kernel import KernelMap, KernelRule
+from ldaspark.core.methods.mixture import MixtureRule
+from ldaspark.core.methods.neighbors import NeighborsRule
+from ldaspark.core.methods.quadratic import QuadraticRule
+from ldaspark.core.moments import Moments
+from ldaspark.core.rule import Fit
+from ldaspark.core.selection import SelectionStep
+from ldaspark.store.values import Fitted, Summarised
+from ldaspark.tables.layout import Layout
+
+# These names and the classes' field names are the format. A new field needs a default.
+_TYPES: dict[str, type] = {
+    "model": Fitted,
+    "statistics": Summarised,
+    "fit": Fit,
+    "layout": Layout,
+    "moments": Moments,
+    "selection step": SelectionStep,
+    "trial": Trial,
+    "linear rule": LinearRule,
+    "quadratic rule": QuadraticRule,
+    "kernel rule": KernelRule,
+    "kernel map": KernelMap,
+    "mixture rule": MixtureRule,
+    "neighbors rule": NeighborsRule,
+}
+_NAMES = {kind: name for name, kind in _TYPES.items()}
+
+
+def encode(value: Any, arrays: dict[str, Array], path: str = "") -> Any:
+    """The JSON form of `value`. Its arrays are added to `arrays`, flat and as doubles."""
+    if isinstance(value, np.ndarray):
+        arrays[path] = np.asarray(value, dtype=np.float64).ravel()
+        return {"array": path, "shape": list(value.shape), "integers": value.dtype.kind in "iu"}
+    if type(value) in _NAMES:
+        parts = {field.name: getattr(value, field.name) for field in fields(value)}
+        return {"type": _NAMES[type(value)], "fields": _encode_each(parts, arrays, path)}
+    if isinstance(value, Mapping):
+        return {"map": _encode_each(value, arrays, path)}
+    if isinstance(value, tuple | list):
+        return [encode(item, arrays, f"{path}.{place}") for place, item in enumerate(value)]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def decode(form: Any, arrays: Mapping[str, Array]) -> Any:
+    if isinstance(form, list):
+        return tuple(decode(item, arrays) for item in form)
+    if not isinstance(form, dict):
+        return form
+    if "array" in form:
+        array = arrays[form["array"]].reshape(form["shape"])
+        return array.astype(np.intp) if form["integers"] else array
+    parts = {
+        name: decode(part, arrays)
+        for name, part in form["fields" if "type" in form else "map"].items()
+    }
+    return _TYPES[form["type"]](**parts) if "type" in form else parts
+
+
+def _encode_each(parts: Mapping[str, Any], arrays: dict[str, Array], path: str) -> dict[str, Any]:
+    return {
+        name: encode(part, arrays, f"{path}.{name}".lstrip(".")) for name, part in parts.items()
+    }

@@ -1,0 +1,139 @@
+"""The stored form: JSON under metadata/, as Spark's own stages have, and Parquet under data/."""
+
+import hashlib
+import json
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ldaspark import __version__
+from ldaspark.core.data import Array
+from ldaspark.errors import InputError
+from ldaspark.store.codec import decode, encode
+
+FORMAT_VERSION = 2  # format 1 lacks some fields, whose defaults keep its meaning
+
+_VALUES_A_ROW = 2**17
+ARRAYS = pa.schema(
+    [("name", pa.string()), ("start", pa.int64()), ("values", pa.list_(pa.float64()))]
+)
+
+
+@dataclass(frozen=True)
+class Stored:
+    kind: str  # "model", "estimator" or "statistics"
+    class_name: str  # exported from ldaspark
+    value: Any = None
+    header: Mapping[str, Any] = field(default_factory=dict)  # what Spark's pipelines read
+
+
+class Folder(Protocol):
+    def read_metadata(self) -> str | None:
+        """None if the folder has none; `InputError` if there is no such folder."""
+
+    def read_arrays(self) -> pa.Table | None: ...
+
+    def write(self, metadata: str, arrays: pa.Table, kind: str, overwrite: bool) -> None: ...
+
+
+def save(stored: Stored, folder: Folder, overwrite: bool) -> None:
+    arrays: dict[str, Array] = {}
+    own = {"format": FORMAT_VERSION, "version": __version__, "kind": stored.kind}
+    metadata = {
+        "class": f"ldaspark.{stored.class_name}",
+        "timestamp": int(time.time() * 1000),
+        **stored.header,
+        "ldaspark": {**own, "value": encode(stored.value, arrays)},
+    }
+    metadata["checksum"] = _checksum(metadata, arrays)
+    folder.write(json.dumps(metadata), _to_table(arrays), stored.kind, overwrite)
+
+
+def load(folder: Folder, kind: str | None = None, class_name: str | None = None) -> Stored:
+    """Read a folder, refusing one that is damaged or holds something other than what is asked."""
+    metadata = _parse(folder.read_metadata(), folder)
+    own, found = metadata["ldaspark"], str(metadata["class"]).removeprefix("ldaspark.")
+    if not isinstance(own.get("format"), int) or own["format"] > FORMAT_VERSION:
+        raise InputError(
+            f"{folder} has format {own.get('format')}, from ldaspark {own.get('version')}; "
+            f"ldaspark {__version__} reads formats up to {FORMAT_VERSION}. Upgrade ldaspark."
+        )
+    if kind not in (None, own.get("kind")) or class_name not in (None, found):
+        raise InputError(
+            f"{folder} holds a {found}, not a {class_name or kind}. "
+            f"Open it with {found}.load(path)."
+        )
+    table = folder.read_arrays()
+    if table is None or table.schema.names != ARRAYS.names:
+        raise _damaged(folder, f"it describes a {found}, but its data are missing or unreadable")
+    arrays = _from_table(table)
+    if metadata.pop("checksum", None) != _checksum(metadata, arrays):
+        raise _damaged(folder, f"its {found} does not match the checksum, so it was altered")
+    try:
+        return Stored(own["kind"], found, decode(own["value"], arrays), metadata)
+    except (KeyError, TypeError) as error:
+        raise InputError(
+            f"{folder} is from ldaspark {own['version']} and uses {error}, which ldaspark "
+            f"{__version__} does not know. Upgrade ldaspark."
+        ) from None
+
+
+def kind_in(metadata: str | None) -> str | None:
+    try:
+        return str(json.loads(metadata or "")["ldaspark"]["kind"])
+    except (ValueError, KeyError, TypeError):
+        return None
+
+
+def _parse(text: str | None, folder: Folder) -> dict[str, Any]:
+    if text is None:
+        raise InputError(
+            f"{folder} has no metadata: it is not something that ldaspark saved, or was cut short."
+        )
+    try:
+        metadata = json.loads(text)
+        found = metadata["class"]
+    except (ValueError, KeyError, TypeError):
+        raise _damaged(folder, "its metadata is cut short or altered") from None
+    if not isinstance(metadata.get("ldaspark"), dict):
+        name = str(found).rpartition(".")[2]
+        raise InputError(f"{folder} holds Spark's {name}. Open it with {name}.load(path).")
+    return metadata
+
+
+def _damaged(folder: Folder, reason: str) -> InputError:
+    return InputError(f"{folder} is damaged: {reason}. Restore it from a copy, or make it again.")
+
+
+def _checksum(metadata: Mapping[str, Any], arrays: Mapping[str, Array]) -> str:
+    """Over the values and not the files' bytes, since Spark or pyarrow may have written those."""
+    digest = hashlib.sha256(json.dumps(metadata).encode())
+    for name in sorted(arrays):
+        digest.update(name.encode())
+        digest.update(np.ascontiguousarray(arrays[name], "<f8").data)
+    return digest.hexdigest()
+
+
+def _to_table(arrays: Mapping[str, Array]) -> pa.Table:
+    batches = [
+        pa.record_batch(
+            [[name], [start], pa.ListArray.from_arrays([0, len(run)], run)], schema=ARRAYS
+        )
+        for name, array in arrays.items()
+        for start in range(0, max(len(array), 1), _VALUES_A_ROW)
+        for run in [array[start : start + _VALUES_A_ROW]]
+    ]
+    return pa.Table.from_batches(batches, ARRAYS)
+
+
+def _from_table(table: pa.Table) -> dict[str, Array]:
+    runs: dict[str, list[Array]] = {}
+    for row in pc.sort_indices(table["start"]).to_pylist():
+        values = table["values"][row].values.to_numpy(zero_copy_only=False)
+        runs.setdefault(table["name"][row].as_py(), []).append(values)
+    return {name: np.concatenate(parts) for name, parts in runs.items()}

@@ -1,0 +1,26 @@
+"""What a stored model or stored statistics hold."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ldaspark.core.analysis.tuning import Trial
+from ldaspark.core.moments import Moments
+from ldaspark.core.rule import Fit
+from ldaspark.tables.layout import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    fit: Fit
+    layout: Layout
+    origin: Mapping[str, Any]  # inputs, row counts and versions
+    trials: tuple[Trial, ...] = ()  # the candidates, if the model was tuned
+
+
+@dataclass(frozen=True, eq=False)
+class Summarised:
+    moments: Moments
+    layout: Layout
+    label: str
+    slices: tuple[Mapping[str, Any], ...]  # the origin and fingerprint of each merged slice

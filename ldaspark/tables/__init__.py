@@ -1,0 +1,1 @@
+"""Readers and writers, all of Arrow batches, and what their values mean."""

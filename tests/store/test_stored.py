@@ -1,0 +1,151 @@
+"""The stored form, and scoring from it without Spark."""
+
+import json
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import ldaspark
+from ldaspark import InputError
+from ldaspark.files.places import locate
+from ldaspark.store import stored
+from ldaspark.store.folders import FileFolder
+from tests.helpers import ROOT
+
+# Written by the release that introduced each format. These files are never written again.
+FORMATS = ROOT / "tests" / "formats"
+EXPECTED = json.loads((FORMATS / "1" / "expected.json").read_text())
+ROWS = pd.DataFrame(EXPECTED["rows"])
+
+
+@pytest.fixture
+def model(tmp_path):
+    return shutil.copytree(FORMATS / "1" / "lda", tmp_path / "model")
+
+
+def test_every_format_has_its_files():
+    assert {int(path.name) for path in FORMATS.iterdir()} == set(
+        range(1, stored.FORMAT_VERSION + 1)
+    )
+
+
+def expected_of(format):
+    expected = json.loads((FORMATS / format / "expected.json").read_text())
+    return pd.DataFrame(expected["rows"]), expected["probabilities"]
+
+
+@pytest.mark.parametrize(
+    ("format", "name"), [(f, name) for f in "12" for name in expected_of(f)[1]]
+)
+def test_a_stored_model_scores_as_it_did(format, name):
+    local, (rows, expected) = ldaspark.load(FORMATS / format / name), expected_of(format)
+    np.testing.assert_allclose(local.predict_proba(rows), expected[name], atol=1e-12)
+    assert "Class centroids" in str(local.summary)
+    content = stored.load(FileFolder(locate(FORMATS / format / name)))
+    assert (
+        getattr(ldaspark, content.class_name).load(FORMATS / format / name).getLabelCol() == "kind"
+    )
+
+
+@pytest.mark.parametrize("format", "12")
+def test_stored_statistics_and_an_estimator_still_fit(format):
+    statistics = ldaspark.ClassStatistics.load(FORMATS / format / "statistics")
+    estimator = ldaspark.QuadraticDiscriminantAnalysis.load(FORMATS / format / "estimator")
+    rows, expected = expected_of(format)
+    found = estimator.fitStatistics(statistics)._rule.classify(rows[["a", "b", "c"]].to_numpy())[1]
+    np.testing.assert_allclose(found, expected["qda"], atol=1e-10)
+
+
+def test_statistics_of_both_formats_merge():
+    old, new = (ldaspark.ClassStatistics.load(FORMATS / f / "statistics") for f in "12")
+    for both in (old + new, new + old):
+        assert both.counts.sum() == pytest.approx(old.counts.sum() + new.counts.sum())
+        np.testing.assert_allclose(
+            both.counts @ both.means, old.counts @ old.means + new.counts @ new.means
+        )
+        assert ldaspark.LinearDiscriminantAnalysis().fitStatistics(both).summary.manova
+
+
+def test_load_does_not_import_spark(model):
+    code = "import sys, ldaspark; ldaspark.load(sys.argv[1]); assert 'pyspark' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code, model], check=True)
+
+
+def test_arrays_single_rows_and_frames_are_scored_alike():
+    local = ldaspark.load(FORMATS / "1" / "qda")
+    X = ROWS[local.featureNames].to_numpy()
+    assert (local.predict(X) == local.predict(ROWS[ROWS.columns[::-1]])).all()
+    assert local.predict(X[0]) == local.predict(X)[0] and local.predict_proba(X[:0]).shape == (0, 3)
+    for bad, message in (
+        (X[:, :2], "takes 3 features"),
+        (X * np.nan, "null or NaN"),
+        (ROWS[["a"]], "no column 'b'"),
+    ):
+        with pytest.raises(InputError, match=message):
+            local.predict(bad)
+    with pytest.raises(InputError, match="without a projection"):
+        local.transform(X)
+
+
+def edit(folder, part, change):
+    path = next((folder / part).iterdir())
+    path.write_bytes(change(path.read_bytes()))
+
+
+def change_a_value(folder):
+    path = next((folder / "data").iterdir())
+    rows = pq.read_table(path).to_pylist()
+    rows[0]["values"][0] += 1e-9
+    pq.write_table(pa.Table.from_pylist(rows), path)
+
+
+DAMAGE = {
+    "no data": (
+        lambda f: shutil.rmtree(f / "data"),
+        "LinearDiscriminantAnalysisModel, but its data are missing",
+    ),
+    "no metadata": (lambda f: shutil.rmtree(f / "metadata"), "has no metadata"),
+    "no folder": (shutil.rmtree, "does not exist"),
+    "cut data": (lambda f: edit(f, "data", lambda b: b[:-9]), "unreadable"),
+    "cut metadata": (lambda f: edit(f, "metadata", lambda b: b[:200]), "metadata is cut short"),
+    "a changed value": (change_a_value, "altered"),
+    "a changed class": (
+        lambda f: edit(f, "metadata", lambda b: b.replace(b'"cat"', b'"rat"')),
+        "altered",
+    ),
+    "a newer format": (
+        lambda f: edit(f, "metadata", lambda b: b.replace(b'"format": 1', b'"format": 99')),
+        "format 99.*Upgrade",
+    ),
+    "another library's": (
+        lambda f: edit(f, "metadata", lambda _: b'{"class": "a.PipelineModel"}'),
+        r"PipelineModel\.load",
+    ),
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_folder_gets_a_clear_refusal(model, damage):
+    do, message = DAMAGE[damage]
+    do(model)
+    with pytest.raises(InputError, match=message):
+        ldaspark.load(model)
+
+
+def test_statistics_are_not_a_model():
+    with pytest.raises(InputError, match=r"ClassStatistics\.load"):
+        ldaspark.load(FORMATS / "1" / "statistics")
+
+
+def test_overwriting_spares_a_file_that_someone_put_in_the_folder(model):
+    (model / "notes.txt").write_text("mine")
+    with pytest.raises(InputError, match=r"also holds 'notes\.txt'"):
+        stored.save(
+            stored.load(FileFolder(locate(model))), FileFolder(locate(model)), overwrite=True
+        )
