@@ -1,9 +1,12 @@
 """What ldaspark raises and warns with."""
 
+import csv
+import io
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from shlex import quote
 
 _quiet = ContextVar("quiet", default=False)
 
@@ -55,3 +58,9 @@ def counted(number: float, noun: str) -> str:
     """``1 row``, ``2,000 rows``, ``3 classes``."""
     plural = noun + ("es" if noun.endswith("s") else "s")
     return f"{number:,.0f} {noun if number == 1 else plural}"
+
+
+def as_flag(names: Iterable[str]) -> str:
+    """Names as the value of a flag such as --exclude, ready for a shell."""
+    csv.writer(line := io.StringIO(), lineterminator="").writerow(names)
+    return quote(line.getvalue())

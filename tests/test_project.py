@@ -2,8 +2,11 @@
 
 import ast
 import doctest
+import inspect
 import re
 import shlex
+import subprocess
+import sys
 
 import pytest
 
@@ -12,7 +15,10 @@ from ldaspark.cli.main import main
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = ["errors", "core", "engine", "io", "ml", "report", "cli"]
+LAYERS = ["errors", "core", "files", "tables", "engine", "store", "ml", "export", "report", "cli"]
+
+
+ESTIMATORS = [name for name in ldaspark.__all__ if f"{name}Model" in ldaspark.__all__]
 
 
 def examples(page, language):
@@ -35,10 +41,42 @@ def test_the_python_examples_run(spark, penguins, tmp_path):
     for code in (code for page in pages for code in examples(page, "python")):
         # Spark's JVM resolves relative paths in the folder where it started.
         exec(re.sub(r'"(penguin[-s][\w.-]+|statistics-\d+)"', rf'"{tmp_path}/\1"', code), scope)
-    (example,) = doctest.DocTestFinder().find(
-        ldaspark.LinearDiscriminantAnalysis, module=False, globs=scope
-    )[:1]
-    assert doctest.DocTestRunner().run(example) == (0, 4)
+
+
+@pytest.mark.parametrize("name", [*ESTIMATORS, "ClassStatistics", "DiscriminantTuner"])
+def test_the_docstrings_examples_run(name):
+    scope = {export: getattr(ldaspark, export) for export in ldaspark.__all__}
+    example = doctest.DocTestFinder().find(scope[name], module=False, globs=scope)[0]
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted and not failed
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_an_estimators_signature_has_every_param_with_its_default(name):
+    kind = getattr(ldaspark, name)
+    listed = {each.name: each.default for each in inspect.signature(kind).parameters.values()}
+    assert listed == {param: setting.default for param, setting in kind.declared().items()}
+
+
+def test_mypy_knows_params_and_models_in_a_users_program(tmp_path):
+    (tmp_path / "program.py").write_text(
+        "import pandas as pd\nfrom ldaspark import LinearDiscriminantAnalysis as LDA\n"
+        "model = LDA(shrinkage=0.1).setK(1).fit(pd.DataFrame())\n"
+        "print(model.setCosts(None).coefficientMatrix, model.getK())\n"
+        "LDA(shrinkge=0.1)\nLDA(k='two')\nmodel.subclassMeans\n"
+    )
+    command = [sys.executable, "-m", "mypy", tmp_path / "program.py"]
+    found = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
+    assert re.findall(r"py:(\d+): error", found) == ["5", "6", "7"], found
+
+
+def test_the_jobs_and_the_report_touch_no_private_member_of_another_object():
+    for path in (
+        p for layer in ("cli", "report") for p in (ROOT / "ldaspark" / layer).glob("*.py")
+    ):
+        assert not re.findall(
+            r"\b(?:model|statistics|estimator|report|summary)\._[a-z]", path.read_text()
+        ), path
 
 
 def test_the_commands_run(spark, penguins, tmp_path):
@@ -76,5 +114,5 @@ def test_imports_point_one_way():
                 name.name for node in nodes if isinstance(node, ast.Import) for name in node.names
             ]
             forbidden = [f"ldaspark.{above}" for above in LAYERS[rank + 1 :]]
-            forbidden += ["pyspark"] * (layer == "core")
+            forbidden += ["pyspark"] * (layer in ("core", "tables", "store"))
             assert not [module for module in modules if module.startswith(tuple(forbidden))], path

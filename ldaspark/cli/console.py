@@ -8,9 +8,9 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, TextIO
 from unicodedata import east_asian_width
 
 import numpy as np
@@ -31,7 +31,18 @@ def say(message: str) -> None:
             SparkContext._ensure_initialized()
             SparkContext._jvm.System.err.println(line)  # type: ignore[union-attr]
             return
-    print(_CLEAR_LINE * sys.stderr.isatty() + line, file=sys.stderr, flush=True)
+    _write(sys.stderr, _CLEAR_LINE * sys.stderr.isatty() + line)
+
+
+def show(result: str) -> None:
+    _write(sys.stdout, result)
+
+
+def _write(stream: TextIO, line: str) -> None:
+    try:
+        print(line, file=stream, flush=True)
+    except BrokenPipeError:  # its reader has had enough; Python would try again on leaving
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def printable(text: str) -> str:
@@ -64,28 +75,22 @@ def messages(quiet: bool) -> Iterator[None]:
 
 
 @contextmanager
-def task_meter(context: SparkContext) -> Iterator[None]:
+def task_meter(progress: Callable[[], tuple[int, int]]) -> Iterator[None]:
     """Count finished tasks on a terminal's last line, or in a log once a minute."""
     done, started, live = threading.Event(), time.monotonic(), sys.stderr.isatty()
 
-    def show() -> None:
-        tracker = context.statusTracker()
+    def watch() -> None:
         with suppress(Exception):  # Spark may stop between two looks
             while not done.wait(0.5 if live else 60):
-                stages = [s for s in map(tracker.getStageInfo, tracker.getActiveStageIds()) if s]
-                finished, total = (
-                    sum(s.numCompletedTasks for s in stages),
-                    sum(s.numTasks for s in stages),
-                )
-                line = f"  {finished} of {total} tasks, {time.monotonic() - started:.0f} s" * bool(
-                    total
-                )
+                finished, total = progress()
+                line = f"  {finished} of {total} tasks, {time.monotonic() - started:.0f} s"
+                line = line if total else ""
                 if live:
                     print(_CLEAR_LINE + line, end="", file=sys.stderr, flush=True)
                 elif line:
                     say(line)
 
-    thread = threading.Thread(target=show, daemon=True)
+    thread = threading.Thread(target=watch, daemon=True)
     thread.start()
     try:
         yield

@@ -43,7 +43,7 @@ def add_flags(parser: ArgumentParser) -> None:
 def run(job: Job) -> Result:
     args = job.args
     job.require("model", "input")
-    model = job.load(args.model, "model")
+    model = job.load_model(args.model)
     original = model.copy()
     if args.promote_to and args.max_error is None:
         raise InputError("--promote-to needs --max-error, the gate that the model must pass.")

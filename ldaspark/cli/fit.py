@@ -4,6 +4,7 @@ from argparse import ArgumentParser, BooleanOptionalAction
 from typing import Any
 
 from ldaspark.cli import flags
+from ldaspark.cli.checks import check_lone_classes
 from ldaspark.cli.console import table
 from ldaspark.cli.job import Job, Result
 from ldaspark.cli.roles import for_training
@@ -12,6 +13,9 @@ from ldaspark.core.analysis.summary import format_number
 from ldaspark.core.labels import label_text
 from ldaspark.errors import InputError, counted, listing
 from ldaspark.files.places import Place
+from ldaspark.ml.access import check_params, fitted_of, summarised_of
+from ldaspark.ml.estimator import DiscriminantEstimator, GaussianEstimator
+from ldaspark.ml.model import DiscriminantModel
 
 USAGE = "(--input PATH... --label COL | --stats DIR...) --model DIR"
 
@@ -35,7 +39,7 @@ def run(job: Job) -> Result:
     args, kind = job.args, flags.METHODS[job.args.method]
     job.require("model", "stats" if args.stats else "input")
     params = flags.given_params(args, kind)
-    kind(**params)._method()  # a bad value is refused before Spark starts
+    check_params(kind(**params))  # before any work
     if args.stats:
         model, place = _fit_statistics(job, kind(**params))
     else:
@@ -46,12 +50,14 @@ def run(job: Job) -> Result:
     return saved(job, model, place)
 
 
-def saved(job: Job, model: Any, place: Place) -> Result:
+def saved(job: Job, model: DiscriminantModel[Any], place: Place) -> Result:
     """Save a model, and describe it."""
     # The jobs skip invalid rows to fit; in the library, a saved model must not drop them to score.
     job.save(model.setHandleInvalid(getattr(job.args, "handleInvalid", "keep")), place)
-    origin, names, counts = model.origin, model.featureNames, model._fitted.fit.moments.counts
-    facts = {
+    origin, names, moments = model.origin, model.featureNames, fitted_of(model).fit.moments
+    counts = moments.counts
+    check_lone_classes(moments)
+    facts: dict[str, Any] = {
         "method": job.args.method,
         "model": str(place),
         "rows": origin["rows"],
@@ -92,17 +98,19 @@ def saved(job: Job, model: Any, place: Place) -> Result:
     return Result("\n".join([*lines, "", f"Saved the model to {place}"]), facts)
 
 
-def _fit_statistics(job: Job, estimator: Any) -> tuple[Any, Place]:
+def _fit_statistics(
+    job: Job, estimator: DiscriminantEstimator[Any]
+) -> tuple[DiscriminantModel[Any], Place]:
     args = job.args
     if args.input or args.table:
         raise InputError("Give --stats or --input, not both.")
-    if args.method not in ("lda", "qda"):
+    if not isinstance(estimator, GaussianEstimator):
         raise InputError(
             f"--method {args.method} needs the rows; only lda and qda fit from --stats."
         )
     statistics = merged_statistics(job, args.stats)
     place = job.destination(args.model, "model")
-    layout = statistics._value.layout
+    layout = summarised_of(statistics).layout
     wanted = tuple(name for name in args.features or layout.columns if name not in args.exclude)
     if not layout.packed:
         estimator.setFeaturesCols(list(wanted))

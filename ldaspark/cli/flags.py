@@ -4,21 +4,23 @@ import csv
 import json
 import re
 from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
-from ldaspark.cli.inputs import FORMATS
 from ldaspark.errors import InputError
 from ldaspark.ml import settings
+from ldaspark.ml.estimator import DiscriminantEstimator
 from ldaspark.ml.kernel import KernelDiscriminantAnalysis
 from ldaspark.ml.linear import LinearDiscriminantAnalysis
 from ldaspark.ml.mixture import MixtureDiscriminantAnalysis
 from ldaspark.ml.neighbors import ProjectedNeighborsClassifier
 from ldaspark.ml.quadratic import QuadraticDiscriminantAnalysis
+from ldaspark.ml.settings import Settings
+from ldaspark.tables.formats import FORMATS
 from ldaspark.tables.text.options import SPACES
 
-METHODS: dict[str, Any] = {
+METHODS: dict[str, type[DiscriminantEstimator[Any]]] = {
     "lda": LinearDiscriminantAnalysis,
     "qda": QuadraticDiscriminantAnalysis,
     "kernel": KernelDiscriminantAnalysis,
@@ -45,7 +47,7 @@ def add_common(parser: ArgumentParser) -> None:
     add("--json", action=BooleanOptionalAction, help="print one JSON object, not a summary")
     add("--quiet", action=BooleanOptionalAction, help="show no progress")
     add("--verbose", action=BooleanOptionalAction, help="show Spark's log and stack traces")
-    add("--master", help="Spark's master; by default local, on every core")
+    add("--master", help="run on Spark with this master, such as local[*]")
     add(
         "--conf",
         action="append",
@@ -58,10 +60,20 @@ def add_common(parser: ArgumentParser) -> None:
 
 def add_input(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("input").add_argument
-    add("--input", nargs="+", action="extend", metavar="PATH", help="files, folders or globs")
+    add(
+        "--input",
+        nargs="+",
+        action="extend",
+        metavar="PATH",
+        help="files, folders or globs, or - for standard input",
+    )
     add("--table", help="a catalog table, in place of --input")
-    add("--format", choices=FORMATS, help="by default detected; csv is any delimited text or .xlsx")
-    add("--reader", choices=("auto", "direct", "spark"), default="auto", help="for Parquet")
+    add(
+        "--format",
+        choices=(*FORMATS, "delta", "iceberg", "hudi"),
+        help="by default detected; csv is any delimited text or workbook",
+    )
+    add("--reader", choices=("auto", "direct", "spark"), default="auto", help="for Parquet and ORC")
     add(
         "--label",
         "--label-col",
@@ -101,7 +113,7 @@ def add_input(parser: ArgumentParser) -> None:
     )
 
 
-def add_row_choice(parser: ArgumentParser) -> Any:
+def add_row_choice(parser: ArgumentParser) -> Callable[..., object]:
     add = parser.add_argument_group("rows and columns").add_argument
     add("--weight", "--weight-col", metavar="COL", help="a column of row weights")
     add(
@@ -160,7 +172,7 @@ def add_params(parser: ArgumentParser, chosen: Iterable[str]) -> None:
         )
 
 
-def given_params(args: Namespace, kind: Any) -> dict[str, Any]:
+def given_params(args: Namespace, kind: type[Settings]) -> dict[str, Any]:
     given = {name: getattr(args, name) for name in PARAMS if hasattr(args, name)}
     for name in given.keys() - kind.declared().keys() - {"priors"}:
         owners = ", ".join(method for method, each in METHODS.items() if name in each.declared())

@@ -1,180 +1,132 @@
-"""Opening a user's input: finding its files and format, and choosing the reader."""
+"""Opening a job's input: finding its files and format, and choosing the reader."""
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import dataclass, replace
+from itertools import chain
 from urllib.parse import unquote
 
 from pyspark.errors import AnalysisException, PySparkException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from ldaspark.cli.engine import Engine
 from ldaspark.engine.failures import explained
-from ldaspark.engine.runtime import hadoop_setting
-from ldaspark.engine.scans import scan_parquet
-from ldaspark.engine.tables import Table
+from ldaspark.engine.frames import Frame
+from ldaspark.engine.scans import session_options
+from ldaspark.engine.spark import MOST_BROUGHT_BYTES
+from ldaspark.engine.tables import Scan, Table
 from ldaspark.errors import InputError, counted, listing
-from ldaspark.files.listing import (
-    ScanUnavailableError,
-    TableFormatError,
-    list_files,
-    open_file_system,
-)
-from ldaspark.files.places import Place, locate
-from ldaspark.tables.json_records import has_a_record_a_line, malformed
-from ldaspark.tables.parquet import Span
-from ldaspark.tables.text.delimited import detect
-from ldaspark.tables.text.libsvm import looks_like_libsvm
-from ldaspark.tables.text.options import TextOptions
-from ldaspark.tables.text.source import DelimitedSource, LibsvmSource, TextFiles
-from ldaspark.tables.text.streams import read_head
+from ldaspark.files.listing import TableFormatError, list_places
+from ldaspark.files.parts import FilePart
+from ldaspark.files.places import Place
+from ldaspark.files.systems import ScanUnavailableError, escaped
+from ldaspark.tables.formats import FORMATS, ReadOptions, detect_format, open_source, unzipped
 
 log = logging.getLogger("ldaspark")
 
-FORMATS = ("parquet", "orc", "json", "csv", "libsvm", "delta", "iceberg", "hudi")
-_TITLES = {"parquet": "Parquet", "orc": "ORC", "json": "JSON"}
-
-
-@dataclass(frozen=True)
-class InputOptions:
-    format: str | None = None
-    reader: str = "auto"  # for Parquet: "direct", "spark" or whichever is right
-    filename_label: str | None = None  # a column to fill with each file's name
-    text: TextOptions = field(default_factory=TextOptions)
-    slots: Sequence[str] = ()  # the names of a fitted model's vector elements
+_TITLES = {"orc": "ORC", "json": "JSON"}
 
 
 @dataclass(frozen=True)
 class Input:
     table: Table
     format: str
-    reader: str
     places: Sequence[Place] = ()  # where the files are, which no output may touch
 
+    @property
+    def reader(self) -> str:
+        return "spark" if isinstance(self.table, Frame) else "direct"
 
-def open_table(spark: SparkSession, name: str) -> Input:
+
+def open_table(engine: Engine, name: str) -> Input:
     try:
-        frame = spark.table(name)
+        frame = engine.spark().table(name)
         log.info("Input: the catalog table %s, %s", name, counted(len(frame.columns), "column"))
     except AnalysisException as error:
         raise InputError(f"The table {name} cannot be read: {_first_line(error)}") from None
     folders = {re.sub(r"(/[^/]*=[^/]*)*/[^/]*$", "", unquote(file)) for file in frame.inputFiles()}
-    return Input(frame, "table", "spark", [locate(folder, spark) for folder in sorted(folders)])
+    return Input(Frame(frame), "table", [engine.locate(folder) for folder in sorted(folders)])
 
 
-def open_files(spark: SparkSession, paths: Sequence[str], options: InputOptions) -> Input:
-    source, places = _open_files(spark, paths, options), []
+def open_files(
+    engine: Engine, paths: Sequence[str], kind: str | None, reader: str, options: ReadOptions
+) -> Input:
+    source, places = _open_files(engine, paths, kind, reader, options), []
     for path in paths:
         with suppress(InputError):  # where only pyarrow can reach, Spark writes no output
-            places.append(locate(path, spark))
+            places.append(engine.locate(path))
     return replace(source, places=places)
 
 
-def _open_files(spark: SparkSession, paths: Sequence[str], options: InputOptions) -> Input:
+def _open_files(
+    engine: Engine, paths: Sequence[str], kind: str | None, reader: str, options: ReadOptions
+) -> Input:
+    def by_spark(kind: str, reason: str | None, files: Sequence[FilePart] = ()) -> Input:
+        if reader == "direct":
+            raise ScanUnavailableError(reason)
+        spark, why = engine.spark(reason or ""), f", as {reason}" if reason else ""
+        log.info("Input: %s, by Spark's reader%s", _TITLES.get(kind, kind.title()), why)
+        frame = _read_by_spark(engine, spark, paths, kind)
+        return Input(Frame(_with_file_names(frame, files, options.filename_label)), kind)
+
     try:
-        spans, obstacle = _list(spark, paths)
+        files, obstacle = _list(engine, paths)
     except TableFormatError as error:
-        if options.reader == "direct":
-            raise
-        return _by_spark(spark, paths, options.format or error.format, options, error.reason)
-    files = TextFiles(spark, spans, obstacle is None, options.filename_label)
-    kind = options.format or _detect_format(files, options.text)
-    if options.reader == "direct" and (obstacle or kind not in ("parquet", "csv", "libsvm")):
-        raise ScanUnavailableError(obstacle or f"the input is {kind}")
-
-    how_many = counted(len(spans), "file")
-    if kind == "csv":
-        detected = detect(files.files, options.text)
-        log.info("Input: %s, %s", how_many, detected.description)
-        return Input(DelimitedSource(spark, paths, files, detected), kind, "direct")
-    if kind == "libsvm":
-        if options.filename_label:
-            raise InputError("LIBSVM files have their own labels: leave out --label-from-filename.")
-        source = LibsvmSource.open(paths, files, options.text, options.slots)
-        log.info("Input: %s, LIBSVM with indices from %d", how_many, source.indexed.start)
-        return Input(source, kind, "direct")
-    if kind == "parquet" and options.reader != "spark" and not obstacle:
-        try:
-            if options.filename_label:
-                raise ScanUnavailableError("the label comes from the files' names")
-            scan = scan_parquet(spark, *paths)
-            log.info("Input: %s, Parquet, by the direct scan", how_many)
-            return Input(scan, kind, "direct")
-        except ScanUnavailableError as error:
-            if options.reader == "direct":
-                raise
-            obstacle = error.reason
-    whole = kind == "json" and not has_a_record_a_line(files.files[0])
-    return _by_spark(spark, paths, kind, options, obstacle if kind == "parquet" else None, whole)
-
-
-def _list(spark: SparkSession, paths: Sequence[str]) -> tuple[list[Span], str | None]:
-    """The files, and why executors cannot open them with pyarrow, if so."""
+        return by_spark(kind or error.format, error.reason)
+    files = unzipped(files)
+    kind = kind or detect_format(files[0])
+    if kind not in FORMATS:
+        return by_spark(kind, f"the input is {kind}", files)
+    is_huge = kind == "json" and max(file.size for file in files) >= MOST_BROUGHT_BYTES
+    if (kind in ("parquet", "orc") and (obstacle or reader == "spark")) or (
+        obstacle and (is_huge or reader == "direct")
+    ):
+        return by_spark(kind, obstacle, files)
+    if engine.uses_spark:
+        own = session_options(engine.spark())
+        options = replace(options, merge_schemas=own.merge_schemas, infer_folders=own.infer_folders)
     try:
-        places = [Place(*open_file_system(path, partial(hadoop_setting, spark))) for path in paths]
-        return _spans(places), None
+        source, found = open_source(
+            kind, files, options, lambda *pass_: engine.runner.survey(*pass_)
+        )
+    except ScanUnavailableError as error:
+        return by_spark(kind, error.reason, files)
+    table = Scan(source, engine.runner, paths)
+    log.info("Input: %s, %s", counted(len(files), "file"), found)
+    return Input(table, kind)
+
+
+def _list(engine: Engine, paths: Sequence[str]) -> tuple[list[FilePart], str | None]:
+    """The files, and why pyarrow cannot open them, if so."""
+    obstacle = None
+    try:
+        try:
+            files = list_places(places := [engine.open_direct(path) for path in paths])
+        except ScanUnavailableError as error:
+            if isinstance(error, TableFormatError) or not engine.uses_spark:
+                raise
+            obstacle, files = error.reason, list_places(places := list(map(engine.locate, paths)))
     except TableFormatError:
         raise
     except ScanUnavailableError as error:
-        try:
-            return _spans([locate(path, spark) for path in paths]), error.reason
-        except TableFormatError:
-            raise
-        except ScanUnavailableError as second:
-            raise InputError(f"The input cannot be read: {second.reason}.") from None
-
-
-def _spans(places: Sequence[Place]) -> list[Span]:
-    spans = [
-        Span(place.system, file)
-        for place in places
-        for file in list_files(place.system, place.path)
-    ]
-    paths = [span.file.path for span in spans]
-    if len(set(paths)) < len(paths):
-        twice = next(path for path in paths if paths.count(path) > 1)
-        raise InputError(f"The input has {twice} twice, so its rows would count double.")
-    if not (spans := [span for span in spans if span.file.size]):
+        raise InputError(f"The input cannot be read: {error.reason}.") from None
+    if not files:
         raise InputError(f"The input {listing(place.path for place in places)} is empty.")
-    return spans
+    return files, obstacle
 
 
-def _detect_format(files: TextFiles, options: TextOptions) -> str:
-    first = files.files[0]
-    with first.open() as stream:
-        magic = stream.read(4)
-    name = re.sub(r"\.(gz|bz2|zst)$", "", first.path.lower())
-    if magic == b"PAR1" or name.endswith(".parquet"):
-        return "parquet"
-    if (magic[:3] == b"ORC" and not magic[3:].isalpha()) or name.endswith(".orc"):
-        return "orc"
-    if name.endswith((".json", ".jsonl", ".ndjson")):
-        return "json"
-    text = read_head(first, options).text
-    if re.match(r'\s*(\[\s*)?\{\s*"', text):
-        return "json"
-    return "libsvm" if looks_like_libsvm(text) else "csv"
-
-
-def _by_spark(
-    spark: SparkSession,
-    paths: Sequence[str],
-    kind: str,
-    options: InputOptions,
-    reason: str | None,
-    whole_documents: bool = False,
-) -> Input:
-    title, why = _TITLES.get(kind, kind.title()), f", as {reason}" if reason else ""
-    log.info("Input: %s, by Spark's reader%s", title, why)
-    reader = spark.read.format(kind)
-    if kind == "json":
-        reader = reader.options(mode="FAILFAST", multiLine=whole_documents)
+def _read_by_spark(
+    engine: Engine, spark: SparkSession, paths: Sequence[str], kind: str
+) -> DataFrame:
+    reader, uris = spark.read.format(kind).option("mode", "FAILFAST"), []
+    for place in map(engine.locate, paths):  # a path that exists as written is no glob
+        uris.append(escaped(place.uri) if place.exists() else place.uri)
     try:
         with explained():
-            frame = _load(spark, partial(reader.load, paths[0] if len(paths) == 1 else list(paths)))
+            return _load(spark, lambda: reader.load(uris[0] if len(uris) == 1 else uris))
     except InputError:
         raise
     except Exception as error:
@@ -183,21 +135,24 @@ def _by_spark(
                 f"Reading {listing(paths)} needs Spark's {kind} connector: add it with --packages "
                 "or --jars. Its Parquet files alone may hold deleted rows."
             ) from None
-        if "MALFORMED_RECORD" in str(error):
-            raise malformed(reader, paths, error) from None
         if isinstance(error, PySparkException):
             raise InputError(
                 f"{listing(paths)} cannot be read as {kind}: {_first_line(error)}"
             ) from None
         raise
-    if options.filename_label:
-        stem = r"^(.+?)(\.[^.]*)?(\.gz|\.bz2|\.zst)?$"
-        name = F.url_decode(F.replace(F.col("_metadata.file_name"), F.lit("+"), F.lit("%2B")))
-        frame = frame.withColumn(options.filename_label, F.regexp_extract(name, stem, 1))
-    return Input(frame, kind, "spark")
 
 
-def _load(spark: SparkSession, load: "partial[DataFrame]") -> DataFrame:
+def _with_file_names(frame: DataFrame, files: Sequence[FilePart], label: str | None) -> DataFrame:
+    if label is None:
+        return frame
+    if not files:
+        raise InputError("A table's files are no classes: leave out --label-from-filename.")
+    stems = {file.path.rpartition("/")[2]: file.stem for file in files}
+    name = F.url_decode(F.replace(F.col("_metadata.file_name"), F.lit("+"), F.lit("%2B")))
+    return frame.withColumn(label, F.create_map(*map(F.lit, chain(*stems.items())))[name])
+
+
+def _load(spark: SparkSession, load: Callable[[], DataFrame]) -> DataFrame:
     try:
         return load()
     except AnalysisException as error:

@@ -1,21 +1,25 @@
 """What a command works with: its flags, Spark, its input and its output."""
 
+import shutil
+import sys
+import tempfile
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
-from pyspark.sql import SparkSession
-
-import ldaspark
-from ldaspark.cli.inputs import Input, InputOptions, open_files, open_table
+from ldaspark.cli.engine import Engine
+from ldaspark.cli.inputs import Input, open_files, open_table
 from ldaspark.cli.session import LazySession
-from ldaspark.engine.writing import check_apart
 from ldaspark.errors import InputError
-from ldaspark.files.places import Place, locate
+from ldaspark.files.places import Place, check_apart
 from ldaspark.files.publish import Obstacle, check_destination
-from ldaspark.store import folders, stored
+from ldaspark.ml import access
+from ldaspark.ml.model import DiscriminantModel
+from ldaspark.ml.statistics import ClassStatistics
+from ldaspark.store import folders
+from ldaspark.tables.formats import ReadOptions
 from ldaspark.tables.text.options import TextOptions
 
 
@@ -31,12 +35,8 @@ GATE_FAILED = 3
 
 class Job:
     def __init__(self, args: Namespace, session: LazySession) -> None:
-        self.args, self._session = args, session
+        self.args, self.engine, self._session = args, Engine(args, session), session
         self._inputs: list[Place] = []
-
-    @property
-    def spark(self) -> SparkSession:
-        return self._session.spark
 
     def require(self, *flags: str) -> None:
         """These are not argparse's required flags, as a config file may give them."""
@@ -64,32 +64,43 @@ class Job:
             not_missing=tuple(args.not_missing),
             expected=(label, *expected),
         )
-        options = InputOptions(
-            args.format, args.reader, label if args.label_from_filename else None, text, slots
-        )
-        source = (
-            open_table(self.spark, args.table)
-            if args.table
-            else open_files(self.spark, args.input, options)
-        )
+        options = ReadOptions(text, label if args.label_from_filename else None, slots)
+        if args.table:
+            source = open_table(self.engine, args.table)
+        else:
+            paths = [self._standard_input if path == "-" else path for path in args.input]
+            source = open_files(self.engine, paths, args.format, args.reader, options)
         self._inputs += source.places
         return source
 
-    def load(self, path: str, kind: str) -> Any:
-        """A stored model of any method, or stored statistics."""
-        place = locate(path, self.spark)
-        self._inputs.append(place)
-        content = stored.load(folders.FileFolder(place), kind)
-        return getattr(ldaspark, content.class_name)._restore(content)
+    def load_model(self, path: str) -> DiscriminantModel[Any]:
+        return access.load_model(self._stored(path))
+
+    def load_statistics(self, path: str) -> ClassStatistics:
+        return access.load_statistics(self._stored(path))
 
     def destination(self, path: str, holds: str | Obstacle) -> Place:
         """Check, before the work starts, that a result of this kind may be written there."""
-        place = locate(path, self.spark)
+        place = self.engine.locate(path)
         check_apart(place, self._inputs)
         obstacle = partial(folders.obstacle, holds) if isinstance(holds, str) else holds
         check_destination(place, bool(self.args.overwrite), obstacle)
         return place
 
-    def save(self, value: Any, place: Place) -> None:
-        writer = value.write().session(self.spark)
+    def save(self, value: DiscriminantModel[Any] | ClassStatistics, place: Place) -> None:
+        writer = (
+            value.write().session(self.engine.spark()) if self.engine.uses_spark else value.write()
+        )
         (writer.overwrite() if self.args.overwrite else writer).save(place.uri)
+
+    def _stored(self, path: str) -> folders.FileFolder:
+        self._inputs.append(place := self.engine.locate(path))
+        return folders.FileFolder(place)
+
+    @cached_property
+    def _standard_input(self) -> str:
+        """A copy on disk, since a job reads its input more than once."""
+        folder = self._session.enter_context(tempfile.TemporaryDirectory(prefix="ldaspark-"))
+        with open(path := f"{folder}/stdin", "wb") as copy:
+            shutil.copyfileobj(sys.stdin.buffer, copy)
+        return f"file:{path}"

@@ -1,4 +1,4 @@
-"""The `ldaspark` command: parse, start Spark, run one job, print its result."""
+"""The `ldaspark` command: parse, run one job, print its result."""
 
 import json
 import sys
@@ -22,7 +22,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = parse(arguments)
         verbose = args.verbose
         with console.messages(args.quiet), LazySession(args) as session:
-            result = args.run(Job(args, session))
+            job = Job(args, session)
+            result, engine = args.run(job), job.engine.runner.name
     except (TerminatedError, KeyboardInterrupt) as stop:
         console.say("Stopped.")
         return 143 if isinstance(stop, TerminatedError) else 130
@@ -36,5 +37,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             f"failed: {console.root_cause(error)}" + "\nPass --verbose for more." * (not verbose)
         )
         return FAILURE
-    print(json.dumps(console.plain(result.facts)) if args.json else console.printable(result.text))
+    facts = {**result.facts, "engine": engine}
+    console.show(json.dumps(console.plain(facts)) if args.json else console.printable(result.text))
     return result.exit_code

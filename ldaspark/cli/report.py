@@ -30,12 +30,12 @@ def run(job: Job) -> Result:
     job.require("model", "input", "output")
     from ldaspark.report.api import Report, report_obstacle  # needs matplotlib, which is an extra
 
-    model = job.load(args.model, "model")
+    model = job.load_model(args.model)
     prepared = for_model(job, model, labelled=True, weight=args.weight)
     place = job.destination(args.output, report_obstacle)
     model.setParams(**prepared.params, handleInvalid="skip")
     report = Report(model, prepared.table, compare=bool(args.rivals), seed=args.seed)
-    prepared.check_skipped(report._origin, args)
+    prepared.check_skipped(report.evaluation.origin, args)
     report.save(place.uri, overwrite=bool(args.overwrite))
     text = "\n".join([*report.findings, "", f"Saved the report to {place}"])
     return Result(text, {"output": str(place), "findings": report.findings})

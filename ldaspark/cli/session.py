@@ -11,7 +11,7 @@ import threading
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -21,8 +21,6 @@ from pyspark.sql import SparkSession
 
 from ldaspark.cli.console import task_meter
 from ldaspark.errors import InputError
-
-log = logging.getLogger("ldaspark")
 
 _LOCAL_DEFAULTS = {
     "spark.driver.host": "127.0.0.1",
@@ -60,7 +58,6 @@ class LazySession(ExitStack):
         if "PYSPARK_GATEWAY_PORT" in os.environ:  # under spark-submit
             SparkContext._ensure_initialized()
         else:
-            log.info("Starting Spark")
             self._launch_jvm()
         conf = SparkConf()
         for key, value in {**_defaults(conf, args), **_given(args)}.items():
@@ -69,7 +66,7 @@ class LazySession(ExitStack):
         spark = SparkSession.builder.config(conf=conf).getOrCreate()
         self.callback(_stop, spark)
         if not args.quiet:
-            self.enter_context(task_meter(spark.sparkContext))
+            self.enter_context(task_meter(partial(_progress, spark.sparkContext)))
         return spark
 
     def __exit__(self, *details: Any) -> None:
@@ -104,6 +101,12 @@ class LazySession(ExitStack):
             said = " ".join([line for line in lines if not line.startswith(("\t", "WARNING"))][:3])
             raise OSError(f"Spark did not start: {said or error}") from error
         self.callback(_end_jvm, SparkContext._gateway)
+
+
+def _progress(context: SparkContext) -> tuple[int, int]:
+    tracker = context.statusTracker()
+    stages = [stage for stage in map(tracker.getStageInfo, tracker.getActiveStageIds()) if stage]
+    return sum(s.numCompletedTasks for s in stages), sum(s.numTasks for s in stages)
 
 
 def _is_local(conf: SparkConf) -> bool:

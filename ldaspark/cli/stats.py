@@ -4,11 +4,13 @@ from argparse import ArgumentParser, BooleanOptionalAction
 from collections.abc import Sequence
 
 from ldaspark.cli import flags
+from ldaspark.cli.checks import check_lone_classes
 from ldaspark.cli.console import table
 from ldaspark.cli.job import GATE_FAILED, Job, Result
 from ldaspark.cli.roles import for_training
 from ldaspark.core.labels import label_text
 from ldaspark.errors import InputError, counted, listing
+from ldaspark.ml.access import summarised_of
 from ldaspark.ml.params import InputParams
 from ldaspark.ml.statistics import ClassStatistics
 
@@ -48,6 +50,7 @@ def run(job: Job) -> Result:
     statistics = ClassStatistics.compute(prepared.table, perClass=args.per_class, **params)
     origin = statistics.origin
     prepared.check_skipped(origin, args)
+    check_lone_classes(summarised_of(statistics).moments)
     job.save(statistics, place)
     facts = {
         "output": str(place),
@@ -67,9 +70,9 @@ def run(job: Job) -> Result:
 
 
 def merged_statistics(job: Job, paths: Sequence[str]) -> ClassStatistics:
-    total: ClassStatistics = job.load(paths[0], "statistics")
+    total = job.load_statistics(paths[0])
     for path in paths[1:]:
-        part = job.load(path, "statistics")
+        part = job.load_statistics(path)
         try:
             total += part
         except InputError as error:
@@ -80,7 +83,7 @@ def merged_statistics(job: Job, paths: Sequence[str]) -> ClassStatistics:
 
 
 def _compare(job: Job) -> Result:
-    before, after = (job.load(path, "statistics") for path in job.args.compare)
+    before, after = (job.load_statistics(path) for path in job.args.compare)
     drift, limit = before.compare(after), job.args.max_drift
     measures = {"shares": drift.shares, "means": drift.means, "covariance": drift.covariance}
     moved = f" (class {label_text(drift.movedClass)}, mostly in {drift.movedFeature})" * bool(

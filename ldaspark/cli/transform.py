@@ -6,12 +6,12 @@ from dataclasses import replace
 from ldaspark.cli import flags
 from ldaspark.cli.job import Job, Result
 from ldaspark.cli.roles import for_model
-from ldaspark.engine.tables import DirectSource
+from ldaspark.engine.tables import Scan
 from ldaspark.engine.writing import Destination, format_for, scores_obstacle, write_scores
 from ldaspark.errors import counted, warn
+from ldaspark.ml.access import scores_of
 from ldaspark.ml.inputs import made_now
-from ldaspark.tables.columns import find_column
-from ldaspark.tables.text.source import DelimitedSource
+from ldaspark.tables.text.delimited import DelimitedSource
 
 USAGE = "--model DIR --input PATH... --output PATH"
 _OUTPUT_PARAMS = ["outputCol", "predictionCol", "probabilityCol", "rawPredictionCol", "distanceCol"]
@@ -36,7 +36,7 @@ def add_flags(parser: ArgumentParser) -> None:
 def run(job: Job) -> Result:
     args = job.args
     job.require("model", "input", "output")
-    model = job.load(args.model, "model")
+    model = job.load_model(args.model)
     prepared = for_model(job, model, labelled=False)
     place = job.destination(args.output, scores_obstacle)
     kind = format_for(place, args.output_format)
@@ -44,13 +44,10 @@ def run(job: Job) -> Result:
     params = flags.given_params(args, type(model))
     model.setParams(**prepared.params | defaults | params)
 
-    table, kept = prepared.table, None
-    if isinstance(table, DelimitedSource):
-        table = replace(table, verbatim=kind == "csv")
-    if args.keep is not None:
-        kept = list(dict.fromkeys(find_column(table.columns, name, "kept") for name in args.keep))
-        table = table.keep(*kept) if isinstance(table, DirectSource) else table
-    scored = model._transform(table, as_vectors=False, kept=kept)
+    table = prepared.table
+    if isinstance(table, Scan) and isinstance(table.source, DelimitedSource):
+        table = replace(table, source=replace(table.source, verbatim=kind == "csv"))
+    scored = scores_of(model, table if args.keep is None else table.keep(*args.keep))
 
     record = {
         "model": args.model,
@@ -59,7 +56,7 @@ def run(job: Job) -> Result:
         **made_now(),
     }
     to = Destination(place, kind, bool(args.single_file), bool(args.overwrite))
-    counts = write_scores(scored, model._outputs(), model._rule, to, record)
+    counts = write_scores(scored, to, record)
     if counts["unscored_rows"]:
         warn(f"{counted(counts['unscored_rows'], 'row')} with invalid features got null outputs.")
     facts = {**counts, "output": str(place), "format": kind, "reader": prepared.source.reader}

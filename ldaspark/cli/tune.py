@@ -10,6 +10,8 @@ from ldaspark.cli.fit import saved
 from ldaspark.cli.job import Job, Result
 from ldaspark.cli.roles import for_training
 from ldaspark.core.analysis.tuning import METRICS
+from ldaspark.ml.access import fitted_of
+from ldaspark.ml.estimator import GaussianEstimator
 from ldaspark.ml.tuning import DiscriminantTuner
 
 USAGE = "--input PATH... --label COL --model DIR"
@@ -54,13 +56,14 @@ def run(job: Job) -> Result:
     prepared = for_training(job, args.fold_col)
     place = job.destination(args.model, "model")
     estimator = kind(**prepared.params | params)
+    assert isinstance(estimator, GaussianEstimator)
     options = {"numFolds": args.folds, "foldCol": args.fold_col, "metric": args.metric}
-    result = DiscriminantTuner(estimator, grid, seed=estimator.getSeed(), **options).fit(
+    result = DiscriminantTuner(estimator, grid, seed=params.get("seed", 0), **options).fit(
         prepared.table
     )
     prepared.check_skipped(result.bestModel.origin, args)
 
-    trials, rows = result.bestModel._fitted.trials, []
+    trials, rows = fitted_of(result.bestModel).trials, []
     shown = [m for m, field in METRICS.items() if any(vars(t)[field] is not None for t in trials)]
     for trial in trials:
         mark = "best" if trial.params == result.bestParams else "singular" * bool(trial.failure)

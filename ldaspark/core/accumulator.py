@@ -6,8 +6,8 @@ from operator import add
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.blas import dsyrk
 
+from ldaspark.core.blas import add_products
 from ldaspark.core.data import Array, Block, Data, Label, rows_by_code, take_rows
 from ldaspark.core.keys import row_keys
 from ldaspark.core.moments import (
@@ -183,8 +183,7 @@ def _update(scatter: Array, sign: float, rows: Array) -> None:
     if scatter.ndim == 1:
         scatter += sign * np.einsum("ij,ij->j", rows, rows)
     else:
-        by_column = rows.flags.f_contiguous
-        dsyrk(sign, rows if by_column else rows.T, 1.0, scatter, by_column, overwrite_c=True)
+        add_products(scatter, sign, rows)
 
 
 def _mirrored(upper: Array) -> Array:

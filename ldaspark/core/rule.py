@@ -13,7 +13,8 @@ from ldaspark.core.moments import Moments
 from ldaspark.core.selection import SelectionStep
 from ldaspark.errors import InputError, listing
 
-Priors: TypeAlias = Sequence[float] | Mapping[Label, float] | str | None
+Priors: TypeAlias = Sequence[float] | Array | Mapping[Label, float] | str | None
+Costs: TypeAlias = Sequence[Sequence[float]] | Array
 
 CLASSIFYING = frozenset({"rawPrediction", "probability", "prediction"})
 
@@ -79,7 +80,7 @@ class Rule(ABC):
         with np.errstate(divide="ignore"):
             return np.log(self.priors)
 
-    def with_costs(self, costs: Sequence[Sequence[float]] | None) -> Self:
+    def with_costs(self, costs: Costs | None) -> Self:
         return replace(self, costs=None if costs is None else checked_costs(costs, self.classes))
 
 
@@ -107,7 +108,7 @@ def log_softmax(scores: Array) -> Array:
     return shifted - np.log(np.exp(shifted).sum(axis=1, keepdims=True))
 
 
-def checked_costs(costs: Sequence[Sequence[float]], classes: Sequence[Label]) -> Array:
+def checked_costs(costs: Costs, classes: Sequence[Label]) -> Array:
     size = len(classes)
     if len(costs) != size or any(len(row) != size for row in costs):
         raise InputError(

@@ -2,26 +2,27 @@
 
 import logging
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from operator import add
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ldaspark.core.data import Block, T
+from ldaspark.core.data import Block, Label, T
 from ldaspark.core.moments import MAX_FEATURES
-from ldaspark.engine.failures import explained
-from ldaspark.engine.runtime import Partitions, described
-from ldaspark.engine.tables import Table, read_batches
-from ldaspark.errors import InputError, counted
+from ldaspark.engine.runner import Partitions, merged
+from ldaspark.engine.tables import Table
+from ldaspark.errors import InputError, counted, warn
 from ldaspark.tables.blocks import NEGATIVE, BlockReader, Roles, Tally, usual_length
 from ldaspark.tables.layout import Layout
 from ldaspark.tables.matrices import describe_faults
+from ldaspark.tables.values import level_texts
 
 log = logging.getLogger("ldaspark")
 
@@ -41,13 +42,19 @@ class _Partial:
 class Rows:
     """The labelled rows of a table, as the `Data` that the mathematics reads."""
 
-    def __init__(self, table: Table, roles: Roles, skip_invalid: bool, depth: int = 2) -> None:
-        if getattr(table, "isStreaming", False):
-            raise InputError("A streaming DataFrame can be transformed, but not fitted on.")
+    def __init__(
+        self,
+        table: Table,
+        roles: Roles,
+        skip_invalid: bool,
+        depth: int = 2,
+        is_training: bool = True,
+    ) -> None:
+        self._is_training = is_training
         self._table, self._roles = table, roles
         self._skip_invalid, self._depth = skip_invalid, depth
-        self._batches = read_batches(table, roles.layout, roles.extras)
-        self._is_cached = False
+        self._batches = table.batches(roles.layout, roles.extras)
+        self._is_cached = table.is_quick
         self.tally = Tally()  # of the latest pass
 
     @property
@@ -59,9 +66,10 @@ class Rows:
         return self.layout.names
 
     def count(self) -> int:
-        labels = read_batches(self._table, Layout(()), [self._roles.label])
-        with explained(), described(self._table.sparkSession, "row count"):
-            return labels.map(lambda batches: iter([sum(map(len, batches))])).reduce(add) or 0
+        labels = self._table.batches(Layout(()), [self._roles.label])
+        return (
+            labels.map(lambda batches: iter([sum(map(len, batches))])).reduce(add, "row count") or 0
+        )
 
     def blocks(self) -> Partitions:
         """The valid rows, after a first pass, for work that is not an aggregation."""
@@ -70,14 +78,13 @@ class Rows:
 
     def stream(self, purpose: str) -> Iterator[Block]:
         log.info("Reading the rows: %s", purpose)
-        with explained(), described(self._table.sparkSession, purpose):
-            yield from self.blocks()
+        return self.blocks().stream(purpose)
 
     def choose(self, features: Sequence[int]) -> "Rows":
         # Every column is still read, so that the same rows are valid.
         roles = replace(self._roles, layout=replace(self.layout, chosen=tuple(features)))
-        chosen = Rows(self._table, roles, self._skip_invalid, self._depth)
-        chosen._batches, chosen._is_cached = self._batches, self._is_cached
+        chosen = copy(self)
+        chosen._roles = roles
         return chosen
 
     @contextmanager
@@ -103,8 +110,7 @@ class Rows:
         log.info("Reading the rows: %s", purpose)
         width = MAX_FEATURES if self.layout.numbers is None else len(self.names)
         partials = self._batches.map(partial(_summarise, self._roles, summarise))
-        with explained(), described(self._table.sparkSession, purpose):
-            found = partials.reduce(partial(_merge, merge), self._depth, 8 * cells(width))
+        found = partials.reduce(partial(_merge, merge), purpose, self._depth, 8 * cells(width))
         found = found or _Partial()
 
         if found.tally.lengths:
@@ -114,9 +120,20 @@ class Rows:
                 return self.aggregate(summarise, merge, purpose, cells)
         if found.refusal:
             raise found.refusal
-        self.tally = found.tally
+        is_first, self.tally = not self.tally.used, found.tally
         self._check_tally()
+        if is_first and (lost := self.tally.lost_classes):
+            self._report_lost(lost)
         return found.value
+
+    def _report_lost(self, lost: Mapping[Label, str]) -> None:
+        causes = (
+            f"{label!r}, for its column {column!r}" for label, column in islice(lost.items(), 8)
+        )
+        message = f"Every row is skipped of the class {'; and of '.join(causes)}."
+        if self._is_training and len(self.tally.classes) < 2:
+            raise InputError(f"{message} That leaves one class. Mend the column, or leave it out.")
+        warn(message)
 
     def _check_tally(self) -> None:
         tally, weight = self.tally, self._roles.weight
@@ -140,23 +157,38 @@ def find_levels(table: Table, columns: Sequence[str]) -> dict[str, tuple[str, ..
     if not columns:
         return {}
     log.info("Reading the rows: levels of the categories")
-    levels = read_batches(table, Layout(()), columns).map(_levels_of)
-    with explained(), described(table.sparkSession, "levels of the categories"):
-        found = levels.reduce(_merge_levels) or [set() for _ in columns]
+    found = distinct_values(table, columns, MAX_LEVELS, "levels of the categories")[0]
     for name, values in zip(columns, found, strict=True):
         if len(values) > MAX_LEVELS:
             raise InputError(f"The category {name!r} has more than {MAX_LEVELS:,} levels.")
     return {name: tuple(sorted(values)) for name, values in zip(columns, found, strict=True)}
 
 
-def _levels_of(batches: Iterator[pa.RecordBatch]) -> Iterator[list[set[str]]]:
+def distinct_values(
+    table: Table, columns: Sequence[str], most: int, purpose: str
+) -> tuple[list[set[str]], int]:
+    """Each column's values as text, until there are more than `most`; and the number of rows."""
+    merge = partial(_merge_values, most)
+    values = table.batches(Layout(()), columns).map(partial(_values_of, most))
+    return values.map(partial(merged, merge)).reduce(merge, purpose) or (
+        [set() for _ in columns],
+        0,
+    )
+
+
+def _values_of(
+    most: int, batches: Iterator[pa.RecordBatch]
+) -> Iterator[tuple[list[set[str]], int]]:
     for batch in batches:
-        distinct = (pc.unique(column.cast(pa.string()).drop_null()) for column in batch.columns)
-        yield [set(values[: MAX_LEVELS + 1].to_pylist()) for values in distinct]
+        distinct = (level_texts(pc.unique(column)).drop_null() for column in batch.columns)
+        yield [set(values[: most + 1].to_pylist()) for values in distinct], len(batch)
 
 
-def _merge_levels(left: list[set[str]], right: list[set[str]]) -> list[set[str]]:
-    return [a if len(a) > MAX_LEVELS else a | b for a, b in zip(left, right, strict=True)]
+def _merge_values(
+    most: int, left: tuple[list[set[str]], int], right: tuple[list[set[str]], int]
+) -> tuple[list[set[str]], int]:
+    pairs = zip(left[0], right[0], strict=True)
+    return [a if len(a) > most or b <= a else a | b for a, b in pairs], left[1] + right[1]
 
 
 def _summarise(

@@ -1,101 +1,90 @@
-"""The one scorer: add a rule's outputs to a table, lazily."""
+"""Adding a scorer's outputs to a table: lazily on Spark, and at once for a table in memory."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from operator import add
+from typing import Any
 
+import pyarrow as pa
 from pyspark.ml.functions import array_to_vector
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql import types as T
 
-from ldaspark.core.labels import label_kind
-from ldaspark.core.rule import Rule
-from ldaspark.engine.runtime import share
+from ldaspark.engine.frames import Frame, column, numbered
+from ldaspark.engine.in_process import InProcess
+from ldaspark.engine.runner import Partitions
 from ldaspark.engine.scorer import Scorer
-from ldaspark.engine.tables import DirectSource, Table, addressable, column, number_parts
-from ldaspark.engine.udf import scoring_udf, udf_outputs
+from ldaspark.engine.spark import SparkPartitions
+from ldaspark.engine.tables import Scan, Table
+from ldaspark.engine.udf import SCORES, with_udf_outputs
 from ldaspark.errors import InputError, listing
-from ldaspark.tables.layout import Layout
-
-_SCORES = "_ldaspark_scores"
-_LABEL_TYPES = {"text": T.StringType(), "boolean": T.BooleanType(), "numeric": T.DoubleType()}
-
-# A frame, the names in it of the columns that pass through, and a column for each output.
-_Scored = tuple[DataFrame, list[str], list[Column]]
+from ldaspark.tables.memory import is_pandas, memory_source
 
 
-def score(
-    table: Table,
-    rule: Rule,
-    layout: Layout,
-    outputs: Mapping[str, str],
-    handle_invalid: str,
-    as_vectors: bool = True,
-    kept: Sequence[str] | None = None,
-) -> DataFrame:
-    """Add a column for each of `outputs`, which maps what the rule computes to a column name.
+@dataclass(frozen=True)
+class Scored:
+    """Lazy batches of the columns that pass through, and then the outputs."""
 
-    Of a DataFrame, `kept` columns pass through, by default all; a direct source knows its own.
-    """
-    if isinstance(table, DirectSource):
-        kept = [field.name for field in table.kept]
-        table = table if (frame := table.fallback()) is None else frame
-    kept = table.columns if kept is None else list(kept)
-    _check_names(kept, list(outputs.values()))
-    scorer = Scorer(rule.trimmed(outputs), layout, tuple(outputs), handle_invalid == "error")
-    types = [_type_of(output, rule) for output in outputs]
-    if isinstance(table, DirectSource):
-        frame, passed, values = _score_directly(table, scorer, types)
+    batches: Partitions
+    fields: pa.Schema
+    scorer: Scorer
+
+
+def score(table: Table, scorer: Scorer) -> Scored:
+    if isinstance(table, Frame):
+        frame = Frame(score_frame(table, scorer, as_vectors=False))
+        renamed = frame.frame.toDF(*numbered(frame.fields).names)
+        return Scored(table.runner.over(renamed), frame.fields, scorer)
+    assert isinstance(table, Scan)
+    kept = table.source.kept
+    _check_names([field.name for field in kept], scorer)
+    step = scorer.sent(table.runner, Scorer.score_beside_kept)
+    batches = table.batches(scorer.layout, with_kept=True).map(step)
+    return Scored(batches, pa.schema([*kept, *scorer.fields]), scorer)
+
+
+def score_frame(table: Table, scorer: Scorer, as_vectors: bool = True) -> DataFrame:
+    if isinstance(table, Frame):
+        _check_names(table.columns if table.kept is None else table.kept, scorer)
+        frame, passed, values = with_udf_outputs(table, scorer)
     else:
-        frame, passed, values = _score_in_udf(table, scorer, types, kept, handle_invalid == "skip")
-    if handle_invalid == "skip":
-        frame = frame.where(values[0].isNotNull())
-
+        scored = score(table, scorer)
+        assert isinstance(scored.batches, SparkPartitions)
+        frame, first = (
+            scored.batches.to_frame(numbered(scored.fields)),
+            len(scored.fields) - len(scorer.outputs),
+        )
+        passed = [column(f"c{n}").alias(name) for n, name in enumerate(scored.fields.names[:first])]
+        values = [column(f"c{n}") for n in range(first, len(scored.fields))]
     results = [
         _vector(value, name, size) if as_vectors and size else value.alias(name)
-        for value, name, size in zip(values, outputs.values(), scorer.sizes, strict=True)
+        for value, name, size in zip(values, scorer.outputs.values(), scorer.sizes, strict=True)
     ]
-    if [*kept, _SCORES] == frame.columns:  # unrenamed, so that the caller's references still hold
-        return frame.select("*", *results).drop(_SCORES)
-    renamed = (column(name).alias(original) for name, original in zip(passed, kept, strict=True))
-    return frame.select(*renamed, *results)
+    return (
+        frame.select(*passed, *results)
+        if passed is not None
+        else frame.select("*", *results).drop(SCORES)
+    )
 
 
-def _score_directly(source: DirectSource, scorer: Scorer, types: list[T.DataType]) -> _Scored:
-    schema = T.StructType()
-    for field in source.kept:
-        schema.add(f"c{len(schema)}", field.dataType, True, field.metadata)
-    passed = schema.fieldNames()
-    for kind in types:
-        schema.add(f"c{len(schema)}", kind)
-    fetch = share(source.sparkSession, scorer)
-    batches = source.batches(scorer.layout.inputs, with_kept=True)
-    frame = batches.map(lambda values: fetch().score_beside_kept(values)).to_frame(schema)
-    return frame, passed, [F.col(name) for name in schema.names[len(passed) :]]
-
-
-def _score_in_udf(
-    original: DataFrame, scorer: Scorer, types: list[T.DataType], kept: list[str], filtered: bool
-) -> _Scored:
-    frame, names = addressable(original)
-    layout = scorer.layout
-    inputs = number_parts(original.schema, names, layout)
-    inputs += [column(names[name]).cast("string") for name in layout.levels]
-    udf = scoring_udf(frame.sparkSession, scorer, types)
-    if filtered:
-        udf = udf.asNondeterministic()  # or Spark would run it once to filter and once to select
-
-    # Spark 4.3 fails on a pandas UDF straight over a columnar scan with a vector column. A filter
-    # that is always true, yet too opaque to be optimised away, puts a row-based step between.
-    if '"udt"' in frame.schema.json():
-        frame = frame.where(F.abs(column(names[layout.inputs[0]]).isNull().cast("int")) < 2)
-    passed = frame.columns if kept == original.columns else [names[name] for name in kept]
-    return frame.withColumn(_SCORES, udf(*inputs)), passed, udf_outputs(F.col(_SCORES), scorer)
-
-
-def _type_of(output: str, rule: Rule) -> T.DataType:
-    if output == "prediction":
-        return _LABEL_TYPES[label_kind(rule.classes[0])]
-    return T.DoubleType() if output == "distance" else T.ArrayType(T.DoubleType())
+def score_in_memory(dataset: Any, table: pa.Table, scorer: Scorer) -> Any:
+    """pandas comes back as pandas with its index, and all else as a pyarrow Table."""
+    _check_names(table.column_names, scorer)
+    keeping = replace(scorer, invalid="keep") if scorer.invalid == "skip" else scorer
+    scored = score(Scan(memory_source(table), InProcess()).keep(), keeping)
+    batches = scored.batches.map(lambda batches: iter([list(batches)])).reduce(add, "scores") or []
+    outputs = pa.Table.from_batches(
+        [pa.record_batch(b.columns, schema=scored.fields) for b in batches], scored.fields
+    )
+    wanted = outputs.column(0).is_valid()
+    if is_pandas(dataset):
+        result = dataset.assign(**{name: outputs[name].to_numpy() for name in outputs.column_names})
+        return result[wanted.to_numpy()] if scorer.invalid == "skip" else result
+    result = pa.table(
+        [*table.columns, *outputs.columns],
+        schema=pa.schema([*table.schema, *outputs.schema], table.schema.metadata),
+    )
+    return result.filter(wanted) if scorer.invalid == "skip" else result
 
 
 def _vector(values: Column, name: str, size: int) -> Column:
@@ -103,8 +92,8 @@ def _vector(values: Column, name: str, size: int) -> Column:
     return vectors.alias(name, metadata={"ml_attr": {"num_attrs": size}})
 
 
-def _check_names(existing: Sequence[str], added: Sequence[str]) -> None:
-    if not added:
+def _check_names(existing: Sequence[str], scorer: Scorer) -> None:
+    if not (added := list(scorer.outputs.values())):
         raise InputError("Every output column's name is empty, so there is nothing to add.")
     lowered = [name.lower() for name in (*existing, *added)]
     if clashes := [name for name in added if lowered.count(name.lower()) > 1]:

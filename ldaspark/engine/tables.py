@@ -1,124 +1,80 @@
-"""The two kinds of table, a DataFrame and a direct source, as partitions of Arrow batches."""
+"""A table is columns, and a runner that can bring them to Python as Arrow batches."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
-from typing import Any, Self, TypeAlias
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame, SparkSession
-from pyspark.sql import functions as F
-from pyspark.sql import types as T
 
-from ldaspark.engine.runtime import Partitions
-from ldaspark.errors import InputError
-from ldaspark.tables.columns import find_column
+from ldaspark.engine.runner import Partitions, Runner
 from ldaspark.tables.layout import Layout
-from ldaspark.tables.matrices import VECTOR_PARTS
+from ldaspark.tables.source import Request, Source
 
 
-class DirectSource(ABC):
-    """Files that the executors' Python decodes itself, so their values stay out of the JVM."""
+class Table(ABC):
+    runner: Runner
 
-    sparkSession: SparkSession
-    schema: T.StructType
-    paths: Sequence[str]
-    _kept: Sequence[str] | None
+    @property
+    @abstractmethod
+    def fields(self) -> pa.Schema: ...
 
     @property
     def columns(self) -> list[str]:
-        return self.schema.names
-
-    def keep(self, *columns: str) -> Self:
-        """The same source, of which `transform` passes only these columns through."""
-        kept = [find_column(self.columns, name, "kept") for name in columns]
-        return replace(self, _kept=list(dict.fromkeys(kept)))  # type: ignore[type-var]
-
-    @abstractmethod
-    def batches(self, columns: Sequence[str], with_kept: bool = False) -> Partitions:
-        """Batches of these columns, followed on request by those of `kept`."""
+        return list(self.fields.names)
 
     @property
     @abstractmethod
-    def kept(self) -> list[T.StructField]:
-        """The columns that scoring passes through."""
+    def inputs(self) -> list[str]:
+        """The paths behind it, as far as they are known."""
 
-    def sample(self, name: str, rows: int) -> tuple[list[Any], bool]:
-        """Some first values of a column, read on the driver, and whether they are all."""
-        return [], False
+    @property
+    def is_quick(self) -> bool:
+        """Whether reading it again costs less than a cache would."""
+        return False
 
-    def fallback(self) -> DataFrame | None:
-        """The same rows by Spark's reader, if only that can pass the kept columns through."""
-        return None
+    @abstractmethod
+    def keep(self, *columns: str) -> Self:
+        """The same table, of which `transform` passes only these columns through."""
 
+    @abstractmethod
+    def batches(self, layout: Layout, extras: Sequence[str] = ()) -> Partitions:
+        """The layout's numbers (as columns, or as one packed), its categories, then `extras`."""
 
-Table: TypeAlias = DataFrame | DirectSource
-
-
-def check_table(table: object) -> None:
-    if not (hasattr(table, "sparkSession") and hasattr(table, "schema")):
-        raise InputError(
-            f"Expected a Spark DataFrame or scan_parquet(...), not a {type(table).__name__}."
-        )
-
-
-def input_paths(table: Table) -> list[str]:
-    """The files behind a table, as far as Spark can tell."""
-    return list(table.paths) if isinstance(table, DirectSource) else sorted(table.inputFiles())
+    @abstractmethod
+    def sample(self, names: Sequence[str], rows: int) -> tuple[pa.Table, bool]:
+        """Some first rows on the driver, and whether they are all."""
 
 
-def read_batches(table: Table, layout: Layout, extras: Sequence[str] = ()) -> Partitions:
-    """Batches of the layout's inputs, then `extras`."""
-    if isinstance(table, DirectSource):
-        return table.batches([*layout.inputs, *extras])
-    frame, names = addressable(table)
-    parts = number_parts(table.schema, names, layout)
-    is_vector = len(parts) > 1
-    parts += [column(names[name]) for name in (*layout.levels, *extras)]
-    chosen = frame.select(*(part.alias(f"c{place}") for place, part in enumerate(parts)))
-    batches = Partitions(table.sparkSession, chosen)
-    return batches.map(_with_whole_vectors) if is_vector else batches
+@dataclass(frozen=True, eq=False)
+class Scan(Table):
+    """Files or memory that Python decodes itself, so that values never cross a JVM."""
 
+    source: Source = field(repr=False)
+    runner: Runner = field(repr=False)
+    paths: Sequence[str] = ()
 
-def _with_whole_vectors(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    """A vector's parts cross as columns, because the JVM pays for a struct on every row."""
-    for batch in batches:
-        vectors = pa.StructArray.from_arrays(batch.columns[:3], VECTOR_PARTS)
-        yield pa.record_batch([vectors, *batch.columns[3:]], batch.schema.names[2:])
+    @property
+    def fields(self) -> pa.Schema:
+        return self.source.schema
 
+    @property
+    def inputs(self) -> list[str]:
+        return list(self.paths)
 
-def number_parts(schema: T.StructType, names: Mapping[str, str], layout: Layout) -> list[Column]:
-    """The numbers in the form that crosses to Python fastest: one array, or a vector's parts."""
-    if not layout.columns:
-        return []
-    if not layout.packed:
-        cells = ", ".join(f"double({quoted(names[name])})" for name in layout.columns)
-        return [F.expr(f"array({cells})")]
-    (name,) = layout.columns
-    kind = schema[name].dataType
-    if not isinstance(kind, T.UserDefinedType):
-        floating = isinstance(getattr(kind, "elementType", None), T.DoubleType | T.FloatType)
-        return [column(names[name]) if floating else column(names[name]).cast("array<double>")]
-    # The cast changes nothing and is optimised away, but without it Spark cannot find the fields.
-    vector = F.unwrap_udt(column(names[name])).cast(kind.sqlType())
-    # Spark's Arrow writer is three times slower on null lists than on empty ones.
-    indices = F.coalesce(vector["indices"], F.array().cast("array<int>"))
-    return [vector["values"], indices, vector["size"]]
+    @property
+    def is_quick(self) -> bool:
+        return self.source.is_quick
 
+    def keep(self, *columns: str) -> Self:
+        return replace(self, source=self.source.keeping(columns))
 
-def addressable(frame: DataFrame) -> tuple[DataFrame, dict[str, str]]:
-    """The frame, renamed if Spark could not tell its columns apart, and their names in it."""
-    names = frame.columns
-    if len({name.lower() for name in names}) == len(names):
-        return frame, {name: name for name in names}
-    distinct = [f"_ldaspark_{place}" for place in range(len(names))]
-    return frame.toDF(*distinct), dict(zip(names, distinct, strict=True))
+    def batches(
+        self, layout: Layout, extras: Sequence[str] = (), with_kept: bool = False
+    ) -> Partitions:
+        kept = self.source.kept if with_kept else ()
+        request = Request(layout.columns, [*layout.levels, *extras], kept)
+        return self.runner.read(self.source.files, self.source.reader(request))
 
-
-def column(name: str) -> Column:
-    """The column of exactly this name, even if it has dots or backticks."""
-    return F.col(quoted(name))
-
-
-def quoted(name: str) -> str:
-    return "`" + name.replace("`", "``") + "`"
+    def sample(self, names: Sequence[str], rows: int) -> tuple[pa.Table, bool]:
+        return self.source.sample(names, rows)

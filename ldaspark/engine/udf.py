@@ -7,34 +7,67 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import Column, SparkSession
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from ldaspark.engine.runtime import freeze_imports, share
-from ldaspark.engine.scorer import Scorer
-from ldaspark.tables.layout import Layout
-from ldaspark.tables.matrices import VECTOR_PARTS
+from ldaspark.engine.frames import Frame, addressable, column, number_parts, spark_schema
+from ldaspark.engine.scorer import Scorer, numbered_batch
+from ldaspark.engine.spark import SparkRunner, freeze_imports
+from ldaspark.tables.types import VECTOR_PARTS
 
 # PySpark converts a returned array column row by row in Python, but a plain column at once. So an
 # array up to this size travels as a field for each element, and the JVM puts it together.
 _MOST_SPREAD = 32
+SCORES = "_ldaspark_scores"
 
 
-def scoring_udf(spark: SparkSession, scorer: Scorer, types: Sequence[T.DataType]) -> Any:
+def with_udf_outputs(
+    table: Frame, scorer: Scorer
+) -> tuple[DataFrame, list[Column] | None, list[Column]]:
+    """A frame, its columns that pass through (None for all but `SCORES`), and the outputs."""
+    (frame, names), layout = addressable(table.frame), scorer.layout
+    inputs, kinds = number_parts(table.frame.schema, names, layout), []
+    for name in layout.levels:
+        # pandas holds integers with nulls as doubles, so the longest cross as their digits.
+        is_long = (kind := table.fields.field(name).type) == pa.int64()
+        inputs.append(column(names[name]).cast("string") if is_long else column(names[name]))
+        kinds.append(pa.string() if is_long else kind)
+    udf = _scoring_udf(table.runner, scorer, kinds)
+    if scorer.invalid == "skip":
+        udf = udf.asNondeterministic()  # or Spark would run it once to filter and once to select
+
+    own = table.frame.columns if table.kept is None else table.kept
+    if frame is table.frame and table.kept is None:  # so that the caller's references still hold
+        passed = None
+    elif table.kept is None:
+        passed = [column(inner).alias(name) for inner, name in zip(frame.columns, own, strict=True)]
+    else:
+        passed = [column(names[name]).alias(name) for name in own]
+    # Spark 4.3 fails on a pandas UDF straight over a columnar scan with a vector column. A filter
+    # that is always true, yet too opaque to be optimised away, puts a row-based step between.
+    if '"udt"' in frame.schema.json():
+        frame = frame.where(F.abs(column(names[layout.inputs[0]]).isNull().cast("int")) < 2)
+    frame, values = frame.select("*", udf(*inputs).alias(SCORES)), _outputs(F.col(SCORES), scorer)
+    return frame.where(values[0].isNotNull()) if scorer.invalid == "skip" else frame, passed, values
+
+
+def _scoring_udf(runner: SparkRunner, scorer: Scorer, level_types: Sequence[pa.DataType]) -> Any:
     schema = T.StructType()
-    for output, size, kind in zip(scorer.outputs, scorer.sizes, types, strict=True):
+    for output, size, field in zip(
+        scorer.outputs, scorer.sizes, spark_schema(scorer.fields), strict=True
+    ):
         for name in _field_names(output, size):
-            schema.add(name, kind if name == output else T.DoubleType())
-    fetch = share(spark, partial(_score_series, scorer))
+            schema.add(name, field.dataType if name == output else T.DoubleType())
+    step = scorer.sent(runner, partial(_score_series, level_types))
 
     def ldaspark_score(batches: Iterator[tuple[pd.Series, ...]]) -> Iterator[pd.DataFrame]:
-        return fetch()(batches)
+        return step(batches)
 
     return F.pandas_udf(ldaspark_score, schema)  # type: ignore[call-overload]
 
 
-def udf_outputs(struct: Column, scorer: Scorer) -> list[Column]:
+def _outputs(struct: Column, scorer: Scorer) -> list[Column]:
     """The scorer's outputs, from the struct that the UDF returns."""
     columns = []
     for output, size in zip(scorer.outputs, scorer.sizes, strict=True):
@@ -53,11 +86,13 @@ def _field_names(output: str, size: int) -> list[str]:
 
 
 def _score_series(
-    scorer: Scorer, batches: Iterator[tuple[pd.Series, ...] | pd.Series]
+    level_types: Sequence[pa.DataType],
+    scorer: Scorer,
+    batches: Iterator[tuple[pd.Series, ...] | pd.Series],
 ) -> Iterator[pd.DataFrame]:
     freeze_imports()
     for series in batches:
-        batch = _to_batch(series if isinstance(series, tuple) else (series,), scorer.layout)
+        batch = _to_batch(series if isinstance(series, tuple) else (series,), level_types)
         if not len(batch):
             continue
         runs: Iterable[list[pa.Array]] = (arrays for _, arrays in scorer.score(batch))
@@ -76,14 +111,13 @@ def _score_series(
             yield pd.DataFrame(fields, copy=False)
 
 
-def _to_batch(series: Sequence[pd.Series], layout: Layout) -> pa.RecordBatch:
-    first_category = len(series) - len(layout.levels)
-    arrays = [_to_numbers(*series[:first_category])] if first_category else []
-    arrays += [pa.array(category, pa.string()) for category in series[first_category:]]
-    return pa.record_batch(arrays, [f"c{place}" for place in range(len(arrays))])
+def _to_batch(series: Sequence[pd.Series], level_types: Sequence[pa.DataType]) -> pa.RecordBatch:
+    first = len(series) - len(level_types)
+    arrays = [_to_numbers(*series[:first])] if first else []
+    return numbered_batch([*arrays, *map(pa.array, series[first:], level_types)])
 
 
-def _to_numbers(values: pd.Series, indices: Any = None, sizes: Any = None) -> pa.Array:
+def _to_numbers(values: pd.Series, indices: pd.Series = None, sizes: pd.Series = None) -> pa.Array:
     example = next((cell for cell in values if cell is not None), None)
     element = pa.float32() if getattr(example, "dtype", None) == "float32" else pa.float64()
     lists = pa.array(values.to_numpy(), pa.list_(element))

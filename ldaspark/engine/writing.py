@@ -1,27 +1,30 @@
-"""Writing scores as Parquet, JSON Lines or CSV."""
+"""Writing scores as Parquet, JSON Lines or CSV: by Spark's writer, or by this process."""
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
-from typing import Any
+from functools import partial
+from itertools import chain, islice
+from operator import add
 
-from pyspark.ml.functions import vector_to_array
-from pyspark.sql import Column, DataFrame, Observation
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import Observation
 from pyspark.sql import functions as F
-from pyspark.sql import types as T
 
-from ldaspark.core.labels import label_text
-from ldaspark.core.rule import Rule
+from ldaspark.core.data import Array
 from ldaspark.engine.failures import explained
-from ldaspark.engine.runtime import described
-from ldaspark.engine.tables import addressable, column
-from ldaspark.errors import InputError, listing
+from ldaspark.engine.frames import numbered
+from ldaspark.engine.in_process import Threads
+from ldaspark.engine.scoring import Scored
+from ldaspark.engine.spark import SparkPartitions
+from ldaspark.errors import InputError
 from ldaspark.files.listing import is_hidden
 from ldaspark.files.places import Place
 from ldaspark.files.publish import staged
-from ldaspark.tables.columns import is_text, is_vector
+from ldaspark.tables.output import Lines, write_lines, write_parquet
+from ldaspark.tables.text_output import CsvLines, JsonLines
 
 RECORD = "_ldaspark.json"
 _EXTENSIONS = {
@@ -31,8 +34,6 @@ _EXTENSIONS = {
     "jsonl": "json",
     "ndjson": "json",
 }
-# What a spreadsheet would run, unless all of it is a signed number.
-_FORMULA = r"^(?![-+][0-9.,]+([eE][-+]?[0-9]+)?$)([\t\r]|\s*[-=+@])"
 
 
 @dataclass(frozen=True)
@@ -50,21 +51,6 @@ def format_for(place: Place, given: str | None) -> str:
     return _EXTENSIONS[given] if given else _EXTENSIONS.get(extension, "parquet")
 
 
-def check_apart(output: Place, inputs: Sequence[Place]) -> None:
-    """Refuse an output that is, contains or lies inside an input, which may be a glob."""
-    parts = output.resolved().uri.split("/")
-    for source in inputs:
-        pattern = re.sub(r"\{[^{}]*\}", "*", source.resolved().uri).split("/")
-        matches, below = all(map(fnmatchcase, parts, pattern)), pattern[len(parts) :]
-        if len(below) == 1 and not re.search(r"[*?\[]", below[0]):  # as in */train.csv
-            matches = matches and (output / below[0]).exists()
-        if matches or output.contains(source) or source.contains(output):
-            raise InputError(
-                f"The output {output} is, contains or lies inside the input {source}. "
-                "Choose a path apart from the inputs."
-            )
-
-
 def scores_obstacle(place: Place) -> str | None:
     if not place.is_folder():
         return None
@@ -75,82 +61,101 @@ def scores_obstacle(place: Place) -> str | None:
     return f"also holds {stranger!r}" if stranger else None
 
 
-def write_scores(
-    scored: DataFrame,
-    outputs: Mapping[str, str],
-    rule: Rule,
-    to: Destination,
-    record: Mapping[str, Any],
-) -> dict[str, Any]:
+def write_scores(scored: Scored, to: Destination, record: Mapping[str, object]) -> dict[str, int]:
     """Write the scores with a record of how they were made, and return their row counts."""
-    frame, names = addressable(scored)
-    counts, first = Observation(), column(names[next(iter(outputs.values()))])
-    frame = frame.observe(counts, F.count(F.lit(1)).alias("all"), F.count(first).alias("scored"))
-    frame = frame.toDF(*scored.columns)
-    if to.format != "parquet":
-        frame = _as_csv(frame, outputs, rule) if to.format == "csv" else _as_json(frame)
-    if len({name.lower() for name in frame.columns}) < len(frame.columns):
-        frame.sparkSession.conf.set("spark.sql.caseSensitive", "true")
-    writer = (frame.coalesce(1) if to.single_file else frame).write.format(to.format)
-    writer.options(header=True, escape='"', emptyValue="", ignoreNullFields=False)
-    writer.options(ignoreLeadingWhiteSpace=False, ignoreTrailingWhiteSpace=False)
-
+    lines = _lines_for(scored, to.format)
+    write = _by_threads if isinstance(scored.batches, Threads) else _by_spark
     with staged(to.place, to.overwrite, scores_obstacle) as fresh:
-        folder = fresh.parent / "parts" if to.single_file else fresh
-        with explained(), described(frame.sparkSession, f"scores for {to.place}"):
-            writer.save(folder.uri)
-        rows = {
-            "rows": counts.get["all"],
-            "unscored_rows": counts.get["all"] - counts.get["scored"],
-        }
-        if to.single_file:
-            (part,) = (child for child in folder.children() if child.name.startswith("part-"))
-            part.system.move(part.path, fresh.path)
-        else:
-            (fresh / RECORD).write(json.dumps({"format": 1, **record, **rows}, indent=1).encode())
-    return rows
+        rows, unscored = map(int, write(scored, lines, to, fresh))
+        counts = {"rows": rows, "unscored_rows": unscored}
+        if not to.single_file:
+            (fresh / RECORD).write(json.dumps({"format": 1, **record, **counts}, indent=1).encode())
+    return counts
 
 
-def _as_json(scored: DataFrame) -> DataFrame:
-    frame, names = addressable(scored)
-    return frame.select(*(_plain(field, names).alias(field.name) for field in scored.schema))
-
-
-def _as_csv(scored: DataFrame, outputs: Mapping[str, str], rule: Rule) -> DataFrame:
-    frame, names = addressable(scored)
+def _lines_for(scored: Scored, format: str) -> Lines | None:
+    if format != "csv":
+        return JsonLines(scored.fields.names) if format == "json" else None
+    scorer = scored.scorer
     spread = {
-        outputs.get("projection"): [f"ld{axis + 1}" for axis in range(rule.dimensions)],
-        outputs.get("probability"): [f"p_{label_text(label)}" for label in rule.classes],
-        outputs.get("rawPrediction"): [f"raw_{label_text(label)}" for label in rule.classes],
+        scorer.outputs[o]: names for o, names in scorer.flat_names.items() if o in scorer.outputs
     }
-    whole_labels = all(re.fullmatch(r"-?\d{1,16}", label_text(label)) for label in rule.classes)
-    cells: list[tuple[str, Column]] = []
-    for field in scored.schema:
-        values, kind = _plain(field, names), field.dataType
-        if field.name in spread:
-            cells += [(name, values[place]) for place, name in enumerate(spread[field.name])]
-        elif is_text(kind):
-            guarded = F.when(values.rlike(_FORMULA), F.concat(F.lit("'"), values))
-            cells.append((field.name, guarded.otherwise(values)))
-        elif field.name == outputs.get("prediction") and whole_labels:
-            cells.append((field.name, values.cast("long")))
-        elif isinstance(kind, T.ArrayType | T.MapType | T.StructType | T.UserDefinedType):
-            cells.append((field.name, F.to_json(values)))
+    labels = scorer.rule.classes
+    is_whole = all(not isinstance(c, str | bool) and c % 1 == 0 and abs(c) < 1e16 for c in labels)
+    lines = CsvLines(
+        scored.fields.names, spread, scorer.outputs.get("prediction") if is_whole else None
+    )
+    assert lines.header  # a clash of names is refused before the work
+    return lines
+
+
+def _by_threads(scored: Scored, lines: Lines | None, to: Destination, fresh: Place) -> Array:
+    assert isinstance(scored.batches, Threads)
+
+    def write(place: Place, batches: Iterator[pa.RecordBatch]) -> Array:
+        counts = np.zeros(2, dtype=int)
+
+        def counted() -> Iterator[pa.RecordBatch]:
+            for batch in batches:
+                counts[:] += len(batch), batch.columns[-1].null_count
+                yield batch
+
+        if lines is None:
+            write_parquet(place, scored.fields, counted())
         else:
-            cells.append((field.name, F.hex(values) if isinstance(kind, T.BinaryType) else values))
-    headers = [name for name, _ in cells]
-    if len(set(headers)) < len(headers):
-        twice = sorted({name for name in headers if headers.count(name) > 1})
-        raise InputError(
-            f"The input already has the column {listing(twice)}. Leave it out with --keep."
+            write_lines(place, lines, counted())
+        return counts
+
+    def write_part(number: int, batches: Iterator[pa.RecordBatch]) -> Array | None:
+        first = list(islice(filter(len, batches), 1))
+        name = f"part-{number:05}.{'snappy.' * (lines is None)}{to.format}"
+        return write(fresh / name, chain(first, batches)) if first or not number else None
+
+    if to.single_file:
+        return write(fresh, scored.batches.stream("scores"))
+    counts = scored.batches.fold(write_part, add)
+    (fresh / "_SUCCESS").write(b"")
+    assert counts is not None
+    return counts
+
+
+def _by_spark(scored: Scored, lines: Lines | None, to: Destination, fresh: Place) -> list[int]:
+    batches, names = scored.batches, scored.fields.names
+    assert isinstance(batches, SparkPartitions)
+    spark, counts = batches.runner.spark, Observation()
+    if lines is None:
+        frame = batches.to_frame(numbered(scored.fields))
+        totals = F.count(F.lit(1)), F.count_if(F.col(frame.columns[-1]).isNull())
+    else:
+        header = None if to.single_file else lines.header
+        frame = batches.map(partial(_as_lines, lines, header)).to_frame("line string, unscored int")
+        totals = F.count("unscored"), F.coalesce(F.sum("unscored"), F.lit(0))
+    frame = frame.observe(counts, totals[0].alias("rows"), totals[1].alias("unscored"))
+    frame = frame.toDF(*names) if lines is None else frame.select("line")
+    if lines and lines.header and to.single_file:
+        frame = spark.range(1, numPartitions=1).select(F.lit(lines.header)).union(frame)
+    if len({name.lower() for name in names}) < len(names):
+        spark.conf.set("spark.sql.caseSensitive", "true")
+
+    folder = fresh.parent / "parts" if to.single_file else fresh
+    writer = (frame.coalesce(1) if to.single_file else frame).write
+    with explained(), batches.runner.described(f"scores for {to.place}"):
+        writer.format("text" if lines else "parquet").save(folder.uri)
+    for part in (child for child in folder.children() if child.name.startswith("part-")):
+        name = re.sub(r"\.txt\b", f".{to.format}", part.name)
+        if to.single_file or name != part.name:
+            (folder / f".{part.name}.crc").delete()
+            part.system.move(part.path, (fresh if to.single_file else folder / name).path)
+    return [counts.get["rows"], counts.get["unscored"]]
+
+
+def _as_lines(
+    lines: Lines, header: str | None, batches: Iterator[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    schema = pa.schema({"line": pa.string(), "unscored": pa.int32()})
+    if header:
+        yield pa.record_batch([[header], [None]], schema=schema)
+    for batch in filter(len, batches):
+        yield pa.record_batch(
+            [lines(batch), batch.columns[-1].is_null().cast(pa.int32())], schema=schema
         )
-    return frame.select(
-        *(cell.alias("'" * bool(re.match(_FORMULA, name)) + name) for name, cell in cells)
-    )
-
-
-def _plain(field: T.StructField, names: Mapping[str, str]) -> Column:
-    values = column(names[field.name])
-    return (
-        F.when(values.isNotNull(), vector_to_array(values)) if is_vector(field.dataType) else values
-    )

@@ -3,13 +3,41 @@
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 from py4j.protocol import Py4JJavaError
 from pyarrow import fs
 
+from ldaspark.errors import InputError
+from ldaspark.files.systems import open_file_system, split_scheme
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
 _CHUNK_BYTES = 2**24  # py4j copies each call's bytes several times
+
+
+def hadoop_configuration(spark: "SparkSession") -> Any:
+    """Hadoop's settings for a classic session, as a Java object."""
+    return spark._jsparkSession.sessionState().newHadoopConf()
+
+
+def open_by_hadoop(uri: str, spark: "SparkSession") -> tuple[fs.FileSystem, str]:
+    """The file system that Spark would use, and the path on it."""
+    jvm: Any = spark.sparkContext._jvm
+    settings = hadoop_configuration(spark)
+    # Hadoop cannot parse every local name, such as one with a colon.
+    if (split_scheme(uri)[0] or settings.get("fs.defaultFS", "file")).partition(":")[0] == "file":
+        return open_file_system(uri)
+    try:
+        path = jvm.org.apache.hadoop.fs.Path(uri)
+        system = path.getFileSystem(settings)
+        qualified = system.makeQualified(path)
+    except Py4JJavaError as error:
+        reason = error.java_exception.getMessage()
+        raise InputError(f"Spark cannot open the file system of {uri}: {reason}") from None
+    return fs.PyFileSystem(HadoopHandler(jvm, system)), qualified.toString()
 
 
 class HadoopHandler(fs.FileSystemHandler):

@@ -1,15 +1,18 @@
 """Listing data files with pyarrow, by the rules of Spark's own reader."""
 
-import os
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
+from functools import partial
 from urllib.parse import unquote
 
 from pyarrow import fs
 
 from ldaspark.errors import InputError
+from ldaspark.files.parts import FilePart
+from ldaspark.files.places import Place
+from ldaspark.files.systems import ScanUnavailableError
 
 _GLOB = re.compile(r"[*?\[{]")
 _TABLE_MARKERS = {
@@ -17,17 +20,6 @@ _TABLE_MARKERS = {
     ".hoodie": ("a Hudi table", "hudi"),
     "_spark_metadata": ("the folder of a streaming sink", "parquet"),
 }
-
-
-class ScanUnavailableError(InputError):
-    """The direct scan cannot give what Spark's reader would."""
-
-    @property
-    def reason(self) -> str:
-        return str(self.args[0])
-
-    def __str__(self) -> str:
-        return f"The direct scan cannot be used: {self.reason}. Use Spark's reader."
 
 
 class TableFormatError(ScanUnavailableError):
@@ -38,43 +30,18 @@ class TableFormatError(ScanUnavailableError):
         self.format = format  # Spark's name for the reader that follows the log
 
 
-@dataclass(frozen=True)
-class DataFile:
-    path: str
-    size: int
-    partition: tuple[tuple[str, str | None], ...]  # from folders named column=value
+def list_places(places: Sequence[Place]) -> list[FilePart]:
+    """The files of several inputs, but for empty ones."""
+    files = [file for place in places for file in list_files(place.system, place.path)]
+    if twice := [path for path, times in Counter(f.path for f in files).items() if times > 1]:
+        raise InputError(f"The input has {twice[0]} twice, so its rows would count double.")
+    return [file for file in files if file.size]
 
 
-def open_file_system(uri: str, setting: Callable[[str], str | None]) -> tuple[fs.FileSystem, str]:
-    """The pyarrow file system and path for a Hadoop URI, given a reader of Hadoop's settings."""
-    scheme, rest = split_scheme(uri)
-    if not scheme and not (default := setting("fs.defaultFS") or "file:").startswith("file:"):
-        if not uri.startswith("/"):
-            raise ScanUnavailableError(f"{uri} is relative to a home folder on {default}")
-        scheme, rest = split_scheme(default.rstrip("/") + uri)
-    if scheme in ("", "file"):
-        return fs.LocalFileSystem(), os.path.abspath(
-            re.sub(r"^//[^/]*", "", rest) if scheme else rest
-        )
-    authority, _, path = rest.lstrip("/").partition("/")
-    try:
-        if scheme in ("s3", "s3a", "s3n"):
-            return _s3(setting), f"{authority}/{path}".rstrip("/")
-        system, root = fs.FileSystem.from_uri(f"{scheme}://{authority}/")
-    except (OSError, ValueError, ImportError, NotImplementedError) as error:
-        raise ScanUnavailableError(f"pyarrow cannot open {scheme}:// ({error})") from None
-    return system, f"{root.rstrip('/')}/{path}".rstrip("/")
-
-
-def split_scheme(uri: str) -> tuple[str, str]:
-    match = re.match(r"([a-zA-Z][a-zA-Z0-9+.-]+):(/.*)", uri, re.DOTALL)
-    return (match[1].lower(), match[2]) if match else ("", uri)
-
-
-def list_files(system: fs.FileSystem, pattern: str) -> list[DataFile]:
+def list_files(system: fs.FileSystem, pattern: str) -> list[FilePart]:
     """The data files that a path or glob stands for."""
     try:
-        roots = list(_expand(system, pattern))
+        roots = list({root.path: root for root in _expand(system, pattern)}.values())
         if not roots:
             raise InputError(f"The input {pattern} does not exist.")
         folders = {
@@ -91,20 +58,6 @@ def is_hidden(name: str) -> bool:
     return (
         name.startswith(".") or name.endswith("._COPYING_") or (name[:1] == "_" and "=" not in name)
     )
-
-
-def _s3(setting: Callable[[str], str | None]) -> fs.FileSystem:
-    keys = {
-        "access_key": "access.key",
-        "secret_key": "secret.key",
-        "session_token": "session.token",
-        "endpoint_override": "endpoint",
-        "region": "endpoint.region",
-    }
-    options = {option: setting(f"fs.s3a.{key}") for option, key in keys.items()}
-    plain = setting("fs.s3a.connection.ssl.enabled") == "false"
-    given = {option: value for option, value in options.items() if value}
-    return fs.S3FileSystem(scheme="http" if plain else "https", **given)
 
 
 def _expand(system: fs.FileSystem, pattern: str) -> Iterator[fs.FileInfo]:
@@ -125,19 +78,29 @@ def _expand(system: fs.FileSystem, pattern: str) -> Iterator[fs.FileInfo]:
                     yield child
 
 
-def _files_under(system: fs.FileSystem, root: fs.FileInfo) -> list[DataFile]:
+def data_file(
+    system: fs.FileSystem, path: str, size: int, constants: Mapping[str, str | None]
+) -> FilePart:
+    if system.type_name.startswith("py::"):
+        stream = partial(system.open_input_stream, path, compression=None)
+        return FilePart(path, size, stream, constants, reach="hadoop")
+    reach = "local" if isinstance(system, fs.LocalFileSystem) else "remote"
+    return FilePart(path, size, partial(system.open_input_file, path), constants, reach=reach)
+
+
+def _files_under(system: fs.FileSystem, root: fs.FileInfo) -> list[FilePart]:
     if root.is_file:
-        return [DataFile(root.path, root.size, ())]
+        return [data_file(system, root.path, root.size, {})]
     files, in_plain_folders = [], False
     for info in system.get_file_info(fs.FileSelector(root.path, recursive=True)):
         *folders, name = info.path[len(root.path) :].strip("/").split("/")
         if not (info.is_file and info.size) or any(map(is_hidden, (*folders, name))):
             continue
         if all("=" in folder for folder in folders):
-            files.append(DataFile(info.path, info.size, tuple(map(_partition, folders))))
+            files.append(data_file(system, info.path, info.size, dict(map(_partition, folders))))
         else:
             in_plain_folders = True  # Spark ignores these, unless there are partitions too
-    if in_plain_folders and (not files or any(file.partition for file in files)):
+    if in_plain_folders and (not files or any(file.constants for file in files)):
         raise ScanUnavailableError(f"{root.path} has folders that are not named column=value")
     return files
 

@@ -1,13 +1,17 @@
 """A path together with the file system that it is on."""
 
 import os
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING
 
+import pyarrow as pa
 from pyarrow import fs
 
 from ldaspark.errors import InputError
-from ldaspark.files.listing import ScanUnavailableError, open_file_system
+from ldaspark.files.systems import ScanUnavailableError, open_file_system
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -66,14 +70,32 @@ class Place:
                 most -= len(chunk)
         return b"".join(chunks)
 
-    def write(self, content: bytes) -> None:
+    def open_output(self) -> pa.NativeFile:
         self.system.create_dir(self.parent.path)
-        with self.system.open_output_stream(self.path, compression=None) as stream:
+        return self.system.open_output_stream(self.path, compression=None)
+
+    def write(self, content: bytes) -> None:
+        with self.open_output() as stream:
             stream.write(content)
 
     def delete(self) -> None:
         if self.exists():
             (self.system.delete_dir if self.is_folder() else self.system.delete_file)(self.path)
+
+
+def check_apart(output: Place, inputs: Sequence[Place]) -> None:
+    """Refuse an output that is, contains or lies inside an input, which may be a glob."""
+    parts = output.resolved().uri.split("/")
+    for source in inputs:
+        pattern = re.sub(r"\{[^{}]*\}", "*", source.resolved().uri).split("/")
+        matches, below = all(map(fnmatchcase, parts, pattern)), pattern[len(parts) :]
+        if len(below) == 1 and not re.search(r"[*?\[]", below[0]):  # as in */train.csv
+            matches = matches and (output / below[0]).exists()
+        if matches or output.contains(source) or source.contains(output):
+            raise InputError(
+                f"The output {output} is, contains or lies inside the input {source}. "
+                "Choose a path apart from the inputs."
+            )
 
 
 def locate(path: str | os.PathLike[str], spark: "SparkSession | None" = None) -> Place:
@@ -82,27 +104,10 @@ def locate(path: str | os.PathLike[str], spark: "SparkSession | None" = None) ->
     if not uri:
         raise InputError("A path is empty.")
     if spark is not None:
-        return _locate_by_hadoop(uri, spark)
+        from ldaspark.files.hadoop import open_by_hadoop
+
+        return Place(*open_by_hadoop(uri, spark))
     try:
-        return Place(*open_file_system(uri, lambda _: None))
+        return Place(*open_file_system(uri))
     except ScanUnavailableError as error:
         raise InputError(f"{uri} cannot be opened without Spark: {error.reason}.") from None
-
-
-def _locate_by_hadoop(uri: str, spark: "SparkSession") -> Place:
-    from py4j.protocol import Py4JJavaError
-
-    from ldaspark.engine.runtime import hadoop_configuration
-    from ldaspark.files.hadoop import HadoopHandler
-
-    jvm = spark.sparkContext._jvm
-    try:
-        path = jvm.org.apache.hadoop.fs.Path(uri)  # type: ignore[union-attr]
-        system = path.getFileSystem(hadoop_configuration(spark))
-        qualified = system.makeQualified(path)
-    except Py4JJavaError as error:
-        reason = error.java_exception.getMessage()
-        raise InputError(f"Spark cannot open the file system of {uri}: {reason}") from None
-    if qualified.toUri().getScheme() == "file":
-        return Place(fs.LocalFileSystem(), qualified.toUri().getPath())
-    return Place(fs.PyFileSystem(HadoopHandler(jvm, system)), qualified.toString())

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, overload
 
 import numpy as np
 from pyspark.ml import Estimator
@@ -13,10 +13,9 @@ from ldaspark.core.labels import label_text, warn_of_lookalikes
 from ldaspark.core.methods.method import GaussianMethod, Method
 from ldaspark.core.moments import TooWideError
 from ldaspark.core.rule import Fit
-from ldaspark.engine.tables import Table
-from ldaspark.ml.inputs import are_relative, origin_of, training_rows
+from ldaspark.ml.inputs import Dataset, are_relative, as_table, origin_of, training_rows
 from ldaspark.ml.model import DiscriminantModel
-from ldaspark.ml.params import ClassifierParams, InputParams, PriorsParam
+from ldaspark.ml.params import ClassifierParams, InputParams, ParamMap, PriorsParam
 from ldaspark.ml.persistence import Stage
 from ldaspark.store.values import Fitted
 from ldaspark.tables.columns import find_column
@@ -26,28 +25,41 @@ if TYPE_CHECKING:
     from ldaspark.ml.statistics import ClassStatistics
 
 
-class DiscriminantEstimator(Stage, ClassifierParams, PriorsParam, Estimator[Any]):
+M = TypeVar("M", bound=DiscriminantModel[Any])
+
+
+class DiscriminantEstimator(Stage, ClassifierParams, PriorsParam, Estimator[M]):
     """A subclass names its method in `core`, whose fields are its params in snake case."""
 
     _kind = "estimator"
     _method_class: ClassVar[type[Method]]
-    _model_class: ClassVar[type[DiscriminantModel]]
+    _model_class: type[M]
 
-    def fit(self, dataset: Table, params: Any = None) -> Any:
-        """Fit on a DataFrame or on `scan_parquet(...)`; with a list of param maps, a model each."""
-        return super().fit(dataset, params)  # type: ignore[arg-type]
+    @overload
+    def fit(self, dataset: Dataset, params: ParamMap | None = None) -> M: ...
+    @overload
+    def fit(self, dataset: Dataset, params: list[ParamMap] | tuple[ParamMap]) -> list[M]: ...
+    def fit(self, dataset: Any, params: Any = None) -> M | list[M]:
+        """Fit a model.
 
-    def _method(self) -> Any:
+        Args:
+            dataset: a Spark DataFrame, `scan_parquet(...)`, or a table of pandas, Polars or
+                pyarrow, which needs no Spark session.
+            params: params for this fit alone; with a list of such maps, there is a model for each.
+        """
+        return super().fit(as_table(dataset), params)  # type: ignore[call-overload]
+
+    def _method(self) -> Method:
         return self._method_class.from_params(self._values())
 
-    def _fit(self, dataset: Table) -> Any:
-        method, rows = self._method(), training_rows(self, dataset)
-        fit = method.fit(rows)
-        return self._model(fit, rows.layout, origin_of(dataset, rows))
+    def _fit(self, dataset: Dataset) -> M:
+        method, table = self._method(), as_table(dataset)
+        rows = training_rows(self, table)
+        return self._model(method.fit(rows), rows.layout, origin_of(table, rows))
 
     def _model(
         self, fit: Fit, layout: Layout, origin: Mapping[str, Any], trials: tuple[Trial, ...] = ()
-    ) -> Any:
+    ) -> M:
         warn_of_lookalikes(fit.rule.classes)
         layout = layout.choose(fit.chosen)
         params = self._explicit() | layout_params(layout)
@@ -61,12 +73,15 @@ class DiscriminantEstimator(Stage, ClassifierParams, PriorsParam, Estimator[Any]
         return model._resetUid(self.uid)
 
 
-class GaussianEstimator(DiscriminantEstimator):
+class GaussianEstimator(DiscriminantEstimator[M]):
     """LDA and QDA, which can be solved from moments that were gathered before."""
 
     _method_class: ClassVar[type[GaussianMethod]]
 
-    def fitStatistics(self, statistics: "ClassStatistics") -> Any:
+    def _method(self) -> GaussianMethod:
+        return self._method_class.from_params(self._values())
+
+    def fitStatistics(self, statistics: "ClassStatistics") -> M:
         """Fit from `ClassStatistics`, reading no data. `featuresCols` picks some of theirs."""
         value = statistics._value
         moments, layout, wanted = value.moments, value.layout, self._value("featuresCols")
@@ -80,9 +95,11 @@ class GaussianEstimator(DiscriminantEstimator):
         estimator = self if self.isSet("labelCol") else self.copy().setParams(labelCol=value.label)
         return estimator._model(fit, layout, statistics.origin)
 
-    def fitMultiple(self, dataset: Table, paramMaps: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+    def fitMultiple(
+        self, dataset: Dataset, paramMaps: Sequence[ParamMap]
+    ) -> Iterator[tuple[int, M]]:
         """Fit a model for each param map, from one pass if they all read the same columns."""
-        variants = [self.copy(params) for params in paramMaps]
+        dataset, variants = as_table(dataset), [self.copy(params) for params in paramMaps]
         methods = [variant._method() for variant in variants]
         if not variants or not share_inputs(variants) or any(method.rereads for method in methods):
             return super().fitMultiple(dataset, paramMaps)  # type: ignore[arg-type]
@@ -93,14 +110,14 @@ class GaussianEstimator(DiscriminantEstimator):
             return super().fitMultiple(dataset, paramMaps)  # type: ignore[arg-type]
         origin = origin_of(dataset, rows)
 
-        def model_at(place: int) -> tuple[int, Any]:
+        def model_at(place: int) -> tuple[int, M]:
             fit = methods[place].fit_moments(moments, rows.names)
             return place, variants[place]._model(fit, rows.layout, origin)
 
         return map(model_at, range(len(variants)))  # a generator would not be safe in threads
 
 
-def share_inputs(estimators: Sequence[DiscriminantEstimator]) -> bool:
+def share_inputs(estimators: Sequence[DiscriminantEstimator[Any]]) -> bool:
     inputs = [[each._value(name) for name in InputParams.declared()] for each in estimators]
     return all(each == inputs[0] for each in inputs)
 

@@ -2,64 +2,88 @@
 
 from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, TypeAlias, TypeGuard
 
+import pyarrow as pa
 import pyspark
-from pyspark.sql.types import StructType
+from pyspark.sql import DataFrame
 
 from ldaspark import __version__
+from ldaspark.engine.frames import Frame
+from ldaspark.engine.in_process import InProcess
 from ldaspark.engine.rows import Rows, find_levels
-from ldaspark.engine.tables import Table, check_table, input_paths
+from ldaspark.engine.tables import Scan, Table
 from ldaspark.errors import InputError, listing, require, require_one_of
 from ldaspark.ml.params import InputParams
 from ldaspark.tables.blocks import Roles
 from ldaspark.tables.columns import (
     find_column,
     has_column,
+    label_column,
+    level_columns,
     number_columns,
     packed_layout,
-    value_columns,
 )
 from ldaspark.tables.layout import Layout
+from ldaspark.tables.memory import ArrowStream, as_arrow, memory_source
 
 _MOST_INPUTS_RECORDED = 100
 
 
+# A Spark DataFrame, `scan_parquet(...)`, or a table of pandas, Polars, pyarrow or DuckDB.
+Dataset: TypeAlias = DataFrame | Table | ArrowStream
+
+
+def as_table(dataset: Dataset) -> Table:
+    if isinstance(dataset, Table):
+        return dataset
+    if is_frame(dataset):
+        return Frame(dataset)
+    if not hasattr(dataset, "__arrow_c_stream__"):
+        raise InputError(
+            "Expected a Spark DataFrame, scan_parquet(...), or a table of pandas, Polars or "
+            f"pyarrow, not a {type(dataset).__name__}."
+        )
+    return Scan(memory_source(as_arrow(dataset)), InProcess())
+
+
+def is_frame(dataset: object) -> TypeGuard[DataFrame]:
+    """Spark 3.5's Connect DataFrame is no subclass of the classic one."""
+    return not isinstance(dataset, Table) and hasattr(type(dataset), "sparkSession")
+
+
 def training_rows(params: InputParams, table: Table, fold: str | None = None) -> Rows:
     """The rows to fit on. Levels of categories, if there are any, are read now."""
-    check_table(table)
-    _check_one_role_each(params, table.schema, fold)
-    layout = _number_layout(params, table.schema)
-    categories = value_columns(table.schema, params._value("categoricalCols") or [], "categorical")
-    roles = _roles(params, table.schema, layout, fold)
+    _check_one_role_each(params, table.fields, fold)
+    layout = _number_layout(params, table.fields)
+    categories = level_columns(table.fields, params._value("categoricalCols") or [])
+    roles = _roles(params, table.fields, layout, fold)
     if not layout.columns and not categories:
         raise InputError("featuresCols is empty: there are no features.")
     layout = replace(layout, levels=find_levels(table, categories))
-    return _rows(params, table, replace(roles, layout=layout))
+    return _rows(params, table, replace(roles, layout=layout), is_training=True)
 
 
 def scoring_layout(params: InputParams, table: Table, fitted: Layout) -> Layout:
     """Where a fitted model's features lie in this table."""
-    check_table(table)
-    layout = _number_layout(params, table.schema)
+    layout = _number_layout(params, table.fields)
     if layout.numbers not in (None, fitted.numbers):
         raise InputError(
             f"The model takes {fitted.numbers:,} numeric features, but {listing(layout.columns)} "
             f"gives {layout.numbers:,}."
         )
-    categories = value_columns(table.schema, list(fitted.levels), "categorical")
+    categories = level_columns(table.fields, list(fitted.levels))
     levels = dict(zip(categories, fitted.levels.values(), strict=True))
-    length = fitted.numbers if layout.packed else None
-    return replace(layout, length=length, levels=levels, chosen=fitted.chosen)
+    return replace(layout.taking(fitted), levels=levels)
 
 
 def labelled_rows(params: InputParams, table: Table, fitted: Layout) -> Rows:
     """The rows to check a fitted model on."""
     layout = scoring_layout(params, table, fitted)
     # Rows that are held out often lack the weights that the training rows had.
-    if (weight := params._value("weightCol")) and not has_column(table.schema.names, weight):
+    if (weight := params._value("weightCol")) and not has_column(table.columns, weight):
         params = params.copy().setParams(weightCol=None)
-    return _rows(params, table, _roles(params, table.schema, layout))
+    return _rows(params, table, _roles(params, table.fields, layout), is_training=False)
 
 
 def are_relative(params: InputParams) -> bool | None:
@@ -81,7 +105,7 @@ def origin_of(table: Table, rows: Rows) -> dict[str, Any]:
     for (column, _), count in rows.tally.faults.items():
         invalid[column] = invalid.get(column, 0) + count
     return {
-        "inputs": tuple(input_paths(table)[:_MOST_INPUTS_RECORDED]),
+        "inputs": tuple(table.inputs[:_MOST_INPUTS_RECORDED]),
         "rows": rows.tally.used,
         "skipped_rows": rows.tally.skipped,
         "invalid": invalid,
@@ -94,7 +118,7 @@ def made_now() -> dict[str, Any]:
     return {"created": datetime.now(UTC).isoformat(timespec="seconds"), "versions": versions}
 
 
-def _check_one_role_each(params: InputParams, schema: StructType, fold: str | None) -> None:
+def _check_one_role_each(params: InputParams, schema: pa.Schema, fold: str | None) -> None:
     wanted = {
         "feature": params._value("featuresCols") or [],
         "categorical": params._value("categoricalCols") or [],
@@ -110,7 +134,7 @@ def _check_one_role_each(params: InputParams, schema: StructType, fold: str | No
                 raise InputError(f"The column {name!r} has two roles: {roles[name]} and {role}.")
 
 
-def _number_layout(params: InputParams, schema: StructType) -> Layout:
+def _number_layout(params: InputParams, schema: pa.Schema) -> Layout:
     columns = params._value("featuresCols")
     if columns is None:
         return packed_layout(schema, params._value("featuresCol"))
@@ -120,9 +144,9 @@ def _number_layout(params: InputParams, schema: StructType) -> Layout:
 
 
 def _roles(
-    params: InputParams, schema: StructType, layout: Layout, fold: str | None = None
+    params: InputParams, schema: pa.Schema, layout: Layout, fold: str | None = None
 ) -> Roles:
-    (label,) = value_columns(schema, [params._value("labelCol")], "label")
+    label = label_column(schema, params._value("labelCol"))
     weight, fold = (
         number_columns(schema, [name], role)[0] if name else None
         for name, role in ((params._value("weightCol"), "weight"), (fold, "fold"))
@@ -130,7 +154,7 @@ def _roles(
     return Roles(layout, label, weight, fold, are_relative(params))
 
 
-def _rows(params: InputParams, table: Table, roles: Roles) -> Rows:
+def _rows(params: InputParams, table: Table, roles: Roles, is_training: bool) -> Rows:
     depth = params._value("aggregationDepth")
     require(1 <= depth <= 5, "aggregationDepth", depth, "from 1 to 5")
-    return Rows(table, roles, invalid_policy(params) != "error", depth)
+    return Rows(table, roles, invalid_policy(params) != "error", depth, is_training)

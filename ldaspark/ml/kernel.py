@@ -1,22 +1,30 @@
 """Kernel Fisher analysis."""
 
+from collections.abc import Sequence
+
 from ldaspark.core.data import Array
-from ldaspark.core.methods.kernel import KernelMethod
+from ldaspark.core.methods.kernel import KernelMethod, KernelRule
+from ldaspark.core.rule import Costs, Priors
 from ldaspark.ml.estimator import DiscriminantEstimator
 from ldaspark.ml.model import ProjectingModel
 from ldaspark.ml.params import ProjectionParams, SeedParam
-from ldaspark.ml.settings import Setting, integer, number, text
+from ldaspark.ml.settings import Setting, integer, number, takes_params, text
 
 
 class _KernelParams(ProjectionParams, SeedParam):
     kernel = Setting("'rbf', 'polynomial' or 'linear'", text, KernelMethod.kernel)
+    getKernel, setKernel = kernel.accessors()
     landmarks = Setting("rows that span the kernel's space", integer, KernelMethod.landmarks)
+    getLandmarks, setLandmarks = landmarks.accessors()
     gamma = Setting("the kernel's scale on standardised features; by default 1.5 / d", number)
+    getGamma, setGamma = gamma.accessors()
     degree = Setting("of the polynomial kernel", integer, KernelMethod.degree)
+    getDegree, setDegree = degree.accessors()
     ridge = Setting("the penalty on each discriminant's norm; by default from the data", number)
+    getRidge, setRidge = ridge.accessors()
 
 
-class KernelDiscriminantAnalysisModel(ProjectingModel, _KernelParams):
+class KernelDiscriminantAnalysisModel(ProjectingModel[KernelRule], _KernelParams):
     """A fitted `KernelDiscriminantAnalysis`. `scalings` has a row for each landmark."""
 
     __module__ = "ldaspark"
@@ -36,9 +44,52 @@ class KernelDiscriminantAnalysisModel(ProjectingModel, _KernelParams):
         return self._rule.ridge or self._value("ridge")
 
 
-class KernelDiscriminantAnalysis(DiscriminantEstimator, _KernelParams):
-    """LDA in a kernel's feature space, for curved boundaries. Three passes, linear in the rows."""
+class KernelDiscriminantAnalysis(
+    DiscriminantEstimator[KernelDiscriminantAnalysisModel], _KernelParams
+):
+    """LDA in a kernel's feature space, for curved boundaries. Three passes, linear in the rows.
+
+    The params that all methods share are on `LinearDiscriminantAnalysis`.
+
+    Args:
+        kernel, gamma, degree: 'rbf', 'polynomial' or 'linear', on standardised features.
+        landmarks: the m sampled rows that span the space; a fit holds an m x m matrix.
+        ridge: the penalty on each discriminant's norm; by default the best by leave-one-out.
+
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"x": [1, 2, 3, 4, 11, 12, 13, 15], "label": list("aaaabbbb")})
+    >>> model = KernelDiscriminantAnalysis(featuresCols=["x"]).fit(table)
+    >>> model.evaluate(table).errors
+    0
+    """
 
     __module__ = "ldaspark"
     _method_class = KernelMethod
     _model_class = KernelDiscriminantAnalysisModel
+
+    @takes_params
+    def __init__(
+        self,
+        *,
+        featuresCol: str | None = "features",
+        featuresCols: Sequence[str] | None = None,
+        categoricalCols: Sequence[str] | None = None,
+        labelCol: str = "label",
+        weightCol: str | None = None,
+        weightKind: str = "auto",
+        priors: Priors = None,
+        costs: Costs | None = None,
+        k: int | None = None,
+        kernel: str = "rbf",
+        landmarks: int = 1000,
+        gamma: float | None = None,
+        degree: int = 3,
+        ridge: float | None = None,
+        seed: int = 0,
+        outputCol: str = "projection",
+        handleInvalid: str = "error",
+        aggregationDepth: int = 2,
+        predictionCol: str = "prediction",
+        probabilityCol: str = "probability",
+        rawPredictionCol: str = "rawPrediction",
+    ) -> None: ...

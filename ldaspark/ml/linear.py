@@ -1,19 +1,25 @@
 """Linear discriminant analysis."""
 
+from collections.abc import Sequence
+
 from ldaspark.core.data import Array
+from ldaspark.core.methods.fisher import LinearRule
 from ldaspark.core.methods.linear import LinearMethod
+from ldaspark.core.rule import Costs, Priors
 from ldaspark.ml.estimator import GaussianEstimator
 from ldaspark.ml.model import ProjectingModel
 from ldaspark.ml.params import GaussianParams, ProjectionParams
-from ldaspark.ml.settings import Setting, integer, text
+from ldaspark.ml.settings import Setting, integer, takes_params, text
 
 
 class _LinearParams(GaussianParams, ProjectionParams):
     classifierRank = Setting("discriminants that the classifier uses; by default all", integer)
+    getClassifierRank, setClassifierRank = classifierRank.accessors()
     criterion = Setting("'fisher', or 'trace-ratio' for an orthonormal projection", text, "fisher")
+    getCriterion, setCriterion = criterion.accessors()
 
 
-class LinearDiscriminantAnalysisModel(ProjectingModel, _LinearParams):
+class LinearDiscriminantAnalysisModel(ProjectingModel[LinearRule], _LinearParams):
     """A fitted `LinearDiscriminantAnalysis`."""
 
     __module__ = "ldaspark"
@@ -49,18 +55,62 @@ class LinearDiscriminantAnalysisModel(ProjectingModel, _LinearParams):
         return self._rule.trace_ratio
 
 
-class LinearDiscriminantAnalysis(GaussianEstimator, _LinearParams):
+class LinearDiscriminantAnalysis(GaussianEstimator[LinearDiscriminantAnalysisModel], _LinearParams):
     """Fisher's projection and the Gaussian classifier with one shared covariance, in one pass.
 
-    Params are keyword arguments; `explainParams()` lists them.
+    With d features and K classes, `transform` adds a projection of `k` values, K raw scores, K
+    probabilities and the predicted label. An empty name leaves an output column out.
 
-    >>> rows = [(1.0, 2.0, "a"), (2.0, 1.0, "a"), (2.0, 3.0, "a"), (7.0, 8.0, "b"), (8.0, 6.0, "b")]
-    >>> table = spark.createDataFrame(rows, ["x", "y", "label"])
-    >>> model = LinearDiscriminantAnalysis(featuresCols=["x", "y"]).fit(table)
-    >>> model.transform(table).first().prediction
-    'a'
+    Args:
+        featuresCol, featuresCols: a column of vectors or arrays, or else numeric columns.
+        categoricalCols: columns to one-hot encode.
+        labelCol, weightCol, weightKind: the class; row weights, and what they mean.
+        priors, costs: K priors; K x K costs, true class by predicted class.
+        handleInvalid: 'error', 'skip' or 'keep', for rows with a null, NaN or infinity.
+        k, classifierRank: discriminants in the projection and the classifier, up to min(K - 1, d).
+        criterion: 'fisher', or 'trace-ratio' for an orthonormal projection.
+        shrinkage, shrinkageTarget: 0 to 1, 'auto' or 'ledoit-wolf'; 'diagonal' or 'identity'.
+        robust: leave outliers out, judging by a sample that `seed` decides.
+        selection, selectionLevel, maxFeatures: choose features by Wilks' lambda.
+
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"x": [1, 2, 3, 4, 11, 12, 13, 15], "label": list("aaaabbbb")})
+    >>> model = LinearDiscriminantAnalysis(featuresCols=["x"]).fit(table)
+    >>> model.evaluate(table).errors
+    0
     """
 
     __module__ = "ldaspark"
     _method_class = LinearMethod
     _model_class = LinearDiscriminantAnalysisModel
+
+    @takes_params
+    def __init__(
+        self,
+        *,
+        featuresCol: str | None = "features",
+        featuresCols: Sequence[str] | None = None,
+        categoricalCols: Sequence[str] | None = None,
+        labelCol: str = "label",
+        weightCol: str | None = None,
+        weightKind: str = "auto",
+        priors: Priors = None,
+        costs: Costs | None = None,
+        k: int | None = None,
+        classifierRank: int | None = None,
+        criterion: str = "fisher",
+        shrinkage: float | str = 0.0,
+        shrinkageTarget: str = "diagonal",
+        robust: bool = False,
+        selection: str = "none",
+        selectionLevel: float = 0.2,
+        maxFeatures: int | None = None,
+        seed: int = 0,
+        distanceCol: str = "",
+        outputCol: str = "projection",
+        handleInvalid: str = "error",
+        aggregationDepth: int = 2,
+        predictionCol: str = "prediction",
+        probabilityCol: str = "probability",
+        rawPredictionCol: str = "rawPrediction",
+    ) -> None: ...

@@ -1,20 +1,26 @@
 """Mixture discriminant analysis."""
 
+from collections.abc import Sequence
+
 from ldaspark.core.data import Array, Label
-from ldaspark.core.methods.mixture import MixtureMethod
+from ldaspark.core.methods.mixture import MixtureMethod, MixtureRule
+from ldaspark.core.rule import Costs, Priors
 from ldaspark.ml.estimator import DiscriminantEstimator
 from ldaspark.ml.model import ProjectingModel
 from ldaspark.ml.params import ProjectionParams, SeedParam
-from ldaspark.ml.settings import Setting, integer, number
+from ldaspark.ml.settings import Setting, integer, number, takes_params
 
 
 class _MixtureParams(ProjectionParams, SeedParam):
     subclasses = Setting("Gaussians in each class", integer, MixtureMethod.subclasses)
+    getSubclasses, setSubclasses = subclasses.accessors()
     maxIter = Setting("the most EM steps, each of one pass", integer, MixtureMethod.max_iter)
+    getMaxIter, setMaxIter = maxIter.accessors()
     tol = Setting("EM stops when a step gains less log-likelihood a row", number, MixtureMethod.tol)
+    getTol, setTol = tol.accessors()
 
 
-class MixtureDiscriminantAnalysisModel(ProjectingModel, _MixtureParams):
+class MixtureDiscriminantAnalysisModel(ProjectingModel[MixtureRule], _MixtureParams):
     """A fitted `MixtureDiscriminantAnalysis`. Its projection separates the subclasses."""
 
     __module__ = "ldaspark"
@@ -34,9 +40,49 @@ class MixtureDiscriminantAnalysisModel(ProjectingModel, _MixtureParams):
         return self._rule.history.tolist()
 
 
-class MixtureDiscriminantAnalysis(DiscriminantEstimator, _MixtureParams):
-    """Several Gaussians a class with one shared covariance, for classes made of clusters."""
+class MixtureDiscriminantAnalysis(
+    DiscriminantEstimator[MixtureDiscriminantAnalysisModel], _MixtureParams
+):
+    """Several Gaussians a class with one shared covariance, for classes made of clusters.
+
+    The params that all methods share are on `LinearDiscriminantAnalysis`.
+
+    Args:
+        subclasses: Gaussians in each of the K classes; `k` is at most K * subclasses - 1.
+        maxIter, tol: EM stops after so many passes, or at a smaller gain in log-likelihood a row.
+
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"x": [1, 2, 3, 4, 11, 12, 13, 15], "label": list("aaaabbbb")})
+    >>> model = MixtureDiscriminantAnalysis(featuresCols=["x"], subclasses=2).fit(table)
+    >>> model.evaluate(table).errors
+    0
+    """
 
     __module__ = "ldaspark"
     _method_class = MixtureMethod
     _model_class = MixtureDiscriminantAnalysisModel
+
+    @takes_params
+    def __init__(
+        self,
+        *,
+        featuresCol: str | None = "features",
+        featuresCols: Sequence[str] | None = None,
+        categoricalCols: Sequence[str] | None = None,
+        labelCol: str = "label",
+        weightCol: str | None = None,
+        weightKind: str = "auto",
+        priors: Priors = None,
+        costs: Costs | None = None,
+        k: int | None = None,
+        subclasses: int = 3,
+        maxIter: int = 20,
+        tol: float = 1e-3,
+        seed: int = 0,
+        outputCol: str = "projection",
+        handleInvalid: str = "error",
+        aggregationDepth: int = 2,
+        predictionCol: str = "prediction",
+        probabilityCol: str = "probability",
+        rawPredictionCol: str = "rawPrediction",
+    ) -> None: ...

@@ -1,7 +1,7 @@
 """What all fitted models share."""
 
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Generic, Self, TypeVar, cast, overload
 
 from pyspark.ml import Model
 from pyspark.sql import DataFrame
@@ -11,14 +11,26 @@ from ldaspark.core.analysis.leave_one_out import leave_one_out
 from ldaspark.core.analysis.summary import Summary
 from ldaspark.core.data import Array, Label
 from ldaspark.core.labels import label_text
+from ldaspark.core.methods.fisher import ExtendedRule, LinearRule
 from ldaspark.core.rule import Priors, Rule, resolve_priors
-from ldaspark.engine.scoring import score
+from ldaspark.engine.scans import ParquetScan
+from ldaspark.engine.scorer import Scorer
+from ldaspark.engine.scoring import score_frame, score_in_memory
 from ldaspark.engine.tables import Table
 from ldaspark.errors import InputError, counted, listing, warn
-from ldaspark.ml.inputs import invalid_policy, labelled_rows, origin_of, scoring_layout
-from ldaspark.ml.params import ClassifierParams, PriorsParam
+from ldaspark.ml.inputs import (
+    Dataset,
+    as_table,
+    invalid_policy,
+    is_frame,
+    labelled_rows,
+    origin_of,
+    scoring_layout,
+)
+from ldaspark.ml.params import ClassifierParams, ParamMap, PriorsParam
 from ldaspark.ml.persistence import Stage
 from ldaspark.store.values import Fitted
+from ldaspark.tables.memory import ArrowStream, as_arrow
 
 _OUTPUT_PARAMS = {
     "projection": "outputCol",
@@ -37,7 +49,11 @@ _PLAIN_FIT = {
 _CHANGEABLE = {*ClassifierParams.declared(), *_OUTPUT_PARAMS.values()} - {"categoricalCols"}
 
 
-class DiscriminantModel(Stage, ClassifierParams, Model):
+R = TypeVar("R", bound=Rule)
+P = TypeVar("P", bound=LinearRule | ExtendedRule)
+
+
+class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
     """A fitted rule. Column names, priors and costs can change; the other params are a record."""
 
     _kind = "model"
@@ -88,26 +104,40 @@ class DiscriminantModel(Stage, ClassifierParams, Model):
         """Tests and tables that explain the model. It reads no data."""
         return Summary(self._fitted.fit, self.featureNames)
 
-    def transform(self, dataset: Table, params: Any = None) -> DataFrame:
-        """Add the output columns to a DataFrame or to `scan_parquet(...)`, lazily."""
-        return super().transform(dataset, params)  # type: ignore[arg-type]
+    @overload
+    def transform(
+        self, dataset: DataFrame | ParquetScan, params: ParamMap | None = None
+    ) -> DataFrame: ...
+    @overload
+    def transform(self, dataset: ArrowStream, params: ParamMap | None = None) -> Any: ...
+    def transform(self, dataset: Any, params: ParamMap | None = None) -> Any:
+        """Add the output columns.
 
-    def evaluate(self, dataset: Table, leaveOneOut: bool = False) -> Evaluation:
+        A Spark DataFrame or `scan_parquet(...)` gives a lazy DataFrame, with ML vectors. pandas
+        gives pandas with its index, and any other table in memory a pyarrow Table, with arrays.
+        `params` apply to this call alone.
+        """
+        return super().transform(dataset, params)
+
+    def evaluate(self, dataset: Dataset, leaveOneOut: bool = False) -> Evaluation:
         """Measure the predictions on labelled rows, in one pass.
 
-        Rows are weighted by `weightCol`, if the table has it. With `leaveOneOut`, the table must
-        be the training rows of plain LDA or QDA, and each is judged by a fit without it.
+        Args:
+            dataset: any table that `fit` takes. Rows are weighted by `weightCol`, if it has that.
+            leaveOneOut: judge each row by a fit without it. The table must be the training rows
+                of plain LDA or QDA.
         """
         if leaveOneOut:
             self._check_plain_fit()
-        rows, fit = labelled_rows(self, dataset, self._fitted.layout), self._state().fit
+        table, fit = as_table(dataset), self._state().fit
+        rows = labelled_rows(self, table, self._fitted.layout)
         found = leave_one_out(fit, rows) if leaveOneOut else evaluate(fit.rule, rows)
         if unseen := found.unseenClasses:
             warn(
                 f"{counted(unseen.total(), 'row')} of classes that the model never saw count as "
                 f"errors: {listing(map(label_text, unseen))}."
             )
-        return replace(found, origin=origin_of(dataset, rows))
+        return replace(found, origin=origin_of(table, rows))
 
     def getPriors(self) -> list[float]:
         return self._rule.priors.tolist()
@@ -126,7 +156,7 @@ class DiscriminantModel(Stage, ClassifierParams, Model):
             self.setPriors(params.pop("priors"))
         return super().setParams(**params)
 
-    def copy(self, extra: Any = None) -> Self:
+    def copy(self, extra: ParamMap | None = None) -> Self:
         that = super().copy(extra)
         for param, value in (extra or {}).items():
             if param.name == "priors" and param.parent == self.uid:
@@ -138,10 +168,10 @@ class DiscriminantModel(Stage, ClassifierParams, Model):
         return f"{type(self).__name__}: uid={self.uid}, {size}"
 
     @property
-    def _rule(self) -> Any:
-        return self._fitted.fit.rule
+    def _rule(self) -> R:
+        return cast(R, self._fitted.fit.rule)
 
-    def _costed_rule(self) -> Rule:
+    def _costed_rule(self) -> R:
         return self._rule.with_costs(self._value("costs"))
 
     def _outputs(self) -> dict[str, str]:
@@ -149,11 +179,22 @@ class DiscriminantModel(Stage, ClassifierParams, Model):
         params = {output: name for output, name in _OUTPUT_PARAMS.items() if self.hasParam(name)}
         return {output: self._value(name) for output, name in params.items() if self._value(name)}
 
-    def _transform(self, dataset: Table, **options: Any) -> DataFrame:
-        layout, outputs = scoring_layout(self, dataset, self._fitted.layout), self._outputs()
+    def _scorer(self, table: Table) -> Scorer:
+        layout, outputs = scoring_layout(self, table, self._fitted.layout), self._outputs()
         if "distance" in outputs:
             self._check_not_wide()
-        return score(dataset, self._costed_rule(), layout, outputs, invalid_policy(self), **options)
+        return Scorer(self._costed_rule().trimmed(outputs), layout, outputs, invalid_policy(self))
+
+    def _transform(self, dataset: Any) -> Any:
+        if (
+            isinstance(dataset, Table)
+            or is_frame(dataset)
+            or not hasattr(dataset, "__arrow_c_stream__")
+        ):
+            table = as_table(dataset)
+            return score_frame(table, self._scorer(table))
+        rows = as_arrow(dataset)  # once, as a stream can be read only once
+        return score_in_memory(dataset, rows, self._scorer(as_table(rows)))
 
     def _set(self, **params: Any) -> Self:
         for name in params.keys() & self._record.keys():
@@ -187,10 +228,11 @@ class DiscriminantModel(Stage, ClassifierParams, Model):
         return cls(state, **params)
 
 
-class ProjectingModel(DiscriminantModel):
+class ProjectingModel(DiscriminantModel[P]):
     @property
-    def _linear(self) -> Any:
-        return getattr(self._rule, "linear", self._rule)
+    def _linear(self) -> LinearRule:
+        rule: LinearRule | ExtendedRule = self._rule
+        return rule.linear if isinstance(rule, ExtendedRule) else rule
 
     @property
     def scalings(self) -> Array:

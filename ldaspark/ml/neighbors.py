@@ -1,22 +1,27 @@
 """Nearest neighbours in the discriminant space."""
 
-from ldaspark.core.methods.neighbors import NeighborsMethod
+from collections.abc import Sequence
+
+from ldaspark.core.methods.neighbors import NeighborsMethod, NeighborsRule
+from ldaspark.core.rule import Costs, Priors
 from ldaspark.ml.estimator import DiscriminantEstimator
 from ldaspark.ml.model import ProjectingModel
 from ldaspark.ml.params import ProjectionParams, SeedParam, ShrinkageParams
-from ldaspark.ml.settings import Setting, integer
+from ldaspark.ml.settings import Setting, integer, takes_params
 
 
 class _NeighborsParams(ProjectionParams, ShrinkageParams, SeedParam):
     neighbors = Setting("training rows that vote", integer, NeighborsMethod.neighbors)
+    getNeighbors, setNeighbors = neighbors.accessors()
     maxPoints = Setting(
         "the most rows that are kept; beyond it they are sampled",
         integer,
         NeighborsMethod.max_points,
     )
+    getMaxPoints, setMaxPoints = maxPoints.accessors()
 
 
-class ProjectedNeighborsClassifierModel(ProjectingModel, _NeighborsParams):
+class ProjectedNeighborsClassifierModel(ProjectingModel[NeighborsRule], _NeighborsParams):
     """A fitted `ProjectedNeighborsClassifier`. It holds the projected training rows."""
 
     __module__ = "ldaspark"
@@ -27,9 +32,50 @@ class ProjectedNeighborsClassifierModel(ProjectingModel, _NeighborsParams):
         return self._rule.exact
 
 
-class ProjectedNeighborsClassifier(DiscriminantEstimator, _NeighborsParams):
-    """Projects with LDA, then lets the nearest training rows vote."""
+class ProjectedNeighborsClassifier(
+    DiscriminantEstimator[ProjectedNeighborsClassifierModel], _NeighborsParams
+):
+    """Projects to `k` dimensions with LDA, then lets the nearest training rows vote.
+
+    The params that all methods share are on `LinearDiscriminantAnalysis`.
+
+    Args:
+        neighbors: rows that vote.
+        maxPoints: the most different rows that the model holds; beyond it they are sampled.
+
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"x": [1, 2, 3, 4, 11, 12, 13, 15], "label": list("aaaabbbb")})
+    >>> model = ProjectedNeighborsClassifier(featuresCols=["x"], neighbors=3).fit(table)
+    >>> model.evaluate(table).errors
+    0
+    """
 
     __module__ = "ldaspark"
     _method_class = NeighborsMethod
     _model_class = ProjectedNeighborsClassifierModel
+
+    @takes_params
+    def __init__(
+        self,
+        *,
+        featuresCol: str | None = "features",
+        featuresCols: Sequence[str] | None = None,
+        categoricalCols: Sequence[str] | None = None,
+        labelCol: str = "label",
+        weightCol: str | None = None,
+        weightKind: str = "auto",
+        priors: Priors = None,
+        costs: Costs | None = None,
+        k: int | None = None,
+        neighbors: int = 5,
+        maxPoints: int = 2_000_000,
+        shrinkage: float | str = 0.0,
+        shrinkageTarget: str = "diagonal",
+        seed: int = 0,
+        outputCol: str = "projection",
+        handleInvalid: str = "error",
+        aggregationDepth: int = 2,
+        predictionCol: str = "prediction",
+        probabilityCol: str = "probability",
+        rawPredictionCol: str = "rawPrediction",
+    ) -> None: ...

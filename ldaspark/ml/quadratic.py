@@ -1,17 +1,21 @@
 """Quadratic discriminant analysis."""
 
-from ldaspark.core.methods.quadratic import QuadraticMethod
+from collections.abc import Sequence
+
+from ldaspark.core.methods.quadratic import QuadraticMethod, QuadraticRule
+from ldaspark.core.rule import Costs, Priors
 from ldaspark.ml.estimator import GaussianEstimator
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.params import GaussianParams
-from ldaspark.ml.settings import Setting, number
+from ldaspark.ml.settings import Setting, number, takes_params
 
 
 class _QuadraticParams(GaussianParams):
     pooling = Setting("from 0 to 1: the pooled covariance's share in each class's own", number, 0.0)
+    getPooling, setPooling = pooling.accessors()
 
 
-class QuadraticDiscriminantAnalysisModel(DiscriminantModel, _QuadraticParams):
+class QuadraticDiscriminantAnalysisModel(DiscriminantModel[QuadraticRule], _QuadraticParams):
     """A fitted `QuadraticDiscriminantAnalysis`. It classifies, and has no projection."""
 
     __module__ = "ldaspark"
@@ -22,12 +26,52 @@ class QuadraticDiscriminantAnalysisModel(DiscriminantModel, _QuadraticParams):
         return self._rule.shrinkage
 
 
-class QuadraticDiscriminantAnalysis(GaussianEstimator, _QuadraticParams):
-    """The Gaussian classifier with a covariance for each class, in one pass.
+class QuadraticDiscriminantAnalysis(
+    GaussianEstimator[QuadraticDiscriminantAnalysisModel], _QuadraticParams
+):
+    """The Gaussian classifier with a d x d covariance for each of K classes, in one pass.
 
-    `pooling` blends each covariance with the pooled one, and then `shrinkage` applies.
+    The params that all methods share are on `LinearDiscriminantAnalysis`.
+
+    Args:
+        pooling: from 0 to 1, the pooled covariance's share in each class's own.
+        shrinkage, shrinkageTarget: applied after that; 'auto' estimates it for each class.
+
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"x": [1, 2, 3, 4, 11, 12, 13, 15], "label": list("aaaabbbb")})
+    >>> model = QuadraticDiscriminantAnalysis(featuresCols=["x"], pooling=0.1).fit(table)
+    >>> model.evaluate(table).errors
+    0
     """
 
     __module__ = "ldaspark"
     _method_class = QuadraticMethod
     _model_class = QuadraticDiscriminantAnalysisModel
+
+    @takes_params
+    def __init__(
+        self,
+        *,
+        featuresCol: str | None = "features",
+        featuresCols: Sequence[str] | None = None,
+        categoricalCols: Sequence[str] | None = None,
+        labelCol: str = "label",
+        weightCol: str | None = None,
+        weightKind: str = "auto",
+        priors: Priors = None,
+        costs: Costs | None = None,
+        pooling: float = 0.0,
+        shrinkage: float | str = 0.0,
+        shrinkageTarget: str = "diagonal",
+        robust: bool = False,
+        selection: str = "none",
+        selectionLevel: float = 0.2,
+        maxFeatures: int | None = None,
+        seed: int = 0,
+        distanceCol: str = "",
+        handleInvalid: str = "error",
+        aggregationDepth: int = 2,
+        predictionCol: str = "prediction",
+        probabilityCol: str = "probability",
+        rawPredictionCol: str = "rawPrediction",
+    ) -> None: ...

@@ -7,7 +7,7 @@ import pyarrow as pa
 from pyspark.errors import AnalysisException, PySparkException
 from pyspark.sql import SparkSession
 
-from ldaspark.engine.runtime import is_classic
+from ldaspark.engine.spark import is_classic
 from ldaspark.errors import InputError
 from ldaspark.files.places import locate
 from ldaspark.store.folders import FileFolder

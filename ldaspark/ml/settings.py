@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from difflib import get_close_matches
+from functools import wraps
 from numbers import Integral, Real
-from typing import Any, Self
+from typing import Any, Protocol, Self, TypeVar, cast
 
 import numpy as np
 from pyspark.ml.param import Param, Params
@@ -11,33 +12,57 @@ from pyspark.ml.param import Param, Params
 from ldaspark.core.labels import label_text
 from ldaspark.errors import InputError
 
+V_co = TypeVar("V_co", covariant=True)
+V = TypeVar("V")
+S = TypeVar("S")
+F = TypeVar("F", bound=Callable[..., None])
 
-class Setting(Param[Any]):
-    """Declared as ``k = Setting("what it means", integer)``; adds ``getK`` and ``setK``."""
 
-    def __init__(self, doc: str, kind: Callable[[Any], Any], default: Any = None) -> None:
+class Getter(Protocol[V_co]):
+    def __get__(self, instance: object, owner: type) -> Callable[[], V_co]: ...
+
+
+class Setter(Protocol):
+    def __get__(self, instance: S, owner: type) -> Callable[[Any], S]: ...
+
+
+class Setting(Param[V]):
+    """Declared as ``k = Setting("what it means", integer)``."""
+
+    def __init__(self, doc: str, kind: Callable[[Any], V], default: V | None = None) -> None:
         super().__init__(Params._dummy(), "", doc, self._convert)
         self.kind, self.default = kind, default
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
-        def getter(instance: "Settings") -> Any:
-            return instance.getOrDefault(name)
+    def accessors(self) -> tuple[Getter[V], Setter]:
+        """The methods ``getK`` and ``setK``."""
 
-        def setter(instance: "Settings", value: Any) -> "Settings":
-            return instance.setParams(**{name: value})
+        def getter(instance: "Settings") -> V:
+            return instance.getOrDefault(self.name)
 
-        for verb, method in (("get", getter), ("set", setter)):
-            method.__name__ = f"{verb}{name[0].upper()}{name[1:]}"
-            method.__doc__ = f"{verb.title()} {name}: {self.doc}."
-            setattr(owner, method.__name__, method)
+        def setter(instance: "Settings", value: V | None) -> "Settings":
+            return instance.setParams(**{self.name: value})
+
+        getter.__doc__ = setter.__doc__ = self.doc
+        return cast(Getter[V], getter), cast(Setter, setter)
 
     def _convert(self, value: Any) -> Any:
         try:
             return None if value is None else self.kind(value)
         except TypeError:
             raise InputError(f"{self.name} must be {self.kind.__doc__}, not {value!r}.") from None
+
+
+def takes_params(signature: F) -> F:
+    """For an `__init__` that only lists the params. Those that a caller gives count as set."""
+
+    @wraps(signature)
+    def __init__(self: "Settings", **params: Any) -> None:
+        Settings.__init__(self, **params)
+
+    return cast(F, __init__)
 
 
 class Settings(Params):
@@ -47,7 +72,7 @@ class Settings(Params):
         self.setParams(**params)
 
     @classmethod
-    def declared(cls) -> dict[str, Setting]:
+    def declared(cls) -> dict[str, Setting[Any]]:
         members = {
             name: value for base in reversed(cls.__mro__) for name, value in vars(base).items()
         }

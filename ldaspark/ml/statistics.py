@@ -10,9 +10,8 @@ from ldaspark.core.data import Array, Label, positions
 from ldaspark.core.labels import label_kind
 from ldaspark.core.moments import Moments
 from ldaspark.core.slices import summarise_slice
-from ldaspark.engine.tables import Table
 from ldaspark.errors import InputError, listing
-from ldaspark.ml.inputs import made_now, origin_of, training_rows
+from ldaspark.ml.inputs import Dataset, as_table, made_now, origin_of, training_rows
 from ldaspark.ml.params import InputParams
 from ldaspark.ml.persistence import Reader, Writer
 from ldaspark.store import stored
@@ -20,7 +19,14 @@ from ldaspark.store.values import Summarised
 
 
 class ClassStatistics:
-    """Class counts, means and scatter. ``a + b`` equals one pass over the rows of both."""
+    """K class counts, K x d means and the scatter. ``a + b`` equals one pass over the rows of both.
+
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"x": [1, 2, 3, 4, 11, 12, 13, 15], "label": list("aaaabbbb")})
+    >>> days = [ClassStatistics.compute(table[n::2], featuresCols=["x"]) for n in (0, 1)]
+    >>> LinearDiscriminantAnalysis().fitStatistics(sum(days)).means.tolist()
+    [[2.5], [12.75]]
+    """
 
     __module__ = "ldaspark"
 
@@ -28,12 +34,12 @@ class ClassStatistics:
         self._value = value
 
     @classmethod
-    def compute(cls, dataset: Table, *, perClass: bool = True, **params: Any) -> Self:
+    def compute(cls, dataset: Dataset, *, perClass: bool = True, **params: Any) -> Self:
         """Make one pass. `params` are the estimators' input params, such as `featuresCols`.
 
         QDA and Box's M need `perClass`, which keeps a d x d matrix for each class.
         """
-        inputs = InputParams(**params)
+        inputs, dataset = InputParams(**params), as_table(dataset)
         rows = training_rows(inputs, dataset)
         moments, fingerprint = summarise_slice(rows, "per-class" if perClass else "pooled")
         origin = {

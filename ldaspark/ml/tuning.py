@@ -3,39 +3,47 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
 from ldaspark.core.analysis.tuning import METRICS, Candidate, Trial, cross_validate
 from ldaspark.core.folds import MAX_FOLDS, Folds
-from ldaspark.engine.tables import Table
 from ldaspark.errors import InputError, require, require_one_of
 from ldaspark.ml.estimator import GaussianEstimator, share_inputs
-from ldaspark.ml.inputs import origin_of, training_rows
+from ldaspark.ml.inputs import Dataset, as_table, origin_of, training_rows
+from ldaspark.ml.model import DiscriminantModel
+
+M = TypeVar("M", bound=DiscriminantModel[Any])
 
 
 @dataclass(frozen=True)
-class TuningResult:
-    bestModel: Any  # refitted on all rows
+class TuningResult(Generic[M]):
+    bestModel: M  # refitted on all rows
     bestParams: dict[str, Any]
     table: pd.DataFrame  # a row for each candidate
 
 
-class DiscriminantTuner:
+class DiscriminantTuner(Generic[M]):
     """Cross-validates LDA or QDA over a grid. Any grid and any number of folds cost two passes.
 
     `grid` maps param names to the values to try, or is a list from `ParamGridBuilder`. A row's
     fold comes from `foldCol`, or else is drawn at random by `seed`. `metric` is 'error',
     'log-loss', 'balanced-error', 'cost' or 'auc'; by default 'cost' if the estimator has `costs`,
     and otherwise 'error'.
+
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"x": [*range(20), *range(90, 110)], "label": [0] * 20 + [1] * 20})
+    >>> lda = LinearDiscriminantAnalysis(featuresCols=["x"])
+    >>> DiscriminantTuner(lda, {"shrinkage": [0, 0.5]}).fit(table).table["errorRate"].tolist()
+    [0.0, 0.0]
     """
 
     __module__ = "ldaspark"
 
     def __init__(
         self,
-        estimator: GaussianEstimator,
+        estimator: GaussianEstimator[M],
         grid: Mapping[str, Iterable[Any]] | Sequence[Mapping[Any, Any]],
         *,
         numFolds: int = 5,
@@ -65,8 +73,9 @@ class DiscriminantTuner:
             raise InputError("The metric 'cost' needs costs to be set on the estimator.")
         self._folds, self._fold_column, self._metric = Folds(numFolds, seed), foldCol, metric
 
-    def fit(self, dataset: Table) -> TuningResult:
-        candidates = self._candidates()
+    def fit(self, dataset: Dataset) -> TuningResult[M]:
+        """Gives `bestModel`, `bestParams`, and a `table` with a row for each candidate."""
+        candidates, dataset = self._candidates(), as_table(dataset)
         rows = training_rows(self._variants[0], dataset, self._fold_column)
         moments, trials, best = cross_validate(
             rows, candidates, self._folds, self._metric, self._costs

@@ -3,16 +3,18 @@
 import os
 import re
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ldaspark.engine.runtime import is_classic
-from ldaspark.engine.tables import Table
-from ldaspark.errors import counted, require
+from ldaspark.engine.classic import Classic
+from ldaspark.engine.spark import SparkRunner
+from ldaspark.errors import InputError, counted, quietly, require
 from ldaspark.files.places import Place, locate
 from ldaspark.files.publish import staged
-from ldaspark.ml.inputs import labelled_rows
+from ldaspark.ml.access import fitted_of
+from ldaspark.ml.inputs import Dataset, as_table, labelled_rows
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.tuning import trial_table
 from ldaspark.report import advice, charts, findings, page, scatter_plots
@@ -37,21 +39,35 @@ class Report:
 
     Errors are counted on all rows, and points come from a sample by class that `seed` decides.
     `compare` also fits LDA, QDA and MLlib's logistic regression on a split of the rows.
+
+    Example::
+
+        Report(model, held_out).save("report.html")
     """
 
     __module__ = "ldaspark"
 
     def __init__(
-        self, model: DiscriminantModel, dataset: Table, *, compare: bool = False, seed: int = 0
+        self,
+        model: DiscriminantModel[Any],
+        dataset: Dataset,
+        *,
+        compare: bool = False,
+        seed: int = 0,
     ) -> None:
         require(0 <= seed < 2**63, "seed", seed, "from 0 to 2^63 - 1")
-        fitted, self._model, self._spark = model._state(), model, dataset.sparkSession
-        rows = labelled_rows(model, dataset, fitted.layout)
-        evaluation = model.evaluate(dataset)
-        self._evidence = Evidence.gather(
-            fitted.fit, fitted.trials, model._values(), evaluation, rows, seed
-        )
-        self._origin = evaluation.origin
+        fitted, table = fitted_of(model), as_table(dataset)
+        self._model, self._runner = model, table.runner
+        if compare and not isinstance(table.runner, SparkRunner):
+            raise InputError(
+                "compare fits MLlib's logistic regression, so it needs a Spark DataFrame."
+            )
+        self.evaluation, rows = model.evaluate(table), labelled_rows(model, table, fitted.layout)
+        params = {param.name: value for param, value in model.extractParamMap().items()}
+        with quietly():  # the evaluation has warned of these rows
+            self._evidence = Evidence.gather(
+                fitted.fit, fitted.trials, params, self.evaluation, rows, seed
+            )
         self.comparison: pd.DataFrame | None = None
         if compare:
             few_rows = rows.tally.used < 5 * len(rows.names)
@@ -74,11 +90,11 @@ class Report:
         title = re.sub(
             "(?<=.)([A-Z])", r" \1", type(model).__name__.removesuffix("Model")
         ).capitalize()
-        skipped = self._origin["skipped_rows"]
+        skipped = self.evaluation.origin["skipped_rows"]
         subtitle = (
-            f"Fitted on {counted(origin['rows'], 'row')} to predict {model._value('labelCol')} "
+            f"Fitted on {counted(origin['rows'], 'row')} to predict {model.getLabelCol()} "
             f"from {counted(len(evidence.names), 'feature')}. "
-            f"Checked on {counted(self._origin['rows'], 'row')}"
+            f"Checked on {counted(self.evaluation.rows, 'row')}"
             + f", with {skipped:,} more skipped as invalid" * bool(skipped)
             + f"; {len(evidence.sample):,} distinct rows are drawn."
         )
@@ -91,7 +107,8 @@ class Report:
         )
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        place, html = locate(path, self._spark if is_classic(self._spark) else None), self.html()
+        spark = self._runner.spark if isinstance(self._runner, Classic) else None
+        place, html = locate(path, spark), self.html()
         with staged(place, overwrite, report_obstacle) as fresh:
             fresh.write(html.encode(errors="replace"))
 

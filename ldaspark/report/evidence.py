@@ -78,7 +78,7 @@ class Evidence:
     @property
     def linear(self) -> LinearRule:
         """The discriminants of the features as they are: the model's own, or plain LDA's."""
-        return self.summary._linear
+        return self.summary.linear_rule()
 
     @property
     def projecting(self) -> LinearRule:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from pyspark.ml import Estimator
 from pyspark.ml.classification import LogisticRegression
 from pyspark.ml.functions import array_to_vector
 from pyspark.sql import DataFrame
@@ -18,6 +19,7 @@ from ldaspark.core.data import Block, Label
 from ldaspark.core.folds import CENSUS_ROWS, Folds
 from ldaspark.engine.rows import Rows
 from ldaspark.engine.scorer import to_arrow
+from ldaspark.engine.spark import SparkPartitions
 from ldaspark.errors import InputError, quietly
 from ldaspark.ml.linear import LinearDiscriminantAnalysis
 from ldaspark.ml.quadratic import QuadraticDiscriminantAnalysis
@@ -35,14 +37,15 @@ def held_out_errors(
     folds = Folds(4, seed)
     census = rows.aggregate(folds.census, add, "repeated rows", lambda _: 6 * CENSUS_ROWS)
     batches = rows.blocks().map(partial(_split, classes, folds.knowing(census)))
+    assert isinstance(batches, SparkPartitions)
     table = (
         batches.to_frame(_SCHEMA)
         .withColumn("features", array_to_vector(F.col("features")))
         .persist()
     )
-    shrinkage: Any = "auto" if few_rows else 0.0
+    shrinkage: float | str = "auto" if few_rows else 0.0
     kind = "relative" if census.relative else "frequency"
-    params = {"weightCol": "weight", "weightKind": kind, "shrinkage": shrinkage}
+    params: dict[str, Any] = {"weightCol": "weight", "weightKind": kind, "shrinkage": shrinkage}
     linear, quadratic = (
         LinearDiscriminantAnalysis(**params),
         QuadraticDiscriminantAnalysis(**params),
@@ -65,12 +68,12 @@ def held_out_errors(
     return pd.DataFrame(results.values(), list(results), ["rows", "errors", "errorRate"])
 
 
-def _errors(estimator: Any, table: DataFrame) -> tuple[float, float, float]:
+def _errors(estimator: Estimator[Any], table: DataFrame) -> tuple[float, float, float]:
     log.info("Comparing: %s", type(estimator).__name__)
     with quietly():
         scored = estimator.fit(table.where(~F.col("held"))).transform(table.where("held"))
     wrong = F.when(F.col("prediction") != F.col("label"), F.col("weight")).otherwise(0)
-    total, errors = scored.agg(F.sum("weight"), F.sum(wrong)).first()
+    ((total, errors),) = scored.agg(F.sum("weight"), F.sum(wrong)).collect()
     if not total:
         raise InputError("There are too few rows to hold some out for a comparison.")
     return total, errors, errors / total

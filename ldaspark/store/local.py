@@ -2,6 +2,8 @@
 
 import os
 from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,15 +16,18 @@ from ldaspark.files.places import locate
 from ldaspark.store import stored
 from ldaspark.store.folders import FileFolder
 from ldaspark.store.values import Fitted
+from ldaspark.tables.columns import level_columns, number_columns, packed_layout
 from ldaspark.tables.layout import Layout
 from ldaspark.tables.matrices import Faults, describe_faults, matrices
+from ldaspark.tables.memory import as_arrow, memory_source
+from ldaspark.tables.source import Request
 
 
 class LocalModel:
     """What `load` returns.
 
-    Its methods take an n x d array with columns in the order of `featureNames`, a single row, or
-    a pandas DataFrame, whose columns are matched by name.
+    Its methods take an n x d array with columns in the order of `featureNames`, or a single row.
+    A table's columns (pandas, Polars or pyarrow) and a Series' items are matched by name.
     """
 
     def __init__(self, fitted: Fitted) -> None:
@@ -53,10 +58,10 @@ class LocalModel:
         return self._score(X, "projection")
 
     def _score(self, X: Any, output: str) -> Array:
-        batch, layout = self._read(X)
+        batches, layout = self._read(X)
         faults: Faults = Counter()
         scores = [self._rule.score(np.zeros((1, len(layout.names))), [output])[output][:0]]
-        for matrix in matrices(batch, layout, self._rule.cells_per_row):
+        for matrix in (m for b in batches for m in matrices(b, layout, self._rule.cells_per_row)):
             faults.update(matrix.faults)
             if not faults:
                 scores.append(self._rule.score(matrix.features, [output])[output])
@@ -64,17 +69,40 @@ class LocalModel:
             raise InputError(f"Some rows cannot be scored: {describe_faults(faults)}.")
         return np.concatenate(scores)
 
-    def _read(self, X: Any) -> tuple[pa.RecordBatch, Layout]:
-        layout, names = self._fitted.layout, self.featureNames
-        if hasattr(X, "columns") and not layout.packed:
-            if absent := [name for name in layout.inputs if name not in X.columns]:
-                raise InputError(f"The table has no column {listing(absent)}.")
-            numbers = [pa.array(_numbers(X[name])) for name in layout.columns]
-            categories = [pa.array(X[name], from_pandas=True) for name in layout.levels]
-            return pa.record_batch([*numbers, *categories], layout.inputs), layout
-        if hasattr(X, "columns") and set(names) <= set(X.columns):
-            X = X[names]
+    def _read(self, X: Any) -> tuple[Iterable[pa.RecordBatch], Layout]:
+        if hasattr(X, "to_frame") and hasattr(X, "index") and X.index.dtype == object:
+            X = X.to_frame().T.infer_objects()
+        if hasattr(X, "columns"):
+            source = memory_source(as_arrow(X))
+            if layout := self._layout_in(source.schema):
+                return source.reader(Request(layout.columns, list(layout.levels)))(
+                    source.files[0]
+                ), layout
+        return self._by_position(X)
 
+    def _layout_in(self, schema: pa.Schema) -> Layout | None:
+        """None if the model's features have no names, or the columns only numbers."""
+        fitted, present = self._fitted.layout, set(schema.names)
+        numbers = fitted.number_names
+        if fitted.packed and fitted.columns[0] in present:
+            layout, numbers = (
+                packed_layout(schema, fitted.columns[0]).taking(fitted),
+                fitted.columns,
+            )
+        elif fitted.packed and present >= set(self.featureNames):
+            return Layout(number_columns(schema, self.featureNames, "feature"))
+        elif numbers is None or (fitted.packed and all(name.isdigit() for name in present)):
+            return None
+        else:
+            layout = Layout(numbers, chosen=fitted.chosen)
+        if absent := [name for name in (*numbers, *fitted.levels) if name not in present]:
+            raise InputError(f"The table has no column {listing(absent)}.")
+        number_columns(schema, () if layout.packed else numbers, "feature")
+        level_columns(schema, list(fitted.levels))
+        return replace(layout, levels=fitted.levels)
+
+    def _by_position(self, X: Any) -> tuple[list[pa.RecordBatch], Layout]:
+        layout, names = self._fitted.layout, self.featureNames
         rows = np.atleast_2d(_numbers(X))
         whole_vectors = layout.packed and not layout.levels and rows.shape[1] == layout.length
         if rows.ndim != 2 or not (whole_vectors or rows.shape[1] == len(names)):
@@ -85,13 +113,17 @@ class LocalModel:
         chosen = layout.chosen if whole_vectors else None
         plain = Layout(("X",), packed=True, length=rows.shape[1], chosen=chosen)
         column = pa.FixedSizeListArray.from_arrays(rows.ravel(), rows.shape[1])
-        return pa.record_batch([column], ["X"]), plain
+        return [pa.record_batch([column], ["X"])], plain
 
 
 def load(path: str | os.PathLike[str]) -> LocalModel:
     """Open a saved model for scoring NumPy arrays. This starts no JVM.
 
     `path` is local, or a URI that pyarrow can open, such as ``s3://bucket/model``.
+
+    Example::
+
+        probabilities = ldaspark.load("model").predict_proba(rows)  # n x d to n x K
     """
     return LocalModel(stored.load(FileFolder(locate(path)), "model").value)
 

@@ -6,15 +6,22 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from ldaspark.core.data import Array, Block, Label
-from ldaspark.errors import InputError
+from ldaspark.core.data import Block, Label
+from ldaspark.core.moments import MAX_CLASSES
 from ldaspark.tables.layout import Layout
-from ldaspark.tables.matrices import MISSING, Faults, floats, matrices, vector_lengths
+from ldaspark.tables.matrices import (
+    MISSING,
+    Faults,
+    Flaws,
+    flawless,
+    matrices,
+    note,
+    vector_lengths,
+)
+from ldaspark.tables.values import floats, label_codes
 
 NEGATIVE = "a negative weight"
-_LARGEST_EXACT_LABEL = 2**53
 
 
 @dataclass(frozen=True)
@@ -40,8 +47,17 @@ class Tally:
     faults: Faults = field(default_factory=Counter)
     lengths: Counter[int] = field(default_factory=Counter)  # of vectors, until one is settled on
 
+    classes: Counter[Label] = field(default_factory=Counter)  # the rows used of each
+    losses: Counter[tuple[Label, str]] = field(default_factory=Counter)  # rows by class and column
+
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(**{name: value + vars(other)[name] for name, value in vars(self).items()})
+
+    @property
+    def lost_classes(self) -> dict[Label, str]:
+        """Those of which every row was skipped, each with the column most to blame."""
+        rarest_first = reversed(self.losses.most_common())
+        return {label: column for (label, column), _ in rarest_first if label not in self.classes}
 
 
 class BlockReader:
@@ -66,30 +82,42 @@ class BlockReader:
         if not batch.num_rows:
             return
 
-        classes, codes = _encode_labels(batch.column(label), roles.label)
-        usable = self._check(roles.label, MISSING, codes < 0)
+        classes, codes = label_codes(batch.column(label), roles.label)
+        flaws: Flaws = {}
+        note(flaws, roles.label, MISSING, codes < 0)
         weights = folds = None
         if roles.weight:
             weights = floats(batch.column(label + 1))
-            usable &= self._check(roles.weight, MISSING, np.isnan(weights))
-            usable &= self._check(roles.weight, "an infinity", weights == np.inf)
-            usable &= self._check(roles.weight, NEGATIVE, weights < 0)
+            note(flaws, roles.weight, MISSING, np.isnan(weights))
+            note(flaws, roles.weight, "an infinity", weights == np.inf)
+            note(flaws, roles.weight, NEGATIVE, weights < 0)
         if roles.fold:
             folds = floats(batch.column(batch.num_columns - 1))
-            usable &= self._check(roles.fold, MISSING, np.isnan(folds))
+            note(flaws, roles.fold, MISSING, np.isnan(folds))
 
+        used = np.zeros(len(classes), dtype=int)
         for matrix in matrices(batch.select(range(label)), self._settle_layout(batch)):
             rows = matrix.rows
-            extras = (None if part is None else part[rows] for part in (weights, folds))
-            weighing, folding = extras
+            weighing, folding = (None if part is None else part[rows] for part in (weights, folds))
             block = Block(matrix.features, codes[rows], classes, weighing, folding, roles.relative)
-            valid = matrix.valid & usable[rows]
-            block = block if valid.all() else block.take(valid)
-            tally.faults.update(matrix.faults)
+            if found := matrix.flaws | {fault: mask[rows] for fault, mask in flaws.items()}:
+                block = self._without(found, block)
             tally.used += len(block)
-            tally.skipped += len(valid) - len(block)
+            used += np.bincount(block.codes, minlength=len(classes))
             if len(block):
                 yield block
+        if len(tally.classes) <= MAX_CLASSES:
+            tally.classes.update({c: n for c, n in zip(classes, used.tolist(), strict=True) if n})
+
+    def _without(self, flaws: Flaws, block: Block) -> Block:
+        for (column, what), mask in flaws.items():
+            self.tally.faults += Counter({(column, what): int(mask.sum())})
+            codes, counts = np.unique(block.codes[mask & (block.codes >= 0)], return_counts=True)
+            for code, count in zip(codes.tolist(), counts.tolist(), strict=True):
+                self.tally.losses[block.classes[code], column] += count
+        valid = flawless(flaws, len(block))
+        self.tally.skipped += int((~valid).sum())
+        return block.take(valid)
 
     def _settle_layout(self, batch: pa.RecordBatch) -> Layout:
         if self._roles.layout.numbers is not None:
@@ -104,27 +132,6 @@ class BlockReader:
         # Before the first real vector every row is invalid, whatever length is assumed.
         return self.layout if self.layout.length else replace(self.layout, length=1)
 
-    def _check(self, column: str, what: str, faulty: Array) -> Array:
-        if count := int(faulty.sum()):
-            self.tally.faults[column, what] += count
-        return ~faulty
-
 
 def usual_length(lengths: Counter[int]) -> int:
     return max(lengths, key=lambda length: (lengths[length], length))
-
-
-def _encode_labels(column: pa.Array, name: str) -> tuple[list[Label], Array]:
-    """The distinct labels, and each row's position among them or -1."""
-    if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
-        values = floats(column) + 0.0  # makes -0.0 and 0.0 one class
-        column = pa.array(values, mask=~np.isfinite(values))
-    encoded = pc.dictionary_encode(column)
-    classes = encoded.dictionary.to_numpy(zero_copy_only=False).tolist()
-    largest = max(map(abs, classes), default=0) if pa.types.is_integer(column.type) else 0
-    if largest > _LARGEST_EXACT_LABEL:
-        raise InputError(
-            f"The label {name!r} has integers beyond 2^53, which a double prediction cannot hold. "
-            "Cast it to a string."
-        )
-    return classes, encoded.indices.fill_null(-1).to_numpy()

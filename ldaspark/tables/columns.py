@@ -1,12 +1,15 @@
 """Finding columns by name and checking their types, before any job runs."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 
-from pyspark.sql import types as T
+import pyarrow as pa
 
 from ldaspark.errors import InputError, listing
 from ldaspark.tables.layout import Layout
+from ldaspark.tables.types import is_number, is_packed, metadata_of, type_name
+from ldaspark.tables.values import can_be_label, can_be_level
 
 
 def find_column(names: Sequence[str], wanted: str, role: str) -> str:
@@ -29,70 +32,50 @@ def has_column(names: Sequence[str], wanted: str) -> bool:
     return _plain(wanted) in map(_plain, names)
 
 
-def is_number(kind: T.DataType) -> bool:
-    return isinstance(kind, T.NumericType | T.BooleanType)
+def number_columns(schema: pa.Schema, wanted: Sequence[str], role: str) -> tuple[str, ...]:
+    return _checked(schema, wanted, role, is_number, "numeric or boolean")
 
 
-def is_text(kind: T.DataType) -> bool:
-    return isinstance(kind, T.StringType | T.CharType | T.VarcharType)
+def level_columns(schema: pa.Schema, wanted: Sequence[str]) -> tuple[str, ...]:
+    return _checked(schema, wanted, "categorical", can_be_level, "text, boolean, numeric or a date")
 
 
-def is_vector(kind: T.DataType) -> bool:
-    return isinstance(kind, T.UserDefinedType) and type(kind).__name__ == "VectorUDT"
+def label_column(schema: pa.Schema, wanted: str) -> str:
+    return _checked(schema, [wanted], "label", can_be_label, "text, boolean or numeric")[0]
 
 
-def is_packed(kind: T.DataType) -> bool:
-    return is_vector(kind) or (isinstance(kind, T.ArrayType) and is_number(kind.elementType))
-
-
-def number_columns(schema: T.StructType, wanted: Sequence[str], role: str) -> tuple[str, ...]:
-    fields = _find_fields(schema, wanted, role)
-    for field in fields:
-        if not is_number(field.dataType):
-            _refuse(field, role, "numeric or boolean")
-    return tuple(field.name for field in fields)
-
-
-def value_columns(schema: T.StructType, wanted: Sequence[str], role: str) -> tuple[str, ...]:
-    """Columns whose values are names: the label, or a category."""
-    fields = _find_fields(schema, wanted, role)
-    for field in fields:
-        if not (is_number(field.dataType) or is_text(field.dataType)):
-            _refuse(field, role, "text, boolean or numeric")
-    return tuple(field.name for field in fields)
-
-
-def packed_layout(schema: T.StructType, wanted: str) -> Layout:
+def packed_layout(schema: pa.Schema, wanted: str) -> Layout:
     """The layout of a vector or array column, with the size and names that its metadata gives."""
-    (field,) = _find_fields(schema, [wanted], "features")
-    if not is_packed(field.dataType):
-        _refuse(field, "features", "a vector or an array of numbers (or set featuresCols)")
-    described = (field.metadata or {}).get("ml_attr", {})
+    expected = "a vector or an array of numbers (or set featuresCols)"
+    (name,) = _checked(schema, [wanted], "features", is_packed, expected)
+    described = metadata_of(schema.field(name)).get("ml_attr", {})
     length = described.get("num_attrs")
     groups = described.get("attrs", {}).values()
     names = {slot["idx"]: slot["name"] for group in groups for slot in group if "name" in slot}
     slots = tuple(names[i] for i in sorted(names)) if len(set(names.values())) == length else None
-    return Layout((field.name,), packed=True, length=length, slots=slots)
+    return Layout((name,), packed=True, length=length, slots=slots)
 
 
-def _find_fields(schema: T.StructType, wanted: Sequence[str], role: str) -> list[T.StructField]:
-    fields = {field.name: field for field in schema}
-    unambiguous = len(fields) == len(schema)
-    names = [
-        name if unambiguous and name in fields else find_column(schema.names, name, role)
-        for name in wanted
-    ]
-    if len(set(names)) < len(names):
-        twice = sorted({name for name in names if names.count(name) > 1})
+def _checked(
+    schema: pa.Schema,
+    wanted: Sequence[str],
+    role: str,
+    suits: Callable[[pa.DataType], bool],
+    expected: str,
+) -> tuple[str, ...]:
+    every = schema.names
+    kinds = dict(zip(every, schema.types, strict=True))
+    unambiguous = len(kinds) == len(every)
+    names = [n if unambiguous and n in kinds else find_column(every, n, role) for n in wanted]
+    if twice := sorted(name for name, times in Counter(names).items() if times > 1):
         raise InputError(f"The {role} column {listing(twice)} is named twice.")
-    return [fields[name] for name in names]
-
-
-def _refuse(field: T.StructField, role: str, expected: str) -> None:
-    raise InputError(
-        f"The {role} column {field.name!r} is {field.dataType.simpleString()}, "
-        f"but it must be {expected}."
-    )
+    for name in names:
+        if not suits(kinds[name]):
+            raise InputError(
+                f"The {role} column {name!r} is {type_name(kinds[name])}, but it must be "
+                f"{expected}."
+            )
+    return tuple(names)
 
 
 def _plain(name: str) -> str:

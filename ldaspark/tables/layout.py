@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from ldaspark.errors import InputError, listing
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -23,6 +25,34 @@ class Layout:
     def numbers(self) -> int | None:
         """How many features come before the indicators, if that is known yet."""
         return self.length if self.packed else len(self.columns)
+
+    @property
+    def number_names(self) -> tuple[str, ...] | None:
+        """Of the features before the indicators, if the table names them."""
+        return self.slots if self.packed else self.columns
+
+    def taking(self, fitted: "Layout") -> "Layout":
+        """This table's numbers as a model's features: by name where both have names.
+
+        Names that are all new go by position, and so do columns of which some were renamed.
+        """
+        mine, theirs, count = self.number_names, fitted.number_names, fitted.numbers or 0
+        layout = replace(self, length=count if self.packed else None, chosen=fitted.chosen)
+        if mine is None or theirs is None or mine == theirs:
+            return layout
+        places = {name: place for place, name in enumerate(mine)}
+        if places.keys() == set(theirs):
+            indicators = sum(len(levels[1:]) for levels in fitted.levels.values())
+            order = [*(places[name] for name in theirs), *range(count, count + indicators)]
+            return replace(
+                layout, chosen=tuple(order[f] for f in fitted.chosen or range(len(order)))
+            )
+        has_moved = any(places.get(name, place) != place for place, name in enumerate(theirs))
+        if has_moved or (self.packed and places.keys() & set(theirs)):
+            raise InputError(
+                f"The model takes {listing(theirs)}, but the table gives {listing(mine)}."
+            )
+        return layout
 
     @property
     def names(self) -> list[str]:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 from typing import TypeAlias
 
 import numpy as np
@@ -12,11 +13,14 @@ import pyarrow.compute as pc
 from ldaspark.core.data import Array, row_slices
 from ldaspark.errors import counted
 from ldaspark.tables.layout import Layout
+from ldaspark.tables.types import VECTOR_PARTS
+from ldaspark.tables.values import floats, level_places
 
 Faults: TypeAlias = Counter[tuple[str, str]]  # rows by (column, what is wrong)
 
+Flaws: TypeAlias = dict[tuple[str, str], Array]  # the same, as a mask of the rows
+
 MISSING = "a null or NaN"
-VECTOR_PARTS = ("values", "indices", "size")
 
 
 @dataclass(frozen=True)
@@ -25,8 +29,24 @@ class Matrix:
 
     rows: slice
     features: Array
-    valid: Array
-    faults: Faults
+    flaws: Flaws
+
+    @property
+    def valid(self) -> Array:
+        return flawless(self.flaws, len(self.features))
+
+    @property
+    def faults(self) -> Faults:
+        return Counter({fault: int(mask.sum()) for fault, mask in self.flaws.items()})
+
+
+def flawless(flaws: Flaws, rows: int) -> Array:
+    return ~reduce(np.logical_or, flaws.values(), np.zeros(rows, dtype=bool))
+
+
+def note(flaws: Flaws, column: str, what: str, mask: Array) -> None:
+    if mask.any():
+        flaws[column, what] = flaws.get((column, what), False) | mask
 
 
 def matrices(batch: pa.RecordBatch, layout: Layout, cells_per_row: int = 1) -> Iterator[Matrix]:
@@ -35,18 +55,19 @@ def matrices(batch: pa.RecordBatch, layout: Layout, cells_per_row: int = 1) -> I
     first_category = batch.num_columns - len(layout.levels)
     numbers = batch.select(range(first_category))
     width = layout.numbers + sum(len(levels) for levels in layout.levels.values())
+    categories = {
+        name: level_places(batch.column(column), pa.array(levels, pa.string()))
+        for column, (name, levels) in enumerate(layout.levels.items(), first_category)
+    }
     for rows in row_slices(batch.num_rows, max(width, cells_per_row)):
-        faults: Faults = Counter()
-        features, valid = _numbers(numbers[rows], layout, faults)
-        parts = [features]
-        for column, (name, levels) in enumerate(layout.levels.items(), first_category):
-            indicators, known = _indicators(batch.column(column)[rows], name, levels, faults)
-            parts.append(indicators)
-            valid &= known
-        features = np.hstack(parts) if layout.levels else features
-        if layout.chosen is not None:
-            features = features[:, layout.chosen]
-        yield Matrix(rows, features, valid, +faults)
+        flaws: Flaws = {}
+        parts = [_numbers(numbers[rows], layout, flaws)]
+        for name, (places, missing) in categories.items():
+            note(flaws, name, MISSING, missing[rows])
+            note(flaws, name, "an unseen level", (places[rows] < 0) & ~missing[rows])
+            parts.append(places[rows, None] == np.arange(1, len(layout.levels[name])))
+        features = np.hstack(parts) if categories else parts[0]
+        yield Matrix(rows, features if layout.chosen is None else features[:, layout.chosen], flaws)
 
 
 def vector_lengths(batch: pa.RecordBatch) -> Array:
@@ -56,9 +77,15 @@ def vector_lengths(batch: pa.RecordBatch) -> Array:
     return lengths if sizes is None else np.where(_integers(sizes) >= 0, _integers(sizes), lengths)
 
 
-def floats(column: pa.Array) -> Array:
-    """Any numeric or boolean column as float64, with NaN for null."""
-    return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+def dense_lists(vectors: pa.Array) -> pa.Array:
+    """ML vectors as lists of all their values."""
+    batch = pa.record_batch([vectors], ["vectors"])
+    lengths = np.maximum(vector_lengths(batch), 0)
+    offsets = np.r_[0, np.cumsum(lengths)]
+    row, column, elements = _entries(batch)
+    values = np.zeros(offsets[-1])
+    values[offsets[row] + column] = elements
+    return pa.ListArray.from_arrays(offsets.astype(np.int32), values, mask=vectors.is_null())
 
 
 def describe_faults(faults: Faults, most: int = 6) -> str:
@@ -69,25 +96,23 @@ def describe_faults(faults: Faults, most: int = 6) -> str:
     return "; ".join(lines[:most] + [f"and {len(lines) - most} more"] * (len(lines) > most))
 
 
-def _numbers(batch: pa.RecordBatch, layout: Layout, faults: Faults) -> tuple[Array, Array]:
+def _numbers(batch: pa.RecordBatch, layout: Layout, flaws: Flaws) -> Array:
     if not layout.columns:
-        return np.empty((batch.num_rows, 0)), np.ones(batch.num_rows, dtype=bool)
-    if pa.types.is_nested(batch.schema.field(0).type):
-        features, valid = _unpack(batch, layout, faults)
-    else:
-        features, valid = _side_by_side(batch), np.ones(batch.num_rows, dtype=bool)
+        return np.empty((batch.num_rows, 0))
+    is_packed = pa.types.is_nested(batch.schema.field(0).type)
+    features = _unpack(batch, layout, flaws) if is_packed else _side_by_side(batch)
 
     # A row's sum is finite when all of it is, and BLAS finds that faster than isfinite does.
     with np.errstate(all="ignore"):
-        suspects = np.flatnonzero(~np.isfinite(features @ np.ones(features.shape[1])))
-    if len(suspects):
-        for what, test in ((MISSING, np.isnan), ("an infinity", np.isinf)):
-            found = test(features[suspects])
-            valid[suspects] &= ~found.any(axis=1)
-            counts = (found.any(axis=1, keepdims=True) if layout.packed else found).sum(axis=0)
-            for column in np.flatnonzero(counts):
-                faults[layout.columns[column], what] += int(counts[column])
-    return features, valid
+        if np.isfinite(features @ np.ones(features.shape[1])).all():
+            return features
+    for what, test in ((MISSING, np.isnan), ("an infinity", np.isinf)):
+        found = np.asarray(
+            test(features).any(axis=1, keepdims=True) if layout.packed else test(features)
+        )
+        for column in np.flatnonzero(found.any(axis=0)):
+            note(flaws, layout.columns[column], what, found[:, column])
+    return features
 
 
 def _side_by_side(batch: pa.RecordBatch) -> Array:
@@ -98,29 +123,33 @@ def _side_by_side(batch: pa.RecordBatch) -> Array:
     return tensor.to_numpy().astype(np.float64, copy=False)
 
 
-def _unpack(batch: pa.RecordBatch, layout: Layout, faults: Faults) -> tuple[Array, Array]:
+def _unpack(batch: pa.RecordBatch, layout: Layout, flaws: Flaws) -> Array:
     """Make vectors dense; the place of one that is null or of another length stays zero."""
     width = layout.numbers or 0
-    values, indices, sizes = _vector_parts(batch)
     lengths = vector_lengths(batch)
     valid = lengths == width
-    if not valid.all():
-        name = layout.columns[0]
-        faults[name, MISSING] += int((lengths < 0).sum())
-        faults[name, f"a length other than {width:,}"] += int((~valid & (lengths >= 0)).sum())
+    note(flaws, layout.columns[0], MISSING, lengths < 0)
+    note(flaws, layout.columns[0], f"a length other than {width:,}", ~valid & (lengths >= 0))
 
-    elements = floats(values.flatten())
+    elements = _vector_parts(batch)[0].flatten()
     if valid.all() and len(elements) == len(valid) * width:
-        return elements.reshape(len(valid), width), valid
+        return floats(elements).reshape(len(valid), width)
 
-    stored = np.maximum(_integers(pc.list_value_length(values)), 0)
-    row = np.repeat(np.arange(len(valid)), stored)
-    column = np.arange(len(elements)) - np.repeat(np.cumsum(stored) - stored, stored)
-    if indices is not None and sizes is not None:
-        column[(_integers(sizes) >= 0)[row]] = indices.flatten().to_numpy()
+    row, column, elements = _entries(batch)
     features, wanted = np.zeros((len(valid), width)), valid[row]
     features[row[wanted], column[wanted]] = elements[wanted]
-    return features, valid
+    return features
+
+
+def _entries(batch: pa.RecordBatch) -> tuple[Array, Array, Array]:
+    """The row, the column and the value of every stored element."""
+    values, indices, sizes = _vector_parts(batch)
+    stored = np.maximum(_integers(pc.list_value_length(values)), 0)
+    row = np.repeat(np.arange(len(stored)), stored)
+    column = np.arange(len(row)) - np.repeat(np.cumsum(stored) - stored, stored)
+    if indices is not None and sizes is not None:
+        column[(_integers(sizes) >= 0)[row]] = indices.flatten().to_numpy()
+    return row, column, floats(values.flatten())
 
 
 def _vector_parts(batch: pa.RecordBatch) -> tuple[pa.Array, pa.Array | None, pa.Array | None]:
@@ -131,15 +160,6 @@ def _vector_parts(batch: pa.RecordBatch) -> tuple[pa.Array, pa.Array | None, pa.
     parts = dict(zip((field.name for field in column.type), column.flatten(), strict=True))
     values, indices, sizes = (parts[name] for name in VECTOR_PARTS)
     return (values, None, None) if sizes.null_count == len(sizes) else (values, indices, sizes)
-
-
-def _indicators(
-    column: pa.Array, name: str, levels: tuple[str, ...], faults: Faults
-) -> tuple[Array, Array]:
-    level = _integers(pc.index_in(column.cast(pa.string()), pa.array(levels, pa.string())))
-    faults[name, MISSING] += column.null_count
-    faults[name, "an unseen level"] += int((level < 0).sum()) - column.null_count
-    return (level[:, None] == np.arange(1, len(levels))).astype(np.float64), level >= 0
 
 
 def _integers(column: pa.Array) -> Array:

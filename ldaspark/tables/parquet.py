@@ -1,120 +1,79 @@
-"""Reading Parquet row groups with pyarrow. This is the part of the direct scan on executors."""
+"""Parquet, by row groups. A share of a file owns those whose middle row lies in it."""
 
-from collections.abc import Iterator, Sequence
+import json
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from pyarrow import fs
 
-from ldaspark.errors import InputError
-from ldaspark.files.listing import DataFile
+from ldaspark.files.parts import FilePart
+from ldaspark.tables.types import SPARK_SCHEMA, described
 
 _BATCH_CELLS = 2**22
 _NESTED_BATCH_CELLS = 2**18  # one growing buffer holds them all, and is slow past the cache
-_TASK_BYTES = 2**30
 
 
-@dataclass(frozen=True)
-class Span:
-    """A share of a file. It owns the row groups whose middle row lies in it."""
+class Parquet:
+    title = "Parquet"
 
-    system: fs.FileSystem
-    file: DataFile
-    start: float = 0.0
-    stop: float = 1.0
+    def schema(self, file: FilePart) -> pa.Schema:
+        with _opened(file) as parquet:
+            schema, by_spark = (
+                parquet.schema_arrow,
+                (parquet.metadata.metadata or {}).get(SPARK_SCHEMA),
+            )
+            leaves = (parquet.schema.column(leaf) for leaf in range(len(parquet.schema)))
+            instants = {leaf.path for leaf in leaves if leaf.physical_type == "INT96"}
+        metadata = (
+            {f["name"]: f["metadata"] for f in json.loads(by_spark)["fields"]} if by_spark else {}
+        )
+        return pa.schema(
+            described(
+                f.name,
+                pa.timestamp("us", "UTC") if f.name in instants else f.type,
+                metadata.get(f.name),
+            )
+            for f in schema
+        )
 
-
-def plan_tasks(spans: Sequence[Span], cores: int) -> list[list[Span]]:
-    """Cut the files into runs of equal size, a whole number of them for each core."""
-    total = sum(span.file.size for span in spans)
-    count = cores * -(-total // (cores * _TASK_BYTES))
-    count = max(1, min(count, max(total // 2**20, len(spans))))
-    tasks: list[list[Span]] = [[] for _ in range(count)]
-    offset = 0
-    for span in spans:
-        size = span.file.size
-        for task in range(offset * count // total, ((offset + size) * count - 1) // total + 1):
-            start, stop = ((edge * total / count - offset) / size for edge in (task, task + 1))
-            tasks[task].append(Span(span.system, span.file, start, stop))
-        offset += size
-    return tasks
-
-
-def read_tasks(
-    tasks: Sequence[Sequence[Span]], schema: pa.Schema, numbers: Iterator[int]
-) -> Iterator[pa.RecordBatch]:
-    for number in numbers:
-        for span in tasks[number]:
-            with open_parquet(span) as file:
-                yield from _read_span(file, span, schema)
+    def batches(
+        self, file: FilePart, pick: Callable[[Sequence[str]], list[str]]
+    ) -> Iterator[pa.RecordBatch]:
+        with _opened(file) as parquet:
+            metadata, schema = parquet.metadata, parquet.schema_arrow
+            rows = np.array(
+                [metadata.row_group(g).num_rows for g in range(metadata.num_row_groups)]
+            )
+            middles = (np.cumsum(rows) - rows / 2) / max(rows.sum(), 1)
+            owned = (file.start <= middles) & (middles < file.stop) & (rows > 0)
+            if groups := np.flatnonzero(owned).tolist():
+                columns = pick(schema.names)
+                size = _batch_rows(metadata.row_group(groups[0]), schema, columns)
+                yield from parquet.iter_batches(size, groups, columns, use_threads=False)
 
 
 @contextmanager
-def open_parquet(span: Span) -> Iterator[pq.ParquetFile]:
+def _opened(file: FilePart) -> Iterator[pq.ParquetFile]:
     # Locally a small buffer keeps memory flat; remote stores want few, large reads.
-    remote = not isinstance(span.system, fs.LocalFileSystem)
-    with span.system.open_input_file(span.file.path) as source:
-        try:
-            yield pq.ParquetFile(source, pre_buffer=remote, buffer_size=0 if remote else 2**16)
-        except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError, OSError) as error:
-            if isinstance(error, OSError) and (error.errno or "AWS Error" in str(error)):
-                raise  # the store failed, not the file, so a retry may help
-            raise InputError(
-                f"{span.file.path} cannot be read: it is corrupt, not Parquet, or unlike the other "
-                f"input files ({' '.join(str(error).split())})."
-            ) from None
+    remote = file.reach != "local"
+    with file.open() as source:
+        yield pq.ParquetFile(
+            source,
+            pre_buffer=remote,
+            buffer_size=0 if remote else 2**16,
+            coerce_int96_timestamp_unit="us",
+            page_checksum_verification=True,
+        )
 
 
-def _read_span(file: pq.ParquetFile, span: Span, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
-    metadata = file.metadata
-    rows = np.array([metadata.row_group(g).num_rows for g in range(metadata.num_row_groups)])
-    middles = (np.cumsum(rows) - rows / 2) / max(metadata.num_rows, 1)
-    groups = np.flatnonzero((span.start <= middles) & (middles < span.stop) & (rows > 0)).tolist()
-    if not groups:
-        return
-
-    # As in Spark: a folder's value wins, names match in any case, and an absent column is null.
-    constants = dict(span.file.partition)
-    present = set(file.schema_arrow.names)
-    by_lower = {name.lower(): name for name in present}
-    stored = {
-        name: name if name in present else by_lower[name.lower()]
-        for name in schema.names
-        if name not in constants and name.lower() in by_lower
+def _batch_rows(group: pq.RowGroupMetaData, schema: pa.Schema, columns: Sequence[str]) -> int:
+    cells, most = len(columns) or 1, 2**16
+    nested = {
+        name for name, kind in zip(schema.names, schema.types, strict=True) if kind.num_fields
     }
-    batch_rows = _batch_rows(metadata.row_group(groups[0]), schema)
-    columns = list(dict.fromkeys(stored.values()))
-    for batch in file.iter_batches(batch_rows, groups, columns, use_threads=False):
-        if batch.schema.equals(schema):
-            yield batch
-            continue
-        arrays = [
-            batch.column(stored[field.name])
-            if field.name in stored
-            else pa.repeat(_constant(constants.get(field.name), field.type), batch.num_rows)
-            for field in schema
-        ]
-        cast = [_as(array, kind) for array, kind in zip(arrays, schema.types, strict=True)]
-        yield pa.record_batch(cast, schema.names)
-
-
-def _batch_rows(group: pq.RowGroupMetaData, schema: pa.Schema) -> int:
-    cells, most = len(schema), 2**16
-    if any(pa.types.is_nested(kind) for kind in schema.types):
+    if nested.intersection(columns):
         cells += max(group.column(c).num_values for c in range(group.num_columns)) // group.num_rows
         most = min(max(_NESTED_BATCH_CELLS // cells, 1024), most)
     return min(max(_BATCH_CELLS // cells, 1), most)
-
-
-def _constant(value: str | None, kind: pa.DataType) -> pa.Scalar:
-    if value is None:
-        return pa.scalar(None, kind)
-    return pa.scalar(value if pa.types.is_string(kind) else value.removeprefix("+")).cast(kind)
-
-
-def _as(array: pa.Array, kind: pa.DataType) -> pa.Array:
-    both_nested = pa.types.is_nested(kind) and pa.types.is_nested(array.type)
-    return array if both_nested or array.type == kind else array.cast(kind)

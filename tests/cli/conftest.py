@@ -1,8 +1,11 @@
 import json
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import pytest
+from pyspark.sql import SparkSession
 
+from ldaspark.cli import engine
 from ldaspark.cli.main import main
 
 
@@ -18,9 +21,29 @@ class Outcome:
         return json.loads(self.out)
 
 
+def refusal(outcome):
+    assert (outcome.code, outcome.out) == (2, ""), outcome.err
+    assert "Traceback" not in outcome.err and "\tat " not in outcome.err
+    return outcome.err.splitlines()[-1]
+
+
+@pytest.fixture(params=["in-process", pytest.param("spark", marks=pytest.mark.slow)])
+def run(request, run_here):
+    """Every test that takes this runs on both engines."""
+    if request.param == "in-process":
+        return run_here
+    request.getfixturevalue("spark")
+    return lambda *words: run_here(*words, "--master", "local[2]")
+
+
 @pytest.fixture
-def run(spark, tmp_path, monkeypatch, capsys):
-    """Run a command line in the shared session. Relative paths are in the test's own folder."""
+def run_here(tmp_path, monkeypatch, capsys):
+    """Run a command line, with relative paths in the test's own folder.
+
+    The shared session does not count as running, but it serves a job that asks for Spark.
+    """
+    monkeypatch.setattr(engine, "SparkSession", SimpleNamespace(getActiveSession=lambda: None))
+    monkeypatch.setattr(engine, "_machine_settings", lambda: None)
     monkeypatch.chdir(tmp_path)
     with_paths = {"--input", "--model", "--output", "--stats", "--compare", "--promote-to"}
 
@@ -28,8 +51,12 @@ def run(spark, tmp_path, monkeypatch, capsys):
         words, flag = [], None
         for word in [*line.split(), *map(str, more)]:
             flag = word if word.startswith("--") else flag
-            words.append(str(tmp_path / word) if flag in with_paths and word != flag else word)
+            words.append(
+                str(tmp_path / word) if flag in with_paths and word not in (flag, "-") else word
+            )
         capsys.readouterr()
         return Outcome(main(words), *capsys.readouterr())
 
-    return run_line
+    yield run_line
+    if session := SparkSession.getActiveSession():
+        session.conf.unset("spark.sql.caseSensitive")

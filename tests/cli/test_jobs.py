@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import ldaspark
+from tests.cli.conftest import refusal
 from tests.frames import frame, pandas_frame, write_parquet
 from tests.helpers import blobs, iris
 
@@ -18,12 +19,6 @@ IRIS = pandas_frame(X, y).drop(columns="id")
 def fitted(run):
     IRIS.to_csv("iris.csv", index=False)
     return run("fit --input iris.csv --label label --model model --json").json
-
-
-def refusal(outcome):
-    assert (outcome.code, outcome.out) == (2, ""), outcome.err
-    assert "Traceback" not in outcome.err and "\tat " not in outcome.err
-    return outcome.err.splitlines()[-1]
 
 
 def test_fit_transform_and_evaluate(run, fitted):
@@ -69,7 +64,7 @@ def test_vectors_are_the_features_and_are_written_as_arrays(run, spark, tmp_path
     assert (np.stack(scores.features) == X).all() and (scores.prediction != y).sum() == 3
 
 
-def test_a_delta_table_is_never_read_as_loose_files(run, tmp_path):
+def test_a_delta_table_is_never_read_as_loose_files(run, spark, tmp_path):
     write_parquet(tmp_path / "rows" / "0.parquet", IRIS)
     (tmp_path / "rows" / "_delta_log").mkdir()
     (tmp_path / "rows" / "_delta_log" / "0.json").write_text("{}")
@@ -123,7 +118,7 @@ def test_csv_output_is_flat_and_keeps_text_as_text(run):
     ]
 
 
-def test_odd_column_names_and_a_forgiving_label(run, tmp_path):
+def test_odd_column_names_and_a_forgiving_label(run, spark, tmp_path):
     table = IRIS.set_axis(["a.b", "A.B", "`c` (mm)", "花, 宽", " Species"], axis=1)
     write_parquet(tmp_path / "rows.parquet", table)
     for reader in ("direct", "spark"):
@@ -142,12 +137,6 @@ def test_odd_column_names_and_a_forgiving_label(run, tmp_path):
     assert "Did you mean ' Species'" in refusal(
         run("fit --input rows.parquet --label specis --model m")
     )
-
-
-@pytest.fixture(autouse=True)
-def case_insensitive_again(spark):
-    yield
-    spark.conf.unset("spark.sql.caseSensitive")
 
 
 def test_categories_are_stored_with_the_model(run):
@@ -222,7 +211,7 @@ def test_malformed_json_is_named(run):
     Path("rows").mkdir()
     Path("rows/a.jsonl").write_text('{"x": 1, "label": "a"}\n')
     Path("rows/b.jsonl").write_text('{"x": 1, "label": "a"}\n{"x": 2,}\n')
-    assert "/b.jsonl is not valid JSON: Unexpected" in refusal(run("fit --input rows --model m"))
+    assert "/b.jsonl is not valid JSON: Expecting" in refusal(run("fit --input rows --model m"))
 
 
 @pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "shift_jis"])

@@ -126,6 +126,7 @@ def test_shrinkage_on_srbct_in_primal_and_dual_form():
     np.testing.assert_allclose(dual.project(test[0]), primal.project(test[0]), rtol=0, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "most"), [("satellite", 0.10), ("letter", 0.055)])
 def test_a_kernel_with_2000_landmarks_matches_a_support_vector_machine(name, most):
     _, train, test = real_set(name)

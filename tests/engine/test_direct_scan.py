@@ -4,6 +4,7 @@ from datetime import date, datetime
 from decimal import Decimal
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -147,3 +148,46 @@ def test_a_missing_or_empty_input_is_named(spark, tmp_path):
         scan_parquet(spark, tmp_path / "absent")
     with pytest.raises(InputError, match="no Parquet files"):
         scan_parquet(spark, tmp_path)
+
+
+def test_a_scan_scores_the_rows_that_it_listed_whatever_passes_through(spark, tmp_path):
+    odd = {
+        "day": pa.array([date(2024, 2, 29)] * 60),
+        "at": pa.array([1_700_000_000_123_456_000] * 60, pa.timestamp("ns", "UTC")),
+        "uuid": pa.array([b"0123456789abcdef"] * 60, pa.binary(16)),
+        "nested": pa.array([{"a": [1, None], "b": None}] * 60),
+    }
+    if hasattr(pa, "uuid"):
+        odd["uuid"] = odd["uuid"].cast(pa.uuid())
+    for city, rows in (("Zürich", TABLE[:60]), ("a b/c", TABLE[60:])):
+        table = pa.table({**rows.assign(city=city).to_dict("list"), **odd})
+        pq.write_to_dataset(table, tmp_path / "glob[1]", partition_cols=["city"])
+    write_parquet(tmp_path / "glob1" / "0.parquet", TABLE[:5])
+    scan = scan_parquet(spark, tmp_path / "glob[1]")
+    write_parquet(tmp_path / "glob[1]" / "city=late" / "0.parquet", TABLE)
+    model = PLAIN.copy().setCategoricalCols(["city"]).fit(scan)
+    scored = model.transform(scan).where("prediction is not null")
+    assert scored.count() == scan.toDF().count() == 120
+    row = (
+        scored.selectExpr("city", "day", "unix_micros(at)", "uuid", "nested.a")
+        .where("id = 0")
+        .first()
+    )
+    assert row == (
+        "Zürich",
+        date(2024, 2, 29),
+        1_700_000_000_123_456,
+        b"0123456789abcdef",
+        [1, None],
+    )
+
+
+def test_columns_and_files_are_those_of_sparks_reader(spark, tmp_path):
+    write_parquet(tmp_path / "0", TABLE[:60].assign(wait=pd.Timedelta(1, "s")))
+    write_parquet(tmp_path / "1", TABLE[60:].assign(wait=pd.Timedelta(2, "s"), late=1.5))
+    spark.conf.set("spark.sql.parquet.mergeSchema", "true")
+    try:
+        assert_as_spark_reads(spark, tmp_path)
+    finally:
+        spark.conf.unset("spark.sql.parquet.mergeSchema")
+    assert assert_as_spark_reads(spark, tmp_path / "{0,?}").origin["rows"] == 120

@@ -3,35 +3,38 @@ from operator import add
 import numpy as np
 import pytest
 
-from ldaspark.engine import runtime
-from ldaspark.engine.runtime import Partitions, described
+from ldaspark.engine import classic
+from ldaspark.engine.spark import runner_for
 
 
 @pytest.mark.classic
 def test_large_results_are_merged_before_they_reach_the_driver(spark, monkeypatch):
     on_driver = []
-    monkeypatch.setattr(runtime, "_driver_room", lambda _: 1000)
+    monkeypatch.setattr(classic, "_driver_room", lambda _: 1000)
 
     def merge(left, right):
         on_driver.append(1)  # executors append to their own copy
         return left + right
 
-    parts = Partitions(spark, 10).map(lambda tasks: (np.full(3, task) for task in tasks))
-    assert parts.reduce(merge, size=900).tolist() == [45] * 3
+    parts = runner_for(spark).tasks(10).map(lambda tasks: (np.full(3, task) for task in tasks))
+    assert parts.reduce(merge, "sum", size=900).tolist() == [45] * 3
     assert not on_driver
-    assert parts.reduce(merge, size=1).tolist() == [45] * 3
+    assert parts.reduce(merge, "sum", size=1).tolist() == [45] * 3
     assert on_driver
 
 
 def test_partitions_without_values_reduce_to_none(spark):
-    assert Partitions(spark, 2).map(lambda tasks: (n for n in tasks if n < 0)).reduce(add) is None
+    assert (
+        runner_for(spark).tasks(2).map(lambda tasks: (n for n in tasks if n < 0)).reduce(add, "sum")
+        is None
+    )
 
 
 @pytest.mark.classic
 def test_jobs_are_described_and_the_users_description_returns(spark):
     context = spark.sparkContext
     context.setJobDescription("mine")
-    with described(spark, "class moments"):
+    with runner_for(spark).described("class moments"):
         assert context.getLocalProperty("spark.job.description") == "ldaspark: class moments"
     assert context.getLocalProperty("spark.job.description") == "mine"
     context.setJobDescription(None)

@@ -5,7 +5,6 @@ import csv
 import gzip
 import io
 import warnings
-import zipfile
 from dataclasses import replace
 from functools import partial
 
@@ -18,12 +17,12 @@ from hypothesis import strategies as st
 from openpyxl import Workbook
 
 from ldaspark import DataWarning, InputError
+from ldaspark.files.parts import FilePart
 from ldaspark.tables.text import streams, workbook
 from ldaspark.tables.text.cells import label_kind_of
 from ldaspark.tables.text.delimited import detect
 from ldaspark.tables.text.libsvm import looks_like_libsvm, read_libsvm
 from ldaspark.tables.text.options import TextOptions
-from ldaspark.tables.text.streams import TextFile
 from tests.helpers import real_path
 
 CLEAN = "x,y,label\n1.5,-2,a\n0.25,1200,b\n3,4.75,a\n"
@@ -33,7 +32,7 @@ MANY = "x,y,label\n" + "1.5,2,a\n" * 100_000  # far longer than the sample
 
 def file_of(content, path="rows.csv"):
     content = content.encode() if isinstance(content, str) else content
-    return TextFile(path, len(content), partial(pa.BufferReader, content))
+    return FilePart(path, len(content), partial(pa.BufferReader, content))
 
 
 def read(*contents, shares=1, **options):
@@ -224,10 +223,6 @@ def test_workbooks(monkeypatch):
     assert read(workbook_of(notes=[["hello"]], data=rows), sheet="data") == TABLE
     with pytest.raises(InputError, match=r"'notes', 'data'.*--sheet"):
         read(workbook_of(notes=[["hello"]], data=rows))
-    with zipfile.ZipFile(archive := io.BytesIO(), "w") as zipped:
-        zipped.writestr("rows.csv", CLEAN)
-    with pytest.raises(InputError, match="Unpack it first"):
-        read(archive.getvalue())
     monkeypatch.setattr(workbook, "_MAX_UNPACKED_BYTES", 100)
     with pytest.raises(InputError, match="over the limit for a workbook"):
         read(workbook_of(data=rows))

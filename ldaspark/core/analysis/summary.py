@@ -199,6 +199,9 @@ class Summary:
                 table.attrs["note"] = _AFTER_SELECTION
         return found
 
+    def linear_rule(self) -> LinearRule:
+        return self._linear
+
     def __str__(self) -> str:
         options = {"max_rows": _MOST_PRINTED_ROWS, "max_cols": 10, "float_format": format_number}
         return "\n\n".join(

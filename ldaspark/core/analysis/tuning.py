@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -21,10 +21,9 @@ from ldaspark.core.folds import Census, Folds, in_long_blocks
 from ldaspark.core.keys import row_keys
 from ldaspark.core.methods.method import GaussianMethod
 from ldaspark.core.moments import Form, Moments, check_fittable, expected_cells
-from ldaspark.core.rule import CLASSIFYING, Fit, checked_costs, resolve_priors
+from ldaspark.core.rule import CLASSIFYING, Costs, Fit, checked_costs, resolve_priors
 from ldaspark.errors import InputError, quietly, warn
 
-Costs: TypeAlias = Sequence[Sequence[float]]
 # Each metric's field in a trial.
 METRICS = {
     "error": "error_rate",

@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ldaspark.errors import InputError
+from ldaspark.errors import InputError, listing
 
 # "class" is a number that names a class, "name" is trimmed text, "verbatim" is text as written.
 Kind: TypeAlias = Literal["number", "class", "boolean", "name", "verbatim"]
@@ -32,6 +32,8 @@ _PATTERNS = {
     for mark, group in _GROUPERS.items()
 }
 _ANY_NUMBER = re.compile("|".join(_PATTERNS.values()))
+_CURRENCY = "[$\u20ac\u00a3\u00a5\u20b9\u20a9\u20bd]"
+_UNIT = f"%|{_CURRENCY}"
 # As a double, such a label would lose a leading zero or some digits.
 _CODE = r"^[-+]?(0[0-9]|[0-9]{16,}$)|(?i:inf)"
 
@@ -58,10 +60,19 @@ class CellReader:
                 values = pc.if_else(pc.match_substring_regex(words, _CODE), None, values)
         if values.null_count > words.null_count:
             word = words.filter(pc.and_(values.is_null(), words.is_valid()))[0].as_py()
-            raise stray_value(path, column, repr(word[:60]), kind)
+            raise StrayError(path, column, word, kind)
         return values
 
     def _numbers(self, words: pa.Array, column: str, path: str) -> pa.Array:
+        units = pc.extract_regex(words, f"(?P<unit>{_UNIT})").drop_null().field(0)
+        if len(signs := pc.unique(units).to_pylist()) > 1:
+            raise InputError(f"{path}: column {column!r} mixes the units {listing(signs)}.")
+        if not signs:
+            return self._plain_numbers(words, column, path)
+        values = self._plain_numbers(without_units(words), column, path)
+        return pc.if_else(pc.ends_with(words, "%"), pc.divide(values, 100), values)
+
+    def _plain_numbers(self, words: pa.Array, column: str, path: str) -> pa.Array:
         if mark := self.decimals.get(column):
             return _parse(words, mark)
         by_point, by_comma = _parse(words, "."), _parse(words, ",")
@@ -76,13 +87,26 @@ class CellReader:
         return pc.coalesce(by_point, by_comma)
 
 
-def stray_value(path: str, column: str, value: str, kind: Kind = "number") -> InputError:
-    if kind == "class":
-        remedy = "Pass --text-label to read all labels as text."
-    else:
-        remedy = "Mend it, declare it with --missing, or leave the column out with --exclude."
-    expected = "true and false" if kind == "boolean" else "numbers"
-    return InputError(f"{path}: column {column!r} holds {expected}, but also {value}. {remedy}")
+class StrayError(InputError):
+    """A word in a column of numbers or booleans. Its arguments: place, column, word and kind."""
+
+    def __str__(self) -> str:
+        place, column, word, kind = self.args
+        if kind == "class":
+            remedy = "Pass --text-label to read all labels as text."
+        else:
+            remedy = "Mend it, declare it with --missing, or leave the column out with --exclude."
+        expected = "true and false" if kind == "boolean" else "numbers"
+        return f"{place}: column {column!r} holds {expected}, but also {word[:60]!r}. {remedy}"
+
+
+def without_units(words: pa.Array) -> pa.Array:
+    """Amounts and percentages as bare numbers. An amount in brackets is negative."""
+    if not _count(_matches(words, _UNIT)):
+        return words
+    words = pc.replace_substring_regex(words, rf"^\((.*{_CURRENCY}.*)\)$", r"-\1")
+    words = pc.replace_substring_regex(words, f"^([-+\u2212]?){_CURRENCY}[{_GAPS}]?", r"\1")
+    return pc.replace_substring_regex(words, f"[{_GAPS}]?({_UNIT})$", "")
 
 
 def tidy(cells: pa.Array, missing: Sequence[str]) -> pa.Array:
@@ -92,16 +116,22 @@ def tidy(cells: pa.Array, missing: Sequence[str]) -> pa.Array:
     return pc.if_else(pc.is_in(words, pa.array(missing, pa.string())), None, words)
 
 
-def is_number(word: str) -> bool:
-    return _ANY_NUMBER.match(word.strip()) is not None
+def is_numeral(word: str) -> bool:
+    return _ANY_NUMBER.match(re.sub(_UNIT, "", word).strip()) is not None
 
 
 def kind_of(words: pa.Array) -> Kind:
     """What most of a sampled column is. A few stray words do not make it text."""
     present = len(words) - words.null_count
-    if present and 2 * _count(_matches(words, _ANY_NUMBER.pattern)) >= present:
+    if present and 2 * _count(_matches(without_units(words), _ANY_NUMBER.pattern)) >= present:
         return "number"
     return "boolean" if present and _booleans(words).null_count == words.null_count else "name"
+
+
+def first_stray(words: pa.Array) -> str | None:
+    """A word that is no number, if a sampled column has one."""
+    strays = words.filter(pc.invert(_matches(without_units(words), _ANY_NUMBER.pattern)))
+    return str(strays[0].as_py()) if len(strays) else None
 
 
 def label_kind_of(words: pa.Array) -> Kind:
@@ -117,7 +147,8 @@ def decimal_marks(columns: Mapping[str, pa.Array]) -> dict[str, str]:
     """Each column's mark: by its own cells that fit only one, else by the other columns'."""
     marks = {}
     for name, words in columns.items():
-        point, comma = (_matches(words, _PATTERNS[mark]) for mark in ".,")
+        bare = without_units(words)
+        point, comma = (_matches(bare, _PATTERNS[mark]) for mark in ".,")
         lead = _count(pc.and_not(point, comma)) - _count(pc.and_not(comma, point))
         if lead:
             marks[name] = "." if lead > 0 else ","

@@ -6,10 +6,10 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
-from ldaspark.errors import InputError, listing
-from ldaspark.tables.text.cells import is_number
+from ldaspark.errors import InputError
+from ldaspark.tables.text.cells import is_numeral
 from ldaspark.tables.text.options import SPACES, TextOptions
 from ldaspark.tables.text.streams import MAX_LINE_BYTES, SAMPLE_LINES
 
@@ -20,6 +20,7 @@ SPACED_FIELD = r'[ \t]*("(?:[^"]|"")*"|[^ \t\r\n]+)[ \t]*'
 _DELIMITERS = (";", "\t", "|", ",", SPACES)  # the first wins a tie
 _SAMPLE_CELLS = 20_000
 _INDEX_NAMES = ("", "Unnamed: 0")
+_PLAIN = r"-?\d+(\.\d+)?"
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Dialect:
     start: int  # characters before the first row
     skipped_lines: int  # above the header
     multiline: bool  # some quoted field has a line break
+    repeats: tuple[str, ...] = ()  # names that the header has again, there marked by `repeated`
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,7 @@ def detect_dialect(text: str, path: str, options: TextOptions) -> Dialect:
     start = header.stop if header else _first_row(rows, width, options).start
     body = [row.cells for row in rows if row.start >= start and len(row.cells) == width]
     names, has_index = _column_names(header, body, width, path)
+    names, repeats = _told_apart(names)
     above = text[: header.start if header else start]
     return Dialect(
         delimiter,
@@ -83,7 +86,21 @@ def detect_dialect(text: str, path: str, options: TextOptions) -> Dialect:
         start=start,
         skipped_lines=sum(bool(line.strip()) for line in above.splitlines()),
         multiline=any("\n" in cell or "\r" in cell for cells in body for cell in cells),
+        repeats=repeats,
     )
+
+
+def repeated(name: str, time: int) -> str:
+    return f"{name} ({time})"
+
+
+def _told_apart(names: Sequence[str | None]) -> tuple[tuple[str | None, ...], tuple[str, ...]]:
+    seen: Counter[str | None] = Counter()
+    distinct = []
+    for name in names:
+        seen[name] += 1
+        distinct.append(repeated(name, seen[name]) if name and seen[name] > 1 else name)
+    return tuple(distinct), tuple(name for name, times in seen.items() if name and times > 1)
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -125,7 +142,7 @@ def _plausibility(records: Sequence[_Record]) -> float:
         return 0.0
     regular = sum(len(row.cells) == width for row in rows) / len(rows)
     cells = [cell for row in rows for cell in row.cells]
-    numeric = sum(len(cell) for cell in cells if is_number(cell)) / sum(map(len, cells))
+    numeric = sum(len(cell) for cell in cells if is_numeral(cell)) / sum(map(len, cells))
     return regular**2 * (round(numeric, 1) + 0.05)
 
 
@@ -137,7 +154,7 @@ def _numeric_columns(rows: Sequence[_Record], width: int, missing: Sequence[str]
     return [
         i
         for i, cells in enumerate(columns)
-        if cells and 2 * sum(map(is_number, cells)) >= len(cells)
+        if cells and 2 * sum(map(is_numeral, cells)) >= len(cells)
     ]
 
 
@@ -145,13 +162,44 @@ def _first_row(rows: Sequence[_Record], width: int, options: TextOptions) -> _Re
     """The first record with numbers, or missing values, in most columns that hold numbers."""
     missing = options.missing
     numeric = _numeric_columns(rows, width, missing)
-    for row in rows:
+    for row, following in zip(rows, [*rows[1:], rows[-1]], strict=True):
+        is_header = not any(is_numeral(c) or c in missing for c in following.filled)
+        if numeric and is_header and _counts_columns(row.filled):
+            continue  # a spreadsheet's column numbers, above the names
         cells = [row.cells[i] for i in numeric if i < len(row.cells)]
-        fitting = sum(is_number(cell) or cell in missing for cell in cells)
-        is_title = len(row.filled) == 1 and width > 1 and not is_number(row.cells[0])
+        fitting = sum(is_numeral(cell) or cell in missing for cell in cells)
+        is_title = len(row.filled) == 1 and width > 1 and not is_numeral(row.cells[0])
         if 2 * fitting > len(numeric) and not is_title:
             return row
     return next(row for row in rows if len(row.cells) == width)
+
+
+def _counts_columns(cells: Sequence[str]) -> bool:
+    return any(list(cells) == [str(n + start) for n in range(len(cells))] for start in (0, 1))
+
+
+def _has_numbers_for_names(first: _Record, rows: Sequence[_Record], missing: Sequence[str]) -> bool:
+    """Such as wavelengths: in order and unlike their columns, beside a word that never recurs."""
+    body = [
+        row.cells for row in rows if row.start > first.start and len(row.cells) == len(first.cells)
+    ]
+    if len(body) < 8:
+        return False
+    names, outside, lone_word = [], 0, False
+    for cell, column in zip(first.cells, zip(*body, strict=True), strict=True):
+        if re.fullmatch(_PLAIN, cell):
+            names.append(float(cell))
+            values = [float(value) for value in column if re.fullmatch(_PLAIN, value)] or [
+                names[-1]
+            ]
+            reach = max(values) - min(values)
+            outside += not min(values) - reach <= names[-1] <= max(values) + reach
+        elif cell not in missing and not is_numeral(cell) and cell not in column:
+            lone_word |= 2 * len(set(column)) <= len(column)
+    steps = {round(after - before, 9) for before, after in pairwise(names)}
+    is_ordered = bool(steps) and (min(steps) > 0 or max(steps) < 0)
+    is_regular = len(steps) == 1 and len(names) > 3
+    return lone_word and is_ordered and (is_regular or 2 * outside > len(names))
 
 
 def _find_header(
@@ -166,7 +214,7 @@ def _find_header(
         for record in records
         if record.start <= first.start and max(used - 1, min(used, 2)) <= len(record.filled)
     ]
-    wanted = {name.strip().casefold() for name in options.expected if not is_number(name)}
+    wanted = {name.strip().casefold() for name in options.expected if not is_numeral(name)}
     for record in reversed(wide):
         if wanted & {cell.removeprefix("# ").casefold() for cell in record.cells}:
             return record
@@ -175,7 +223,9 @@ def _find_header(
         return above[-1]
     counts_columns = used > 3 and first.cells[: used - 1] == [str(i) for i in range(used - 1)]
     all_text = not _numeric_columns(rows, width, options.missing)
-    return first if options.header or counts_columns or all_text else None
+    if options.header or counts_columns or all_text:
+        return first
+    return first if _has_numbers_for_names(first, rows, options.missing) else None
 
 
 def _column_names(
@@ -197,13 +247,11 @@ def _column_names(
     given += [""] * (width - len(given))
     has_index = given[0] in _INDEX_NAMES and used[0]
     names = tuple(name or (f"c{i + 1}" if used[i] else None) for i, name in enumerate(given))
-    if twice := [name for name, count in Counter(names).items() if name and count > 1]:
-        raise InputError(f"{path}: the header names {listing(twice)} more than once. Rename one.")
     return names, has_index
 
 
 def _are_row_names(cells: Sequence[str]) -> bool:
-    return len(set(cells)) == len(cells) and all(c.isdigit() or not is_number(c) for c in cells)
+    return len(set(cells)) == len(cells) and all(c.isdigit() or not is_numeral(c) for c in cells)
 
 
 def _misfit_header(path: str, names: int, width: int, how: str) -> InputError:

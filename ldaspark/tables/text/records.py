@@ -21,6 +21,17 @@ class OpenQuoteError(InputError):
     """A chunk ends inside a quoted field."""
 
 
+class MisfitError(InputError):
+    """A row of another width. Its arguments: place, the row, its fields and the others'."""
+
+    def __str__(self) -> str:
+        place, row, found, usual = self.args
+        return (
+            f"{place}: a row has {found} fields where the others have {usual}: {row[:100]!r}. "
+            "Mend it, or pass the right --delimiter."
+        )
+
+
 @dataclass(frozen=True)
 class RecordParser:
     """Gives tables whose columns are named by their position, as text: '0', '1' and so on."""
@@ -128,10 +139,7 @@ class RecordParser:
             kept = row.rsplit(self._delimiter, max(len(cells) - width, 0))[0]
             return (kept + self._delimiter * max(width - len(cells), 0)).encode()
         found = filled if self._delimiter == UNIT or filled > named else len(cells)
-        raise InputError(
-            f"{self.path}: a row has {found} fields where the others have {named}: "
-            f"{row.replace(UNIT, ' ')[:100]!r}. Mend it, or pass the right --delimiter."
-        )
+        raise MisfitError(self.path, row.replace(UNIT, " "), found, named)
 
 
 def parse_whole_records(chunks: Iterable[bytes], parse: Callable[[bytes], T]) -> Iterator[T]:

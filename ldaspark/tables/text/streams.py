@@ -2,13 +2,14 @@
 
 import codecs
 import re
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
 
 import pyarrow as pa
 
 from ldaspark.errors import InputError
+from ldaspark.files.parts import FilePart
 from ldaspark.tables.text.encodings import detect_encoding
 from ldaspark.tables.text.options import TextOptions
 from ldaspark.tables.text.workbook import MAX_WORKBOOK_BYTES, sheet_as_csv
@@ -22,16 +23,6 @@ _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 @dataclass(frozen=True)
-class TextFile:
-    path: str
-    size: int
-    open: Callable[[], pa.NativeFile]
-    constants: Mapping[str, str | None] = field(default_factory=dict)  # from its name or folders
-    start: float = 0.0  # the share to read
-    stop: float = 1.0
-
-
-@dataclass(frozen=True)
 class Head:
     """The first whole lines of a file."""
 
@@ -41,16 +32,13 @@ class Head:
     complete: bool  # the file has no more
 
 
-def read_head(file: TextFile, options: TextOptions) -> Head:
-    with file.open() as raw:
-        magic = raw.read(4)
-    if magic == _OLD_EXCEL:
-        raise InputError(f"{file.path} is an old or encrypted workbook. Save it as .xlsx or CSV.")
-    if magic == _ZIP:
+def read_head(file: FilePart, options: TextOptions) -> Head:
+    magic = file.read(4)
+    if magic in (_ZIP, _OLD_EXCEL):
         text = _workbook(file, options, SAMPLE_LINES).decode()
         return Head(text, "utf-8", "xlsx", text.count("\n") < SAMPLE_LINES)
 
-    packing = next((name for mark, name in _COMPRESSIONS.items() if magic.startswith(mark)), None)
+    packing = _compression(magic)
     with _opened(file, packing) as stream:
         head, size = b"", _HEAD_BYTES // 4
         while len(head) in (0, size) and size < 2 * MAX_LINE_BYTES and _lines_in(head) < 10:
@@ -69,14 +57,14 @@ def read_head(file: TextFile, options: TextOptions) -> Head:
 
 
 def read_chunks(
-    file: TextFile, head: Head, options: TextOptions, skip: int = 0, divisible: bool = True
+    file: FilePart, head: Head, options: TextOptions, skip: int = 0, divisible: bool = True
 ) -> Iterator[bytes]:
     """The lines that start in this share, less the file's first `skip` characters.
 
     A file that cannot be entered in the middle is read whole, by the share that has its start.
     """
     divisible &= file.size > _WHOLE_BYTES and head.packing is None and "\n" in head.text
-    divisible &= not head.encoding.startswith(("utf-16", "utf-32"))
+    divisible &= not (file.member or head.encoding.startswith(("utf-16", "utf-32")))
     start, stop = (_edge(file, share, divisible) for share in (file.start, file.stop))
     if start == stop:
         return
@@ -100,14 +88,23 @@ def read_chunks(
             yield pending + b"\n"
 
 
-def line_too_long(file: TextFile) -> InputError:
+def unpacked(file: FilePart) -> AbstractContextManager[pa.NativeFile]:
+    """The file's bytes, decompressed if they need it."""
+    return _opened(file, _compression(file.read(4)))
+
+
+def _compression(magic: bytes) -> str | None:
+    return next((name for mark, name in _COMPRESSIONS.items() if magic.startswith(mark)), None)
+
+
+def line_too_long(file: FilePart) -> InputError:
     return InputError(
         f"{file.path} has a line over the limit of {MAX_LINE_BYTES >> 20} MiB, or a quote that is "
         "never closed."
     )
 
 
-def _edge(file: TextFile, share: float, divisible: bool) -> int:
+def _edge(file: FilePart, share: float, divisible: bool) -> int:
     if share <= 0:
         return 0
     # No edge falls in the head, so that the first share has all of the header.
@@ -150,14 +147,13 @@ def _lines_in(head: bytes) -> int:
     return max(head.count(b"\n"), head.count(b"\r"))
 
 
-def _workbook(file: TextFile, options: TextOptions, rows: int | None) -> bytes:
-    with file.open() as raw:
-        content = _read(raw, min(file.size, MAX_WORKBOOK_BYTES + 1))
+def _workbook(file: FilePart, options: TextOptions, rows: int | None) -> bytes:
+    content = file.read(MAX_WORKBOOK_BYTES + 1) if file.size > 2**24 or file.member else file.read()
     return sheet_as_csv(content, file.path, options.sheet, rows)
 
 
 @contextmanager
-def _opened(file: TextFile, compression: str | None) -> Iterator[pa.NativeFile]:
+def _opened(file: FilePart, compression: str | None) -> Iterator[pa.NativeFile]:
     with file.open() as raw:
         try:
             yield pa.CompressedInputStream(raw, compression) if compression else raw
@@ -168,7 +164,7 @@ def _opened(file: TextFile, compression: str | None) -> Iterator[pa.NativeFile]:
 
 
 @contextmanager
-def _decoding(file: TextFile, encoding: str) -> Iterator[None]:
+def _decoding(file: FilePart, encoding: str) -> Iterator[None]:
     try:
         yield
     except UnicodeError as error:

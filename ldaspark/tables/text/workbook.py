@@ -1,83 +1,95 @@
-"""A sheet of an .xlsx workbook as CSV, so that one reader serves both."""
+"""A sheet of a workbook (.xlsx, .xls, .xlsb or .ods) as CSV, so that one reader serves both."""
 
 import csv
 import io
-import warnings
+import re
 import zipfile
 from datetime import datetime, time
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING
+from xml.etree import ElementTree
 
 from ldaspark.errors import InputError, listing
 
+if TYPE_CHECKING:
+    from python_calamine import CalamineWorkbook
+
 MAX_WORKBOOK_BYTES = 50 * 2**20
 _MAX_UNPACKED_BYTES, _MAX_CELLS = 500 * 2**20, 10_000_000
+_TRUSTED_BYTES = 2**24  # a sheet's stated size is often wrong, but in one this large it is believed
 
 
-def sheet_as_csv(content: bytes, path: str, sheet: str | None, rows: int | None = None) -> bytes:
+def sheet_as_csv(content: bytes, path: str, name: str | None, rows: int | None = None) -> bytes:
     """The named sheet or the only one that has cells; its first `rows`, if that is given."""
-    with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-        try:
-            found = _read_rows(_choose_sheet(_open(content, path), path, sheet), path, rows)
-        except (zipfile.BadZipFile, KeyError, SyntaxError, EOFError, OSError) as error:
-            raise InputError(
-                f"{path} is a damaged workbook, or another zip file: {error}"
-            ) from None
-    width, text = max(map(len, found), default=0), io.StringIO()
-    if width * len(found) > _MAX_CELLS:
+    try:
+        from python_calamine import CalamineError, CalamineWorkbook
+    except ImportError:
+        raise InputError(
+            f"Reading {path} needs python-calamine: install ldaspark's extra 'excel'."
+        ) from None
+    if len(content) > MAX_WORKBOOK_BYTES:
+        raise _too_large(path, f"{MAX_WORKBOOK_BYTES >> 20} MiB")
+    try:
+        if content.startswith(b"PK"):
+            _check_size(zipfile.ZipFile(io.BytesIO(content)), path, name)
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        sheet = workbook.get_sheet_by_name(_choose_sheet(workbook, path, name))
+    except (CalamineError, zipfile.BadZipFile, KeyError, SyntaxError) as error:
+        raise InputError(f"{path} is a damaged or encrypted workbook: {error}") from None
+    if sheet.height * sheet.width > _MAX_CELLS:
         raise _too_large(path, f"{_MAX_CELLS:,} cells")
-    csv.writer(text).writerows(row + [""] * (width - len(row)) for row in found)
+    text = io.StringIO()
+    found = islice(sheet.iter_rows(), rows) if sheet.height else ()
+    csv.writer(text).writerows(map(_text, row) for row in found)
     return text.getvalue().encode()
 
 
-def _open(content: bytes, path: str) -> Any:
-    if len(content) > MAX_WORKBOOK_BYTES:
-        raise _too_large(path, f"{MAX_WORKBOOK_BYTES >> 20} MiB")
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            raise InputError(
-                f"{path} is a zip archive, but not an .xlsx workbook. Unpack it first."
-            )
-        if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
-            raise _too_large(path, f"{_MAX_UNPACKED_BYTES >> 20} MiB unpacked")
-    try:
-        from openpyxl import load_workbook
-    except ImportError:
-        raise InputError(
-            f"Reading {path} needs openpyxl: install ldaspark's extra 'excel'."
-        ) from None
-    return load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+def _choose_sheet(workbook: "CalamineWorkbook", path: str, name: str | None) -> str:
+    from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
-
-def _choose_sheet(workbook: Any, path: str, name: str | None) -> Any:
-    for sheet in workbook.worksheets:
-        sheet.reset_dimensions()  # the stated size is often wrong
     if name is not None:
-        if name not in workbook.sheetnames:
-            raise InputError(f"{path} has no sheet {name!r}, only {listing(workbook.sheetnames)}.")
-        return workbook[name]
-    visible = (sheet for sheet in workbook.worksheets if sheet.sheet_state == "visible")
-    filled = [sheet for sheet in visible if any(map(any, islice(sheet.values, 100)))]
+        if name not in workbook.sheet_names:
+            raise InputError(f"{path} has no sheet {name!r}, only {listing(workbook.sheet_names)}.")
+        return name
+    shown = (SheetTypeEnum.WorkSheet, SheetVisibleEnum.Visible)
+    names = [s.name for s in workbook.sheets_metadata if (s.typ, s.visible) == shown]
+    filled = [n for n in names if len(names) == 1 or workbook.get_sheet_by_name(n).height]
     if len(filled) > 1:
-        titles = listing(sheet.title for sheet in filled)
-        raise InputError(f"{path} has the sheets {titles}. Choose one with --sheet.")
-    return (filled or workbook.worksheets)[0]
+        raise InputError(f"{path} has the sheets {listing(filled)}. Choose one with --sheet.")
+    return (filled or workbook.sheet_names)[0]
 
 
-def _read_rows(sheet: Any, path: str, most: int | None) -> list[list[str]]:
-    rows, cells = [], 0
-    for row in islice(sheet.values, most):
-        cells += len(row) or 1
-        if cells > _MAX_CELLS:
-            raise _too_large(path, f"{_MAX_CELLS:,} cells")
-        rows.append([_text(cell) for cell in row])
-    return rows
+def _check_size(archive: zipfile.ZipFile, path: str, name: str | None) -> None:
+    """Before the parser, which makes room for every cell up to the furthest."""
+    if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
+        raise _too_large(path, f"{_MAX_UNPACKED_BYTES >> 20} MiB unpacked")
+    if "xl/workbook.xml" not in archive.namelist():
+        return
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    targets = {link.get("Id"): link.get("Target", "") for link in links}
+    for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
+        if name in (None, sheet.get("name")):
+            link = next(value for key, value in sheet.items() if key.endswith("}id"))
+            member = archive.getinfo("xl/" + targets[link].lstrip("/").removeprefix("xl/"))
+            with archive.open(member) as stream:
+                stated = re.findall(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', stream.read(4096))
+            if (member.file_size > _TRUSTED_BYTES and _cells(stated) > _MAX_CELLS) or _cells(
+                re.findall(rb'<c r="([A-Z]+)(\d+)"[^>/]*>', archive.read(member))
+            ) > _MAX_CELLS:
+                raise _too_large(path, f"{_MAX_CELLS:,} cells")
+
+
+def _cells(places: list[tuple[bytes, bytes]]) -> int:
+    """In the rectangle from A1 that holds these cells, which come row by row."""
+    letters = max({column for column, _ in places}, key=lambda c: (len(c), c), default=b"")
+    width = sum((letter - 64) * 26**power for power, letter in enumerate(letters[::-1]))
+    return width * int(places[-1][1]) if places else 0
 
 
 def _text(cell: object) -> str:
     if isinstance(cell, datetime) and cell.time() == time():
         return cell.date().isoformat()
-    return "" if cell is None else str(cell)
+    return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
 
 
 def _too_large(path: str, limit: str) -> InputError:

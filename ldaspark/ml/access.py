@@ -1,0 +1,41 @@
+"""What the jobs and the report need of the public classes, beyond their users' interface."""
+
+from typing import Any
+
+import ldaspark
+from ldaspark.engine.scoring import Scored, score
+from ldaspark.engine.tables import Table
+from ldaspark.ml.estimator import DiscriminantEstimator
+from ldaspark.ml.model import DiscriminantModel
+from ldaspark.ml.statistics import ClassStatistics
+from ldaspark.store import stored
+from ldaspark.store.values import Fitted, Summarised
+
+
+def fitted_of(model: DiscriminantModel[Any]) -> Fitted:
+    """What a saved model would hold."""
+    return model._state()
+
+
+def summarised_of(statistics: ClassStatistics) -> Summarised:
+    return statistics._value
+
+
+def scores_of(model: DiscriminantModel[Any], table: Table) -> Scored:
+    """What `transform` would add, as batches for a writer."""
+    return score(table, model._scorer(table))
+
+
+def check_params(estimator: DiscriminantEstimator[Any]) -> None:
+    """Refuse a bad value, without any data."""
+    estimator._method()
+
+
+def load_model(folder: stored.Folder) -> DiscriminantModel[Any]:
+    """Of whichever method it is."""
+    content = stored.load(folder, "model")
+    return getattr(ldaspark, content.class_name)._restore(content)
+
+
+def load_statistics(folder: stored.Folder) -> ClassStatistics:
+    return ClassStatistics._restore(stored.load(folder, "statistics"))

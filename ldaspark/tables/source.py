@@ -1,0 +1,80 @@
+"""What every reader gives: files, their columns, and Arrow batches from any share of them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, Protocol, Self, TypeAlias, TypeVar
+
+import pyarrow as pa
+
+from ldaspark.files.parts import FilePart
+from ldaspark.tables.columns import find_column
+
+T = TypeVar("T")
+Read: TypeAlias = Callable[[FilePart], Iterator[pa.RecordBatch]]
+Role: TypeAlias = Literal["number", "level", "label", "text label"]
+
+_SAMPLED_FILES = 16
+
+
+class Survey(Protocol):
+    """Makes a pass over files, for formats that do not state their columns."""
+
+    def __call__(
+        self,
+        files: Sequence[FilePart],
+        read: Callable[[FilePart], Iterator[T]],
+        merge: Callable[[T, T], T],
+        purpose: str,
+    ) -> T | None: ...
+
+
+@dataclass(frozen=True)
+class Request:
+    """The columns of a batch, in this order."""
+
+    numbers: Sequence[str] = ()  # in any numeric type, or one packed column
+    others: Sequence[str] = ()  # in the schema's types
+    kept: Sequence[pa.Field] = ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Source(ABC):
+    """The files are listed once, and one reader serves every pass over them."""
+
+    files: Sequence[FilePart]
+    kept_names: Sequence[str] | None = None  # the columns that scoring passes through, if not all
+
+    is_quick = False  # decoding again costs less than a cache would
+
+    @property
+    @abstractmethod
+    def schema(self) -> pa.Schema:
+        """Of portable types."""
+
+    @abstractmethod
+    def reader(self, request: Request) -> Read:
+        """A function that can be sent to executors."""
+
+    @property
+    def kept(self) -> list[pa.Field]:
+        schema = self.schema
+        return list(schema if self.kept_names is None else map(schema.field, self.kept_names))
+
+    def keeping(self, columns: Sequence[str]) -> Self:
+        names = (find_column(self.schema.names, name, "kept") for name in columns)
+        return replace(self, kept_names=list(dict.fromkeys(names)))
+
+    def typed(self, roles: Mapping[str, Role]) -> Self:
+        """For formats without types of their own: read each column as what it is used for."""
+        return self
+
+    def sample(self, names: Sequence[str], rows: int) -> tuple[pa.Table, bool]:
+        """Some first rows, and whether they are all."""
+        schema, read = pa.schema(map(self.schema.field, names)), self.reader(Request(others=names))
+        found: list[pa.RecordBatch] = []
+        for batch in (batch for file in self.files[:_SAMPLED_FILES] for batch in read(file)):
+            found.append(pa.record_batch(batch.columns, schema=schema))
+            if sum(map(len, found)) > rows:
+                return pa.Table.from_batches(found)[:rows], False
+        return pa.Table.from_batches(found, schema), len(self.files) <= _SAMPLED_FILES

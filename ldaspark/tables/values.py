@@ -1,0 +1,92 @@
+"""What a value means as a feature, a level or a label. Every way of running uses these alone."""
+
+from collections.abc import Sequence
+from decimal import Decimal, InvalidOperation
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import types
+
+from ldaspark.core.data import Array, Label
+from ldaspark.errors import InputError
+from ldaspark.tables.types import is_number, is_text
+
+_LARGEST_EXACT_LABEL = 2**53
+
+
+def can_be_label(kind: pa.DataType) -> bool:
+    return is_number(kind) or is_text(kind)
+
+
+def can_be_level(kind: pa.DataType) -> bool:
+    return can_be_label(kind) or bool(types.is_date(kind))
+
+
+def floats(column: pa.Array) -> Array:
+    """As features or weights: the nearest doubles, with NaN for null."""
+    if types.is_decimal(column.type):  # Arrow's own cast makes 0.3 into 0.30000000000000004
+        column = column.cast(pa.string())
+    if column.type != pa.float64():
+        column = column.cast(pa.float64(), safe=False)
+    return column.to_numpy(zero_copy_only=False)
+
+
+def level_texts(column: pa.Array) -> pa.Array:
+    """As levels: the shortest text, such as 2 for the double 2.0. NaN is missing."""
+    if types.is_floating(column.type):
+        column = pc.if_else(pc.is_nan(column), None, pc.add(column, pa.scalar(0, column.type)))
+    return column.cast(pa.string())
+
+
+def level_places(column: pa.Array, levels: pa.Array) -> tuple[Array, Array]:
+    """Each value's position among a model's levels or -1, and whether it is missing.
+
+    A value that spells a level's number otherwise, as 2.0 does 2, is that level, unless both could
+    be codes, as 02 and 2 could.
+    """
+    texts = level_texts(column)
+    places = pc.index_in(texts, levels)
+    if places.null_count > texts.null_count:
+        others = pc.unique(texts.filter(places.is_null()).drop_null())
+        numbers = [_as_number(text) for text in others.to_pylist()]
+        if any(number is not None for number in numbers):
+            known = {_as_number(level): place for place, level in enumerate(levels.to_pylist())}
+            found = pa.array([None if n is None else known.get(n) for n in numbers], pa.int32())
+            places = pc.coalesce(places, found.take(pc.index_in(texts, others)))
+    return places.fill_null(-1).to_numpy(), texts.is_null().to_numpy(zero_copy_only=False)
+
+
+def label_codes(column: pa.Array, name: str) -> tuple[list[Label], Array]:
+    """As labels: the distinct ones, and each row's position among them or -1 if it is missing."""
+    if types.is_floating(column.type):
+        values = floats(column) + 0.0  # makes -0.0 and 0.0 one class
+        column = pa.array(values, mask=~np.isfinite(values))
+    encoded = pc.dictionary_encode(column)
+    classes = encoded.dictionary.to_pylist()
+    if types.is_integer(column.type) or types.is_decimal(column.type):
+        _check_doubles_hold(classes, name)
+    if types.is_decimal(column.type):
+        classes = list(map(float, classes))
+    return classes, encoded.indices.fill_null(-1).to_numpy()
+
+
+def _check_doubles_hold(classes: Sequence[int | Decimal], name: str) -> None:
+    for label in classes:
+        if abs(Decimal(label)) > _LARGEST_EXACT_LABEL or (
+            label % 1 and Decimal(repr(float(label))) != label
+        ):
+            raise InputError(
+                f"The label {name!r} has {label}, with more digits than a double prediction can "
+                "hold. Cast it to a string."
+            )
+
+
+def _as_number(text: str) -> Decimal | None:
+    digits = text.removeprefix("-")
+    if not digits[:1].isdigit() or (digits[0] == "0" and digits[1:2].isdigit()) or "_" in text:
+        return None
+    try:
+        return Decimal(text)
+    except InvalidOperation:
+        return None

@@ -1,0 +1,137 @@
+"""In-process and on Spark, the jobs give the same facts and write the same files."""
+
+import subprocess
+import sys
+from datetime import UTC, date, datetime
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from chispa import assert_df_equality
+
+from ldaspark.cli.engine import _machine_settings
+from ldaspark.cli.flags import METHODS
+from tests.frames import frame, pandas_frame
+from tests.helpers import blobs
+
+X, y = blobs(150, gap=1.0)
+TABLE = pandas_frame(X, np.array(["=a", "b,c", 'd"'])[y])
+ENGINES = {"in-process": [], "spark": ["--master", "local[2]"]}
+
+
+def assert_alike(first, second):
+    if isinstance(first, dict):
+        assert first.keys() == second.keys()
+        first, second = list(first.values()), list(second.values())
+    if isinstance(first, list):
+        for pair in zip(first, second, strict=True):
+            assert_alike(*pair)
+    else:
+        assert first == (pytest.approx(second, rel=1e-8) if isinstance(second, float) else second)
+
+
+@pytest.mark.parametrize(
+    "method", [m if m == "lda" else pytest.param(m, marks=pytest.mark.slow) for m in METHODS]
+)
+def test_both_engines_give_the_same_facts(run_here, spark, method):
+    TABLE.drop(columns="id").to_csv("rows.csv", index=False)
+    lines = [f"fit --method {method} --model m --overwrite", "evaluate --model m"]
+    lines += ["tune --model t --overwrite", "stats --output s --overwrite"] * (method == "lda")
+    lines += ["report --model m --output r.html --overwrite"] * (method == "qda")
+    for line in lines:
+        outcomes = [
+            run_here(line, "--input", "rows.csv", "--json", *flags) for flags in ENGINES.values()
+        ]
+        found = [outcome.json for outcome in outcomes]
+        assert [facts.pop("engine") for facts in found] == list(ENGINES)
+        assert [outcome.err.count("Running ") for outcome in outcomes] == [1, 1]
+        assert_alike(*found)
+
+
+@pytest.mark.parametrize("output", ["out", "out.csv", "out.jsonl"])
+@pytest.mark.parametrize("single", [[], pytest.param(["--single-file"], marks=pytest.mark.slow)])
+def test_both_engines_write_the_same_files(run_here, spark, tmp_path, output, single):
+    frame(spark, X, TABLE.label, "sparse").coalesce(1).write.parquet(str(tmp_path / "vectors"))
+    table = pq.read_table("vectors")
+    odd = {
+        "day": date(2024, 2, 29),
+        "at": datetime(2024, 1, 1, 12, tzinfo=UTC),
+        "amount": Decimal("1.50"),
+        "bytes": b"\x00a",
+        "nested": {"a": [1.0, None, np.inf], "b": 'x"\n\\'},
+    }
+    for name, value in odd.items():
+        table = table.append_column(name, pa.array([value, None] * 75))
+    pq.write_table(table.replace_schema_metadata(), "rows.parquet")
+    assert run_here("fit --input vectors --model m").code == 0
+    for name, flags in ENGINES.items():
+        outcome = run_here(
+            f"transform --input rows.parquet --model m --output {name}-{output}", *single, *flags
+        )
+        assert outcome.code == 0, outcome.err
+
+    def parts(name):
+        return [Path(name)] if single else sorted(Path(name).glob("part-*"))
+
+    here, there = (parts(f"{name}-{output}") for name in ENGINES)
+    assert [part.suffixes[-1:] for part in here] == [part.suffixes[-1:] for part in there]
+    if output == "out":
+        frames = (spark.read.parquet(str(part.absolute())) for part in (*here, *there))
+        assert_df_equality(*frames)
+        return
+    assert here[0].read_bytes() == there[0].read_bytes()
+    found = (
+        pd.read_csv(here[0])
+        if "csv" in output
+        else pd.read_json(here[0], lines=True, dtype=False, convert_dates=False)
+    )
+    assert (found.day[0], found["at"][0], found.amount[0]) == (
+        "2024-02-29",
+        "2024-01-01T12:00:00.000000Z",
+        1.5,
+    )
+    if "json" in output:
+        assert (
+            found.nested[0] == {"a": [1.0, None, "Infinity"], "b": 'x"\n\\'}
+            and pd.isna(found.nested[1])
+        )
+        np.testing.assert_allclose(np.stack(found.features), X)
+
+
+def test_settings_on_the_machine_ask_for_spark(tmp_path, monkeypatch):
+    for name in ("SPARK_CONF_DIR", "HADOOP_CONF_DIR", "YARN_CONF_DIR", "HADOOP_HOME"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("SPARK_HOME", str(tmp_path))
+    assert _machine_settings() is None
+    (tmp_path / "conf").mkdir()
+    (tmp_path / "conf" / "spark-defaults.conf").touch()
+    assert "spark-defaults.conf exists" in _machine_settings()
+    monkeypatch.setenv("HADOOP_CONF_DIR", "/etc/hadoop")
+    assert _machine_settings() == "HADOOP_CONF_DIR is set"
+
+
+def test_without_java_a_job_reads_a_pipe_and_is_quiet_when_its_own_is_closed(tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "ldaspark",
+        "fit",
+        "--input",
+        "-",
+        "--exclude",
+        "id",
+        "--model=~/m",
+        "--json",
+    ]
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    job = subprocess.Popen(command, env={"PATH": "", "HOME": str(tmp_path)}, text=True, **pipes)
+    job.stdout.close()
+    job.stdin.write(TABLE.to_csv(index=False))
+    job.stdin.close()
+    said = job.stderr.read()
+    assert job.wait() == 0 and said.startswith("Running in-process") and "Error" not in said, said
+    assert (tmp_path / "m").is_dir()

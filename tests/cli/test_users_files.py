@@ -1,0 +1,238 @@
+"""Files as people bring them."""
+
+import gzip
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.orc
+import pyreadstat
+import pytest
+import xlwt
+from openpyxl import Workbook
+from scipy.io import savemat
+
+import ldaspark
+from ldaspark.core.methods.linear import LinearMethod
+from ldaspark.tables import json_records
+from tests.cli.conftest import refusal
+from tests.helpers import blobs, fit, real_path
+
+X, y = blobs(60, 2)
+X = (X + 10).round(2)
+TABLE = pd.DataFrame({"x1": X[:, 0], "x2": X[:, 1], "label": np.array(list("abc"))[y]})
+CSV, EXPECTED = TABLE.to_csv(index=False), fit(LinearMethod(), X, y).eigenvalues
+CODED, NAMES = TABLE.assign(label=y + 1), {1: "a", 2: "b", 3: "c"}
+
+
+def text(content):
+    return lambda path: Path(path).write_text(content)
+
+
+def old_excel(path):
+    sheet = (book := xlwt.Workbook()).add_sheet("rows")
+    for row, cells in enumerate([list(TABLE), *TABLE.itertuples(index=False)]):
+        for column, cell in enumerate(cells):
+            sheet.write(row, column, cell)
+    book.save(path)
+
+
+def zipped(**members):
+    def write(path):
+        with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+            archive.writestr("__MACOSX/._rows", "junk")
+            for name, content in members.items():
+                archive.writestr(f"folder/{name}", content)
+
+    return write
+
+
+def json_by(**options):
+    return lambda path: TABLE.to_json(path, **options)
+
+
+ARFF = "% made up\n@relation r\n@attribute x1 real\n@attribute x2 real\n"
+ARFF += "@attribute label {a,b,c}\n@data\n"
+SAME = {
+    "wavelengths.csv": text(CSV.replace("x1,x2,label", "900,902,variety")),
+    "numbered.csv": text("1,2,3\n" + CSV),
+    "amounts.csv": TABLE.assign(
+        x1=(TABLE.x1 * 5000).map("${:,.2f}".format), x2=TABLE.x2.map("{}%".format)
+    )
+    .set_index("x1")
+    .to_csv,
+    "euros.csv": text(
+        TABLE.assign(x1=TABLE.x1.map("{} €".format)).to_csv(index=False, sep=";").replace(".", ",")
+    ),
+    "export 10:30.jsonl": json_by(orient="records", lines=True),
+    "data [final].jsonl": json_by(orient="records", lines=True),
+    "_data.jsonl.gz": json_by(orient="records", lines=True),
+    "array.json": json_by(orient="records", indent=1),
+    "columns.json": json_by(),
+    "split.json": json_by(orient="split"),
+    "index.json": json_by(orient="index", indent=2),
+    "weka.arff": text(ARFF + CSV.partition("\n")[2]),
+    "spss.sav": lambda path: pyreadstat.write_sav(
+        CODED, path, variable_value_labels={"label": NAMES, "x1": {9: "nine"}}
+    ),
+    "stata.dta": lambda path: CODED.to_stata(
+        path, write_index=False, value_labels={"label": NAMES}
+    ),
+    "sas.xpt": lambda path: pyreadstat.write_xport(TABLE, path, file_format_version=5),
+    "arrow.feather": TABLE.to_feather,
+    "rows.orc": lambda path: pyarrow.orc.write_table(pa.Table.from_pandas(TABLE), path),
+    "old.xls": old_excel,
+    "new.xlsx": lambda path: TABLE.to_excel(path, index=False),
+    "text.zip": zipped(rows=CSV),
+    "parquet.zip": zipped(rows=TABLE.to_parquet()),
+}
+
+
+@pytest.mark.parametrize("name", SAME)
+def test_each_form_gives_the_clean_tables_model(run, name):
+    SAME[name](name)
+    label = "last" if "wave" in name else "label"
+    outcome = run("fit --model m --json --label", label, "--input", name)
+    assert (outcome.json["rows"], outcome.json["classes"]) == (60, ["a", "b", "c"])
+    np.testing.assert_allclose(outcome.json["eigenvalues"], EXPECTED)
+    assert "warning" not in outcome.err
+    assert run("transform --model m --output out --json --input", name).json["rows"] == 60
+
+
+@pytest.mark.parametrize("lines", [True, False])
+def test_json_in_chunks_with_an_empty_number_a_late_key_and_brackets_in_text(
+    run_here, monkeypatch, lines
+):
+    monkeypatch.setattr(json_records, "_CHUNK_BYTES", 300)
+    records = TABLE.assign(note='}, {"a": [\\').to_dict("records")
+    records[40] |= {"x1": "", "late": {"deep": [1]}}
+    Path("rows.json").write_text(
+        "\n".join(map(json.dumps, records)) if lines else json.dumps(records)
+    )
+    assert run_here("fit --input rows.json --model m --json").json["invalid"] == {"x1": 1}
+    assert (
+        run_here("transform --input rows.json --model m --output out.jsonl --single-file").code == 0
+    )
+    found = [json.loads(line) for line in Path("out.jsonl").read_text().splitlines()]
+    assert [row["note"] for row in found] == [row["note"] for row in records]
+    assert (found[40]["x1"], found[40]["late"], found[41]["x1"]) == (None, {"deep": [1]}, X[41, 0])
+    Path("cut.json").write_text(json.dumps(records)[:-20])
+    assert "not valid JSON" in refusal(run_here("fit --input cut.json --model n"))
+
+
+WARNED = {
+    "id": (
+        TABLE.assign(Id=np.arange(60) * 7 + 3).to_csv(index=False),
+        "'Id' is a feature, but looks like a row number",
+        "--exclude Id",
+    ),
+    "unnamed id": (
+        TABLE.assign(n=np.random.default_rng(0).permutation(60)).to_csv(index=False),
+        "--exclude n",
+    ),
+    "totals": (
+        CSV + f"{X[:, 0].sum():.2f},{X[:, 1].sum():.2f},All\n",
+        "class 'All' has only one row",
+        "looks like totals",
+    ),
+    "a typing error": (CSV + "10.1,9.8,a.\n", "class 'a.' has only one row. Is it mistyped?"),
+    "a lost class": (CSV + "10.1,,d\n9.9,,d\n", "class 'd', for its column 'x2'"),
+}
+
+
+@pytest.mark.parametrize("fault", WARNED)
+def test_what_is_probably_wrong_gets_a_warning(run, fault):
+    content, *parts = WARNED[fault]
+    Path("rows.csv").write_text(content)
+    outcome = run("fit --input rows.csv --model m")
+    assert outcome.code == 0 and all(part in outcome.err for part in parts), outcome.err
+
+
+def far_cell(path):
+    book = Workbook()
+    book.active["A1"], book.active["XFD100000"] = "x", 1
+    book.save(path)
+
+
+LINES = CSV.splitlines(keepends=True)
+REFUSED = {
+    "r.rda": (
+        lambda path: Path(path).write_bytes(gzip.compress(b"RDX3\nX\n\0\0\0\3")),
+        "R's own data file",
+        "write.csv",
+    ),
+    "matlab.mat": (lambda path: savemat(path, {"X": X}), "MATLAB file", "writetable"),
+    "page.csv": (text("\n<!DOCTYPE html>\n<html><p>a, b</p></html>"), "a web page"),
+    "two.zip": (zipped(a=CSV, b=CSV), "'folder/a', 'folder/b'. Unpack it"),
+    "cut.dta": (text("<stata_dta>"), "cannot be read as Stata"),
+    "far.xlsx": (far_cell, "10,000,000 cells"),
+    "codes.csv": (
+        TABLE.assign(ticket=[7, 8, "PC 9"] * 20, kids=[0, "3+", 1] * 20).set_index("x1").to_csv,
+        "'ticket' has 'PC 9' in line 4; 'kids' has '3+' in line 3",
+        "--exclude ticket,kids or --categorical ticket,kids",
+    ),
+    "text.csv": (text("cap,odor,label\n" + "z,n,a\ny,a,b\n" * 9), "--categorical cap,odor"),
+    "twice.csv": (
+        text(TABLE.assign(x3=1).to_csv(index=False, header=["x1", "x2", "label", "x1"])),
+        "'x1' more than once",
+    ),
+    "blocks.csv": (
+        text("".join(["North,,\n", *LINES[:31], ",,\n", "South,,\n", LINES[0], *LINES[31:]])),
+        "'South' in line 34",
+    ),
+    "word.csv": (text("".join([*LINES[:50], "1,two,a\n"])), "Line 51 of"),
+    "short.csv": (text("".join([*LINES[:50], "1,2\n", *LINES[50:]])), "Line 51 of"),
+    "units.csv": (text("x,label\n$1,a\n£2,b\n"), "mixes the units"),
+    "amounts.csv": (
+        pd.DataFrame({"x": np.arange(10_500) % 7, "label": np.arange(10_500) % 6000})
+        .set_index("x")
+        .to_csv,
+        "6,000 different values in 10,500 rows",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_a_refusal_says_what_it_is_and_what_to_do(run, name):
+    write, *parts = REFUSED[name]
+    write(name)
+    message = refusal(run("fit --model m --input", name))
+    assert all(part in message for part in parts), message
+
+
+def test_a_repeated_name_can_be_excluded_and_passes_through(run):
+    TABLE.assign(a=1, b=2).to_csv("rows.csv", index=False, header=[*TABLE, "score", "score"])
+    assert run("fit --input rows.csv --model m --exclude score --json").json["features"] == [
+        "x1",
+        "x2",
+    ]
+    assert run("transform --input rows.csv --model m --output out.csv --single-file").code == 0
+    assert pd.read_csv("out.csv").iloc[0, 3:5].tolist() == [1, 2]
+
+
+def test_percentages_are_fractions_and_brackets_are_debts(run_here):
+    Path("rows.csv").write_text(
+        'x,y,label\n5%,"($1,200.50)",a\n0.07,$3,a\n9.5 %,-$4,b\n20%,$1,b\n3%,$0,b\n'
+    )
+    assert run_here("stats --input rows.csv --output s").code == 0
+    means = ldaspark.ClassStatistics.load(Path("s").absolute()).means
+    np.testing.assert_allclose(means, [[0.06, -598.75], [0.325 / 3, -1]])
+
+
+def test_too_many_classes_for_the_features_are_refused_before_the_fit(run):
+    Path("rows.txt").write_text("".join(f"{n % 70_000} 1:1 2000:{n}\n" for n in range(140_000)))
+    outcome = run("fit --input rows.txt --model m --many-classes")
+    assert (
+        "70,000 classes with 2,000 features" in refusal(outcome)
+        and "class moments" not in outcome.err
+    )
+
+
+def test_the_clean_real_files_get_no_warning(run_here):
+    for path in (*real_path("clean").glob("*"), *real_path("awkward").glob("*")):
+        if "srbct" not in path.name and "penguins" not in path.name:
+            outcome = run_here("stats --output s --overwrite --input", path)
+            assert outcome.code == 0 and "warning" not in outcome.err, path
