@@ -2,8 +2,8 @@
 
     .venv/bin/python -m scripts.mutate [MUTANTS [SEED]]
 
-Cosmic Ray makes the faults, in a copy of the project. Each meets the tests that run its line,
-quickest first. The survivors are printed as diffs.
+Cosmic Ray makes the faults, in a copy of the project. Each meets the tests that run its line, those
+named after its file first, for as long as a budget lasts. The survivors are printed as diffs.
 """
 
 import ast
@@ -15,8 +15,10 @@ import signal
 import subprocess
 import sys
 import tempfile
+from bisect import bisect
 from collections.abc import Iterator
 from importlib import import_module
+from itertools import accumulate
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -27,6 +29,7 @@ from cosmic_ray.ast import ast_nodes, get_ast_from_path
 from cosmic_ray.mutating import mutate_code
 
 ROOT = Path(__file__).parent.parent
+_BUDGET = 12.0  # seconds of tests for one mutant
 _QUIET = ["-q", "-p", "no:cacheprovider", "-p", "no:xdist", "-p", "no:hypothesispytest"]
 
 
@@ -45,9 +48,10 @@ def sites() -> Iterator[tuple[Path, str, int, int]]:
 
 
 def _annotations(path: Path) -> list[tuple[tuple[int, int], tuple[int, int]]]:
-    """A fault in a type hint says nothing of the tests."""
-    nodes = ast.walk(ast.parse(path.read_text()))
-    hints = (getattr(n, "annotation", None) or getattr(n, "returns", None) for n in nodes)
+    """Type hints and the options of dataclasses, in which a fault changes no number."""
+    nodes = list(ast.walk(ast.parse(path.read_text())))
+    hints = [getattr(n, "annotation", None) or getattr(n, "returns", None) for n in nodes]
+    hints += [d for n in nodes if isinstance(n, ast.ClassDef) for d in n.decorator_list]
     return [((h.lineno, h.col_offset), (h.end_lineno, h.end_col_offset)) for h in hints if h]
 
 
@@ -78,23 +82,27 @@ def main(count: int = 300, seed: int = 0) -> None:
     covered, seconds = measure()
     for library in ("sklearn.datasets", "sklearn.metrics", "pandas", "scipy.stats"):
         import_module(library)  # once, and not in every child
+    assert survives(sorted(seconds)[:5], 60), "the tests fail without any fault"
     survivors = 0
-    for path, name, occurrence, line in random.Random(seed).sample(list(sites()), count):
+    drawn = random.Random(seed).sample(list(sites()), count)
+    for number, (path, name, occurrence, line) in enumerate(drawn, 1):
         contexts = covered.contexts_by_lineno(str(path.resolve()))
         # A line that runs on import, or continues another, meets all the file's tests.
         ran = [c for c in contexts.get(line, []) if c] or [
             c for cs in contexts.values() for c in cs
         ]
         tests = sorted(
-            {c.rpartition("|")[0] for c in ran} & seconds.keys(), key=seconds.__getitem__
+            {context.rpartition("|")[0] for context in ran} & seconds.keys(),
+            key=lambda test: (f"test_{path.stem}.py" not in test, seconds[test], test),
         )
+        tests = tests[: bisect(list(accumulate(map(seconds.__getitem__, tests))), _BUDGET) + 1]
         original = path.read_text()
         mutant = mutate_code(original, plugins.get_operator(name)(), occurrence)
         path.write_text(mutant)
         if survives(tests, sum(seconds[test] for test in tests)):
             survivors += 1
             changes = difflib.unified_diff(original.splitlines(), mutant.splitlines(), n=0)
-            print(f"{path}:{line}", *list(changes)[3:], sep="\n", flush=True)
+            print(f"{number}: {path}:{line}", *list(changes)[3:], sep="\n", flush=True)
         path.write_text(original)
     print(f"{count - survivors} of {count} mutants died ({1 - survivors / count:.1%}).")
 

@@ -35,11 +35,9 @@ class FilePart:
 
     def read(self, most: int | None = None) -> bytes:
         with self.open() as stream:
-            return (
-                b"".join(iter(lambda: stream.read(2**24), b""))
-                if most is None
-                else stream.read(most)
-            )
+            if most is not None:
+                return bytes(stream.read(most))
+            return b"".join(iter(lambda: stream.read(min(self.size + 1, 2**24)), b""))
 
     @property
     def name(self) -> str:

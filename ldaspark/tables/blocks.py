@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -22,6 +23,7 @@ from ldaspark.tables.matrices import (
 from ldaspark.tables.values import floats, label_codes
 
 NEGATIVE = "a negative weight"
+_SHORT_ROWS, _SHORT_BYTES = 1000, 2**19
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class BlockReader:
         self.tally = Tally()
 
     def blocks(self, batches: Iterable[pa.RecordBatch]) -> Iterator[Block]:
-        for batch in batches:
+        for batch in _coalesced(batches):
             yield from self._decode(batch)
 
     def _decode(self, batch: pa.RecordBatch) -> Iterator[Block]:
@@ -135,3 +137,26 @@ class BlockReader:
 
 def usual_length(lengths: Counter[int]) -> int:
     return max(lengths, key=lambda length: (lengths[length], length))
+
+
+def _coalesced(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Short batches joined, as each has a fixed cost in Python. Many small files give those."""
+    waiting: list[pa.RecordBatch] = []
+    for batch in chain(batches, [None]):
+        is_short = (
+            batch is not None
+            and len(batch) < _SHORT_ROWS
+            and batch.get_total_buffer_size() < _SHORT_BYTES
+        )
+        if waiting and not (
+            is_short
+            and sum(map(len, waiting)) < 8 * _SHORT_ROWS
+            and len(waiting) < 64
+            and batch.schema == waiting[0].schema
+        ):
+            yield from pa.Table.from_batches(waiting).combine_chunks().to_batches()
+            waiting = []
+        if is_short:
+            waiting.append(batch)
+        elif batch is not None:
+            yield batch

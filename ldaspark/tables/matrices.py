@@ -54,6 +54,7 @@ def matrices(batch: pa.RecordBatch, layout: Layout, cells_per_row: int = 1) -> I
     assert layout.numbers is not None
     first_category = batch.num_columns - len(layout.levels)
     numbers = batch.select(range(first_category))
+    is_uniform = set(numbers.schema.types) in ({pa.float64()}, {pa.float32()})
     width = layout.numbers + sum(len(levels) for levels in layout.levels.values())
     categories = {
         name: level_places(batch.column(column), pa.array(levels, pa.string()))
@@ -61,7 +62,7 @@ def matrices(batch: pa.RecordBatch, layout: Layout, cells_per_row: int = 1) -> I
     }
     for rows in row_slices(batch.num_rows, max(width, cells_per_row)):
         flaws: Flaws = {}
-        parts = [_numbers(numbers[rows], layout, flaws)]
+        parts = [_numbers(numbers[rows], layout, is_uniform, flaws)]
         for name, (places, missing) in categories.items():
             note(flaws, name, MISSING, missing[rows])
             note(flaws, name, "an unseen level", (places[rows] < 0) & ~missing[rows])
@@ -96,11 +97,16 @@ def describe_faults(faults: Faults, most: int = 6) -> str:
     return "; ".join(lines[:most] + [f"and {len(lines) - most} more"] * (len(lines) > most))
 
 
-def _numbers(batch: pa.RecordBatch, layout: Layout, flaws: Flaws) -> Array:
+def _numbers(batch: pa.RecordBatch, layout: Layout, is_uniform: bool, flaws: Flaws) -> Array:
     if not layout.columns:
         return np.empty((batch.num_rows, 0))
-    is_packed = pa.types.is_nested(batch.schema.field(0).type)
-    features = _unpack(batch, layout, flaws) if is_packed else _side_by_side(batch)
+    if is_uniform:
+        tensor = batch.to_tensor(null_to_nan=True, row_major=False)
+        features = tensor.to_numpy().astype(np.float64, copy=False)
+    elif pa.types.is_nested(batch.schema.field(0).type):
+        features = _unpack(batch, layout, flaws)
+    else:
+        features = np.array([floats(column) for column in batch.columns]).T
 
     # A row's sum is finite when all of it is, and BLAS finds that faster than isfinite does.
     with np.errstate(all="ignore"):
@@ -113,14 +119,6 @@ def _numbers(batch: pa.RecordBatch, layout: Layout, flaws: Flaws) -> Array:
         for column in np.flatnonzero(found.any(axis=0)):
             note(flaws, layout.columns[column], what, found[:, column])
     return features
-
-
-def _side_by_side(batch: pa.RecordBatch) -> Array:
-    types = set(batch.schema.types)
-    if types not in ({pa.float64()}, {pa.float32()}):
-        return np.array([floats(column) for column in batch.columns]).T
-    tensor = batch.to_tensor(null_to_nan=True, row_major=False)
-    return tensor.to_numpy().astype(np.float64, copy=False)
 
 
 def _unpack(batch: pa.RecordBatch, layout: Layout, flaws: Flaws) -> Array:

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from ldaspark.files.parts import FilePart
 from ldaspark.tables.types import SPARK_SCHEMA, described
 
-_BATCH_CELLS = 2**22
+_BATCH_CELLS, _SMALL_BYTES = 2**22, 2**20
 _NESTED_BATCH_CELLS = 2**18  # one growing buffer holds them all, and is slow past the cache
 
 
@@ -50,6 +50,11 @@ class Parquet:
             owned = (file.start <= middles) & (middles < file.stop) & (rows > 0)
             if groups := np.flatnonzero(owned).tolist():
                 columns = pick(schema.names)
+                if file.size < _SMALL_BYTES and rows.sum() <= 1024:
+                    yield from parquet.read_row_groups(
+                        groups, columns, use_threads=False
+                    ).to_batches()
+                    return
                 size = _batch_rows(metadata.row_group(groups[0]), schema, columns)
                 yield from parquet.iter_batches(size, groups, columns, use_threads=False)
 
@@ -57,12 +62,13 @@ class Parquet:
 @contextmanager
 def _opened(file: FilePart) -> Iterator[pq.ParquetFile]:
     # Locally a small buffer keeps memory flat; remote stores want few, large reads.
-    remote = file.reach != "local"
-    with file.open() as source:
+    is_small = file.size < _SMALL_BYTES  # then one read is quicker than one for each column
+    remote = file.reach != "local" and not is_small
+    with pa.BufferReader(file.read()) if is_small else file.open() as source:
         yield pq.ParquetFile(
             source,
             pre_buffer=remote,
-            buffer_size=0 if remote else 2**16,
+            buffer_size=0 if remote or is_small else 2**16,
             coerce_int96_timestamp_unit="us",
             page_checksum_verification=True,
         )

@@ -1,13 +1,13 @@
 import sys
 
-from benchmarks import peers, scaling
+from benchmarks import cold, peers, scaling
 
 PARTS = {
     "fit": peers.fit,
     "tuning": peers.tuning,
     "transform": peers.transform,
     "kernel": peers.kernel,
-    "cold": peers.cold,
+    "cold": cold.cold,
     "growth": scaling.growth,
     "wide": scaling.wide,
     "shapes": scaling.shapes,

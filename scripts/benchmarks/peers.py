@@ -1,8 +1,6 @@
 """ldaspark against the floor, MLlib and scikit-learn."""
 
 import io
-import subprocess
-import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import redirect_stdout
@@ -18,7 +16,6 @@ from pyspark.ml.feature import PCA, VectorAssembler
 from pyspark.ml.linalg import VectorUDT
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
-from sklearn.datasets import load_iris
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis as SklearnLDA
 from sklearn.kernel_approximation import Nystroem
 from sklearn.model_selection import GridSearchCV
@@ -193,29 +190,3 @@ def kernel() -> None:
         large["workers"] / small["workers"],
         at_most=1.2,
     )
-
-
-def cold() -> None:
-    """whole processes, from their start to their end"""
-    load_iris(as_frame=True).frame.to_csv(iris := FOLDER / "iris.csv", index=False)
-    count = (
-        "from pyspark.sql import SparkSession; SparkSession.builder.master('local[2]')"
-        ".config('spark.ui.enabled', False).getOrCreate().range(1).count()"
-    )
-    fit: list[Any] = ["ldaspark", "fit", "--model", FOLDER / "cold", "--overwrite", "--input"]
-
-    def process(*command: Any) -> Any:
-        return partial(subprocess.run, command, check=True, capture_output=True)
-
-    works = {
-        "start a session and count one row": process(sys.executable, "-c", count),
-        "ldaspark fit on iris": process(*fit, iris, "--label", "target"),
-    }
-    (theirs, _), (ours, _) = raced(works, 3, warm=False)
-    timed(
-        "ldaspark fit on the base workload, once",
-        process(*fit, BASE.path, "--exclude", "id"),
-        1,
-        False,
-    )
-    ratio("cold fit on iris, time over a bare session's", ours / theirs, at_most=1.6)

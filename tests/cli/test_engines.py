@@ -95,9 +95,8 @@ def test_both_engines_write_the_same_files(run_here, spark, tmp_path, output, si
         1.5,
     )
     if "json" in output:
-        assert (
-            found.nested[0] == {"a": [1.0, None, "Infinity"], "b": 'x"\n\\'}
-            and pd.isna(found.nested[1])
+        assert found.nested[0] == {"a": [1.0, None, "Infinity"], "b": 'x"\n\\'} and pd.isna(
+            found.nested[1]
         )
         np.testing.assert_allclose(np.stack(found.features), X)
 

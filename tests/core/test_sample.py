@@ -83,3 +83,22 @@ def test_keys_ignore_the_layout_in_memory_and_the_rows_beside():
     keys = row_keys(by_row, seed=0)
     assert (keys == row_keys(by_column, seed=0)).all()
     assert (keys[-3:] == row_keys(block.take(slice(-3, None)), seed=0)).all()
+
+
+@pytest.mark.parametrize(
+    ("places", "singles", "mixed", "is_multiplied"),
+    [
+        (51, 0, 0, True),
+        (50, 0, 0, False),
+        (100, 10, 0, True),
+        (100, 11, 0, False),
+        (100, 0, 10, True),
+        (100, 0, 11, False),
+    ],
+)
+def test_a_multiplied_table_is_told_as_the_manual_says(places, singles, mixed, is_multiplied):
+    X, y = np.r_[np.arange(places), np.arange(mixed)][:, None], np.r_[[0] * places, [1] * mixed]
+    weights = np.where(np.arange(len(y)) < singles, 1, 30)
+    weights[20] = 90
+    sample = draw_sample(Memory(X, y, weights), [0, 1], np.ones(2), 500, 0)
+    assert (sample.draws.max(), np.median(sample.units)) == ((3, 30) if is_multiplied else (90, 1))

@@ -32,11 +32,14 @@ def work(spark, tmp_path):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM])
-def test_a_job_that_is_stopped_while_writing_leaves_the_old_scores_and_no_process(work, stop):
+@pytest.mark.parametrize("engine", [[], ["--master", "local[2]"]])
+def test_a_job_that_is_stopped_while_writing_leaves_the_old_scores_and_no_process(
+    work, stop, engine
+):
     write_parquet(work / "many.parquet", pandas_frame(*blobs(300_000, 40)))
     line = job("transform --input @many.parquet --model @model --output @out", work)
     process = subprocess.Popen(
-        [BIN / "ldaspark", *line, "--output-format", "csv"], env=environment()
+        [BIN / "ldaspark", *line, "--output-format", "csv", *engine], env=environment()
     )
     deadline = time.monotonic() + 120
     while not list(work.glob(".out.*/**/part-*")):
@@ -47,7 +50,7 @@ def test_a_job_that_is_stopped_while_writing_leaves_the_old_scores_and_no_proces
 
     assert process.wait(60) == (143 if stop == signal.SIGTERM else -stop)
     psutil.wait_procs(family, timeout=2 if stop == signal.SIGTERM else 30)
-    assert len(family) >= 3
+    assert len(family) >= 3 if engine else not family
     assert not [p for p in family if p.is_running() and p.status() != psutil.STATUS_ZOMBIE]
     assert len(pd.read_parquet(work / "out")) == 300
     assert stop == signal.SIGKILL or not list(work.glob(".out.*"))

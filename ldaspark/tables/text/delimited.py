@@ -55,7 +55,9 @@ class DelimitedReader:
     ) -> Iterator[pa.RecordBatch]:
         head = read_head(file, self.options)
         # Most files start as the first does, and detecting again would cost more than reading.
-        alike = head.text.startswith(self.top) and ('"' not in head.text or head.complete)
+        alike = head.text.startswith(self.top) and (
+            '"' not in head.text[len(self.top) :] or head.complete
+        )
         dialect = self.first if alike else _dialect_of(file, head, self.options)
         if dialect is None:
             return

@@ -16,6 +16,8 @@ from ldaspark.tables.text.streams import MAX_LINE_BYTES
 
 T = TypeVar("T")
 
+_BLOCK_BYTES = 2**19
+
 
 class OpenQuoteError(InputError):
     """A chunk ends inside a quoted field."""
@@ -64,14 +66,52 @@ class RecordParser:
         """The fast way: Arrow converts as it parses. None if anything needs a closer look."""
         if self._delimiter == UNIT or re.search(self._idle_line, b"\n" + chunk[:200]):
             return None
-        if re.search(self._idle_line, chunk if b"\n" in chunk else chunk.replace(b"\r", b"\n")):
-            return None
         unnamed = {place: pa.null() for place, name in enumerate(self.dialect.names) if not name}
         try:
             options = {"null_values": list(missing), "decimal_point": decimal}
-            return self._parse(chunk, {**types, **unnamed}, options)
+            if b'"' in chunk or len(chunk) < _BLOCK_BYTES:
+                table = self._parse(chunk, {**types, **unnamed}, options)
+            else:
+                table = self._parse_plain(chunk, {**types, **unnamed}, options)
         except pa.ArrowInvalid:
             return None
+        # A blank or commented row of the full width shows as a null, unless it fails to parse.
+        if b"#" in chunk or any(column.null_count for column in table.columns):
+            lines = chunk if b"\n" in chunk else chunk.replace(b"\r", b"\n")
+            return None if re.search(self._idle_line, lines) else table
+        return table
+
+    def _parse_plain(
+        self, chunk: bytes, types: Mapping[int, pa.DataType], options: Mapping[str, object]
+    ) -> pa.Table:
+        """Without quotes every line is a row, so Arrow can work in blocks that stay in cache."""
+        try:
+            return self._read(
+                chunk, len(self.dialect.names), _BLOCK_BYTES, types, options, {"quote_char": False}
+            )
+        except pa.ArrowInvalid:
+            return self._parse(chunk, types, options)
+
+    def _read(
+        self,
+        content: bytes,
+        width: int,
+        block: int,
+        types: Mapping[int, pa.DataType],
+        converting: Mapping[str, object],
+        parsing: Mapping[str, object],
+    ) -> pa.Table:
+        names = list(map(str, range(width)))
+        return pacsv.read_csv(
+            pa.BufferReader(content),
+            pacsv.ReadOptions(use_threads=False, block_size=block, column_names=names),
+            pacsv.ParseOptions(delimiter=self._delimiter, **parsing),
+            pacsv.ConvertOptions(
+                column_types={str(place): kind for place, kind in types.items()},
+                include_columns=[str(place) for place in types],
+                **converting,
+            ),
+        )
 
     @property
     def _delimiter(self) -> str:
@@ -98,22 +138,8 @@ class RecordParser:
 
         def parse(content: bytes) -> pa.Table:
             content += f"\n{sentinel}\n".encode()
-            return pacsv.read_csv(
-                pa.BufferReader(content),
-                pacsv.ReadOptions(
-                    use_threads=False,
-                    block_size=len(content) + 1,
-                    column_names=list(map(str, range(width))),
-                ),
-                pacsv.ParseOptions(
-                    delimiter=self._delimiter, newlines_in_values=True, invalid_row_handler=note
-                ),
-                pacsv.ConvertOptions(
-                    column_types={str(place): kind for place, kind in types.items()},
-                    include_columns=[str(place) for place in types],
-                    **options,
-                ),
-            )
+            parsing = {"newlines_in_values": True, "invalid_row_handler": note}
+            return self._read(content, width, len(content) + 1, types, options, parsing)
 
         table = parse(chunk)
         if odd_rows[-1:] != [sentinel]:
@@ -162,7 +188,7 @@ def parse_whole_records(chunks: Iterable[bytes], parse: Callable[[bytes], T]) ->
 
 def _last_balanced_line(text: bytes) -> int:
     """Where the last line ends that leaves an even number of quotes: a guess at a record's end."""
-    end, quotes = len(text), text.count(b'"')
+    end, quotes = len(text), text.count(b'"') if b'"' in text else 0
     for _ in range(1000):
         if quotes % 2 == 0:
             return end or len(text)

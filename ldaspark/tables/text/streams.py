@@ -16,7 +16,7 @@ from ldaspark.tables.text.workbook import MAX_WORKBOOK_BYTES, sheet_as_csv
 
 MAX_LINE_BYTES = 8 * 2**20
 SAMPLE_LINES = 2000
-_HEAD_BYTES, _CHUNK_BYTES = 2**19, 2**23
+_HEAD_BYTES, _CHUNK_BYTES = 2**19, 2**22
 _WHOLE_BYTES = 2**25  # a file up to this size is never shared between tasks
 _COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh9": "bz2", b"\x28\xb5\x2f\xfd": "zstd"}
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"

@@ -4,6 +4,7 @@ from scipy import stats
 
 from ldaspark.core.accumulator import moments_of
 from ldaspark.core.analysis.drift import drift_between
+from ldaspark.errors import InputError
 from tests.helpers import Memory, rare
 
 X, y = np.random.default_rng(0).normal(size=(30_000, 3)), np.arange(30_000) % 3
@@ -109,3 +110,59 @@ def test_a_column_without_spread_of_its_own_is_named_when_it_jumps(column, jump)
     drift = between(before, (np.column_stack([X, column + jump]), y))
     assert drift.means > 10 and drift.movedFeature == "d" and drift.covariance < 0.01
     assert between(before, before).means == 0
+
+
+@pytest.mark.parametrize("rows", [300, 900])
+def test_small_changes_in_a_combination_lose_what_chance_would_give(rows):
+    mixing = np.array([[1, 0.99, 0], [0, 0.14, 0], [0, 0, 1]])
+    first, labels = X[:rows] @ mixing, y[:rows]
+    second = X[rows : 3 * rows] * [1, 2, 1] @ mixing + [0, 0.5, 0]
+    groups = [[part[y[: len(part)] == c] for c in range(3)] for part in (first, second)]
+    dofs = np.array([rows - 3, 2 * rows - 3])
+    own = [
+        sum(np.cov(g.T) * (len(g) - 1) for g in side) / dof
+        for side, dof in zip(groups, dofs, strict=True)
+    ]
+    drift, dof = between((first, labels), (second, y[: 2 * rows])), dofs.sum()
+
+    moves = np.array([b.mean(axis=0) - a.mean(axis=0) for a, b in zip(*groups, strict=True)])
+    squares = (moves @ np.linalg.inv(np.average(own, 0, dofs)) * moves).sum(axis=1)
+    hotelling = 3 * dof / (dof - 2) * stats.f(3, dof - 2).isf(0.001 / 3)
+    assert drift.means == pytest.approx(np.sqrt(squares.max() - hotelling * 4.5 / rows), rel=1e-5)
+    reach = (3**0.5 + 2.5) / dofs**0.5
+    chance = max((1 + reach[0]) / (1 - reach[1]), (1 + reach[1]) / (1 - reach[0]))
+    stretch = np.linalg.eigvals(np.linalg.solve(*own)).max() ** 0.5
+    assert np.log1p(drift.covariance) == pytest.approx(
+        np.sqrt(np.log(stretch) ** 2 - np.log(chance) ** 2), rel=1e-5
+    )
+
+
+def test_with_more_features_than_rows_each_feature_is_compared_alone():
+    first, second = np.random.default_rng(0).normal(size=(2, 6, 10))
+    second[:, 4] *= 1000
+    ratio, labels = second[:, 4].var() / first[:, 4].var(), np.zeros(6)
+    chance = stats.f(5, 5).isf(0.001 / 20)
+    expected = np.exp(np.sqrt(np.log(ratio) ** 2 - np.log(chance) ** 2) / 2) - 1
+    assert between((first, labels), (second, labels)).covariance == pytest.approx(
+        expected, rel=0.02
+    )
+
+
+def test_an_indicator_has_the_variance_of_25_rows_added():
+    flags = (np.arange(10_000)[:, None] < [4, 400]).astype(float)
+    drift = between(*((flags[:, [n]], np.zeros(10_000)) for n in (0, 1)))
+    before, after = flags.var(axis=0, ddof=1)
+    ratio, chance = (after + 25 / 9999) / (before + 25 / 9999), stats.f(9999, 9999).isf(0.0005)
+    assert np.log1p(drift.covariance) == pytest.approx(
+        np.sqrt(np.log(ratio) ** 2 - np.log(chance) ** 2) / 2
+    )
+    square = 0.0396**2 / ((before + after) / 2 + 10 / 10_000) - stats.f(1, 19_998).isf(0.001) / 5000
+    assert drift.means == pytest.approx(square**0.5, rel=1e-5)
+
+
+def test_slices_with_nothing_to_compare():
+    assert between((X, y), (X, y + 3)).means == 0
+    still = between((np.ones((4, 1)), [0, 0, 1, 1]), (np.ones((4, 1)), [0, 1, 1, 1]))
+    assert (still.shares, still.means, still.covariance) == (0.25, 0, 0)
+    with pytest.raises(InputError, match="more rows than classes"):
+        between((X, y), (X[:3], y[:3]))

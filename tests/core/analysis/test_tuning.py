@@ -60,6 +60,7 @@ def test_two_passes_equal_explicit_refits(methods, metric):
         assert trial.error_rate_se == pytest.approx(np.std(rates, ddof=1) / 2)
         figures.append(expected[metric])
     assert figures[best] == pytest.approx(min(figures)) and np.ptp(figures) > 0.01
+    assert trials[best].auc is None
 
 
 def test_the_auc_is_pooled_over_the_folds_and_the_largest_wins():
