@@ -17,6 +17,17 @@ class InputError(ValueError):
     __module__ = "ldaspark"
 
 
+class ScanUnavailableError(InputError):
+    """The direct scan cannot give what Spark's reader would."""
+
+    @property
+    def reason(self) -> str:
+        return str(self.args[0])
+
+    def __str__(self) -> str:
+        return f"The direct scan cannot be used: {self.reason}. Use Spark's reader."
+
+
 class DataWarning(UserWarning):
     """Something in the data that ldaspark worked around, and that its owner should know."""
 

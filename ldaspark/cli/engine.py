@@ -14,9 +14,9 @@ from ldaspark.cli.session import LazySession
 from ldaspark.engine.classic import Classic
 from ldaspark.engine.in_process import InProcess
 from ldaspark.engine.runner import Runner
-from ldaspark.errors import counted
+from ldaspark.errors import ScanUnavailableError, counted
 from ldaspark.files.places import Place, locate
-from ldaspark.files.systems import ScanUnavailableError, open_file_system
+from ldaspark.files.systems import open_file_system
 
 log = logging.getLogger("ldaspark")
 
@@ -62,8 +62,8 @@ class Engine:
     def open_direct(self, path: str) -> Place:
         """As pyarrow reaches it, on the driver and on executors."""
         runner = self.runner if self.uses_spark else None
-        settings = [runner.hadoop_setting] if isinstance(runner, Classic) else []
-        return Place(*open_file_system(path, *settings))
+        settings = runner.hadoop_settings if isinstance(runner, Classic) else None
+        return Place(*open_file_system(path, settings))
 
 
 def _asked_by(args: Namespace) -> str | None:
@@ -74,6 +74,7 @@ def _asked_by(args: Namespace) -> str | None:
         "--table is given": getattr(args, "table", None),
         "--reader spark is given": getattr(args, "reader", None) == "spark",
         "--compare fits MLlib's logistic regression": getattr(args, "rivals", None),
+        "MLlib's stages need the JVM": getattr(args, "export_format", None) == "mllib",
         "a session is running": SparkSession.getActiveSession(),
     }
     return next((reason for reason, holds in reasons.items() if holds), None)

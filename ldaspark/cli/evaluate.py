@@ -37,7 +37,7 @@ def add_flags(parser: ArgumentParser) -> None:
     flags.add_overwrite(parser)
     flags.add_input(parser)
     flags.add_row_choice(parser)
-    flags.add_params(parser, ["priors", "costs"])
+    flags.add_params(parser, ["priors", "costs", "thresholds"])
 
 
 def run(job: Job) -> Result:

@@ -191,6 +191,8 @@ def param_value(name: str, text: str) -> Any:
             return text
         if text.lstrip().startswith(("[", "{")):
             return kind(json.loads(text))
+        if kind is settings.numbers:
+            return [float(item) for item in text.split(",")]
         if kind is settings.matrix:
             return [[float(cell) for cell in row.split(",")] for row in text.split(";")]
         if kind is settings.proportions and text != "equal":

@@ -18,11 +18,11 @@ from ldaspark.engine.frames import Frame
 from ldaspark.engine.scans import session_options
 from ldaspark.engine.spark import MOST_BROUGHT_BYTES
 from ldaspark.engine.tables import Scan, Table
-from ldaspark.errors import InputError, counted, listing
+from ldaspark.errors import InputError, ScanUnavailableError, counted, listing
 from ldaspark.files.listing import TableFormatError, list_places
 from ldaspark.files.parts import FilePart
 from ldaspark.files.places import Place
-from ldaspark.files.systems import ScanUnavailableError, escaped
+from ldaspark.files.systems import escaped
 from ldaspark.tables.formats import FORMATS, ReadOptions, detect_format, open_source, unzipped
 
 log = logging.getLogger("ldaspark")

@@ -28,6 +28,7 @@ class Result:
     text: str
     facts: Mapping[str, Any]  # the same for --json
     exit_code: int = 0
+    is_verbatim: bool = False  # the text is code, which escaping for a terminal would change
 
 
 GATE_FAILED = 3

@@ -38,5 +38,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         )
         return FAILURE
     facts = {**result.facts, "engine": engine}
-    console.show(json.dumps(console.plain(facts)) if args.json else console.printable(result.text))
+    text = (
+        result.text
+        if result.is_verbatim and not sys.stdout.isatty()
+        else console.printable(result.text)
+    )
+    console.show(json.dumps(console.plain(facts)) if args.json else text)
     return result.exit_code

@@ -30,7 +30,10 @@ def add_flags(parser: ArgumentParser) -> None:
     add("--keep", type=flags.names, metavar="A,B", help="columns to pass through; by default all")
     flags.add_overwrite(parser)
     flags.add_input(parser)
-    flags.add_params(parser, [*_OUTPUT_PARAMS, "priors", "costs", "handleInvalid"])
+    flags.add_params(
+        parser,
+        [*_OUTPUT_PARAMS, "projectionOnly", "priors", "costs", "thresholds", "handleInvalid"],
+    )
 
 
 def run(job: Job) -> Result:

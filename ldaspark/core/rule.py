@@ -26,6 +26,7 @@ class Rule(ABC):
     classes: tuple[Label, ...]
     priors: Array
     costs: Array | None = None  # K x K, true class by predicted class
+    thresholds: Array | None = None  # K, by which the probabilities are divided to decide
 
     @abstractmethod
     def log_likelihoods(self, features: Array) -> Array:
@@ -59,6 +60,8 @@ class Rule(ABC):
 
     def decide(self, probabilities: Array) -> Array:
         """Each row's class as a position in `classes`: the likeliest, or the cheapest."""
+        if self.thresholds is not None:
+            return (probabilities / self.thresholds).argmax(axis=1)
         if self.costs is None:
             return probabilities.argmax(axis=1)
         return (probabilities @ self.costs).argmin(axis=1)
@@ -80,8 +83,70 @@ class Rule(ABC):
         with np.errstate(divide="ignore"):
             return np.log(self.priors)
 
+    @property
+    def gains(self) -> Array | None:
+        """K x K: the largest of ``probabilities @ gains`` wins. None for the likeliest."""
+        if self.thresholds is not None:
+            return np.diag(1 / self.thresholds)
+        return None if self.costs is None else -self.costs
+
+    def with_thresholds(self, thresholds: Sequence[float] | None) -> Self:
+        if thresholds is None:
+            return replace(self, thresholds=None)
+        values = np.array(thresholds, dtype=float)
+        if self.costs is not None:
+            raise InputError("costs and thresholds both decide the prediction. Set only one.")
+        if len(values) != len(self.classes) or not (values >= 0).all() or (values == 0).sum() > 1:
+            raise InputError(
+                f"thresholds must be {len(self.classes)} numbers above 0, but for one that may be "
+                f"0, in the order {listing(self.classes)}."
+            )
+        return replace(self, thresholds=np.maximum(values, 1e-300))
+
     def with_costs(self, costs: Costs | None) -> Self:
         return replace(self, costs=None if costs is None else checked_costs(costs, self.classes))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class IndexedRule(Rule):
+    """A rule whose scores have an entry for each of the classes 0, 1, ..., even an absent one."""
+
+    inner: Rule
+
+    @classmethod
+    def around(cls, inner: Rule, count: int) -> "IndexedRule":
+        priors = np.zeros(count)
+        priors[np.array(inner.classes, int)] = inner.priors
+        return cls(classes=tuple(range(count)), priors=priors, inner=inner)
+
+    @property
+    def places(self) -> Array:
+        return np.array(self.inner.classes, int)
+
+    @property
+    def dimensions(self) -> int:
+        return self.inner.dimensions
+
+    @property
+    def cells_per_row(self) -> int:
+        return max(self.inner.cells_per_row, len(self.classes))
+
+    def log_likelihoods(self, features: Array) -> Array:
+        return self._spread(self.inner.log_likelihoods(features), -np.inf)
+
+    def score(self, features: Array, outputs: Collection[str]) -> dict[str, Array]:
+        scores = self.inner.score(features, outputs)
+        for name, absent in (("rawPrediction", -np.inf), ("probability", 0.0)):
+            if name in scores:
+                scores[name] = self._spread(scores[name], absent)
+        if "prediction" in scores:
+            scores["prediction"] = self.places[scores["prediction"]]
+        return scores
+
+    def _spread(self, scores: Array, absent: float) -> Array:
+        spread = np.full((len(scores), len(self.classes)), absent)
+        spread[:, self.places] = scores
+        return spread
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from ldaspark.engine.runner import merged
 from ldaspark.engine.spark import PICKLES, SparkPartitions, SparkRunner, freeze_imports, run
-from ldaspark.files.hadoop import hadoop_configuration
+from ldaspark.files.hadoop import hadoop_settings
 
 T = TypeVar("T")
 
@@ -45,12 +45,9 @@ class Classic(SparkRunner):
         finally:
             context.setJobDescription(before)  # type: ignore[arg-type]
 
-    def hadoop_setting(self, key: str) -> str | None:
-        return self._hadoop.get(key)
-
     @cached_property
-    def _hadoop(self) -> Any:
-        return hadoop_configuration(self.spark)
+    def hadoop_settings(self) -> dict[str, str]:
+        return hadoop_settings(self.spark)
 
     def _sent(self, payload: bytes) -> "Broadcast[bytes]":
         context, digest = self.spark.sparkContext, hashlib.sha256(payload).digest()

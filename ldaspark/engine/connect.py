@@ -7,24 +7,29 @@ import pickle
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self, TypeVar
 
 import pyarrow as pa
 from pyspark import StorageLevel
+from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from ldaspark.engine.runner import merged
-from ldaspark.engine.spark import PICKLES, SparkPartitions, SparkRunner
+from ldaspark.engine.spark import PICKLES, SparkPartitions, SparkRunner, setting
+from ldaspark.files.hadoop import SETTING_PREFIXES
 
 T = TypeVar("T")
+
+_USUAL_PARTITIONS = 200
 
 
 class Connect(SparkRunner):
     @property
     def cores(self) -> int:
-        return int(self.spark.conf.get("spark.sql.shuffle.partitions") or 1)
+        partitions = setting(self.spark, "spark.sql.shuffle.partitions", "auto")
+        return int(partitions) if partitions.isdigit() else _USUAL_PARTITIONS
 
     def over(self, carrier: DataFrame | int) -> "Frames":
         return Frames(runner=self, carrier=carrier)
@@ -32,8 +37,19 @@ class Connect(SparkRunner):
     def described(self, purpose: str) -> AbstractContextManager[None]:
         return nullcontext()  # Connect names its jobs itself
 
-    def hadoop_setting(self, key: str) -> str | None:
-        return self.spark.conf.get(key, None) or self.spark.conf.get(f"spark.hadoop.{key}", None)
+    @cached_property
+    def hadoop_settings(self) -> dict[str, str]:
+        """As far as the session shows them: those in the server's XML files it does not."""
+        try:
+            keys = [row[0] for row in self.spark.sql("SET").collect()]
+        except PySparkException:
+            return {"fs.s3a.*, which the server does not show,": ""}
+        names = {key.removeprefix("spark.hadoop."): key for key in sorted(keys, reverse=True)}
+        return {
+            name: setting(self.spark, key, "")
+            for name, key in names.items()
+            if name.startswith(SETTING_PREFIXES)
+        }
 
     def _sent(self, payload: bytes) -> bytes:
         return payload
@@ -43,7 +59,11 @@ class Connect(SparkRunner):
 class Frames(SparkPartitions):
     @contextmanager
     def cached(self) -> Iterator[Self]:
-        stored = self._pickles().persist(StorageLevel.MEMORY_AND_DISK)
+        try:
+            stored = self._pickles().persist(StorageLevel.MEMORY_AND_DISK)
+        except PySparkException:  # some platforms forbid it, and then each pass reads again
+            yield self
+            return
         try:
             yield replace(self, carrier=stored, steps=(_unpickled,))
         finally:

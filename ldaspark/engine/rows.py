@@ -51,7 +51,10 @@ class Rows:
         is_training: bool = True,
     ) -> None:
         self._is_training = is_training
-        self._table, self._roles = table, roles
+        self._table, self._roles = (
+            (table := table.reading([*roles.layout.inputs, *roles.extras])),
+            roles,
+        )
         self._skip_invalid, self._depth = skip_invalid, depth
         self._batches = table.batches(roles.layout, roles.extras)
         self._is_cached = table.is_quick
@@ -64,6 +67,10 @@ class Rows:
     @property
     def names(self) -> list[str]:
         return self.layout.names
+
+    @property
+    def reader(self) -> str:
+        return self._table.reader
 
     def count(self) -> int:
         labels = self._table.batches(Layout(()), [self._roles.label])
@@ -169,7 +176,7 @@ def distinct_values(
 ) -> tuple[list[set[str]], int]:
     """Each column's values as text, until there are more than `most`; and the number of rows."""
     merge = partial(_merge_values, most)
-    values = table.batches(Layout(()), columns).map(partial(_values_of, most))
+    values = table.reading(columns).batches(Layout(()), columns).map(partial(_values_of, most))
     return values.map(partial(merged, merge)).reduce(merge, purpose) or (
         [set() for _ in columns],
         0,

@@ -8,7 +8,7 @@ from pyspark.sql.types import StructType
 
 from ldaspark.engine.frames import numbered, spark_schema
 from ldaspark.engine.scorer import numbered_batch
-from ldaspark.engine.spark import SparkPartitions, SparkRunner, runner_for
+from ldaspark.engine.spark import SparkPartitions, SparkRunner, runner_for, setting
 from ldaspark.engine.tables import Scan
 from ldaspark.errors import InputError
 from ldaspark.files.listing import list_files
@@ -51,7 +51,7 @@ def scan_parquet(spark: SparkSession, *paths: str | os.PathLike[str]) -> Parquet
         scores = lda.fit(scan).transform(scan.keep("id"))
     """
     runner, uris = runner_for(spark), [os.fspath(path) for path in paths]
-    listed = (list_files(*open_file_system(uri, runner.hadoop_setting)) for uri in uris)
+    listed = (list_files(*open_file_system(uri, runner.hadoop_settings)) for uri in uris)
     if not (files := [file for each in listed for file in each if file.size]):
         raise InputError(f"There are no Parquet files in {', '.join(uris)}.")
     return ParquetScan(
@@ -61,8 +61,6 @@ def scan_parquet(spark: SparkSession, *paths: str | os.PathLike[str]) -> Parquet
 
 def session_options(spark: SparkSession) -> ReadOptions:
     """The session's settings that decide what columns Parquet files have."""
-    merge, infer = (
-        spark.conf.get(f"spark.sql.{key}") == "true"
-        for key in ("parquet.mergeSchema", "sources.partitionColumnTypeInference.enabled")
-    )
-    return ReadOptions(merge_schemas=merge, infer_folders=infer)
+    merge = setting(spark, "spark.sql.parquet.mergeSchema", "false")
+    infer = setting(spark, "spark.sql.sources.partitionColumnTypeInference.enabled", "true")
+    return ReadOptions(merge_schemas=merge.lower() == "true", infer_folders=infer.lower() == "true")

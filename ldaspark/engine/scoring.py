@@ -10,15 +10,14 @@ from pyspark.ml.functions import array_to_vector
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from ldaspark.engine.frames import Frame, column, numbered
-from ldaspark.engine.in_process import InProcess
+from ldaspark.engine.frames import Frame, numbered
 from ldaspark.engine.runner import Partitions
 from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.spark import SparkPartitions
 from ldaspark.engine.tables import Scan, Table
-from ldaspark.engine.udf import SCORES, with_udf_outputs
+from ldaspark.engine.udf import HELPERS, with_udf_outputs
 from ldaspark.errors import InputError, listing
-from ldaspark.tables.memory import is_pandas, memory_source
+from ldaspark.tables.memory import is_pandas
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ def score(table: Table, scorer: Scorer) -> Scored:
 
 def score_frame(table: Table, scorer: Scorer, as_vectors: bool = True) -> DataFrame:
     if isinstance(table, Frame):
-        _check_names(table.columns if table.kept is None else table.kept, scorer)
+        _check_names(table.frame.columns if table.kept is None else table.kept, scorer)
         frame, passed, values = with_udf_outputs(table, scorer)
     else:
         scored = score(table, scorer)
@@ -54,8 +53,8 @@ def score_frame(table: Table, scorer: Scorer, as_vectors: bool = True) -> DataFr
             scored.batches.to_frame(numbered(scored.fields)),
             len(scored.fields) - len(scorer.outputs),
         )
-        passed = [column(f"c{n}").alias(name) for n, name in enumerate(scored.fields.names[:first])]
-        values = [column(f"c{n}") for n in range(first, len(scored.fields))]
+        passed = [F.col(f"c{n}").alias(name) for n, name in enumerate(scored.fields.names[:first])]
+        values = [F.col(f"c{n}") for n in range(first, len(scored.fields))]
     results = [
         _vector(value, name, size) if as_vectors and size else value.alias(name)
         for value, name, size in zip(values, scorer.outputs.values(), scorer.sizes, strict=True)
@@ -63,15 +62,15 @@ def score_frame(table: Table, scorer: Scorer, as_vectors: bool = True) -> DataFr
     return (
         frame.select(*passed, *results)
         if passed is not None
-        else frame.select("*", *results).drop(SCORES)
+        else frame.select("*", *results).drop(*HELPERS)
     )
 
 
-def score_in_memory(dataset: Any, table: pa.Table, scorer: Scorer) -> Any:
+def score_in_memory(dataset: Any, table: pa.Table, scan: Table, scorer: Scorer) -> Any:
     """pandas comes back as pandas with its index, and all else as a pyarrow Table."""
     _check_names(table.column_names, scorer)
     keeping = replace(scorer, invalid="keep") if scorer.invalid == "skip" else scorer
-    scored = score(Scan(memory_source(table), InProcess()).keep(), keeping)
+    scored = score(scan.keep(), keeping)
     batches = scored.batches.map(lambda batches: iter([list(batches)])).reduce(add, "scores") or []
     outputs = pa.Table.from_batches(
         [pa.record_batch(b.columns, schema=scored.fields) for b in batches], scored.fields

@@ -12,6 +12,7 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 from pyspark import cloudpickle
+from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import StructType
 
@@ -29,6 +30,14 @@ MOST_BROUGHT_BYTES = 2**31  # a file that Spark brings whole is one value in the
 
 def is_classic(spark: SparkSession) -> bool:
     return ".connect." not in type(spark).__module__
+
+
+def setting(spark: SparkSession, key: str, otherwise: str) -> str:
+    """Some platforms let a client read only a few settings."""
+    try:
+        return spark.conf.get(key, None) or otherwise
+    except PySparkException:
+        return otherwise
 
 
 def runner_for(spark: SparkSession) -> "SparkRunner":
@@ -52,8 +61,10 @@ class SparkRunner(Runner):
     def described(self, purpose: str) -> AbstractContextManager[None]:
         """Name the jobs started here in Spark's UI."""
 
+    @property
     @abstractmethod
-    def hadoop_setting(self, key: str) -> str | None: ...
+    def hadoop_settings(self) -> Mapping[str, str]:
+        """Those that differ from Hadoop's defaults."""
 
     @abstractmethod
     def _sent(self, payload: bytes) -> Any:

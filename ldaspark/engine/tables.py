@@ -1,19 +1,22 @@
 """A table is columns, and a runner that can bring them to Python as Arrow batches."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import pyarrow as pa
 
 from ldaspark.engine.runner import Partitions, Runner
+from ldaspark.tables.columnar import ColumnarSource
+from ldaspark.tables.columns import nested
 from ldaspark.tables.layout import Layout
 from ldaspark.tables.source import Request, Source
 
 
 class Table(ABC):
     runner: Runner
+    reader: ClassVar[str]  # "direct" or "spark"
 
     @property
     @abstractmethod
@@ -32,6 +35,14 @@ class Table(ABC):
     def is_quick(self) -> bool:
         """Whether reading it again costs less than a cache would."""
         return False
+
+    @abstractmethod
+    def exposing(self, names: Collection[str]) -> Self:
+        """The same table, where these names may also be fields in a struct, such as ``s.a``."""
+
+    def reading(self, columns: Sequence[str]) -> "Table":
+        """The same rows, by the fastest reader that is right for these columns."""
+        return self
 
     @abstractmethod
     def keep(self, *columns: str) -> Self:
@@ -53,6 +64,7 @@ class Scan(Table):
     source: Source = field(repr=False)
     runner: Runner = field(repr=False)
     paths: Sequence[str] = ()
+    reader = "direct"
 
     @property
     def fields(self) -> pa.Schema:
@@ -65,6 +77,11 @@ class Scan(Table):
     @property
     def is_quick(self) -> bool:
         return self.source.is_quick
+
+    def exposing(self, names: Collection[str]) -> Self:
+        if not (isinstance(self.source, ColumnarSource) and (found := nested(self.fields, names))):
+            return self
+        return replace(self, source=self.source.with_nested(found))
 
     def keep(self, *columns: str) -> Self:
         return replace(self, source=self.source.keeping(columns))

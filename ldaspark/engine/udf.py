@@ -11,7 +11,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from ldaspark.engine.frames import Frame, addressable, column, number_parts, spark_schema
+from ldaspark.engine.frames import Frame, spark_schema
 from ldaspark.engine.scorer import Scorer, numbered_batch
 from ldaspark.engine.spark import SparkRunner, freeze_imports
 from ldaspark.tables.types import VECTOR_PARTS
@@ -19,19 +19,19 @@ from ldaspark.tables.types import VECTOR_PARTS
 # PySpark converts a returned array column row by row in Python, but a plain column at once. So an
 # array up to this size travels as a field for each element, and the JVM puts it together.
 _MOST_SPREAD = 32
-SCORES = "_ldaspark_scores"
+HELPERS = _SCORES, _ANCHOR = "_ldaspark_scores", "_ldaspark_anchor"
 
 
 def with_udf_outputs(
     table: Frame, scorer: Scorer
 ) -> tuple[DataFrame, list[Column] | None, list[Column]]:
-    """A frame, its columns that pass through (None for all but `SCORES`), and the outputs."""
-    (frame, names), layout = addressable(table.frame), scorer.layout
-    inputs, kinds = number_parts(table.frame.schema, names, layout), []
+    """A frame, its columns that pass through (None for all but `HELPERS`), and the outputs."""
+    (frame, sql), layout = table.addressable, scorer.layout
+    inputs, kinds = table.number_parts(layout), []
     for name in layout.levels:
         # pandas holds integers with nulls as doubles, so the longest cross as their digits.
         is_long = (kind := table.fields.field(name).type) == pa.int64()
-        inputs.append(column(names[name]).cast("string") if is_long else column(names[name]))
+        inputs.append(F.col(sql[name]).cast("string") if is_long else F.col(sql[name]))
         kinds.append(pa.string() if is_long else kind)
     udf = _scoring_udf(table.runner, scorer, kinds)
     if scorer.invalid == "skip":
@@ -41,14 +41,18 @@ def with_udf_outputs(
     if frame is table.frame and table.kept is None:  # so that the caller's references still hold
         passed = None
     elif table.kept is None:
-        passed = [column(inner).alias(name) for inner, name in zip(frame.columns, own, strict=True)]
+        passed = [F.col(inner).alias(name) for inner, name in zip(frame.columns, own, strict=True)]
     else:
-        passed = [column(names[name]).alias(name) for name in own]
-    # Spark 4.3 fails on a pandas UDF straight over a columnar scan with a vector column. A filter
-    # that is always true, yet too opaque to be optimised away, puts a row-based step between.
-    if '"udt"' in frame.schema.json():
-        frame = frame.where(F.abs(column(names[layout.inputs[0]]).isNull().cast("int")) < 2)
-    frame, values = frame.select("*", udf(*inputs).alias(SCORES)), _outputs(F.col(SCORES), scorer)
+        passed = [F.col(sql[name]).alias(name) for name in own]
+    # Spark moves a filter on an output down its plan, with a copy of the UDF, which then runs twice
+    # and meets rows that a join would drop. Taking an argument from a generator holds it in place,
+    # while other filters still pass. That row-based step also spares Spark 4.3 a failure, of a
+    # pandas UDF straight over a columnar scan with a vector column.
+    frame = frame.select("*", F.explode(F.array(F.lit(True))).alias(_ANCHOR))
+    frame, values = (
+        frame.select("*", udf(*inputs, _ANCHOR).alias(_SCORES)),
+        _outputs(F.col(_SCORES), scorer),
+    )
     return frame.where(values[0].isNotNull()) if scorer.invalid == "skip" else frame, passed, values
 
 
@@ -92,7 +96,7 @@ def _score_series(
 ) -> Iterator[pd.DataFrame]:
     freeze_imports()
     for series in batches:
-        batch = _to_batch(series if isinstance(series, tuple) else (series,), level_types)
+        batch = _to_batch(series[:-1], level_types)
         if not len(batch):
             continue
         runs: Iterable[list[pa.Array]] = (arrays for _, arrays in scorer.score(batch))

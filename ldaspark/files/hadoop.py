@@ -1,20 +1,22 @@
 """Any Hadoop file system, behind pyarrow's file system interface. For the driver only."""
 
 import io
+import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 from py4j.protocol import Py4JJavaError
 from pyarrow import fs
 
-from ldaspark.errors import InputError
-from ldaspark.files.systems import open_file_system, split_scheme
+from ldaspark.errors import InputError, ScanUnavailableError
+from ldaspark.files.systems import open_file_system, resolve
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
+SETTING_PREFIXES = ("fs.", "dfs.", "google.", "hadoop.security.credential.", "parquet.")
 _CHUNK_BYTES = 2**24  # py4j copies each call's bytes several times
 
 
@@ -23,13 +25,23 @@ def hadoop_configuration(spark: "SparkSession") -> Any:
     return spark._jsparkSession.sessionState().newHadoopConf()
 
 
+def hadoop_settings(spark: "SparkSession") -> dict[str, str]:
+    """Those about file systems that something other than Hadoop's own defaults has set."""
+    jvm: Any = spark.sparkContext._jvm
+    settings, text = hadoop_configuration(spark), jvm.java.io.StringWriter()
+    jvm.org.apache.hadoop.conf.Configuration.dumpConfiguration(settings, text)  # hides secrets
+    every = json.loads(text.toString())["properties"]
+    given = (each["key"] for each in every if not each["resource"].endswith("-default.xml"))
+    return {key: settings.get(key) for key in given if key.startswith(SETTING_PREFIXES)}
+
+
 def open_by_hadoop(uri: str, spark: "SparkSession") -> tuple[fs.FileSystem, str]:
     """The file system that Spark would use, and the path on it."""
     jvm: Any = spark.sparkContext._jvm
     settings = hadoop_configuration(spark)
-    # Hadoop cannot parse every local name, such as one with a colon.
-    if (split_scheme(uri)[0] or settings.get("fs.defaultFS", "file")).partition(":")[0] == "file":
-        return open_file_system(uri)
+    with suppress(ScanUnavailableError):  # Hadoop cannot parse every local name, such as a:b
+        if resolve(uri, {"fs.defaultFS": settings.get("fs.defaultFS")})[0] == "file":
+            return open_file_system(uri)
     try:
         path = jvm.org.apache.hadoop.fs.Path(uri)
         system = path.getFileSystem(settings)

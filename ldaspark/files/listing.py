@@ -9,10 +9,9 @@ from urllib.parse import unquote
 
 from pyarrow import fs
 
-from ldaspark.errors import InputError
+from ldaspark.errors import InputError, ScanUnavailableError
 from ldaspark.files.parts import FilePart
 from ldaspark.files.places import Place
-from ldaspark.files.systems import ScanUnavailableError
 
 _GLOB = re.compile(r"[*?\[{]")
 _TABLE_MARKERS = {

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 from pyarrow import fs
 
-from ldaspark.errors import InputError
-from ldaspark.files.systems import ScanUnavailableError, open_file_system
+from ldaspark.errors import InputError, ScanUnavailableError
+from ldaspark.files.systems import open_file_system
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

@@ -2,45 +2,69 @@
 
 import os
 import re
-from collections.abc import Callable
-from typing import TypeAlias
+from collections.abc import Mapping
 
 from pyarrow import fs
 
-from ldaspark.errors import InputError
+from ldaspark.errors import InputError, ScanUnavailableError
+from ldaspark.files.s3 import open_s3
 
-Setting: TypeAlias = Callable[[str], str | None]  # reads one of Hadoop's
-
-
-class ScanUnavailableError(InputError):
-    """The direct scan cannot give what Spark's reader would."""
-
-    @property
-    def reason(self) -> str:
-        return str(self.args[0])
-
-    def __str__(self) -> str:
-        return f"The direct scan cannot be used: {self.reason}. Use Spark's reader."
+S3_SCHEMES = ("s3", "s3a", "s3n")
+# pyarrow opens these schemes by a configuration of its own.
+_SETTINGS_OF = {
+    "gs": r"fs\.gs\.|google\.",
+    "abfs": r"fs\.azure\.",
+    "abfss": r"fs\.azure\.",
+    "hdfs": r"dfs\.",
+}
 
 
-def open_file_system(uri: str, setting: Setting = lambda _: None) -> tuple[fs.FileSystem, str]:
-    """The file system, and the path on it."""
-    scheme, rest = split_scheme(uri)
-    if not scheme and not (default := setting("fs.defaultFS") or "file:").startswith("file:"):
-        if not uri.startswith("/"):
-            raise ScanUnavailableError(f"{uri} is relative to a home folder on {default}")
-        scheme, rest = split_scheme(default.rstrip("/") + uri)
-    if scheme in ("", "file"):
-        path = re.sub(r"^//[^/]*", "", rest) if scheme else os.path.expanduser(rest)
-        return fs.LocalFileSystem(), os.path.abspath(path)
-    authority, _, path = rest.lstrip("/").partition("/")
+def open_file_system(
+    uri: str, settings: Mapping[str, str] | None = None
+) -> tuple[fs.FileSystem, str]:
+    """The file system, and the path on it.
+
+    `settings` are those of a session that differ from Hadoop's defaults. With them, the file system
+    must be the very one that Spark would read.
+    """
+    scheme, authority, path = resolve(uri, settings)
+    if scheme == "file":
+        return fs.LocalFileSystem(), path
+    if scheme in S3_SCHEMES:
+        return open_s3(authority, settings), f"{authority}{path}".rstrip("/")
+    if others := [key for key in settings or () if re.match(_SETTINGS_OF.get(scheme, "$^"), key)]:
+        raise ScanUnavailableError(f"only Hadoop honours the setting {others[0]}")
     try:
-        if scheme in ("s3", "s3a", "s3n"):
-            return _s3(setting), f"{authority}/{path}".rstrip("/")
         system, root = fs.FileSystem.from_uri(f"{scheme}://{authority}/")
     except (OSError, ValueError, ImportError, NotImplementedError) as error:
         raise ScanUnavailableError(f"pyarrow cannot open {scheme}:// ({error})") from None
-    return system, f"{root.rstrip('/')}/{path}".rstrip("/")
+    return system, f"{root.rstrip('/')}{path}".rstrip("/")
+
+
+def resolve(uri: str, settings: Mapping[str, str] | None = None) -> tuple[str, str, str]:
+    """The scheme, the authority and the absolute path, with Hadoop's default file system."""
+    default_scheme, default = split_scheme((settings or {}).get("fs.defaultFS", "file:///"))
+    scheme, rest = split_scheme(uri)
+    if not scheme and default_scheme == "file":
+        return "file", "", os.path.abspath(os.path.expanduser(rest))
+    if not rest.startswith("/"):
+        raise ScanUnavailableError(f"{uri} is relative to a home folder on {default_scheme}:")
+    authority, path = _split_authority(rest) if scheme else ("", rest)
+    if ":" in authority.rpartition("@")[0]:
+        raise InputError(
+            f"A path on {scheme}:// holds credentials, which would show in logs. Give them in "
+            "Spark's settings or the environment."
+        )
+    if scheme == "file":
+        return scheme, "", os.path.abspath(path)
+    if scheme in ("", default_scheme) and not authority:
+        return default_scheme, _split_authority(default)[0], path
+    return scheme, authority, path
+
+
+def _split_authority(rest: str) -> tuple[str, str]:
+    authority, slash, path = rest[2:].partition("/")
+    return (authority, slash + path) if rest.startswith("//") else ("", rest)
 
 
 def split_scheme(uri: str) -> tuple[str, str]:
@@ -51,17 +75,3 @@ def split_scheme(uri: str) -> tuple[str, str]:
 def escaped(path: str) -> str:
     """As a Hadoop glob that matches only itself."""
     return re.sub(r"([*?\[\]{}\\])", r"\\\1", path)
-
-
-def _s3(setting: Setting) -> fs.FileSystem:
-    keys = {
-        "access_key": "access.key",
-        "secret_key": "secret.key",
-        "session_token": "session.token",
-        "endpoint_override": "endpoint",
-        "region": "endpoint.region",
-    }
-    options = {option: setting(f"fs.s3a.{key}") for option, key in keys.items()}
-    plain = setting("fs.s3a.connection.ssl.enabled") == "false"
-    given = {option: value for option, value in options.items() if value}
-    return fs.S3FileSystem(scheme="http" if plain else "https", **given)

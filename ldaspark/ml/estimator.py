@@ -13,7 +13,15 @@ from ldaspark.core.labels import label_text, warn_of_lookalikes
 from ldaspark.core.methods.method import GaussianMethod, Method
 from ldaspark.core.moments import TooWideError
 from ldaspark.core.rule import Fit
-from ldaspark.ml.inputs import Dataset, are_relative, as_table, origin_of, training_rows
+from ldaspark.engine.tables import Table
+from ldaspark.ml.inputs import (
+    Dataset,
+    are_relative,
+    as_table,
+    indexed_classes,
+    origin_of,
+    training_rows,
+)
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.params import ClassifierParams, InputParams, ParamMap, PriorsParam
 from ldaspark.ml.persistence import Stage
@@ -55,10 +63,15 @@ class DiscriminantEstimator(Stage, ClassifierParams, PriorsParam, Estimator[M]):
     def _fit(self, dataset: Dataset) -> M:
         method, table = self._method(), as_table(dataset)
         rows = training_rows(self, table)
-        return self._model(method.fit(rows), rows.layout, origin_of(table, rows))
+        return self._model(method.fit(rows), rows.layout, origin_of(table, rows), table)
 
     def _model(
-        self, fit: Fit, layout: Layout, origin: Mapping[str, Any], trials: tuple[Trial, ...] = ()
+        self,
+        fit: Fit,
+        layout: Layout,
+        origin: Mapping[str, Any],
+        table: Table | None = None,
+        trials: tuple[Trial, ...] = (),
     ) -> M:
         warn_of_lookalikes(fit.rule.classes)
         layout = layout.choose(fit.chosen)
@@ -68,7 +81,9 @@ class DiscriminantEstimator(Stage, ClassifierParams, PriorsParam, Estimator[M]):
             dropped = fit.outlier_rows.astype(int).tolist()
             outliers = dict(zip(map(label_text, fit.rule.classes), dropped, strict=True))
             origin = {**origin, "rows": origin["rows"] - sum(dropped), "outliers": outliers}
-        model = self._model_class(Fitted(fit, layout, origin, trials), **params)
+        label = self._value("labelCol")
+        indexed = None if table is None else indexed_classes(table, label, fit.rule.classes)
+        model = self._model_class(Fitted(fit, layout, origin, trials, indexed), **params)
         model._costed_rule()  # costs of the wrong shape are refused now, not when scoring
         return model._resetUid(self.uid)
 
@@ -112,7 +127,7 @@ class GaussianEstimator(DiscriminantEstimator[M]):
 
         def model_at(place: int) -> tuple[int, M]:
             fit = methods[place].fit_moments(moments, rows.names)
-            return place, variants[place]._model(fit, rows.layout, origin)
+            return place, variants[place]._model(fit, rows.layout, origin, dataset)
 
         return map(model_at, range(len(variants)))  # a generator would not be safe in threads
 

@@ -1,14 +1,17 @@
 """From input params to checked columns of a table."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Any, TypeAlias, TypeGuard
+from typing import Any, TypeAlias, TypeGuard, cast
 
 import pyarrow as pa
 import pyspark
 from pyspark.sql import DataFrame
 
 from ldaspark import __version__
+from ldaspark.core.data import Label
+from ldaspark.core.labels import label_kind
 from ldaspark.engine.frames import Frame
 from ldaspark.engine.in_process import InProcess
 from ldaspark.engine.rows import Rows, find_levels
@@ -26,6 +29,7 @@ from ldaspark.tables.columns import (
 )
 from ldaspark.tables.layout import Layout
 from ldaspark.tables.memory import ArrowStream, as_arrow, memory_source
+from ldaspark.tables.types import metadata_of, type_name
 
 _MOST_INPUTS_RECORDED = 100
 
@@ -39,6 +43,8 @@ def as_table(dataset: Dataset) -> Table:
         return dataset
     if is_frame(dataset):
         return Frame(dataset)
+    if is_pandas_on_spark(dataset):
+        return Frame(cast(Any, dataset).to_spark())
     if not hasattr(dataset, "__arrow_c_stream__"):
         raise InputError(
             "Expected a Spark DataFrame, scan_parquet(...), or a table of pandas, Polars or "
@@ -52,15 +58,41 @@ def is_frame(dataset: object) -> TypeGuard[DataFrame]:
     return not isinstance(dataset, Table) and hasattr(type(dataset), "sparkSession")
 
 
+def is_pandas_on_spark(dataset: object) -> bool:
+    return hasattr(type(dataset), "to_spark")
+
+
+def exposed(params: InputParams, table: Table) -> Table:
+    """With the fields in structs that the params name."""
+    lists = [*(params._value("featuresCols") or ()), *(params._value("categoricalCols") or ())]
+    single = (params._value(name) for name in ("featuresCol", "labelCol", "weightCol"))
+    return table.exposing([*lists, *filter(None, single)])
+
+
+def indexed_classes(table: Table, label: str, classes: Sequence[Label]) -> int | None:
+    """The number of classes in the label's metadata, if the rows lack some of them."""
+    fields = (field for field in table.fields if field.name.lower() == label.lower())
+    described: dict[str, Any] = next(
+        (metadata_of(field).get("ml_attr", {}) for field in fields), {}
+    )
+    count = described.get("num_vals") or len(described.get("vals", ()))
+    are_indices = all(label_kind(c) == "numeric" and c % 1 == 0 and 0 <= c < count for c in classes)
+    return count if are_indices and len(classes) < count else None
+
+
 def training_rows(params: InputParams, table: Table, fold: str | None = None) -> Rows:
     """The rows to fit on. Levels of categories, if there are any, are read now."""
+    table = exposed(params, table)
     _check_one_role_each(params, table.fields, fold)
     layout = _number_layout(params, table.fields)
     categories = level_columns(table.fields, params._value("categoricalCols") or [])
     roles = _roles(params, table.fields, layout, fold)
     if not layout.columns and not categories:
         raise InputError("featuresCols is empty: there are no features.")
-    layout = replace(layout, levels=find_levels(table, categories))
+    kinds = dict(zip(table.fields.names, table.fields.types, strict=True))
+    types = {name: "boolean" for name in layout.columns if kinds[name] == pa.bool_()}
+    types |= {name: type_name(kinds[name]) for name in categories}
+    layout = replace(layout, levels=find_levels(table, categories), types=types)
     return _rows(params, table, replace(roles, layout=layout), is_training=True)
 
 
@@ -79,6 +111,7 @@ def scoring_layout(params: InputParams, table: Table, fitted: Layout) -> Layout:
 
 def labelled_rows(params: InputParams, table: Table, fitted: Layout) -> Rows:
     """The rows to check a fitted model on."""
+    table = exposed(params, table)
     layout = scoring_layout(params, table, fitted)
     # Rows that are held out often lack the weights that the training rows had.
     if (weight := params._value("weightCol")) and not has_column(table.columns, weight):
@@ -106,6 +139,7 @@ def origin_of(table: Table, rows: Rows) -> dict[str, Any]:
         invalid[column] = invalid.get(column, 0) + count
     return {
         "inputs": tuple(table.inputs[:_MOST_INPUTS_RECORDED]),
+        "reader": rows.reader,
         "rows": rows.tally.used,
         "skipped_rows": rows.tally.skipped,
         "invalid": invalid,
@@ -136,6 +170,11 @@ def _check_one_role_each(params: InputParams, schema: pa.Schema, fold: str | Non
 
 def _number_layout(params: InputParams, schema: pa.Schema) -> Layout:
     columns = params._value("featuresCols")
+    has_vectors = params.isSet("featuresCol") or has_column(
+        schema.names, params._value("featuresCol")
+    )
+    if columns is None and params._value("categoricalCols") and not has_vectors:
+        return Layout(())
     if columns is None:
         return packed_layout(schema, params._value("featuresCol"))
     if params.isSet("featuresCol"):

@@ -66,6 +66,8 @@ class LinearDiscriminantAnalysis(GaussianEstimator[LinearDiscriminantAnalysisMod
         categoricalCols: columns to one-hot encode.
         labelCol, weightCol, weightKind: the class; row weights, and what they mean.
         priors, costs: K priors; K x K costs, true class by predicted class.
+        thresholds: K numbers; the class with the largest probability over its own is predicted.
+        projectionOnly: add no output but the projection, as before another classifier.
         handleInvalid: 'error', 'skip' or 'keep', for rows with a null, NaN or infinity.
         k, classifierRank: discriminants in the projection and the classifier, up to min(K - 1, d).
         criterion: 'fisher', or 'trace-ratio' for an orthonormal projection.
@@ -96,6 +98,7 @@ class LinearDiscriminantAnalysis(GaussianEstimator[LinearDiscriminantAnalysisMod
         weightKind: str = "auto",
         priors: Priors = None,
         costs: Costs | None = None,
+        thresholds: Sequence[float] | None = None,
         k: int | None = None,
         classifierRank: int | None = None,
         criterion: str = "fisher",
@@ -108,6 +111,7 @@ class LinearDiscriminantAnalysis(GaussianEstimator[LinearDiscriminantAnalysisMod
         seed: int = 0,
         distanceCol: str = "",
         outputCol: str = "projection",
+        projectionOnly: bool = False,
         handleInvalid: str = "error",
         aggregationDepth: int = 2,
         predictionCol: str = "prediction",

@@ -1,35 +1,43 @@
 """What all fitted models share."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, Generic, Self, TypeVar, cast, overload
 
-from pyspark.ml import Model
+from pyspark.ml import Model, PipelineModel
+from pyspark.ml.linalg import DenseVector, Vector
 from pyspark.sql import DataFrame
 
 from ldaspark.core.analysis.evaluation import Evaluation, evaluate
 from ldaspark.core.analysis.leave_one_out import leave_one_out
 from ldaspark.core.analysis.summary import Summary
 from ldaspark.core.data import Array, Label
-from ldaspark.core.labels import label_text
+from ldaspark.core.labels import label_kind, label_text
 from ldaspark.core.methods.fisher import ExtendedRule, LinearRule
-from ldaspark.core.rule import Priors, Rule, resolve_priors
+from ldaspark.core.rule import IndexedRule, Priors, Rule, resolve_priors
 from ldaspark.engine.scans import ParquetScan
 from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.scoring import score_frame, score_in_memory
 from ldaspark.engine.tables import Table
 from ldaspark.errors import InputError, counted, listing, warn
+from ldaspark.export.mllib import to_mllib
+from ldaspark.export.sql import to_sql
 from ldaspark.ml.inputs import (
     Dataset,
     as_table,
+    exposed,
     invalid_policy,
     is_frame,
+    is_pandas_on_spark,
     labelled_rows,
     origin_of,
     scoring_layout,
 )
 from ldaspark.ml.params import ClassifierParams, ParamMap, PriorsParam
 from ldaspark.ml.persistence import Stage
+from ldaspark.store.local import LocalModel
 from ldaspark.store.values import Fitted
+from ldaspark.tables.layout import Layout
 from ldaspark.tables.memory import ArrowStream, as_arrow
 
 _OUTPUT_PARAMS = {
@@ -46,7 +54,9 @@ _PLAIN_FIT = {
     "selection": "none",
     "classifierRank": None,
 }
-_CHANGEABLE = {*ClassifierParams.declared(), *_OUTPUT_PARAMS.values()} - {"categoricalCols"}
+_CHANGEABLE = {*ClassifierParams.declared(), *_OUTPUT_PARAMS.values(), "projectionOnly"} - {
+    "categoricalCols"
+}
 
 
 R = TypeVar("R", bound=Rule)
@@ -60,6 +70,7 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
 
     def __init__(self, fitted: Fitted, **params: Any) -> None:
         self._fitted = fitted
+        self._local: tuple[object, LocalModel] | None = None
         self._record: dict[str, Any] = {}
         super().__init__(**params)
         self._record = {name: self._value(name) for name in self.declared().keys() - _CHANGEABLE}
@@ -93,6 +104,21 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
     @property
     def featureNames(self) -> list[str]:
         return self._fitted.layout.names
+
+    @property
+    def numFeatures(self) -> int:
+        """The length of the vectors that it takes, or else the number of `featureNames`."""
+        layout = self._fitted.layout
+        return (layout.packed and not layout.levels and layout.length) or len(layout.names)
+
+    @property
+    def numClasses(self) -> int:
+        """The length of `probability`: that of `classes`, unless the label's metadata has more."""
+        return self._fitted.indexed or len(self._rule.classes)
+
+    @property
+    def hasSummary(self) -> bool:
+        return True
 
     @property
     def origin(self) -> dict[str, Any]:
@@ -139,6 +165,30 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
             )
         return replace(found, origin=origin_of(table, rows))
 
+    def predict(self, value: Vector | Sequence[float] | Array) -> Label:
+        """The label for one vector of `numFeatures` values."""
+        label = self._scoring_rule().classes[self._score_one(value, "prediction")]
+        return float(label) if label_kind(label) == "numeric" else label
+
+    def predictRaw(self, value: Vector | Sequence[float] | Array) -> DenseVector:
+        return DenseVector(self._score_one(value, "rawPrediction"))
+
+    def predictProbability(self, value: Vector | Sequence[float] | Array) -> DenseVector:
+        return DenseVector(self._score_one(value, "probability"))
+
+    def toSQL(self, table: str | Sequence[str], dialect: str = "spark") -> str:
+        """One SELECT that adds ld1, ld2, ..., p_CLASS for each class and the prediction to a table.
+
+        Args:
+            table: its name, such as ``sales.orders``; or the parts of that, if one has a dot.
+            dialect: 'spark', 'duckdb', 'postgres' or 'sqlite'.
+        """
+        return to_sql(self._exported(as_columns=True), table, dialect)
+
+    def toMLlib(self) -> PipelineModel:
+        """Stock MLlib stages with the same outputs, which load without ldaspark."""
+        return to_mllib(self._exported(as_columns=False))
+
     def getPriors(self) -> list[float]:
         return self._rule.priors.tolist()
 
@@ -172,10 +222,44 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
         return cast(R, self._fitted.fit.rule)
 
     def _costed_rule(self) -> R:
-        return self._rule.with_costs(self._value("costs"))
+        thresholds, rule = self._value("thresholds"), replace(self._rule, thresholds=None)
+        if thresholds is not None and len(thresholds) == self._fitted.indexed:
+            thresholds = [thresholds[int(label)] for label in rule.classes]
+        return rule.with_costs(self._value("costs")).with_thresholds(thresholds)
+
+    def _scoring_rule(self, outputs: Collection[str] = _OUTPUT_PARAMS) -> Rule:
+        rule, count = self._costed_rule().trimmed(outputs), self._fitted.indexed
+        return rule if count is None else IndexedRule.around(rule, count)
+
+    def _score_one(self, value: Vector | Sequence[float] | Array, output: str) -> Array:
+        row = value.toArray() if isinstance(value, Vector) else value
+        # Kept between calls, since a rule builds what it needs, such as a tree, on first use.
+        key = self._fitted, self._value("costs"), self._value("thresholds")
+        if self._local is None or self._local[0] != key:
+            fit = replace(self._fitted.fit, rule=self._scoring_rule())
+            self._local = key, LocalModel(replace(self._fitted, fit=fit))
+        (found,) = self._local[1]._score(row, output)
+        return found
+
+    def _exported(self, as_columns: bool) -> Scorer:
+        """With the columns that the params name. SQL has no vectors, but may have their sources."""
+        fitted, columns = self._fitted.layout, self._value("featuresCols")
+        columns = fitted.slots if columns is None and as_columns else columns
+        layout = replace(fitted, columns=(self._value("featuresCol"),))
+        if columns is not None:
+            if len(columns) != fitted.numbers:
+                raise InputError(
+                    f"The model takes {fitted.numbers} numeric features, not {listing(columns)}."
+                )
+            layout = replace(
+                Layout(tuple(columns)).taking(fitted), levels=fitted.levels, types=fitted.types
+            )
+        return Scorer(self._scoring_rule(), layout, self._outputs(), invalid_policy(self))
 
     def _outputs(self) -> dict[str, str]:
         """The column name for each output that is asked for."""
+        if self.hasParam("projectionOnly") and self._value("projectionOnly"):
+            return {"projection": self._value("outputCol")} if self._value("outputCol") else {}
         params = {output: name for output, name in _OUTPUT_PARAMS.items() if self.hasParam(name)}
         return {output: self._value(name) for output, name in params.items() if self._value(name)}
 
@@ -183,18 +267,24 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
         layout, outputs = scoring_layout(self, table, self._fitted.layout), self._outputs()
         if "distance" in outputs:
             self._check_not_wide()
-        return Scorer(self._costed_rule().trimmed(outputs), layout, outputs, invalid_policy(self))
+        return Scorer(self._scoring_rule(outputs), layout, outputs, invalid_policy(self))
 
     def _transform(self, dataset: Any) -> Any:
+        if is_pandas_on_spark(dataset):
+            index = [f"_ldaspark_index{level}" for level in range(dataset.index.nlevels)]
+            scored = self._transform(dataset.to_spark(index)).pandas_api(index)
+            scored.index.names = dataset.index.names
+            return scored
         if (
             isinstance(dataset, Table)
             or is_frame(dataset)
             or not hasattr(dataset, "__arrow_c_stream__")
         ):
-            table = as_table(dataset)
+            table = exposed(self, as_table(dataset))
             return score_frame(table, self._scorer(table))
         rows = as_arrow(dataset)  # once, as a stream can be read only once
-        return score_in_memory(dataset, rows, self._scorer(as_table(rows)))
+        table = exposed(self, as_table(rows))
+        return score_in_memory(dataset, rows, table, self._scorer(table))
 
     def _set(self, **params: Any) -> Self:
         for name in params.keys() & self._record.keys():

@@ -3,6 +3,7 @@
 from typing import Any, TypeAlias
 
 from pyspark.ml.param import Param
+from pyspark.ml.param.shared import HasWeightCol
 
 from ldaspark.ml.settings import (
     Setting,
@@ -13,15 +14,19 @@ from ldaspark.ml.settings import (
     matrix,
     names,
     number,
+    numbers,
     proportions,
     text,
+    vector_column,
 )
 
 ParamMap: TypeAlias = dict[Param[Any], Any]
 
 
-class InputParams(Settings):
-    featuresCol = Setting("a column of ML vectors, or of arrays of numbers", text, "features")
+class InputParams(Settings, HasWeightCol):
+    featuresCol = Setting(
+        "a column of ML vectors, or of arrays of numbers", vector_column, "features"
+    )
     getFeaturesCol, setFeaturesCol = featuresCol.accessors()
     featuresCols = Setting("numeric columns, in place of featuresCol", names)
     getFeaturesCols, setFeaturesCols = featuresCols.accessors()
@@ -58,6 +63,10 @@ class ClassifierParams(InputParams):
     getRawPredictionCol, setRawPredictionCol = rawPredictionCol.accessors()
     costs = Setting("K x K costs, true class by predicted class; the cheapest is predicted", matrix)
     getCosts, setCosts = costs.accessors()
+    thresholds = Setting(
+        "a number a class; the largest probability over its own is predicted", numbers
+    )
+    getThresholds, setThresholds = thresholds.accessors()
 
 
 class PriorsParam(Settings):
@@ -74,6 +83,10 @@ class ProjectionParams(Settings):
     getK, setK = k.accessors()
     outputCol = Setting("output column for the projection", text, "projection")
     getOutputCol, setOutputCol = outputCol.accessors()
+    projectionOnly = Setting(
+        "add no output but the projection, as before a classifier", flag, False
+    )
+    getProjectionOnly, setProjectionOnly = projectionOnly.accessors()
 
 
 class SeedParam(Settings):

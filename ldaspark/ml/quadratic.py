@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from ldaspark.core.data import Array
 from ldaspark.core.methods.quadratic import QuadraticMethod, QuadraticRule
 from ldaspark.core.rule import Costs, Priors
 from ldaspark.ml.estimator import GaussianEstimator
@@ -24,6 +27,15 @@ class QuadraticDiscriminantAnalysisModel(DiscriminantModel[QuadraticRule], _Quad
     def fittedShrinkage(self) -> float:
         """The shrinkage that was applied: the given one, or the mean of the classes' estimates."""
         return self._rule.shrinkage
+
+    @property
+    def covariances(self) -> Array:
+        """K x d x d, after pooling and shrinkage."""
+        rule, method = self._rule, QuadraticMethod.from_params(self._values())
+        amounts = (
+            [rule.shrinkage] * len(rule.classes) if rule.shrinkages is None else rule.shrinkages
+        )
+        return np.array(list(method.covariances(self._fitted.fit.moments, amounts)))
 
 
 class QuadraticDiscriminantAnalysis(
@@ -60,6 +72,7 @@ class QuadraticDiscriminantAnalysis(
         weightKind: str = "auto",
         priors: Priors = None,
         costs: Costs | None = None,
+        thresholds: Sequence[float] | None = None,
         pooling: float = 0.0,
         shrinkage: float | str = 0.0,
         shrinkageTarget: str = "diagonal",

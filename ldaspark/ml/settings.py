@@ -140,6 +140,16 @@ def proportions(value: Any) -> list[float] | dict[str, float] | str:
     return value if isinstance(value, str) else [number(prior) for prior in _listed(value)]
 
 
+def numbers(value: Any) -> list[float]:
+    """a list of numbers"""
+    return [number(item) for item in _listed(value)]
+
+
+def vector_column(value: Any) -> str:
+    """one column of vectors (a list of columns is for featuresCols)"""
+    return text(value)
+
+
 def matrix(value: Any) -> list[list[float]]:
     """a list of rows of numbers"""
     return [[number(cell) for cell in _listed(row)] for row in _listed(value)]

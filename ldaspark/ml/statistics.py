@@ -79,6 +79,8 @@ class ClassStatistics:
             "rows": sum(part["rows"] for part in slices),
             "skipped_rows": sum(part["skipped_rows"] for part in slices),
             "invalid": dict(sum((Counter(part["invalid"]) for part in slices), Counter())),
+            "reader": "/".join(sorted({part["reader"] for part in slices if "reader" in part}))
+            or None,
             "slices": slices,
             **made_now(),
         }

@@ -81,7 +81,9 @@ class DiscriminantTuner(Generic[M]):
             rows, candidates, self._folds, self._metric, self._costs
         )
         fit = candidates[best].method.fit_moments(moments, rows.names)
-        model = self._variants[best]._model(fit, rows.layout, origin_of(dataset, rows), trials)
+        model = self._variants[best]._model(
+            fit, rows.layout, origin_of(dataset, rows), dataset, trials
+        )
         return TuningResult(model, dict(candidates[best].params), trial_table(trials))
 
     def _candidates(self) -> list[Candidate]:
@@ -91,7 +93,10 @@ class DiscriminantTuner(Generic[M]):
             raise InputError("The grid must not vary the input columns, as all share two passes.")
         candidates = [
             Candidate(
-                {name: each._value(name) for name in params}, each._method(), each._value("costs")
+                {name: each._value(name) for name in params},
+                each._method(),
+                each._value("costs"),
+                each._value("thresholds"),
             )
             for params, each in zip(self._grid, self._variants, strict=True)
         ]

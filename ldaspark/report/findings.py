@@ -55,7 +55,7 @@ def _least_balanced_error(evidence: Evidence) -> float:
     if (curve := found.curve) is not None:
         return float((1 - curve["recall"] + curve["falsePositiveRate"]).min() / 2)
     size = len(found.classes)
-    rule = replace(evidence.fit.rule, priors=np.full(size, 1 / size), costs=None)
+    rule = replace(evidence.fit.rule, priors=np.full(size, 1 / size), costs=None, thresholds=None)
     return min(found.balancedError, evaluation_of([sample], rule).balancedError)
 
 

@@ -16,6 +16,7 @@ class Fitted:
     layout: Layout
     origin: Mapping[str, Any]  # inputs, row counts and versions
     trials: tuple[Trial, ...] = ()  # the candidates, if the model was tuned
+    indexed: int | None = None  # the classes that the label's metadata has, if some had no rows
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,19 +1,19 @@
 """Files whose columns have types, as one table: with folders' values, and widened or refused."""
 
+import dataclasses
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Protocol
+from typing import Protocol, Self
 
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
-from ldaspark.errors import InputError
+from ldaspark.errors import InputError, ScanUnavailableError
 from ldaspark.files.parts import FilePart
-from ldaspark.files.systems import ScanUnavailableError
 from ldaspark.tables.source import Read, Request, Source
 from ldaspark.tables.types import VECTOR, is_list, is_number, is_packed, portable, type_name
 
@@ -36,17 +36,39 @@ class Format(Protocol):
 class ColumnarSource(Source):
     format: Format
     fields: pa.Schema
+    paths: Mapping[str, Sequence[str]] = dataclasses.field(
+        default_factory=dict
+    )  # of columns stored otherwise
+    stored: pa.Schema | None = None  # where those paths begin
 
     is_quick = True
+
+    def with_nested(self, found: Mapping[str, pa.Field]) -> Self:
+        paths = {name: name.split(".") for name in found}
+        kept, fields = [each.name for each in self.kept], pa.schema([*self.fields, *found.values()])
+        return replace(self, fields=fields, paths=paths, stored=self.fields, kept_names=kept)
 
     @property
     def schema(self) -> pa.Schema:
         return self.fields
 
     def reader(self, request: Request) -> Read:
-        by_name = {field.name: field for field in self.fields}
-        fields = [*(by_name[name] for name in (*request.numbers, *request.others)), *request.kept]
-        return partial(read_columns, self.format, pa.schema(fields), len(request.numbers))
+        by_name = {
+            each.name: each for each in (self.fields if self.stored is None else self.stored)
+        }
+        paths = [self.paths.get(name, [name]) for name in (*request.numbers, *request.others)]
+        schema = pa.schema([*(by_name[path[0]] for path in paths), *request.kept])
+        read = partial(read_columns, self.format, schema, len(request.numbers))
+        return partial(_inside, read, paths) if any(path[1:] for path in paths) else read
+
+
+def _inside(read: Read, paths: Sequence[Sequence[str]], file: FilePart) -> Iterator[pa.RecordBatch]:
+    for batch in read(file):
+        inner = (
+            pc.struct_field(c, path[1:]) if path[1:] else c
+            for c, path in zip(batch.columns, paths, strict=False)
+        )
+        yield pa.record_batch([*inner, *batch.columns[len(paths) :]], batch.schema.names)
 
 
 def columnar_schema(

@@ -1,7 +1,8 @@
 """Finding columns by name and checking their types, before any job runs."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from difflib import get_close_matches
 
 import pyarrow as pa
@@ -30,6 +31,18 @@ def find_column(names: Sequence[str], wanted: str, role: str) -> str:
 
 def has_column(names: Sequence[str], wanted: str) -> bool:
     return _plain(wanted) in map(_plain, names)
+
+
+def nested(schema: pa.Schema, names: Collection[str]) -> dict[str, pa.Field]:
+    """The fields in structs that these names stand for, where no column has the name itself."""
+    found, columns = {}, set(schema.names)
+    for name in (name for name in names if "." in name and name not in columns):
+        with suppress(KeyError, AttributeError, TypeError):
+            field = schema.field(name.partition(".")[0])
+            for step in name.split(".")[1:]:
+                field = field.type.field(step)
+            found[name] = field.with_name(name)
+    return found
 
 
 def number_columns(schema: pa.Schema, wanted: Sequence[str], role: str) -> tuple[str, ...]:

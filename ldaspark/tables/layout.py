@@ -16,6 +16,7 @@ class Layout:
     slots: tuple[str, ...] | None = None  # names of their elements, if the table gives any
     levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     chosen: tuple[int, ...] | None = None  # the features in use, if not all
+    types: Mapping[str, str] = field(default_factory=dict)  # at the fit, where SQL needs to know
 
     @property
     def inputs(self) -> tuple[str, ...]:

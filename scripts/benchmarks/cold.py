@@ -62,7 +62,8 @@ def cold() -> None:
     }
     ours, theirs, tenfold = raced(large, 3, warm=False)
     np.testing.assert_allclose(ours.answer.facts["priors"], theirs.answer.facts["priors"])
-    np.testing.assert_allclose(*(t.answer.facts["eigenvalues"] for t in (ours, tenfold)), 1e-10)
+    once, repeated = (timing.answer.facts["eigenvalues"] for timing in (ours, tenfold))
+    np.testing.assert_allclose(once, repeated, 1e-10)
     print(
         f"    peak MB: {', '.join(f'{t.answer.megabytes:,.0f}' for t in (ours, theirs, tenfold))}"
     )

@@ -60,6 +60,7 @@ class Candidate:
     params: Mapping[str, Any]
     method: GaussianMethod
     costs: Costs | None = None  # that it decides by
+    thresholds: Sequence[float] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,7 +180,11 @@ def _solve(candidate: Candidate, training: Moments, whole: Moments, names: Seque
         costs = checked_costs(costs, whole.classes)[np.ix_(present, present)].tolist()
     fit = method.fit_moments(training, names)
     lean = replace(fit.moments, scatter=np.zeros(0))
-    return Fit(fit.rule.trimmed(CLASSIFYING).with_costs(costs), lean, fit.chosen)
+    thresholds = candidate.thresholds
+    if thresholds is not None and len(thresholds) == len(whole.classes):
+        thresholds = [thresholds[place] for place in present]
+    rule = fit.rule.trimmed(CLASSIFYING).with_costs(costs).with_thresholds(thresholds)
+    return Fit(rule, lean, fit.chosen)
 
 
 def _fold_moments(

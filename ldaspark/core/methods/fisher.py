@@ -55,12 +55,12 @@ class LinearRule(Rule):
         return raw, odds / odds.sum(axis=1, keepdims=True)
 
     def _centred_product(self, features: Array, directions: Array) -> Array:
-        if self._is_near_zero:  # centring the product is much cheaper, and as good to 1e-13
+        if self.is_near_zero:  # centring the product is much cheaper, and as good to 1e-13
             return features @ directions - self.center @ directions
         return (features - self.center) @ directions
 
     @cached_property
-    def _is_near_zero(self) -> bool:
+    def is_near_zero(self) -> bool:
         reach = np.abs(self.center) @ np.abs(np.hstack([self.scalings, self.discriminants]))
         return bool(reach.max() < 100)
 

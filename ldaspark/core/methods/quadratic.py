@@ -1,6 +1,6 @@
 """Quadratic discriminant analysis: a covariance for each class, optionally regularised."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,7 @@ class QuadraticRule(Rule):
     whiteners: Array  # K x d x r
     log_determinants: Array  # K, relative to the pooled covariance
     shrinkage: float  # the mean, if each class has its own
+    shrinkages: Array | None = None  # K; unknown in format 1, where they are equal
 
     def squared_distances(self, features: Array) -> Array:
         distances = np.empty((len(features), len(self.classes)))
@@ -50,10 +51,9 @@ class QuadraticMethod(GaussianMethod):
 
     def rule(self, moments: Moments, names: Sequence[str]) -> QuadraticRule:
         priors, pooled = resolve_priors(self.priors, moments), moments.pooled()
-        covariances = self._blended(moments, pooled.scatter / pooled.dof)
         amount = self.shrinkage
         is_estimated = isinstance(amount, str)
-        amounts = self._oas(moments, covariances) if is_estimated else [float(amount)] * len(priors)
+        amounts = self._oas(moments) if is_estimated else [float(amount)] * len(priors)
         shrinkage = float(np.mean(amounts)) if is_estimated else amounts[0]
 
         # In the pooled covariance's white space, redundant features are gone and units cancel.
@@ -61,14 +61,9 @@ class QuadraticMethod(GaussianMethod):
         floor = np.zeros(1)
         if shrinkage <= DEPENDENT:  # directions that are flat in all classes keep their floor
             floor = np.diag(((pooled.scatter @ common) * common).sum(axis=0) < pooled.dof / 2)
-        variances = within_variances(pooled)
 
         whiteners, log_determinants = [], []
-        for code, covariance in enumerate(covariances):
-            own = np.diagonal(covariance)
-            own = np.where(own > DEPENDENT * variances, own, variances) * (variances > 0)
-            target = np.diag(target_variances(own, self.shrinkage_target))
-            shrunken = (1 - amounts[code]) * covariance + amounts[code] * target
+        for code, shrunken in enumerate(self.covariances(moments, amounts)):
             values, vectors = linalg.eigh(common.T @ shrunken @ common + floor)
             if values[0] <= DEPENDENT * values[-1]:
                 raise _singular(moments, code)
@@ -81,7 +76,21 @@ class QuadraticMethod(GaussianMethod):
             whiteners=np.array(whiteners),
             log_determinants=np.array(log_determinants),
             shrinkage=shrinkage,
+            shrinkages=np.array(amounts),
         )
+
+    def covariances(self, moments: Moments, amounts: Iterable[float]) -> Iterator[Array]:
+        """Each class's, after pooling and then its amount of shrinkage."""
+        pooled = moments.pooled()
+        variances, blended = (
+            within_variances(pooled),
+            self._blended(moments, pooled.scatter / pooled.dof),
+        )
+        for covariance, amount in zip(blended, amounts, strict=True):
+            own = np.diagonal(covariance)
+            own = np.where(own > DEPENDENT * variances, own, variances) * (variances > 0)
+            target = np.diag(target_variances(own, self.shrinkage_target))
+            yield (1 - amount) * covariance + amount * target
 
     def _blended(self, moments: Moments, pooled: Array) -> list[Array]:
         covariances = []
@@ -94,8 +103,9 @@ class QuadraticMethod(GaussianMethod):
             covariances.append((1 - self.pooling) * own + self.pooling * pooled)
         return covariances
 
-    def _oas(self, moments: Moments, covariances: Sequence[Array]) -> list[float]:
+    def _oas(self, moments: Moments) -> list[float]:
         """Each class's own estimate, by the rows behind its covariance."""
+        covariances = self._blended(moments, moments.within / moments.dof)
         own = moments.class_dofs / moments.units
         dofs = np.maximum((1 - self.pooling) * own + self.pooling * moments.effective_dof, 1)
         alone = (

@@ -1,0 +1,1 @@
+"""A linear rule as SQL, or as stock MLlib stages."""

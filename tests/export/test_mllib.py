@@ -1,0 +1,87 @@
+import json
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from pyspark.ml.linalg import Vectors
+
+from ldaspark import LinearDiscriminantAnalysis as LDA
+from ldaspark.cli.main import main
+from tests.export.cases import CASES, case
+from tests.frames import collect, frame
+from tests.helpers import blobs
+from tests.slow.processes import run
+
+pytestmark = pytest.mark.classic
+OUTPUTS = ["projection", "rawPrediction", "probability", "prediction"]
+
+
+def assert_same_scores(found, expected):
+    for name in OUTPUTS[:3]:
+        np.testing.assert_allclose(
+            np.stack(found[name].map(Vectors.dense)), np.stack(expected[name]), 1e-12, 1e-9
+        )
+    assert found.prediction.tolist() == expected.prediction.tolist()
+
+
+@pytest.mark.parametrize(
+    "name", [c if c in ("text", "far") else pytest.param(c, marks=pytest.mark.slow) for c in CASES]
+)
+def test_stock_stages_give_the_same_outputs(spark, name):
+    model, rows = case(name)
+    scored = model.toMLlib().transform(spark.createDataFrame(rows))
+    found = pd.DataFrame(scored.collect(), columns=scored.columns)
+    assert spark.version < "4" or scored.columns == [*rows, *OUTPUTS]
+    assert found[OUTPUTS][-4:].isna().all(axis=None)
+    assert_same_scores(found[:-4], model.transform(rows)[:-4])
+
+
+def test_vectors_after_a_selection_and_invalid_ones(spark):
+    X, y = blobs(60, classes=2)
+    table = frame(spark, X, y, "sparse")
+    model = LDA(selection="forward", maxFeatures=2).fit(table)
+    for name in OUTPUTS:
+        np.testing.assert_allclose(
+            collect(model.toMLlib().transform(table), name),
+            collect(model.transform(table), name),
+            atol=1e-10,
+        )
+    X[0, 0] = np.nan
+    with pytest.raises(Exception, match="A row has a null, NaN"):
+        model.toMLlib().transform(frame(spark, X, y, "dense")).collect()
+    assert (
+        model.setHandleInvalid("skip").toMLlib().transform(frame(spark, X, y, "dense")).count()
+        == 59
+    )
+
+
+@pytest.mark.slow
+def test_the_jobs_pipeline_loads_where_ldaspark_cannot_be_imported(spark, tmp_path):
+    model, rows = case("text")
+    model.save(str(tmp_path / "model"))
+    rows.to_parquet(tmp_path / "rows.parquet")
+    export = [
+        "export",
+        "--model",
+        str(tmp_path / "model"),
+        "--format",
+        "mllib",
+        "--output",
+        str(tmp_path / "stages"),
+    ]
+    assert [main(export), main(export), main([*export, "--overwrite"])] == [0, 2, 0]
+    program = """
+import json, sys
+sys.modules["ldaspark"] = None
+from pyspark.ml import PipelineModel
+from pyspark.sql import SparkSession
+spark = SparkSession.builder.master("local[1]").config("spark.ui.enabled", False).getOrCreate()
+in_scala = spark._jvm.org.apache.spark.ml.PipelineModel.load("stages")
+rows = spark.read.parquet("rows.parquet")
+assert in_scala.transform(rows._jdf).where("prediction is not null").count() == 116
+scored = PipelineModel.load("stages").transform(rows)
+print(json.dumps([row.prediction for row in scored.collect()]))
+"""
+    found = json.loads(run(sys.executable, "-c", program, cwd=tmp_path).stdout.splitlines()[-1])
+    assert found == model.transform(rows).prediction.tolist()
