@@ -1,19 +1,20 @@
 """Daily incremental training on Airflow 3. LDASPARK_DAILY_CONFIG names a copy of conf/daily.toml.
 
-Every path follows from the logical date and every result is replaced whole, so a rerun or a
-backfill gives the same result and counts nothing twice.
+A day's run starts after it has ended, and waits for its data. Every path follows from that day and
+every result is replaced whole, so a rerun or a backfill gives the same result and counts nothing
+twice.
 """
 
 import os
 import re
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import UTC, date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
-from airflow.providers.apache.spark.operators.spark_submit import SparkSubmitOperator
-from airflow.sdk import DAG, Connection
+from airflow.providers.apache.spark.hooks.spark_submit import SparkSubmitHook
+from airflow.sdk import DAG, BaseOperator, BaseSensorOperator, Connection, CronDataIntervalTimetable
 from airflow.sdk.exceptions import AirflowFailException
 
 CONFIG_PATH = Path(os.environ["LDASPARK_DAILY_CONFIG"]).absolute()
@@ -24,33 +25,87 @@ FINAL_EXIT_CODES = {
 }
 
 
-class LdasparkOperator(SparkSubmitOperator):
+def hook_for(job: str, flags: Sequence[str]) -> SparkSubmitHook:
+    Connection.get(SETTINGS["connection"])  # a missing one would silently mean YARN
+    return SparkSubmitHook(
+        name=f"ldaspark-{job}",
+        conn_id=SETTINGS["connection"],
+        py_files=SETTINGS.get("py-files"),
+        archives=SETTINGS.get("archives"),
+        application_args=["--config", str(CONFIG_PATH), *flags],
+    )
+
+
+def exit_code(error: Exception) -> str | None:
+    return found[1] if (found := re.search(r"Error code is: (\d+)", str(error))) else None
+
+
+def are_there(paths: Sequence[str], marker: str | None) -> bool:
+    """Asked through Spark, since only it knows what the paths mean and may read them."""
+    hook = hook_for("ready", ["--path", *paths, *(["--marker", marker] if marker else [])])
+    try:
+        hook.submit(f"{SETTINGS['jobs']}/ready.py")
+    except Exception as error:
+        if exit_code(error) not in ("1", "3"):  # 1 is a passing fault, or on YARN any
+            raise
+        return False
+    return True
+
+
+def day_of(context: Any) -> date:
+    if context.get("logical_date") is None:
+        raise AirflowFailException("This DAG needs a logical date: the day to train on.")
+    return context["logical_date"].date()
+
+
+class DataSensor(BaseSensorOperator):
+    def poke(self, context: Any) -> bool:
+        kinds = ("training", "held-out", "unlabelled")
+        return are_there([rows(kind, day_of(context)) for kind in kinds], SETTINGS.get("marker"))
+
+
+class LdasparkOperator(BaseOperator):
     """Submits one job, with the flags that `flags_for` gives for the run's day."""
 
     def __init__(self, *, job: str, flags_for: Callable[[date], list[str]], **kwargs: Any) -> None:
-        super().__init__(
-            application=f"{SETTINGS['jobs']}/{job}.py",
-            name=f"ldaspark-{job}",
-            conn_id=SETTINGS["connection"],
-            py_files=SETTINGS.get("py-files"),
-            archives=SETTINGS.get("archives"),
-            **kwargs,
-        )
-        self.flags_for = flags_for
+        super().__init__(**kwargs)
+        self.job, self.flags_for = job, flags_for
+        self._hook: SparkSubmitHook | None = None
 
     def execute(self, context: Any) -> None:
-        if context.get("logical_date") is None:
-            raise AirflowFailException("This DAG needs a logical date: the day to train on.")
-        Connection.get(SETTINGS["connection"])  # a missing one would silently mean YARN
-        flags = self.flags_for(context["logical_date"].date())
-        self.application_args = ["--config", str(CONFIG_PATH), "--overwrite", *flags]
+        self.submit(day_of(context))
+
+    def submit(self, day: date) -> None:
+        self._hook = hook_for(self.job, ["--overwrite", *self.flags_for(day)])
         try:
-            super().execute(context)
+            self._hook.submit(f"{SETTINGS['jobs']}/{self.job}.py")
         except Exception as error:
-            code = re.search(r"Error code is: (\d+)", str(error))
-            if code and code[1] in FINAL_EXIT_CODES:  # a retry would not help
-                raise AirflowFailException(f"{FINAL_EXIT_CODES[code[1]]}; see above.") from error
+            if (code := exit_code(error)) in FINAL_EXIT_CODES:  # a retry would not help
+                raise AirflowFailException(f"{FINAL_EXIT_CODES[code]}; see above.") from error
             raise
+
+    def on_kill(self) -> None:
+        if self._hook:
+            self._hook.on_kill()
+
+
+class StatisticsOperator(LdasparkOperator):
+    """Also for earlier days of the window, whose data came after their own run gave up."""
+
+    def execute(self, context: Any) -> None:
+        *earlier, own = window(day_of(context))
+        self.submit(own)
+        if not earlier or are_there([result("statistics", day) for day in earlier], "metadata"):
+            return
+        for day in earlier:
+            is_done = are_there([result("statistics", day)], "metadata")
+            if not is_done and are_there([rows("training", day)], SETTINGS.get("marker")):
+                self.submit(day)
+
+
+def window(day: date) -> list[date]:
+    days = (day - timedelta(back) for back in reversed(range(SETTINGS["window"])))
+    return [each for each in days if each >= min(SETTINGS["start"], day)]
 
 
 def rows(kind: str, day: date) -> str:
@@ -67,9 +122,8 @@ def statistics_flags(day: date) -> list[str]:
 
 def fit_flags(day: date) -> list[str]:
     """A day that is missing from the window fails the fit; it never shrinks the window."""
-    days = (day - timedelta(back) for back in reversed(range(SETTINGS["window"])))
-    window = [result("statistics", each) for each in days if each >= min(SETTINGS["start"], day)]
-    return ["--stats", *window, "--model", result("candidates", day)]
+    statistics = [result("statistics", each) for each in window(day)]
+    return ["--stats", *statistics, "--model", result("candidates", day)]
 
 
 def gate_flags(day: date) -> list[str]:
@@ -85,17 +139,23 @@ def score_flags(day: date) -> list[str]:
 with DAG(
     "ldaspark_daily",
     start_date=datetime.combine(SETTINGS["start"], time(), UTC),
-    schedule=SETTINGS["schedule"],
+    # A bare cron line would run a day at its start.
+    schedule=SETTINGS["schedule"]
+    if SETTINGS["schedule"] == "@once"
+    else CronDataIntervalTimetable(SETTINGS["schedule"], "UTC"),
     catchup=True,
     max_active_runs=1,
     default_args={"retries": 2},
     doc_md=__doc__,
 ) as dag:
-    # Only the statistics wait for the day before, so a failed gate does not hold up later days.
-    statistics = LdasparkOperator(
-        task_id="statistics", job="stats", flags_for=statistics_flags, depends_on_past=True
+    wait = DataSensor(
+        task_id="wait_for_data",
+        mode="reschedule",
+        poke_interval=60 * SETTINGS.get("poll-minutes", 10),
+        timeout=3600 * SETTINGS.get("wait-hours", 12),
     )
+    statistics = StatisticsOperator(task_id="statistics", job="stats", flags_for=statistics_flags)
     fit = LdasparkOperator(task_id="fit", job="fit", flags_for=fit_flags)
     gate = LdasparkOperator(task_id="evaluate_and_promote", job="evaluate", flags_for=gate_flags)
     score = LdasparkOperator(task_id="score", job="transform", flags_for=score_flags)
-    statistics >> fit >> gate >> score
+    wait >> statistics >> fit >> gate >> score

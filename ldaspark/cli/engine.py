@@ -3,37 +3,31 @@
 import logging
 import os
 from argparse import Namespace
+from collections.abc import Mapping
 from functools import cached_property
-from pathlib import Path
 
-import pyspark
 from pyspark.sql import SparkSession
 
 from ldaspark.cli.console import task_meter
-from ldaspark.cli.session import LazySession
+from ldaspark.cli.session import LazySession, machine_settings
 from ldaspark.engine.classic import Classic
 from ldaspark.engine.in_process import InProcess
 from ldaspark.engine.runner import Runner
 from ldaspark.errors import ScanUnavailableError, counted
-from ldaspark.files.places import Place, locate
-from ldaspark.files.systems import open_file_system
+from ldaspark.files.places import Place, locate, reach_directly
+from ldaspark.files.systems import open_file_system, refuse_credentials
 
 log = logging.getLogger("ldaspark")
 
-_VARIABLES = (
-    "SPARK_CONF_DIR",
-    "HADOOP_CONF_DIR",
-    "YARN_CONF_DIR",
-    "PYSPARK_SUBMIT_ARGS",
-    "SPARK_REMOTE",
-)
-_PATH_FLAGS = ("input", "stats", "compare", "model", "output", "promote_to")
+_PATH_FLAGS = ("input", "path", "stats", "compare", "model", "output", "promote_to")
 
 
 class Engine:
     def __init__(self, args: Namespace, session: LazySession) -> None:
         self._args, self._session = args, session
-        self._reason = _asked_by(args) or _machine_settings() or _unreachable(args)
+        for path in _paths(args):
+            refuse_credentials(path)
+        self._reason = _asked_by(args) or machine_settings() or _unreachable(args)
 
     @property
     def uses_spark(self) -> bool:
@@ -59,11 +53,18 @@ class Engine:
     def locate(self, path: str) -> Place:
         return locate(path, self.spark() if self.uses_spark else None)
 
-    def open_direct(self, path: str) -> Place:
-        """As pyarrow reaches it, on the driver and on executors."""
+    @property
+    def settings(self) -> Mapping[str, str] | None:
+        """Hadoop's, if the job has a session."""
         runner = self.runner if self.uses_spark else None
-        settings = runner.hadoop_settings if isinstance(runner, Classic) else None
-        return Place(*open_file_system(path, settings))
+        return runner.hadoop_settings if isinstance(runner, Classic) else None
+
+    def reach(self, path: str) -> Place:
+        """For reading: by pyarrow where that is right, and otherwise by Hadoop."""
+        try:
+            return reach_directly(path, self.settings)
+        except ScanUnavailableError:
+            return self.locate(path)
 
 
 def _asked_by(args: Namespace) -> str | None:
@@ -80,23 +81,15 @@ def _asked_by(args: Namespace) -> str | None:
     return next((reason for reason, holds in reasons.items() if holds), None)
 
 
-def _machine_settings() -> str | None:
-    """With these a bare path may mean HDFS, and the master may be a cluster."""
-    if name := next((name for name in _VARIABLES if os.environ.get(name)), None):
-        return f"{name} is set"
-    conf = Path(os.environ.get("SPARK_HOME") or Path(pyspark.__file__).parent, "conf")
-    files = [conf / name for name in ("spark-defaults.conf", "spark-env.sh", "core-site.xml")]
-    files += [
-        Path(home, "etc/hadoop/core-site.xml") for home in [os.environ.get("HADOOP_HOME")] if home
-    ]
-    return next((f"{file} exists" for file in files if file.is_file()), None)
-
-
 def _unreachable(args: Namespace) -> str | None:
-    for given in filter(None, (getattr(args, flag, None) for flag in _PATH_FLAGS)):
-        for path in [given] if isinstance(given, str) else given:
-            try:
-                open_file_system(path)
-            except ScanUnavailableError as error:
-                return error.reason
+    for path in _paths(args):
+        try:
+            open_file_system(path)
+        except ScanUnavailableError as error:
+            return error.reason
     return None
+
+
+def _paths(args: Namespace) -> list[str]:
+    given = filter(None, (getattr(args, flag, None) for flag in _PATH_FLAGS))
+    return [path for each in given for path in ([each] if isinstance(each, str) else each)]

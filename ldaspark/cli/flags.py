@@ -67,6 +67,7 @@ def add_input(parser: ArgumentParser) -> None:
         metavar="PATH",
         help="files, folders or globs, or - for standard input",
     )
+    add("--table-version", type=_count, metavar="N", help="of a Delta table; by default its latest")
     add("--table", help="a catalog table, in place of --input")
     add(
         "--format",

@@ -5,24 +5,27 @@ import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, product
 from urllib.parse import unquote
 
+from pyarrow import fs
 from pyspark.errors import AnalysisException, PySparkException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from ldaspark.cli.engine import Engine
-from ldaspark.engine.failures import explained
+from ldaspark.engine.failures import TRANSIENT, explained
 from ldaspark.engine.frames import Frame
 from ldaspark.engine.scans import session_options
 from ldaspark.engine.spark import MOST_BROUGHT_BYTES
 from ldaspark.engine.tables import Scan, Table
 from ldaspark.errors import InputError, ScanUnavailableError, counted, listing
-from ldaspark.files.listing import TableFormatError, list_places
+from ldaspark.files.listing import list_places
 from ldaspark.files.parts import FilePart
-from ldaspark.files.places import Place
-from ldaspark.files.systems import escaped
+from ldaspark.files.places import Place, reach_directly
+from ldaspark.files.systems import escaped, resolve
+from ldaspark.files.table_logs import TableFormatError
+from ldaspark.tables.delta import open_delta
 from ldaspark.tables.formats import FORMATS, ReadOptions, detect_format, open_source, unzipped
 
 log = logging.getLogger("ldaspark")
@@ -48,17 +51,41 @@ def open_table(engine: Engine, name: str) -> Input:
     except AnalysisException as error:
         raise InputError(f"The table {name} cannot be read: {_first_line(error)}") from None
     folders = {re.sub(r"(/[^/]*=[^/]*)*/[^/]*$", "", unquote(file)) for file in frame.inputFiles()}
-    return Input(Frame(frame), "table", [engine.locate(folder) for folder in sorted(folders)])
+    return Input(Frame(frame), "table", _places(engine, sorted(folders | _locations(frame))))
 
 
 def open_files(
     engine: Engine, paths: Sequence[str], kind: str | None, reader: str, options: ReadOptions
 ) -> Input:
-    source, places = _open_files(engine, paths, kind, reader, options), []
+    return replace(_open_files(engine, paths, kind, reader, options), places=_places(engine, paths))
+
+
+def _locations(frame: DataFrame) -> set[str]:
+    """Of the catalog tables in a plan, which may name no files, as Iceberg's and Hive's do not."""
+    leaves, found = frame._jdf.queryExecution().analyzed().collectLeaves(), set()
+    ways = (
+        lambda leaf: leaf.table().properties().get("location"),
+        lambda leaf: leaf.catalogTable().get().storage().locationUri().get().toString(),
+        lambda leaf: leaf.tableMeta().storage().locationUri().get().toString(),
+    )
+    for place, way in product(range(leaves.size()), ways):
+        with suppress(Exception):  # each kind of relation has only one of these
+            found.add(unquote(way(leaves.apply(place))))
+    return found
+
+
+def _places(engine: Engine, paths: Sequence[str]) -> list[Place]:
+    """Also of a path that only one of pyarrow and Hadoop can open, or neither."""
+    places = []
     for path in paths:
-        with suppress(InputError):  # where only pyarrow can reach, Spark writes no output
+        try:
             places.append(engine.locate(path))
-    return replace(source, places=places)
+        except InputError:
+            scheme, authority, rest = resolve(path, engine.settings)
+            places.append(
+                Place(fs.SubTreeFileSystem("/", fs.LocalFileSystem()), authority + rest, scheme)
+            )
+    return places
 
 
 def _open_files(
@@ -69,13 +96,32 @@ def _open_files(
             raise ScanUnavailableError(reason)
         spark, why = engine.spark(reason or ""), f", as {reason}" if reason else ""
         log.info("Input: %s, by Spark's reader%s", _TITLES.get(kind, kind.title()), why)
-        frame = _read_by_spark(engine, spark, paths, kind)
+        frame = _read_by_spark(engine, spark, paths, kind, reason)
         return Input(Frame(_with_file_names(frame, files, options.filename_label)), kind)
 
     try:
         files, obstacle = _list(engine, paths)
     except TableFormatError as error:
-        return by_spark(kind or error.format, error.reason)
+        place, *others = map(engine.reach, paths)
+        if others or place.path != error.table:
+            raise InputError(
+                f"{error.reason}, whose log says which files count, but the input is not just that "
+                "folder. Give its path alone."
+            ) from None
+        if error.format == "sink":
+            files, obstacle = _committed(engine, place, error.reason)
+        else:
+            reason = error.reason
+            if error.format == "delta" and reader != "spark" and not options.filename_label:
+                try:
+                    return _delta(engine, place, paths, options.table_version)
+                except ScanUnavailableError as refusal:
+                    reason = refusal.reason
+            if not engine.uses_spark or options.table_version is not None:
+                raise _needs_connector(reason, error.format) from None
+            return by_spark(error.format, reason)
+    if options.table_version is not None:
+        raise InputError(f"--table-version is for a Delta table, which {listing(paths)} is not.")
     files = unzipped(files)
     kind = kind or detect_format(files[0])
     if kind not in FORMATS:
@@ -99,12 +145,44 @@ def _open_files(
     return Input(table, kind)
 
 
+def _delta(engine: Engine, place: Place, paths: Sequence[str], version: int | None) -> Input:
+    source, version = open_delta(place, engine.settings, version)
+    table = Scan(source, engine.runner, paths, version)
+    log.info("Input: %s, a Delta table at version %d", counted(len(source.files), "file"), version)
+    return Input(table, "delta")
+
+
+def _committed(engine: Engine, place: Place, reason: str) -> tuple[list[FilePart], str | None]:
+    """The files of a streaming sink that its log has, as Spark reads it."""
+    if escaped(place.path) != place.path:  # Spark would take it for a glob, and pass over the log
+        raise InputError(f"{reason}, whose log Spark does not read under such a name.")
+    live = engine.spark(reason).read.text(place.uri).inputFiles()
+    names = {unquote(path.rpartition("/")[2]) for path in live}
+    files = [
+        file
+        for file in list_places([place], by_logs=False)
+        if file.path.rpartition("/")[2] in names
+    ]
+    if not files or (
+        len(files) < len(names) and any(file.name.endswith("parquet") for file in files)
+    ):
+        raise InputError(f"{reason}, and the files that its log has are not all there.")
+    return files, reason if files[0].reach == "hadoop" else None
+
+
+def _needs_connector(reason: str | None, kind: str) -> InputError:
+    return InputError(
+        f"{reason or 'It is a table'}, and reading it needs Spark's {kind} connector: add it with "
+        "spark-submit --packages or --jars. Its Parquet files alone may hold deleted rows."
+    )
+
+
 def _list(engine: Engine, paths: Sequence[str]) -> tuple[list[FilePart], str | None]:
     """The files, and why pyarrow cannot open them, if so."""
     obstacle = None
     try:
         try:
-            files = list_places(places := [engine.open_direct(path) for path in paths])
+            files = list_places(places := [reach_directly(path, engine.settings) for path in paths])
         except ScanUnavailableError as error:
             if isinstance(error, TableFormatError) or not engine.uses_spark:
                 raise
@@ -119,7 +197,7 @@ def _list(engine: Engine, paths: Sequence[str]) -> tuple[list[FilePart], str | N
 
 
 def _read_by_spark(
-    engine: Engine, spark: SparkSession, paths: Sequence[str], kind: str
+    engine: Engine, spark: SparkSession, paths: Sequence[str], kind: str, reason: str | None
 ) -> DataFrame:
     reader, uris = spark.read.format(kind).option("mode", "FAILFAST"), []
     for place in map(engine.locate, paths):  # a path that exists as written is no glob
@@ -131,11 +209,8 @@ def _read_by_spark(
         raise
     except Exception as error:
         if "DATA_SOURCE_NOT_FOUND" in str(error):
-            raise InputError(
-                f"Reading {listing(paths)} needs Spark's {kind} connector: add it with --packages "
-                "or --jars. Its Parquet files alone may hold deleted rows."
-            ) from None
-        if isinstance(error, PySparkException):
+            raise _needs_connector(reason, kind) from None
+        if isinstance(error, PySparkException) and not TRANSIENT.search(str(error)):
             raise InputError(
                 f"{listing(paths)} cannot be read as {kind}: {_first_line(error)}"
             ) from None

@@ -5,8 +5,8 @@ import sys
 import tempfile
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from ldaspark.cli.engine import Engine
@@ -66,6 +66,9 @@ class Job:
             expected=(label, *expected),
         )
         options = ReadOptions(text, label if args.label_from_filename else None, slots)
+        options = replace(options, table_version=args.table_version)
+        if args.table and args.table_version is not None:
+            raise InputError("--table-version is for a Delta table that --input names.")
         if args.table:
             source = open_table(self.engine, args.table)
         else:
@@ -84,8 +87,10 @@ class Job:
         """Check, before the work starts, that a result of this kind may be written there."""
         place = self.engine.locate(path)
         check_apart(place, self._inputs)
-        obstacle = partial(folders.obstacle, holds) if isinstance(holds, str) else holds
-        check_destination(place, bool(self.args.overwrite), obstacle)
+        if isinstance(holds, str):
+            folders.FileFolder(place).check_destination(holds, bool(self.args.overwrite))
+        else:
+            check_destination(place, bool(self.args.overwrite), holds)
         return place
 
     def save(self, value: DiscriminantModel[Any] | ClassStatistics, place: Place) -> None:

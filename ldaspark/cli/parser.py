@@ -10,7 +10,7 @@ from difflib import get_close_matches
 from typing import Any, NoReturn
 
 from ldaspark import __version__
-from ldaspark.cli import evaluate, export, fit, flags, report, stats, transform, tune
+from ldaspark.cli import evaluate, export, fit, flags, ready, report, stats, transform, tune
 from ldaspark.errors import InputError
 
 _COMMANDS = {
@@ -21,6 +21,7 @@ _COMMANDS = {
     "tune": tune,
     "report": report,
     "export": export,
+    "ready": ready,
 }
 # Any of a group on the command line replaces the file's values for the group, and adds to none.
 _LIST_FLAGS = ({"input", "table", "stats", "compare"}, {"grid"})

@@ -22,6 +22,13 @@ from pyspark.sql import SparkSession
 from ldaspark.cli.console import task_meter
 from ldaspark.errors import InputError
 
+_VARIABLES = (
+    "SPARK_CONF_DIR",
+    "HADOOP_CONF_DIR",
+    "YARN_CONF_DIR",
+    "PYSPARK_SUBMIT_ARGS",
+    "SPARK_REMOTE",
+)
 _LOCAL_DEFAULTS = {
     "spark.driver.host": "127.0.0.1",
     "spark.ui.enabled": "false",
@@ -89,7 +96,8 @@ class LazySession(ExitStack):
         os.environ.setdefault("SPARK_HOME", str(Path(pyspark.__file__).parent))
         os.environ.setdefault("SPARK_DRIVER_MEMORY", f"{max(_memory_bytes() // 2**21, 1024)}m")
         conf = SparkConf(loadDefaults=False).setAll(list(_given(self._args).items()))
-        if _is_local(conf):
+        # Only the JVM reads the machine's settings, which may name a cluster.
+        if _is_local(conf) and (conf.contains("spark.master") or not machine_settings()):
             os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
         chatter = self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         try:
@@ -101,6 +109,17 @@ class LazySession(ExitStack):
             said = " ".join([line for line in lines if not line.startswith(("\t", "WARNING"))][:3])
             raise OSError(f"Spark did not start: {said or error}") from error
         self.callback(_end_jvm, SparkContext._gateway)
+
+
+def machine_settings() -> str | None:
+    """Which exist, if any. With them a bare path may mean HDFS, and the master a cluster."""
+    if name := next((name for name in _VARIABLES if os.environ.get(name)), None):
+        return f"{name} is set"
+    conf = Path(os.environ.get("SPARK_HOME") or Path(pyspark.__file__).parent, "conf")
+    files = [conf / name for name in ("spark-defaults.conf", "spark-env.sh", "core-site.xml")]
+    if home := os.environ.get("HADOOP_HOME"):
+        files.append(Path(home, "etc/hadoop/core-site.xml"))
+    return next((f"{file} exists" for file in files if file.is_file()), None)
 
 
 def _progress(context: SparkContext) -> tuple[int, int]:

@@ -55,6 +55,7 @@ def run(job: Job) -> Result:
     record = {
         "model": args.model,
         "inputs": args.input or [args.table],
+        "table_version": table.version if isinstance(table, Scan) else None,
         "params": params,
         **made_now(),
     }

@@ -88,7 +88,7 @@ class Frames(SparkPartitions):
 
 def _pickled(values: Iterator[Any]) -> Iterator[pa.RecordBatch]:
     for value in values:
-        payload = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+        payload = pickle.dumps(value, 4)  # with 5, NumPy 1 on a client cannot read NumPy 2's arrays
         yield pa.record_batch([pa.array([payload], pa.binary())], ["pickled"])
 
 

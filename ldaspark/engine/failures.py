@@ -27,7 +27,10 @@ _CAUSES = (
     (r"(\S+) is not a Parquet file", _UNREADABLE),
 )
 # A read that failed for one of these reasons may well succeed when retried.
-_TRANSIENT = re.compile(r"OutOfMemoryError|java\.net\.|Timeout|BlockMissingException")
+TRANSIENT = re.compile(
+    r"OutOfMemoryError|java\.net\.|Timeout|BlockMissingException|FileNotFoundE|FILE_NOT_EXIST|"
+    r"fs\.s3a\.AWS|Status Code: 5\d\d|SlowDown|ServiceUnavailable|AWS Error"
+)
 
 
 @contextmanager
@@ -38,7 +41,7 @@ def explained() -> Iterator[None]:
         raise
     except Exception as error:
         text = str(error)
-        for pattern, message in () if _TRANSIENT.search(text) else _CAUSES:
+        for pattern, message in () if TRANSIENT.search(text) else _CAUSES:
             if found := re.search(pattern, text):
                 cause = found[1] if message == "{}" else unquote(found[1])
                 raise InputError(message.format(cause)) from None

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Self
 
 import pyarrow as pa
+from pyspark.errors import PySparkException
 from pyspark.ml.linalg import VectorUDT
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -70,7 +71,10 @@ class Frame(Table):
 
     @property
     def inputs(self) -> list[str]:
-        return sorted(self.frame.inputFiles())
+        try:
+            return sorted(self.frame.inputFiles())
+        except PySparkException:  # some platforms do not tell
+            return []
 
     def keep(self, *columns: str) -> Self:
         names = (find_column(self.columns, name, "kept") for name in columns)

@@ -12,7 +12,9 @@ from ldaspark.engine.spark import SparkPartitions, SparkRunner, runner_for, sett
 from ldaspark.engine.tables import Scan
 from ldaspark.errors import InputError
 from ldaspark.files.listing import list_files
-from ldaspark.files.systems import open_file_system
+from ldaspark.files.places import reach_directly
+from ldaspark.files.table_logs import TableFormatError
+from ldaspark.tables.delta import open_delta
 from ldaspark.tables.formats import ReadOptions, open_source
 from ldaspark.tables.layout import Layout
 
@@ -39,11 +41,14 @@ class ParquetScan(Scan):
         return batches.to_frame(numbered(self.fields)).toDF(*self.columns)
 
 
-def scan_parquet(spark: SparkSession, *paths: str | os.PathLike[str]) -> ParquetScan:
+def scan_parquet(
+    spark: SparkSession, *paths: str | os.PathLike[str], version: int | None = None
+) -> ParquetScan:
     """Parquet files, folders or globs as a table that `fit`, `transform` and `evaluate` take.
 
     Executors read row groups with pyarrow, so feature values never cross the JVM. The rows are
-    those of ``spark.read.parquet(*paths)``. The files are listed now, and read when used.
+    those of ``spark.read.parquet(*paths)``. The files are listed now, and read when used. One
+    path may be a Delta table, whose live rows are read at its latest `version` or the given one.
 
     Example::
 
@@ -51,8 +56,17 @@ def scan_parquet(spark: SparkSession, *paths: str | os.PathLike[str]) -> Parquet
         scores = lda.fit(scan).transform(scan.keep("id"))
     """
     runner, uris = runner_for(spark), [os.fspath(path) for path in paths]
-    listed = (list_files(*open_file_system(uri, runner.hadoop_settings)) for uri in uris)
-    if not (files := [file for each in listed for file in each if file.size]):
+    places = [reach_directly(uri, runner.hadoop_settings) for uri in uris]
+    try:
+        files = [file for p in places for file in list_files(p.system, p.path) if file.size]
+    except TableFormatError as error:
+        if error.format != "delta" or [error.table] != [place.path for place in places]:
+            raise
+        source, version = open_delta(places[0], runner.hadoop_settings, version)
+        return ParquetScan(source, runner, uris, version)
+    if version is not None:
+        raise InputError(f"version is for a Delta table, which {', '.join(uris)} is not.")
+    if not files:
         raise InputError(f"There are no Parquet files in {', '.join(uris)}.")
     return ParquetScan(
         open_source("parquet", files, session_options(spark), runner.survey)[0], runner, uris

@@ -1,11 +1,12 @@
 """Adding a scorer's outputs to a table: lazily on Spark, and at once for a table in memory."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from operator import add
 from typing import Any
 
 import pyarrow as pa
+import pyspark
 from pyspark.ml.functions import array_to_vector
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -87,7 +88,10 @@ def score_in_memory(dataset: Any, table: pa.Table, scan: Table, scorer: Scorer) 
 
 
 def _vector(values: Column, name: str, size: int) -> Column:
-    vectors = F.when(values.isNotNull(), array_to_vector(values))
+    to_vector: Callable[[Column], Column] = array_to_vector
+    if pyspark.__version__.startswith("3.") and ".connect." in type(values).__module__:
+        from pyspark.ml.connect.functions import array_to_vector as to_vector  # Spark 3.5's own
+    vectors = F.when(values.isNotNull(), to_vector(values))
     return vectors.alias(name, metadata={"ml_attr": {"num_attrs": size}})
 
 

@@ -64,6 +64,7 @@ class Scan(Table):
     source: Source = field(repr=False)
     runner: Runner = field(repr=False)
     paths: Sequence[str] = ()
+    version: int | None = None  # of a Delta table
     reader = "direct"
 
     @property

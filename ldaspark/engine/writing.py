@@ -21,8 +21,8 @@ from ldaspark.engine.scoring import Scored
 from ldaspark.engine.spark import SparkPartitions
 from ldaspark.errors import InputError
 from ldaspark.files.listing import is_hidden
-from ldaspark.files.places import Place
-from ldaspark.files.publish import staged
+from ldaspark.files.places import INCOMPLETE, Place
+from ldaspark.files.publish import contents, staged
 from ldaspark.tables.output import Lines, write_lines, write_parquet
 from ldaspark.tables.text_output import CsvLines, JsonLines
 
@@ -54,9 +54,9 @@ def format_for(place: Place, given: str | None) -> str:
 def scores_obstacle(place: Place) -> str | None:
     if not place.is_folder():
         return None
-    if not (place / RECORD).exists():
+    if not ((place / RECORD).exists() or (place / INCOMPLETE).exists()):
         return "does not hold ldaspark's scores"
-    names = (child.name for child in place.children() if not is_hidden(child.name))
+    names = (child.name for child in contents(place) if not is_hidden(child.name))
     stranger = next((name for name in names if not name.startswith("part-")), None)
     return f"also holds {stranger!r}" if stranger else None
 

@@ -11,45 +11,35 @@ from pyarrow import fs
 
 from ldaspark.errors import InputError, ScanUnavailableError
 from ldaspark.files.parts import FilePart
-from ldaspark.files.places import Place
+from ldaspark.files.places import INCOMPLETE, Place
+from ldaspark.files.table_logs import is_denied, refuse_logs_above, refuse_logs_among
 
 _GLOB = re.compile(r"[*?\[{]")
-_TABLE_MARKERS = {
-    "_delta_log": ("a Delta table", "delta"),
-    ".hoodie": ("a Hudi table", "hudi"),
-    "_spark_metadata": ("the folder of a streaming sink", "parquet"),
-}
 
 
-class TableFormatError(ScanUnavailableError):
-    """A log says which files of the folder count, so reading them all would be wrong."""
-
-    def __init__(self, reason: str, format: str) -> None:
-        super().__init__(reason, format)
-        self.format = format  # Spark's name for the reader that follows the log
-
-
-def list_places(places: Sequence[Place]) -> list[FilePart]:
+def list_places(places: Sequence[Place], by_logs: bool = True) -> list[FilePart]:
     """The files of several inputs, but for empty ones."""
-    files = [file for place in places for file in list_files(place.system, place.path)]
+    files = [file for place in places for file in list_files(place.system, place.path, by_logs)]
     if twice := [path for path, times in Counter(f.path for f in files).items() if times > 1]:
         raise InputError(f"The input has {twice[0]} twice, so its rows would count double.")
     return [file for file in files if file.size]
 
 
-def list_files(system: fs.FileSystem, pattern: str) -> list[FilePart]:
-    """The data files that a path or glob stands for."""
+def list_files(system: fs.FileSystem, pattern: str, by_logs: bool = True) -> list[FilePart]:
+    """The data files that a path or glob stands for. `by_logs` refuses those of a table format."""
     try:
-        roots = list({root.path: root for root in _expand(system, pattern)}.values())
+        roots = list({root.path: root for root in expand(system, pattern)}.values())
         if not roots:
             raise InputError(f"The input {pattern} does not exist.")
         folders = {
             root.path if not root.is_file else root.path.rpartition("/")[0] for root in roots
         }
-        _refuse_table_formats(system, folders)
-        files = (file for root in roots for file in _files_under(system, root))
+        refuse_logs_above(system, folders if by_logs else ())
+        files = (file for root in roots for file in _files_under(system, root, by_logs))
         return sorted(files, key=lambda file: file.path)
     except OSError as error:
+        if not is_denied(error):
+            raise  # the store failed, so a retry may help
         raise ScanUnavailableError(f"pyarrow cannot list {pattern} ({error})") from None
 
 
@@ -59,17 +49,17 @@ def is_hidden(name: str) -> bool:
     )
 
 
-def _expand(system: fs.FileSystem, pattern: str) -> Iterator[fs.FileInfo]:
+def expand(system: fs.FileSystem, pattern: str) -> Iterator[fs.FileInfo]:
     """Hadoop's globs: * ? [abc] [^abc] {a,b}. A path that exists as written is not one."""
     info = system.get_file_info(pattern)
     if info.type != fs.FileType.NotFound:
         yield info
     elif choice := re.search(r"\{([^{}]*)\}", pattern):
         for option in choice[1].split(","):
-            yield from _expand(system, pattern[: choice.start()] + option + pattern[choice.end() :])
+            yield from expand(system, pattern[: choice.start()] + option + pattern[choice.end() :])
     elif _GLOB.search(pattern) and "/" in pattern:
         parent, _, name = pattern.rpartition("/")
-        for folder in _expand(system, parent or "/"):
+        for folder in expand(system, parent or "/"):
             children = [] if folder.is_file else system.get_file_info(fs.FileSelector(folder.path))
             for child in children:
                 matches = fnmatchcase(child.base_name, name.replace("[^", "[!"))
@@ -87,11 +77,15 @@ def data_file(
     return FilePart(path, size, partial(system.open_input_file, path), constants, reach=reach)
 
 
-def _files_under(system: fs.FileSystem, root: fs.FileInfo) -> list[FilePart]:
+def _files_under(system: fs.FileSystem, root: fs.FileInfo, by_logs: bool) -> list[FilePart]:
     if root.is_file:
         return [data_file(system, root.path, root.size, {})]
     files, in_plain_folders = [], False
-    for info in system.get_file_info(fs.FileSelector(root.path, recursive=True)):
+    entries = system.get_file_info(fs.FileSelector(root.path, recursive=True))
+    refuse_logs_among(info.path for info in entries if by_logs)
+    if found := [info.path for info in entries if info.base_name == INCOMPLETE]:
+        raise InputError(f"{found[0]} says that the scores beside it are incomplete.")
+    for info in entries:
         *folders, name = info.path[len(root.path) :].strip("/").split("/")
         if not (info.is_file and info.size) or any(map(is_hidden, (*folders, name))):
             continue
@@ -107,18 +101,3 @@ def _files_under(system: fs.FileSystem, root: fs.FileInfo) -> list[FilePart]:
 def _partition(folder: str) -> tuple[str, str | None]:
     name, _, value = folder.partition("=")
     return unquote(name), None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
-
-
-def _refuse_table_formats(system: fs.FileSystem, folders: set[str]) -> None:
-    tables = {re.sub(r"(/[^/]*=[^/]*)+$", "", folder) for folder in folders}
-    for table in sorted(tables):
-        markers = system.get_file_info([f"{table}/{marker}" for marker in _TABLE_MARKERS])
-        for marker, (kind, format) in zip(markers, _TABLE_MARKERS.values(), strict=True):
-            if marker.type == fs.FileType.Directory:
-                has_log = bool(system.get_file_info(fs.FileSelector(marker.path)))
-                raise TableFormatError(f"{table} is {kind}", format if has_log else "parquet")
-        metadata = f"{table.removesuffix('/data')}/metadata"
-        if system.get_file_info(metadata).type == fs.FileType.Directory:
-            entries = system.get_file_info(fs.FileSelector(metadata))
-            if any(entry.base_name.endswith("metadata.json") for entry in entries):
-                raise TableFormatError(f"{table} is an Iceberg table", "iceberg")

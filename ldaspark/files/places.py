@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING
@@ -11,22 +12,27 @@ import pyarrow as pa
 from pyarrow import fs
 
 from ldaspark.errors import InputError, ScanUnavailableError
-from ldaspark.files.systems import open_file_system
+from ldaspark.files.systems import open_file_system, refuse_credentials, resolve, split_scheme
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
+
+
+INCOMPLETE = "_INCOMPLETE"  # in a folder of results, while its files are being replaced
+_RENAMING = ("hdfs", "viewfs", "webhdfs", "swebhdfs")
 
 
 @dataclass(frozen=True)
 class Place:
     system: fs.FileSystem
     path: str
+    scheme: str = ""  # where pyarrow's paths leave it out
 
     def __truediv__(self, name: str) -> "Place":
         return replace(self, path=f"{self.path.rstrip('/')}/{name}")
 
     def __str__(self) -> str:
-        return self.path
+        return self.path if self.is_local else self.uri
 
     @property
     def is_local(self) -> bool:
@@ -35,7 +41,23 @@ class Place:
     @property
     def uri(self) -> str:
         """The path as Spark needs it, whatever its default file system is."""
-        return f"file:{self.path}" if self.is_local else self.path
+        if self.is_local:
+            return f"file:{self.path}"
+        return f"{self.scheme}://{self.path}" if self.scheme else self.path
+
+    @property
+    def is_object_store(self) -> bool:
+        """Unless its renames are known to be atomic."""
+        return not (self.is_local or (self.scheme or split_scheme(self.path)[0]) in _RENAMING)
+
+    @property
+    def can_be_renamed(self) -> bool:
+        return not (self.is_object_store or (self.is_local and _is_mount(self.path)))
+
+    @property
+    def identity(self) -> str:
+        """Equal for two names of one place."""
+        return re.sub(r"^s3[an]:", "s3:", self.resolved().uri)
 
     @property
     def name(self) -> str:
@@ -60,7 +82,7 @@ class Place:
         return replace(self, path=os.path.realpath(self.path)) if self.is_local else self
 
     def contains(self, other: "Place") -> bool:
-        return f"{other.resolved().uri}/".startswith(self.resolved().uri.rstrip("/") + "/")
+        return f"{other.identity}/".startswith(self.identity.rstrip("/") + "/")
 
     def read(self, most: float = float("inf")) -> bytes:
         chunks: list[bytes] = []
@@ -71,7 +93,8 @@ class Place:
         return b"".join(chunks)
 
     def open_output(self) -> pa.NativeFile:
-        self.system.create_dir(self.parent.path)
+        if not self.is_object_store:
+            self.system.create_dir(self.parent.path)
         return self.system.open_output_stream(self.path, compression=None)
 
     def write(self, content: bytes) -> None:
@@ -85,9 +108,9 @@ class Place:
 
 def check_apart(output: Place, inputs: Sequence[Place]) -> None:
     """Refuse an output that is, contains or lies inside an input, which may be a glob."""
-    parts = output.resolved().uri.split("/")
+    parts = output.identity.split("/")
     for source in inputs:
-        pattern = re.sub(r"\{[^{}]*\}", "*", source.resolved().uri).split("/")
+        pattern = re.sub(r"\{[^{}]*\}", "*", source.identity).split("/")
         matches, below = all(map(fnmatchcase, parts, pattern)), pattern[len(parts) :]
         if len(below) == 1 and not re.search(r"[*?\[]", below[0]):  # as in */train.csv
             matches = matches and (output / below[0]).exists()
@@ -98,16 +121,30 @@ def check_apart(output: Place, inputs: Sequence[Place]) -> None:
             )
 
 
+def reach_directly(uri: str, settings: Mapping[str, str] | None = None) -> Place:
+    """By pyarrow, on the driver and on executors alike."""
+    return Place(*open_file_system(uri, settings), resolve(uri, settings)[0])
+
+
+def _is_mount(path: str) -> bool:
+    """`ismount` alone misses a folder that is bound from the same disk, as in containers."""
+    with suppress(OSError), open("/proc/self/mountinfo") as mounts:
+        if any(line.split()[4] == path.replace(" ", r"\040") for line in mounts):
+            return True
+    return os.path.ismount(path)
+
+
 def locate(path: str | os.PathLike[str], spark: "SparkSession | None" = None) -> Place:
     """Where a path points: by Hadoop's rules in a classic session, else by pyarrow's."""
     uri = os.fspath(path)
     if not uri:
         raise InputError("A path is empty.")
+    refuse_credentials(uri)
     if spark is not None:
         from ldaspark.files.hadoop import open_by_hadoop
 
         return Place(*open_by_hadoop(uri, spark))
     try:
-        return Place(*open_file_system(uri))
+        return reach_directly(uri)
     except ScanUnavailableError as error:
         raise InputError(f"{uri} cannot be opened without Spark: {error.reason}.") from None

@@ -2,7 +2,8 @@
 
 A result is written in a hidden folder beside its destination and then renamed. On a local disk
 the old and the new one are exchanged in one step. Elsewhere the old one is first renamed aside;
-if the driver dies just then, `recovered` finds it there.
+if the driver dies just then, `recovered` finds it there. What cannot be renamed, on an object
+store or as a mount point, is replaced file by file, and is marked as incomplete meanwhile.
 """
 
 import ctypes
@@ -14,18 +15,34 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 
 from ldaspark.errors import InputError
-from ldaspark.files.places import Place
+from ldaspark.files.places import INCOMPLETE, Place
 
 Obstacle = Callable[[Place], str | None]  # why what is there must not be replaced, if anything
 
 _AT_FDCWD, _EXCHANGE = -100, 2
+_STAGING = ".ldaspark-staging-"
 
 
 def check_destination(target: Place, overwrite: bool, obstacle: Obstacle) -> None:
     found = recovered(target)
-    if not found.exists() or (found.is_folder() and not found.children()):
-        return
-    if reason := obstacle(found):
+    if found.exists() and not (found.is_folder() and not contents(found)):
+        reason = obstacle(found)
+        check_replaceable(
+            str(target), reason, overwrite or (found.is_folder() and (found / INCOMPLETE).exists())
+        )
+
+
+def contents(folder: Place) -> list[Place]:
+    """Without what a new disk or a dead run's staging leaves there."""
+    return [
+        each
+        for each in folder.children()
+        if each.name != "lost+found" and _STAGING not in each.name
+    ]
+
+
+def check_replaceable(target: str, reason: str | None, overwrite: bool) -> None:
+    if reason:
         raise InputError(
             f"{target} exists and {reason}, so it is never replaced. Choose another path."
         )
@@ -46,9 +63,9 @@ def staged(target: Place, overwrite: bool, obstacle: Obstacle) -> Iterator[Place
         yield (fresh := workspace / "result")
         if target.is_local:
             _flush(fresh.path)
-        with _locked(target.parent):
+        with _locked(workspace.parent):
             check_destination(target, overwrite, obstacle)  # another run may have finished first
-            _replace(target, fresh)
+            (_replace if target.can_be_renamed else _refill)(target, fresh)
 
 
 def recovered(target: Place) -> Place:
@@ -77,6 +94,27 @@ def _replace(target: Place, fresh: Place) -> None:
     return _aside(target).delete()
 
 
+def _refill(target: Place, fresh: Place) -> None:
+    """The marks of a whole result, such as _SUCCESS, go first and come back last."""
+    if not fresh.is_folder():
+        if target.is_folder():
+            raise InputError(f"{target} is a folder that cannot be replaced by a file.")
+        if not target.scheme:  # Hadoop renames onto nothing, where pyarrow replaces in one step
+            target.delete()
+        return target.system.move(fresh.path, target.path)
+    if target.exists() and not target.is_folder():
+        target.delete()
+    (target / INCOMPLETE).write(b"")
+    for old in sorted(contents(target), key=lambda old: not old.name.startswith("_")):
+        if old.name != INCOMPLETE:
+            old.delete()
+    for new in sorted(
+        fresh.children(), key=lambda new: (new.name == "_SUCCESS", new.name[0] == "_")
+    ):
+        target.system.move(new.path, (target / new.name).path)
+    return (target / INCOMPLETE).delete()
+
+
 def _exchange(first: str, second: str) -> bool:
     """Swap two paths atomically, where the system can: Linux and macOS, on most local disks."""
     libc, paths = ctypes.CDLL(None), (os.fsencode(first), os.fsencode(second))
@@ -88,17 +126,20 @@ def _exchange(first: str, second: str) -> bool:
 @contextmanager
 def _workspace(target: Place) -> Iterator[Place]:
     """A private folder. Locally it is locked while in use, so that a dead run's can be told."""
-    prefix = f".{target.name}.ldaspark-staging-"
-    workspace = target.parent / f"{prefix}{uuid.uuid4().hex}"
+    prefix = f".{target.name}{_STAGING}"
+    home = target if target.is_local and not target.can_be_renamed else target.parent
+    workspace = home / f"{prefix}{uuid.uuid4().hex}"
     try:
-        target.system.create_dir(target.parent.path)
+        if not target.is_object_store:
+            target.system.create_dir(home.path)
         with ExitStack() as held:
-            with _locked(target.parent):
-                for other in target.parent.children() if target.is_local else ():
+            with _locked(home):
+                for other in home.children() if target.is_local else ():
                     if other.name.startswith(prefix):
                         with suppress(OSError), _locked(other, wait=False):
                             shutil.rmtree(other.path)
-                target.system.create_dir(workspace.path)
+                if not target.is_object_store:
+                    target.system.create_dir(workspace.path)
                 held.enter_context(_locked(workspace))
             yield workspace
     finally:

@@ -7,7 +7,7 @@ from functools import cache
 
 from pyarrow import fs
 
-from ldaspark.errors import ScanUnavailableError
+from ldaspark.errors import InputError, ScanUnavailableError
 
 _OPTIONS = {
     "access.key": "access_key",
@@ -84,4 +84,11 @@ def _settings_for(bucket: str, settings: Mapping[str, str]) -> dict[str, str]:
 
 @cache
 def _region_of(bucket: str) -> str:
-    return str(fs.resolve_s3_region(bucket))
+    try:
+        return str(fs.resolve_s3_region(bucket))
+    except OSError as error:
+        raise (
+            InputError(f"The bucket {bucket} does not exist.")
+            if "not found" in str(error)
+            else error
+        ) from None

@@ -50,16 +50,21 @@ def resolve(uri: str, settings: Mapping[str, str] | None = None) -> tuple[str, s
     if not rest.startswith("/"):
         raise ScanUnavailableError(f"{uri} is relative to a home folder on {default_scheme}:")
     authority, path = _split_authority(rest) if scheme else ("", rest)
-    if ":" in authority.rpartition("@")[0]:
-        raise InputError(
-            f"A path on {scheme}:// holds credentials, which would show in logs. Give them in "
-            "Spark's settings or the environment."
-        )
+    refuse_credentials(uri)
     if scheme == "file":
         return scheme, "", os.path.abspath(path)
     if scheme in ("", default_scheme) and not authority:
         return default_scheme, _split_authority(default)[0], path
     return scheme, authority, path
+
+
+def refuse_credentials(uri: str) -> None:
+    """Before any message or record can repeat them."""
+    if re.match(r"[a-zA-Z][\w+.-]+://[^/:@]*:(?!\d+/)[^@]*@", uri):
+        raise InputError(
+            f"A path on {uri.partition(':')[0]}:// holds credentials, which would show in logs. "
+            "Give them in Spark's settings or the environment."
+        )
 
 
 def _split_authority(rest: str) -> tuple[str, str]:

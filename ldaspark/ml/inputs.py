@@ -140,6 +140,11 @@ def origin_of(table: Table, rows: Rows) -> dict[str, Any]:
     return {
         "inputs": tuple(table.inputs[:_MOST_INPUTS_RECORDED]),
         "reader": rows.reader,
+        **(
+            {"table_version": table.version}
+            if isinstance(table, Scan) and table.version is not None
+            else {}
+        ),
         "rows": rows.tally.used,
         "skipped_rows": rows.tally.skipped,
         "invalid": invalid,

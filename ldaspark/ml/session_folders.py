@@ -1,7 +1,9 @@
 """Finding a stored result from a Spark session, which on Connect has no file system of its own."""
 
 import os
+import re
 from dataclasses import dataclass
+from urllib.parse import unquote
 
 import pyarrow as pa
 from pyspark.errors import AnalysisException, PySparkException
@@ -10,8 +12,11 @@ from pyspark.sql import SparkSession
 from ldaspark.engine.spark import is_classic
 from ldaspark.errors import InputError
 from ldaspark.files.places import locate
-from ldaspark.store.folders import FileFolder
-from ldaspark.store.stored import Folder, kind_in
+from ldaspark.files.publish import check_replaceable
+from ldaspark.files.systems import escaped, refuse_credentials
+from ldaspark.store import generations
+from ldaspark.store.folders import FileFolder, obstacle_among
+from ldaspark.store.stored import ARRAYS, Folder
 
 
 def folder_at(path: str | os.PathLike[str], spark: SparkSession | None = None) -> Folder:
@@ -19,7 +24,8 @@ def folder_at(path: str | os.PathLike[str], spark: SparkSession | None = None) -
     spark = spark or _running_session()
     if spark is None or is_classic(spark):
         return FileFolder(locate(path, spark))
-    return _ServerFolder(spark, os.fspath(path))
+    refuse_credentials(os.fspath(path))
+    return _ServerFolder(spark, os.fspath(path).rstrip("/"))
 
 
 def _running_session() -> SparkSession | None:
@@ -31,7 +37,7 @@ def _running_session() -> SparkSession | None:
 
 @dataclass(frozen=True)
 class _ServerFolder:
-    """Reads and writes through DataFrames. These cannot rename, so replacing is not atomic."""
+    """Reads and writes through DataFrames, which take a glob to read but a plain path to write."""
 
     spark: SparkSession
     path: str
@@ -43,35 +49,58 @@ class _ServerFolder:
         if not self._files():
             raise InputError(f"{self.path} does not exist.")
         try:
-            return "".join(
-                row[0] for row in self.spark.read.text(f"{self.path}/metadata").collect()
-            )
+            rows = self.spark.read.text(escaped(f"{self.path}/metadata")).limit(100_000).collect()
         except AnalysisException:
             return None
+        return generations.current(row[0] for row in rows)
 
-    def read_arrays(self) -> pa.Table | None:
+    def read_arrays(self, generation: str | None) -> pa.Table | None:
         try:
-            return self.spark.read.parquet(f"{self.path}/data").toArrow()
-        except PySparkException:
+            rows = self.spark.read.parquet(
+                escaped(f"{self.path}/data/{generation or ''}")
+            ).collect()
+        except AnalysisException:
             return None
+        return pa.Table.from_pylist([row.asDict() for row in rows], ARRAYS)
 
     def write(self, metadata: str, arrays: pa.Table, kind: str, overwrite: bool) -> None:
-        if self._files():
-            if kind_in(self.read_metadata()) != kind:
-                raise InputError(
-                    f"{self.path} exists and does not hold ldaspark's {kind}, so it is never "
-                    "replaced. Choose another path."
-                )
-            if not overwrite:
-                raise InputError(f"{self.path} exists. To replace it, use write().overwrite().")
-        data = self.spark.createDataFrame(arrays, "name string, start long, values array<double>")
-        data.coalesce(1).write.mode("overwrite").parquet(f"{self.path}/data")
+        files = self._files()
+        before = self.read_metadata() if files else None
+        if not all(name.startswith("data/generation-") for name in files):
+            check_replaceable(self.path, obstacle_among(kind, before, files), overwrite)
+        name, metadata = generations.following(metadata, before)
+        rows = [tuple(row.values()) for row in arrays.to_pylist()]
+        data = self.spark.createDataFrame(rows, "name string, start long, values array<double>")
+        data.coalesce(1).write.parquet(f"{self.path}/data/{name}")
         line = self.spark.createDataFrame([(metadata,)], "value string").coalesce(1)
-        line.write.mode("overwrite").text(f"{self.path}/metadata")
+        line.write.mode("append").text(f"{self.path}/metadata")
+        # DataFrames cannot delete, but they can replace a folder's contents with nothing.
+        for old in {file.split("/")[1] for file in files if file.count("/") == 2}:
+            if 0 < generations.number_of(old) < generations.number_of(name):
+                line.limit(0).write.mode("overwrite").text(f"{self.path}/data/{old}")
 
     def _files(self) -> list[str]:
+        """Relative to the folder, as far as Spark lists them."""
         reader = self.spark.read.format("binaryFile").option("recursiveFileLookup", True)
         try:
-            return reader.load(self.path).inputFiles()
-        except AnalysisException:
+            rows = (
+                reader.load(escaped(self.path))
+                .where("length > 0")
+                .select("path")
+                .limit(10_000)
+                .collect()
+            )
+        except AnalysisException as error:
+            if "PATH_NOT_FOUND" not in str(error):
+                raise
             return []
+        own = f"/{self.path.rpartition('/')[2]}/"
+        return [_below(row[0] if own in row[0] else unquote(row[0]), own) for row in rows]
+
+
+def _below(path: str, folder: str) -> str:
+    """What follows the folder's name, which may itself be data or metadata."""
+    ours = re.fullmatch(
+        rf".*{re.escape(folder)}((?:meta)?data/(?:generation-[^/]*/)?[^/]+)", path, re.DOTALL
+    )
+    return ours[1] if ours else path.rpartition(folder)[2]

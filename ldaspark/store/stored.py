@@ -15,6 +15,7 @@ from ldaspark import __version__
 from ldaspark.core.data import Array
 from ldaspark.errors import InputError
 from ldaspark.store.codec import decode, encode
+from ldaspark.store.generations import generation_in
 
 FORMAT_VERSION = 2  # format 1 lacks some fields, whose defaults keep its meaning
 
@@ -36,7 +37,7 @@ class Folder(Protocol):
     def read_metadata(self) -> str | None:
         """None if the folder has none; `InputError` if there is no such folder."""
 
-    def read_arrays(self) -> pa.Table | None: ...
+    def read_arrays(self, generation: str | None) -> pa.Table | None: ...
 
     def write(self, metadata: str, arrays: pa.Table, kind: str, overwrite: bool) -> None: ...
 
@@ -56,7 +57,19 @@ def save(stored: Stored, folder: Folder, overwrite: bool) -> None:
 
 def load(folder: Folder, kind: str | None = None, class_name: str | None = None) -> Stored:
     """Read a folder, refusing one that is damaged or holds something other than what is asked."""
-    metadata = _parse(folder.read_metadata(), folder)
+    try:
+        return _load(folder, kind, class_name)
+    except (_DamagedError, FileNotFoundError):  # another run may have replaced it meanwhile
+        return _load(folder, kind, class_name)
+
+
+class _DamagedError(InputError):
+    pass
+
+
+def _load(folder: Folder, kind: str | None, class_name: str | None) -> Stored:
+    metadata = _parse(line := folder.read_metadata(), folder)
+    metadata.pop("generation", None)
     own, found = metadata["ldaspark"], str(metadata["class"]).removeprefix("ldaspark.")
     if not isinstance(own.get("format"), int) or own["format"] > FORMAT_VERSION:
         raise InputError(
@@ -68,7 +81,7 @@ def load(folder: Folder, kind: str | None = None, class_name: str | None = None)
             f"{folder} holds a {found}, not a {class_name or kind}. "
             f"Open it with {found}.load(path)."
         )
-    table = folder.read_arrays()
+    table = folder.read_arrays(generation_in(line))
     if table is None or table.schema.names != ARRAYS.names:
         raise _damaged(folder, f"it describes a {found}, but its data are missing or unreadable")
     arrays = _from_table(table)
@@ -107,7 +120,9 @@ def _parse(text: str | None, folder: Folder) -> dict[str, Any]:
 
 
 def _damaged(folder: Folder, reason: str) -> InputError:
-    return InputError(f"{folder} is damaged: {reason}. Restore it from a copy, or make it again.")
+    return _DamagedError(
+        f"{folder} is damaged: {reason}. Restore it from a copy, or make it again."
+    )
 
 
 def _checksum(metadata: Mapping[str, Any], arrays: Mapping[str, Array]) -> str:

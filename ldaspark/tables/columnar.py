@@ -17,6 +17,7 @@ from ldaspark.files.parts import FilePart
 from ldaspark.tables.source import Read, Request, Source
 from ldaspark.tables.types import VECTOR, is_list, is_number, is_packed, portable, type_name
 
+_STORE_FAILED = r"AWS Error|HTTP|(?i:curl|hdfs|azure|google::cloud)|\bjava\.|\borg\.apache\."
 _UNFIT = (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError)
 
 
@@ -152,7 +153,9 @@ def unreadable(file: FilePart, title: str) -> Iterator[None]:
         yield
     except (*_UNFIT, OSError) as error:
         if isinstance(error, OSError) and (
-            error.errno or "AWS Error" in str(error) or isinstance(error, FileNotFoundError)
+            error.errno
+            or re.search(_STORE_FAILED, str(error))
+            or isinstance(error, FileNotFoundError)
         ):
             raise  # the store failed, not the file, so a retry may help
         raise InputError(

@@ -54,6 +54,7 @@ class ReadOptions:
     slots: Sequence[str] = ()  # the names of a fitted model's vector elements
     merge_schemas: bool = False
     infer_folders: bool = True
+    table_version: int | None = None  # of a Delta table
 
 
 def unzipped(files: Sequence[FilePart]) -> list[FilePart]:

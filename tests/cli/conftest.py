@@ -43,9 +43,17 @@ def run_here(tmp_path, monkeypatch, capsys):
     The shared session does not count as running, but it serves a job that asks for Spark.
     """
     monkeypatch.setattr(engine, "SparkSession", SimpleNamespace(getActiveSession=lambda: None))
-    monkeypatch.setattr(engine, "_machine_settings", lambda: None)
+    monkeypatch.setattr(engine, "machine_settings", lambda: None)
     monkeypatch.chdir(tmp_path)
-    with_paths = {"--input", "--model", "--output", "--stats", "--compare", "--promote-to"}
+    with_paths = {
+        "--input",
+        "--model",
+        "--output",
+        "--stats",
+        "--compare",
+        "--promote-to",
+        "--path",
+    }
 
     def run_line(line, *more):
         words, flag = [], None

@@ -1,7 +1,9 @@
 """In-process and on Spark, the jobs give the same facts and write the same files."""
 
+import os
 import subprocess
 import sys
+from argparse import Namespace
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from pathlib import Path
@@ -13,8 +15,9 @@ import pyarrow.parquet as pq
 import pytest
 from chispa import assert_df_equality
 
-from ldaspark.cli.engine import _machine_settings
+from ldaspark.cli import session
 from ldaspark.cli.flags import METHODS
+from ldaspark.cli.session import machine_settings
 from tests.frames import frame, pandas_frame
 from tests.helpers import blobs
 
@@ -105,12 +108,12 @@ def test_settings_on_the_machine_ask_for_spark(tmp_path, monkeypatch):
     for name in ("SPARK_CONF_DIR", "HADOOP_CONF_DIR", "YARN_CONF_DIR", "HADOOP_HOME"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("SPARK_HOME", str(tmp_path))
-    assert _machine_settings() is None
+    assert machine_settings() is None
     (tmp_path / "conf").mkdir()
     (tmp_path / "conf" / "spark-defaults.conf").touch()
-    assert "spark-defaults.conf exists" in _machine_settings()
+    assert "spark-defaults.conf exists" in machine_settings()
     monkeypatch.setenv("HADOOP_CONF_DIR", "/etc/hadoop")
-    assert _machine_settings() == "HADOOP_CONF_DIR is set"
+    assert machine_settings() == "HADOOP_CONF_DIR is set"
 
 
 def test_without_java_a_job_reads_a_pipe_and_is_quiet_when_its_own_is_closed(tmp_path):
@@ -134,3 +137,34 @@ def test_without_java_a_job_reads_a_pipe_and_is_quiet_when_its_own_is_closed(tmp
     said = job.stderr.read()
     assert job.wait() == 0 and said.startswith("Running in-process") and "Error" not in said, said
     assert (tmp_path / "m").is_dir()
+
+
+@pytest.mark.parametrize(
+    ("has_settings", "master", "address"),
+    [
+        (False, None, "127.0.0.1"),
+        (True, None, None),
+        (True, "local", "127.0.0.1"),
+        (False, "yarn", None),
+    ],
+)
+def test_the_driver_binds_to_loopback_only_if_the_master_is_known_to_be_local(
+    monkeypatch, has_settings, master, address
+):
+    monkeypatch.setattr(os, "environ", variables := {"JAVA_HOME": "somewhere"})
+    monkeypatch.setattr(session, "machine_settings", lambda: has_settings)
+    monkeypatch.setattr(session.SparkContext, "_ensure_initialized", lambda conf: 1 / 0)
+    with (
+        session.LazySession(Namespace(conf=[], master=master, verbose=True)) as lazy,
+        pytest.raises(OSError, match="did not start"),
+    ):
+        lazy._launch_jvm()
+    assert variables.get("SPARK_LOCAL_IP") == address
+
+
+def test_a_file_that_vanishes_is_worth_a_retry(run, monkeypatch):
+    TABLE.to_parquet("rows.parquet")
+    monkeypatch.setattr(
+        "ldaspark.cli.roles.check_columns", lambda *_: Path("rows.parquet").unlink()
+    )
+    assert run("fit --input rows.parquet --model m").code == 1

@@ -1,5 +1,6 @@
 import csv
 import json
+import sqlite3
 from pathlib import Path
 
 import numpy as np
@@ -64,15 +65,29 @@ def test_vectors_are_the_features_and_are_written_as_arrays(run, spark, tmp_path
     assert (np.stack(scores.features) == X).all() and (scores.prediction != y).sum() == 3
 
 
-def test_a_delta_table_is_never_read_as_loose_files(run, spark, tmp_path):
-    write_parquet(tmp_path / "rows" / "0.parquet", IRIS)
-    (tmp_path / "rows" / "_delta_log").mkdir()
-    (tmp_path / "rows" / "_delta_log" / "0.json").write_text("{}")
-    outcome = run("fit --input rows --model model")
-    assert "by Spark's reader, as" in outcome.err and "needs Spark's delta connector" in refusal(
-        outcome
+def test_ready_waits_for_every_path_and_its_marker(run):
+    for day in ("day=1", "day=2"):
+        write_parquet(Path(day, "0.parquet"), IRIS)
+    Path("day=1/_SUCCESS").touch()
+    lines = [
+        "day=1 day=2",
+        "day=3",
+        "day=1 day=1/*.parquet --marker _SUCCESS",
+        "day=* --marker _SUCCESS",
+    ]
+    assert [run(f"ready --path {line}").code for line in lines] == [0, 3, 0, 3]
+
+
+def test_sql_is_exported_to_a_file_or_printed(run, fitted):
+    sql = run("export --model model --format sql --dialect sqlite --table iris").out
+    IRIS.to_sql("iris", connection := sqlite3.connect(":memory:"))
+    assert (pd.read_sql(sql, connection).prediction != y).sum() == 3
+    export = "export --model model --format sql --dialect sqlite --table iris --overwrite --output"
+    assert (
+        run(export, "a.sql").code == run(export, "a.sql").code == 0
+        and Path("a.sql").read_text() == sql
     )
-    assert "is a Delta table" in refusal(run("fit --input rows --model model --reader direct"))
+    assert "never replaced" in refusal(run(export, "iris.csv"))
 
 
 def test_missing_values_are_reported_limited_and_kept_when_scoring(run):

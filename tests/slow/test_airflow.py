@@ -1,6 +1,10 @@
 """The daily DAG in real Airflow, which runs real spark-submit."""
 
 import json
+import sqlite3
+import time
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pandas as pd
@@ -10,7 +14,7 @@ import ldaspark
 from ldaspark.core.methods.linear import LinearMethod
 from tests.frames import pandas_frame, write_parquet
 from tests.helpers import ROOT, blobs, fit, predictions
-from tests.slow.processes import PROGRAMS, environment, other_python, run
+from tests.slow.processes import PROGRAMS, environment, free_port, other_python, run, serving
 
 pytestmark = pytest.mark.slow
 
@@ -18,34 +22,92 @@ DAYS = ["2026-01-01", "2026-01-02", "2026-01-03"]
 X, y = blobs(900, gap=3)
 
 
-def test_three_days_with_a_failed_gate_and_a_rerun(tmp_path):
-    for number, day in enumerate(DAYS):
-        rows = pandas_frame(X, y)[300 * number :][:300]
-        held_out = rows[200:].assign(label=(rows.label[200:] + (number == 1)) % 3)  # day 2 fails
-        for kind, table in (
-            ("training", rows[:200]),
-            ("held-out", held_out),
-            ("unlabelled", rows.drop(columns="label")),
-        ):
-            write_parquet(tmp_path / kind / f"day={day}" / "0.parquet", table)
-    config = (ROOT / "conf" / "daily.toml").read_text().replace("window = 7", "window = 2")
-    config = config.replace("/opt/ldaspark", str(ROOT)).replace('"/data/', f'"{tmp_path}/')
-    (tmp_path / "daily.toml").write_text(config)
+def arrive(folder, day, number, is_complete=True):
+    rows = pandas_frame(X, y)[300 * number :][:300]
+    held_out = rows[200:].assign(label=(rows.label[200:] + (number == 1)) % 3)  # day 2 fails
+    for kind, table in (
+        ("training", rows[:200]),
+        ("held-out", held_out),
+        ("unlabelled", rows.drop(columns="label")),
+    ):
+        write_parquet(folder / kind / f"day={day}" / "0.parquet", table)
+        if is_complete:
+            (folder / kind / f"day={day}" / "_SUCCESS").touch()
 
-    python = other_python("airflow")
+
+def airflow_in(folder, changes, **settings):
+    config = (ROOT / "conf" / "daily.toml").read_text()
+    for old, new in {"/opt/ldaspark": str(ROOT), '"/data/': f'"{folder}/', **changes}.items():
+        assert old in config
+        config = config.replace(old, new)
+    (folder / "daily.toml").write_text(config)
     env = environment(
-        LDASPARK_DAILY_CONFIG=tmp_path / "daily.toml",
-        AIRFLOW_HOME=tmp_path / "airflow",
+        LDASPARK_DAILY_CONFIG=folder / "daily.toml",
+        AIRFLOW_HOME=folder / "airflow",
         AIRFLOW__CORE__DAGS_FOLDER=ROOT / "jobs",
         AIRFLOW__CORE__LOAD_EXAMPLES="false",
         AIRFLOW_CONN_SPARK_DEFAULT=json.dumps({"conn_type": "spark", "host": "local[1]"}),
         PYTHONPATH=ROOT / "jobs",
+        **settings,
     )
-    run(python, "-m", "airflow", "db", "migrate", cwd=tmp_path, env=env)
-    log = run(python, PROGRAMS / "run_days.py", *DAYS, DAYS[2], cwd=tmp_path, env=env, timeout=1200)
-    first, failed, third, rerun = json.loads((tmp_path / "states.json").read_text())
-    assert [each["run"] for each in (first, failed, third, rerun)] == [
-        "success",
+    return other_python("airflow"), {"cwd": folder, "env": env}
+
+
+@pytest.mark.parametrize(("schedule", "start"), [("@daily", "00:00"), ("30 2 * * *", "02:30")])
+def test_a_day_runs_after_it_has_ended_even_with_an_older_config(tmp_path, schedule, start):
+    newer = {f"\n{key} =": "\n#" for key in ("marker", "wait-hours", "poll-minutes")}
+    python, options = airflow_in(tmp_path, {"@daily": schedule, **newer})
+    runs = json.loads(run(python, PROGRAMS / "next_runs.py", **options).stdout.splitlines()[-1])
+    assert runs == [[DAYS[0], f"{DAYS[1]} {start}"], [DAYS[1], f"{DAYS[2]} {start}"]]
+
+
+def test_the_scheduler_runs_yesterday_once_its_marker_comes(tmp_path):
+    day, port = str(datetime.now(UTC).date() - timedelta(1)), free_port()
+    arrive(tmp_path, day, 0, is_complete=False)
+    python, options = airflow_in(
+        tmp_path,
+        {"start = 2026-01-01": f"start = {day}", "poll-minutes = 10": "poll-minutes = 0.05"},
+        AIRFLOW__API__BASE_URL=f"http://127.0.0.1:{port}",
+        AIRFLOW__CORE__DAGS_ARE_PAUSED_AT_CREATION="false",
+        AIRFLOW__CORE__PARALLELISM=1,
+    )
+    airflow = [python, "-m", "airflow"]
+    run(*airflow, "db", "migrate", **options)
+    run(*airflow, "dags", "reserialize", **options)
+
+    def wait_until(query, expected):
+        deadline = time.monotonic() + 600
+        with closing(sqlite3.connect(tmp_path / "airflow" / "airflow.db", timeout=60)) as database:
+            while (found := database.execute(query).fetchall()) != expected:
+                assert time.monotonic() < deadline and ("failed",) not in found, found
+                time.sleep(1)
+
+    with (
+        serving(
+            [*airflow, "api-server", "--apps", "execution", "-H", "127.0.0.1", "-p", str(port)],
+            port,
+            options["env"],
+        ),
+        serving([*airflow, "scheduler", "--skip-serve-logs"], port, options["env"]),
+    ):
+        wait_until(
+            "SELECT DISTINCT task_id FROM task_reschedule JOIN task_instance t ON t.id = ti_id",
+            [("wait_for_data",)],
+        )
+        assert not (tmp_path / "ldaspark").exists()
+        arrive(tmp_path, day, 0)
+        wait_until("SELECT state FROM dag_run ORDER BY logical_date LIMIT 1", [("success",)])
+    assert len(pd.read_parquet(tmp_path / "ldaspark" / "scores" / day)) == 300
+
+
+def test_a_day_that_never_ran_is_made_up_for_and_a_failed_gate_holds_up_nothing(tmp_path):
+    for number, day in enumerate(DAYS):
+        arrive(tmp_path, day, number)
+    python, options = airflow_in(tmp_path, {"window = 7": "window = 2"})
+    run(python, "-m", "airflow", "db", "migrate", **options)
+    log = run(python, PROGRAMS / "run_days.py", *DAYS[1:], DAYS[2], timeout=1200, **options)
+    failed, third, rerun = json.loads((tmp_path / "states.json").read_text())
+    assert [each["run"] for each in (failed, third, rerun)] == [
         "failed",
         "success",
         "success",
@@ -56,9 +118,9 @@ def test_three_days_with_a_failed_gate_and_a_rerun(tmp_path):
     results = tmp_path / "ldaspark"
     for kind, days in {
         "statistics": DAYS,
-        "candidates": DAYS,
-        "models": DAYS[::2],
-        "scores": DAYS[::2],
+        "candidates": DAYS[1:],
+        "models": DAYS[2:],
+        "scores": DAYS[2:],
     }.items():
         assert sorted(path.name for path in (results / kind).iterdir()) == days
     window = np.r_[300:500, 600:800]

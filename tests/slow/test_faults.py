@@ -90,3 +90,14 @@ def test_a_full_disk_leaves_the_old_result(work, small_disk, line, capsys):
     (small_disk / "filler").unlink()
     assert main(job(line, work)) == 0
     assert "fit" not in line or ldaspark.load(small_disk / "result").classes == [0, 1, 2]
+
+
+@pytest.mark.parametrize("line", ["fit --model @disk", "transform --model @model --output @disk"])
+def test_an_empty_mount_point_takes_a_result_and_its_replacement(work, small_disk, line):
+    for _ in range(2):
+        assert main(job(f"{line} --input @few.parquet", work)) == 0
+    assert (
+        ldaspark.load(small_disk).classes
+        if "fit" in line
+        else len(pd.read_parquet(small_disk)) == 300
+    )

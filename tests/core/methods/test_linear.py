@@ -20,6 +20,7 @@ from tests.helpers import (
     iris,
     predictions,
     probabilities,
+    rare,
 )
 
 
@@ -65,7 +66,7 @@ def test_an_affine_map_of_the_features_changes_nothing(seed):
 
 @pytest.mark.parametrize("priors", [None, [0.95, 0.05]])
 def test_two_classes_are_split_by_a_threshold_on_fishers_direction(priors):
-    X, y = blobs(301, classes=2, gap=0.5)
+    X, y = rare(300, 0.25, gap=1.5)
     result = LinearMethod(priors=priors).fit(Memory(X, y))
     direction, threshold = result.rule.fisher_line()
     expected = np.linalg.solve(result.moments.within, np.diff(result.moments.means, axis=0)[0])

@@ -1,0 +1,30 @@
+"""Tell whether inputs are complete, by the file system that the other jobs read."""
+
+from argparse import ArgumentParser
+from dataclasses import replace
+
+from ldaspark.cli.job import GATE_FAILED, Job, Result
+from ldaspark.errors import listing
+from ldaspark.files.listing import expand
+
+USAGE = "--path PATH... [--marker NAME]"
+
+
+def add_flags(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--path", nargs="+", action="extend", metavar="PATH", help="files, folders or globs")
+    add("--marker", metavar="NAME", help="a file that each must hold, such as _SUCCESS")
+
+
+def run(job: Job) -> Result:
+    job.require("path")
+    missing = [path for path in job.args.path if not _is_ready(job, path)]
+    text = f"Not complete yet: {listing(missing)}" if missing else "All are complete."
+    return Result(text, {"passed": not missing, "missing": missing}, GATE_FAILED if missing else 0)
+
+
+def _is_ready(job: Job, path: str) -> bool:
+    place, marker = job.engine.reach(path), job.args.marker
+    found = [replace(place, path=info.path) for info in expand(place.system, place.path)]
+    folders = (each if each.is_folder() else each.parent for each in found)
+    return bool(found) and (not marker or all((folder / marker).exists() for folder in folders))
