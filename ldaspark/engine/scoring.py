@@ -1,6 +1,6 @@
 """Adding a scorer's outputs to a table: lazily on Spark, and at once for a table in memory."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from operator import add
 from typing import Any
@@ -44,9 +44,10 @@ def score(table: Table, scorer: Scorer) -> Scored:
 
 
 def score_frame(table: Table, scorer: Scorer, as_vectors: bool = True) -> DataFrame:
+    pack = _to_vector if as_vectors else lambda values: values
     if isinstance(table, Frame):
         _check_names(table.frame.columns if table.kept is None else table.kept, scorer)
-        frame, passed, values = with_udf_outputs(table, scorer)
+        frame, passed, values = with_udf_outputs(table, scorer, pack)
     else:
         scored = score(table, scorer)
         assert isinstance(scored.batches, SparkPartitions)
@@ -56,8 +57,14 @@ def score_frame(table: Table, scorer: Scorer, as_vectors: bool = True) -> DataFr
         )
         passed = [F.col(f"c{n}").alias(name) for n, name in enumerate(scored.fields.names[:first])]
         values = [F.col(f"c{n}") for n in range(first, len(scored.fields))]
+        values = [
+            F.when(v.isNotNull(), pack(v)) if size else v
+            for v, size in zip(values, scorer.sizes, strict=True)
+        ]
     results = [
-        _vector(value, name, size) if as_vectors and size else value.alias(name)
+        value.alias(name, metadata={"ml_attr": {"num_attrs": size}})
+        if as_vectors and size
+        else value.alias(name)
         for value, name, size in zip(values, scorer.outputs.values(), scorer.sizes, strict=True)
     ]
     return (
@@ -87,12 +94,12 @@ def score_in_memory(dataset: Any, table: pa.Table, scan: Table, scorer: Scorer) 
     return result.filter(wanted) if scorer.invalid == "skip" else result
 
 
-def _vector(values: Column, name: str, size: int) -> Column:
-    to_vector: Callable[[Column], Column] = array_to_vector
+def _to_vector(values: Column) -> Column:
     if pyspark.__version__.startswith("3.") and ".connect." in type(values).__module__:
-        from pyspark.ml.connect.functions import array_to_vector as to_vector  # Spark 3.5's own
-    vectors = F.when(values.isNotNull(), to_vector(values))
-    return vectors.alias(name, metadata={"ml_attr": {"num_attrs": size}})
+        from pyspark.ml.connect import functions  # Spark 3.5 does not dispatch to it
+
+        return functions.array_to_vector(values)
+    return array_to_vector(values)
 
 
 def _check_names(existing: Sequence[str], scorer: Scorer) -> None:

@@ -1,6 +1,6 @@
 """The scorer as an iterator pandas UDF that returns one struct."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -23,7 +23,7 @@ HELPERS = _SCORES, _ANCHOR = "_ldaspark_scores", "_ldaspark_anchor"
 
 
 def with_udf_outputs(
-    table: Frame, scorer: Scorer
+    table: Frame, scorer: Scorer, pack: Callable[[Column], Column]
 ) -> tuple[DataFrame, list[Column] | None, list[Column]]:
     """A frame, its columns that pass through (None for all but `HELPERS`), and the outputs."""
     (frame, sql), layout = table.addressable, scorer.layout
@@ -48,12 +48,19 @@ def with_udf_outputs(
     # and meets rows that a join would drop. Taking an argument from a generator holds it in place,
     # while other filters still pass. That row-based step also spares Spark 4.3 a failure, of a
     # pandas UDF straight over a columnar scan with a vector column.
+    first = next(iter(scorer.outputs)), scorer.sizes[0]
     frame = frame.select("*", F.explode(F.array(F.lit(True))).alias(_ANCHOR))
     frame, values = (
         frame.select("*", udf(*inputs, _ANCHOR).alias(_SCORES)),
-        _outputs(F.col(_SCORES), scorer),
+        _outputs(F.col(_SCORES), scorer, pack),
     )
-    return frame.where(values[0].isNotNull()) if scorer.invalid == "skip" else frame, passed, values
+    return (
+        frame.where(F.col(_SCORES)[_field_names(*first)[0]].isNotNull())
+        if scorer.invalid == "skip"
+        else frame,
+        passed,
+        values,
+    )
 
 
 def _scoring_udf(runner: SparkRunner, scorer: Scorer, level_types: Sequence[pa.DataType]) -> Any:
@@ -71,13 +78,13 @@ def _scoring_udf(runner: SparkRunner, scorer: Scorer, level_types: Sequence[pa.D
     return F.pandas_udf(ldaspark_score, schema)  # type: ignore[call-overload]
 
 
-def _outputs(struct: Column, scorer: Scorer) -> list[Column]:
-    """The scorer's outputs, from the struct that the UDF returns."""
+def _outputs(struct: Column, scorer: Scorer, pack: Callable[[Column], Column]) -> list[Column]:
+    """The scorer's outputs, from the struct that the UDF returns. `pack` maps arrays."""
     columns = []
     for output, size in zip(scorer.outputs, scorer.sizes, strict=True):
         parts = [struct[name] for name in _field_names(output, size)]
-        spread = _is_spread(size)
-        columns.append(F.when(parts[0].isNotNull(), F.array(*parts)) if spread else parts[0])
+        whole = F.array(*parts) if _is_spread(size) else parts[0]
+        columns.append(F.when(parts[0].isNotNull(), pack(whole)) if size else whole)
     return columns
 
 

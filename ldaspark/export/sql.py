@@ -12,6 +12,8 @@ from ldaspark.export.linear import Linear
 
 _LEAST_EXPONENT = -700.0  # PostgreSQL refuses a result that underflows
 
+_TERMS_A_PART = 25
+
 _Step = Mapping[str, str]  # named expressions, which later steps may use
 
 
@@ -107,9 +109,16 @@ def _product(sql: Dialect, odds: str, gain: float) -> str:
 
 
 def _sum(sql: Dialect, features: Sequence[str], slopes: Array, intercept: float) -> str:
-    terms = [
-        f"{feature} * {sql.number(slope)}" for feature, slope in zip(features, slopes, strict=True)
-    ]
+    # Spark compiles a long sum into one method, too long for the JVM to optimise, but gives each
+    # repeated expression a method of its own. So parts of it are written as two equal halves.
+    is_halved = sql.name == "spark" and len(features) > _TERMS_A_PART
+    pairs = zip(features, slopes / (1 + is_halved), strict=True)
+    terms = [f"{feature} * {sql.number(slope)}" for feature, slope in pairs]
+    if is_halved:
+        parts = (
+            _balanced(terms[n : n + _TERMS_A_PART]) for n in range(0, len(terms), _TERMS_A_PART)
+        )
+        terms = [_balanced([part, part]) for part in parts]
     return _balanced([*terms, sql.number(intercept)])
 
 

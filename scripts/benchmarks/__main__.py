@@ -6,12 +6,13 @@ PARTS = {
     "fit": peers.fit,
     "tuning": peers.tuning,
     "transform": peers.transform,
+    "exports": peers.exports,
+    "files": peers.files,
     "kernel": peers.kernel,
     "cold": cold.cold,
     "growth": scaling.growth,
     "wide": scaling.wide,
     "shapes": scaling.shapes,
-    "small": scaling.small,
     "cluster": scaling.cluster,
 }
 

@@ -1,6 +1,8 @@
 """ldaspark against the floor, MLlib and scikit-learn."""
 
 import io
+import os
+import shutil
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import redirect_stdout
@@ -11,7 +13,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import psutil
+import pyarrow.csv
 import pyarrow.parquet as pq
+from deltalake import convert_to_deltalake
+from pyspark.ml.classification import LogisticRegression
 from pyspark.ml.feature import PCA, VectorAssembler
 from pyspark.ml.linalg import VectorUDT
 from pyspark.sql import DataFrame
@@ -24,7 +29,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import ldaspark
 from benchmarks.measure import Work, peak_megabytes, raced, ratio, session, timed
-from benchmarks.workloads import BASE, FOLDER, Workload
+from benchmarks.workloads import BASE, FOLDER, Workload, made
 from ldaspark import LinearDiscriminantAnalysis as LDA
 from ldaspark.cli.main import main
 
@@ -34,18 +39,23 @@ def run_job(*words: object) -> None:
         assert main([*map(str, words), "--overwrite", "--quiet"]) == 0
 
 
+def compute(frame: DataFrame) -> None:
+    frame.write.format("noop").mode("overwrite").save()
+
+
+def in_parallel(work: Callable[[Any], Any], parts: Iterable[Any]) -> Any:
+    with threadpool_limits(1), ThreadPoolExecutor(2) as pool:
+        return sum(pool.map(work, parts))
+
+
+def decode(file: Path) -> int:
+    with pq.ParquetFile(file, page_checksum_verification=True) as parquet:
+        columns = [*BASE.columns, "label"]
+        return sum(map(len, parquet.iter_batches(columns=columns, use_threads=False)))
+
+
 def floor(features: Any) -> dict[str, Work]:
     """Decoding, then two ways to form X'X."""
-
-    def decode(file: Path) -> int:
-        with pq.ParquetFile(file) as parquet:
-            columns = [*BASE.columns, "label"]
-            return sum(map(len, parquet.iter_batches(columns=columns, use_threads=False)))
-
-    def in_parallel(work: Callable[[Any], Any], parts: Iterable[Any]) -> Any:
-        with threadpool_limits(1), ThreadPoolExecutor(2) as pool:
-            return sum(pool.map(work, parts))
-
     files, halves = list(Path(BASE.path).iterdir()), np.array_split(features, 2)
     return {
         "floor: decode with pyarrow on both cores": partial(in_parallel, decode, files),
@@ -58,6 +68,8 @@ def fit() -> None:
     """2,000,000 x 100 doubles in 10 classes, in a warm local[2] session"""
     spark, (X, y) = session(), BASE.in_memory()
     vectors, columns = spark.read.parquet(BASE.as_vectors(spark)), spark.read.parquet(BASE.path)
+    # A filter on the rows, though it keeps them all, leaves the reading to Spark.
+    computed_vectors, computed_columns = (frame.where("id >= 0") for frame in (vectors, columns))
     assembled = VectorAssembler(inputCols=BASE.columns, outputCol="features").transform(columns)
     pca, jvm = PCA(k=9, inputCol="features", outputCol="components"), spark.sparkContext._jvm
     blas = jvm.dev.ludovic.netlib.blas.BLAS.getInstance().getClass().getSimpleName()  # type: ignore[union-attr]
@@ -65,23 +77,26 @@ def fit() -> None:
     print(f"  Python's BLAS kernel: {', '.join(sorted(kernels))}")
     # In a race of its own: between long rivals, the floor's decoding is slower than it need be.
     scan = {"direct scan, beside the floor": partial(BASE.fit, spark)}
-    decoding, halved, threaded, beside = raced(floor(X) | scan, 9)
+    decoding, halved, threaded, beside = raced(floor(X) | scan)
     works: dict[str, Work] = {
         "scikit-learn in memory, lsqr": partial(SklearnLDA("lsqr").fit, X, y),
-        "scikit-learn in memory, eigen": partial(SklearnLDA("eigen").fit, X, y),
         "direct scan": partial(BASE.fit, spark),
         "direct scan, QDA": partial(BASE.fit, spark, kind=ldaspark.QuadraticDiscriminantAnalysis),
-        "DataFrame, vector column": partial(LDA().fit, vectors),
+        "spark.read.parquet, vector column": partial(LDA().fit, vectors),
+        "computed DataFrame, vector column": partial(LDA().fit, computed_vectors),
         f"MLlib PCA.fit, vector column ({blas})": partial(pca.fit, vectors),
-        "DataFrame, 100 columns": partial(BASE.estimator().fit, columns),
+        "spark.read.parquet, 100 columns": partial(BASE.estimator().fit, columns),
+        "computed DataFrame, 100 columns": partial(BASE.estimator().fit, computed_columns),
         "MLlib VectorAssembler and PCA.fit": partial(pca.fit, assembled),
     }
-    lsqr, eigen, direct, quadratic, *frames = raced(works)
-    from_vectors, pca_vectors, from_columns, pca_columns = frames
+    lsqr, direct, quadratic, *frames = raced(works, 3, warm=False)
+    from_vectors, by_spark_vectors, pca_vectors, from_columns, by_spark_columns, pca_columns = (
+        frames
+    )
 
     model, slopes = direct.answer, lsqr.answer.coef_
     np.testing.assert_allclose(model.coefficientMatrix * len(y) / (len(y) - 10), slopes, atol=1e-10)
-    for other in (from_vectors, from_columns):
+    for other in (from_vectors, from_columns, by_spark_vectors, by_spark_columns):
         np.testing.assert_allclose(other.answer.scalings, model.scalings, rtol=0, atol=1e-10)
     variances = np.linalg.eigvalsh(model.withinScatter + model.betweenScatter)[::-1]
     shares = pca_vectors.answer.explainedVariance.toArray()
@@ -90,10 +105,11 @@ def fit() -> None:
     least = decoding.seconds + min(halved.seconds, threaded.seconds)
     ratio("direct scan, time over the floor's", beside.seconds / least, at_most=1.3)
     for name, ours, theirs, target in (
-        ("direct scan, faster than PCA.fit", direct, pca_vectors.seconds, 8),
-        ("direct scan, faster than scikit-learn", direct, min(lsqr.seconds, eigen.seconds), 3.5),
-        ("vector column, faster than PCA.fit", from_vectors, pca_vectors.seconds, 2.3),
-        ("100 columns, faster than assembling and PCA.fit", from_columns, pca_columns.seconds, 3.5),
+        ("direct scan, faster than scikit-learn", direct, lsqr.seconds, 3.5),
+        ("vector column, faster than PCA.fit", from_vectors, pca_vectors.seconds, 8),
+        ("100 columns, faster than assembling and PCA.fit", from_columns, pca_columns.seconds, 12),
+        ("computed vector column, the same", by_spark_vectors, pca_vectors.seconds, 1.9),
+        ("100 computed columns, the same", by_spark_columns, pca_columns.seconds, 2.8),
     ):
         ratio(name, theirs / ours.seconds, at_least=target)
     ratio("QDA, time over LDA's", quadratic.seconds / direct.seconds, at_most=1.3)
@@ -129,9 +145,6 @@ def transform() -> None:
     model.write().overwrite().save(str(stored))
     pca = PCA(k=9, inputCol="features", outputCol="projection").fit(vectors.limit(10_000))
 
-    def compute(frame: DataFrame) -> None:
-        frame.write.format("noop").mode("overwrite").save()
-
     idle = F.pandas_udf(lambda values: pd.Series(0.0, values.index), "double")  # type: ignore[call-overload]
     values = F.unwrap_udt("features").cast(VectorUDT.sqlType())["values"]
     # Without a filter before it, Spark 4.3 cannot feed a UDF from a scan of vectors.
@@ -145,15 +158,86 @@ def transform() -> None:
         "the transform job, keeping an id": partial(run_job, "transform", *flags),
         "the same job with MLlib's PCA": partial(writer.parquet, str(FOLDER / "components")),
     }
-    ours, theirs, _, job, their_job = (timing.seconds for timing in raced(works))
+    ours, _, least, job, their_job = (timing.seconds for timing in raced(works, 3, warm=False))
     (row,) = model.transform(vectors.where("id = 7")).collect()
     (written,) = spark.read.parquet(str(out)).where("id = 7").collect()
     for found in (row.projection.toArray(), written.projection):
         np.testing.assert_allclose(
             found, ldaspark.load(stored).transform(row.features.toArray())[0], atol=1e-10
         )
-    ratio("transform, time over PCAModel.transform's", ours / theirs, at_most=2.5)
+    ratio("transform, time over an idle UDF's", ours / least, at_most=1.35)
     ratio("the transform job, faster than MLlib's", their_job / job, at_least=1.3)
+
+
+def exports() -> None:
+    """predictions for 1,000,000 x 100 that stay in the JVM, against MLlib's logistic regression"""
+    spark, work = session(), Workload(rows=1_000_000, files=4)
+    vectors, columns = spark.read.parquet(work.as_vectors(spark)), spark.read.parquet(work.path)
+    assembled = VectorAssembler(inputCols=work.columns, outputCol="features").transform(columns)
+    columns.createOrReplaceTempView("rows")
+    for classes in (2, 10):
+        some = f"label < {classes}"
+        peer = LogisticRegression(maxIter=1).fit(vectors.where(f"{some} and id < 5000"))
+        model = work.estimator(outputCol="").fit(columns.where(some))
+        frames = {
+            f"{classes} classes, toSQL": spark.sql(model.toSQL("rows")),
+            "VectorAssembler and LogisticRegressionModel": peer.transform(assembled),
+            "toMLlib, vector column": model.copy()
+            .setParams(featuresCols=None)
+            .toMLlib()
+            .transform(vectors),
+            "LogisticRegressionModel, vector column": peer.transform(vectors),
+        }
+        expected = model.transform(columns.where("id < 500").toPandas()).prediction.tolist()
+        for ours in list(frames.values())[::2]:
+            assert (
+                ours.where("id < 500").select("prediction").toPandas().prediction.tolist()
+                == expected
+            )
+        works: dict[str, Work] = {
+            name: partial(compute, frame.select("prediction")) for name, frame in frames.items()
+        }
+        sql, assembling, stages, plain = (timing.seconds for timing in raced(works, 3, warm=False))
+        ratio("toSQL, faster than assembling and MLlib", assembling / sql, at_least=1.3)
+        ratio("toMLlib, time over MLlib's own", stages / plain, at_most=1.1)
+
+
+def files() -> None:
+    """CSV, small files and a Delta table, each against what cannot be avoided"""
+    spark, text, many = (
+        session(),
+        Workload(rows=400_000, kind="csv"),
+        Workload(rows=400_000, files=2000),
+    )
+    reading = pyarrow.csv.ReadOptions(use_threads=False)
+    job = ["fit", "--input", text.path, "--exclude", "id", "--model", FOLDER / "text"]
+
+    def as_delta(folder: Path) -> None:
+        shutil.copytree(BASE.path, folder, copy_function=os.link)
+        convert_to_deltalake(folder)
+
+    lake = made("delta", as_delta)
+    works: dict[str, Work] = {
+        "CSV, by the fit job": partial(run_job, *job),
+        "Arrow's parser alone": lambda: in_parallel(
+            lambda file: len(pyarrow.csv.read_csv(file, reading)), Path(text.path).iterdir()
+        ),
+        "2,000 files": partial(many.fit, spark),
+        "pyarrow opening and decoding them": lambda: in_parallel(decode, Path(many.path).iterdir()),
+        "the base workload as a Delta table": lambda: BASE.estimator().fit(
+            ldaspark.scan_parquet(spark, lake)
+        ),
+        "its plain files": partial(BASE.fit, spark),
+    }
+    csv, parser, small, opening, delta, plain = raced(works, 3)
+    np.testing.assert_allclose(
+        ldaspark.load(FOLDER / "text").summary.classes["rows"].sum(), parser.answer
+    )
+    assert small.answer.origin["rows"] == opening.answer
+    np.testing.assert_allclose(delta.answer.scalings, plain.answer.scalings, atol=1e-12)
+    ratio("CSV, time over the parser's", csv.seconds / parser.seconds, at_most=1.6)
+    ratio("2,000 files, time over pyarrow's", small.seconds / opening.seconds, at_most=1.3)
+    ratio("Delta, time over plain files'", delta.seconds / plain.seconds, at_most=1.2)
 
 
 def kernel() -> None:

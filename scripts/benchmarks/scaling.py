@@ -4,11 +4,9 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis as SklearnLDA
 
 from benchmarks.measure import peak_megabytes, raced, ratio, session, timed
-from benchmarks.peers import run_job
-from benchmarks.workloads import BASE, FOLDER, Workload
+from benchmarks.workloads import BASE, Workload
 from ldaspark import LinearDiscriminantAnalysis, scan_parquet
 
 
@@ -54,31 +52,12 @@ def shapes() -> None:
         "means 1,000 standard deviations from zero": replace(usual, kind="far"),
         "rows sorted by class": replace(usual, kind="sorted"),
         "one file": replace(usual, files=1),
-        "2,000 files": replace(usual, files=2000),
     }
     for name, work in cases.items():
         assert work.path
         assert timed(name, partial(work.fit, spark))[1].origin["rows"] == work.rows
     sparse = scan_parquet(spark, replace(usual, kind="sparse").as_vectors(spark))
     timed("sparse vectors, 1% dense", lambda: LinearDiscriminantAnalysis().fit(sparse))
-    flags = [
-        "--input",
-        replace(usual, kind="csv").path,
-        "--exclude",
-        "id",
-        "--model",
-        FOLDER / "text",
-    ]
-    timed("CSV, by the fit job", lambda: run_job("fit", *flags))
-
-
-def small() -> None:
-    """where scikit-learn, reading included, stops being the faster"""
-    spark = session()
-    for work in (Workload(rows=rows) for rows in (16_000, 64_000, 400_000)):
-        assert work.path
-        timed(f"{work.rows:,} x 100, ldaspark", partial(work.fit, spark))
-        timed(f"{work.rows:,} x 100, scikit-learn", partial(_fit_in_memory, work))
 
 
 def cluster() -> None:
@@ -90,7 +69,3 @@ def cluster() -> None:
     slope = (fourfold.seconds - once.seconds) / 3
     print(f"  predicted for 20,000,000 rows: {once.seconds + 9 * slope:.2f} s")
     spark.stop()
-
-
-def _fit_in_memory(work: Workload) -> None:
-    SklearnLDA("lsqr").fit(*work.in_memory())

@@ -66,10 +66,11 @@ def test_the_scheduler_runs_yesterday_once_its_marker_comes(tmp_path):
     arrive(tmp_path, day, 0, is_complete=False)
     python, options = airflow_in(
         tmp_path,
-        {"start = 2026-01-01": f"start = {day}", "poll-minutes = 10": "poll-minutes = 0.05"},
+        {"start = 2026-01-01": f"start = {day}", "poll-minutes = 10": "poll-minutes = 0.25"},
         AIRFLOW__API__BASE_URL=f"http://127.0.0.1:{port}",
         AIRFLOW__CORE__DAGS_ARE_PAUSED_AT_CREATION="false",
         AIRFLOW__CORE__PARALLELISM=1,
+        AIRFLOW__CORE__DEFAULT_TASK_RETRY_DELAY=5,
     )
     airflow = [python, "-m", "airflow"]
     run(*airflow, "db", "migrate", **options)
