@@ -7,6 +7,7 @@ from ldaspark.errors import DataWarning, InputError
 
 if TYPE_CHECKING:
     from ldaspark.engine.scans import scan_parquet
+    from ldaspark.ml.centroids import ShrunkenCentroidsClassifier, ShrunkenCentroidsClassifierModel
     from ldaspark.ml.kernel import KernelDiscriminantAnalysis, KernelDiscriminantAnalysisModel
     from ldaspark.ml.linear import LinearDiscriminantAnalysis, LinearDiscriminantAnalysisModel
     from ldaspark.ml.mixture import MixtureDiscriminantAnalysis, MixtureDiscriminantAnalysisModel
@@ -25,6 +26,25 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
+# The one table of methods: the jobs' name for each, its file in ml/, and its estimator.
+_METHODS = {
+    "lda": ("linear", "LinearDiscriminantAnalysis"),
+    "qda": ("quadratic", "QuadraticDiscriminantAnalysis"),
+    "kernel": ("kernel", "KernelDiscriminantAnalysis"),
+    "mixture": ("mixture", "MixtureDiscriminantAnalysis"),
+    "knn": ("neighbors", "ProjectedNeighborsClassifier"),
+    "centroids": ("centroids", "ShrunkenCentroidsClassifier"),
+}
+# Imported on first use: every executor imports this package, and `load` must not need Spark.
+_HOMES = {
+    **{name + end: f"ml.{file}" for file, name in _METHODS.values() for end in ("", "Model")},
+    "ClassStatistics": "ml.statistics",
+    "DiscriminantTuner": "ml.tuning",
+    "Report": "report.api",
+    "load": "store.local",
+    "scan_parquet": "engine.scans",
+}
+# Spelled out, as type checkers do not run code.
 __all__ = [
     "ClassStatistics",
     "DataWarning",
@@ -41,29 +61,17 @@ __all__ = [
     "QuadraticDiscriminantAnalysis",
     "QuadraticDiscriminantAnalysisModel",
     "Report",
+    "ShrunkenCentroidsClassifier",
+    "ShrunkenCentroidsClassifierModel",
     "load",
     "scan_parquet",
 ]
-
-# Imported on first use: every executor imports this package, and `load` must not need Spark.
-_HOMES = {
-    "ClassStatistics": "ml.statistics",
-    "DiscriminantTuner": "ml.tuning",
-    "KernelDiscriminantAnalysis": "ml.kernel",
-    "LinearDiscriminantAnalysis": "ml.linear",
-    "MixtureDiscriminantAnalysis": "ml.mixture",
-    "ProjectedNeighborsClassifier": "ml.neighbors",
-    "QuadraticDiscriminantAnalysis": "ml.quadratic",
-    "Report": "report.api",
-    "load": "store.local",
-    "scan_parquet": "engine.scans",
-}
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'ldaspark' has no attribute {name!r}")
-    return getattr(import_module(f"ldaspark.{_HOMES[name.removesuffix('Model')]}"), name)
+    return getattr(import_module(f"ldaspark.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

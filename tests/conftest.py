@@ -15,6 +15,11 @@ os.environ["AWS_EC2_METADATA_DISABLED"] = "true"  # S3 is only ever a local stan
 CONNECT = bool(os.environ.get("LDASPARK_TEST_CONNECT"))
 
 
+def pytest_collection_modifyitems(items):
+    """The longest suites start first, so that parallel workers end together."""
+    items.sort(key=lambda item: item.path.stem not in ("test_airflow", "test_versions"))
+
+
 def pytest_runtest_setup(item):
     if CONNECT and item.get_closest_marker("classic"):
         pytest.skip("needs an RDD or a SparkContext, which Spark Connect lacks")

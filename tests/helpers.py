@@ -3,12 +3,15 @@
 import json
 import os
 from contextlib import nullcontext
+from copy import copy
+from dataclasses import replace
 from functools import cache, reduce
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 from sklearn import datasets, metrics
 
 from ldaspark.core.data import Block
@@ -50,6 +53,14 @@ class Memory:
 
     def cached(self):
         return nullcontext()
+
+    def sparse(self):
+        """Where most values are zero, as the engine does for sparse input."""
+        if 2 * np.count_nonzero(self.X) > self.X.size:
+            return self
+        that = copy(self)
+        that.block = lambda: replace(self.block(), features=sparse.csr_array(self.X))
+        return that
 
     def choose(self, features):
         options = (self.weights, self.partitions, self.folds, self.relative)

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ldaspark.core.data import Array
-from ldaspark.core.moments import MAX_CLASSES, Moments, check_size
+from ldaspark.core.moments import MAX_CLASSES, MAX_FEATURES, Moments, check_size
 from ldaspark.engine.rows import distinct_values
 from ldaspark.engine.tables import Table
 from ldaspark.errors import InputError, as_flag, counted, listing, warn
@@ -83,7 +83,7 @@ def _check_label(
             f"The label {label!r} has {distinct:,} different values in {rows:,} rows, "
             f"so it looks like {looks}. Choose another --label, or pass --many-classes."
         )
-    check_size("diagonal", distinct, width)
+    check_size("diagonal", distinct, width if width <= MAX_FEATURES else 1)  # or few may occur
 
 
 def _numbers_rows(values: Array, is_named_so: bool) -> bool:

@@ -14,7 +14,7 @@ from ldaspark.core.labels import label_text
 from ldaspark.errors import InputError, counted, listing
 from ldaspark.files.places import Place
 from ldaspark.ml.access import check_params, fitted_of, summarised_of
-from ldaspark.ml.estimator import DiscriminantEstimator, GaussianEstimator
+from ldaspark.ml.estimator import DiscriminantEstimator, MomentEstimator
 from ldaspark.ml.model import DiscriminantModel
 
 USAGE = "(--input PATH... --label COL | --stats DIR...) --model DIR"
@@ -104,10 +104,8 @@ def _fit_statistics(
     args = job.args
     if args.input or args.table:
         raise InputError("Give --stats or --input, not both.")
-    if not isinstance(estimator, GaussianEstimator):
-        raise InputError(
-            f"--method {args.method} needs the rows; only lda and qda fit from --stats."
-        )
+    if not isinstance(estimator, MomentEstimator):
+        raise InputError(f"--method {args.method} needs the rows, so it cannot fit from --stats.")
     statistics = merged_statistics(job, args.stats)
     place = job.destination(args.model, "model")
     layout = summarised_of(statistics).layout

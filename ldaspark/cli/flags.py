@@ -4,29 +4,18 @@ import csv
 import json
 import re
 from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
 from ldaspark.errors import InputError
 from ldaspark.ml import settings
-from ldaspark.ml.estimator import DiscriminantEstimator
-from ldaspark.ml.kernel import KernelDiscriminantAnalysis
-from ldaspark.ml.linear import LinearDiscriminantAnalysis
-from ldaspark.ml.mixture import MixtureDiscriminantAnalysis
-from ldaspark.ml.neighbors import ProjectedNeighborsClassifier
-from ldaspark.ml.quadratic import QuadraticDiscriminantAnalysis
+from ldaspark.ml.access import estimators
 from ldaspark.ml.settings import Settings
 from ldaspark.tables.formats import FORMATS
 from ldaspark.tables.text.options import SPACES
 
-METHODS: dict[str, type[DiscriminantEstimator[Any]]] = {
-    "lda": LinearDiscriminantAnalysis,
-    "qda": QuadraticDiscriminantAnalysis,
-    "kernel": KernelDiscriminantAnalysis,
-    "mixture": MixtureDiscriminantAnalysis,
-    "knn": ProjectedNeighborsClassifier,
-}
+METHODS = estimators()
 _SETTINGS = {name: s for method in METHODS.values() for name, s in method.declared().items()}
 _COLUMN_PARAMS = {"featuresCol", "featuresCols", "categoricalCols", "labelCol", "weightCol"}
 PARAMS = [name for name in _SETTINGS if name not in _COLUMN_PARAMS]
@@ -167,10 +156,19 @@ def add_params(parser: ArgumentParser, chosen: Iterable[str]) -> None:
         if setting.kind is settings.flag:
             how = {"action": BooleanOptionalAction}
         owners = [method for method, kind in METHODS.items() if name in kind.declared()]
-        only = f" [{', '.join(owners)}]" * (len(owners) < len(METHODS))
         group.add_argument(
-            flag_of(name), dest=name, default=SUPPRESS, help=setting.doc + only, **how
+            flag_of(name), dest=name, default=SUPPRESS, help=_help_for(name, owners), **how
         )
+
+
+def _help_for(param: str, owners: Sequence[str]) -> str:
+    by_doc: dict[str, list[str]] = {}
+    for method in owners:
+        by_doc.setdefault(METHODS[method].declared()[param].doc, []).append(method)
+    return "; ".join(
+        doc + f" [{', '.join(methods)}]" * (len(methods) < len(METHODS))
+        for doc, methods in by_doc.items()
+    )
 
 
 def given_params(args: Namespace, kind: type[Settings]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Cross-validate LDA or QDA over a grid in two passes, and save the best model."""
+"""Cross-validate LDA, QDA or shrunken centroids over a grid, and save the best model."""
 
 from argparse import ArgumentParser, ArgumentTypeError
 from dataclasses import asdict
@@ -10,16 +10,12 @@ from ldaspark.cli.fit import saved
 from ldaspark.cli.job import Job, Result
 from ldaspark.cli.roles import for_training
 from ldaspark.core.analysis.tuning import METRICS
-from ldaspark.ml.access import fitted_of
-from ldaspark.ml.estimator import GaussianEstimator
+from ldaspark.ml.access import fitted_of, usual_grid
+from ldaspark.ml.estimator import MomentEstimator
 from ldaspark.ml.tuning import DiscriminantTuner
 
 USAGE = "--input PATH... --label COL --model DIR"
-_METHODS = ("lda", "qda")
-_DEFAULT_GRIDS = {
-    "lda": {"shrinkage": [0.0, 0.001, 0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0]},
-    "qda": {"pooling": [0.0, 0.1, 0.3, 0.6, 1.0], "shrinkage": [0.0, 0.01, 0.1, 0.4]},
-}
+_METHODS = [name for name, kind in flags.METHODS.items() if usual_grid(kind)]
 _PARAMS = [
     name for name in flags.PARAMS if any(name in flags.METHODS[m].declared() for m in _METHODS)
 ]
@@ -49,18 +45,15 @@ def add_flags(parser: ArgumentParser) -> None:
 def run(job: Job) -> Result:
     args, kind = job.args, flags.METHODS[job.args.method]
     job.require("model", "input")
+    seed = vars(args).get("seed", 0) if "seed" in kind.declared() else vars(args).pop("seed", 0)
     params = flags.given_params(args, kind)
-    grid = dict(
-        args.grid or [axis for axis in _DEFAULT_GRIDS[args.method].items() if axis[0] not in params]
-    )
+    grid = dict(args.grid or [axis for axis in usual_grid(kind).items() if axis[0] not in params])
     prepared = for_training(job, args.fold_col)
     place = job.destination(args.model, "model")
     estimator = kind(**prepared.params | params)
-    assert isinstance(estimator, GaussianEstimator)
+    assert isinstance(estimator, MomentEstimator)
     options = {"numFolds": args.folds, "foldCol": args.fold_col, "metric": args.metric}
-    result = DiscriminantTuner(estimator, grid, seed=params.get("seed", 0), **options).fit(
-        prepared.table
-    )
+    result = DiscriminantTuner(estimator, grid, seed=seed, **options).fit(prepared.table)
     prepared.check_skipped(result.bestModel.origin, args)
 
     trials, rows = fitted_of(result.bestModel).trials, []

@@ -1,14 +1,15 @@
 """Folding blocks of rows into moments: the inner loop of every fit."""
 
 from collections.abc import Iterable
-from functools import partial
+from dataclasses import replace
+from functools import partial, reduce
 from operator import add
 
 import numpy as np
 from scipy import sparse
 
 from ldaspark.core.blas import add_products
-from ldaspark.core.data import Array, Block, Data, Label, rows_by_code, take_rows
+from ldaspark.core.data import Array, Block, Data, Label, joined, rows_by_code, take_rows
 from ldaspark.core.keys import row_keys
 from ldaspark.core.moments import (
     Form,
@@ -18,7 +19,9 @@ from ldaspark.core.moments import (
     expected_cells,
     few_keys,
 )
+from ldaspark.core.sparse_moments import Occurring, sparse_moments
 
+_RUN_VALUES = 2**22  # of sparse rows, gathered before their K x d means are formed
 _FEW_CLASSES = 24  # up to here a dense indicator matrix beats a sparse one
 
 
@@ -26,9 +29,31 @@ def gather_moments(data: Data, form: Form) -> Moments:
     """Make one pass, and check that a model can be fitted from it."""
     check_size(form, 1, len(data.names))
     summarise = partial(moments_of, form=form)
-    moments = data.aggregate(summarise, add, "class moments", partial(expected_cells, form))
+    moments = data.sparse().aggregate(
+        summarise, add, "class moments", partial(expected_cells, form)
+    )
     check_fittable(moments)
     return moments
+
+
+def gather_occurring(data: Data) -> Occurring:
+    """The same for diagonal moments, over the features that are not zero in every row."""
+    found = data.sparse().aggregate(_occurring_in, add, "class moments", lambda width: 30 * width)
+    moments = found.moments
+    if (
+        len(occurring := np.flatnonzero(moments.means.any(axis=0) | (moments.scatter != 0)))
+        < moments.width
+    ):
+        found = Occurring(found.features[occurring], moments.select(occurring), found.stored)
+    check_fittable(found.moments)
+    return found
+
+
+def _occurring_in(blocks: Iterable[Block]) -> Occurring:
+    accumulator = Accumulator("diagonal")
+    for block in blocks:
+        accumulator.add(block)
+    return accumulator.occurring()
 
 
 def moments_of(blocks: Iterable[Block], form: Form = "pooled") -> Moments:
@@ -49,6 +74,10 @@ class Accumulator:
 
     def __init__(self, form: Form) -> None:
         self._form = form
+        self._width = self._dense_values = 0
+        self._waiting: list[Block] = []  # sparse rows,
+        self._sparse: Occurring | None = None  # and the moments of those before them
+        self._labels: set[Label] = set()  # while different rows are counted
         self._slots: dict[Label, int] = {}
         self._counts = np.zeros(0)
         self._rows, self._row_weights, self._relative = np.zeros(0), np.zeros(0), False
@@ -58,18 +87,49 @@ class Accumulator:
 
     @property
     def is_empty(self) -> bool:
-        return not self._slots
+        return not self._width
 
     def add(self, block: Block) -> None:
         if not len(block):
             return
+        self._width = block.features.shape[1]
+        check_size(self._form, 1, self._width)
+        self._count_different(block)
+        if not sparse.issparse(block.features):
+            self._add_dense(block)
+        elif self._form == "per-class":
+            for part in block.split(self._width):
+                self._add_dense(replace(part, features=part.features.toarray()))
+        else:
+            self._waiting.append(block)
+            if sum(each.features.nnz + len(each) for each in self._waiting) >= _RUN_VALUES:
+                self._fold_sparse()
+
+    def moments(self) -> Moments:
+        return replace(self.occurring().widened(np.arange(self._width)), row_keys=self._keys)
+
+    def occurring(self) -> Occurring:
+        self._fold_sparse()
+        parts = [self._sparse] if self._sparse else []
+        if self._slots:
+            parts.append(
+                Occurring(np.arange(self._width), self._dense_moments(), self._dense_values)
+            )
+        return reduce(add, parts)
+
+    def _fold_sparse(self) -> None:
+        if self._waiting:
+            found, self._waiting = sparse_moments(joined(self._waiting), self._form), []
+            self._sparse = self._sparse + found if self._sparse else found
+
+    def _add_dense(self, block: Block) -> None:
+        self._dense_values += block.features.size
         weights = np.bincount(block.codes, block.weights)
         present = np.flatnonzero(weights)
         codes = (np.cumsum(weights > 0) - 1)[block.codes]
         known = len(self._slots)
         slots = self._find_slots(block, present, codes)
         self._weigh(block, codes, slots, weights[present])
-        self._count_different(block)
         if self._form != "per-class":
             is_settled = len(self._slots) == known and block.weights is None
             centre = not (is_settled and self._is_near_zero(self._means[slots]))
@@ -92,7 +152,10 @@ class Accumulator:
 
     def _count_different(self, block: Block) -> None:
         """In most tables the first few rows are enough, and no more are hashed."""
-        enough = len(self._slots) + block.features.shape[1]
+        if self._keys is None:
+            return
+        self._labels.update(block.classes[code] for code in np.unique(block.codes))
+        enough = len(self._labels) + self._width
         for rows in (slice(2 * enough), slice(2 * enough, None)):
             if self._keys is not None:
                 keys = row_keys(block.take(rows), 0) >> np.uint64(12)  # so that doubles hold them
@@ -134,14 +197,14 @@ class Accumulator:
             return False
         return bool((means**2 * self._counts.sum() <= 100 * np.diagonal(self._scatters[0])).all())
 
-    def moments(self) -> Moments:
+    def _dense_moments(self) -> Moments:
         classes = tuple(sorted(self._slots))
         order = [self._slots[label] for label in classes]
         if self._form == "per-class":
             scatter = np.stack([_mirrored(self._scatters[slot]) for slot in order])
         else:
             scatter = _mirrored(self._scatters[0]) if self._form == "pooled" else self._scatters[0]
-        weighing = self._rows[order], self._row_weights[order], self._relative, self._keys
+        weighing = self._rows[order], self._row_weights[order], self._relative
         return Moments(classes, self._counts[order], self._means[order], scatter, *weighing)
 
     def _find_slots(self, block: Block, present: Array, codes: Array) -> Array:

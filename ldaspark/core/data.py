@@ -7,8 +7,10 @@ from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 Array: TypeAlias = NDArray[Any]
+Rows: TypeAlias = Any  # an array, or SciPy's csr_array
 Label: TypeAlias = Any  # str, bool, int or float; one table has one of them
 T = TypeVar("T")
 
@@ -19,7 +21,7 @@ _BLOCK_CELLS = 2**18
 class Block:
     """A few thousand rows with finite features, known labels and positive weights."""
 
-    features: Array  # n x d, float64, possibly read-only
+    features: Rows  # n x d, float64, possibly read-only; sparse only from `Data.sparse`
     codes: Array  # n positions in `classes`
     classes: Sequence[Label]  # in any order; some may have no row here
     weights: Array | None = None  # None when every weight is 1
@@ -89,6 +91,9 @@ class Data(Protocol):
     def choose(self, features: Sequence[int]) -> "Data":
         """The same rows with only these features."""
 
+    def sparse(self) -> "Data":
+        """The same rows, in blocks that stay sparse where most of their values are zero."""
+
 
 @dataclass(frozen=True, eq=False)
 class Held:
@@ -116,6 +121,9 @@ class Held:
     def cached(self) -> AbstractContextManager[object]:
         return nullcontext()
 
+    def sparse(self) -> "Held":
+        return self
+
     def choose(self, features: Sequence[int]) -> "Held":
         block = replace(self.block, features=self.block.features[:, list(features)])
         return Held(block, [self.names[feature] for feature in features])
@@ -125,8 +133,11 @@ def joined(blocks: Sequence[Block]) -> Block:
     """The features, labels and weights of several blocks as one."""
     classes = list(dict.fromkeys(label for block in blocks for label in block.classes))
     is_weighted = any(block.weights is not None for block in blocks)
+    parts = [block.features for block in blocks]
     return Block(
-        np.concatenate([block.features for block in blocks]),
+        sparse.vstack(list(map(sparse.csr_array, parts)), "csr")
+        if any(map(sparse.issparse, parts))
+        else np.concatenate(parts),
         np.concatenate([block.codes_in(classes) for block in blocks]),
         classes,
         np.concatenate([block.frequencies for block in blocks]) if is_weighted else None,
@@ -134,9 +145,14 @@ def joined(blocks: Sequence[Block]) -> Block:
     )
 
 
-def take_rows(features: Array, rows: Array | slice) -> Array:
+def take_rows(features: Rows, rows: Array | slice) -> Rows:
     """In the layout that they have, since transposing costs more than taking."""
-    if isinstance(rows, slice) or rows.dtype == bool or not features.flags.f_contiguous:
+    if (
+        isinstance(rows, slice)
+        or rows.dtype == bool
+        or sparse.issparse(features)
+        or not features.flags.f_contiguous
+    ):
         return features[rows]
     return features.T.take(rows, axis=1).T
 

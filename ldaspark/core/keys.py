@@ -4,8 +4,9 @@ import hashlib
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
 
-from ldaspark.core.data import Array, Block
+from ldaspark.core.data import Array, Block, Rows
 from ldaspark.core.labels import label_text
 
 _TILE_CELLS = 2**15
@@ -16,20 +17,27 @@ def row_keys(block: Block, seed: int, hashed: Array | None = None) -> Array:
     return with_labels(feature_keys(block.features, seed, hashed), block)
 
 
-def feature_keys(features: Array, seed: int, hashed: Array | None = None) -> Array:
+def feature_keys(features: Rows, seed: int, hashed: Array | None = None) -> Array:
     """Equal for rows with equal features, whatever their labels."""
     features = features if hashed is None else features[:, hashed]
     places = np.arange(1, features.shape[1] + 1, dtype=np.uint64)
     salts = mix(places + mix(np.array([seed], np.uint64)))
-    keys = np.full(len(features), salts[0])
+    keys = np.full(features.shape[0], salts[0])
+    if sparse.issparse(features):  # a zero hashes to 0, so the dense form has the same keys
+        sums = np.cumsum(np.r_[np.uint64(0), _hashed(features.data, salts[features.indices])])
+        return keys + np.diff(sums[features.indptr])
     for rows, columns in _tiles(features):
-        bits = (features[rows, columns] + 0.0).view(np.uint64)  # adding 0.0 makes -0.0 equal 0.0
-        # Round numbers differ only in their high bits, which a product alone would not spread.
-        bits ^= bits >> np.uint64(29)
-        bits *= salts[columns] | np.uint64(1)
-        bits ^= bits >> np.uint64(32)
-        keys[rows] += bits.sum(axis=1, dtype=np.uint64)
+        keys[rows] += _hashed(features[rows, columns], salts[columns]).sum(axis=1, dtype=np.uint64)
     return keys
+
+
+def _hashed(values: Array, salts: Array) -> Array:
+    bits = (values + 0.0).view(np.uint64)  # adding 0.0 makes -0.0 equal 0.0
+    # Round numbers differ only in their high bits, which a product alone would not spread.
+    bits ^= bits >> np.uint64(29)
+    bits *= salts | np.uint64(1)
+    bits ^= bits >> np.uint64(32)
+    return bits
 
 
 def with_labels(keys: Array, block: Block) -> Array:

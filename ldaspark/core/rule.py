@@ -42,6 +42,11 @@ class Rule(ABC):
         """The widest array that scoring builds, which bounds the rows scored at a time."""
         return len(self.classes)
 
+    @property
+    def takes_sparse(self) -> bool:
+        """Whether it can project and classify sparse rows."""
+        return False
+
     def project(self, features: Array) -> Array:
         raise InputError("This method classifies without a projection; LDA gives one.")
 
@@ -120,6 +125,10 @@ class IndexedRule(Rule):
         return cls(classes=tuple(range(count)), priors=priors, inner=inner)
 
     @property
+    def takes_sparse(self) -> bool:
+        return self.inner.takes_sparse
+
+    @property
     def places(self) -> Array:
         return np.array(self.inner.classes, int)
 
@@ -159,6 +168,11 @@ class Fit:
     steps: tuple[SelectionStep, ...] = ()  # how they were chosen
     outlier_rows: Array | None = None  # K, that a robust fit left out of the moments
     outlier_weights: Array | None = None
+
+    @property
+    def support(self) -> Array | None:
+        """The features that the moments and the rule's matrices have, if others never occurred."""
+        return getattr(getattr(self.rule, "linear", self.rule), "support", None)
 
     @property
     def members(self) -> Moments:

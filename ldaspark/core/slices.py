@@ -16,7 +16,7 @@ def summarise_slice(data: Data, form: Form) -> tuple[Moments, str]:
     check_size(form, 1, len(data.names))
     order = np.argsort(data.names) if data.names else None
     summarise = partial(_summarise, form, order)
-    moments, total = data.aggregate(
+    moments, total = data.sparse().aggregate(
         summarise, _merge, "class moments", partial(expected_cells, form)
     )
     return moments, f"{total % 2**64:016x}"

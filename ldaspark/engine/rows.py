@@ -26,7 +26,7 @@ from ldaspark.tables.values import level_texts
 
 log = logging.getLogger("ldaspark")
 
-MAX_LEVELS = 1000
+MAX_LEVELS = 100_000
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,14 @@ class _Partial:
     value: Any = None
     lengths: frozenset[int] = frozenset()  # that the partitions took the vectors to have
     refusal: InputError | None = None
+
+
+@dataclass
+class _Found:
+    """What passes have learnt, shared by all views of the same rows."""
+
+    layout: Layout
+    tally: Tally = field(default_factory=Tally)
 
 
 class Rows:
@@ -51,6 +59,7 @@ class Rows:
         is_training: bool = True,
     ) -> None:
         self._is_training = is_training
+        self._names: tuple[int | None, list[str]] = -1, []  # there may be a million
         self._table, self._roles = (
             (table := table.reading([*roles.layout.inputs, *roles.extras])),
             roles,
@@ -58,15 +67,22 @@ class Rows:
         self._skip_invalid, self._depth = skip_invalid, depth
         self._batches = table.batches(roles.layout, roles.extras)
         self._is_cached = table.is_quick
-        self.tally = Tally()  # of the latest pass
+        self._found = _Found(roles.layout)
+
+    @property
+    def tally(self) -> Tally:
+        """Of the latest pass."""
+        return self._found.tally
 
     @property
     def layout(self) -> Layout:
-        return self._roles.layout
+        return replace(self._found.layout, chosen=self._roles.layout.chosen)
 
     @property
     def names(self) -> list[str]:
-        return self.layout.names
+        if self._names[0] != self._found.layout.length:
+            self._names = self._found.layout.length, self.layout.names
+        return self._names[1]
 
     @property
     def reader(self) -> str:
@@ -80,7 +96,7 @@ class Rows:
 
     def blocks(self) -> Partitions:
         """The valid rows, after a first pass, for work that is not an aggregation."""
-        roles = self._roles
+        roles = replace(self._roles, layout=self.layout)
         return self._batches.map(lambda batches: BlockReader(roles).blocks(batches))
 
     def stream(self, purpose: str) -> Iterator[Block]:
@@ -89,10 +105,19 @@ class Rows:
 
     def choose(self, features: Sequence[int]) -> "Rows":
         # Every column is still read, so that the same rows are valid.
-        roles = replace(self._roles, layout=replace(self.layout, chosen=tuple(features)))
+        before = self.layout.chosen
+        kept = tuple(features) if before is None else tuple(before[feature] for feature in features)
         chosen = copy(self)
-        chosen._roles = roles
+        chosen._roles, chosen._names = (
+            replace(self._roles, layout=replace(self.layout, chosen=kept)),
+            (-1, []),
+        )
         return chosen
+
+    def sparse(self) -> "Rows":
+        same = copy(self)
+        same._roles = replace(self._roles, sparse=True)
+        return same
 
     @contextmanager
     def cached(self) -> Iterator[None]:
@@ -116,18 +141,20 @@ class Rows:
     ) -> T:
         log.info("Reading the rows: %s", purpose)
         width = MAX_FEATURES if self.layout.numbers is None else len(self.names)
-        partials = self._batches.map(partial(_summarise, self._roles, summarise))
+        partials = self._batches.map(
+            partial(_summarise, replace(self._roles, layout=self.layout), summarise)
+        )
         found = partials.reduce(partial(_merge, merge), purpose, self._depth, 8 * cells(width))
         found = found or _Partial()
 
         if found.tally.lengths:
             length = usual_length(found.tally.lengths)
-            self._roles = replace(self._roles, layout=replace(self.layout, length=length))
+            self._found.layout = replace(self._found.layout, length=length)
             if found.lengths != {length}:  # some partition began with odd vectors
                 return self.aggregate(summarise, merge, purpose, cells)
         if found.refusal:
             raise found.refusal
-        is_first, self.tally = not self.tally.used, found.tally
+        is_first, self._found.tally = not self.tally.used, found.tally
         self._check_tally()
         if is_first and (lost := self.tally.lost_classes):
             self._report_lost(lost)

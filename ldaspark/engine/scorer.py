@@ -70,7 +70,8 @@ class Scorer:
     def score(self, batch: pa.RecordBatch) -> Iterator[tuple[slice, list[pa.Array]]]:
         """Runs of rows with an array for each output, null where a row is invalid."""
         labels = self._labels
-        for matrix in matrices(batch, self.layout, self.rule.cells_per_row):
+        is_sparse = self.rule.takes_sparse and "distance" not in self.outputs
+        for matrix in matrices(batch, self.layout, self.rule.cells_per_row, is_sparse):
             yield matrix.rows, self._score_matrix(matrix, labels)
 
     def score_beside_kept(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

@@ -1,7 +1,7 @@
 """A linear rule as plain matrices, and the features that they multiply."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,6 +43,8 @@ class Linear:
         layout, size = scorer.layout, len(outer.classes)
         width = (layout.numbers or 0) + sum(len(levels) - 1 for levels in layout.levels.values())
         features = np.arange(width) if layout.chosen is None else np.array(layout.chosen)
+        if rule.support is not None:
+            features, rule = features[rule.support], replace(rule, support=None)
         places = outer.places if isinstance(outer, IndexedRule) else np.arange(size)
 
         center, slopes, scalings = (

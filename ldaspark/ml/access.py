@@ -12,6 +12,16 @@ from ldaspark.store import stored
 from ldaspark.store.values import Fitted, Summarised
 
 
+def estimators() -> dict[str, type[DiscriminantEstimator[Any]]]:
+    """By the jobs' names for them."""
+    return {method: getattr(ldaspark, name) for method, (_, name) in ldaspark._METHODS.items()}
+
+
+def usual_grid(kind: type[DiscriminantEstimator[Any]]) -> dict[str, list[float]]:
+    """Empty for a method that cannot be tuned from moments."""
+    return getattr(kind._method_class, "usual_grid", {})
+
+
 def fitted_of(model: DiscriminantModel[Any]) -> Fitted:
     """What a saved model would hold."""
     return model._state()

@@ -10,7 +10,7 @@ from pyspark.ml import Estimator
 from ldaspark.core.accumulator import gather_moments
 from ldaspark.core.analysis.tuning import Trial
 from ldaspark.core.labels import label_text, warn_of_lookalikes
-from ldaspark.core.methods.method import GaussianMethod, Method
+from ldaspark.core.methods.method import Method, MomentMethod
 from ldaspark.core.moments import TooWideError
 from ldaspark.core.rule import Fit
 from ldaspark.engine.tables import Table
@@ -88,12 +88,12 @@ class DiscriminantEstimator(Stage, ClassifierParams, PriorsParam, Estimator[M]):
         return model._resetUid(self.uid)
 
 
-class GaussianEstimator(DiscriminantEstimator[M]):
-    """LDA and QDA, which can be solved from moments that were gathered before."""
+class MomentEstimator(DiscriminantEstimator[M]):
+    """A method that can be solved from moments that were gathered before."""
 
-    _method_class: ClassVar[type[GaussianMethod]]
+    _method_class: ClassVar[type[MomentMethod]]
 
-    def _method(self) -> GaussianMethod:
+    def _method(self) -> MomentMethod:
         return self._method_class.from_params(self._values())
 
     def fitStatistics(self, statistics: "ClassStatistics") -> M:

@@ -6,10 +6,10 @@ from ldaspark.core.data import Array
 from ldaspark.core.methods.fisher import LinearRule
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.rule import Costs, Priors
-from ldaspark.ml.estimator import GaussianEstimator
+from ldaspark.ml.estimator import MomentEstimator
 from ldaspark.ml.model import ProjectingModel
 from ldaspark.ml.params import GaussianParams, ProjectionParams
-from ldaspark.ml.settings import Setting, integer, takes_params, text
+from ldaspark.ml.settings import Setting, integer, number, takes_params, text
 
 
 class _LinearParams(GaussianParams, ProjectionParams):
@@ -17,6 +17,10 @@ class _LinearParams(GaussianParams, ProjectionParams):
     getClassifierRank, setClassifierRank = classifierRank.accessors()
     criterion = Setting("'fisher', or 'trace-ratio' for an orthonormal projection", text, "fisher")
     getCriterion, setCriterion = criterion.accessors()
+    maxIter = Setting("the most steps of the solver for wide data", integer, LinearMethod.max_iter)
+    getMaxIter, setMaxIter = maxIter.accessors()
+    tol = Setting("the relative residual at which that solver stops", number, LinearMethod.tol)
+    getTol, setTol = tol.accessors()
 
 
 class LinearDiscriminantAnalysisModel(ProjectingModel[LinearRule], _LinearParams):
@@ -27,7 +31,7 @@ class LinearDiscriminantAnalysisModel(ProjectingModel[LinearRule], _LinearParams
     @property
     def coefficientMatrix(self) -> Array:
         """K x d slopes of the classification functions: row c is Sigma^-1 mu_c."""
-        return self._rule.classification_functions()[0]
+        return self._widened(self._rule.classification_functions()[0])
 
     @property
     def interceptVector(self) -> Array:
@@ -37,7 +41,7 @@ class LinearDiscriminantAnalysisModel(ProjectingModel[LinearRule], _LinearParams
     @property
     def fisherDirection(self) -> Array:
         """For two classes, w proportional to S_w^-1 (mu_1 - mu_0), with w' Sigma w = 1."""
-        return self._rule.fisher_line()[0].copy()
+        return self._widened(self._rule.fisher_line()[0])
 
     @property
     def fisherThreshold(self) -> float:
@@ -55,7 +59,7 @@ class LinearDiscriminantAnalysisModel(ProjectingModel[LinearRule], _LinearParams
         return self._rule.trace_ratio
 
 
-class LinearDiscriminantAnalysis(GaussianEstimator[LinearDiscriminantAnalysisModel], _LinearParams):
+class LinearDiscriminantAnalysis(MomentEstimator[LinearDiscriminantAnalysisModel], _LinearParams):
     """Fisher's projection and the Gaussian classifier with one shared covariance, in one pass.
 
     With d features and K classes, `transform` adds a projection of `k` values, K raw scores, K
@@ -72,6 +76,7 @@ class LinearDiscriminantAnalysis(GaussianEstimator[LinearDiscriminantAnalysisMod
         k, classifierRank: discriminants in the projection and the classifier, up to min(K - 1, d).
         criterion: 'fisher', or 'trace-ratio' for an orthonormal projection.
         shrinkage, shrinkageTarget: 0 to 1, 'auto' or 'ledoit-wolf'; 'diagonal' or 'identity'.
+        maxIter, tol: bound the iterative solver, which takes over beyond 8,192 features.
         robust: leave outliers out, judging by a sample that `seed` decides.
         selection, selectionLevel, maxFeatures: choose features by Wilks' lambda.
 
@@ -104,6 +109,8 @@ class LinearDiscriminantAnalysis(GaussianEstimator[LinearDiscriminantAnalysisMod
         criterion: str = "fisher",
         shrinkage: float | str = 0.0,
         shrinkageTarget: str = "diagonal",
+        maxIter: int = 100,
+        tol: float = 1e-4,
         robust: bool = False,
         selection: str = "none",
         selectionLevel: float = 0.2,

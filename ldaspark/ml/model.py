@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, Generic, Self, TypeVar, cast, overload
 
+import numpy as np
 from pyspark.ml import Model, PipelineModel
 from pyspark.ml.linalg import DenseVector, Vector
 from pyspark.sql import DataFrame
@@ -87,7 +88,7 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
     @property
     def means(self) -> Array:
         """K x d class means."""
-        return self._fitted.fit.moments.means.copy()
+        return self._widened(self._fitted.fit.moments.means)
 
     @property
     def withinScatter(self) -> Array:
@@ -245,8 +246,11 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
         """With the columns that the params name. SQL has no vectors, but may have their sources."""
         fitted, columns = self._fitted.layout, self._value("featuresCols")
         columns = fitted.slots if columns is None and as_columns else columns
-        layout = replace(fitted, columns=(self._value("featuresCol"),))
-        if columns is not None:
+        layout = fitted
+        if columns is None and fitted.numbers:
+            vector = (self._value("featuresCol"),)
+            layout = replace(fitted, columns=vector, packed=True, length=fitted.numbers)
+        elif columns is not None:
             if len(columns) != fitted.numbers:
                 raise InputError(
                     f"The model takes {fitted.numbers} numeric features, not {listing(columns)}."
@@ -302,6 +306,14 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
                     "not be exact. ldaspark tune and DiscriminantTuner cross-validate such a model."
                 )
 
+    def _widened(self, values: Array) -> Array:
+        """A copy, with zeros along the last axis for the features that never occurred."""
+        if (support := self._fitted.fit.support) is None:
+            return values.copy()
+        whole = np.zeros((*values.shape[:-1], len(self.featureNames)))
+        whole[..., support] = values
+        return whole
+
     def _check_not_wide(self) -> None:
         if self._fitted.fit.moments.form == "diagonal":
             raise InputError(
@@ -327,7 +339,7 @@ class ProjectingModel(DiscriminantModel[P]):
     @property
     def scalings(self) -> Array:
         """W, with a column for each of the k dimensions of the projection."""
-        return self._linear.scalings.copy()
+        return self._widened(self._linear.scalings.T).T
 
     @property
     def eigenvalues(self) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from ldaspark.core.data import Array
 from ldaspark.core.methods.quadratic import QuadraticMethod, QuadraticRule
 from ldaspark.core.rule import Costs, Priors
-from ldaspark.ml.estimator import GaussianEstimator
+from ldaspark.ml.estimator import MomentEstimator
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.params import GaussianParams
 from ldaspark.ml.settings import Setting, number, takes_params
@@ -39,7 +39,7 @@ class QuadraticDiscriminantAnalysisModel(DiscriminantModel[QuadraticRule], _Quad
 
 
 class QuadraticDiscriminantAnalysis(
-    GaussianEstimator[QuadraticDiscriminantAnalysisModel], _QuadraticParams
+    MomentEstimator[QuadraticDiscriminantAnalysisModel], _QuadraticParams
 ):
     """The Gaussian classifier with a d x d covariance for each of K classes, in one pass.
 

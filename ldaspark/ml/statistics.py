@@ -8,7 +8,7 @@ from typing import Any, Self
 from ldaspark.core.analysis.drift import Drift, drift_between
 from ldaspark.core.data import Array, Label, positions
 from ldaspark.core.labels import label_kind
-from ldaspark.core.moments import Moments
+from ldaspark.core.moments import Moments, TooWideError
 from ldaspark.core.slices import summarise_slice
 from ldaspark.errors import InputError, listing
 from ldaspark.ml.inputs import Dataset, as_table, made_now, origin_of, training_rows
@@ -37,11 +37,15 @@ class ClassStatistics:
     def compute(cls, dataset: Dataset, *, perClass: bool = True, **params: Any) -> Self:
         """Make one pass. `params` are the estimators' input params, such as `featuresCols`.
 
-        QDA and Box's M need `perClass`, which keeps a d x d matrix for each class.
+        QDA and Box's M need `perClass`, which keeps a d x d matrix for each class. Beyond 8,192
+        features only the diagonal is kept, which serves shrunken centroids and diagonal LDA.
         """
         inputs, dataset = InputParams(**params), as_table(dataset)
         rows = training_rows(inputs, dataset)
-        moments, fingerprint = summarise_slice(rows, "per-class" if perClass else "pooled")
+        try:
+            moments, fingerprint = summarise_slice(rows, "per-class" if perClass else "pooled")
+        except TooWideError:
+            moments, fingerprint = summarise_slice(rows, "diagonal")
         origin = {
             **origin_of(dataset, rows),
             "params": inputs._explicit(),

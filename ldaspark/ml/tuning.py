@@ -10,7 +10,7 @@ import pandas as pd
 from ldaspark.core.analysis.tuning import METRICS, Candidate, Trial, cross_validate
 from ldaspark.core.folds import MAX_FOLDS, Folds
 from ldaspark.errors import InputError, require, require_one_of
-from ldaspark.ml.estimator import GaussianEstimator, share_inputs
+from ldaspark.ml.estimator import MomentEstimator, share_inputs
 from ldaspark.ml.inputs import Dataset, as_table, origin_of, training_rows
 from ldaspark.ml.model import DiscriminantModel
 
@@ -25,7 +25,7 @@ class TuningResult(Generic[M]):
 
 
 class DiscriminantTuner(Generic[M]):
-    """Cross-validates LDA or QDA over a grid. Any grid and any number of folds cost two passes.
+    """Cross-validates LDA, QDA or shrunken centroids. Any grid and folds cost two passes.
 
     `grid` maps param names to the values to try, or is a list from `ParamGridBuilder`. A row's
     fold comes from `foldCol`, or else is drawn at random by `seed`. `metric` is 'error',
@@ -43,7 +43,7 @@ class DiscriminantTuner(Generic[M]):
 
     def __init__(
         self,
-        estimator: GaussianEstimator[M],
+        estimator: MomentEstimator[M],
         grid: Mapping[str, Iterable[Any]] | Sequence[Mapping[Any, Any]],
         *,
         numFolds: int = 5,
@@ -51,9 +51,10 @@ class DiscriminantTuner(Generic[M]):
         seed: int = 0,
         metric: str | None = None,
     ) -> None:
-        if not isinstance(estimator, GaussianEstimator):
+        if not isinstance(estimator, MomentEstimator):
             raise InputError(
-                "Only LDA and QDA can be tuned from moments. For other methods use Spark's "
+                "Only LDA, QDA and shrunken centroids can be tuned from moments. For others use "
+                "Spark's "
                 "CrossValidator."
             )
         require(2 <= numFolds <= MAX_FOLDS, "numFolds", numFolds, f"from 2 to {MAX_FOLDS}")

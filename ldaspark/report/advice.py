@@ -31,7 +31,10 @@ class _Remedy:
 
 def advise(evidence: Evidence) -> list[str]:
     rule = evidence.fit.rule
-    if not isinstance(rule, LinearRule | QuadraticRule) or len(rule.classes) > _MOST_CLASSES:
+    is_gaussian = (
+        isinstance(rule, LinearRule | QuadraticRule) and evidence.fit.moments.form != "diagonal"
+    )
+    if not is_gaussian or len(rule.classes) > _MOST_CLASSES:
         return []
     kind = LinearMethod if isinstance(rule, LinearRule) else QuadraticMethod
     # The sample has only the features that were selected.

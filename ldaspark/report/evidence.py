@@ -1,7 +1,7 @@
 """What a report is drawn from: the model, its errors on all rows, and a sample by class."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -43,6 +43,11 @@ class Evidence:
         seed: int,
     ) -> "Evidence":
         """Make one pass, for the sample."""
+        if fit.support is not None and isinstance(fit.rule, LinearRule):  # draw only what occurs
+            data, fit = (
+                data.choose(fit.support.tolist()),
+                replace(fit, rule=replace(fit.rule, support=None)),
+            )
         counts, names = evaluation.byClass["rows"].to_numpy(), data.names
         if not counts.any():
             raise InputError("No row has a class that the model knows. Is the label column right?")
@@ -94,10 +99,18 @@ class Evidence:
             return rule.project(features)
         return (features - self.linear.center) @ self.linear.discriminants
 
+    @property
+    def _features(self) -> Array:
+        return (
+            self.sample.features
+            if self.fit.support is None
+            else self.sample.features[:, self.fit.support]
+        )
+
     @cached_property
     def standardised(self) -> Array:
         moments = self.fit.moments
-        return (self.sample.features - moments.center) / np.where(
+        return (self._features - moments.center) / np.where(
             moments.varying, moments.total_deviation, np.inf
         )
 

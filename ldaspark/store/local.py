@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from scipy import sparse
 
 from ldaspark.core.analysis.summary import Summary
 from ldaspark.core.data import Array, Label
@@ -18,7 +19,7 @@ from ldaspark.store.folders import FileFolder
 from ldaspark.store.values import Fitted
 from ldaspark.tables.columns import level_columns, number_columns, packed_layout
 from ldaspark.tables.layout import Layout
-from ldaspark.tables.matrices import Faults, describe_faults, matrices
+from ldaspark.tables.matrices import Faults, describe_faults, matrices, sparse_vectors
 from ldaspark.tables.memory import as_arrow, memory_source
 from ldaspark.tables.source import Request
 
@@ -61,7 +62,11 @@ class LocalModel:
         batches, layout = self._read(X)
         faults: Faults = Counter()
         scores = [self._rule.score(np.zeros((1, len(layout.names))), [output])[output][:0]]
-        for matrix in (m for b in batches for m in matrices(b, layout, self._rule.cells_per_row)):
+        for matrix in (
+            m
+            for b in batches
+            for m in matrices(b, layout, self._rule.cells_per_row, self._rule.takes_sparse)
+        ):
             faults.update(matrix.faults)
             if not faults:
                 scores.append(self._rule.score(matrix.features, [output])[output])
@@ -103,7 +108,7 @@ class LocalModel:
 
     def _by_position(self, X: Any) -> tuple[list[pa.RecordBatch], Layout]:
         layout, names = self._fitted.layout, self.featureNames
-        rows = np.atleast_2d(_numbers(X))
+        rows = sparse.csr_array(X) if sparse.issparse(X) else np.atleast_2d(_numbers(X))
         whole_vectors = layout.packed and not layout.levels and rows.shape[1] == layout.length
         if rows.ndim != 2 or not (whole_vectors or rows.shape[1] == len(names)):
             raise InputError(
@@ -112,7 +117,10 @@ class LocalModel:
             )
         chosen = layout.chosen if whole_vectors else None
         plain = Layout(("X",), packed=True, length=rows.shape[1], chosen=chosen)
-        column = pa.FixedSizeListArray.from_arrays(rows.ravel(), rows.shape[1])
+        if sparse.issparse(rows):
+            column = sparse_vectors(rows)
+        else:
+            column = pa.FixedSizeListArray.from_arrays(rows.ravel(), rows.shape[1])
         return [pa.record_batch([column], ["X"])], plain
 
 
@@ -130,6 +138,6 @@ def load(path: str | os.PathLike[str]) -> LocalModel:
 
 def _numbers(values: Any) -> Array:
     try:
-        return np.asarray(values.toarray() if hasattr(values, "toarray") else values, dtype=float)
+        return np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"The features must be numbers: {error}.") from None

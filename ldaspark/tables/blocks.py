@@ -35,6 +35,7 @@ class Roles:
     weight: str | None = None
     fold: str | None = None
     relative: bool | None = None  # as on a block
+    sparse: bool = False  # blocks may be sparse
 
     @property
     def extras(self) -> list[str]:
@@ -98,7 +99,9 @@ class BlockReader:
             note(flaws, roles.fold, MISSING, np.isnan(folds))
 
         used = np.zeros(len(classes), dtype=int)
-        for matrix in matrices(batch.select(range(label)), self._settle_layout(batch)):
+        for matrix in matrices(
+            batch.select(range(label)), self._settle_layout(batch), keep_sparse=roles.sparse
+        ):
             rows = matrix.rows
             weighing, folding = (None if part is None else part[rows] for part in (weights, folds))
             block = Block(matrix.features, codes[rows], classes, weighing, folding, roles.relative)

@@ -75,7 +75,8 @@ class Layout:
         levels = {name: levels for name, levels in self.levels.items() if name in needed}
         read = {*columns, *levels}
         remaining = [feature for feature, owner in enumerate(owners) if owner in read]
-        renumbered = tuple(remaining.index(feature) for feature in chosen)
+        places = {feature: place for place, feature in enumerate(remaining)}
+        renumbered = tuple(places[feature] for feature in chosen)
         everything = renumbered == tuple(range(len(remaining)))
         return replace(
             self, columns=columns, levels=levels, chosen=None if everything else renumbered

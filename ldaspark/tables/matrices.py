@@ -1,7 +1,7 @@
 """Arrow columns to float64 matrices, with the rows that cannot be used and why."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from typing import TypeAlias
@@ -9,8 +9,9 @@ from typing import TypeAlias
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from scipy import sparse
 
-from ldaspark.core.data import Array, row_slices
+from ldaspark.core.data import Array, Rows, row_slices
 from ldaspark.errors import counted
 from ldaspark.tables.layout import Layout
 from ldaspark.tables.types import VECTOR_PARTS
@@ -21,6 +22,7 @@ Faults: TypeAlias = Counter[tuple[str, str]]  # rows by (column, what is wrong)
 Flaws: TypeAlias = dict[tuple[str, str], Array]  # the same, as a mask of the rows
 
 MISSING = "a null or NaN"
+_LEAST_SPARSE_WIDTH, _MOST_DENSITY = 64, 0.05  # beyond these, BLAS on the zeros is faster
 
 
 @dataclass(frozen=True)
@@ -28,12 +30,12 @@ class Matrix:
     """The features of a run of rows. Those of an invalid row mean nothing."""
 
     rows: slice
-    features: Array
+    features: Rows
     flaws: Flaws
 
     @property
     def valid(self) -> Array:
-        return flawless(self.flaws, len(self.features))
+        return flawless(self.flaws, self.features.shape[0])
 
     @property
     def faults(self) -> Faults:
@@ -49,7 +51,9 @@ def note(flaws: Flaws, column: str, what: str, mask: Array) -> None:
         flaws[column, what] = flaws.get((column, what), False) | mask
 
 
-def matrices(batch: pa.RecordBatch, layout: Layout, cells_per_row: int = 1) -> Iterator[Matrix]:
+def matrices(
+    batch: pa.RecordBatch, layout: Layout, cells_per_row: int = 1, keep_sparse: bool = False
+) -> Iterator[Matrix]:
     """Decode a batch of the numbers (as columns, arrays or vectors), then the categories."""
     assert layout.numbers is not None
     first_category = batch.num_columns - len(layout.levels)
@@ -60,12 +64,30 @@ def matrices(batch: pa.RecordBatch, layout: Layout, cells_per_row: int = 1) -> I
         name: level_places(batch.column(column), pa.array(levels, pa.string()))
         for column, (name, levels) in enumerate(layout.levels.items(), first_category)
     }
-    for rows in row_slices(batch.num_rows, max(width, cells_per_row)):
+    is_packed = bool(layout.columns) and pa.types.is_nested(numbers.schema.field(0).type)
+    stored = (
+        len(_vector_parts(numbers)[0].flatten()) / max(len(batch), 1)
+        if is_packed
+        else layout.numbers
+    )
+    if width >= _LEAST_SPARSE_WIDTH and stored + len(categories) < _MOST_DENSITY * width:
         flaws: Flaws = {}
+        whole = (
+            _sparse_numbers(numbers, layout, flaws)
+            if is_packed
+            else _numbers(numbers, layout, is_uniform, flaws)
+        )
+        whole = _with_indicators(sparse.csr_array(whole), layout, categories, flaws)
+        cells = int(stored) + len(categories) if keep_sparse else whole.shape[1]
+        for rows in row_slices(batch.num_rows, max(cells, cells_per_row)):
+            own = {fault: mask[rows] for fault, mask in flaws.items() if mask[rows].any()}
+            yield Matrix(rows, whole[rows] if keep_sparse else whole[rows].toarray(), own)
+        return
+    for rows in row_slices(batch.num_rows, max(width, cells_per_row)):
+        flaws = {}
         parts = [_numbers(numbers[rows], layout, is_uniform, flaws)]
         for name, (places, missing) in categories.items():
-            note(flaws, name, MISSING, missing[rows])
-            note(flaws, name, "an unseen level", (places[rows] < 0) & ~missing[rows])
+            _note_levels(flaws, name, places[rows], missing[rows])
             parts.append(places[rows, None] == np.arange(1, len(layout.levels[name])))
         features = np.hstack(parts) if categories else parts[0]
         yield Matrix(rows, features if layout.chosen is None else features[:, layout.chosen], flaws)
@@ -76,6 +98,20 @@ def vector_lengths(batch: pa.RecordBatch) -> Array:
     values, _, sizes = _vector_parts(batch)
     lengths = _integers(pc.list_value_length(values))
     return lengths if sizes is None else np.where(_integers(sizes) >= 0, _integers(sizes), lengths)
+
+
+def sparse_vectors(rows: Rows) -> pa.Array:
+    """SciPy's sparse rows as ML vectors."""
+    rows = rows.copy()
+    rows.sum_duplicates()
+    starts = rows.indptr.astype(np.int32)
+    lists = (
+        pa.ListArray.from_arrays(starts, part)
+        for part in (rows.data.astype(float), rows.indices.astype(np.int32))
+    )
+    return pa.StructArray.from_arrays(
+        [*lists, np.full(rows.shape[0], rows.shape[1], np.int32)], VECTOR_PARTS
+    )
 
 
 def dense_lists(vectors: pa.Array) -> pa.Array:
@@ -121,14 +157,59 @@ def _numbers(batch: pa.RecordBatch, layout: Layout, is_uniform: bool, flaws: Fla
     return features
 
 
+def _note_levels(flaws: Flaws, name: str, places: Array, missing: Array) -> None:
+    note(flaws, name, MISSING, missing)
+    note(flaws, name, "an unseen level", (places < 0) & ~missing)
+
+
+def _with_indicators(
+    numbers: Rows, layout: Layout, categories: Mapping[str, tuple[Array, Array]], flaws: Flaws
+) -> Rows:
+    parts = [numbers]
+    for name, (places, missing) in categories.items():
+        _note_levels(flaws, name, places, missing)
+        columns, starts = places[places > 0] - 1, np.r_[0, np.cumsum(places > 0)].astype(np.int32)
+        shape = len(places), len(layout.levels[name]) - 1
+        parts.append(sparse.csr_array((np.ones(len(columns)), columns, starts), shape))
+    whole = sparse.csr_array(sparse.hstack(parts, "csr")) if categories else numbers
+    return whole if layout.chosen is None else whole[:, np.array(layout.chosen)]
+
+
+def _sparse_numbers(batch: pa.RecordBatch, layout: Layout, flaws: Flaws) -> Rows:
+    width, name = layout.numbers or 0, layout.columns[0]
+    valid = _have_the_length(batch, layout, flaws)
+    row, column, elements = _entries(batch)
+    outside = (column < 0) | (column >= width)
+    for what, found in (
+        (MISSING, np.isnan(elements)),
+        ("an infinity", np.isinf(elements)),
+        ("an index beyond its size", outside),
+    ):
+        note(flaws, name, what, valid & (np.bincount(row[found], minlength=len(valid)) > 0))
+    if flaws:
+        wanted = flawless(flaws, len(valid))[row]
+        row, column, elements = row[wanted], column[wanted], elements[wanted]
+    starts = np.searchsorted(row, np.arange(len(valid) + 1, dtype=row.dtype)).astype(np.int32)
+    return sparse.csr_array(
+        (elements, column.astype(np.int32, copy=False), starts), (len(valid), width)
+    )
+
+
+def _have_the_length(batch: pa.RecordBatch, layout: Layout, flaws: Flaws) -> Array:
+    lengths, width = vector_lengths(batch), layout.numbers or 0
+    note(flaws, layout.columns[0], MISSING, lengths < 0)
+    note(
+        flaws,
+        layout.columns[0],
+        f"a length other than {width:,}",
+        (lengths != width) & (lengths >= 0),
+    )
+    return lengths == width
+
+
 def _unpack(batch: pa.RecordBatch, layout: Layout, flaws: Flaws) -> Array:
     """Make vectors dense; the place of one that is null or of another length stays zero."""
-    width = layout.numbers or 0
-    lengths = vector_lengths(batch)
-    valid = lengths == width
-    note(flaws, layout.columns[0], MISSING, lengths < 0)
-    note(flaws, layout.columns[0], f"a length other than {width:,}", ~valid & (lengths >= 0))
-
+    width, valid = layout.numbers or 0, _have_the_length(batch, layout, flaws)
     elements = _vector_parts(batch)[0].flatten()
     if valid.all() and len(elements) == len(valid) * width:
         return floats(elements).reshape(len(valid), width)
@@ -143,7 +224,9 @@ def _entries(batch: pa.RecordBatch) -> tuple[Array, Array, Array]:
     """The row, the column and the value of every stored element."""
     values, indices, sizes = _vector_parts(batch)
     stored = np.maximum(_integers(pc.list_value_length(values)), 0)
-    row = np.repeat(np.arange(len(stored)), stored)
+    row = np.repeat(np.arange(len(stored), dtype=np.int32), stored)
+    if indices is not None and len(places := indices.flatten()) == len(row):  # none is dense
+        return row, places.to_numpy(), floats(values.flatten())
     column = np.arange(len(row)) - np.repeat(np.cumsum(stored) - stored, stored)
     if indices is not None and sizes is not None:
         column[(_integers(sizes) >= 0)[row]] = indices.flatten().to_numpy()

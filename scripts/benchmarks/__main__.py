@@ -1,6 +1,6 @@
 import sys
 
-from benchmarks import cold, peers, scaling
+from benchmarks import cold, peers, scaling, sparse
 
 PARTS = {
     "fit": peers.fit,
@@ -12,6 +12,7 @@ PARTS = {
     "cold": cold.cold,
     "growth": scaling.growth,
     "wide": scaling.wide,
+    "sparse": sparse.sparse,
     "shapes": scaling.shapes,
     "cluster": scaling.cluster,
 }

@@ -17,6 +17,7 @@ METHODS = [
     ("KernelDiscriminantAnalysis", {"landmarks": 40, "seed": 3}),
     ("MixtureDiscriminantAnalysis", {"subclasses": 2, "maxIter": 3}),
     ("ProjectedNeighborsClassifier", {"neighbors": 7}),
+    ("ShrunkenCentroidsClassifier", {"delta": 0.2}),
 ]
 
 
@@ -33,7 +34,7 @@ def test_spark_gives_what_one_machine_gives_and_the_saved_model_too(spark, tmp_p
     assert model.uid == estimator.uid and model.getWeightCol() == "w"
     local = ldaspark.load(tmp_path / "model")
     np.testing.assert_allclose(local.predict_proba(X), found, atol=1e-12)
-    if expected.dimensions:
+    if model.hasParam("outputCol"):
         np.testing.assert_allclose(local.transform(X), expected.project(X), atol=1e-8)
     metadata = json.loads(next((tmp_path / "model" / "metadata").glob("part*")).read_text())
     assert metadata["class"] == f"ldaspark.{name}Model"

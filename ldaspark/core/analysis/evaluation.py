@@ -143,6 +143,7 @@ class Evaluation:
 def evaluate(rule: Rule, data: Data, predictor: Predictor | None = None) -> Evaluation:
     """Make one pass. `predictor` stands in for the rule's own probabilities."""
     summarise = partial(evaluation_of, rule=rule.trimmed(CLASSIFYING), predictor=predictor)
+    data = data.sparse() if rule.takes_sparse and predictor is None else data
     return data.aggregate(summarise, add, "evaluation", lambda _: 2e6)
 
 

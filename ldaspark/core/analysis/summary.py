@@ -34,7 +34,8 @@ class Summary:
 
     def __init__(self, fit: Fit, names: Sequence[str]) -> None:
         self._fit, self._moments = fit, fit.moments
-        self._features = pd.Index(names, name="feature")
+        features = pd.Index(names, name="feature")
+        self._features = features if fit.support is None else features[fit.support]
         self._classes = pd.Index(fit.moments.classes, name="class")
 
     @property

@@ -19,7 +19,7 @@ from ldaspark.core.analysis.ranking import Ranking
 from ldaspark.core.data import Array, Block, Data, Label, positions
 from ldaspark.core.folds import Census, Folds, in_long_blocks
 from ldaspark.core.keys import row_keys
-from ldaspark.core.methods.method import GaussianMethod
+from ldaspark.core.methods.method import MomentMethod
 from ldaspark.core.moments import Form, Moments, check_fittable, expected_cells
 from ldaspark.core.rule import CLASSIFYING, Costs, Fit, checked_costs, resolve_priors
 from ldaspark.errors import InputError, quietly, warn
@@ -58,7 +58,7 @@ class Trial:
 @dataclass(frozen=True)
 class Candidate:
     params: Mapping[str, Any]
-    method: GaussianMethod
+    method: MomentMethod
     costs: Costs | None = None  # that it decides by
     thresholds: Sequence[float] | None = None
 
@@ -83,7 +83,9 @@ def cross_validate(
 
     `costs` are those that all candidates are judged by.
     """
-    moments, by_fold, folds = _gather(data, candidates[0].method.form, folds)
+    form = candidates[0].method.form
+    data = data if form == "per-class" else data.sparse()
+    moments, by_fold, folds = _gather(data, form, folds)
     if metric == "auc" and len(moments.classes) != 2:
         raise InputError(f"The metric 'auc' is for two classes, not {len(moments.classes)}.")
     prices = None if costs is None else checked_costs(costs, moments.classes)
@@ -179,7 +181,7 @@ def _solve(candidate: Candidate, training: Moments, whole: Moments, names: Seque
     if costs is not None:
         costs = checked_costs(costs, whole.classes)[np.ix_(present, present)].tolist()
     fit = method.fit_moments(training, names)
-    lean = replace(fit.moments, scatter=np.zeros(0))
+    lean = replace(fit.moments, means=np.zeros(0), scatter=np.zeros(0))
     thresholds = candidate.thresholds
     if thresholds is not None and len(thresholds) == len(whole.classes):
         thresholds = [thresholds[place] for place in present]
@@ -240,7 +242,9 @@ class _Judge:
                 balancing = weights / self.counts[truth] / len(self.classes)
                 for number, fit in enumerate(fits[fold]):
                     features = (
-                        block.features if fit.chosen is None else block.features[:, fit.chosen]
+                        block.features
+                        if fit.chosen is None
+                        else block.features[:, list(fit.chosen)]
                     )
                     probabilities = fit.rule.classify(features)[1]
                     said = known[fit.rule.decide(probabilities)]

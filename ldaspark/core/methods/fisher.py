@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
-from ldaspark.core.data import Array
+from ldaspark.core.data import Array, Rows
 from ldaspark.core.moments import Moments
 from ldaspark.core.rule import Rule
 from ldaspark.core.whitening import MatrixWhitener, Whitener
@@ -27,6 +27,11 @@ class LinearRule(Rule):
     trace_ratio: float | None = None
     whitener: Array | None = None  # d x r, kept for distances
     white_means: Array | None = None
+    support: Array | None = None  # the d features among those of a row, if others never occurred
+
+    @property
+    def takes_sparse(self) -> bool:
+        return True
 
     @property
     def dimensions(self) -> int:
@@ -54,15 +59,25 @@ class LinearRule(Rule):
         odds = np.exp(raw - raw.max(axis=1, keepdims=True))
         return raw, odds / odds.sum(axis=1, keepdims=True)
 
-    def _centred_product(self, features: Array, directions: Array) -> Array:
+    def _centred_product(self, features: Rows, directions: Array) -> Array:
+        features = features if self.support is None else features[:, self.support]
         if self.is_near_zero:  # centring the product is much cheaper, and as good to 1e-13
             return features @ directions - self.center @ directions
-        return (features - self.center) @ directions
+        if not sparse.issparse(features):
+            return (features - self.center) @ directions
+        far, near = self._reach > 1, self._reach <= 1  # a feature so far from zero is dense anyway
+        product = features[:, near] @ directions[near] - self.center[near] @ directions[near]
+        return product + (features[:, far].toarray() - self.center[far]) @ directions[far]
 
     @cached_property
     def is_near_zero(self) -> bool:
-        reach = np.abs(self.center) @ np.abs(np.hstack([self.scalings, self.discriminants]))
-        return bool(reach.max() < 100)
+        return bool(self._reach.sum() < 100 or self._reach.max() <= 1)
+
+    @cached_property
+    def _reach(self) -> Array:
+        """How much of a score each feature's centre makes."""
+        largest = (np.abs(part).max(axis=1) for part in (self.scalings, self.discriminants))
+        return np.abs(self.center) * np.maximum(*largest)
 
     def squared_distances(self, features: Array) -> Array:
         if self.whitener is None or self.white_means is None:
@@ -130,14 +145,15 @@ def fisher_rule(
 
     basis = np.pad(axes[:rank].T, ((0, 0), (0, most - rank)))
     basis *= signs(white_means @ basis)
-    directions = whitener.unwhiten(basis)
+    directions = np.ascontiguousarray(whitener.unwhiten(basis))
+    scalings = np.ascontiguousarray(directions[:, :k])
     matrix = whitener.matrix if isinstance(whitener, MatrixWhitener) else None
     return LinearRule(
         classes=moments.classes,
         priors=priors,
         center=center,
-        scalings=directions[:, :k],
-        discriminants=directions[:, :classifier_rank],
+        scalings=scalings,
+        discriminants=scalings if classifier_rank == k else directions[:, :classifier_rank].copy(),
         centroids=white_means @ basis[:, :classifier_rank],
         eigenvalues=np.pad(singular[:rank] ** 2, (0, most - rank)),
         center_function=whitener.unwhiten(whitener.whiten(center[None]).T)[:, 0],

@@ -40,10 +40,34 @@ class Method(ABC):
 
 
 @dataclass(frozen=True, kw_only=True)
-class GaussianMethod(Method):
-    """LDA and QDA, which need only the moments unless an option asks to see the rows again."""
+class MomentMethod(Method):
+    """A method that can be solved from moments, and so from stored statistics and in the tuner."""
 
     form: ClassVar[Form]
+    usual_grid: ClassVar[dict[str, list[float]]]
+
+    @property
+    def rereads(self) -> bool:
+        return False
+
+    def check_needs_no_rows(self) -> None:
+        """Refuse options that need more than the moments."""
+
+    def fit_moments(self, moments: Moments, names: Sequence[str]) -> Fit:
+        """Fit from moments that were gathered before."""
+        self.check_needs_no_rows()
+        if self.form == "per-class" and moments.form != "per-class":
+            raise InputError("QDA needs a scatter matrix for each class, but these are pooled.")
+        check_fittable(moments)
+        return self.solve(moments, names)
+
+    @abstractmethod
+    def solve(self, moments: Moments, names: Sequence[str]) -> Fit: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class GaussianMethod(MomentMethod):
+    """LDA and QDA, which need only the moments unless an option asks to see the rows again."""
 
     shrinkage: float | str = 0.0
     shrinkage_target: str = "diagonal"
@@ -80,11 +104,11 @@ class GaussianMethod(Method):
 
     def fit(self, data: Data) -> Fit:
         if not self.rereads:
-            return self._solve(gather_moments(data, self.form), data.names)
+            return self.solve(gather_moments(data, self.form), data.names)
         with data.cached():
             moments = gather_moments(data, self.form)
             if not self.robust:
-                return self._solve(moments, data.names, data)
+                return self.solve(moments, data.names, data)
             # An outlier is still a member of its class, so it counts towards the priors.
             method = replace(self, priors=resolve_priors(self.priors, moments).tolist())
             kept = moments_without_outliers(data, moments, self._trial_rule, self.seed)
@@ -92,7 +116,7 @@ class GaussianMethod(Method):
             assert moments.rows is not None and kept.rows is not None
             rows = moments.rows - kept.rows
             weights = (moments.counts - kept.counts) * (rows > 0)
-            fit = method._solve(kept, data.names)
+            fit = method.solve(kept, data.names)
             return replace(fit, outlier_rows=rows, outlier_weights=weights)
 
     def check_needs_no_rows(self) -> None:
@@ -100,15 +124,7 @@ class GaussianMethod(Method):
             option = "robust" if self.robust else "shrinkage='ledoit-wolf'"
             raise InputError(f"{option} needs to reread the rows, so it cannot work from moments.")
 
-    def fit_moments(self, moments: Moments, names: Sequence[str]) -> Fit:
-        """Fit from moments that were gathered before."""
-        self.check_needs_no_rows()
-        if self.form == "per-class" and moments.form != "per-class":
-            raise InputError("QDA needs a scatter matrix for each class, but these are pooled.")
-        check_fittable(moments)
-        return self._solve(moments, names)
-
-    def _solve(self, moments: Moments, names: Sequence[str], data: Data | None = None) -> Fit:
+    def solve(self, moments: Moments, names: Sequence[str], data: Data | None = None) -> Fit:
         chosen, method = None, self
         steps: tuple[SelectionStep, ...] = ()
         if self.selection != "none":

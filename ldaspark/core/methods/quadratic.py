@@ -37,6 +37,7 @@ class QuadraticRule(Rule):
 @dataclass(frozen=True, kw_only=True)
 class QuadraticMethod(GaussianMethod):
     form = "per-class"
+    usual_grid = {"pooling": [0.0, 0.1, 0.3, 0.6, 1.0], "shrinkage": [0.0, 0.01, 0.1, 0.4]}
 
     pooling: float = 0.0
 

@@ -6,12 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ldaspark.core.accumulator import gather_moments
 from ldaspark.core.data import Array, Block, Data
 from ldaspark.core.methods.shrinkage import fourth_powers, ledoit_wolf_from, oas_from, standardiser
 from ldaspark.core.moments import Moments
 from ldaspark.core.whitening import target_variances, warn_of_flat_features, within_variances
-from ldaspark.errors import InputError
 
 MAX_DUAL_CELLS = 60_000_000
 _LEAST_SHRINKAGE = 1e-8  # an estimate of zero would leave the covariance singular
@@ -25,6 +23,10 @@ class DualWhitener:
     rows: Array  # Z, N x d
     gains: Array  # G, N x N
 
+    @classmethod
+    def diagonal(cls, factors: Array) -> "DualWhitener":
+        return cls(factors, np.zeros((0, len(factors))), np.zeros((0, 0)))
+
     def whiten(self, rows: Array) -> Array:
         return self._correct(rows * self.factors)
 
@@ -32,30 +34,24 @@ class DualWhitener:
         return (self._correct(directions.T) * self.factors).T
 
     def _correct(self, vectors: Array) -> Array:
-        return vectors + vectors @ self.rows.T @ self.gains @ self.rows
+        return (
+            vectors + vectors @ self.rows.T @ self.gains @ self.rows if self.rows.size else vectors
+        )
 
 
 def diagonal_whitener(moments: Moments, names: Sequence[str], target: str) -> DualWhitener:
-    factors = _target_factors(moments, names, target)
-    return DualWhitener(factors, np.zeros((0, moments.width)), np.zeros((0, 0)))
+    return DualWhitener.diagonal(_target_factors(moments, names, target))
 
 
-def gather_rows(data: Data) -> tuple[Moments, Block]:
-    """Bring a bounded table to the driver: its diagonal moments, and its rows less their means."""
-    rows, width = data.count(), len(data.names)
-    if rows * width > MAX_DUAL_CELLS:
-        raise InputError(
-            f"{rows:,} rows of {width:,} features are too many for partial shrinkage: they take "
-            f"{8 * rows * width / 1e9:.1f} GB (the limit is {8 * MAX_DUAL_CELLS / 1e9:.2f} GB) and "
-            f"the scatter matrix {8 * width**2 / 1e9:.1f} GB. Set shrinkage=1, for diagonal LDA."
-        )
-    moments, filled = gather_moments(data, "diagonal"), 0
+def gather_deviations(data: Data, moments: Moments) -> Block:
+    """Bring a bounded table to the driver, each row less its class mean."""
+    rows, width, filled = int(moments.different_rows), moments.width, 0
     whole = Block(np.empty((rows, width)), np.empty(rows, np.intp), moments.classes, np.empty(rows))
     for block in data.stream("rows for the dual form"):
         place = whole.take(slice(filled, filled := filled + len(block)))
         place.codes[:], place.frequencies[:] = block.codes_in(moments.classes), block.frequencies
         np.subtract(block.features, moments.means[place.codes], out=place.features)
-    return moments, whole.take(slice(filled))
+    return whole.take(slice(filled))
 
 
 def dual_whitener(

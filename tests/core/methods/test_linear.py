@@ -9,7 +9,6 @@ from sklearn.covariance import ledoit_wolf_shrinkage, oas
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis as Sklearn
 
 from ldaspark import DataWarning, InputError
-from ldaspark.core.methods import wide
 from ldaspark.core.methods.linear import LinearMethod
 from tests.helpers import (
     Memory,
@@ -155,13 +154,11 @@ def test_the_wide_routes_agree_with_the_primal(shrinkage, target):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({}, "without shrinkage.*0.6 GB.*shrinkage=1"),
+        ({}, "without shrinkage.*0.6 GB.*shrinkage above 0"),
         ({"shrinkage": 1.0, "robust": True}, "robust needs the whole scatter matrix"),
-        ({"shrinkage": 0.5}, "30 rows of 9,000 features.*shrinkage=1"),
     ],
 )
-def test_wide_data_that_fits_no_route_is_refused_before_a_pass(options, message, monkeypatch):
-    monkeypatch.setattr(wide, "MAX_DUAL_CELLS", 100_000)
+def test_wide_data_that_fits_no_route_is_refused_before_a_pass(options, message):
     data = Memory(np.zeros((30, 9000)), np.arange(30) % 2)
     with pytest.raises(InputError, match=message):
         LinearMethod(**options).fit(data)

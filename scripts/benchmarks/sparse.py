@@ -1,0 +1,86 @@
+"""Many rows and many features together, against MLlib's classifiers."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pyspark.ml.classification import LogisticRegression, NaiveBayes
+from pyspark.ml.linalg import VectorUDT
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from benchmarks.measure import peak_megabytes, raced, ratio, session, timed
+from benchmarks.workloads import made
+from ldaspark import LinearDiscriminantAnalysis as LDA
+
+_WIDTH, _WORDS, _CLASSES, _FILE_ROWS = 2**18, 40, 20, 50_000
+_SCHEMA = T.StructType().add("features", VectorUDT()).add("label", "double")
+
+
+def _write(seeds: range, folder: Path) -> None:
+    """Each row has a word from each fortieth of the vocabulary, by Zipf's law. In one case of ten
+    the ranking is that of the row's class."""
+    folder.mkdir()
+    band = _WIDTH // _WORDS
+    shifts = np.random.default_rng(0).integers(1, 200, (_CLASSES, _WORDS))
+    starts = np.arange(_FILE_ROWS + 1, dtype=np.int32) * _WORDS
+    for seed in seeds:
+        random, shape = np.random.default_rng(seed), (_FILE_ROWS, _WORDS)
+        labels = random.integers(0, _CLASSES, _FILE_ROWS)
+        ranks = (band ** random.random(shape)).astype(int)
+        ranks += shifts[labels] * (random.random(shape) < 0.1)
+        indices = (ranks % band + band * np.arange(_WORDS)).astype(np.int32)
+        parts = {
+            "type": np.zeros(_FILE_ROWS, np.int8),
+            "size": np.full(_FILE_ROWS, _WIDTH, np.int32),
+            "indices": pa.ListArray.from_arrays(starts, indices.ravel()),
+            "values": pa.ListArray.from_arrays(starts, random.uniform(0.5, 1.5, indices.size)),
+        }
+        vectors = pa.StructArray.from_arrays(list(parts.values()), list(parts))
+        table = pa.table({"features": vectors, "label": labels * 1.0})
+        described = {"org.apache.spark.sql.parquet.row.metadata": _SCHEMA.json()}
+        pq.write_table(table.replace_schema_metadata(described), folder / f"{seed}.parquet")
+
+
+def _rows(spark: SparkSession, seeds: range) -> DataFrame:
+    name = f"words-{seeds.start}-{seeds.stop}"
+    return spark.read.parquet(made(name, partial(_write, seeds)))
+
+
+def _error(model: Any, rows: DataFrame) -> float:
+    wrong = (F.col("prediction") != F.col("label")).cast("double")
+    return model.transform(rows).select(F.avg(wrong)).collect()[0][0]
+
+
+def sparse() -> None:
+    """1,000,000 x 262,144 with 40 non-zeros a row, in 20 classes"""
+    spark = session(memory="1g")
+    rows, tenth = _rows(spark, range(1, 21)), _rows(spark, range(1, 3))
+    lda = LDA(shrinkage=0.6, shrinkageTarget="identity")
+    peaks = peak_megabytes(lambda: timed("LDA, first", partial(lda.fit, rows), 1, False))
+    works = {"LDA, a tenth of the rows": partial(lda.fit, tenth), "LDA": partial(lda.fit, rows)}
+    small, ours = raced(works, 1, warm=False)
+    spark.stop()
+
+    spark = session()
+    rows, unseen = _rows(spark, range(1, 21)), _rows(spark, range(21, 22))
+    one_pass = {
+        "diagonal LDA": partial(LDA(shrinkage=1.0).fit, rows),
+        "MLlib NaiveBayes": partial(NaiveBayes().fit, rows),
+    }
+    diagonal, bayes = raced(one_pass, 3)
+    logistic = LogisticRegression(regParam=1e-5, standardization=False)
+    theirs = timed("MLlib LogisticRegression, once", partial(logistic.fit, rows), 1, False)
+    found = {"LDA": ours, "logistic": theirs, "diagonal": diagonal, "naive Bayes": bayes}
+    rates = (f"{name} {_error(each.answer, unseen):.2%}" for name, each in found.items())
+    print(f"    error on new rows: {', '.join(rates)}")
+
+    ratio("LDA, faster than logistic regression", theirs.seconds / ours.seconds, at_least=3)
+    ratio("diagonal LDA, time over NaiveBayes's", diagonal.seconds / bayes.seconds, at_most=1.5)
+    largest = max(size for kind, size in peaks.items() if kind != "all")
+    ratio("the driver, the JVM or the workers, memory over 2 GB", largest / 2000, at_most=1)
+    ratio("ten times the rows, time", ours.seconds / small.seconds, at_most=11)
