@@ -5,9 +5,11 @@ values fit on the driver.
 """
 
 import logging
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from operator import add
 
 import numpy as np
@@ -24,6 +26,7 @@ log = logging.getLogger("ldaspark")
 MOST_HELD_VALUES = 50_000_000
 MAX_UNKNOWNS = 60_000_000  # d x K, of which the solver holds several
 _RUN_VALUES = 2**22  # in a block, so that the d x K result of each is worth its allocation
+_MOST_THREADS = 4  # each holds two d x K results
 _PROBES = 16
 _LEAST_SHRINKAGE = 1e-8
 
@@ -77,7 +80,10 @@ class Scatter:
     def _summed(self, work: Callable[[Block], Array], purpose: str, cells: int) -> Array:
         if self._held is not None:
             log.info("On the driver: %s", purpose)
-            return _total(work, iter, self._held)
+            threads = min(len(self._held), os.cpu_count() or 1, _MOST_THREADS)
+            shares = (self._held[start::threads] for start in range(threads))
+            with ThreadPoolExecutor(threads) as pool:
+                return reduce(add, pool.map(partial(_total, work, iter), shares))
         return self._data.aggregate(
             partial(_total, work, self._centring), add, purpose, lambda _: cells
         )
