@@ -109,7 +109,8 @@ def _arff(content: bytes) -> _Frames:
     from scipy.io import arff
 
     # SciPy holds nominal values as ASCII, so other letters pass through it escaped.
-    text = content.decode("utf-8-sig").replace("\\", "\\\\").encode("ascii", "backslashreplace")
+    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    text = content.decode(encoding).replace("\\", "\\\\").encode("ascii", "backslashreplace")
     try:
         rows, about = arff.loadarff(io.StringIO(text.decode(), newline=None))
     except NotImplementedError:

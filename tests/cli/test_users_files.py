@@ -75,6 +75,7 @@ SAME = {
     "split.json": json_by(orient="split"),
     "index.json": json_by(orient="index", indent=2),
     "weka.arff": text(ARFF + CSV.partition("\n")[2]),
+    "notepad.arff": lambda path: Path(path).write_text(ARFF + CSV.partition("\n")[2], "utf-16"),
     "spss.sav": lambda path: pyreadstat.write_sav(
         CODED, path, variable_value_labels={"label": NAMES, "x1": {9: "nine"}}
     ),
@@ -236,3 +237,10 @@ def test_the_clean_real_files_get_no_warning(run_here):
         if "srbct" not in path.name and "penguins" not in path.name:
             outcome = run_here("stats --output s --overwrite --input", path)
             assert outcome.code == 0 and "warning" not in outcome.err, path
+
+
+@pytest.mark.parametrize("word", ["about 10", "１０．３"])
+def test_a_first_row_with_a_word_for_a_number_is_not_the_header(run_here, tmp_path, word):
+    (tmp_path / "rows.csv").write_text(CSV.replace("label\n", f"label\n{word},10.8,a\n"))
+    message = refusal(run_here("fit --input rows.csv --label last --model model"))
+    assert "Line 2" in message and f"'x1' holds numbers, but also {word!r}" in message

@@ -220,12 +220,20 @@ def _find_header(
             return record
     above = [record for record in wide if record is not first and not record.is_comment]
     if above:
-        return above[-1]
+        body = [row.cells for row in rows if row.start >= first.start and len(row.cells) == width]
+        return next((each for each in reversed(above) if not _is_like(each, body)), above[-1])
     counts_columns = used > 3 and first.cells[: used - 1] == [str(i) for i in range(used - 1)]
     all_text = not _numeric_columns(rows, width, options.missing)
     if options.header or counts_columns or all_text:
         return first
     return first if _has_numbers_for_names(first, rows, options.missing) else None
+
+
+def _is_like(record: _Record, body: Sequence[Sequence[str]]) -> bool:
+    """A row with a word for a number still has values that recur below it, such as its class."""
+    others = [cells for cells in body if cells != record.cells]  # a header may be repeated
+    columns = zip(record.cells, zip(*others, strict=True), strict=False)
+    return any(cell and cell in column for cell, column in columns)
 
 
 def _column_names(
