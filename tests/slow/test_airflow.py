@@ -1,7 +1,9 @@
-"""The daily DAG in real Airflow, which runs real spark-submit."""
+"""The daily DAG in real Airflow. Under its scheduler, it also runs the real spark-submit."""
 
 import json
+import os
 import sqlite3
+import sys
 import time
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
@@ -105,6 +107,12 @@ def test_a_day_that_never_ran_is_made_up_for_and_a_failed_gate_holds_up_nothing(
     for number, day in enumerate(DAYS):
         arrive(tmp_path, day, number)
     python, options = airflow_in(tmp_path, {"window = 7": "window = 2"})
+    # These runs submit some twenty jobs, so a stand-in starts each without a JVM.
+    (submit := tmp_path / "spark-submit").write_text(
+        f'#!/bin/bash\nuntil [[ $1 == *.py ]]; do shift; done\nexec "{sys.executable}" "$@"\n'
+    )
+    submit.chmod(0o755)
+    options["env"]["PATH"] = f"{tmp_path}{os.pathsep}{options['env']['PATH']}"
     run(python, "-m", "airflow", "db", "migrate", **options)
     log = run(python, PROGRAMS / "run_days.py", *DAYS[1:], DAYS[2], timeout=1200, **options)
     failed, third, rerun = json.loads((tmp_path / "states.json").read_text())
