@@ -7,8 +7,8 @@ from ldaspark.core.methods.fisher import LinearRule
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.rule import Costs, Priors
 from ldaspark.ml.estimator import MomentEstimator
-from ldaspark.ml.model import ProjectingModel
 from ldaspark.ml.params import GaussianParams, ProjectionParams
+from ldaspark.ml.projecting import ProjectingModel
 from ldaspark.ml.settings import Setting, integer, number, takes_params, text
 
 

@@ -6,8 +6,8 @@ from ldaspark.core.data import Array, Label
 from ldaspark.core.methods.mixture import MixtureMethod, MixtureRule
 from ldaspark.core.rule import Costs, Priors
 from ldaspark.ml.estimator import DiscriminantEstimator
-from ldaspark.ml.model import ProjectingModel
 from ldaspark.ml.params import ProjectionParams, SeedParam
+from ldaspark.ml.projecting import ProjectingModel
 from ldaspark.ml.settings import Setting, integer, number, takes_params
 
 

@@ -14,7 +14,6 @@ from ldaspark.core.analysis.leave_one_out import leave_one_out
 from ldaspark.core.analysis.summary import Summary
 from ldaspark.core.data import Array, Label
 from ldaspark.core.labels import label_kind, label_text
-from ldaspark.core.methods.fisher import ExtendedRule, LinearRule
 from ldaspark.core.rule import IndexedRule, Priors, Rule, resolve_priors
 from ldaspark.engine.scans import ParquetScan
 from ldaspark.engine.scorer import Scorer
@@ -61,7 +60,6 @@ _CHANGEABLE = {*ClassifierParams.declared(), *_OUTPUT_PARAMS.values(), "projecti
 
 
 R = TypeVar("R", bound=Rule)
-P = TypeVar("P", bound=LinearRule | ExtendedRule)
 
 
 class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
@@ -328,30 +326,3 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
     @classmethod
     def _from_state(cls, state: Fitted, params: dict[str, Any]) -> Self:
         return cls(state, **params)
-
-
-class ProjectingModel(DiscriminantModel[P]):
-    @property
-    def _linear(self) -> LinearRule:
-        rule: LinearRule | ExtendedRule = self._rule
-        return rule.linear if isinstance(rule, ExtendedRule) else rule
-
-    @property
-    def scalings(self) -> Array:
-        """W, with a column for each of the k dimensions of the projection."""
-        return self._widened(self._linear.scalings.T).T
-
-    @property
-    def eigenvalues(self) -> Array:
-        """The k largest eigenvalues of S_b w = lambda S_w w."""
-        return self._linear.eigenvalues[: self._linear.dimensions].copy()
-
-    @property
-    def explainedVariance(self) -> Array:
-        """Those eigenvalues as shares of the sum of all."""
-        return self._linear.shares[: self._linear.dimensions]
-
-    @property
-    def rank(self) -> int:
-        """How many directions separate the classes. Further columns of `scalings` are zero."""
-        return self._linear.rank

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from ldaspark.core.methods.neighbors import NeighborsMethod, NeighborsRule
 from ldaspark.core.rule import Costs, Priors
 from ldaspark.ml.estimator import DiscriminantEstimator
-from ldaspark.ml.model import ProjectingModel
 from ldaspark.ml.params import ProjectionParams, SeedParam, ShrinkageParams
+from ldaspark.ml.projecting import ProjectingModel
 from ldaspark.ml.settings import Setting, integer, takes_params
 
 

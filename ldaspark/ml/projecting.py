@@ -1,0 +1,36 @@
+"""What the models with a projection share."""
+
+from typing import TypeVar
+
+from ldaspark.core.data import Array
+from ldaspark.core.methods.fisher import ExtendedRule, LinearRule
+from ldaspark.ml.model import DiscriminantModel
+
+P = TypeVar("P", bound=LinearRule | ExtendedRule)
+
+
+class ProjectingModel(DiscriminantModel[P]):
+    @property
+    def _linear(self) -> LinearRule:
+        rule: LinearRule | ExtendedRule = self._rule
+        return rule.linear if isinstance(rule, ExtendedRule) else rule
+
+    @property
+    def scalings(self) -> Array:
+        """W, with a column for each of the k dimensions of the projection."""
+        return self._widened(self._linear.scalings.T).T
+
+    @property
+    def eigenvalues(self) -> Array:
+        """The k largest eigenvalues of S_b w = lambda S_w w."""
+        return self._linear.eigenvalues[: self._linear.dimensions].copy()
+
+    @property
+    def explainedVariance(self) -> Array:
+        """Those eigenvalues as shares of the sum of all."""
+        return self._linear.shares[: self._linear.dimensions]
+
+    @property
+    def rank(self) -> int:
+        """How many directions separate the classes. Further columns of `scalings` are zero."""
+        return self._linear.rank
