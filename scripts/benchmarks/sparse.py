@@ -1,23 +1,27 @@
 """Many rows and many features together, against MLlib's classifiers."""
 
+import os
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pyspark.ml import Pipeline, feature
 from pyspark.ml.classification import LogisticRegression, NaiveBayes
 from pyspark.ml.linalg import VectorUDT
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from benchmarks.measure import peak_megabytes, raced, ratio, session, timed
+from benchmarks.measure import Timing, peak_megabytes, raced, ratio, session, timed
 from benchmarks.workloads import made
 from ldaspark import LinearDiscriminantAnalysis as LDA
 
 _WIDTH, _WORDS, _CLASSES, _FILE_ROWS = 2**18, 40, 20, 50_000
+_SHRUNKEN: dict[str, Any] = {"shrinkage": 0.6, "shrinkageTarget": "identity"}
 _SCHEMA = T.StructType().add("features", VectorUDT()).add("label", "double")
 
 
@@ -51,6 +55,11 @@ def _rows(spark: SparkSession, seeds: range) -> DataFrame:
     return spark.read.parquet(made(name, partial(_write, seeds)))
 
 
+def _logistic(rows: DataFrame) -> Timing:
+    peer = LogisticRegression(regParam=1e-5, standardization=False)
+    return timed("MLlib LogisticRegression, once", partial(peer.fit, rows), 1, False)
+
+
 def _error(model: Any, rows: DataFrame) -> float:
     wrong = (F.col("prediction") != F.col("label")).cast("double")
     return model.transform(rows).select(F.avg(wrong)).collect()[0][0]
@@ -60,7 +69,7 @@ def sparse() -> None:
     """1,000,000 x 262,144 with 40 non-zeros a row, in 20 classes"""
     spark = session(memory="1g")
     rows, tenth = _rows(spark, range(1, 21)), _rows(spark, range(1, 3))
-    lda = LDA(shrinkage=0.6, shrinkageTarget="identity")
+    lda = LDA(**_SHRUNKEN)
     peaks = peak_megabytes(lambda: timed("LDA, first", partial(lda.fit, rows), 1, False))
     works = {"LDA, a tenth of the rows": partial(lda.fit, tenth), "LDA": partial(lda.fit, rows)}
     small, ours = raced(works, 1, warm=False)
@@ -73,8 +82,7 @@ def sparse() -> None:
         "MLlib NaiveBayes": partial(NaiveBayes().fit, rows),
     }
     diagonal, bayes = raced(one_pass, 3)
-    logistic = LogisticRegression(regParam=1e-5, standardization=False)
-    theirs = timed("MLlib LogisticRegression, once", partial(logistic.fit, rows), 1, False)
+    theirs = _logistic(rows)
     found = {"LDA": ours, "logistic": theirs, "diagonal": diagonal, "naive Bayes": bayes}
     rates = (f"{name} {_error(each.answer, unseen):.2%}" for name, each in found.items())
     print(f"    error on new rows: {', '.join(rates)}")
@@ -84,3 +92,32 @@ def sparse() -> None:
     largest = max(size for kind, size in peaks.items() if kind != "all")
     ratio("the driver, the JVM or the workers, memory over 2 GB", largest / 2000, at_most=1)
     ratio("ten times the rows, time", ours.seconds / small.seconds, at_most=11)
+
+
+def banking() -> None:
+    """BANKING77's words and pairs of words, if LDASPARK_DATA has them"""
+    folder = Path(os.environ.get("LDASPARK_DATA", "data")) / "text"
+    if not folder.is_dir():
+        return
+    spark = session()
+    train, test = (
+        spark.createDataFrame(pd.read_csv(folder / f"banking77_{part}.csv"))
+        for part in ("train", "test")
+    )
+    stages: list[Any] = [
+        feature.StringIndexer(inputCol="category", outputCol="label"),
+        feature.RegexTokenizer(inputCol="text", outputCol="words", pattern="[a-z0-9]+", gaps=False),
+        feature.NGram(inputCol="words", outputCol="pairs"),
+        feature.SQLTransformer(statement="SELECT *, concat(words, pairs) AS terms FROM __THIS__"),
+        feature.CountVectorizer(inputCol="terms", outputCol="counts"),
+        feature.IDF(inputCol="counts", outputCol="weighted"),
+        feature.Normalizer(inputCol="weighted", outputCol="features"),
+    ]
+    words = Pipeline(stages=stages).fit(train)
+    train, test = (
+        words.transform(rows).select("features", "label").cache() for rows in (train, test)
+    )
+    ours, theirs = timed("LDA", partial(LDA(**_SHRUNKEN).fit, train)), _logistic(train)
+    wrong = [round(_error(each.answer, test) * test.count()) for each in (ours, theirs)]
+    print(f"    errors of {test.count():,}: LDA {wrong[0]}, logistic {wrong[1]}")
+    ratio("LDA, faster than logistic regression", theirs.seconds / ours.seconds, at_least=3)

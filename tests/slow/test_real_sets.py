@@ -1,5 +1,7 @@
 """MASS's results through Spark: each real set, in each form of features, by both readers."""
 
+from itertools import cycle
+
 import numpy as np
 import pytest
 from pyspark.sql import functions as F
@@ -11,8 +13,8 @@ from tests.helpers import MASS_SETS, assert_equal_up_to_sign, in_reference_order
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("name", MASS_SETS)
+# The forms take turns over the sets. That they all give one model is tested in tests/ml.
+@pytest.mark.parametrize(("name", "form"), list(zip(MASS_SETS, cycle(FORMS))))
 def test_errors_posteriors_and_projections_equal_mass(spark, tmp_path, name, form):
     reference, train, test = real_set(name)
     expected, size = reference["lda"], len(train[1])
