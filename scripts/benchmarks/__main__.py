@@ -13,6 +13,7 @@ PARTS = {
     "growth": scaling.growth,
     "wide": scaling.wide,
     "sparse": sparse.sparse,
+    "sparse-growth": sparse.sparse_growth,
     "banking": sparse.banking,
     "shapes": scaling.shapes,
     "cluster": scaling.cluster,

@@ -65,33 +65,34 @@ def _error(model: Any, rows: DataFrame) -> float:
     return model.transform(rows).select(F.avg(wrong)).collect()[0][0]
 
 
-def sparse() -> None:
-    """1,000,000 x 262,144 with 40 non-zeros a row, in 20 classes"""
-    spark = session(memory="1g")
+def sparse_growth() -> None:
+    """the sparse workload's memory, and a tenth of its rows, with Spark's default memory"""
+    spark, lda = session(memory="1g"), LDA(**_SHRUNKEN)
     rows, tenth = _rows(spark, range(1, 21)), _rows(spark, range(1, 3))
-    lda = LDA(**_SHRUNKEN)
     peaks = peak_megabytes(lambda: timed("LDA, first", partial(lda.fit, rows), 1, False))
     works = {"LDA, a tenth of the rows": partial(lda.fit, tenth), "LDA": partial(lda.fit, rows)}
-    small, ours = raced(works, 1, warm=False)
-    spark.stop()
+    small, whole = raced(works, 1, warm=False)
+    largest = max(size for kind, size in peaks.items() if kind != "all")
+    ratio("the driver, the JVM or the workers, memory over 2 GB", largest / 2000, at_most=1)
+    ratio("ten times the rows, time", whole.seconds / small.seconds, at_most=11)
 
+
+def sparse() -> None:
+    """1,000,000 x 262,144 with 40 non-zeros a row, in 20 classes"""
     spark = session()
     rows, unseen = _rows(spark, range(1, 21)), _rows(spark, range(21, 22))
     one_pass = {
         "diagonal LDA": partial(LDA(shrinkage=1.0).fit, rows),
         "MLlib NaiveBayes": partial(NaiveBayes().fit, rows),
     }
-    diagonal, bayes = raced(one_pass, 3)
+    diagonal, bayes = raced(one_pass, 1)
+    ours = timed("LDA, once", partial(LDA(**_SHRUNKEN).fit, rows), 1, False)
+    for name, each in {"diagonal LDA": diagonal, "NaiveBayes": bayes, "LDA": ours}.items():
+        print(f"    {name}, error on new rows: {_error(each.answer, unseen):.2%}", flush=True)
     theirs = _logistic(rows)
-    found = {"LDA": ours, "logistic": theirs, "diagonal": diagonal, "naive Bayes": bayes}
-    rates = (f"{name} {_error(each.answer, unseen):.2%}" for name, each in found.items())
-    print(f"    error on new rows: {', '.join(rates)}")
-
+    print(f"    LogisticRegression, error on new rows: {_error(theirs.answer, unseen):.2%}")
     ratio("LDA, faster than logistic regression", theirs.seconds / ours.seconds, at_least=3)
     ratio("diagonal LDA, time over NaiveBayes's", diagonal.seconds / bayes.seconds, at_most=1.5)
-    largest = max(size for kind, size in peaks.items() if kind != "all")
-    ratio("the driver, the JVM or the workers, memory over 2 GB", largest / 2000, at_most=1)
-    ratio("ten times the rows, time", ours.seconds / small.seconds, at_most=11)
 
 
 def banking() -> None:
