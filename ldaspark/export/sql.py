@@ -37,7 +37,7 @@ def to_sql(scorer: Scorer, table: str | Sequence[str], dialect: str) -> str:
             linear.projection.intercepts,
             strict=True,
         )
-        axes = {name: _sum(sql, features, slopes, intercept) for name, slopes, intercept in parts}
+        axes = {name: _sum(sql, linear, features, slopes, at_0) for name, slopes, at_0 in parts}
         columns = {
             name: f"CASE WHEN _ldaspark_valid THEN {value} END" for name, value in axes.items()
         } | columns
@@ -55,7 +55,11 @@ def _classifier(
     first, *others = live = np.flatnonzero(np.isfinite(intercepts)).tolist()
     sums = {
         f"_ldaspark_s{c}": _sum(
-            sql, features, slopes[:, c] - slopes[:, first], intercepts[c] - intercepts[first]
+            sql,
+            linear,
+            features,
+            slopes[:, c] - slopes[:, first],
+            intercepts[c] - intercepts[first],
         )
         for c in others or [first]
     }
@@ -108,10 +112,13 @@ def _product(sql: Dialect, odds: str, gain: float) -> str:
     return f"{odds} * {sql.number(gain)}"
 
 
-def _sum(sql: Dialect, features: Sequence[str], slopes: Array, intercept: float) -> str:
+def _sum(
+    sql: Dialect, linear: Linear, features: Sequence[str], slopes: Array, intercept: float
+) -> str:
     # Spark compiles a long sum into one method, too long for the JVM to optimise, but gives each
     # repeated expression a method of its own. So parts of it are written as two equal halves.
-    is_halved = sql.name == "spark" and len(features) > _TERMS_A_PART
+    # With more classes there are many sums, and doubling them all costs more than it saves.
+    is_halved = sql.name == "spark" and len(features) > _TERMS_A_PART and len(linear.classes) == 2
     pairs = zip(features, slopes / (1 + is_halved), strict=True)
     terms = [f"{feature} * {sql.number(slope)}" for feature, slope in pairs]
     if is_halved:
