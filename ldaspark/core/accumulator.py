@@ -10,7 +10,6 @@ from scipy import sparse
 
 from ldaspark.core.blas import add_products
 from ldaspark.core.data import Array, Block, Data, Label, joined, rows_by_code, take_rows
-from ldaspark.core.keys import row_keys
 from ldaspark.core.moments import (
     Form,
     Moments,
@@ -19,6 +18,7 @@ from ldaspark.core.moments import (
     expected_cells,
     few_keys,
 )
+from ldaspark.core.sampling.keys import row_keys
 from ldaspark.core.sparse_moments import Occurring, sparse_moments
 
 _RUN_VALUES = 2**22  # of sparse rows, gathered before their K x d means are formed

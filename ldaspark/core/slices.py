@@ -7,8 +7,8 @@ import numpy as np
 
 from ldaspark.core.accumulator import Accumulator
 from ldaspark.core.data import Array, Block, Data
-from ldaspark.core.keys import row_keys
 from ldaspark.core.moments import Form, Moments, check_size, expected_cells
+from ldaspark.core.sampling.keys import row_keys
 
 
 def summarise_slice(data: Data, form: Form) -> tuple[Moments, str]:

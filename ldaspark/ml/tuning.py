@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 import pandas as pd
 
 from ldaspark.core.analysis.tuning import METRICS, Candidate, Trial, cross_validate
-from ldaspark.core.folds import MAX_FOLDS, Folds
+from ldaspark.core.sampling.folds import MAX_FOLDS, Folds
 from ldaspark.errors import InputError, require, require_one_of
 from ldaspark.ml.estimator import MomentEstimator, share_inputs
 from ldaspark.ml.inputs import Dataset, as_table, origin_of, training_rows

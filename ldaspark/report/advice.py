@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ldaspark.core.data import Array, Held
-from ldaspark.core.folds import fold_shares
-from ldaspark.core.keys import row_keys
 from ldaspark.core.methods.fisher import LinearRule
 from ldaspark.core.methods.kernel import KernelMethod
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.method import GaussianMethod, Method
 from ldaspark.core.methods.quadratic import QuadraticMethod, QuadraticRule
+from ldaspark.core.sampling.folds import fold_shares
+from ldaspark.core.sampling.keys import row_keys
 from ldaspark.errors import InputError, counted, quietly
 from ldaspark.report.evidence import Evidence
 

@@ -17,7 +17,7 @@ from ldaspark.core.methods.fisher import ExtendedRule, LinearRule
 from ldaspark.core.methods.quadratic import QuadraticRule
 from ldaspark.core.methods.robust import own_distances
 from ldaspark.core.rule import Fit
-from ldaspark.core.sample import Sample, draw_sample
+from ldaspark.core.sampling.sample import Sample, draw_sample
 from ldaspark.errors import InputError
 
 _SAMPLE_ROWS, _ROWS_A_CLASS, _SAMPLE_CELLS = 3000, 300, 10_000_000

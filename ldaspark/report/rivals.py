@@ -16,7 +16,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from ldaspark.core.data import Block, Label
-from ldaspark.core.folds import CENSUS_ROWS, Folds
+from ldaspark.core.sampling.folds import CENSUS_ROWS, Folds
 from ldaspark.engine.rows import Rows
 from ldaspark.engine.scorer import to_arrow
 from ldaspark.engine.spark import SparkPartitions

@@ -17,11 +17,11 @@ from ldaspark.core.accumulator import Accumulator
 from ldaspark.core.analysis.evaluation import log_losses
 from ldaspark.core.analysis.ranking import Ranking
 from ldaspark.core.data import Array, Block, Data, Label, positions
-from ldaspark.core.folds import Census, Folds, in_long_blocks
-from ldaspark.core.keys import row_keys
 from ldaspark.core.methods.method import MomentMethod
 from ldaspark.core.moments import Form, Moments, check_fittable, expected_cells
 from ldaspark.core.rule import CLASSIFYING, Costs, Fit, checked_costs, resolve_priors
+from ldaspark.core.sampling.folds import Census, Folds, in_long_blocks
+from ldaspark.core.sampling.keys import row_keys
 from ldaspark.errors import InputError, quietly, warn
 
 # Each metric's field in a trial.

@@ -15,7 +15,7 @@ from ldaspark.core.methods.fisher import ExtendedRule, fisher_rule, held_out_sco
 from ldaspark.core.methods.method import Method
 from ldaspark.core.moments import MAX_FEATURES, Moments
 from ldaspark.core.rule import Fit, resolve_priors
-from ldaspark.core.sample import Sample, draw_sample
+from ldaspark.core.sampling.sample import Sample, draw_sample
 from ldaspark.core.whitening import (
     DEPENDENT,
     MatrixWhitener,

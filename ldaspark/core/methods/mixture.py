@@ -19,7 +19,7 @@ from ldaspark.core.methods.fisher import ExtendedRule, fisher_rule
 from ldaspark.core.methods.method import Method
 from ldaspark.core.moments import Moments
 from ldaspark.core.rule import Fit, resolve_priors
-from ldaspark.core.sample import draw_sample
+from ldaspark.core.sampling.sample import draw_sample
 from ldaspark.core.whitening import MatrixWhitener, whitener_of
 from ldaspark.errors import InputError, require, warn
 

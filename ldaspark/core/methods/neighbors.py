@@ -13,7 +13,7 @@ from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.method import Method
 from ldaspark.core.moments import MAX_CELLS
 from ldaspark.core.rule import CLASSIFYING, Fit
-from ldaspark.core.sample import draw_sample
+from ldaspark.core.sampling.sample import draw_sample
 from ldaspark.errors import InputError, require, warn
 
 _TIE = 1e-9  # distances closer than this differ only by rounding

@@ -13,7 +13,7 @@ from ldaspark.core.data import Array, Block, Data
 from ldaspark.core.methods.screening import MAD_TO_SD, Screen, class_quantiles, quantile
 from ldaspark.core.moments import Form, Moments, expected_cells
 from ldaspark.core.rule import Rule
-from ldaspark.core.sample import draw_sample
+from ldaspark.core.sampling.sample import draw_sample
 from ldaspark.errors import quietly
 
 _SAMPLE_ROWS, _SAMPLE_CELLS = 20_000, 20_000_000

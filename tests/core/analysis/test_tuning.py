@@ -4,10 +4,10 @@ from sklearn import metrics
 
 from ldaspark import DataWarning, InputError
 from ldaspark.core.analysis.tuning import Candidate, cross_validate
-from ldaspark.core.folds import Folds, fold_shares
-from ldaspark.core.keys import mix
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
+from ldaspark.core.sampling.folds import Folds, fold_shares
+from ldaspark.core.sampling.keys import mix
 from tests.helpers import (
     Memory,
     aggregated,

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from ldaspark.core.data import Array, Block, joined, rows_by_code
-from ldaspark.core.keys import mix, row_keys, uniforms
+from ldaspark.core.sampling.keys import mix, row_keys, uniforms
 from ldaspark.errors import InputError
 
 MAX_FOLDS = 100

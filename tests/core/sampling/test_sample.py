@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from ldaspark.core.keys import row_keys
-from ldaspark.core.sample import draw_sample, shared_quotas
+from ldaspark.core.sampling.keys import row_keys
+from ldaspark.core.sampling.sample import draw_sample, shared_quotas
 from tests.helpers import Memory
 
 

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from ldaspark.core.data import Array, Block, Data, Label
-from ldaspark.core.keys import feature_keys, uniforms, with_labels
+from ldaspark.core.sampling.keys import feature_keys, uniforms, with_labels
 
 # A pass holds spare rows, so that one whose copies are scattered is not lost before they add up.
 _SPARE_ROWS, _SPARE_CELLS = 2**16, 2**21
