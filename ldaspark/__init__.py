@@ -7,15 +7,27 @@ from ldaspark.errors import DataWarning, InputError
 
 if TYPE_CHECKING:
     from ldaspark.engine.scans import scan_parquet
-    from ldaspark.ml.centroids import ShrunkenCentroidsClassifier, ShrunkenCentroidsClassifierModel
-    from ldaspark.ml.kernel import KernelDiscriminantAnalysis, KernelDiscriminantAnalysisModel
-    from ldaspark.ml.linear import LinearDiscriminantAnalysis, LinearDiscriminantAnalysisModel
-    from ldaspark.ml.mixture import MixtureDiscriminantAnalysis, MixtureDiscriminantAnalysisModel
-    from ldaspark.ml.neighbors import (
+    from ldaspark.ml.methods.centroids import (
+        ShrunkenCentroidsClassifier,
+        ShrunkenCentroidsClassifierModel,
+    )
+    from ldaspark.ml.methods.kernel import (
+        KernelDiscriminantAnalysis,
+        KernelDiscriminantAnalysisModel,
+    )
+    from ldaspark.ml.methods.linear import (
+        LinearDiscriminantAnalysis,
+        LinearDiscriminantAnalysisModel,
+    )
+    from ldaspark.ml.methods.mixture import (
+        MixtureDiscriminantAnalysis,
+        MixtureDiscriminantAnalysisModel,
+    )
+    from ldaspark.ml.methods.neighbors import (
         ProjectedNeighborsClassifier,
         ProjectedNeighborsClassifierModel,
     )
-    from ldaspark.ml.quadratic import (
+    from ldaspark.ml.methods.quadratic import (
         QuadraticDiscriminantAnalysis,
         QuadraticDiscriminantAnalysisModel,
     )
@@ -37,7 +49,11 @@ _METHODS = {
 }
 # Imported on first use: every executor imports this package, and `load` must not need Spark.
 _HOMES = {
-    **{name + end: f"ml.{file}" for file, name in _METHODS.values() for end in ("", "Model")},
+    **{
+        name + end: f"ml.methods.{file}"
+        for file, name in _METHODS.values()
+        for end in ("", "Model")
+    },
     "ClassStatistics": "ml.statistics",
     "DiscriminantTuner": "ml.tuning",
     "Report": "report.api",

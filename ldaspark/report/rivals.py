@@ -21,8 +21,8 @@ from ldaspark.engine.rows import Rows
 from ldaspark.engine.scorer import to_arrow
 from ldaspark.engine.spark import SparkPartitions
 from ldaspark.errors import InputError, quietly
-from ldaspark.ml.linear import LinearDiscriminantAnalysis
-from ldaspark.ml.quadratic import QuadraticDiscriminantAnalysis
+from ldaspark.ml.methods.linear import LinearDiscriminantAnalysis
+from ldaspark.ml.methods.quadratic import QuadraticDiscriminantAnalysis
 
 log = logging.getLogger("ldaspark")
 

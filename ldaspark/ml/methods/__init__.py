@@ -1,0 +1,1 @@
+"""The public estimators and their models, one file a method."""
