@@ -15,7 +15,19 @@ from ldaspark.cli.main import main
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = ["errors", "core", "files", "tables", "engine", "store", "export", "ml", "report", "cli"]
+LAYERS = [
+    "errors",
+    "core",
+    "files",
+    "tables",
+    "features",
+    "engine",
+    "store",
+    "export",
+    "ml",
+    "report",
+    "cli",
+]
 
 
 ESTIMATORS = [name for name in ldaspark.__all__ if f"{name}Model" in ldaspark.__all__]

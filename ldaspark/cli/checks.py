@@ -12,9 +12,9 @@ from ldaspark.core.moments import MAX_CLASSES, MAX_FEATURES, Moments, check_size
 from ldaspark.engine.rows import distinct_values
 from ldaspark.engine.tables import Table
 from ldaspark.errors import InputError, as_flag, counted, listing, warn
-from ldaspark.tables.columns import label_column
+from ldaspark.features.columns import label_column
+from ldaspark.features.values import floats, label_codes
 from ldaspark.tables.types import is_number, is_text
-from ldaspark.tables.values import floats, label_codes
 
 _SAMPLE_ROWS = 10_000
 _FEW_CLASSES, _MANY_CLASSES = 20, 1000

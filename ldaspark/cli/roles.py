@@ -1,14 +1,11 @@
 """Which column is the label and which are features, from flags or from a fitted model."""
 
 import logging
-import re
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
-
-import pyarrow as pa
 
 from ldaspark.cli.checks import check_columns, check_skipped
 from ldaspark.cli.inputs import Input
@@ -16,12 +13,14 @@ from ldaspark.cli.job import Job
 from ldaspark.core.labels import label_kind
 from ldaspark.engine.tables import Scan, Table
 from ldaspark.errors import InputError, as_flag, listing
+from ldaspark.features.choice import default_features
+from ldaspark.features.columns import packed_layout
 from ldaspark.ml.access import fitted_of
 from ldaspark.ml.model import DiscriminantModel
-from ldaspark.tables.columns import find_column, packed_layout
+from ldaspark.tables.names import find_column
 from ldaspark.tables.source import Role
 from ldaspark.tables.text.dialect import repeated
-from ldaspark.tables.types import is_number, is_packed, is_text
+from ldaspark.tables.types import is_packed, is_text
 
 log = logging.getLogger("ldaspark")
 
@@ -54,7 +53,7 @@ def for_training(job: Job, fold: str | None = None) -> Prepared:
         features = _find_all(names, args.features, "feature")
         features = [name for name in features if name == label or name not in taken]
     else:
-        features = _default_features(schema, [name for name in names if name not in taken])
+        features = default_features(schema, [name for name in names if name not in taken])
         if others := [name for name in names if name not in {*taken, *features}]:
             log.warning("Columns left out of the features: %s", listing(others, 20))
     if not features and not categories:
@@ -125,22 +124,3 @@ def _find_all(names: Sequence[str], wanted: Sequence[str], role: str) -> list[st
     if (whole := ",".join(wanted)) in names:  # one name with a comma in it
         return [whole]
     return [find_column(names, name, role) for name in wanted]
-
-
-def _default_features(schema: pa.Schema, free: Sequence[str]) -> list[str]:
-    kinds = dict(zip(schema.names, schema.types, strict=True))
-    numeric = {name for name in free if is_number(kinds[name]) and not _is_index(name)}
-    packed = [name for name in free if is_packed(kinds[name])]
-    if "features" in packed or (len(packed) == 1 and not numeric):
-        return ["features" if "features" in packed else packed[0]]
-    if packed:
-        raise InputError(
-            f"The features could be the vectors in {listing(packed)} or other columns. "
-            "Choose with --features or --exclude."
-        )
-    return [name for name in free if name in numeric]
-
-
-def _is_index(name: str) -> bool:
-    """The row numbers that pandas writes to Parquet, or has read from a CSV."""
-    return re.fullmatch(r"__index_level_\d+__|Unnamed: 0(\.\d+)?", name) is not None

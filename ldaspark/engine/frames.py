@@ -20,8 +20,8 @@ from ldaspark.engine.runner import Partitions
 from ldaspark.engine.spark import SparkRunner, runner_for
 from ldaspark.engine.tables import Table
 from ldaspark.errors import InputError, ScanUnavailableError
-from ldaspark.tables.columns import find_column, nested
-from ldaspark.tables.layout import Layout
+from ldaspark.features.layout import Layout
+from ldaspark.tables.names import find_column, nested
 from ldaspark.tables.types import VECTOR, VECTOR_PARTS, described, portable, spark_form
 
 log = logging.getLogger("ldaspark")

@@ -19,10 +19,10 @@ from ldaspark.core.moments import MAX_FEATURES
 from ldaspark.engine.runner import Partitions, merged
 from ldaspark.engine.tables import Table
 from ldaspark.errors import InputError, counted, warn
-from ldaspark.tables.blocks import NEGATIVE, BlockReader, Roles, Tally, usual_length
-from ldaspark.tables.layout import Layout
-from ldaspark.tables.matrices import describe_faults
-from ldaspark.tables.values import level_texts
+from ldaspark.features.blocks import NEGATIVE, BlockReader, Roles, Tally, usual_length
+from ldaspark.features.layout import Layout
+from ldaspark.features.matrices import describe_faults
+from ldaspark.features.values import level_texts
 
 log = logging.getLogger("ldaspark")
 

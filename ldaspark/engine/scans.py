@@ -11,12 +11,12 @@ from ldaspark.engine.scorer import numbered_batch
 from ldaspark.engine.spark import SparkPartitions, SparkRunner, runner_for, setting
 from ldaspark.engine.tables import Scan
 from ldaspark.errors import InputError
+from ldaspark.features.layout import Layout
 from ldaspark.files.listing import list_files
 from ldaspark.files.places import reach_directly
 from ldaspark.files.table_logs import TableFormatError
 from ldaspark.tables.delta import open_delta
 from ldaspark.tables.formats import ReadOptions, open_source
-from ldaspark.tables.layout import Layout
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,8 @@ from ldaspark.core.labels import label_kind, label_text
 from ldaspark.core.rule import Rule
 from ldaspark.engine.runner import Runner, Step
 from ldaspark.errors import InputError
-from ldaspark.tables.layout import Layout
-from ldaspark.tables.matrices import Matrix, describe_faults, matrices
+from ldaspark.features.layout import Layout
+from ldaspark.features.matrices import Matrix, describe_faults, matrices
 
 
 @dataclass(frozen=True)

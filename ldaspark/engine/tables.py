@@ -8,9 +8,9 @@ from typing import ClassVar, Self
 import pyarrow as pa
 
 from ldaspark.engine.runner import Partitions, Runner
+from ldaspark.features.layout import Layout
 from ldaspark.tables.columnar import ColumnarSource
-from ldaspark.tables.columns import nested
-from ldaspark.tables.layout import Layout
+from ldaspark.tables.names import nested
 from ldaspark.tables.source import Request, Source
 
 

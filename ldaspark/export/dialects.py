@@ -8,7 +8,7 @@ import numpy as np
 
 from ldaspark.core.data import Label
 from ldaspark.errors import InputError
-from ldaspark.tables.layout import Layout
+from ldaspark.features.layout import Layout
 
 DIALECTS = ("spark", "duckdb", "postgres", "sqlite")
 _LONGEST_POSTGRES_NAME = 63

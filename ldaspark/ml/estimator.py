@@ -14,6 +14,7 @@ from ldaspark.core.methods.method import Method, MomentMethod
 from ldaspark.core.moments import TooWideError
 from ldaspark.core.rule import Fit
 from ldaspark.engine.tables import Table
+from ldaspark.features.layout import Layout
 from ldaspark.ml.inputs import (
     Dataset,
     are_relative,
@@ -26,8 +27,7 @@ from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.params import ClassifierParams, InputParams, ParamMap, PriorsParam
 from ldaspark.ml.persistence import Stage
 from ldaspark.store.values import Fitted
-from ldaspark.tables.columns import find_column
-from ldaspark.tables.layout import Layout
+from ldaspark.tables.names import find_column
 
 if TYPE_CHECKING:
     from ldaspark.ml.statistics import ClassStatistics

@@ -17,18 +17,12 @@ from ldaspark.engine.in_process import InProcess
 from ldaspark.engine.rows import Rows, find_levels
 from ldaspark.engine.tables import Scan, Table
 from ldaspark.errors import InputError, listing, require, require_one_of
+from ldaspark.features.blocks import Roles
+from ldaspark.features.columns import label_column, level_columns, number_columns, packed_layout
+from ldaspark.features.layout import Layout
 from ldaspark.ml.params import InputParams
-from ldaspark.tables.blocks import Roles
-from ldaspark.tables.columns import (
-    find_column,
-    has_column,
-    label_column,
-    level_columns,
-    number_columns,
-    packed_layout,
-)
-from ldaspark.tables.layout import Layout
 from ldaspark.tables.memory import ArrowStream, as_arrow, memory_source
+from ldaspark.tables.names import find_column, has_column
 from ldaspark.tables.types import metadata_of, type_name
 
 _MOST_INPUTS_RECORDED = 100

@@ -22,6 +22,7 @@ from ldaspark.engine.tables import Table
 from ldaspark.errors import InputError, counted, listing, warn
 from ldaspark.export.mllib import to_mllib
 from ldaspark.export.sql import to_sql
+from ldaspark.features.layout import Layout
 from ldaspark.ml.inputs import (
     Dataset,
     as_table,
@@ -37,7 +38,6 @@ from ldaspark.ml.params import ClassifierParams, ParamMap, PriorsParam
 from ldaspark.ml.persistence import Stage
 from ldaspark.store.local import LocalModel
 from ldaspark.store.values import Fitted
-from ldaspark.tables.layout import Layout
 from ldaspark.tables.memory import ArrowStream, as_arrow
 
 _OUTPUT_PARAMS = {

@@ -16,8 +16,8 @@ from ldaspark.core.methods.quadratic import QuadraticRule
 from ldaspark.core.moments import Moments
 from ldaspark.core.rule import Fit
 from ldaspark.core.selection import SelectionStep
+from ldaspark.features.layout import Layout
 from ldaspark.store.values import Fitted, Summarised
-from ldaspark.tables.layout import Layout
 
 # These names and the classes' field names are the format. A new field needs a default.
 _TYPES: dict[str, type] = {

@@ -13,15 +13,16 @@ from scipy import sparse
 from ldaspark.core.analysis.summary import Summary
 from ldaspark.core.data import Array, Label
 from ldaspark.errors import InputError, listing
+from ldaspark.features.columns import level_columns, number_columns, packed_layout
+from ldaspark.features.layout import Layout
+from ldaspark.features.matrices import Faults, describe_faults, matrices
 from ldaspark.files.places import locate
 from ldaspark.store import stored
 from ldaspark.store.folders import FileFolder
 from ldaspark.store.values import Fitted
-from ldaspark.tables.columns import level_columns, number_columns, packed_layout
-from ldaspark.tables.layout import Layout
-from ldaspark.tables.matrices import Faults, describe_faults, matrices, sparse_vectors
 from ldaspark.tables.memory import as_arrow, memory_source
 from ldaspark.tables.source import Request
+from ldaspark.tables.vectors import sparse_vectors
 
 
 class LocalModel:

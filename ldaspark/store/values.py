@@ -7,7 +7,7 @@ from typing import Any
 from ldaspark.core.analysis.tuning import Trial
 from ldaspark.core.moments import Moments
 from ldaspark.core.rule import Fit
-from ldaspark.tables.layout import Layout
+from ldaspark.features.layout import Layout
 
 
 @dataclass(frozen=True, eq=False)

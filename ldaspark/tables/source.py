@@ -8,7 +8,7 @@ from typing import Literal, Protocol, Self, TypeAlias, TypeVar
 import pyarrow as pa
 
 from ldaspark.files.parts import FilePart
-from ldaspark.tables.columns import find_column
+from ldaspark.tables.names import find_column
 
 T = TypeVar("T")
 Read: TypeAlias = Callable[[FilePart], Iterator[pa.RecordBatch]]

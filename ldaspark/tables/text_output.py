@@ -12,8 +12,8 @@ from pyarrow import types
 
 from ldaspark.errors import InputError, listing
 from ldaspark.tables.columnar import as_portable
-from ldaspark.tables.matrices import dense_lists
 from ldaspark.tables.types import is_list, is_number, is_text, is_vector
+from ldaspark.tables.vectors import dense_lists
 
 # What a spreadsheet would run, unless all of it is a signed number.
 _FORMULA, _SIGNED = r"^([\t\r]|\s*[-=+@])", r"^[-+][0-9.,]+([eE][-+]?[0-9]+)?$"

@@ -8,14 +8,13 @@ from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from scipy import sparse
 
 from ldaspark.core.data import Array, Rows, row_slices
 from ldaspark.errors import counted
-from ldaspark.tables.layout import Layout
-from ldaspark.tables.types import VECTOR_PARTS
-from ldaspark.tables.values import floats, level_places
+from ldaspark.features.layout import Layout
+from ldaspark.features.values import floats, level_places
+from ldaspark.tables.vectors import vector_entries, vector_lengths, vector_parts
 
 Faults: TypeAlias = Counter[tuple[str, str]]  # rows by (column, what is wrong)
 
@@ -66,7 +65,7 @@ def matrices(
     }
     is_packed = bool(layout.columns) and pa.types.is_nested(numbers.schema.field(0).type)
     stored = (
-        len(_vector_parts(numbers)[0].flatten()) / max(len(batch), 1)
+        len(vector_parts(numbers)[0].flatten()) / max(len(batch), 1)
         if is_packed
         else layout.numbers
     )
@@ -91,38 +90,6 @@ def matrices(
             parts.append(places[rows, None] == np.arange(1, len(layout.levels[name])))
         features = np.hstack(parts) if categories else parts[0]
         yield Matrix(rows, features if layout.chosen is None else features[:, layout.chosen], flaws)
-
-
-def vector_lengths(batch: pa.RecordBatch) -> Array:
-    """The length of each vector or array in the first column, or -1 for a null."""
-    values, _, sizes = _vector_parts(batch)
-    lengths = _integers(pc.list_value_length(values))
-    return lengths if sizes is None else np.where(_integers(sizes) >= 0, _integers(sizes), lengths)
-
-
-def sparse_vectors(rows: Rows) -> pa.Array:
-    """SciPy's sparse rows as ML vectors."""
-    rows = rows.copy()
-    rows.sum_duplicates()
-    starts = rows.indptr.astype(np.int32)
-    lists = (
-        pa.ListArray.from_arrays(starts, part)
-        for part in (rows.data.astype(float), rows.indices.astype(np.int32))
-    )
-    return pa.StructArray.from_arrays(
-        [*lists, np.full(rows.shape[0], rows.shape[1], np.int32)], VECTOR_PARTS
-    )
-
-
-def dense_lists(vectors: pa.Array) -> pa.Array:
-    """ML vectors as lists of all their values."""
-    batch = pa.record_batch([vectors], ["vectors"])
-    lengths = np.maximum(vector_lengths(batch), 0)
-    offsets = np.r_[0, np.cumsum(lengths)]
-    row, column, elements = _entries(batch)
-    values = np.zeros(offsets[-1])
-    values[offsets[row] + column] = elements
-    return pa.ListArray.from_arrays(offsets.astype(np.int32), values, mask=vectors.is_null())
 
 
 def describe_faults(faults: Faults, most: int = 6) -> str:
@@ -178,7 +145,8 @@ def _with_indicators(
 def _sparse_numbers(batch: pa.RecordBatch, layout: Layout, flaws: Flaws) -> Rows:
     width, name = layout.numbers or 0, layout.columns[0]
     valid = _have_the_length(batch, layout, flaws)
-    row, column, elements = _entries(batch)
+    row, column, values = vector_entries(batch)
+    elements = floats(values)
     outside = (column < 0) | (column >= width)
     for what, found in (
         (MISSING, np.isnan(elements)),
@@ -210,38 +178,12 @@ def _have_the_length(batch: pa.RecordBatch, layout: Layout, flaws: Flaws) -> Arr
 def _unpack(batch: pa.RecordBatch, layout: Layout, flaws: Flaws) -> Array:
     """Make vectors dense; the place of one that is null or of another length stays zero."""
     width, valid = layout.numbers or 0, _have_the_length(batch, layout, flaws)
-    elements = _vector_parts(batch)[0].flatten()
+    elements = vector_parts(batch)[0].flatten()
     if valid.all() and len(elements) == len(valid) * width:
         return floats(elements).reshape(len(valid), width)
 
-    row, column, elements = _entries(batch)
+    row, column, values = vector_entries(batch)
+    elements = floats(values)
     features, wanted = np.zeros((len(valid), width)), valid[row]
     features[row[wanted], column[wanted]] = elements[wanted]
     return features
-
-
-def _entries(batch: pa.RecordBatch) -> tuple[Array, Array, Array]:
-    """The row, the column and the value of every stored element."""
-    values, indices, sizes = _vector_parts(batch)
-    stored = np.maximum(_integers(pc.list_value_length(values)), 0)
-    row = np.repeat(np.arange(len(stored), dtype=np.int32), stored)
-    if indices is not None and len(places := indices.flatten()) == len(row):  # none is dense
-        return row, places.to_numpy(), floats(values.flatten())
-    column = np.arange(len(row)) - np.repeat(np.cumsum(stored) - stored, stored)
-    if indices is not None and sizes is not None:
-        column[(_integers(sizes) >= 0)[row]] = indices.flatten().to_numpy()
-    return row, column, floats(values.flatten())
-
-
-def _vector_parts(batch: pa.RecordBatch) -> tuple[pa.Array, pa.Array | None, pa.Array | None]:
-    """Values, and if any are sparse ML vectors their indices and sizes, which only those fill."""
-    column = batch.column(0)
-    if not pa.types.is_struct(column.type):
-        return column, None, None
-    parts = dict(zip((field.name for field in column.type), column.flatten(), strict=True))
-    values, indices, sizes = (parts[name] for name in VECTOR_PARTS)
-    return (values, None, None) if sizes.null_count == len(sizes) else (values, indices, sizes)
-
-
-def _integers(column: pa.Array) -> Array:
-    return (column.fill_null(-1) if column.null_count else column).to_numpy()

@@ -10,17 +10,10 @@ import pyarrow as pa
 
 from ldaspark.core.data import Block, Label
 from ldaspark.core.moments import MAX_CLASSES
-from ldaspark.tables.layout import Layout
-from ldaspark.tables.matrices import (
-    MISSING,
-    Faults,
-    Flaws,
-    flawless,
-    matrices,
-    note,
-    vector_lengths,
-)
-from ldaspark.tables.values import floats, label_codes
+from ldaspark.features.layout import Layout
+from ldaspark.features.matrices import MISSING, Faults, Flaws, flawless, matrices, note
+from ldaspark.features.values import floats, label_codes
+from ldaspark.tables.vectors import vector_lengths
 
 NEGATIVE = "a negative weight"
 _SHORT_ROWS, _SHORT_BYTES = 1000, 2**19
