@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ldaspark.errors import DataWarning, InputError
 
 if TYPE_CHECKING:
-    from ldaspark.engine.scans import scan_parquet
+    from ldaspark.engine.spark.scans import scan_parquet
     from ldaspark.ml.methods.centroids import (
         ShrunkenCentroidsClassifier,
         ShrunkenCentroidsClassifierModel,
@@ -58,7 +58,7 @@ _HOMES = {
     "DiscriminantTuner": "ml.tuning",
     "Report": "report.api",
     "load": "store.local",
-    "scan_parquet": "engine.scans",
+    "scan_parquet": "engine.spark.scans",
 }
 # Spelled out, as type checkers do not run code.
 __all__ = [

@@ -10,7 +10,7 @@ import pyarrow as pa
 from ldaspark.core.data import Array
 from ldaspark.core.moments import MAX_CLASSES, MAX_FEATURES, Moments, check_size
 from ldaspark.engine.rows import distinct_values
-from ldaspark.engine.tables import Table
+from ldaspark.engine.table import Table
 from ldaspark.errors import InputError, as_flag, counted, listing, warn
 from ldaspark.features.columns import label_column
 from ldaspark.features.values import floats, label_codes

@@ -10,9 +10,9 @@ from pyspark.sql import SparkSession
 
 from ldaspark.cli.console import task_meter
 from ldaspark.cli.session import LazySession, machine_settings
-from ldaspark.engine.classic import Classic
 from ldaspark.engine.in_process import InProcess
 from ldaspark.engine.runner import Runner
+from ldaspark.engine.spark.classic import Classic
 from ldaspark.errors import ScanUnavailableError, counted
 from ldaspark.files.places import Place, locate, reach_directly
 from ldaspark.files.systems import open_file_system, refuse_credentials

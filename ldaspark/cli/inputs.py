@@ -14,11 +14,11 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from ldaspark.cli.engine import Engine
-from ldaspark.engine.failures import TRANSIENT, explained
-from ldaspark.engine.frames import Frame
-from ldaspark.engine.scans import session_options
-from ldaspark.engine.spark import MOST_BROUGHT_BYTES
-from ldaspark.engine.tables import Scan, Table
+from ldaspark.engine.spark.failures import TRANSIENT, explained
+from ldaspark.engine.spark.frames import Frame
+from ldaspark.engine.spark.runner import MOST_BROUGHT_BYTES
+from ldaspark.engine.spark.scans import session_options
+from ldaspark.engine.table import Scan, Table
 from ldaspark.errors import InputError, ScanUnavailableError, counted, listing
 from ldaspark.files.listing import list_places
 from ldaspark.files.parts import FilePart

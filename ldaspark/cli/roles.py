@@ -11,7 +11,7 @@ from ldaspark.cli.checks import check_columns, check_skipped
 from ldaspark.cli.inputs import Input
 from ldaspark.cli.job import Job
 from ldaspark.core.labels import label_kind
-from ldaspark.engine.tables import Scan, Table
+from ldaspark.engine.table import Scan, Table
 from ldaspark.errors import InputError, as_flag, listing
 from ldaspark.features.choice import default_features
 from ldaspark.features.columns import packed_layout

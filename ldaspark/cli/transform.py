@@ -6,8 +6,9 @@ from dataclasses import replace
 from ldaspark.cli import flags
 from ldaspark.cli.job import Job, Result
 from ldaspark.cli.roles import for_model
-from ldaspark.engine.tables import Scan
-from ldaspark.engine.writing import Destination, format_for, scores_obstacle, write_scores
+from ldaspark.cli.scores import format_for, scores_obstacle, write_scores
+from ldaspark.engine.table import Scan
+from ldaspark.engine.writing import Destination
 from ldaspark.errors import counted, warn
 from ldaspark.ml.access import scores_of
 from ldaspark.ml.inputs import made_now

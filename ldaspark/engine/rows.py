@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from ldaspark.core.data import Block, Label, T
 from ldaspark.core.moments import MAX_FEATURES
 from ldaspark.engine.runner import Partitions, merged
-from ldaspark.engine.tables import Table
+from ldaspark.engine.table import Table
 from ldaspark.errors import InputError, counted, warn
 from ldaspark.features.blocks import NEGATIVE, BlockReader, Roles, Tally, usual_length
 from ldaspark.features.layout import Layout

@@ -17,7 +17,7 @@ from pyspark.ml.wrapper import JavaWrapper
 from pyspark.sql import SparkSession
 
 from ldaspark.engine.scorer import Scorer
-from ldaspark.engine.spark import is_classic
+from ldaspark.engine.spark.sessions import is_classic
 from ldaspark.errors import InputError
 from ldaspark.export.dialects import Dialect
 from ldaspark.export.linear import Affine, Linear

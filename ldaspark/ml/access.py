@@ -3,8 +3,9 @@
 from typing import Any
 
 import ldaspark
-from ldaspark.engine.scoring import Scored, score
-from ldaspark.engine.tables import Table
+from ldaspark.engine.spark.transform import score
+from ldaspark.engine.table import Table
+from ldaspark.engine.transform import Scored
 from ldaspark.ml.estimator import DiscriminantEstimator
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.statistics import ClassStatistics

@@ -13,7 +13,7 @@ from ldaspark.core.labels import label_text, warn_of_lookalikes
 from ldaspark.core.methods.method import Method, MomentMethod
 from ldaspark.core.moments import TooWideError
 from ldaspark.core.rule import Fit
-from ldaspark.engine.tables import Table
+from ldaspark.engine.table import Table
 from ldaspark.features.layout import Layout
 from ldaspark.ml.inputs import (
     Dataset,

@@ -12,10 +12,10 @@ from pyspark.sql import DataFrame
 from ldaspark import __version__
 from ldaspark.core.data import Label
 from ldaspark.core.labels import label_kind
-from ldaspark.engine.frames import Frame
 from ldaspark.engine.in_process import InProcess
 from ldaspark.engine.rows import Rows, find_levels
-from ldaspark.engine.tables import Scan, Table
+from ldaspark.engine.spark.frames import Frame
+from ldaspark.engine.table import Scan, Table
 from ldaspark.errors import InputError, listing, require, require_one_of
 from ldaspark.features.blocks import Roles
 from ldaspark.features.columns import label_column, level_columns, number_columns, packed_layout

@@ -15,10 +15,11 @@ from ldaspark.core.analysis.summary import Summary
 from ldaspark.core.data import Array, Label
 from ldaspark.core.labels import label_kind, label_text
 from ldaspark.core.rule import IndexedRule, Priors, Rule, resolve_priors
-from ldaspark.engine.scans import ParquetScan
 from ldaspark.engine.scorer import Scorer
-from ldaspark.engine.scoring import score_frame, score_in_memory
-from ldaspark.engine.tables import Table
+from ldaspark.engine.spark.scans import ParquetScan
+from ldaspark.engine.spark.transform import score_frame
+from ldaspark.engine.table import Table
+from ldaspark.engine.transform import score_in_memory
 from ldaspark.errors import InputError, counted, listing, warn
 from ldaspark.export.mllib import to_mllib
 from ldaspark.export.sql import to_sql

@@ -9,7 +9,7 @@ import pyarrow as pa
 from pyspark.errors import AnalysisException, PySparkException
 from pyspark.sql import SparkSession
 
-from ldaspark.engine.spark import is_classic
+from ldaspark.engine.spark.sessions import is_classic
 from ldaspark.errors import InputError
 from ldaspark.files.places import locate
 from ldaspark.files.publish import check_replaceable

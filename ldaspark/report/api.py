@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ldaspark.engine.classic import Classic
-from ldaspark.engine.spark import SparkRunner
+from ldaspark.engine.spark.classic import Classic
+from ldaspark.engine.spark.runner import SparkRunner
 from ldaspark.errors import InputError, counted, quietly, require
 from ldaspark.files.places import Place, locate
 from ldaspark.files.publish import staged

@@ -19,7 +19,7 @@ from ldaspark.core.data import Block, Label
 from ldaspark.core.sampling.folds import CENSUS_ROWS, Folds
 from ldaspark.engine.rows import Rows
 from ldaspark.engine.scorer import to_arrow
-from ldaspark.engine.spark import SparkPartitions
+from ldaspark.engine.spark.runner import SparkPartitions
 from ldaspark.errors import InputError, quietly
 from ldaspark.ml.methods.linear import LinearDiscriminantAnalysis
 from ldaspark.ml.methods.quadratic import QuadraticDiscriminantAnalysis

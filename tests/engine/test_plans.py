@@ -11,7 +11,7 @@ from pyspark.sql import functions as F
 
 from ldaspark import ClassStatistics, DiscriminantTuner
 from ldaspark import LinearDiscriminantAnalysis as LDA
-from ldaspark.engine.frames import Frame
+from ldaspark.engine.spark.frames import Frame
 from tests.frames import assert_same_model, columns, frame
 from tests.helpers import blobs
 

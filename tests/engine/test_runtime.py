@@ -3,8 +3,8 @@ from operator import add
 import numpy as np
 import pytest
 
-from ldaspark.engine import classic
-from ldaspark.engine.spark import runner_for
+from ldaspark.engine.spark import classic
+from ldaspark.engine.spark.dispatch import runner_for
 
 
 @pytest.mark.classic

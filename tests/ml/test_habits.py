@@ -14,7 +14,7 @@ import ldaspark
 from ldaspark import InputError, QuadraticDiscriminantAnalysis
 from ldaspark import LinearDiscriminantAnalysis as LDA
 from ldaspark.core.methods.linear import LinearMethod
-from ldaspark.engine import classic
+from ldaspark.engine.spark import classic
 from tests.frames import collect, columns, frame, pandas_frame, sparse
 from tests.helpers import blobs, fit, predictions, probabilities
 

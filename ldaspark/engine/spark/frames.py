@@ -14,11 +14,12 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 from pyspark.sql.pandas.types import to_arrow_type
 
-from ldaspark.engine.failures import explained
-from ldaspark.engine.plans import scan_of
 from ldaspark.engine.runner import Partitions
-from ldaspark.engine.spark import SparkRunner, runner_for
-from ldaspark.engine.tables import Table
+from ldaspark.engine.spark.dispatch import runner_for
+from ldaspark.engine.spark.failures import explained
+from ldaspark.engine.spark.plans import scan_of
+from ldaspark.engine.spark.runner import SparkRunner
+from ldaspark.engine.table import Table
 from ldaspark.errors import InputError, ScanUnavailableError
 from ldaspark.features.layout import Layout
 from ldaspark.tables.names import find_column, nested

@@ -16,7 +16,7 @@ from pyspark import RDD, Broadcast, SparkContext, StorageLevel
 from pyspark.sql import DataFrame, SparkSession
 
 from ldaspark.engine.runner import merged
-from ldaspark.engine.spark import PICKLES, SparkPartitions, SparkRunner, freeze_imports, run
+from ldaspark.engine.spark.runner import PICKLES, SparkPartitions, SparkRunner, freeze_imports, run
 from ldaspark.files.hadoop import hadoop_settings
 
 T = TypeVar("T")

@@ -17,7 +17,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from ldaspark.engine.runner import merged
-from ldaspark.engine.spark import PICKLES, SparkPartitions, SparkRunner, setting
+from ldaspark.engine.spark.runner import PICKLES, SparkPartitions, SparkRunner
+from ldaspark.engine.spark.sessions import setting
 from ldaspark.files.hadoop import SETTING_PREFIXES
 
 T = TypeVar("T")

@@ -12,12 +12,11 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 from pyspark import cloudpickle
-from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import StructType
 
-from ldaspark.engine.failures import MISSING_PACKAGE, explained
 from ldaspark.engine.runner import Partitions, Runner, Step, chained
+from ldaspark.engine.spark.failures import MISSING_PACKAGE, explained
 from ldaspark.errors import InputError
 from ldaspark.files.parts import FilePart
 from ldaspark.files.systems import escaped
@@ -26,25 +25,6 @@ T = TypeVar("T")
 
 PICKLES = "pickled binary"
 MOST_BROUGHT_BYTES = 2**31  # a file that Spark brings whole is one value in the JVM
-
-
-def is_classic(spark: SparkSession) -> bool:
-    return ".connect." not in type(spark).__module__
-
-
-def setting(spark: SparkSession, key: str, otherwise: str) -> str:
-    """Some platforms let a client read only a few settings."""
-    try:
-        return spark.conf.get(key, None) or otherwise
-    except PySparkException:
-        return otherwise
-
-
-def runner_for(spark: SparkSession) -> "SparkRunner":
-    from ldaspark.engine.classic import Classic
-    from ldaspark.engine.connect import Connect
-
-    return Classic(spark) if is_classic(spark) else Connect(spark)
 
 
 class SparkRunner(Runner):

@@ -11,9 +11,9 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from ldaspark.engine.frames import Frame, spark_schema
 from ldaspark.engine.scorer import Scorer, numbered_batch
-from ldaspark.engine.spark import SparkRunner, freeze_imports
+from ldaspark.engine.spark.frames import Frame, spark_schema
+from ldaspark.engine.spark.runner import SparkRunner, freeze_imports
 from ldaspark.tables.types import VECTOR_PARTS
 
 # PySpark converts a returned array column row by row in Python, but a plain column at once. So an

@@ -14,8 +14,9 @@ import pyarrow as pa
 from py4j.protocol import Py4JError
 from pyspark.sql import DataFrame
 
-from ldaspark.engine.spark import SparkRunner, is_classic, setting
-from ldaspark.engine.tables import Scan
+from ldaspark.engine.spark.runner import SparkRunner
+from ldaspark.engine.spark.sessions import is_classic, setting
+from ldaspark.engine.table import Scan
 from ldaspark.errors import InputError, ScanUnavailableError
 from ldaspark.files.listing import data_file
 from ldaspark.files.parts import FilePart

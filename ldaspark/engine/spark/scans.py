@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import StructType
 
-from ldaspark.engine.frames import numbered, spark_schema
 from ldaspark.engine.scorer import numbered_batch
-from ldaspark.engine.spark import SparkPartitions, SparkRunner, runner_for, setting
-from ldaspark.engine.tables import Scan
+from ldaspark.engine.spark.dispatch import runner_for
+from ldaspark.engine.spark.frames import numbered, spark_schema
+from ldaspark.engine.spark.runner import SparkPartitions, SparkRunner
+from ldaspark.engine.spark.sessions import setting
+from ldaspark.engine.table import Scan
 from ldaspark.errors import InputError
 from ldaspark.features.layout import Layout
 from ldaspark.files.listing import list_files

@@ -1,0 +1,1 @@
+"""Everything in the engine that imports pyspark."""

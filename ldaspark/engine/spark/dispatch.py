@@ -1,0 +1,13 @@
+"""Choosing the runner for a session."""
+
+from pyspark.sql import SparkSession
+
+from ldaspark.engine.spark.classic import Classic
+from ldaspark.engine.spark.connect import Connect
+from ldaspark.engine.spark.runner import SparkRunner
+from ldaspark.engine.spark.sessions import is_classic
+
+
+def runner_for(spark: SparkSession) -> SparkRunner:
+
+    return Classic(spark) if is_classic(spark) else Connect(spark)
