@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from difflib import get_close_matches
 from shlex import quote
 
 _quiet = ContextVar("quiet", default=False)
@@ -50,6 +51,7 @@ def quietly() -> Iterator[None]:
 
 
 def require(holds: bool, param: str, value: object, expected: str) -> None:
+    """Refuse a param's value with "`param` must be `expected`", unless the condition holds."""
     if not holds:
         raise InputError(f"{param} must be {expected}, not {value!r}.")
 
@@ -71,7 +73,18 @@ def counted(number: float, noun: str) -> str:
     return f"{number:,.0f} {noun if number == 1 else plural}"
 
 
+def spelling_hint(name: str, known: Iterable[str]) -> str:
+    """`` Did you mean x?`` for the known name that is nearest, or nothing if none is near."""
+    near = get_close_matches(name, list(known), n=1)
+    return f" Did you mean {near[0]}?" if near else ""
+
+
+def as_csv_line(names: Iterable[str]) -> str:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="").writerow(names)
+    return line.getvalue()
+
+
 def as_flag(names: Iterable[str]) -> str:
     """Names as the value of a flag such as --exclude, ready for a shell."""
-    csv.writer(line := io.StringIO(), lineterminator="").writerow(names)
-    return quote(line.getvalue())
+    return quote(as_csv_line(names))

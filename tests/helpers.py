@@ -48,9 +48,6 @@ class Memory:
     def stream(self, purpose):
         return self.block().split(2**16)
 
-    def count(self):
-        return len(self.y)
-
     def cached(self):
         return nullcontext()
 

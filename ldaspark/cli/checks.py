@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ldaspark.core.data import Array
-from ldaspark.core.moments import MAX_CLASSES, MAX_FEATURES, Moments, check_size
+from ldaspark.core.arrays import Array
+from ldaspark.core.limits import MAX_CLASSES, MAX_FEATURES, check_size
+from ldaspark.core.moments import Moments
 from ldaspark.engine.rows import distinct_values
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError, as_flag, counted, listing, warn

@@ -1,4 +1,4 @@
-"""BLAS's symmetric update, in place and without the GIL.
+"""BLAS's symmetric update (dsyrk), in place and without the GIL.
 
 NumPy's product is not in place, and SciPy's Python wrapper holds the GIL, which would leave threads
 taking turns. SciPy's Cython interface has the bare function.
@@ -9,18 +9,22 @@ import ctypes
 import numpy as np
 from scipy.linalg import cython_blas
 
-from ldaspark.core.data import Array
+from ldaspark.core.arrays import Array
 
 
-def _bare(name: str, arguments: int) -> "ctypes._CFunctionType":
-    capsule, api = cython_blas.__pyx_capi__[name], ctypes.pythonapi
-    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))
-    pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
-    address = pointer(("PyCapsule_GetPointer", api))(capsule, name_of(capsule))
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(address)
+def _blas_function(name: str, arguments: int) -> "ctypes._CFunctionType":
+    """A BLAS routine whose arguments are all pointers. Cython keeps its address in a capsule."""
+    capsule = cython_blas.__pyx_capi__[name]
+    name_type = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
+    pointer_type = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    get_name = name_type(("PyCapsule_GetName", ctypes.pythonapi))
+    get_pointer = pointer_type(("PyCapsule_GetPointer", ctypes.pythonapi))
+    address = get_pointer(capsule, get_name(capsule))
+    signature = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)
+    return signature(address)
 
 
-_DSYRK = _bare("dsyrk", 10)
+_DSYRK = _blas_function("dsyrk", arguments=10)
 
 
 def add_products(upper: Array, sign: float, rows: Array) -> None:
@@ -29,9 +33,13 @@ def add_products(upper: Array, sign: float, rows: Array) -> None:
     assert upper.flags.f_contiguous and upper.shape == (width, width) and upper.dtype == float
     if not rows.size:
         return
-    by_column = rows.flags.f_contiguous
-    rows = np.asarray(rows, np.float64, "F" if by_column else "C")
-    d, n = (ctypes.byref(ctypes.c_int(size)) for size in (width, count))
-    alpha, beta = (ctypes.byref(ctypes.c_double(factor)) for factor in (sign, 1.0))
-    form, stride = (b"T", n) if by_column else (b"N", d)
-    _DSYRK(b"U", form, d, n, alpha, rows.ctypes.data, stride, beta, upper.ctypes.data, d)
+    n = ctypes.byref(ctypes.c_int(count))
+    d = ctypes.byref(ctypes.c_int(width))
+    alpha = ctypes.byref(ctypes.c_double(sign))
+    beta = ctypes.byref(ctypes.c_double(1.0))
+    if rows.flags.f_contiguous:
+        rows = np.asarray(rows, np.float64, "F")
+        _DSYRK(b"U", b"T", d, n, alpha, rows.ctypes.data, n, beta, upper.ctypes.data, d)
+    else:  # to Fortran, a matrix in row order is its own transpose
+        rows = np.asarray(rows, np.float64, "C")
+        _DSYRK(b"U", b"N", d, n, alpha, rows.ctypes.data, d, beta, upper.ctypes.data, d)

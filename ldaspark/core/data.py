@@ -1,4 +1,7 @@
-"""How the mathematics sees a table: blocks of valid rows, folded into one mergeable value."""
+"""How the mathematics sees a table: blocks of valid rows, folded into one mergeable value.
+
+Throughout `core`, a table has N rows, d features and K classes, and a block has n rows.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -6,22 +9,19 @@ from dataclasses import dataclass, replace
 from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-Array: TypeAlias = NDArray[Any]
-Rows: TypeAlias = Any  # an array, or SciPy's csr_array
+from ldaspark.core.arrays import Array, Matrix, positions, row_slices, take_rows
+
 Label: TypeAlias = Any  # str, bool, int or float; one table has one of them
 T = TypeVar("T")
-
-_BLOCK_CELLS = 2**18
 
 
 @dataclass(frozen=True)
 class Block:
     """A few thousand rows with finite features, known labels and positive weights."""
 
-    features: Rows  # n x d, float64, possibly read-only; sparse only from `Data.sparse`
+    features: Matrix  # n x d, float64, possibly read-only; sparse only from `Data.sparse`
     codes: Array  # n positions in `classes`
     classes: Sequence[Label]  # in any order; some may have no row here
     weights: Array | None = None  # None when every weight is 1
@@ -32,21 +32,28 @@ class Block:
         return len(self.codes)
 
     @property
-    def frequencies(self) -> Array:
+    def row_weights(self) -> Array:
+        """`weights`, with ones in place of None."""
         return np.ones(len(self)) if self.weights is None else self.weights
 
     @property
     def is_relative(self) -> bool:
-        if self.weights is None or self.relative is not None:
-            return bool(self.relative)
+        """What the user said of the weights, or else whether any has a fraction."""
+        if self.relative is not None:
+            return self.relative
+        if self.weights is None:
+            return False
         return bool((self.weights != np.floor(self.weights)).any())
 
     def take(self, rows: Array | slice) -> "Block":
-        weights, folds = (
-            None if part is None else part[rows] for part in (self.weights, self.folds)
+        return Block(
+            features=take_rows(self.features, rows),
+            codes=self.codes[rows],
+            classes=self.classes,
+            weights=None if self.weights is None else self.weights[rows],
+            folds=None if self.folds is None else self.folds[rows],
+            relative=self.relative,
         )
-        features = take_rows(self.features, rows)
-        return Block(features, self.codes[rows], self.classes, weights, folds, self.relative)
 
     def codes_in(self, classes: Sequence[Label]) -> Array:
         """Each row's position in another list of classes, or -1 where that lacks its class."""
@@ -58,7 +65,7 @@ class Block:
 
 
 class Data(Protocol):
-    """Labelled rows that can be read in passes. The engine provides them from Spark."""
+    """Labelled rows that can be read in passes. The engine provides them from a table."""
 
     @property
     def names(self) -> Sequence[str]:
@@ -73,17 +80,17 @@ class Data(Protocol):
     ) -> T:
         """Make one pass.
 
-        `summarise` gets the blocks of one partition, at least one, and gives None if it has no
-        use for them. `merge` must be associative and commutative. `cells` estimates, from the
-        number of features, how many numbers one summary holds, so that large ones are merged
-        before they reach the driver.
+        Args:
+            summarise: gets the blocks of one partition, at least one. It gives None if it has no
+                use for them.
+            merge: joins two summaries. It must be associative and commutative.
+            purpose: names the pass in the log and in Spark's UI.
+            cells: estimates, from the number of features, how many numbers one summary holds, so
+                that large ones are merged before they reach the driver.
         """
 
     def stream(self, purpose: str) -> Iterator[Block]:
         """Bring the rows to the driver, after a first pass. Only for a table of bounded size."""
-
-    def count(self) -> int:
-        """The number of rows, valid or not, found without reading the features."""
 
     def cached(self) -> AbstractContextManager[object]:
         """Keep the rows at hand for several passes, and release them afterwards."""
@@ -96,8 +103,8 @@ class Data(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Held:
-    """A sample on the driver, as `Data`."""
+class BlockData:
+    """One block on the driver, such as a sample, as `Data`."""
 
     block: Block
     names: Sequence[str]
@@ -109,68 +116,35 @@ class Held:
         purpose: str,
         cells: Callable[[int], float],
     ) -> T:
-        found: T = summarise(self.stream(purpose))
-        return found
+        summary: T = summarise(self.stream(purpose))
+        return summary
 
     def stream(self, purpose: str) -> Iterator[Block]:
         return self.block.split(len(self.names))
 
-    def count(self) -> int:
-        return len(self.block)
-
     def cached(self) -> AbstractContextManager[object]:
         return nullcontext()
 
-    def sparse(self) -> "Held":
+    def choose(self, features: Sequence[int]) -> "BlockData":
+        block = replace(self.block, features=self.block.features[:, list(features)])
+        return BlockData(block, [self.names[feature] for feature in features])
+
+    def sparse(self) -> "BlockData":
         return self
 
-    def choose(self, features: Sequence[int]) -> "Held":
-        block = replace(self.block, features=self.block.features[:, list(features)])
-        return Held(block, [self.names[feature] for feature in features])
 
-
-def joined(blocks: Sequence[Block]) -> Block:
-    """The features, labels and weights of several blocks as one."""
+def concatenate_blocks(blocks: Sequence[Block]) -> Block:
+    """The features, labels and weights of several blocks as one. It is sparse if any is."""
     classes = list(dict.fromkeys(label for block in blocks for label in block.classes))
-    is_weighted = any(block.weights is not None for block in blocks)
-    parts = [block.features for block in blocks]
-    return Block(
-        sparse.vstack(list(map(sparse.csr_array, parts)), "csr")
-        if any(map(sparse.issparse, parts))
-        else np.concatenate(parts),
-        np.concatenate([block.codes_in(classes) for block in blocks]),
-        classes,
-        np.concatenate([block.frequencies for block in blocks]) if is_weighted else None,
-        relative=blocks[0].relative,
-    )
+    codes = np.concatenate([block.codes_in(classes) for block in blocks])
 
+    matrices = [block.features for block in blocks]
+    if any(sparse.issparse(matrix) for matrix in matrices):
+        features = sparse.vstack([sparse.csr_array(matrix) for matrix in matrices], "csr")
+    else:
+        features = np.concatenate(matrices)
 
-def take_rows(features: Rows, rows: Array | slice) -> Rows:
-    """In the layout that they have, since transposing costs more than taking."""
-    if (
-        isinstance(rows, slice)
-        or rows.dtype == bool
-        or sparse.issparse(features)
-        or not features.flags.f_contiguous
-    ):
-        return features[rows]
-    return features.T.take(rows, axis=1).T
-
-
-def positions(items: Sequence[Label], among: Sequence[Label]) -> Array:
-    index = {item: position for position, item in enumerate(among)}
-    return np.array([index.get(item, -1) for item in items], dtype=np.intp)
-
-
-def row_slices(rows: int, cells_per_row: int) -> Iterator[slice]:
-    """Cut rows into runs that stay in the CPU's cache, yet are long enough to keep BLAS busy."""
-    width = max(cells_per_row, 1)
-    step = max(_BLOCK_CELLS // width, min(1024, 16 * _BLOCK_CELLS // width), 1)
-    return (slice(start, min(start + step, rows)) for start in range(0, rows, step))
-
-
-def rows_by_code(codes: Array) -> Iterator[tuple[int, Array]]:
-    """Each code that occurs, with the rows that have it."""
-    order = np.argsort(codes, kind="stable")
-    starts = np.flatnonzero(np.diff(codes[order])) + 1
-    return ((int(codes[rows[0]]), rows) for rows in np.split(order, starts) if len(rows))
+    weights = None
+    if any(block.weights is not None for block in blocks):
+        weights = np.concatenate([block.row_weights for block in blocks])
+    return Block(features, codes, classes, weights, relative=blocks[0].relative)

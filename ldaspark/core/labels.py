@@ -17,7 +17,9 @@ def label_text(label: Label) -> str:
 
 
 def label_kind(label: Label) -> str:
-    return "text" if isinstance(label, str) else "boolean" if isinstance(label, bool) else "numeric"
+    if isinstance(label, str):
+        return "text"
+    return "boolean" if isinstance(label, bool) else "numeric"
 
 
 def warn_of_lookalikes(classes: Sequence[Label]) -> None:
@@ -25,7 +27,8 @@ def warn_of_lookalikes(classes: Sequence[Label]) -> None:
     for label in classes:
         plain = unicodedata.normalize("NFKC", str(label)).strip().casefold()
         spellings.setdefault(plain, []).append(label)
-    if alike := [label for group in spellings.values() if len(group) > 1 for label in group]:
+    alike = [label for group in spellings.values() if len(group) > 1 for label in group]
+    if alike:
         warn(
             "Classes that differ only in case, spaces or Unicode form are kept apart: "
             f"{listing(alike)}."

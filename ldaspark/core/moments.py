@@ -1,72 +1,80 @@
 """Class counts, means and scatter: the mergeable statistics that every model is solved from."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ldaspark.core.data import Array, Label, positions
-from ldaspark.errors import InputError, counted
+from ldaspark.core.arrays import Array, positions
+from ldaspark.core.data import Label
+from ldaspark.core.limits import Form, check_size
+from ldaspark.errors import InputError
 
-Form: TypeAlias = Literal["diagonal", "pooled", "per-class"]
-
-MAX_FEATURES = 8192
-MAX_CLASSES = 100_000
-MAX_CELLS = 120_000_000  # just under the 1 GiB that Spark lets a job send to the driver
+# Raw squares over the scatter about the mean. Up to here, not centring costs two digits at most.
+MOST_CANCELLATION = 100.0
+_INDICATOR_TOLERANCE = 1e-6  # far above the rounding of a sum, and far below a third value's effect
 
 
 @dataclass(frozen=True, eq=False)
 class Moments:
     """What one pass learns about a set of rows. ``a + b`` gives the moments of both sets.
 
-    The scatter is taken about the class means, because raw sums of squares cancel. Its shape is
-    d (the diagonal of S_w), d x d (S_w) or K x d x d (a matrix for each class).
+    With row weights w, class c has the count N_c = sum w, the mean mu_c = sum w x / N_c and the
+    scatter S_c = sum w (x - mu_c)(x - mu_c)'. S_w is the sum of the S_c. The scatter is taken about
+    the class means, because raw sums of squares cancel.
 
     Sums keep the scale of the weights. Divide them by `dof` or `class_dofs`, and take a number of
     observations from `effective_dof` or `effective_rows`; then relative weights have no scale.
     """
 
     classes: tuple[Label, ...]  # sorted
-    counts: Array  # K sums of weights
+    counts: Array  # K
     means: Array  # K x d
-    scatter: Array
+    scatter: Array  # d, d x d or K x d x d; see `form`
     rows: Array | None = None  # K numbers of table rows; unknown in format 1
-    row_weights: Array | None = None  # K, the sum of w^2 over the sum of w
+    row_weights: Array | None = None  # K typical weights, sum w^2 / sum w; unknown in format 1
     relative: bool = False  # the weights do not count rows
-    row_keys: Array | None = None  # hashes of the different rows, while those limit the rank
+    row_keys: Array | None = None  # hashes of the distinct rows, while those limit the rank
 
     @property
     def form(self) -> Form:
-        forms: tuple[Form, ...] = ("diagonal", "pooled", "per-class")
-        return forms[self.scatter.ndim - 1]
+        forms: dict[int, Form] = {1: "diagonal", 2: "pooled", 3: "per-class"}
+        return forms[self.scatter.ndim]
 
     @property
     def width(self) -> int:
+        """d"""
         return int(self.means.shape[1])
 
     @property
     def total(self) -> float:
+        """N, the weight of all rows."""
         return float(self.counts.sum())
+
+    @property
+    def table_rows(self) -> Array:
+        """K numbers of rows. Where they are unknown, each unit of weight is a row."""
+        return self.counts if self.rows is None else self.rows
 
     @property
     def units(self) -> Array:
         """K weights of one observation: 1, unless the weights are relative."""
-        return self._weighing[1] if self.relative else np.ones(len(self.classes))
+        return self._typical_weights if self.relative else np.ones(len(self.classes))
 
     @property
     def unit(self) -> float:
-        """The same for all classes together."""
+        """The weight of one observation, over all classes."""
         return float(self.units @ (self.counts / self.total)) if self.relative else 1.0
 
     @property
     def effective_rows(self) -> Array:
-        """K numbers of observations (Kish's)."""
+        """K numbers of observations. For relative weights, Kish's (sum w)^2 / sum w^2."""
         return self.counts / self.units
 
     @property
     def class_dofs(self) -> Array:
         """N_c - 1, the divisors of the classes' own covariances."""
-        return np.where(self.effective_rows > 1 + 1e-12, self.counts - self.units, 0.0)
+        has_spread = self.effective_rows > 1 + 1e-12
+        return np.where(has_spread, self.counts - self.units, 0.0)
 
     @property
     def dof(self) -> float:
@@ -74,38 +82,46 @@ class Moments:
         return float(self.class_dofs.sum()) if self.relative else self.total - len(self.classes)
 
     @property
-    def effective_dof(self) -> float:
-        """The observations behind the pooled covariance (Satterthwaite's)."""
-        if not (self.relative and self.dof):
-            return self.dof
-        return round(float(self.dof / (self.units @ (self.class_dofs / self.dof))), 9)
+    def total_dof(self) -> float:
+        """N - 1, kept above zero."""
+        return max(self.total - self.unit, 1e-12 * self.total)
 
     @property
-    def different_rows(self) -> float:
+    def effective_dof(self) -> float:
+        """The observations behind the pooled covariance, by Satterthwaite's approximation."""
+        if not (self.relative and self.dof):
+            return self.dof
+        mean_unit = self.units @ (self.class_dofs / self.dof)
+        return round(float(self.dof / mean_unit), 9)
+
+    @property
+    def distinct_rows(self) -> float:
         """Exact where they are few for the features; otherwise the rows with their repeats."""
-        return float(self._weighing[0].sum()) if self.row_keys is None else len(self.row_keys)
+        return float(self.table_rows.sum()) if self.row_keys is None else len(self.row_keys)
 
     @property
     def is_determined(self) -> bool:
-        """Whether there are rows enough, and different ones enough, to span the features."""
+        """Whether there are rows enough, and distinct ones enough, to span the features."""
         varying = self.varying_within
-        if varying.sum() > (
-            self._weighing[0].sum() - len(self.classes) if self.relative else self.dof
-        ):
+        available = self.table_rows.sum() - len(self.classes) if self.relative else self.dof
+        if varying.sum() > available:
             return False
+        if self.row_keys is None:
+            return True
         # Indicators count half: a category whose levels each lie in one class takes up to two
         # columns for a degree of freedom, and that is a real separation, not a lack of rows.
         needed = varying.sum() - (varying & self.indicators).sum() / 2
-        return self.row_keys is None or bool(needed <= len(self.row_keys) - len(self.classes))
+        return bool(needed <= len(self.row_keys) - len(self.classes))
 
     @property
     def indicators(self) -> Array:
-        """Which features are 0 or 1, as then the mean decides the spread."""
+        """Which features are 0 or 1: those whose scatter is sum N_c mu_c (1 - mu_c)."""
         expected = self.counts @ (self.means * (1 - self.means))
-        return np.abs(self.within_diagonal - expected) <= 1e-6 * np.abs(expected)
+        return np.abs(self.within_diagonal - expected) <= _INDICATOR_TOLERANCE * np.abs(expected)
 
     @property
     def center(self) -> Array:
+        """mu, the mean of all rows."""
         # Measured from one of the means, so that a constant column comes out exactly.
         return self.means[0] + self.counts @ (self.means - self.means[0]) / self.total
 
@@ -120,11 +136,12 @@ class Moments:
 
     @property
     def between_root(self) -> Array:
-        """The K x d matrix B with S_b = B'B."""
+        """The K x d matrix B with S_b = B'B. Row c is sqrt(N_c) (mu_c - mu)."""
         return np.sqrt(self.counts)[:, None] * (self.means - self.center)
 
     @property
     def between(self) -> Array:
+        """S_b = sum N_c (mu_c - mu)(mu_c - mu)'"""
         root = self.between_root
         return root.T @ root
 
@@ -135,22 +152,18 @@ class Moments:
         return np.sqrt(np.maximum(squares, 0) / self.total_dof)
 
     @property
-    def total_dof(self) -> float:
-        """N - 1"""
-        return max(self.total - self.unit, 1e-12 * self.total)
-
-    @property
     def varying(self) -> Array:
         """Which features are not constant, to the precision that doubles hold."""
-        return self.total_deviation > _rounding(self.center)
+        return self.total_deviation > _rounding_error(self.center)
 
     @property
     def varying_within(self) -> Array:
         """Which features vary inside at least one class."""
-        rounding = _rounding(np.abs(self.means).max(axis=0))
+        rounding = _rounding_error(np.abs(self.means).max(axis=0))
         return self.varying & (self.within_diagonal > self.dof * rounding**2)
 
     def pooled(self) -> "Moments":
+        """With S_w in place of a matrix for each class."""
         return replace(self, scatter=self.within)
 
     def select(self, features: Array) -> "Moments":
@@ -160,58 +173,79 @@ class Moments:
             scatter = scatter[..., features, :]
         return replace(self, means=self.means[:, features], scatter=scatter)
 
-    def __add__(self, other: "Moments") -> "Moments":
-        """Merge pairwise, after Chan, Golub and LeVeque."""
-        classes = tuple(sorted({*self.classes, *other.classes}))
-        check_size(self.form, len(classes), self.width)
-        mine, theirs = positions(self.classes, classes), positions(other.classes, classes)
-        counts, means = np.zeros(len(classes)), np.zeros((len(classes), self.width))
-        means[theirs] = other.means
-        counts[mine], means[mine] = self.counts, self.means
-
-        gap = other.means - means[theirs]
-        share = other.counts / (counts[theirs] + other.counts)
-        spread = gap * np.sqrt(counts[theirs] * share)[:, None]
-        counts[theirs] += other.counts
-        means[theirs] += gap * share[:, None]
-
-        if self.form == "per-class":
-            scatter = np.zeros((len(classes), self.width, self.width))
-            scatter[mine] = self.scatter
-            scatter[theirs] += other.scatter + spread[:, :, None] * spread[:, None, :]
-        else:
-            scatter = spread.T @ spread if self.form == "pooled" else (spread**2).sum(axis=0)
-            scatter += self.scatter
-            scatter += other.scatter
-        rows, row_weights = np.zeros((2, len(classes)))
-        rows[mine], row_weights[mine] = self._weighing
-        rows[theirs] += other._weighing[0]
-        kept = (counts[theirs] - other.counts) / counts[theirs]
-        row_weights[theirs] = kept * row_weights[theirs] + share * other._weighing[1]
-        keys = few_keys(self.row_keys, other.row_keys, len(classes) + self.width)
-        relative = self.relative or other.relative
-        return Moments(classes, counts, means, scatter, rows, row_weights, relative, keys)
-
     def for_tests(self) -> "Moments":
         """The same means and covariances, counted in the observations that stand behind them."""
         if not self.relative:
             return self
-        rows, dof = self.effective_rows, self.effective_dof
-        scatter = self.within * (dof / self.dof)
+        rows = self.effective_rows
         if self.form == "per-class":
-            scatter, dof = self.scatter / self.units[:, None, None], float((rows - 1).sum())
-        return _Effective(self.classes, rows, self.means, scatter, observed_dof=dof)
+            dof = float((rows - 1).sum())
+            scatter = self.scatter / self.units[:, None, None]
+        else:
+            dof = self.effective_dof
+            scatter = self.within * (dof / self.dof)
+        return _EffectiveMoments(self.classes, rows, self.means, scatter, observed_dof=dof)
+
+    def __add__(self, other: "Moments") -> "Moments":
+        """Merge by the pairwise update of Chan, Golub and LeVeque (1979).
+
+        For a class with counts a and b whose means differ by g, the mean moves by g b / (a + b),
+        and the scatter is the sum of the two and g g' a b / (a + b).
+        """
+        classes = tuple(sorted({*self.classes, *other.classes}))
+        check_size(self.form, len(classes), self.width)
+        mine = positions(self.classes, classes)
+        theirs = positions(other.classes, classes)
+
+        def in_all_classes(values: Array) -> Array:
+            padded = np.zeros((len(classes), *values.shape[1:]))
+            padded[mine] = values
+            return padded
+
+        counts = in_all_classes(self.counts)
+        means = np.zeros((len(classes), self.width))
+        means[theirs] = other.means  # so that a class which only they have has no gap
+        means[mine] = self.means
+
+        gaps = other.means - means[theirs]
+        their_shares = other.counts / (counts[theirs] + other.counts)
+        gap_roots = gaps * np.sqrt(counts[theirs] * their_shares)[:, None]
+        counts[theirs] += other.counts
+        means[theirs] += gaps * their_shares[:, None]
+
+        if self.form == "per-class":
+            scatter = in_all_classes(self.scatter)
+            scatter[theirs] += other.scatter + gap_roots[:, :, None] * gap_roots[:, None, :]
+        else:
+            is_pooled = self.form == "pooled"
+            scatter = gap_roots.T @ gap_roots if is_pooled else (gap_roots**2).sum(axis=0)
+            scatter += self.scatter
+            scatter += other.scatter
+
+        rows = in_all_classes(self.table_rows)
+        rows[theirs] += other.table_rows
+        my_shares = (counts[theirs] - other.counts) / counts[theirs]
+        typical = in_all_classes(self._typical_weights)
+        typical[theirs] = my_shares * typical[theirs] + their_shares * other._typical_weights
+
+        return Moments(
+            classes=classes,
+            counts=counts,
+            means=means,
+            scatter=scatter,
+            rows=rows,
+            row_weights=typical,
+            relative=self.relative or other.relative,
+            row_keys=union_if_few(self.row_keys, other.row_keys, len(classes) + self.width),
+        )
 
     @property
-    def _weighing(self) -> tuple[Array, Array]:
-        """`rows` and `row_weights`. Where they are unknown, each unit of weight is a row."""
-        if self.rows is None or self.row_weights is None:
-            return self.counts, np.ones(len(self.classes))
-        return self.rows, self.row_weights
+    def _typical_weights(self) -> Array:
+        return np.ones(len(self.classes)) if self.row_weights is None else self.row_weights
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _Effective(Moments):
+class _EffectiveMoments(Moments):
     observed_dof: float  # under N - K where some classes weigh more in the pooled covariance
 
     @property
@@ -219,8 +253,8 @@ class _Effective(Moments):
         return self.observed_dof
 
 
-def few_keys(first: Array | None, second: Array | None, enough: int) -> Array | None:
-    """The keys of both, or None once there are `enough`."""
+def union_if_few(first: Array | None, second: Array | None, enough: int) -> Array | None:
+    """The row keys of both, or None once there are `enough` that they no longer matter."""
     if first is None or second is None:
         return None
     keys = np.union1d(first, second)
@@ -228,6 +262,7 @@ def few_keys(first: Array | None, second: Array | None, enough: int) -> Array | 
 
 
 def check_fittable(moments: Moments) -> None:
+    """Refuse moments from which no method can be fitted, and say why."""
     if len(moments.classes) == 1:
         raise InputError(
             f"All rows have the same label, {moments.classes[0]!r}: two classes are needed."
@@ -248,38 +283,6 @@ def check_fittable(moments: Moments) -> None:
         raise InputError("Every feature is constant, so nothing separates the classes.")
 
 
-def check_size(form: Form, classes: int, width: int) -> None:
-    if classes > MAX_CLASSES:
-        raise InputError(
-            f"The label has more than {MAX_CLASSES:,} classes. Is it an id or a continuous value?"
-        )
-    if form != "diagonal" and width > MAX_FEATURES:
-        raise TooWideError(
-            f"{width:,} features need a {8 * width**2 / 1e9:.1f} GB scatter matrix, and the limit "
-            f"is {MAX_FEATURES:,} features. Use fewer, or plain LDA with shrinkage."
-        )
-    cells = _cells(form, classes, width)
-    if cells > MAX_CELLS:
-        remedy = "LDA, which pools them" if form == "per-class" else "fewer features or classes"
-        raise InputError(
-            f"The moments of {counted(classes, 'class')} with {width:,} features take "
-            f"{8 * cells / 1e9:.1f} GB; the limit is {8 * MAX_CELLS / 1e9:.1f} GB. Use {remedy}."
-        )
-
-
-class TooWideError(InputError):
-    """There are too many features for a d x d matrix."""
-
-
-def expected_cells(form: Form, width: int) -> float:
-    """The size of one `Moments` with generously many classes, before their number is known."""
-    return _cells(form, 100 if form == "per-class" else 20_000, width)
-
-
-def _cells(form: Form, classes: int, width: int) -> int:
-    scatter = {"diagonal": width, "pooled": width**2, "per-class": classes * width**2}[form]
-    return scatter + classes * width
-
-
-def _rounding(magnitude: Array) -> Array:
+def _rounding_error(magnitude: Array) -> Array:
+    """A few units in the last place, which is what taking a mean can leave behind."""
     return 4 * np.finfo(float).eps * np.abs(magnitude)

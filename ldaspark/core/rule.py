@@ -1,21 +1,19 @@
 """What every fitted method is: a rule that scores rows."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Self, TypeAlias
 
 import numpy as np
 
-from ldaspark.core.data import Array, Label
-from ldaspark.core.labels import label_text
-from ldaspark.core.moments import Moments
-from ldaspark.core.selection import SelectionStep
+from ldaspark.core.arrays import Array, log_softmax
+from ldaspark.core.data import Label
 from ldaspark.errors import InputError, listing
 
-Priors: TypeAlias = Sequence[float] | Array | Mapping[Label, float] | str | None
 Costs: TypeAlias = Sequence[Sequence[float]] | Array
 
+# The outputs that need the classifier. The others are "projection" and "distance".
 CLASSIFYING = frozenset({"rawPrediction", "probability", "prediction"})
 
 
@@ -59,9 +57,13 @@ class Rule(ABC):
         return self
 
     def classify(self, features: Array) -> tuple[Array, Array]:
-        """Raw scores and probabilities, both n x K."""
+        """Raw scores and probabilities by Bayes' rule, both n x K."""
         raw = log_softmax(self.log_likelihoods(features) + self.log_priors)
         return raw, np.exp(raw)
+
+    def probabilities(self, features: Array) -> Array:
+        _, probabilities = self.classify(features)
+        return probabilities
 
     def decide(self, probabilities: Array) -> Array:
         """Each row's class as a position in `classes`: the likeliest, or the cheapest."""
@@ -77,8 +79,10 @@ class Rule(ABC):
         if "projection" in outputs:
             scores["projection"] = self.project(features)
         if CLASSIFYING & set(outputs):
-            scores["rawPrediction"], scores["probability"] = self.classify(features)
-            scores["prediction"] = self.decide(scores["probability"])
+            raw, probabilities = self.classify(features)
+            scores["rawPrediction"] = raw
+            scores["probability"] = probabilities
+            scores["prediction"] = self.decide(probabilities)
         if "distance" in outputs:
             scores["distance"] = np.sqrt(self.squared_distances(features).min(axis=1))
         return {name: scores[name] for name in outputs}
@@ -106,7 +110,7 @@ class Rule(ABC):
                 f"thresholds must be {len(self.classes)} numbers above 0, but for one that may be "
                 f"0, in the order {listing(self.classes)}."
             )
-        return replace(self, thresholds=np.maximum(values, 1e-300))
+        return replace(self, thresholds=np.maximum(values, 1e-300))  # they are divisors
 
     def with_costs(self, costs: Costs | None) -> Self:
         return replace(self, costs=None if costs is None else checked_costs(costs, self.classes))
@@ -114,23 +118,27 @@ class Rule(ABC):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class IndexedRule(Rule):
-    """A rule whose scores have an entry for each of the classes 0, 1, ..., even an absent one."""
+    """A rule whose scores have an entry for each of the classes 0, 1, ..., even an absent one.
+
+    Spark's evaluators index `probability` by the label, so they need that of an indexed label.
+    """
 
     inner: Rule
 
     @classmethod
-    def around(cls, inner: Rule, count: int) -> "IndexedRule":
-        priors = np.zeros(count)
+    def around(cls, inner: Rule, class_count: int) -> "IndexedRule":
+        priors = np.zeros(class_count)
         priors[np.array(inner.classes, int)] = inner.priors
-        return cls(classes=tuple(range(count)), priors=priors, inner=inner)
+        return cls(classes=tuple(range(class_count)), priors=priors, inner=inner)
+
+    @property
+    def present(self) -> Array:
+        """The classes that the inner rule has."""
+        return np.array(self.inner.classes, int)
 
     @property
     def takes_sparse(self) -> bool:
         return self.inner.takes_sparse
-
-    @property
-    def places(self) -> Array:
-        return np.array(self.inner.classes, int)
 
     @property
     def dimensions(self) -> int:
@@ -141,50 +149,22 @@ class IndexedRule(Rule):
         return max(self.inner.cells_per_row, len(self.classes))
 
     def log_likelihoods(self, features: Array) -> Array:
-        return self._spread(self.inner.log_likelihoods(features), -np.inf)
+        return self._padded(self.inner.log_likelihoods(features), -np.inf)
 
     def score(self, features: Array, outputs: Collection[str]) -> dict[str, Array]:
         scores = self.inner.score(features, outputs)
-        for name, absent in (("rawPrediction", -np.inf), ("probability", 0.0)):
-            if name in scores:
-                scores[name] = self._spread(scores[name], absent)
+        if "rawPrediction" in scores:
+            scores["rawPrediction"] = self._padded(scores["rawPrediction"], -np.inf)
+        if "probability" in scores:
+            scores["probability"] = self._padded(scores["probability"], 0.0)
         if "prediction" in scores:
-            scores["prediction"] = self.places[scores["prediction"]]
+            scores["prediction"] = self.present[scores["prediction"]]
         return scores
 
-    def _spread(self, scores: Array, absent: float) -> Array:
-        spread = np.full((len(scores), len(self.classes)), absent)
-        spread[:, self.places] = scores
-        return spread
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """A rule with the moments of the rows that it was fitted on."""
-
-    rule: Rule
-    moments: Moments
-    chosen: tuple[int, ...] | None = None  # the features that both use, if not all
-    steps: tuple[SelectionStep, ...] = ()  # how they were chosen
-    outlier_rows: Array | None = None  # K, that a robust fit left out of the moments
-    outlier_weights: Array | None = None
-
-    @property
-    def support(self) -> Array | None:
-        """The features that the moments and the rule's matrices have, if others never occurred."""
-        return getattr(getattr(self.rule, "linear", self.rule), "support", None)
-
-    @property
-    def members(self) -> Moments:
-        """For the priors: an outlier is still a member of its class."""
-        if self.outlier_weights is None:
-            return self.moments
-        return replace(self.moments, counts=self.moments.counts + self.outlier_weights)
-
-
-def log_softmax(scores: Array) -> Array:
-    shifted = scores - scores.max(axis=1, keepdims=True)
-    return shifted - np.log(np.exp(shifted).sum(axis=1, keepdims=True))
+    def _padded(self, scores: Array, for_absent: float) -> Array:
+        padded = np.full((len(scores), len(self.classes)), for_absent)
+        padded[:, self.present] = scores
+        return padded
 
 
 def checked_costs(costs: Costs, classes: Sequence[Label]) -> Array:
@@ -198,46 +178,3 @@ def checked_costs(costs: Costs, classes: Sequence[Label]) -> Array:
     if not np.isfinite(matrix).all():
         raise InputError("costs must be finite numbers.")
     return matrix
-
-
-def check_priors(priors: Priors) -> None:
-    """Refuse what is wrong whatever the classes turn out to be."""
-    if priors is None or isinstance(priors, str):
-        if priors not in (None, "equal"):
-            raise InputError(f"priors must be numbers or 'equal', not {priors!r}.")
-        return
-    values = np.array(list(priors.values() if isinstance(priors, Mapping) else priors), float)
-    if not (np.isfinite(values).all() and (values >= 0).all() and values.sum() > 0):
-        raise InputError(f"priors must be finite, not negative and not all zero: {priors!r}.")
-
-
-def resolve_priors(priors: Priors, moments: Moments) -> Array:
-    """One prior a class, summing to 1. By default they are the classes' shares of the rows."""
-    check_priors(priors)
-    classes = moments.classes
-    if priors is None:
-        values = moments.counts
-    elif isinstance(priors, str):
-        values = np.ones(len(classes))
-    elif isinstance(priors, Mapping):
-        values = _by_name(priors, classes)
-    elif len(priors) == len(classes):
-        values = np.array(priors, dtype=float)
-    else:
-        raise InputError(
-            f"priors has {len(priors)} values for {len(classes)} classes: {listing(classes)}."
-        )
-    return values / values.sum()
-
-
-def _by_name(priors: Mapping[Label, float], classes: Sequence[Label]) -> Array:
-    # Keys are text in JSON and on the command line, so classes are matched by their text.
-    given = {label_text(label): value for label, value in priors.items()}
-    names = [label_text(label) for label in classes]
-    if unknown := sorted(given.keys() - set(names)):
-        raise InputError(
-            f"priors names {listing(unknown)}, but the classes are {listing(classes)}."
-        )
-    if absent := [name for name in names if name not in given]:
-        raise InputError(f"priors has no value for the class {listing(absent)}.")
-    return np.array([given[name] for name in names], dtype=float)

@@ -1,4 +1,9 @@
-"""Choosing features by Wilks' lambda, from the moments alone."""
+"""Stepwise selection of features by Wilks' lambda, from the moments alone.
+
+Wilks' lambda of a set of features is det S_w / det S_t, where S_t = S_w + S_b. A feature's partial
+lambda is the factor by which it lowers that, given q others in the model, and its partial F is
+(1 / partial - 1) (N - K - q) / (K - 1). See Jennrich, "Stepwise discriminant analysis" (1977).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ldaspark.core.data import Array
+from ldaspark.core.arrays import Array
 from ldaspark.core.moments import Moments
 from ldaspark.core.whitening import DEPENDENT, FLOOR
 from ldaspark.errors import InputError
@@ -29,34 +34,27 @@ def select_features(
     A feature enters while its partial F test has p <= `level`, and leaves while p > `level`.
     At least one feature stays, and at most `most`.
     """
-    tested, most = moments.pooled().for_tests(), most or moments.width
-    search = _Search(tested, names)
+    tested = moments.pooled().for_tests()
+    most = most or moments.width
     if not moments.is_determined:
-        most = min(most, max(int(moments.different_rows) - len(moments.classes), 1))
+        spanned = max(int(moments.distinct_rows) - len(moments.classes), 1)
+        most = min(most, spanned)
+
+    search = _Search(tested, names)
     if direction == "backward":
         if moments.varying.sum() > tested.dof or not moments.is_determined:
             raise InputError(
                 f"Backward selection starts from all {moments.width:,} features, which "
-                f"{moments.different_rows:,.0f} rows cannot determine. Use selection='forward'."
+                f"{moments.distinct_rows:,.0f} rows cannot determine. Use selection='forward'."
             )
-        for feature in range(moments.width):
-            if search.candidates()[feature]:
-                search.toggle(feature)
-        while search.remove(level if search.size <= most else -1.0):
-            pass
+        search.backward(level, most)
     else:
-        visited = set()
-        while search.size < most and search.enter(level if search.size else 1.0):
-            while direction == "stepwise" and search.remove(level):
-                pass
-            if (state := search.inside.tobytes()) in visited:
-                break
-            visited.add(state)
-    return tuple(np.flatnonzero(search.inside).tolist()), tuple(search.steps)
+        search.forward(level, most, may_remove=direction == "stepwise")
+    return tuple(np.flatnonzero(search.in_model).tolist()), tuple(search.steps)
 
 
 class _Search:
-    """S_w and S_t, swept on the features in the model.
+    """S_w and S_t, under the sweep operator on the features in the model.
 
     Outside the model their diagonals hold what the model leaves unexplained of each feature;
     inside, minus the reciprocal of what the other features leave. So their ratio gives every
@@ -68,54 +66,90 @@ class _Search:
         scale *= np.sqrt(moments.total_dof)
         self._within = moments.within / scale / scale[:, None]
         self._total = self._within + moments.between / scale / scale[:, None]
-        self._names, self._dof, self._groups = names, moments.dof, len(moments.classes) - 1
+        self._names = names
+        self._within_dof = moments.dof
+        self._between_dof = len(moments.classes) - 1
         self._wilks = 1.0
-        self.inside = np.zeros(moments.width, dtype=bool)
+        self.in_model = np.zeros(moments.width, dtype=bool)
         self.steps: list[SelectionStep] = []
 
+    def forward(self, level: float, most: int, may_remove: bool) -> None:
+        visited = set()
+        while self._size < most:
+            if not self._enter_best(level if self._size else 1.0):  # the first always enters
+                return
+            while may_remove and self._remove_worst(level):
+                pass
+            model = self.in_model.tobytes()
+            if model in visited:  # the steps go round in a circle
+                return
+            visited.add(model)
+
+    def backward(self, level: float, most: int) -> None:
+        for feature in range(len(self.in_model)):
+            if self._candidates()[feature]:
+                self._sweep(feature)
+        while self._size > most and self._remove_worst(-1.0):  # whatever its p
+            pass
+        while self._remove_worst(level):
+            pass
+
     @property
-    def size(self) -> int:
-        return int(self.inside.sum())
+    def _size(self) -> int:
+        return int(self.in_model.sum())
 
-    def candidates(self) -> Array:
-        return ~self.inside & (np.diagonal(self._total) > DEPENDENT) & (self._dof > self.size)
+    def _candidates(self) -> Array:
+        """Which features could enter: those that the model does not already determine."""
+        is_independent = np.diagonal(self._total) > DEPENDENT
+        return ~self.in_model & is_independent & (self._within_dof > self._size)
 
-    def enter(self, level: float) -> bool:
-        features = np.flatnonzero(self.candidates())
+    def _enter_best(self, level: float) -> bool:
+        """Whether a feature entered."""
+        features = np.flatnonzero(self._candidates())
         if not len(features):
             return False
-        within, total = np.diagonal(self._within)[features], np.diagonal(self._total)[features]
-        partial = np.maximum(within / total, FLOOR)
-        best = partial.round(12).argmin()  # rounded, so that the first of two copies wins
-        f, p = self._test(partial[best], self.size)
-        return p <= level and self._step("enter", features[best], f, p)
+        within = np.diagonal(self._within)[features]
+        total = np.diagonal(self._total)[features]
+        lambdas = np.maximum(within / total, FLOOR)
+        best = lambdas.round(12).argmin()  # rounded, so that the first of two copies wins
+        f, p = self._partial_f_test(lambdas[best], self._size)
+        enters = p <= level
+        if enters:
+            self._take_step("enter", features[best], f, p)
+        return enters
 
-    def remove(self, level: float) -> bool:
-        features = np.flatnonzero(self.inside)
-        partial = np.diagonal(self._total)[features] / np.diagonal(self._within)[features]
-        f, p = self._test(partial.max(), self.size - 1)
-        return (
-            self.size > 1 and p > level and self._step("remove", features[partial.argmax()], f, p)
-        )
+    def _remove_worst(self, level: float) -> bool:
+        """Whether a feature left."""
+        features = np.flatnonzero(self.in_model)
+        lambdas = np.diagonal(self._total)[features] / np.diagonal(self._within)[features]
+        f, p = self._partial_f_test(lambdas.max(), self._size - 1)
+        leaves = self._size > 1 and p > level
+        if leaves:
+            self._take_step("remove", features[lambdas.argmax()], f, p)
+        return leaves
 
-    def toggle(self, feature: int) -> None:
-        cell, leaving = (feature, feature), self.inside[feature]
-        if not leaving:
+    def _partial_f_test(self, partial_lambda: float, others: int) -> tuple[float, float]:
+        dof = self._within_dof - others
+        f = max(1 / partial_lambda - 1, 0.0) * dof / self._between_dof
+        return float(f), float(special.fdtrc(self._between_dof, dof, f))
+
+    def _take_step(self, action: str, feature: int, f: float, p: float) -> None:
+        self._sweep(feature)
+        self.steps.append(SelectionStep(action, self._names[feature], float(self._wilks), f, p))
+
+    def _sweep(self, feature: int) -> None:
+        """Move a feature into the model, or out of it."""
+        cell = (feature, feature)
+        is_leaving = self.in_model[feature]
+        if not is_leaving:
             self._within[cell] = max(self._within[cell], FLOOR * self._total[cell])
         self._wilks *= self._within[cell] / self._total[cell]
         for matrix in (self._within, self._total):
-            pivot, column = matrix[cell], matrix[:, feature].copy()
+            pivot = matrix[cell]
+            column = matrix[:, feature].copy()
             matrix -= np.outer(column, column / pivot)
-            matrix[feature] = matrix[:, feature] = column / (-pivot if leaving else pivot)
+            column /= -pivot if is_leaving else pivot
+            matrix[feature] = column
+            matrix[:, feature] = column
             matrix[cell] = -1 / pivot
-        self.inside[feature] = not leaving
-
-    def _test(self, partial: float, others: int) -> tuple[float, float]:
-        dof = self._dof - others
-        f = max(1 / partial - 1, 0.0) * dof / self._groups
-        return float(f), float(special.fdtrc(self._groups, dof, f))
-
-    def _step(self, action: str, feature: int, f: float, p: float) -> bool:
-        self.toggle(feature)
-        self.steps.append(SelectionStep(action, self._names[feature], float(self._wilks), f, p))
-        return True
+        self.in_model[feature] = not is_leaving

@@ -10,13 +10,15 @@ from typing import Protocol
 import numpy as np
 from scipy import linalg
 
-from ldaspark.core.data import Array
+from ldaspark.core.arrays import Array
 from ldaspark.core.moments import Moments
 from ldaspark.errors import listing, warn
 
 # A feature depends on others when they leave less than this share of its variance unexplained.
+# Rounding leaves up to about 1e-13 of an exact combination, and real columns leave far more.
 DEPENDENT = 1e-10
-# The least variance within classes that a direction gets, as a share of that between them.
+# The least variance within classes that a direction gets, as a share of that between them. It puts
+# the classes 10,000 deviations apart, and is large enough not to count as dependent.
 FLOOR = 1e-8
 
 
@@ -52,11 +54,22 @@ def within_variances(moments: Moments) -> Array:
     return np.where(moments.varying_within, moments.within_diagonal / moments.dof, floor)
 
 
+def within_deviations(moments: Moments) -> Array:
+    """Each feature's standard deviation within classes, with no floor."""
+    return np.sqrt(np.maximum(moments.within_diagonal, 0) / moments.dof)
+
+
 def target_variances(variances: Array, target: str) -> Array:
     """The diagonal that shrinkage pulls towards. Constant features stay out of it."""
     if target == "diagonal":
         return variances
     return np.where(variances > 0, variances[variances > 0].mean(), 0.0)
+
+
+def shrunken_variances(moments: Moments, shrinkage: float, target: str) -> Array:
+    """The diagonal of (1 - shrinkage) Sigma + shrinkage T."""
+    variances = within_variances(moments)
+    return (1 - shrinkage) * variances + shrinkage * target_variances(variances, target)
 
 
 def warn_of_flat_features(moments: Moments, names: Sequence[str]) -> None:
@@ -72,20 +85,18 @@ def warn_of_redundant(features: Array, names: Sequence[str], reason: str) -> Non
 def whitener_of(
     moments: Moments, names: Sequence[str], shrinkage: float = 0.0, target: str = "diagonal"
 ) -> MatrixWhitener:
-    """Whiten the shrunken pooled covariance, ignoring features that add nothing."""
+    """Whiten (1 - shrinkage) Sigma + shrinkage T, ignoring features that add nothing."""
     warn_of_flat_features(moments, names)
-    variances = within_variances(moments)
-    shrunken = (1 - shrinkage) * variances + shrinkage * target_variances(variances, target)
-    live = np.flatnonzero(moments.varying)
-    scale = np.sqrt(shrunken[live])
-    correlation = moments.within[np.ix_(live, live)]
-    correlation *= ((1 - shrinkage) / moments.dof / scale)[:, None]
-    correlation /= scale
+    varying = np.flatnonzero(moments.varying)
+    deviations = np.sqrt(shrunken_variances(moments, shrinkage, target)[varying])
+    correlation = moments.within[np.ix_(varying, varying)]
+    correlation *= ((1 - shrinkage) / moments.dof / deviations)[:, None]
+    correlation /= deviations
     np.fill_diagonal(correlation, 1.0)
 
     if shrinkage <= DEPENDENT and not moments.is_determined:
         warn(
-            f"{len(live):,} features are more than {moments.different_rows:,.0f} rows can "
+            f"{len(varying):,} features are more than {moments.distinct_rows:,.0f} rows can "
             "determine, so only the directions that the rows span are used. shrinkage='auto' "
             "usually does better."
         )
@@ -93,10 +104,12 @@ def whitener_of(
         spanned = values > DEPENDENT * values[-1]
         root = vectors[:, spanned] / np.sqrt(values[spanned])
     else:
-        between = moments.between_root[:, live] / (scale * np.sqrt(moments.total))
-        root = _triangular_root(correlation, between, [names[feature] for feature in live.tolist()])
+        between = moments.between_root[:, varying] / (deviations * np.sqrt(moments.total))
+        varying_names = [names[feature] for feature in varying.tolist()]
+        root = _triangular_root(correlation, between, varying_names)
+
     matrix = np.zeros((moments.width, root.shape[1]))
-    matrix[live] = root / scale[:, None]
+    matrix[varying] = root / deviations[:, None]
     return MatrixWhitener(matrix)
 
 
@@ -112,16 +125,18 @@ def ordered_cholesky(correlation: Array) -> tuple[Array, Array]:
         return np.ones(size, dtype=bool), factor
     if size == 1:
         return np.zeros(1, dtype=bool), np.zeros((0, 0))
+
+    # Factor the first half, and then what that leaves of the second: its Schur complement.
     half = size // 2
-    first, upper_left = ordered_cholesky(correlation[:half, :half])
-    cross = solve_lower(upper_left, correlation[:half, half:][first]).T
-    second, lower_right = ordered_cholesky(correlation[half:, half:] - cross @ cross.T)
+    first_kept, upper_left = ordered_cholesky(correlation[:half, :half])
+    cross = _solve_lower(upper_left, correlation[:half, half:][first_kept]).T
+    second_kept, lower_right = ordered_cholesky(correlation[half:, half:] - cross @ cross.T)
     factor = linalg.block_diag(upper_left, lower_right)
-    factor[len(upper_left) :, : len(upper_left)] = cross[second]
-    return np.concatenate([first, second]), factor
+    factor[len(upper_left) :, : len(upper_left)] = cross[second_kept]
+    return np.concatenate([first_kept, second_kept]), factor
 
 
-def solve_lower(factor: Array, right: Array) -> Array:
+def _solve_lower(factor: Array, right: Array) -> Array:
     return linalg.solve_triangular(factor, right, lower=True) if right.size else right
 
 
@@ -130,20 +145,26 @@ def invert_lower(factor: Array) -> Array:
 
 
 def _triangular_root(correlation: Array, between: Array, names: Sequence[str]) -> Array:
-    """Whiten the independent features, then each dependent one that still tells classes apart."""
+    """Whiten the independent features, then each dependent one that still tells classes apart.
+
+    `between` is the K x d root of the covariance between classes, in the units of `correlation`.
+    """
     independent, factor = ordered_cholesky(correlation)
     root = np.zeros((len(correlation), len(factor)))
     root[independent] = invert_lower(factor).T
     dependent = np.flatnonzero(~independent)
 
     # What is left of each dependent feature, once regressed on the others, is flat within classes.
-    leftovers = -root @ (root.T @ correlation[:, dependent])
-    leftovers[dependent, np.arange(len(dependent))] = 1.0
-    gaps = ((between @ leftovers) ** 2).sum(axis=0)
-    separating = gaps > FLOOR * (1 + (between[:, dependent] ** 2).sum(axis=0))
+    residuals = -root @ (root.T @ correlation[:, dependent])
+    residuals[dependent, np.arange(len(dependent))] = 1.0
+    residual_between = ((between @ residuals) ** 2).sum(axis=0)
+    total_variances = 1 + (between[:, dependent] ** 2).sum(axis=0)
+    separating = residual_between > FLOOR * total_variances
     warn_of_redundant(dependent[~separating], names, "are combinations of earlier columns")
     _warn_of_separating(dependent[separating], names)
-    return np.hstack([root, leftovers[:, separating] / np.sqrt(FLOOR * gaps[separating])])
+
+    floored = residuals[:, separating] / np.sqrt(FLOOR * residual_between[separating])
+    return np.hstack([root, floored])
 
 
 def _warn_of_separating(features: Array, names: Sequence[str]) -> None:

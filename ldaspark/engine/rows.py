@@ -8,14 +8,13 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain, islice
-from operator import add
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ldaspark.core.data import Block, Label, T
-from ldaspark.core.moments import MAX_FEATURES
+from ldaspark.core.limits import MAX_FEATURES
 from ldaspark.engine.runner import Partitions, merged
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError, counted, warn
@@ -87,12 +86,6 @@ class Rows:
     @property
     def reader(self) -> str:
         return self._table.reader
-
-    def count(self) -> int:
-        labels = self._table.batches(Layout(()), [self._roles.label])
-        return (
-            labels.map(lambda batches: iter([sum(map(len, batches))])).reduce(add, "row count") or 0
-        )
 
     def blocks(self) -> Partitions:
         """The valid rows, after a first pass, for work that is not an aggregation."""

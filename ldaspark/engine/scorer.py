@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ldaspark.core.data import Array
+from ldaspark.core.arrays import Array
 from ldaspark.core.labels import label_kind, label_text
 from ldaspark.core.rule import Rule
 from ldaspark.engine.runner import Runner, Step
 from ldaspark.errors import InputError
 from ldaspark.features.layout import Layout
-from ldaspark.features.matrices import Matrix, describe_faults, matrices
+from ldaspark.features.matrices import DecodedRows, describe_faults, matrices
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class Scorer:
                 scored = numbered_batch([*kept[rows].columns, *scores])
                 yield scored.filter(scores[0].is_valid()) if self.invalid == "skip" else scored
 
-    def _score_matrix(self, matrix: Matrix, labels: pa.Array) -> list[pa.Array]:
+    def _score_matrix(self, matrix: DecodedRows, labels: pa.Array) -> list[pa.Array]:
         if matrix.flaws and self.invalid == "error":
             raise InputError(
                 f"Some rows cannot be scored. In one batch, {describe_faults(matrix.faults)}. "

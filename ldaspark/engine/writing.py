@@ -8,7 +8,7 @@ from operator import add
 import numpy as np
 import pyarrow as pa
 
-from ldaspark.core.data import Array
+from ldaspark.core.arrays import Array
 from ldaspark.engine.in_process import Threads
 from ldaspark.engine.transform import Scored
 from ldaspark.files.places import Place

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ldaspark.core.data import Array, Label
-from ldaspark.core.methods.fisher import LinearRule
+from ldaspark.core.arrays import Array
+from ldaspark.core.data import Label
+from ldaspark.core.linear_rule import LinearRule
 from ldaspark.core.rule import IndexedRule
 from ldaspark.engine.scorer import Scorer
 from ldaspark.errors import InputError
@@ -45,7 +46,7 @@ class Linear:
         features = np.arange(width) if layout.chosen is None else np.array(layout.chosen)
         if rule.support is not None:
             features, rule = features[rule.support], replace(rule, support=None)
-        places = outer.places if isinstance(outer, IndexedRule) else np.arange(size)
+        places = outer.present if isinstance(outer, IndexedRule) else np.arange(size)
 
         center, slopes, scalings = (
             np.zeros(width),

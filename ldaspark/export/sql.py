@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ldaspark.core.data import Array
+from ldaspark.core.arrays import Array
 from ldaspark.engine.scorer import Scorer
 from ldaspark.errors import InputError, require_one_of
 from ldaspark.export.dialects import DIALECTS, Dialect

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ldaspark.core.data import Block, Label
-from ldaspark.core.moments import MAX_CLASSES
+from ldaspark.core.limits import MAX_CLASSES
 from ldaspark.features.layout import Layout
 from ldaspark.features.matrices import MISSING, Faults, Flaws, flawless, matrices, note
 from ldaspark.features.values import floats, label_codes

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
-from ldaspark.core.data import Array, Rows, row_slices
+from ldaspark.core.arrays import Array, Matrix, row_slices
 from ldaspark.errors import counted
 from ldaspark.features.layout import Layout
 from ldaspark.features.values import floats, level_places
@@ -25,11 +25,11 @@ _LEAST_SPARSE_WIDTH, _MOST_DENSITY = 64, 0.05  # beyond these, BLAS on the zeros
 
 
 @dataclass(frozen=True)
-class Matrix:
+class DecodedRows:
     """The features of a run of rows. Those of an invalid row mean nothing."""
 
     rows: slice
-    features: Rows
+    features: Matrix
     flaws: Flaws
 
     @property
@@ -52,7 +52,7 @@ def note(flaws: Flaws, column: str, what: str, mask: Array) -> None:
 
 def matrices(
     batch: pa.RecordBatch, layout: Layout, cells_per_row: int = 1, keep_sparse: bool = False
-) -> Iterator[Matrix]:
+) -> Iterator[DecodedRows]:
     """Decode a batch of the numbers (as columns, arrays or vectors), then the categories."""
     assert layout.numbers is not None
     first_category = batch.num_columns - len(layout.levels)
@@ -80,7 +80,7 @@ def matrices(
         cells = int(stored) + len(categories) if keep_sparse else whole.shape[1]
         for rows in row_slices(batch.num_rows, max(cells, cells_per_row)):
             own = {fault: mask[rows] for fault, mask in flaws.items() if mask[rows].any()}
-            yield Matrix(rows, whole[rows] if keep_sparse else whole[rows].toarray(), own)
+            yield DecodedRows(rows, whole[rows] if keep_sparse else whole[rows].toarray(), own)
         return
     for rows in row_slices(batch.num_rows, max(width, cells_per_row)):
         flaws = {}
@@ -89,7 +89,9 @@ def matrices(
             _note_levels(flaws, name, places[rows], missing[rows])
             parts.append(places[rows, None] == np.arange(1, len(layout.levels[name])))
         features = np.hstack(parts) if categories else parts[0]
-        yield Matrix(rows, features if layout.chosen is None else features[:, layout.chosen], flaws)
+        yield DecodedRows(
+            rows, features if layout.chosen is None else features[:, layout.chosen], flaws
+        )
 
 
 def describe_faults(faults: Faults, most: int = 6) -> str:
@@ -130,8 +132,8 @@ def _note_levels(flaws: Flaws, name: str, places: Array, missing: Array) -> None
 
 
 def _with_indicators(
-    numbers: Rows, layout: Layout, categories: Mapping[str, tuple[Array, Array]], flaws: Flaws
-) -> Rows:
+    numbers: Matrix, layout: Layout, categories: Mapping[str, tuple[Array, Array]], flaws: Flaws
+) -> Matrix:
     parts = [numbers]
     for name, (places, missing) in categories.items():
         _note_levels(flaws, name, places, missing)
@@ -142,7 +144,7 @@ def _with_indicators(
     return whole if layout.chosen is None else whole[:, np.array(layout.chosen)]
 
 
-def _sparse_numbers(batch: pa.RecordBatch, layout: Layout, flaws: Flaws) -> Rows:
+def _sparse_numbers(batch: pa.RecordBatch, layout: Layout, flaws: Flaws) -> Matrix:
     width, name = layout.numbers or 0, layout.columns[0]
     valid = _have_the_length(batch, layout, flaws)
     row, column, values = vector_entries(batch)

@@ -8,7 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
-from ldaspark.core.data import Array, Label
+from ldaspark.core.arrays import Array
+from ldaspark.core.data import Label
 from ldaspark.errors import InputError
 from ldaspark.tables.types import is_number, is_text
 

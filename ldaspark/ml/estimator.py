@@ -9,10 +9,10 @@ from pyspark.ml import Estimator
 
 from ldaspark.core.accumulator import gather_moments
 from ldaspark.core.analysis.tuning import Trial
+from ldaspark.core.fit import Fit
 from ldaspark.core.labels import label_text, warn_of_lookalikes
+from ldaspark.core.limits import TooWideError
 from ldaspark.core.methods.method import Method, MomentMethod
-from ldaspark.core.moments import TooWideError
-from ldaspark.core.rule import Fit
 from ldaspark.engine.table import Table
 from ldaspark.features.layout import Layout
 from ldaspark.ml.inputs import (

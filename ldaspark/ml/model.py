@@ -12,9 +12,11 @@ from pyspark.sql import DataFrame
 from ldaspark.core.analysis.evaluation import Evaluation, evaluate
 from ldaspark.core.analysis.leave_one_out import leave_one_out
 from ldaspark.core.analysis.summary import Summary
-from ldaspark.core.data import Array, Label
+from ldaspark.core.arrays import Array
+from ldaspark.core.data import Label
 from ldaspark.core.labels import label_kind, label_text
-from ldaspark.core.rule import IndexedRule, Priors, Rule, resolve_priors
+from ldaspark.core.priors import Priors, resolve_priors
+from ldaspark.core.rule import IndexedRule, Rule
 from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.spark.scans import ParquetScan
 from ldaspark.engine.spark.transform import score_frame
@@ -195,7 +197,7 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
     def setPriors(self, value: Priors) -> Self:
         """Change the priors with no refit. None restores the classes' shares of the rows."""
         fit = self._fitted.fit
-        priors = resolve_priors(PriorsParam.priors.typeConverter(value), fit.members)
+        priors = resolve_priors(PriorsParam.priors.typeConverter(value), fit.moments_for_priors)
         self._fitted = replace(
             self._fitted, fit=replace(fit, rule=replace(fit.rule, priors=priors))
         )

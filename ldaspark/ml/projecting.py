@@ -2,8 +2,8 @@
 
 from typing import TypeVar
 
-from ldaspark.core.data import Array
-from ldaspark.core.methods.fisher import ExtendedRule, LinearRule
+from ldaspark.core.arrays import Array
+from ldaspark.core.linear_rule import ExtendedRule, LinearRule
 from ldaspark.ml.model import DiscriminantModel
 
 P = TypeVar("P", bound=LinearRule | ExtendedRule)

@@ -6,10 +6,12 @@ from dataclasses import replace
 from typing import Any, Self
 
 from ldaspark.core.analysis.drift import Drift, drift_between
-from ldaspark.core.data import Array, Label, positions
+from ldaspark.core.arrays import Array, positions
+from ldaspark.core.data import Label
 from ldaspark.core.labels import label_kind
-from ldaspark.core.moments import Moments, TooWideError
-from ldaspark.core.slices import summarise_slice
+from ldaspark.core.limits import TooWideError
+from ldaspark.core.moments import Moments
+from ldaspark.core.slices import gather_slice
 from ldaspark.errors import InputError, listing
 from ldaspark.ml.inputs import Dataset, as_table, made_now, origin_of, training_rows
 from ldaspark.ml.params import InputParams
@@ -43,9 +45,11 @@ class ClassStatistics:
         inputs, dataset = InputParams(**params), as_table(dataset)
         rows = training_rows(inputs, dataset)
         try:
-            moments, fingerprint = summarise_slice(rows, "per-class" if perClass else "pooled")
+            gathered = gather_slice(rows, "per-class" if perClass else "pooled")
         except TooWideError:
-            moments, fingerprint = summarise_slice(rows, "diagonal")
+            gathered = gather_slice(rows, "diagonal")
+        moments = gathered.moments
+        fingerprint = gathered.fingerprint
         origin = {
             **origin_of(dataset, rows),
             "params": inputs._explicit(),

@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ldaspark.core.data import Array, Held
-from ldaspark.core.methods.fisher import LinearRule
+from ldaspark.core.arrays import Array
+from ldaspark.core.data import BlockData
+from ldaspark.core.linear_rule import LinearRule
+from ldaspark.core.methods.gaussian import GaussianMethod
 from ldaspark.core.methods.kernel import KernelMethod
 from ldaspark.core.methods.linear import LinearMethod
-from ldaspark.core.methods.method import GaussianMethod, Method
+from ldaspark.core.methods.method import Method
 from ldaspark.core.methods.quadratic import QuadraticMethod, QuadraticRule
 from ldaspark.core.sampling.folds import fold_shares
 from ldaspark.core.sampling.keys import row_keys
@@ -79,7 +81,7 @@ class _Trial:
         self._shares = fold_shares(row_keys(rows, 0), evidence.drawn.draws, _FOLDS)
         self._costs = 1 - np.eye(len(rule.classes)) if rule.costs is None else rule.costs
         # Two measures: the model's own loss, and the error when every class matters alike.
-        in_class = rows.frequencies / np.bincount(rows.codes, rows.frequencies)[rows.codes]
+        in_class = rows.row_weights / np.bincount(rows.codes, rows.row_weights)[rows.codes]
         weights = np.array([in_class * rule.priors[rows.codes], in_class])
         self._weights = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
 
@@ -88,7 +90,7 @@ class _Trial:
         rows, priors = self._rows, self._evidence.fit.rule.priors
         losses = np.zeros((2, len(rows)))
         for share in self._shares.T:
-            training = replace(rows, weights=(rows.frequencies * (1 - share)).round(9)).take(
+            training = replace(rows, weights=(rows.row_weights * (1 - share)).round(9)).take(
                 share < 1
             )
             present = np.unique(training.codes)
@@ -96,7 +98,7 @@ class _Trial:
                 with quietly():
                     rule = (
                         replace(method, priors="equal")
-                        .fit(Held(training, self._evidence.names))
+                        .fit(BlockData(training, self._evidence.names))
                         .rule
                     )
             except InputError:

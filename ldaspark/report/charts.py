@@ -171,7 +171,7 @@ def tuning(evidence: Evidence) -> Figure | None:
     for trial in trials:
         others = ", ".join(f"{p} {_text(v)}" for p, v in trial.params.items() if p != varied)
         lines.setdefault(others, []).append(trial)
-    best_lines = sorted(lines, key=lambda line: min(trial.badness for trial in lines[line]))[:6]
+    best_lines = sorted(lines, key=lambda line: min(trial.sort_key for trial in lines[line]))[:6]
     metric = trials[0].metric
 
     figure, (axes,) = new_figure(7, 3.6)

@@ -11,12 +11,13 @@ from scipy import linalg
 from ldaspark.core.analysis.evaluation import Evaluation
 from ldaspark.core.analysis.summary import Summary
 from ldaspark.core.analysis.tuning import Trial
-from ldaspark.core.data import Array, Block, Data
+from ldaspark.core.arrays import Array
+from ldaspark.core.data import Block, Data
+from ldaspark.core.fit import Fit
 from ldaspark.core.labels import label_text
-from ldaspark.core.methods.fisher import ExtendedRule, LinearRule
+from ldaspark.core.linear_rule import ExtendedRule, LinearRule
 from ldaspark.core.methods.quadratic import QuadraticRule
 from ldaspark.core.methods.robust import own_distances
-from ldaspark.core.rule import Fit
 from ldaspark.core.sampling.sample import Sample, draw_sample
 from ldaspark.errors import InputError
 
@@ -117,7 +118,7 @@ class Evidence:
     @cached_property
     def components(self) -> tuple[Array, Array]:
         """The sample's principal component scores, and each component's share of the variance."""
-        shares = self.sample.frequencies / self.sample.frequencies.sum()
+        shares = self.sample.row_weights / self.sample.row_weights.sum()
         centred = self.standardised - shares @ self.standardised
         _, singular, axes = linalg.svd(centred * np.sqrt(shares)[:, None], full_matrices=False)
         return centred @ axes.T, singular**2 / ((singular**2).sum() or 1.0)

@@ -34,7 +34,7 @@ def _accuracy(evidence: Evidence) -> str:
     )
     if found.meanCost is not None:
         text += f" It decides by costs, which come to {found.meanCost:.3g} a row."
-    if np.allclose(counts, evidence.fit.members.counts, atol=0):
+    if np.allclose(counts, evidence.fit.moments_for_priors.counts, atol=0):
         text += " These look like the training rows, so expect more errors on new ones."
         if not moments.is_determined:
             text += (

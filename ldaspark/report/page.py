@@ -95,7 +95,7 @@ def render(
     if comparison is not None:
         note = "Each is fitted on the same three quarters of the rows, and checked on the rest."
         shown = comparison.assign(errorRate=comparison["errorRate"].map("{:.1%}".format))
-        parts += [_tag("h2", "Held-out errors"), _tag("p", note, "note"), _table(shown)]
+        parts += [_tag("h2", "BlockData-out errors"), _tag("p", note, "note"), _table(shown)]
 
     parts += [_tag("h2", "Plots"), '<div class="figures">']
     for name, figure in figures.items():

@@ -36,7 +36,7 @@ def held_out_errors(
     """Each is fitted on three quarters of the rows. With `few_rows`, all are regularised."""
     folds = Folds(4, seed)
     census = rows.aggregate(folds.census, add, "repeated rows", lambda _: 6 * CENSUS_ROWS)
-    batches = rows.blocks().map(partial(_split, classes, folds.knowing(census)))
+    batches = rows.blocks().map(partial(_split, classes, folds.with_repeats_of(census)))
     assert isinstance(batches, SparkPartitions)
     table = (
         batches.to_frame(_SCHEMA)
@@ -85,5 +85,5 @@ def _split(
     for whole in blocks:
         for fold, block in folds.deal(whole.take(whole.codes_in(classes) >= 0)):
             labels, held = block.codes_in(classes).astype(float), np.full(len(block), fold == 0)
-            columns = [to_arrow(block.features), labels, block.frequencies, held]
+            columns = [to_arrow(block.features), labels, block.row_weights, held]
             yield pa.record_batch(columns, ["features", "label", "weight", "held"])

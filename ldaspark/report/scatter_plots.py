@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 from scipy import special
 
-from ldaspark.core.data import Array, rows_by_code
-from ldaspark.core.methods.fisher import LinearRule
+from ldaspark.core.arrays import Array, rows_by_code
+from ldaspark.core.linear_rule import LinearRule
 from ldaspark.core.rule import Rule
 from ldaspark.report.evidence import Evidence
 from ldaspark.report.style import (
@@ -100,7 +100,7 @@ def quantiles(evidence: Evidence) -> Figure | None:
         return None
     distances, dof = evidence.distances
     order = np.argsort(distances)
-    weights = evidence.sample.frequencies[order]
+    weights = evidence.sample.row_weights[order]
     expected = special.chdtri(dof, 1 - (np.cumsum(weights) - weights / 2) / weights.sum())
     figure, (axes,) = new_figure(4.9, 3.8)
     axes.axline((0, 0), slope=1, color=FAINT, linewidth=1)
@@ -148,7 +148,7 @@ def _clouds(axes: Axes, points: Array, evidence: Evidence, ellipses: bool = True
     )
     centres = {}
     for code, rows in _largest_classes(codes):
-        weights = evidence.sample.frequencies[rows]
+        weights = evidence.sample.row_weights[rows]
         centres[code] = centre = np.average(points[rows], axis=0, weights=weights)
         axes.plot(*centre, "o", color=colours[code], markeredgecolor=INK, markersize=5, zorder=4)
         if ellipses and len(rows) > 2:
@@ -163,7 +163,7 @@ def _clouds(axes: Axes, points: Array, evidence: Evidence, ellipses: bool = True
 
 
 def _histograms(axes: Axes, values: Array, evidence: Evidence) -> None:
-    colours, weights, peaks = class_colours(evidence.class_names), evidence.sample.frequencies, {}
+    colours, weights, peaks = class_colours(evidence.class_names), evidence.sample.row_weights, {}
     bins = np.histogram_bin_edges(values, int(np.clip(np.sqrt(len(values)) * 1.5, 10, 50))).tolist()
     for code, rows in _largest_classes(evidence.sample.codes):
         heights, *_ = axes.hist(

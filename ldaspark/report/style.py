@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CSS4_COLORS, to_rgba_array
 from matplotlib.figure import Figure
 
-from ldaspark.core.data import Array
+from ldaspark.core.arrays import Array
 
 P = ParamSpec("P")
 R = TypeVar("R")

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from ldaspark.core.analysis.tuning import Trial
-from ldaspark.core.data import Array
-from ldaspark.core.methods.fisher import LinearRule
+from ldaspark.core.arrays import Array
+from ldaspark.core.fit import Fit
+from ldaspark.core.linear_rule import LinearRule
 from ldaspark.core.methods.kernel import KernelMap, KernelRule
 from ldaspark.core.methods.mixture import MixtureRule
 from ldaspark.core.methods.neighbors import NeighborsRule
 from ldaspark.core.methods.quadratic import QuadraticRule
 from ldaspark.core.moments import Moments
-from ldaspark.core.rule import Fit
 from ldaspark.core.selection import SelectionStep
 from ldaspark.features.layout import Layout
 from ldaspark.store.values import Fitted, Summarised

@@ -11,7 +11,8 @@ import pyarrow as pa
 from scipy import sparse
 
 from ldaspark.core.analysis.summary import Summary
-from ldaspark.core.data import Array, Label
+from ldaspark.core.arrays import Array
+from ldaspark.core.data import Label
 from ldaspark.errors import InputError, listing
 from ldaspark.features.columns import level_columns, number_columns, packed_layout
 from ldaspark.features.layout import Layout

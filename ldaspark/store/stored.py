@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ldaspark import __version__
-from ldaspark.core.data import Array
+from ldaspark.core.arrays import Array
 from ldaspark.errors import InputError
 from ldaspark.store.codec import decode, encode
 from ldaspark.store.generations import generation_in

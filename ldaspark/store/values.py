@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ldaspark.core.analysis.tuning import Trial
+from ldaspark.core.fit import Fit
 from ldaspark.core.moments import Moments
-from ldaspark.core.rule import Fit
 from ldaspark.features.layout import Layout
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ldaspark.core.data import Array, Rows
+from ldaspark.core.arrays import Array, Matrix
 from ldaspark.tables.types import VECTOR_PARTS
 
 
@@ -15,7 +15,7 @@ def vector_lengths(batch: pa.RecordBatch) -> Array:
     return lengths if sizes is None else np.where(_integers(sizes) >= 0, _integers(sizes), lengths)
 
 
-def sparse_vectors(rows: Rows) -> pa.Array:
+def sparse_vectors(rows: Matrix) -> pa.Array:
     """SciPy's sparse rows as ML vectors."""
     rows = rows.copy()
     rows.sum_duplicates()

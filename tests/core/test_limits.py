@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from ldaspark import DataWarning, InputError
+from ldaspark.core.limits import check_size, expected_cells
 from ldaspark.core.methods.kernel import KernelMethod
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.mixture import MixtureMethod
 from ldaspark.core.methods.neighbors import NeighborsMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
-from ldaspark.core.moments import check_size, expected_cells
 from tests.helpers import Memory, blobs, fit
 
 RANGES = [

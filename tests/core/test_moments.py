@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from ldaspark import InputError
 from ldaspark.core.accumulator import gather_moments, moments_of
-from ldaspark.core.moments import check_size
+from ldaspark.core.limits import check_size
 from tests.helpers import Memory, blobs
 
 FORMS = ["diagonal", "pooled", "per-class"]

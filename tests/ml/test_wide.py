@@ -22,7 +22,7 @@ import ldaspark
 from ldaspark import ClassStatistics, DiscriminantTuner
 from ldaspark import LinearDiscriminantAnalysis as LDA
 from ldaspark import ShrunkenCentroidsClassifier as Centroids
-from ldaspark.core.methods import iterative, linear
+from ldaspark.core.methods import linear, scatter_operator
 from tests.core.methods.test_iterative import words
 from tests.frames import collect, columns, pandas_frame
 from tests.helpers import blobs, real_path
@@ -35,7 +35,7 @@ def test_features_that_never_occur_change_and_cost_nothing(
     spark, tmp_path, monkeypatch, caplog, shrinkage, by_passes
 ):
     if by_passes:
-        monkeypatch.setattr(iterative, "MOST_HELD_VALUES", 0)
+        monkeypatch.setattr(scatter_operator, "MOST_HELD_VALUES", 0)
     X, y = words(200, 6 if by_passes else 30)
     narrow, places = pandas_frame(X, y), 5000 * np.arange(X.shape[1])
     lda = LDA(shrinkage=shrinkage, tol=1e-10)

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, special
 
-from ldaspark.core.data import Array, Label, positions
+from ldaspark.core.arrays import Array, positions
+from ldaspark.core.data import Label
 from ldaspark.core.moments import Moments
 from ldaspark.core.whitening import FLOOR, within_variances
 from ldaspark.errors import InputError

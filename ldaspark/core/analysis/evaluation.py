@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ldaspark.core.analysis.ranking import Ranking
-from ldaspark.core.data import Array, Block, Data, Label, positions
+from ldaspark.core.arrays import Array, positions
+from ldaspark.core.data import Block, Data, Label
 from ldaspark.core.labels import label_text
-from ldaspark.core.moments import MAX_CLASSES
+from ldaspark.core.limits import MAX_CLASSES
 from ldaspark.core.rule import CLASSIFYING, Rule
 from ldaspark.errors import InputError
 
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _LEAST_PROBABILITY = 1e-15  # as in Spark's evaluators, so that log loss stays finite
+
+_RANKING_CELLS = 2e6  # more than the table of scores holds, which is the largest part
 
 Predictor = Callable[[Block, Array], Array]  # a block and its true codes to n x K probabilities
 
@@ -41,20 +44,29 @@ class Evaluation:
     origin: Mapping[str, Any] = field(default_factory=dict)  # the inputs and the rows skipped
 
     def __add__(self, other: "Evaluation") -> "Evaluation":
+        unseen = self.unseenClasses + other.unseenClasses
+        if len(unseen) > MAX_CLASSES:
+            raise InputError(
+                f"The label has over {MAX_CLASSES:,} values that the model never saw. "
+                "Is it the right column?"
+            )
+        ranking = self._ranking + other._ranking if self._ranking and other._ranking else None
         return replace(
             self,
             rows=self.rows + other.rows,
             pairs=self.pairs + other.pairs,
-            unseenClasses=_few(self.unseenClasses + other.unseenClasses),
+            unseenClasses=unseen,
             _total_loss=self._total_loss + other._total_loss,
-            _ranking=self._ranking and other._ranking and self._ranking + other._ranking,
+            _ranking=ranking,
         )
 
     def __repr__(self) -> str:
-        names = ("errors", "errorRate", "balancedError", "logLoss", "meanCost", "auc")
-        figures = ((name, getattr(self, name)) for name in names)
-        shown = (f"{name}={value:.6g}" for name, value in figures if value is not None)
-        return f"Evaluation: rows={self.rows}, {', '.join(shown)}"
+        figures = [f"rows={self.rows}"]
+        for name in ("errors", "errorRate", "balancedError", "logLoss", "meanCost", "auc"):
+            value = getattr(self, name)
+            if value is not None:
+                figures.append(f"{name}={value:.6g}")
+        return f"Evaluation: {', '.join(figures)}"
 
     @property
     def weight(self) -> float:
@@ -62,7 +74,7 @@ class Evaluation:
 
     @property
     def errors(self) -> float:
-        wrong = sum(weight for (true, said), weight in self.pairs.items() if true != said)
+        wrong = sum(weight for (true, predicted), weight in self.pairs.items() if true != predicted)
         return wrong + self.unseenClasses.total()
 
     @property
@@ -82,9 +94,9 @@ class Evaluation:
     @property
     def meanCost(self) -> float | None:
         """Over the rows of known classes. None if the model has no costs."""
-        if (costs := self.costs) is None:
+        if self.costs is None:
             return None
-        total = sum(costs[cell] * weight for cell, weight in self.pairs.items())
+        total = sum(self.costs[cell] * weight for cell, weight in self.pairs.items())
         return float(total / (self.pairs.total() or 1))
 
     @property
@@ -101,10 +113,11 @@ class Evaluation:
         import pandas as pd
 
         right, actual, predicted = np.zeros((3, len(self.classes)))
-        for (true, said), weight in self.pairs.items():
-            actual[true] += weight
-            predicted[said] += weight
-            right[true] += weight * (true == said)
+        for (true_code, predicted_code), weight in self.pairs.items():
+            actual[true_code] += weight
+            predicted[predicted_code] += weight
+            if true_code == predicted_code:
+                right[true_code] += weight
         with np.errstate(invalid="ignore"):
             columns = {
                 "rows": actual,
@@ -135,16 +148,16 @@ class Evaluation:
 
         if not (self._ranking and self._ranking.has_both):
             return None
-        return pd.DataFrame(
-            self._ranking.curve(1 - np.eye(2) if self.costs is None else self.costs)
-        )
+        costs = 1 - np.eye(2) if self.costs is None else self.costs
+        return pd.DataFrame(self._ranking.curve(costs))
 
 
 def evaluate(rule: Rule, data: Data, predictor: Predictor | None = None) -> Evaluation:
     """Make one pass. `predictor` stands in for the rule's own probabilities."""
+    if rule.takes_sparse and predictor is None:
+        data = data.sparse()
     summarise = partial(evaluation_of, rule=rule.trimmed(CLASSIFYING), predictor=predictor)
-    data = data.sparse() if rule.takes_sparse and predictor is None else data
-    return data.aggregate(summarise, add, "evaluation", lambda _: 2e6)
+    return data.aggregate(summarise, add, "evaluation", lambda _: _RANKING_CELLS)
 
 
 def evaluation_of(
@@ -162,29 +175,36 @@ def log_losses(probabilities: Array, truth: Array) -> Array:
 
 
 def _evaluate_block(
-    block: Block, rule: Rule, names: list[str], predictor: Predictor | None
+    block: Block, rule: Rule, class_texts: list[str], predictor: Predictor | None
 ) -> Evaluation:
     # By text, so that a model fitted on numbers can be checked on a file that quotes them.
-    truth = positions([label_text(label) for label in block.classes], names)[block.codes]
-    known, weights, size = truth >= 0, block.frequencies, len(names)
-    probabilities = predictor(block, truth) if predictor else rule.classify(block.features)[1]
+    truth = positions([label_text(label) for label in block.classes], class_texts)[block.codes]
+    known = truth >= 0
+    weights = block.row_weights
+    probabilities = predictor(block, truth) if predictor else rule.probabilities(block.features)
+    predicted = rule.decide(probabilities)
 
-    cells, cell_of = np.unique(
-        (truth * size + rule.decide(probabilities))[known], return_inverse=True
+    unseen_weights = np.bincount(block.codes[~known], weights[~known]).tolist()
+    unseen = {block.classes[code]: weight for code, weight in enumerate(unseen_weights) if weight}
+    ranking = None
+    if len(rule.classes) == 2:
+        ranking = Ranking.of(probabilities[known], truth[known], weights[known])
+    return Evaluation(
+        classes=rule.classes,
+        costs=rule.costs,
+        rows=len(block),
+        pairs=_count_pairs(truth[known], predicted[known], weights[known], len(rule.classes)),
+        unseenClasses=Counter(unseen),
+        _total_loss=float(weights @ log_losses(probabilities, truth)),
+        _ranking=ranking,
     )
-    totals = np.bincount(cell_of, weights[known]).tolist()
-    pairs = Counter({divmod(c, size): w for c, w in zip(cells.tolist(), totals, strict=True)})
-    strangers = np.bincount(block.codes[~known], weights[~known])
-    unseen = Counter({block.classes[c]: w for c, w in enumerate(strangers.tolist()) if w})
-    ranking = Ranking.of(probabilities[known], truth[known], weights[known]) if size == 2 else None
-    loss = float(weights @ log_losses(probabilities, truth))
-    return Evaluation(rule.classes, rule.costs, len(block), pairs, unseen, loss, ranking)
 
 
-def _few(unseen: Counter[Label]) -> Counter[Label]:
-    if len(unseen) > MAX_CLASSES:
-        raise InputError(
-            f"The label has over {MAX_CLASSES:,} values that the model never saw. "
-            "Is it the right column?"
-        )
-    return unseen
+def _count_pairs(
+    truth: Array, predicted: Array, weights: Array, classes: int
+) -> Counter[tuple[int, int]]:
+    """Only the cells of the confusion matrix that occur, since K x K may be too many."""
+    cells, cell_of_row = np.unique(truth * classes + predicted, return_inverse=True)
+    pairs = [divmod(cell, classes) for cell in cells.tolist()]
+    totals = np.bincount(cell_of_row, weights).tolist()
+    return Counter(dict(zip(pairs, totals, strict=True)))

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ldaspark.core.data import Array
+from ldaspark.core.arrays import Array
 
-_MOST_EXACT = 2**15  # different scores; beyond it they are rounded, so that the table is bounded
-_BITS = 13
+_MOST_EXACT = 2**15  # distinct scores; beyond it they are rounded, so that the table is bounded
+_BITS = 13  # of a rounded score, which keeps about four digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +25,12 @@ class Ranking:
         return cls(odds, np.array([weights * (1 - truth), weights * truth]))
 
     def __add__(self, other: "Ranking") -> "Ranking":
-        odds, weights = np.r_[self.odds, other.odds], np.hstack([self.weights, other.weights])
-        both = Ranking(odds, weights, self.rounded or other.rounded)
-        return both._merged if len(odds) > 8 * _MOST_EXACT else both
+        both = Ranking(
+            odds=np.concatenate([self.odds, other.odds]),
+            weights=np.hstack([self.weights, other.weights]),
+            rounded=self.rounded or other.rounded,
+        )
+        return both._sorted if len(both.odds) > 8 * _MOST_EXACT else both
 
     @property
     def has_both(self) -> bool:
@@ -35,8 +38,9 @@ class Ranking:
 
     @property
     def auc(self) -> float:
-        first, second = (side / side.sum() for side in self._merged.weights)
-        return float(second @ (np.cumsum(first) - first / 2))
+        """The chance that a row of the second class scores above one of the first; ties halve."""
+        negatives, positives = (side / side.sum() for side in self._sorted.weights)
+        return float(positives @ (np.cumsum(negatives) - negatives / 2))
 
     @property
     def average_precision(self) -> float:
@@ -45,25 +49,32 @@ class Ranking:
 
     def curve(self, costs: Array) -> dict[str, Array]:
         """What follows from calling the second class where its probability reaches a threshold."""
-        false, true = np.cumsum(self._merged.weights[:, ::-1], axis=1)
-        first, second = false[-1], true[-1]
-        cost = costs.ravel() @ np.array([first - false, false, second - true, true])
+        false_positives, true_positives = np.cumsum(self._sorted.weights[:, ::-1], axis=1)
+        negatives = false_positives[-1]
+        positives = true_positives[-1]
+        true_negatives = negatives - false_positives
+        false_negatives = positives - true_positives
+        confusion = np.array([true_negatives, false_positives, false_negatives, true_positives])
         return {
-            "threshold": special.expit(self._merged.odds[::-1] - 1e-9),  # below their rounding
-            "precision": true / (true + false),
-            "recall": true / second,
-            "falsePositiveRate": false / first,
-            "cost": cost / (first + second),
+            "threshold": special.expit(self._sorted.odds[::-1] - 1e-9),  # below their rounding
+            "precision": true_positives / (true_positives + false_positives),
+            "recall": true_positives / positives,
+            "falsePositiveRate": false_positives / negatives,
+            "cost": costs.ravel() @ confusion / (negatives + positives),
         }
 
     @cached_property
-    def _merged(self) -> "Ranking":
+    def _sorted(self) -> "Ranking":
+        """In ascending order, with one entry for equal scores."""
         order = np.argsort(self.odds)
-        odds = bins = self.odds[order]
-        if rounded := self.rounded or np.count_nonzero(np.diff(odds)) >= _MOST_EXACT:
-            mantissa, exponent = np.frexp(odds)
-            bins = np.ldexp(np.floor(mantissa * 2**_BITS), exponent - _BITS)
+        odds = self.odds[order]
+        rounded = bool(self.rounded or np.count_nonzero(np.diff(odds)) >= _MOST_EXACT)
+        bins = _rounded_down(odds) if rounded else odds
         starts = np.flatnonzero(np.diff(bins, prepend=-np.inf))
-        return Ranking(
-            odds[starts], np.add.reduceat(self.weights[:, order], starts, 1), bool(rounded)
-        )
+        weights = np.add.reduceat(self.weights[:, order], starts, axis=1)
+        return Ranking(odds[starts], weights, rounded)
+
+
+def _rounded_down(values: Array) -> Array:
+    mantissas, exponents = np.frexp(values)
+    return np.ldexp(np.floor(mantissas * 2**_BITS), exponents - _BITS)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ldaspark.core.data import Array
+from ldaspark.core.arrays import Array
 from ldaspark.core.moments import Moments
 from ldaspark.core.whitening import DEPENDENT
 
@@ -31,70 +31,117 @@ class BoxM:
     df2: float
 
 
-def manova(eigenvalues: Array, features: int, groups: int, dof: float) -> dict[str, FTest]:
-    """The four MANOVA statistics with their usual F approximations. `groups` is K - 1."""
-    s, wider = min(features, groups), max(features, groups)
-    spare = dof - features - 1
-    pillai, hotelling = (eigenvalues / (1 + eigenvalues)).sum(), eigenvalues.sum()
+def manova(
+    eigenvalues: Array, features: int, between_dof: int, within_dof: float
+) -> dict[str, FTest]:
+    """The four MANOVA statistics with their F approximations, as in R's `summary.manova`.
+
+    The eigenvalues are those of S_w^-1 S_b, and the degrees of freedom are K - 1 and N - K.
+    """
+    s = min(features, between_dof)
+    r = max(features, between_dof)
+    spare_dof = within_dof - features - 1
+    pillai = (eigenvalues / (1 + eigenvalues)).sum()
+    hotelling = eigenvalues.sum()
     roy = eigenvalues.max()
     return {
-        "wilks": wilks_test(eigenvalues, features, groups, dof),
+        "wilks": wilks_test(eigenvalues, features, between_dof, within_dof),
         "pillai": _f_test(
-            pillai, pillai / (s - pillai), s * wider, s * (spare + s + 1), pillai / s
+            statistic=pillai,
+            ratio=pillai / (s - pillai),
+            df1=s * r,
+            df2=s * (spare_dof + s + 1),
+            effect_size=pillai / s,
         ),
         "hotelling-lawley": _f_test(
-            hotelling, hotelling / s, s * wider, s * spare + 2, hotelling / (s + hotelling)
+            statistic=hotelling,
+            ratio=hotelling / s,
+            df1=s * r,
+            df2=s * spare_dof + 2,
+            effect_size=hotelling / (s + hotelling),
         ),
-        "roy": _f_test(roy, roy, wider, dof - wider + groups, roy / (1 + roy)),
+        "roy": _f_test(
+            statistic=roy,
+            ratio=roy,
+            df1=r,
+            df2=within_dof - r + between_dof,
+            effect_size=roy / (1 + roy),
+        ),
     }
 
 
-def wilks_test(eigenvalues: Array, features: int, groups: int, dof: float, skip: int = 0) -> FTest:
-    """Rao's F for the hypothesis that only the first `skip` discriminants separate the classes."""
-    p, q = features - skip, groups - skip
+def wilks_test(
+    eigenvalues: Array, features: int, between_dof: int, within_dof: float, skip: int = 0
+) -> FTest:
+    """Test that only the first `skip` discriminants separate the classes, by Rao's F (1951).
+
+    Wilks' lambda is the product of 1 / (1 + eigenvalue) over the later ones.
+    """
+    p = features - skip
+    q = between_dof - skip
     log_wilks = -np.log1p(eigenvalues[skip:]).sum()
-    power = np.sqrt((p**2 * q**2 - 4) / (p**2 + q**2 - 5)) if p**2 + q**2 > 5 else 1.0
-    df2 = (dof - (features - groups + 1) / 2) * power - (p * q - 2) / 2
-    effect = -np.expm1(log_wilks / min(p, q))
-    return _f_test(np.exp(log_wilks), np.expm1(-log_wilks / power), p * q, df2, effect)
+    t = np.sqrt((p**2 * q**2 - 4) / (p**2 + q**2 - 5)) if p**2 + q**2 > 5 else 1.0
+    return _f_test(
+        statistic=np.exp(log_wilks),
+        ratio=np.expm1(-log_wilks / t),
+        df1=p * q,
+        df2=(within_dof - (features - between_dof + 1) / 2) * t - (p * q - 2) / 2,
+        effect_size=-np.expm1(log_wilks / min(p, q)),
+    )
 
 
-def univariate(moments: Moments) -> dict[str, Array]:
+def anova(moments: Moments) -> dict[str, Array]:
     """One-way analysis of variance for each feature; NaN for a constant one."""
-    groups, within = len(moments.classes) - 1, np.maximum(moments.within_diagonal, 0)
+    between_dof = len(moments.classes) - 1
+    within = np.maximum(moments.within_diagonal, 0)
     between = np.where(moments.varying, (moments.between_root**2).sum(axis=0), np.nan)
     with np.errstate(divide="ignore"):
-        f = between / within * moments.dof / groups
+        f = between / within * moments.dof / between_dof
     return {
         "f": f,
-        "p": special.fdtrc(groups, moments.dof, f),
+        "p": special.fdtrc(between_dof, moments.dof, f),
         "effectSize": between / (between + within),
     }
 
 
 def box_m(moments: Moments, whitener: Array) -> BoxM | None:
-    """Box's test of equal covariances, in the pooled one's white space. None if one is singular."""
-    dofs, size, groups = moments.counts - 1, whitener.shape[1], len(moments.classes) - 1
-    if moments.form != "per-class" or dofs.min() < size:
+    """Box's test (1949) of equal covariances. None if one is singular, or none were kept.
+
+    M = (N - K) log det Sigma - sum (N_c - 1) log det Sigma_c. In the white space of the pooled
+    Sigma the first term is zero.
+    """
+    dofs = moments.counts - 1
+    p = whitener.shape[1]
+    q = len(moments.classes) - 1
+    if moments.form != "per-class" or dofs.min() < p:
         return None
     spectra = np.linalg.eigvalsh(whitener.T @ moments.scatter @ whitener)
     if any(values[0] <= DEPENDENT * values[-1] for values in spectra):
         return None
     m = -dofs @ np.log(spectra / dofs[:, None]).sum(axis=1)
-    first = ((1 / dofs).sum() - 1 / moments.dof) * (2 * size**2 + 3 * size - 1)
-    first /= 6 * (size + 1) * groups
-    second = ((1 / dofs**2).sum() - 1 / moments.dof**2) * (size - 1) * (size + 2) / (6 * groups)
-    df = groups * size * (size + 1) / 2
-    df2 = (df + 2) / max(abs(second - first**2), 1e-300)
-    if second > first**2:
-        f = m * (1 - first - df / df2) / df
+
+    c1 = ((1 / dofs).sum() - 1 / moments.dof) * (2 * p**2 + 3 * p - 1) / (6 * (p + 1) * q)
+    c2 = ((1 / dofs**2).sum() - 1 / moments.dof**2) * (p - 1) * (p + 2) / (6 * q)
+    df1 = q * p * (p + 1) / 2
+    df2 = (df1 + 2) / max(abs(c2 - c1**2), 1e-300)
+    if c2 > c1**2:
+        f = m * (1 - c1 - df1 / df2) / df1
     else:
-        room = df2 / (1 - first + 2 / df2) - m
-        f = df2 * m / (df * room) if room > 0 else np.inf
-    p, effect = special.fdtrc(df, df2, max(f, 0)), m / (2 * moments.dof * size)
-    return BoxM(*map(float, (m, m * (1 - first), df, p, effect, f, df2)))
+        b = df2 / (1 - c1 + 2 / df2)
+        f = df2 * m / (df1 * (b - m)) if b > m else np.inf
+    return BoxM(
+        statistic=float(m),
+        chiSquare=float(m * (1 - c1)),
+        df=float(df1),
+        p=float(special.fdtrc(df1, df2, max(f, 0))),
+        effectSize=float(m / (2 * moments.dof * p)),
+        f=float(f),
+        df2=float(df2),
+    )
 
 
-def _f_test(statistic: float, odds: float, df1: float, df2: float, effect: float) -> FTest:
-    f = odds * df2 / df1 if df2 > 0 else np.nan
-    return FTest(*map(float, (statistic, f, df1, df2, special.fdtrc(df1, df2, f), effect)))
+def _f_test(statistic: float, ratio: float, df1: float, df2: float, effect_size: float) -> FTest:
+    """`ratio` is that of explained to unexplained variation, so F = ratio * df2 / df1."""
+    f = ratio * df2 / df1 if df2 > 0 else np.nan
+    p = special.fdtrc(df1, df2, f)
+    return FTest(float(statistic), float(f), float(df1), float(df2), float(p), float(effect_size))

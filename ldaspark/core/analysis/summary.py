@@ -1,27 +1,31 @@
 """What separates the classes and whether the assumptions hold, all from the moments."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ldaspark.core.analysis import significance
-from ldaspark.core.data import Array, Label
-from ldaspark.core.methods.fisher import LinearRule, fisher_rule, squared_gaps
+from ldaspark.core.analysis.collinearity import collinear_features
+from ldaspark.core.analysis.significance import BoxM, FTest, anova, box_m, manova, wilks_test
+from ldaspark.core.arrays import Array, pairwise_squared_distances
+from ldaspark.core.data import Label
+from ldaspark.core.fit import Fit
+from ldaspark.core.linear_rule import LinearRule
+from ldaspark.core.methods.fisher import fisher_rule
 from ldaspark.core.methods.neighbors import NeighborsRule
 from ldaspark.core.moments import Moments
-from ldaspark.core.rule import Fit
-from ldaspark.core.whitening import DEPENDENT, MatrixWhitener, whitener_of
+from ldaspark.core.whitening import MatrixWhitener, whitener_of, within_deviations
 from ldaspark.errors import InputError, listing, quietly
 
-_HIGH_INFLATION = 10.0
 _AFTER_SELECTION = (
     "The features were selected on these same rows, so p is far too small: even noise would pass. "
     "Judge the model on held-out rows."
 )
-_MOST_PRINTED_ROWS, _MOST_CLASSES_COMPARED = 30, 50
+_BOX_TITLE = "Are the covariances equal? (Box's M)"
+_MOST_PRINTED_ROWS = 30
+_MOST_CLASSES_COMPARED = 50  # tables with a column for each class are unreadable beyond it
 
 
 class Summary:
@@ -33,7 +37,8 @@ class Summary:
     """
 
     def __init__(self, fit: Fit, names: Sequence[str]) -> None:
-        self._fit, self._moments = fit, fit.moments
+        self._fit = fit
+        self._moments = fit.moments
         features = pd.Index(names, name="feature")
         self._features = features if fit.support is None else features[fit.support]
         self._classes = pd.Index(fit.moments.classes, name="class")
@@ -42,40 +47,46 @@ class Summary:
     def classes(self) -> pd.DataFrame:
         """Each class's rows (or their weight) and prior, and the outliers of a robust fit."""
         columns = {"rows": self._moments.counts, "prior": self._fit.rule.priors}
-        outliers = {} if self._fit.outlier_rows is None else {"outliers": self._fit.outlier_rows}
-        return pd.DataFrame(columns | outliers, self._classes)
+        if self._fit.outlier_rows is not None:
+            columns["outliers"] = self._fit.outlier_rows
+        return pd.DataFrame(columns, self._classes)
 
     @property
     def discriminants(self) -> pd.DataFrame:
         """Each one's eigenvalue, its share of their sum, and its canonical correlation."""
-        values, shares = self._linear.eigenvalues, self._linear.shares
+        eigenvalues = self._linear.eigenvalues
         columns = {
-            "eigenvalue": values,
-            "share": shares,
-            "cumulativeShare": np.cumsum(shares),
-            "canonicalCorrelation": np.sqrt(values / (1 + values)),
+            "eigenvalue": eigenvalues,
+            "share": self._linear.shares,
+            "cumulativeShare": np.cumsum(self._linear.shares),
+            "canonicalCorrelation": np.sqrt(eigenvalues / (1 + eigenvalues)),
         }
-        return pd.DataFrame(columns, self._axes(len(values)))
+        return pd.DataFrame(columns, _discriminant_names(len(eigenvalues)))
 
     @property
-    def manova(self) -> dict[str, significance.FTest] | None:
+    def manova(self) -> dict[str, FTest] | None:
         """Tests that the class means differ: wilks, pillai, hotelling-lawley and roy."""
-        return significance.manova(*self._test_inputs) if self._is_testable else None
+        if not self._is_testable:
+            return None
+        return manova(self._tested_eigenvalues, self._rank, self._between_dof, self._tested.dof)
 
     @property
     def dimensionTests(self) -> pd.DataFrame | None:
         """Row i tests that discriminant i and all later ones separate nothing."""
         if not self._is_testable:
             return None
-        inputs = self._test_inputs
-        tests = [significance.wilks_test(*inputs, skip) for skip in range(min(inputs[1:3]))]
-        table = pd.DataFrame(map(asdict, tests), self._axes(len(tests)))
+        eigenvalues = self._tested_eigenvalues
+        tests = [
+            wilks_test(eigenvalues, self._rank, self._between_dof, self._tested.dof, skip)
+            for skip in range(min(self._rank, self._between_dof))
+        ]
+        table = pd.DataFrame(map(asdict, tests), _discriminant_names(len(tests)))
         return table.rename(columns={"statistic": "wilks"})
 
     @property
     def featureTests(self) -> pd.DataFrame:
         """Each feature's own F test, and the share of its variance that lies between classes."""
-        return pd.DataFrame(significance.univariate(self._tested), self._features)
+        return pd.DataFrame(anova(self._tested), self._features)
 
     @property
     def rawCanonicalCoefficients(self) -> pd.DataFrame:
@@ -85,7 +96,8 @@ class Summary:
     @property
     def standardizedCanonicalCoefficients(self) -> pd.DataFrame:
         """The same weights for features in units of their within-class standard deviation."""
-        return self._by_feature(self._linear.discriminants * self._deviations[:, None])
+        deviations = within_deviations(self._moments)
+        return self._by_feature(self._linear.discriminants * deviations[:, None])
 
     @property
     def structureMatrix(self) -> pd.DataFrame | None:
@@ -94,22 +106,22 @@ class Summary:
             return None
         directions = self._linear.discriminants
         covariances = self._moments.within @ directions / self._moments.dof
-        spreads = np.sqrt(np.abs((covariances * directions).sum(axis=0)))
-        scale = np.outer(self._deviations, spreads)
+        score_deviations = np.sqrt(np.abs((covariances * directions).sum(axis=0)))
+        scale = np.outer(within_deviations(self._moments), score_deviations)
         return self._by_feature(covariances / np.where(scale > 0, scale, np.nan))
 
     @property
     def centroids(self) -> pd.DataFrame:
         """The class means on the discriminants."""
         centroids = self._linear.centroids
-        return pd.DataFrame(centroids, self._classes, self._axes(centroids.shape[1]))
+        return pd.DataFrame(centroids, self._classes, _discriminant_names(centroids.shape[1]))
 
     @property
     def mahalanobisDistances(self) -> pd.DataFrame:
         """Distances (not squared) between the class means."""
         linear = self._linear
         means = linear.centroids if linear.white_means is None else linear.white_means
-        distances = np.sqrt(squared_gaps(means, means))
+        distances = np.sqrt(pairwise_squared_distances(means, means))
         np.fill_diagonal(distances, 0.0)
         return pd.DataFrame(distances, self._classes, self._classes)
 
@@ -122,10 +134,10 @@ class Summary:
         if baseline is not None and baseline not in classes:
             raise InputError(f"There is no class {baseline!r}, only {listing(classes)}.")
         base = 0 if baseline is None else classes.index(baseline)
-        coefficients, intercepts = self._linear.centred_functions()
-        table = np.vstack([intercepts, coefficients.T])
+        slopes, intercepts = self._linear.centred_functions()
+        functions = np.vstack([intercepts, slopes.T])
         with np.errstate(invalid="ignore"):  # two priors of zero
-            odds = np.delete(table - table[:, [base]], base, axis=1)
+            odds = np.delete(functions - functions[:, [base]], base, axis=1)
         return pd.DataFrame(odds, ["(intercept)", *self._features], self._classes.delete(base))
 
     @cached_property
@@ -133,104 +145,92 @@ class Summary:
         """Features that others nearly determine within classes, with the columns involved."""
         if not self._is_testable:
             return None
-        whitener, deviations = self._whitener.matrix, self._deviations
-        scaled = whitener * deviations[:, None]
-        precision = scaled @ scaled.T
-        inflation = np.where(whitener.any(axis=1), np.diagonal(precision), np.inf)
-        rows = {}
-        for feature in np.flatnonzero(inflation > _HIGH_INFLATION):
-            # Its standardised regression on the others; a redundant one is not among them.
-            slopes = precision[feature] / inflation[feature]
-            if np.isinf(inflation[feature]) and deviations[feature]:
-                covariances = self._moments.within[feature] / self._moments.dof
-                slopes = scaled @ (covariances @ whitener) / deviations[feature]
-            slopes = np.abs(slopes) * (np.arange(len(slopes)) != feature)
-            partners = [
-                f for f in np.argsort(-slopes)[:5] if slopes[f] > max(0.2 * slopes.max(), DEPENDENT)
-            ]
-            rows[feature] = (inflation[feature], tuple(self._features[partners]))
-        return pd.DataFrame(
-            rows.values(), self._features[list(rows)], ["varianceInflation", "involves"]
-        )
+        collinear = list(collinear_features(self._moments, self._whitener.matrix))
+        rows = [(each.inflation, tuple(self._features[each.partners])) for each in collinear]
+        index = self._features[[each.feature for each in collinear]]
+        return pd.DataFrame(rows, index, ["varianceInflation", "involves"])
 
     @cached_property
-    def boxM(self) -> significance.BoxM | None:
+    def boxM(self) -> BoxM | None:
         """The test of equal covariances, if per-class moments were kept and none is singular."""
         if not self._is_testable:
             return None
         moments = self._moments.for_tests()
-        return significance.box_m(moments, self._whiten(moments).matrix)
+        return box_m(moments, self._whitener_of(moments).matrix)
 
     @property
     def selection(self) -> pd.DataFrame | None:
         steps = self._fit.steps
-        return (
-            pd.DataFrame(map(asdict, steps), pd.RangeIndex(1, len(steps) + 1, name="step"))
-            if steps
-            else None
-        )
+        if not steps:
+            return None
+        return pd.DataFrame(map(asdict, steps), pd.RangeIndex(1, len(steps) + 1, name="step"))
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table that applies, by title. A caveat is in a table's ``attrs["note"]``."""
-        few = len(self._classes) <= _MOST_CLASSES_COMPARED
-        manova, box = self.manova, self.boxM
-        tables = {
+        has_few_classes = len(self._classes) <= _MOST_CLASSES_COMPARED
+        distances = self.mahalanobisDistances if has_few_classes else None
+        log_odds = self.logOddsCoefficients() if has_few_classes else None
+        strongest_first = self.featureTests.sort_values("f", ascending=False)
+        candidates = {
             "Classes": self.classes,
             "Variable selection": self.selection,
             "Discriminants": self.discriminants,
-            "Do the class means differ? (MANOVA)": manova
-            and pd.DataFrame(map(asdict, manova.values()), list(manova)),
+            "Do the class means differ? (MANOVA)": _table_of_tests(self.manova),
             "How many discriminants matter?": self.dimensionTests,
-            "Each feature alone, strongest first": self.featureTests.sort_values(
-                "f", ascending=False
-            ),
+            "Each feature alone, strongest first": strongest_first,
             "Raw canonical coefficients": self.rawCanonicalCoefficients,
             "Standardized canonical coefficients": self.standardizedCanonicalCoefficients,
             "Structure matrix": self.structureMatrix,
             "Class centroids": self.centroids,
-            "Mahalanobis distances between classes": self.mahalanobisDistances if few else None,
-            f"Log odds against {self._classes[0]}": self.logOddsCoefficients() if few else None,
+            "Mahalanobis distances between classes": distances,
+            f"Log odds against {self._classes[0]}": log_odds,
             "Collinear features": self.collinearity,
-            "Are the covariances equal? (Box's M)": box
-            and pd.DataFrame([asdict(box)], ["Box's M"]),
+            _BOX_TITLE: _table_of_tests({"Box's M": self.boxM} if self.boxM else None),
         }
-        found = {title: each for title, each in tables.items() if each is not None and len(each)}
-        for title, table in found.items():
-            if self._fit.chosen is not None and "p" in table and "Box" not in title:
+        tables = {}
+        for title, table in candidates.items():
+            if table is None or not len(table):
+                continue
+            if self._fit.chosen is not None and "p" in table and title != _BOX_TITLE:
                 table.attrs["note"] = _AFTER_SELECTION
-        return found
+            tables[title] = table
+        return tables
 
     def linear_rule(self) -> LinearRule:
+        """The rule that the coefficients describe."""
         return self._linear
 
     def __str__(self) -> str:
-        options = {"max_rows": _MOST_PRINTED_ROWS, "max_cols": 10, "float_format": format_number}
-        return "\n\n".join(
-            "\n".join([title, table.to_string(**options), *table.attrs.values()])
-            for title, table in self.tables().items()
-        )
+        sections = []
+        for title, table in self.tables().items():
+            text = table.to_string(
+                max_rows=_MOST_PRINTED_ROWS, max_cols=10, float_format=format_number
+            )
+            sections.append("\n".join([title, text, *table.attrs.values()]))
+        return "\n\n".join(sections)
 
     __repr__ = __str__
 
     @cached_property
-    def _whitener(self) -> MatrixWhitener:
-        return self._whiten(self._moments)
+    def _linear(self) -> LinearRule:
+        """The model's own linear rule, if it has one on these features and classes; else LDA's."""
+        rule = self._fit.rule
+        own = rule.linear if isinstance(rule, NeighborsRule) else rule
+        if isinstance(own, LinearRule):
+            return replace(own, priors=rule.priors)
+        return fisher_rule(self._moments, self._whitener, rule.priors)
 
-    def _whiten(self, moments: Moments) -> MatrixWhitener:
-        with quietly():
+    @cached_property
+    def _whitener(self) -> MatrixWhitener:
+        return self._whitener_of(self._moments)
+
+    def _whitener_of(self, moments: Moments) -> MatrixWhitener:
+        with quietly():  # the fit has warned of redundant features
             return whitener_of(moments.pooled(), list(self._features))
 
     @cached_property
     def _tested(self) -> Moments:
         return self._moments.pooled().for_tests()
-
-    @cached_property
-    def _plain(self) -> LinearRule:
-        return fisher_rule(self._moments, self._whitener, self._fit.rule.priors)
-
-    @cached_property
-    def _linear(self) -> LinearRule:
-        return linear_view(self._fit) or self._plain
 
     @property
     def _is_testable(self) -> bool:
@@ -238,28 +238,32 @@ class Summary:
         return moments.form != "diagonal" and moments.is_determined and self._tested.is_determined
 
     @property
-    def _test_inputs(self) -> tuple[Array, int, int, float]:
-        features, groups = self._whitener.matrix.shape[1], len(self._classes) - 1
-        rule = fisher_rule(self._tested, self._whitener, self._fit.rule.priors)
-        return rule.eigenvalues, features, groups, self._tested.dof
+    def _tested_eigenvalues(self) -> Array:
+        return fisher_rule(self._tested, self._whitener, self._fit.rule.priors).eigenvalues
 
     @property
-    def _deviations(self) -> Array:
-        return np.sqrt(np.maximum(self._moments.within_diagonal, 0) / self._moments.dof)
+    def _rank(self) -> int:
+        """The number of features that are not redundant."""
+        return int(self._whitener.matrix.shape[1])
+
+    @property
+    def _between_dof(self) -> int:
+        return len(self._classes) - 1
 
     def _by_feature(self, values: Array) -> pd.DataFrame:
-        return pd.DataFrame(values, self._features, self._axes(values.shape[1]))
-
-    def _axes(self, count: int) -> pd.Index:
-        return pd.Index([f"LD{axis + 1}" for axis in range(count)])
-
-
-def linear_view(fit: Fit) -> LinearRule | None:
-    """The model's own linear rule, if it has one on the features and classes as they are."""
-    rule = fit.rule.linear if isinstance(fit.rule, NeighborsRule) else fit.rule
-    return replace(rule, priors=fit.rule.priors) if isinstance(rule, LinearRule) else None
+        return pd.DataFrame(values, self._features, _discriminant_names(values.shape[1]))
 
 
 def format_number(value: float) -> str:
     """Four significant digits, but whole numbers and thousands in full."""
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
+
+
+def _discriminant_names(count: int) -> pd.Index:
+    return pd.Index([f"LD{axis + 1}" for axis in range(count)])
+
+
+def _table_of_tests(tests: Mapping[str, FTest | BoxM] | None) -> pd.DataFrame | None:
+    if tests is None:
+        return None
+    return pd.DataFrame([asdict(test) for test in tests.values()], list(tests))

@@ -1,27 +1,25 @@
 """Cross-validation in two passes, whatever the number of folds and candidates.
 
 The first pass gathers each fold's moments. A fold's training moments are the sum of the others',
-so every candidate is solved on the driver. The second pass scores them all. If the first finds
-that rows repeat, it is made again with their copies dealt out.
+so every candidate is solved on the driver. The second pass scores them all.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial, reduce
-from operator import add
 from typing import Any
 
 import numpy as np
 
-from ldaspark.core.accumulator import Accumulator
 from ldaspark.core.analysis.evaluation import log_losses
+from ldaspark.core.analysis.fold_moments import FoldMoments, add_by_key, gather_fold_moments
 from ldaspark.core.analysis.ranking import Ranking
-from ldaspark.core.data import Array, Block, Data, Label, positions
+from ldaspark.core.arrays import Array, positions
+from ldaspark.core.data import Block, Data, Label
 from ldaspark.core.methods.method import MomentMethod
-from ldaspark.core.moments import Form, Moments, check_fittable, expected_cells
-from ldaspark.core.rule import CLASSIFYING, Costs, Fit, checked_costs, resolve_priors
-from ldaspark.core.sampling.folds import Census, Folds, in_long_blocks
-from ldaspark.core.sampling.keys import row_keys
+from ldaspark.core.moments import Moments
+from ldaspark.core.priors import resolve_priors
+from ldaspark.core.rule import CLASSIFYING, Costs, Rule, checked_costs
+from ldaspark.core.sampling.folds import Folds, in_long_blocks
 from ldaspark.errors import InputError, quietly, warn
 
 # Each metric's field in a trial.
@@ -32,6 +30,14 @@ METRICS = {
     "cost": "mean_cost",
     "auc": "auc",
 }
+
+
+@dataclass(frozen=True)
+class Candidate:
+    params: Mapping[str, Any]
+    method: MomentMethod
+    costs: Costs | None = None  # that it decides by
+    thresholds: Sequence[float] | None = None
 
 
 @dataclass(frozen=True)
@@ -48,28 +54,16 @@ class Trial:
     auc: float | None = None  # only where it is the metric
     metric: str = "error"  # what the candidates were ranked by
 
+    def value_of(self, metric: str) -> Any:
+        return getattr(self, METRICS[metric])
+
     @property
-    def badness(self) -> tuple[float, float]:
-        score = getattr(self, METRICS[self.metric]) * (-1 if self.metric == "auc" else 1)
+    def sort_key(self) -> tuple[float, float]:
+        """Least for the best. It is rounded, so that the last digits never break a tie."""
+        value = self.value_of(self.metric)
+        loss = -value if self.metric == "auc" else value
         tie_break = self.error_rate if self.metric == "log-loss" else self.log_loss
-        return round(score, 12), round(tie_break or 0.0, 12)
-
-
-@dataclass(frozen=True)
-class Candidate:
-    params: Mapping[str, Any]
-    method: MomentMethod
-    costs: Costs | None = None  # that it decides by
-    thresholds: Sequence[float] | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class _Losses:
-    totals: Array  # folds x candidates x (errors, log loss, cost, balanced error)
-    rankings: Mapping[int, Ranking]  # by candidate
-
-    def __add__(self, other: "_Losses") -> "_Losses":
-        return _Losses(self.totals + other.totals, _merged(self.rankings, other.rankings))
+        return round(loss, 12), round(tie_break or 0.0, 12)
 
 
 def cross_validate(
@@ -84,178 +78,172 @@ def cross_validate(
     `costs` are those that all candidates are judged by.
     """
     form = candidates[0].method.form
-    data = data if form == "per-class" else data.sparse()
-    moments, by_fold, folds = _gather(data, form, folds)
-    if metric == "auc" and len(moments.classes) != 2:
-        raise InputError(f"The metric 'auc' is for two classes, not {len(moments.classes)}.")
-    prices = None if costs is None else checked_costs(costs, moments.classes)
-    fits, failures = _solve_folds(by_fold, moments, candidates, data.names)
+    if form != "per-class":
+        data = data.sparse()
+    moments = gather_fold_moments(data, form, folds)
+    classes = moments.whole.classes
+    if metric == "auc" and len(classes) != 2:
+        raise InputError(f"The metric 'auc' is for two classes, not {len(classes)}.")
+    cost_matrix = None if costs is None else checked_costs(costs, classes)
+
+    classifiers, failures = _fit_every_fold(moments, candidates, data.names)
     if len(failures) == len(candidates):
         raise InputError(f"No candidate can be fitted on every fold. The first: {failures[0]}")
     if failures:
-        warn(
-            f"{len(failures)} candidates cannot be fitted on every fold: {failures[min(failures)]}"
-        )
-    usable = [place for place in range(len(candidates)) if place not in failures]
-    scored = {fold: [fits[fold, place] for place in usable] for fold in by_fold}
-    judge = _Judge(moments.classes, moments.counts, prices, ranks=metric == "auc")
-    cells = 1e4 + 1e6 * len(usable) * judge.ranks
-    losses = data.aggregate(partial(judge, folds, scored), add, "held-out scores", lambda _: cells)
+        first_failure = failures[min(failures)]
+        warn(f"{len(failures)} candidates cannot be fitted on every fold: {first_failure}")
 
-    sizes = np.array([by_fold[fold].total for fold in sorted(by_fold)])
-    trials = [
-        Trial(c.params, failure=failures.get(p), metric=metric) for p, c in enumerate(candidates)
-    ]
-    for number, place in enumerate(usable):
-        wrong, loss, cost, balanced = losses.totals[:, number].T
-        trials[place] = replace(
-            trials[place],
-            error_rate=float(wrong.sum() / sizes.sum()),
-            error_rate_se=float(np.std(wrong / sizes, ddof=1) / np.sqrt(len(sizes))),
-            log_loss=float(loss.sum() / sizes.sum()),
-            balanced_error=float(balanced.sum()),
-            mean_cost=None if prices is None else float(cost.sum() / sizes.sum()),
-            auc=losses.rankings[number].auc if judge.ranks else None,
-        )
-    return moments, tuple(trials), min(usable, key=lambda place: trials[place].badness)
-
-
-def _gather(data: Data, form: Form, folds: Folds) -> tuple[Moments, dict[int, Moments], Folds]:
-    def one_pass(folds: Folds, purpose: str) -> tuple[dict[int, Moments], Census | None]:
-        return data.aggregate(
-            partial(_fold_moments, folds, form),
-            _merge_folds,
-            purpose,
-            lambda width: folds.count * expected_cells(form, width),
-        )
-
-    by_fold, census = one_pass(folds, "moments of each fold")
-    whole = reduce(add, by_fold.values())
-    check_fittable(whole)
-    if census is not None and (folds := folds.knowing(census)).repeats is not None:
-        dealt = one_pass(folds, "moments of each fold, with repeated rows dealt out")[0]
-        by_fold = {fold: _as_part_of(whole, part) for fold, part in dealt.items()}
-    if len(by_fold) < 2:
-        raise InputError("All rows are in one fold, but cross-validation needs at least two.")
-    return whole, by_fold, folds
-
-
-def _as_part_of(whole: Moments, part: Moments) -> Moments:
-    """Dealing cuts weights into fractions, which say nothing of what the weights mean."""
-    assert whole.rows is not None and whole.row_weights is not None
-    present = positions(part.classes, whole.classes)
-    return replace(
-        part,
-        counts=part.counts if whole.relative else part.counts.round(9),
-        rows=whole.rows[present] * part.counts / whole.counts[present],
-        row_weights=whole.row_weights[present],
-        relative=whole.relative,
+    scoring = _HeldOutScoring(
+        folds=moments.folds,
+        classifiers=classifiers,
+        classes=classes,
+        class_counts=moments.whole.counts,
+        costs=cost_matrix,
+        needs_ranking=metric == "auc",
     )
+    losses = data.aggregate(scoring.losses_of, add_by_key, "held-out scores", scoring.cells)
 
-
-def _solve_folds(
-    by_fold: Mapping[int, Moments],
-    whole: Moments,
-    candidates: Sequence[Candidate],
-    names: Sequence[str],
-) -> tuple[dict[tuple[int, int], Fit], dict[int, str]]:
-    fits, failures = {}, {}
-    for fold in by_fold:
-        training = reduce(add, (moments for other, moments in by_fold.items() if other != fold))
-        training = replace(training, relative=whole.relative)
-        for place, candidate in enumerate(candidates):
-            try:
-                with quietly():
-                    fits[fold, place] = _solve(candidate, training, whole, names)
-            except InputError as error:
-                failures[place] = str(error)
-    return fits, failures
-
-
-def _solve(candidate: Candidate, training: Moments, whole: Moments, names: Sequence[str]) -> Fit:
-    method, costs = candidate.method, candidate.costs
-    # A rare class may lie wholly in the held-out fold; given priors and costs then lose its entry.
-    present = positions(training.classes, whole.classes)
-    if method.priors is not None:
-        method = replace(method, priors=resolve_priors(method.priors, whole)[present].tolist())
-    if costs is not None:
-        costs = checked_costs(costs, whole.classes)[np.ix_(present, present)].tolist()
-    fit = method.fit_moments(training, names)
-    lean = replace(fit.moments, means=np.zeros(0), scatter=np.zeros(0))
-    thresholds = candidate.thresholds
-    if thresholds is not None and len(thresholds) == len(whole.classes):
-        thresholds = [thresholds[place] for place in present]
-    rule = fit.rule.trimmed(CLASSIFYING).with_costs(costs).with_thresholds(thresholds)
-    return Fit(rule, lean, fit.chosen)
-
-
-def _fold_moments(
-    folds: Folds, form: Form, blocks: Iterable[Block]
-) -> tuple[dict[int, Moments], Census | None]:
-    census: Census | None = None
-
-    def pieces() -> Iterator[tuple[int, Block]]:
-        nonlocal census
-        for block in blocks:
-            keys = row_keys(block, folds.seed) if block.folds is None else None
-            if keys is not None and folds.repeats is None:
-                census = census + Census.of(block, keys) if census else Census.of(block, keys)
-            yield from folds.deal(block, keys)
-
-    accumulators: dict[int, Accumulator] = {}
-    for fold, block in in_long_blocks(pieces()):
-        accumulators.setdefault(fold, Accumulator(form)).add(block)
-    return {fold: each.moments() for fold, each in accumulators.items()}, census
-
-
-def _merge_folds(
-    left: tuple[dict[int, Moments], Census | None], right: tuple[dict[int, Moments], Census | None]
-) -> tuple[dict[int, Moments], Census | None]:
-    return _merged(left[0], right[0]), left[1] and right[1] and left[1] + right[1]
-
-
-def _merged(left: Mapping[int, Any], right: Mapping[int, Any]) -> dict[int, Any]:
-    return {**left, **right, **{key: left[key] + right[key] for key in left.keys() & right.keys()}}
+    fold_weights = np.array([moments.by_fold[fold].total for fold in sorted(moments.by_fold)])
+    trials = []
+    for index, candidate in enumerate(candidates):
+        trial = Trial(candidate.params, failure=failures.get(index), metric=metric)
+        if index in losses:
+            trial = _with_results(trial, losses[index], fold_weights, costs is not None)
+        trials.append(trial)
+    best = min(sorted(losses), key=lambda index: trials[index].sort_key)
+    return moments.whole, tuple(trials), best
 
 
 @dataclass(frozen=True, eq=False)
-class _Judge:
-    """Scores every candidate on the rows that its fold held out."""
+class _Classifier:
+    """As little of a fit as executors need."""
 
+    rule: Rule
+    chosen: tuple[int, ...] | None
+
+    def probabilities(self, features: Array) -> Array:
+        if self.chosen is not None:
+            features = features[:, list(self.chosen)]
+        return self.rule.probabilities(features)
+
+
+def _fit_every_fold(
+    moments: FoldMoments, candidates: Sequence[Candidate], names: Sequence[str]
+) -> tuple[dict[int, dict[int, _Classifier]], dict[int, str]]:
+    """The classifiers by fold and candidate, and the reason of each candidate that failed."""
+    classifiers: dict[int, dict[int, _Classifier]] = {fold: {} for fold in moments.by_fold}
+    failures = {}
+    for fold, of_fold in classifiers.items():
+        training = moments.without(fold)
+        for index, candidate in enumerate(candidates):
+            try:
+                with quietly():
+                    of_fold[index] = _fit_candidate(candidate, training, moments.whole, names)
+            except InputError as error:
+                failures[index] = str(error)
+    for of_fold in classifiers.values():
+        for index in failures:
+            of_fold.pop(index, None)
+    return classifiers, failures
+
+
+def _fit_candidate(
+    candidate: Candidate, training: Moments, whole: Moments, names: Sequence[str]
+) -> _Classifier:
+    # A rare class may lie wholly in the held-out fold; what is given by class then loses its entry.
+    present = positions(training.classes, whole.classes)
+    method = candidate.method
+    if method.priors is not None:
+        method = replace(method, priors=resolve_priors(method.priors, whole)[present].tolist())
+    costs = candidate.costs
+    if costs is not None:
+        costs = checked_costs(costs, whole.classes)[np.ix_(present, present)]
+    thresholds = candidate.thresholds
+    if thresholds is not None and len(thresholds) == len(whole.classes):
+        thresholds = [thresholds[code] for code in present]
+
+    fit = method.fit_moments(training, names)
+    rule = fit.rule.trimmed(CLASSIFYING).with_costs(costs).with_thresholds(thresholds)
+    return _Classifier(rule, fit.chosen)
+
+
+@dataclass(eq=False)
+class _Losses:
+    """One candidate's losses on held-out rows. Each array has a weighted sum for each fold."""
+
+    errors: Array
+    log_loss: Array
+    cost: Array
+    balanced_error: Array
+    ranking: Ranking | None = None
+
+    def __add__(self, other: "_Losses") -> "_Losses":
+        return _Losses(
+            errors=self.errors + other.errors,
+            log_loss=self.log_loss + other.log_loss,
+            cost=self.cost + other.cost,
+            balanced_error=self.balanced_error + other.balanced_error,
+            ranking=self.ranking + other.ranking if self.ranking and other.ranking else None,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _HeldOutScoring:
+    """The second pass: each fold's rows meet the classifiers that were fitted without them."""
+
+    folds: Folds
+    classifiers: Mapping[int, Mapping[int, _Classifier]]  # by fold and candidate
     classes: Sequence[Label]
-    counts: Array
+    class_counts: Array
     costs: Array | None
-    ranks: bool
+    needs_ranking: bool
 
-    def __call__(
-        self, folds: Folds, fits: Mapping[int, Sequence[Fit]], blocks: Iterable[Block]
-    ) -> _Losses:
-        places = {fold: place for place, fold in enumerate(sorted(fits))}
-        totals = np.zeros((len(fits), len(next(iter(fits.values()))), 4))
-        rankings: dict[int, Ranking] = {}
-        for fold, rows in in_long_blocks(piece for block in blocks for piece in folds.deal(block)):
-            rule = fits[fold][0].rule
-            known = positions(rule.classes, self.classes)
-            for block in rows.split(rule.cells_per_row):
-                own, truth = block.codes_in(rule.classes), block.codes_in(self.classes)
-                weights = block.frequencies
-                balancing = weights / self.counts[truth] / len(self.classes)
-                for number, fit in enumerate(fits[fold]):
-                    features = (
-                        block.features
-                        if fit.chosen is None
-                        else block.features[:, list(fit.chosen)]
-                    )
-                    probabilities = fit.rule.classify(features)[1]
-                    said = known[fit.rule.decide(probabilities)]
-                    totals[places[fold], number] += (
-                        weights @ (said != truth),
-                        weights @ log_losses(probabilities, own),
-                        0 if self.costs is None else weights @ self.costs[truth, said],
-                        balancing @ (said != truth),
-                    )
-                    if self.ranks:
-                        rankings = _merged(
-                            rankings, {number: Ranking.of(probabilities, truth, weights)}
-                        )
-        return _Losses(totals, rankings)
+    def cells(self, width: int) -> float:
+        return 1e6 * len(self._candidates) if self.needs_ranking else 1e4
+
+    def losses_of(self, blocks: Iterable[Block]) -> dict[int, _Losses]:
+        """By candidate."""
+        fold_order = sorted(self.classifiers)
+        losses = {index: _Losses(*np.zeros((4, len(fold_order)))) for index in self._candidates}
+        pieces = (piece for block in blocks for piece in self.folds.deal(block))
+        for fold, rows in in_long_blocks(pieces):
+            for index, classifier in self.classifiers[fold].items():
+                for block in rows.split(classifier.rule.cells_per_row):
+                    self._add_block(losses[index], fold_order.index(fold), classifier, block)
+        return losses
+
+    @property
+    def _candidates(self) -> list[int]:
+        return list(next(iter(self.classifiers.values())))
+
+    def _add_block(self, losses: _Losses, slot: int, classifier: _Classifier, block: Block) -> None:
+        rule = classifier.rule
+        weights = block.row_weights
+        probabilities = classifier.probabilities(block.features)
+        truth = block.codes_in(self.classes)
+        predicted = positions(rule.classes, self.classes)[rule.decide(probabilities)]
+        is_wrong = predicted != truth
+        balancing_weights = weights / self.class_counts[truth] / len(self.classes)
+
+        losses.errors[slot] += weights @ is_wrong
+        losses.log_loss[slot] += weights @ log_losses(probabilities, block.codes_in(rule.classes))
+        losses.balanced_error[slot] += balancing_weights @ is_wrong
+        if self.costs is not None:
+            losses.cost[slot] += weights @ self.costs[truth, predicted]
+        if self.needs_ranking:
+            ranking = Ranking.of(probabilities, truth, weights)
+            losses.ranking = losses.ranking + ranking if losses.ranking else ranking
+
+
+def _with_results(trial: Trial, losses: _Losses, fold_weights: Array, has_costs: bool) -> Trial:
+    total = fold_weights.sum()
+    fold_error_rates = losses.errors / fold_weights
+    return replace(
+        trial,
+        error_rate=float(losses.errors.sum() / total),
+        error_rate_se=float(np.std(fold_error_rates, ddof=1) / np.sqrt(len(fold_weights))),
+        log_loss=float(losses.log_loss.sum() / total),
+        balanced_error=float(losses.balanced_error.sum()),
+        mean_cost=float(losses.cost.sum() / total) if has_costs else None,
+        auc=losses.ranking.auc if losses.ranking else None,
+    )

@@ -1,61 +1,107 @@
-"""Making scores into true probabilities, from held-out rows: one factor, and an offset a class."""
+"""Making scores into true probabilities, from held-out rows.
+
+The new scores are a * score_c + b_c: temperature scaling (Guo et al., 2017) with an offset for each
+class. a and b maximise the likelihood under weak Gaussian priors.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
-from ldaspark.core.data import Array, Block
-from ldaspark.core.rule import log_softmax
+from ldaspark.core.arrays import Array, log_softmax
+from ldaspark.core.data import Block
 
-_LEVEL = 0.01  # scores stay as they are unless the held-out rows refute them
-_PRIOR_SPREADS = 30.0, 2.0  # of the factor on standardised scores, and of each offset
+_LEVEL = 0.01  # scores stay as they are unless a likelihood-ratio test at this level refutes them
+# The priors' standard deviations. They only keep the fit finite where the classes separate.
+_FACTOR_DEVIATION = 30.0  # in units of the usual margin between the two best scores
+_OFFSET_DEVIATION = 2.0
+_LEAST_FACTOR = 1e-3  # so that the order of the scores never turns round
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    sharpness: float
-    offsets: Array | None  # None if the scores stay as they are
+    sharpness: float  # a
+    offsets: Array | None  # b; None if the scores stay as they are
     loss: float  # the Brier score that this gives
 
 
-def calibrated(scores: Array, rows: Block, draws: Array, counts: Array) -> Calibration:
-    """`scores` are the rows' held-out log likelihoods, and `counts` the classes' weights."""
-    known = np.isfinite(scores).all(axis=1)  # a class of one row is gone when that is held out
-    if not known.any():
+def calibrate(scores: Array, rows: Block, draws: Array, counts: Array) -> Calibration:
+    """Fit a and b to a sample.
+
+    Args:
+        scores: n x K held-out log likelihoods.
+        rows, draws: the sample, and how many observations each of its rows is.
+        counts: the classes' weights in the whole table.
+    """
+    # A class of one row is gone when that is held out.
+    usable = np.flatnonzero(np.isfinite(scores).all(axis=1))
+    if not len(usable):
         return Calibration(1.0, None, 0.0)
-    scores, truth, weights = scores[known], rows.codes[known], rows.frequencies[known]
-    scores = scores - scores.max(axis=1, keepdims=True)
-    weights = weights / np.bincount(truth, weights)[truth] * (counts / counts.sum())[truth]
-    weights *= 1 / weights.sum()
-    observations = 1 / (weights**2 / draws[known]).sum()
-    spread = float(-np.median(np.partition(scores, -2, axis=1)[:, -2])) or 1.0  # the usual margin
-    log_shares, own = np.log(counts / counts.sum()), (np.arange(len(truth)), truth)
-    spreads = np.array([_PRIOR_SPREADS[0], *[_PRIOR_SPREADS[1]] * len(counts)])
+    likelihood = _Likelihood(scores[usable], rows.take(usable), draws[usable], counts)
+    best = likelihood.maximum()
+    loss = likelihood.brier_score(best)
+    if likelihood.ratio_statistic(best) < special.chdtri(len(counts), _LEVEL):
+        return Calibration(1.0, None, loss)
+    return Calibration(float(best[0] / likelihood.margin), best[1:], loss)
 
-    def logs_at(point: Array) -> Array:
-        return log_softmax(scores * (point[0] / spread) + (point[1:] + log_shares))
 
-    def objective(point: Array) -> tuple[float, Array]:
-        logs = logs_at(point)
-        residuals = np.exp(logs)
-        residuals[own] -= 1
-        slopes = np.r_[weights @ (residuals * scores).sum(axis=1) / spread, weights @ residuals]
-        penalty = point / spreads**2
-        loss = penalty @ point / 2 - observations * (weights @ logs[own])
-        return loss, observations * slopes + penalty
+class _Likelihood:
+    """A function of a point, which is a * margin and then the K offsets."""
 
-    from scipy.optimize import minimize  # slow to import, and executors never need it
+    def __init__(self, scores: Array, rows: Block, draws: Array, counts: Array) -> None:
+        self._scores = scores - scores.max(axis=1, keepdims=True)
+        second_best = np.partition(self._scores, -2, axis=1)[:, -2]
+        self.margin = float(-np.median(second_best)) or 1.0
+        self._own = (np.arange(len(rows)), rows.codes)
+        self._classes = len(counts)
 
-    start, bounds = np.r_[1.0, np.zeros(len(counts))], [(1e-3, None), *[(None, None)] * len(counts)]
-    options = {"ftol": 1e-14, "gtol": 1e-7}
-    best = minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
-    best = best.round(3)  # so that the last digits of the moments do not matter
-    logs, unchanged = logs_at(best), logs_at(np.r_[spread, np.zeros(len(counts))])
-    residuals = np.exp(logs)
-    residuals[own] -= 1
-    brier = float(weights @ (residuals**2).sum(axis=1))
-    gain = 2 * observations * (weights @ (logs[own] - unchanged[own]))
-    if gain < special.chdtri(len(counts), _LEVEL):
-        return Calibration(1.0, None, brier)
-    return Calibration(float(best[0] / spread), best[1:], brier)
+        # Each class gets its share of the table, however many of its rows were drawn.
+        shares = counts / counts.sum()
+        in_class = rows.row_weights / np.bincount(rows.codes, rows.row_weights)[rows.codes]
+        self._weights = in_class * shares[rows.codes]
+        self._weights *= 1 / self._weights.sum()
+        self._observations = 1 / (self._weights**2 / draws).sum()
+        self._log_shares = np.log(shares)
+
+    def maximum(self) -> Array:
+        from scipy.optimize import minimize  # slow to import, and executors never need it
+
+        result = minimize(
+            self._loss_and_gradient,
+            np.r_[1.0, np.zeros(self._classes)],
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(_LEAST_FACTOR, None)] + [(None, None)] * self._classes,
+            options={"ftol": 1e-14, "gtol": 1e-7},
+        )
+        return result.x.round(3)  # so that the last digits of the moments do not matter
+
+    def brier_score(self, point: Array) -> float:
+        residuals = self._residuals(self._log_probabilities(point))
+        return float(self._weights @ (residuals**2).sum(axis=1))
+
+    def ratio_statistic(self, point: Array) -> float:
+        """Twice the log likelihood that the point gains over the scores as they are."""
+        unchanged = np.r_[self.margin, np.zeros(self._classes)]
+        gains = self._log_probabilities(point) - self._log_probabilities(unchanged)
+        return float(2 * self._observations * (self._weights @ gains[self._own]))
+
+    def _loss_and_gradient(self, point: Array) -> tuple[float, Array]:
+        logs = self._log_probabilities(point)
+        residuals = self._residuals(logs)
+        by_factor = self._weights @ (residuals * self._scores).sum(axis=1) / self.margin
+        by_offsets = self._weights @ residuals
+        deviations = np.r_[_FACTOR_DEVIATION, np.full(self._classes, _OFFSET_DEVIATION)]
+        by_prior = point / deviations**2
+        loss = by_prior @ point / 2 - self._observations * (self._weights @ logs[self._own])
+        return loss, self._observations * np.r_[by_factor, by_offsets] + by_prior
+
+    def _log_probabilities(self, point: Array) -> Array:
+        factor = point[0] / self.margin
+        return log_softmax(self._scores * factor + (point[1:] + self._log_shares))
+
+    def _residuals(self, log_probabilities: Array) -> Array:
+        residuals = np.exp(log_probabilities)
+        residuals[self._own] -= 1
+        return residuals

@@ -5,19 +5,27 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ldaspark.core.accumulator import gather_occurring
+from ldaspark.core.accumulator import gather_support_moments
+from ldaspark.core.arrays import Array
 from ldaspark.core.data import Data
+from ldaspark.core.fit import Fit
 from ldaspark.core.methods.fisher import fisher_rule
 from ldaspark.core.methods.method import MomentMethod
 from ldaspark.core.methods.wide import DualWhitener
 from ldaspark.core.moments import Moments
-from ldaspark.core.rule import Fit, resolve_priors
+from ldaspark.core.priors import resolve_priors
 from ldaspark.core.whitening import within_variances
 from ldaspark.errors import require, warn
 
 
 @dataclass(frozen=True, kw_only=True)
 class CentroidsMethod(MomentMethod):
+    """Each gap mu_cj - mu_j moves towards zero by delta * m_c * (s_j + s_0), and stops there.
+
+    s_j is the feature's deviation within classes, s_0 the median of those, and m_c the standard
+    error of a gap in such units. The shrunken means then classify as in diagonal LDA.
+    """
+
     form = "diagonal"
     usual_grid = {"delta": [0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 9.0, 15.0]}
 
@@ -28,37 +36,42 @@ class CentroidsMethod(MomentMethod):
         require(0 <= self.delta < np.inf, "delta", self.delta, "at least 0")
 
     def fit(self, data: Data) -> Fit:
-        found = gather_occurring(data)
-        fit = self.fit_moments(found.moments, ())
-        return replace(fit, chosen=tuple(found.features[list(fit.chosen or ())].tolist()))
+        gathered = gather_support_moments(data)
+        fit = self.fit_moments(gathered.moments, ())
+        chosen = gathered.support[list(fit.chosen or ())]
+        return replace(fit, chosen=tuple(chosen.tolist()))
 
     def solve(self, moments: Moments, names: Sequence[str]) -> Fit:
         moments = replace(moments, scatter=moments.within_diagonal)
-        priors, shares = resolve_priors(self.priors, moments), moments.counts / moments.total
+        priors = resolve_priors(self.priors, moments)
         deviations = np.sqrt(within_variances(moments))
         # The median keeps a feature from standing out merely because it hardly varies.
         deviations += np.median(deviations[moments.varying])
-        # The standard error of a class mean less the centre; unweighted, sqrt(1/N_c - 1/N).
-        noise = shares**2 / moments.effective_rows
-        errors = np.sqrt((1 - shares) ** 2 / moments.effective_rows + noise.sum() - noise)
-        gaps, allowance = (
-            (moments.means - moments.center) * moments.varying,
-            errors[:, None] * deviations,
-        )
+        gaps = (moments.means - moments.center) * moments.varying
+        standard_errors = _unit_standard_errors(moments)[:, None] * deviations
 
-        strengths = (np.abs(gaps) / allowance).max(axis=0)
-        if not len(chosen := np.flatnonzero(strengths > self.delta)):
-            chosen = strengths.argmax(keepdims=True)
-            warn(
-                f"delta={self.delta:g} leaves no feature, so the priors alone decide. The "
-                "strongest "
-                f"stays below a delta of {strengths.max():.4g}."
-            )
-        kept, gaps, limits = (
-            moments.select(chosen),
-            gaps[:, chosen],
-            self.delta * allowance[:, chosen],
-        )
-        shrunken = replace(kept, means=kept.center + gaps - gaps.clip(-limits, limits))
+        chosen = self._surviving((np.abs(gaps) / standard_errors).max(axis=0))
+        kept = moments.select(chosen)
+        gaps = gaps[:, chosen]
+        moves = self.delta * standard_errors[:, chosen]
+        shrunken = replace(kept, means=kept.center + gaps - gaps.clip(-moves, moves))
         rule = fisher_rule(shrunken, DualWhitener.diagonal(1 / deviations[chosen]), priors)
         return Fit(rule, kept, tuple(chosen.tolist()))
+
+    def _surviving(self, strengths: Array) -> Array:
+        """The features with a gap of over `delta` standard errors, or else the strongest."""
+        chosen = np.flatnonzero(strengths > self.delta)
+        if len(chosen):
+            return chosen
+        warn(
+            f"delta={self.delta:g} leaves no feature, so the priors alone decide. The strongest "
+            f"stays below a delta of {strengths.max():.4g}."
+        )
+        return np.array([strengths.argmax()])
+
+
+def _unit_standard_errors(moments: Moments) -> Array:
+    """m_c, of a class mean less the centre. Without weights it is sqrt(1 / N_c - 1 / N)."""
+    shares = moments.counts / moments.total
+    in_center = shares**2 / moments.effective_rows  # each class's part of the centre's variance
+    return np.sqrt((1 - shares) ** 2 / moments.effective_rows + in_center.sum() - in_center)

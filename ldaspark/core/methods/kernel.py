@@ -1,4 +1,8 @@
-"""Kernel Fisher analysis by the Nystrom method: LDA on each row's kernel with some landmarks."""
+"""Kernel Fisher analysis (Mika et al., 1999) by the Nystrom method (Williams and Seeger, 2001).
+
+A row becomes its m kernel values with some landmarks, and LDA is fitted on those. A ridge on the
+norm of each discriminant in the kernel's space takes the place of shrinkage.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -8,13 +12,18 @@ from operator import add
 import numpy as np
 from scipy import linalg
 
-from ldaspark.core.accumulator import gather_moments, moments_of
-from ldaspark.core.data import Array, Block, Data
-from ldaspark.core.methods.calibration import Calibration, calibrated
-from ldaspark.core.methods.fisher import ExtendedRule, fisher_rule, held_out_scores, squared_gaps
+from ldaspark.core.accumulator import Accumulator, gather_moments
+from ldaspark.core.arrays import Array, pairwise_squared_distances
+from ldaspark.core.data import Block, Data
+from ldaspark.core.fit import Fit
+from ldaspark.core.limits import MAX_FEATURES
+from ldaspark.core.linear_rule import ExtendedRule
+from ldaspark.core.methods.calibration import Calibration, calibrate
+from ldaspark.core.methods.downdate import linear_scores_without
+from ldaspark.core.methods.fisher import fisher_rule
 from ldaspark.core.methods.method import Method
-from ldaspark.core.moments import MAX_FEATURES, Moments
-from ldaspark.core.rule import Fit, resolve_priors
+from ldaspark.core.moments import Moments
+from ldaspark.core.priors import resolve_priors
 from ldaspark.core.sampling.sample import Sample, draw_sample
 from ldaspark.core.whitening import (
     DEPENDENT,
@@ -25,10 +34,16 @@ from ldaspark.core.whitening import (
 )
 from ldaspark.errors import require, require_one_of
 
-_DEFAULT_GAMMA = 1.5  # over the number of features, as squared distances grow with it
+# Over the number of features. Two standardised rows are 2 d apart in squared distance on average,
+# so their kernel is then exp(-3): far rows hardly count, and near ones do.
+_DEFAULT_GAMMA = 1.5
 _RIDGES = 10.0 ** np.arange(-3, 2.1, 0.5)
-_JUDGED_ROWS, _JUDGED_ROWS_A_CLASS, _JUDGED_CELLS = 5000, 300, 10_000_000
-_JUDGED_SCORES = 500_000
+_LEAST_EXPONENT = -300.0  # subnormal numbers and their products slow BLAS a hundredfold
+# The sample that chooses the ridge. It tells an error rate to within 1%, and takes at most 80 MB.
+_VALIDATION_ROWS = 5000
+_VALIDATION_ROWS_A_CLASS = 300
+_VALIDATION_CELLS = 10_000_000
+_VALIDATION_SCORES = 500_000  # rows x classes, which every step of every calibration goes through
 _MASS = 1000  # times as often as the usual row
 
 
@@ -44,16 +59,19 @@ class KernelMap:
     landmarks: Array  # m x d, standardised
 
     def __call__(self, features: Array) -> Array:
-        return self.between((features - self.center) * self.factors)
+        return self.of_standardised((features - self.center) * self.factors)
 
-    def between(self, standardised: Array) -> Array:
+    def of_standardised(self, rows: Array) -> Array:
+        """n x m kernel values."""
         if self.kernel == "rbf":
-            values = squared_gaps(standardised, self.landmarks)
-            values *= -self.gamma
-            # Clipped, because subnormal numbers and their products slow BLAS a hundredfold.
-            return np.exp(np.maximum(values, -300.0, out=values), out=values)
-        products = standardised @ self.landmarks.T
-        return products if self.kernel == "linear" else (self.gamma * products + 1) ** self.degree
+            exponents = pairwise_squared_distances(rows, self.landmarks)
+            exponents *= -self.gamma
+            np.maximum(exponents, _LEAST_EXPONENT, out=exponents)
+            return np.exp(exponents, out=exponents)
+        products = rows @ self.landmarks.T
+        if self.kernel == "linear":
+            return products
+        return (self.gamma * products + 1) ** self.degree
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -94,20 +112,17 @@ class KernelMethod(Method):
         require(self.ridge is None or 0 < self.ridge < np.inf, "ridge", self.ridge, "above 0")
 
     def fit(self, data: Data) -> Fit:
+        """Three passes: the features' moments, a sample, and the moments of the kernel values."""
         with data.cached():
             moments = gather_moments(data, "pooled")
             priors = resolve_priors(self.priors, moments)
-            used = _informative(moments, data.names)
-            sample = self._sample(data, moments, used)
-            kernel_map = self._map(sample, moments, used)
-            size = len(kernel_map.landmarks)
-            summarise = partial(_mapped_moments, kernel_map)
-            mapped = data.aggregate(
-                summarise, add, "kernel moments", lambda _: size * (size + len(priors))
-            )
-        path = _RidgePath(kernel_map, mapped)
-        ridge, calibration = self._validate(path, sample)
-        linear = fisher_rule(mapped, path.whitener(ridge), priors, self.k)
+            used = _informative_features(moments, data.names)
+            sample = self._draw_sample(data, moments, used)
+            kernel_map = self._kernel_map(sample, moments, used)
+            kernel_moments = _gather_kernel_moments(data, kernel_map, len(priors))
+        path = _RidgePath(kernel_map, kernel_moments)
+        ridge, calibration = self._choose_ridge(path, sample)
+        linear = fisher_rule(kernel_moments, path.whitener(ridge), priors, self.k)
         rule = KernelRule(
             classes=moments.classes,
             priors=priors,
@@ -119,72 +134,92 @@ class KernelMethod(Method):
         )
         return Fit(rule, moments)
 
-    def _sample(self, data: Data, moments: Moments, used: Array) -> Sample:
-        """Rows to judge the fit by, of which the first are the landmarks."""
+    def _draw_sample(self, data: Data, moments: Moments, used: Array) -> Sample:
+        """Rows to validate the fit on, of which the first are the landmarks."""
         classes = moments.classes
-        judged = min(_JUDGED_ROWS, _JUDGED_CELLS // moments.width)
-        least = max(min(_JUDGED_ROWS_A_CLASS, judged // len(classes)), 1)
-        size = max(self.landmarks, judged)
+        rows = min(_VALIDATION_ROWS, _VALIDATION_CELLS // moments.width)
+        least = max(min(_VALIDATION_ROWS_A_CLASS, rows // len(classes)), 1)
+        size = max(self.landmarks, rows)
         return draw_sample(data, classes, moments.counts, size, self.seed, least=least, hashed=used)
 
-    def _map(self, sample: Sample, moments: Moments, used: Array) -> KernelMap:
+    def _kernel_map(self, sample: Sample, moments: Moments, used: Array) -> KernelMap:
         factors = np.zeros(moments.width)
         factors[used] = 1 / _deviations(sample, moments)[used]
         # By the root of their shares, since a rare class needs landmarks of its own.
-        rows = sample.rows.features[sample.first(np.sqrt(moments.counts), self.landmarks)]
+        rows = sample.rows.features[sample.subsample(np.sqrt(moments.counts), self.landmarks)]
         if len(rows) > self.landmarks:  # each of many small classes had one
             rows = np.random.default_rng(self.seed).choice(rows, self.landmarks, replace=False)
-        gamma, center = self.gamma or _DEFAULT_GAMMA / len(used), moments.center
         return KernelMap(
-            self.kernel, gamma, self.degree, center, factors, (rows - center) * factors
+            kernel=self.kernel,
+            gamma=self.gamma or _DEFAULT_GAMMA / len(used),
+            degree=self.degree,
+            center=moments.center,
+            factors=factors,
+            landmarks=(rows - moments.center) * factors,
         )
 
-    def _validate(self, path: "_RidgePath", sample: Sample) -> tuple[float, Calibration]:
+    def _choose_ridge(self, path: "_RidgePath", sample: Sample) -> tuple[float, Calibration]:
         """The ridge whose calibrated leave-one-out probabilities are best on the sample."""
         counts = path.moments.counts
-        most = _JUDGED_SCORES // len(counts)
-        rows = sample.first(np.bincount(sample.rows.codes), most)
-        rows = np.random.default_rng(self.seed).permutation(rows)[:most]
-        judged, units = sample.rows.take(rows), sample.units[rows]
-        points = path.points(judged.features)
+        most = _VALIDATION_SCORES // len(counts)
+        chosen = sample.subsample(np.bincount(sample.rows.codes), most)
+        chosen = np.random.default_rng(self.seed).permutation(chosen)[:most]
+        rows = sample.rows.take(chosen)
+        units = sample.units[chosen]
+        points = path.points(rows.features)
+
         # A table that is a smaller one multiplied needs its ridges multiplied too.
         scale = 1.0 if path.moments.relative else float(np.median(units))
-        trials = []
-        for ridge in [self.ridge] if self.ridge else (_RIDGES[::-1] * scale).tolist():
-            scores = path.held_out(points, judged.codes, units, ridge)
-            trials.append((ridge, calibrated(scores, judged, sample.draws[rows], counts)))
-        return min(trials, key=lambda trial: float(f"{trial[1].loss:.3e}"))  # the largest of equals
+        ridges = [self.ridge] if self.ridge else (_RIDGES[::-1] * scale).tolist()
+        calibrations = {}
+        for ridge in ridges:
+            scores = path.held_out_scores(points, rows.codes, units, ridge)
+            calibrations[ridge] = calibrate(scores, rows, sample.draws[chosen], counts)
+        # To four digits, so that the largest of equally good ridges wins.
+        best = min(ridges, key=lambda ridge: float(f"{calibrations[ridge].loss:.3e}"))
+        return best, calibrations[best]
 
 
 class _RidgePath:
-    """S_w + ridge K for any ridge, where K is the landmarks' kernel: a penalty on the norm of w."""
+    """The whitener of S_w + ridge K for any ridge, where K is the landmarks' own kernel matrix.
 
-    def __init__(self, kernel_map: KernelMap, mapped: Moments) -> None:
-        gram = kernel_map.between(kernel_map.landmarks)
+    On one set of axes K is the identity and S_w is diagonal, so a ridge only rescales those axes.
+    """
+
+    def __init__(self, kernel_map: KernelMap, moments: Moments) -> None:
+        gram = kernel_map.of_standardised(kernel_map.landmarks)
         values, vectors = linalg.eigh(gram, driver="evd")
         spanned = values > DEPENDENT * values[-1]
         basis = vectors[:, spanned] / np.sqrt(values[spanned])
-        scatter = basis.T @ mapped.scatter @ basis
+        scatter = basis.T @ moments.scatter @ basis
         # This outweighs the rounding in the scatter, however many rows there are.
-        scatter[np.diag_indices_from(scatter)] += 1e-15 * np.trace(mapped.scatter) / values[spanned]
-        spectrum, axes = linalg.eigh(scatter, driver="evd")
-        self.moments, self._map, self._axes = mapped, kernel_map, basis @ axes
+        jitter = 1e-15 * np.trace(moments.scatter) / values[spanned]
+        scatter[np.diag_indices_from(scatter)] += jitter
+        spectrum, rotation = linalg.eigh(scatter, driver="evd")
+
+        self.moments = moments
+        self._map = kernel_map
+        self._axes = basis @ rotation
         self._spectrum = np.maximum(spectrum, 0)
-        self._ridge_unit = np.diagonal(gram).mean() * mapped.unit
-        self._means = (mapped.means - mapped.center) @ self._axes
+        self._ridge_unit = np.diagonal(gram).mean() * moments.unit
+        self._means = (moments.means - moments.center) @ self._axes
 
     def whitener(self, ridge: float) -> MatrixWhitener:
         return MatrixWhitener(self._axes * self._scales(ridge))
 
     def points(self, features: Array) -> Array:
+        """Rows on the axes."""
         return (self._map(features) - self.moments.center) @ self._axes
 
-    def held_out(self, points: Array, truth: Array, left_out: Array, ridge: float) -> Array:
+    def held_out_scores(self, points: Array, truth: Array, left_out: Array, ridge: float) -> Array:
+        """n x K log likelihoods, each row's from the fit without its weight `left_out`."""
         scales = self._scales(ridge)
         means = self._means * scales
-        present, places = np.unique(truth, return_inverse=True)
-        distances, gaps = squared_gaps(points * scales, means), squared_gaps(means[present], means)
-        return held_out_scores(distances, gaps[places], truth, self.moments, left_out)[0]
+        distances = pairwise_squared_distances(points * scales, means)
+        present, codes = np.unique(truth, return_inverse=True)
+        mean_distances = pairwise_squared_distances(means[present], means)[codes]
+        scores, _ = linear_scores_without(distances, mean_distances, truth, self.moments, left_out)
+        return scores
 
     def _scales(self, ridge: float) -> Array:
         return np.sqrt(self.moments.dof / (self._spectrum + ridge * self._ridge_unit))
@@ -195,28 +230,35 @@ def _deviations(sample: Sample, moments: Moments) -> Array:
     masses = sample.draws > _MASS * np.median(sample.draws)
     if not masses.any():
         return moments.total_deviation
-    features, weights = (
-        sample.rows.features,
-        sample.rows.frequencies / np.where(masses, sample.draws, 1),
-    )
+    features = sample.rows.features
+    weights = sample.rows.row_weights / np.where(masses, sample.draws, 1)
     squares = (features - np.average(features, 0, weights)) ** 2
     spread = np.sqrt(np.average(squares, 0, weights))
     return np.where(np.ptp(features, axis=0) > 0, spread, moments.total_deviation)
 
 
-def _informative(moments: Moments, names: Sequence[str]) -> Array:
+def _informative_features(moments: Moments, names: Sequence[str]) -> Array:
     """The features that vary and, where there are rows enough to tell, repeat no others."""
     warn_of_flat_features(moments, names)
-    used = np.flatnonzero(moments.varying)
+    varying = np.flatnonzero(moments.varying)
     if not moments.is_determined:
-        return used
-    scale = moments.total_deviation[used] * np.sqrt(moments.total_dof)
-    total = (moments.within + moments.between)[np.ix_(used, used)]
-    independent, _ = ordered_cholesky(total / scale / scale[:, None])
-    warn_of_redundant(used[~independent], names, "are combinations of earlier columns")
-    return used[independent]
+        return varying
+    scale = moments.total_deviation[varying] * np.sqrt(moments.total_dof)
+    total_scatter = (moments.within + moments.between)[np.ix_(varying, varying)]
+    independent, _ = ordered_cholesky(total_scatter / scale / scale[:, None])
+    warn_of_redundant(varying[~independent], names, "are combinations of earlier columns")
+    return varying[independent]
 
 
-def _mapped_moments(kernel_map: KernelMap, blocks: Iterable[Block]) -> Moments:
-    parts = (part for block in blocks for part in block.split(len(kernel_map.landmarks)))
-    return moments_of(replace(part, features=kernel_map(part.features)) for part in parts)
+def _gather_kernel_moments(data: Data, kernel_map: KernelMap, classes: int) -> Moments:
+    size = len(kernel_map.landmarks)
+    summarise = partial(_kernel_moments_of, kernel_map)
+    return data.aggregate(summarise, add, "kernel moments", lambda _: size * (size + classes))
+
+
+def _kernel_moments_of(kernel_map: KernelMap, blocks: Iterable[Block]) -> Moments:
+    accumulator = Accumulator("pooled")
+    for block in blocks:
+        for part in block.split(len(kernel_map.landmarks)):
+            accumulator.add(replace(part, features=kernel_map(part.features)))
+    return accumulator.moments()

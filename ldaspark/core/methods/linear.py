@@ -2,15 +2,19 @@
 
 import logging
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 
-from ldaspark.core.accumulator import gather_occurring
+from ldaspark.core.accumulator import gather_support_moments
 from ldaspark.core.data import Data
-from ldaspark.core.methods.fisher import LinearRule, fisher_rule
-from ldaspark.core.methods.iterative import Scatter, estimated_shrinkage, iterative_whitener
-from ldaspark.core.methods.method import GaussianMethod
-from ldaspark.core.methods.shrinkage import oas
+from ldaspark.core.fit import Fit
+from ldaspark.core.limits import MAX_FEATURES, TooWideError
+from ldaspark.core.linear_rule import LinearRule
+from ldaspark.core.methods.fisher import fisher_rule
+from ldaspark.core.methods.gaussian import GaussianMethod
+from ldaspark.core.methods.iterative import estimate_shrinkage, iterative_whitener
+from ldaspark.core.methods.scatter_operator import ScatterOperator
+from ldaspark.core.methods.shrinkage import oas_shrinkage
 from ldaspark.core.methods.trace_ratio import with_trace_ratio
 from ldaspark.core.methods.wide import (
     MAX_DUAL_CELLS,
@@ -18,8 +22,8 @@ from ldaspark.core.methods.wide import (
     dual_whitener,
     gather_deviations,
 )
-from ldaspark.core.moments import MAX_FEATURES, Moments, TooWideError, check_fittable
-from ldaspark.core.rule import Fit, resolve_priors
+from ldaspark.core.moments import Moments, check_fittable
+from ldaspark.core.priors import resolve_priors
 from ldaspark.core.whitening import Whitener, warn_of_flat_features, whitener_of
 from ldaspark.errors import InputError, require, require_one_of
 
@@ -41,108 +45,109 @@ class LinearMethod(GaussianMethod):
         super().__post_init__()
         require_one_of("criterion", self.criterion, "fisher", "trace-ratio")
         require(0 <= self.tol < 1, "tol", self.tol, "from 0 to below 1")
-        for param, value in (
-            ("k", self.k),
-            ("classifierRank", self.classifier_rank),
-            ("maxIter", self.max_iter),
-        ):
+        counts = {"k": self.k, "classifierRank": self.classifier_rank, "maxIter": self.max_iter}
+        for param, value in counts.items():
             require(value is None or value > 0, param, value, "at least 1")
 
     def fit(self, data: Data) -> Fit:
-        try:
+        # The length of a vector may be known only once the pass has begun.
+        with suppress(TooWideError):
             return super().fit(data)
-        except TooWideError:
-            pass
         return self.fit_wide(data)
 
     def fit_moments(self, moments: Moments, names: Sequence[str]) -> Fit:
         if moments.form != "diagonal":
             return super().fit_moments(moments, names)
-        self._check_wide(moments.width)
+        self._check_works_wide(moments.width)
         if self.shrinkage != 1:
             raise InputError(
                 f"The statistics of {moments.width:,} features hold only the diagonal, so they "
                 "need shrinkage=1. Any other needs the rows."
             )
         check_fittable(moments)
-        return Fit(
-            self._fisher(moments, diagonal_whitener(moments, names, self.shrinkage_target), 1.0),
-            moments,
-        )
+        return Fit(self._diagonal_rule(moments, names), moments)
 
     def rule(self, moments: Moments, names: Sequence[str]) -> LinearRule:
-        target, amount = self.shrinkage_target, self.shrinkage
         moments = moments.pooled()
-        shrinkage = oas(moments, target) if isinstance(amount, str) else amount
+        if isinstance(self.shrinkage, str):
+            shrinkage = oas_shrinkage(moments, self.shrinkage_target)
+        else:
+            shrinkage = self.shrinkage
         resolve_priors(self.priors, moments)  # so that wrong ones are refused before the solve
-        whitener = whitener_of(moments, names, shrinkage, target)
-        rule = self._fisher(moments, whitener, shrinkage)
+        whitener = whitener_of(moments, names, shrinkage, self.shrinkage_target)
+        rule = self._fisher_rule(moments, whitener, shrinkage)
         if self.criterion == "trace-ratio":
             return with_trace_ratio(rule, moments, whitener)
         return rule
 
     def fit_wide(self, data: Data) -> Fit:
         """Fit without a d x d matrix, on the features that occur, by the quickest route."""
-        self._check_wide(len(data.names))
-        with nullcontext() if self.shrinkage == 1 else data.cached():
-            found = gather_occurring(data)
-            moments, support = (
-                found.moments,
-                found.features if len(found.features) < len(data.names) else None,
-            )
+        self._check_works_wide(len(data.names))
+        is_one_pass = self.shrinkage == 1
+        with nullcontext() if is_one_pass else data.cached():
+            gathered = gather_support_moments(data)
+            moments = gathered.moments
             resolve_priors(self.priors, moments)  # so that wrong ones are refused before the solve
-            data = data if support is None else data.choose(support.tolist())
-            rule = self._wide_rule(data, moments, found.stored)
-        return Fit(replace(rule.trimmed(()), support=support), moments)
+            support = None
+            if len(gathered.support) < len(data.names):
+                support = gathered.support
+                data = data.choose(support.tolist())
 
-    def _wide_rule(self, data: Data, moments: Moments, stored: int) -> LinearRule:
-        amount, target, rows = self.shrinkage, self.shrinkage_target, moments.different_rows
-        if amount == 1:
-            return self._fisher(moments, diagonal_whitener(moments, data.names, target), 1.0)
-        if rows <= moments.width and rows * moments.width <= MAX_DUAL_CELLS:
-            log.info("Solving in the dual form, as the rows are few")
-            deviations = gather_deviations(data, moments)
-            return self._fisher(
-                moments, *dual_whitener(moments, deviations, data.names, amount, target)
-            )
-        return self.iterative_rule(data, moments, stored)
+            rows = moments.distinct_rows
+            if is_one_pass:
+                rule = self._diagonal_rule(moments, data.names)
+            elif rows <= moments.width and rows * moments.width <= MAX_DUAL_CELLS:
+                rule = self._dual_rule(data, moments)
+            else:
+                rule = self.iterative_rule(data, moments, gathered.stored_values)
+        return Fit(replace(rule, support=support), moments)
 
-    def iterative_rule(self, data: Data, moments: Moments, stored: int) -> LinearRule:
+    def iterative_rule(self, data: Data, moments: Moments, stored_values: int) -> LinearRule:
         """From diagonal moments, and the number of values that the rows hold."""
         log.info(
             "Solving by conjugate gradients, as %s features occur in %s rows",
             f"{moments.width:,}",
-            f"{moments.different_rows:,.0f}",
+            f"{moments.distinct_rows:,.0f}",
         )
         warn_of_flat_features(moments, data.names)
-        scatter, amount, target = (
-            Scatter(data.sparse(), moments, stored),
-            self.shrinkage,
-            self.shrinkage_target,
-        )
-        shrinkage = (
-            estimated_shrinkage(scatter, amount, target, self.seed)
-            if isinstance(amount, str)
-            else amount
-        )
+        scatter = ScatterOperator(data.sparse(), moments, stored_values)
+        target = self.shrinkage_target
+        if isinstance(self.shrinkage, str):
+            shrinkage = estimate_shrinkage(scatter, self.shrinkage, target, self.seed)
+        else:
+            shrinkage = self.shrinkage
         whitener = iterative_whitener(scatter, shrinkage, target, self.max_iter, self.tol)
-        return self._fisher(moments, whitener, shrinkage).trimmed(())
+        # This whitener spans only a few directions, so it cannot give distances.
+        return self._fisher_rule(moments, whitener, shrinkage).trimmed(())
 
-    def _fisher(self, moments: Moments, whitener: Whitener, shrinkage: float) -> LinearRule:
+    def _diagonal_rule(self, moments: Moments, names: Sequence[str]) -> LinearRule:
+        whitener = diagonal_whitener(moments, names, self.shrinkage_target)
+        return self._fisher_rule(moments, whitener, 1.0)
+
+    def _dual_rule(self, data: Data, moments: Moments) -> LinearRule:
+        log.info("Solving in the dual form, as the rows are few")
+        deviations = gather_deviations(data, moments)
+        whitener, shrinkage = dual_whitener(
+            moments, deviations, data.names, self.shrinkage, self.shrinkage_target
+        )
+        return self._fisher_rule(moments, whitener, shrinkage)
+
+    def _fisher_rule(self, moments: Moments, whitener: Whitener, shrinkage: float) -> LinearRule:
         priors = resolve_priors(self.priors, moments)
         rule = fisher_rule(moments, whitener, priors, self.k, self.classifier_rank)
         return replace(rule, shrinkage=shrinkage)
 
-    def _check_wide(self, width: int) -> None:
+    def _check_works_wide(self, width: int) -> None:
         needs_matrix = {
             "LDA without shrinkage": self.shrinkage == 0,
             "robust": self.robust,
             "selection": self.selection != "none",
             "criterion='trace-ratio'": self.criterion != "fisher",
         }
-        if option := next((name for name, needed in needs_matrix.items() if needed), None):
-            raise InputError(
-                f"{option} needs the whole scatter matrix, which takes {8 * width**2 / 1e9:.1f} GB "
-                f"for {width:,} features; the limit is {MAX_FEATURES:,}. Fit plain LDA with "
-                "shrinkage above 0, or 'auto'."
-            )
+        for option, is_set in needs_matrix.items():
+            if is_set:
+                raise InputError(
+                    f"{option} needs the whole scatter matrix, which takes "
+                    f"{8 * width**2 / 1e9:.1f} GB for {width:,} features; the limit is "
+                    f"{MAX_FEATURES:,}. Fit plain LDA with shrinkage above 0, or 'auto'."
+                )

@@ -1,11 +1,11 @@
-"""Mixture discriminant analysis (Hastie and Tibshirani, 1996): several Gaussians a class.
+"""Mixture discriminant analysis (Hastie and Tibshirani, 1996): S Gaussians in each class.
 
 All share one covariance, which is S_w less the scatter of the subclass means about their class
 mean. S_w is known from the first pass, so each EM pass gathers only counts and sums.
 """
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from operator import add
 
@@ -13,17 +13,23 @@ import numpy as np
 from scipy import linalg
 
 from ldaspark.core.accumulator import gather_moments
-from ldaspark.core.data import Array, Block, Data, Label, rows_by_code
+from ldaspark.core.arrays import Array, rows_by_code
+from ldaspark.core.data import Block, Data, Label
+from ldaspark.core.fit import Fit
+from ldaspark.core.linear_rule import ExtendedRule
 from ldaspark.core.methods.clusters import LEAST_VARIANCE, best_subclasses
-from ldaspark.core.methods.fisher import ExtendedRule, fisher_rule
+from ldaspark.core.methods.fisher import fisher_rule
 from ldaspark.core.methods.method import Method
 from ldaspark.core.moments import Moments
-from ldaspark.core.rule import Fit, resolve_priors
+from ldaspark.core.priors import resolve_priors
 from ldaspark.core.sampling.sample import draw_sample
 from ldaspark.core.whitening import MatrixWhitener, whitener_of
 from ldaspark.errors import InputError, require, warn
 
-_SAMPLE_CELLS, _SAMPLE_ROWS_A_CLASS = 20_000_000, 2000
+# The sample on which EM starts: enough to show a class's clusters, in at most 160 MB.
+_SAMPLE_ROWS_A_CLASS = 2000
+_SAMPLE_CELLS = 20_000_000
+_EMPTY_SHARE = 1e-9  # of its class; a subclass with less has died out
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,16 +45,18 @@ class MixtureRule(ExtendedRule):
         return len(self.owners)
 
     def log_likelihoods(self, features: Array) -> Array:
+        """The log of the sum of each class's subclass densities."""
         scores = self.linear.log_likelihoods(features) + self.linear.log_priors
         starts = np.searchsorted(self.owners, np.arange(len(self.classes)))
         peaks = np.maximum.reduceat(scores, starts, axis=1)
-        return peaks + np.log(
-            np.add.reduceat(np.exp(scores - peaks[:, self.owners]), starts, axis=1)
-        )
+        densities = np.exp(scores - peaks[:, self.owners])
+        return peaks + np.log(np.add.reduceat(densities, starts, axis=1))
 
 
 @dataclass(frozen=True, eq=False)
 class _Expectations:
+    """What an E step gathers."""
+
     counts: Array  # K x S, each subclass's expected rows
     sums: Array  # K x S x d, of their deviations from the class mean
     log_sum: float = 0.0  # the part of the log-likelihood that needs the rows
@@ -60,6 +68,7 @@ class _Expectations:
 
     @property
     def offsets(self) -> Array:
+        """K x S x d, of the subclass means from their class's."""
         return self.sums / np.maximum(self.counts, np.finfo(float).tiny)[..., None]
 
 
@@ -80,73 +89,81 @@ class MixtureMethod(Method):
         with data.cached():
             moments = gather_moments(data, "pooled")
             priors = resolve_priors(self.priors, moments)
-            common = whitener_of(moments, data.names)
-            found, whitener = self._start(data, moments, common)
+            pooled = whitener_of(moments, data.names)
+            expected, whitener = self._start(data, moments, pooled)
             history: list[float] = []
-            for number in range(1, self.max_iter + 1):
-                found, likelihood = _expect(data, moments, found, whitener, number)
-                whitener = _maximise(moments.within, found, common)
+            for step in range(1, self.max_iter + 1):
+                expected, likelihood = _e_step(data, moments, expected, whitener, step)
+                whitener = _m_step(moments.within, expected, pooled)
                 history.append(likelihood / moments.unit)
-                gain = (history[-1] - history[-2:][0]) * moments.unit / moments.total
-                if number > 1 and gain < self.tol:
+                if self._has_converged(history, moments):
                     break
-            else:
-                if self.tol:
-                    warn(
-                        f"The mixture's steps ran out at maxIter={self.max_iter} before its "
-                        f"gain fell below tol={self.tol:g}. Raise maxIter."
-                    )
-        return Fit(self._rule(moments, priors, found, whitener, history), moments)
+        if self.tol and not self._has_converged(history, moments):
+            warn(
+                f"The mixture's steps ran out at maxIter={self.max_iter} before its "
+                f"gain fell below tol={self.tol:g}. Raise maxIter."
+            )
+        return Fit(self._rule(moments, priors, expected, whitener, history), moments)
+
+    def _has_converged(self, history: Sequence[float], moments: Moments) -> bool:
+        if len(history) < 2:
+            return False
+        gain_a_row = (history[-1] - history[-2]) * moments.unit / moments.total
+        return gain_a_row < self.tol
 
     def _start(
-        self, data: Data, moments: Moments, common: MatrixWhitener
+        self, data: Data, moments: Moments, pooled: MatrixWhitener
     ) -> tuple[_Expectations, Array]:
         """Fit the mixture to a sample of each class, where many starts and steps cost little."""
-        classes, used = moments.classes, common.used
-        each = max(min(_SAMPLE_ROWS_A_CLASS, _SAMPLE_CELLS // moments.means.size), self.subclasses)
-        shares, size = np.ones(len(classes)), each * len(classes)
-        drawn = draw_sample(data, classes, shares, size, self.seed, hashed=used)
-        sample = replace(drawn.rows, weights=drawn.rows.frequencies / moments.total)
-        deviations = sample.features - moments.means[sample.codes]
+        classes = moments.classes
+        rows_a_class = min(_SAMPLE_ROWS_A_CLASS, _SAMPLE_CELLS // moments.means.size)
+        size = max(rows_a_class, self.subclasses) * len(classes)
+        used = pooled.used
+        sample = draw_sample(data, classes, np.ones(len(classes)), size, self.seed, hashed=used)
+        codes = sample.rows.codes
+        weights = sample.rows.row_weights / moments.total
+        deviations = sample.rows.features - moments.means[codes]
         memberships = best_subclasses(
-            replace(sample, features=deviations @ common.matrix),
-            (moments.means - moments.center) @ common.matrix,
-            deviations[:, used] / moments.total_deviation[used],
-            drawn.draws,
-            self.subclasses,
-            self.seed,
+            white=Block(deviations @ pooled.matrix, codes, classes, weights),
+            means=(moments.means - moments.center) @ pooled.matrix,
+            standardised=deviations[:, used] / moments.total_deviation[used],
+            draws=sample.draws,
+            subclasses=self.subclasses,
+            seed=self.seed,
         )
 
         counts = np.zeros((len(classes), self.subclasses))
         sums = np.zeros((*counts.shape, moments.width))
-        for code, rows in rows_by_code(sample.codes):
-            members = memberships[rows].T * sample.frequencies[rows]
-            counts[code], sums[code] = members.sum(axis=1), members @ deviations[rows]
-        found = _Expectations(counts, sums)
-        scatter = (deviations.T * sample.frequencies) @ deviations
-        return found, _maximise(scatter, found, common)
+        for code, rows in rows_by_code(codes):
+            members = memberships[rows].T * weights[rows]
+            counts[code] = members.sum(axis=1)
+            sums[code] = members @ deviations[rows]
+        expected = _Expectations(counts, sums)
+        scatter = (deviations.T * weights) @ deviations
+        return expected, _m_step(scatter, expected, pooled)
 
     def _rule(
         self,
         moments: Moments,
         priors: Array,
-        found: _Expectations,
-        white: Array,
+        expected: _Expectations,
+        whitener: Array,
         history: list[float],
     ) -> MixtureRule:
-        alive = found.counts > 1e-9 * moments.counts[:, None]
-        owners, counts = np.nonzero(alive)[0], found.counts[alive]
-        means = moments.means[owners] + found.offsets[alive]
+        alive = expected.counts > _EMPTY_SHARE * moments.counts[:, None]
+        owners, _ = np.nonzero(alive)
+        counts = expected.counts[alive]
+        means = moments.means[owners] + expected.offsets[alive]
         rows = counts / moments.units[owners].mean()  # so that a subclass costs one observation
-        parts = Moments(tuple(range(len(owners))), rows, means, np.zeros(moments.width))
-        if parts.dof < 0.5:
+        subclasses = Moments(tuple(range(len(owners))), rows, means, np.zeros(moments.width))
+        if subclasses.dof < 0.5:
             raise InputError(
-                f"{parts.total:,.0f} rows are too few for {len(owners):,} subclasses. "
+                f"{subclasses.total:,.0f} rows are too few for {len(owners):,} subclasses. "
                 "Lower subclasses."
             )
         # EM divides by N; dividing by N less the subclasses makes one subclass equal LDA.
-        whitener = MatrixWhitener(white * np.sqrt(parts.dof / parts.total))
-        linear = fisher_rule(parts, whitener, counts / moments.counts[owners], self.k)
+        unbiased = MatrixWhitener(whitener * np.sqrt(subclasses.dof / subclasses.total))
+        linear = fisher_rule(subclasses, unbiased, counts / moments.counts[owners], self.k)
         return MixtureRule(
             classes=moments.classes,
             priors=priors,
@@ -157,47 +174,51 @@ class MixtureMethod(Method):
         )
 
 
-def _maximise(scatter: Array, found: _Expectations, common: MatrixWhitener) -> Array:
+def _m_step(scatter: Array, expected: _Expectations, pooled: MatrixWhitener) -> Array:
     """The whitener of the likeliest shared covariance, given the scatter about the class means."""
-    explained = (found.offsets * np.sqrt(found.counts)[..., None]).reshape(-1, len(scatter))
-    covariance = (scatter - explained.T @ explained) / found.counts.sum()
-    values, vectors = linalg.eigh(common.matrix.T @ covariance @ common.matrix)
-    return common.matrix @ (vectors / np.sqrt(np.maximum(values, LEAST_VARIANCE)))
+    explained = (expected.offsets * np.sqrt(expected.counts)[..., None]).reshape(-1, len(scatter))
+    covariance = (scatter - explained.T @ explained) / expected.counts.sum()
+    values, vectors = linalg.eigh(pooled.matrix.T @ covariance @ pooled.matrix)
+    return pooled.matrix @ (vectors / np.sqrt(np.maximum(values, LEAST_VARIANCE)))
 
 
-def _expect(
-    data: Data, moments: Moments, found: _Expectations, whitener: Array, number: int
+def _e_step(
+    data: Data, moments: Moments, previous: _Expectations, whitener: Array, step: int
 ) -> tuple[_Expectations, float]:
     """One pass: share each row among its class's subclasses. Also gives the log-likelihood."""
-    white = found.offsets @ whitener
+    white_offsets = previous.offsets @ whitener
     with np.errstate(divide="ignore"):
-        log_shares = np.log(found.counts / found.counts.sum(axis=1, keepdims=True))
-    slopes, intercepts = white @ whitener.T, log_shares - (white**2).sum(axis=2) / 2
+        log_shares = np.log(previous.counts / previous.counts.sum(axis=1, keepdims=True))
+    slopes = white_offsets @ whitener.T
+    intercepts = log_shares - (white_offsets**2).sum(axis=2) / 2
     summarise = partial(_expectations_of, moments.classes, moments.means, slopes, intercepts)
-    found = data.aggregate(summarise, add, f"EM step {number}", lambda _: slopes.size)
+    expected = data.aggregate(summarise, add, f"EM step {step}", lambda _: slopes.size)
 
+    # The terms of the log density that are the same for every subclass follow from S_w.
     log_volume = np.log(np.abs(np.diagonal(np.linalg.qr(whitener, mode="r")))).sum()
-    each_row = log_volume - whitener.shape[1] * np.log(2 * np.pi) / 2
+    constant = log_volume - whitener.shape[1] * np.log(2 * np.pi) / 2
     squares = ((moments.within @ whitener) * whitener).sum()
-    return found, float(found.log_sum - squares / 2 + moments.total * each_row)
+    return expected, float(expected.log_sum - squares / 2 + moments.total * constant)
 
 
 def _expectations_of(
-    classes: tuple[Label, ...],
+    classes: Sequence[Label],
     means: Array,
     slopes: Array,
     intercepts: Array,
     blocks: Iterable[Block],
 ) -> _Expectations:
-    counts, sums, log_sum = np.zeros_like(intercepts), np.zeros_like(slopes), 0.0
+    counts = np.zeros_like(intercepts)
+    sums = np.zeros_like(slopes)
+    log_sum = 0.0
     for block in blocks:
-        frequencies = block.frequencies
+        weights = block.row_weights
         for code, rows in rows_by_code(block.codes_in(classes)):
-            deviations, weights = block.features[rows] - means[code], frequencies[rows]
+            deviations = block.features[rows] - means[code]
             scores = slopes[code] @ deviations.T + intercepts[code, :, None]
-            totals = np.logaddexp.reduce(scores, axis=0)
-            shares = np.exp(scores - totals) * weights
-            counts[code] += shares.sum(axis=1)
-            sums[code] += shares @ deviations
-            log_sum += weights @ totals
+            log_totals = np.logaddexp.reduce(scores, axis=0)
+            members = np.exp(scores - log_totals) * weights[rows]
+            counts[code] += members.sum(axis=1)
+            sums[code] += members @ deviations
+            log_sum += weights[rows] @ log_totals
     return _Expectations(counts, sums, log_sum)

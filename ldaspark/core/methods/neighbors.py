@@ -7,12 +7,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from ldaspark.core.data import Array, Data, row_slices
-from ldaspark.core.methods.fisher import ExtendedRule
+from ldaspark.core.arrays import Array, row_slices
+from ldaspark.core.data import Data
+from ldaspark.core.fit import Fit
+from ldaspark.core.limits import MAX_CELLS
+from ldaspark.core.linear_rule import ExtendedRule, LinearRule
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.method import Method
-from ldaspark.core.moments import MAX_CELLS
-from ldaspark.core.rule import CLASSIFYING, Fit
+from ldaspark.core.rule import CLASSIFYING
 from ldaspark.core.sampling.sample import draw_sample
 from ldaspark.errors import InputError, require, warn
 
@@ -43,36 +45,51 @@ class NeighborsRule(ExtendedRule):
         """The raw scores are the votes, reweighted if the priors are not the points' shares."""
         # Rounded, so that under the default priors a tied vote stays exactly tied.
         votes = self._votes(features).round(12) * np.round(self.priors / self._shares, 12)
-        support = np.where(votes.any(axis=1, keepdims=True), votes, self.priors)
-        return votes, support / support.sum(axis=1, keepdims=True)
+        has_votes = votes.any(axis=1, keepdims=True)  # not if the voters' classes have a prior of 0
+        odds = np.where(has_votes, votes, self.priors)
+        return votes, odds / odds.sum(axis=1, keepdims=True)
 
     def _votes(self, features: Array) -> Array:
-        """Nearer points vote in full, and all that tie at the last distance share the rest."""
-        places, votes = self.project(features), np.zeros((len(features), len(self.classes)))
-        open_rows, fetched = np.arange(len(places)), self.neighbors + 1
-        while len(open_rows):
-            fetched, unsettled = min(fetched, len(self.points)), []
-            for run in row_slices(len(open_rows), fetched):
-                rows = open_rows[run]
-                votes[rows], may_go_on = self._votes_among(places[rows], fetched)
-                unsettled.append(rows[may_go_on & (fetched < len(self.points))])
-            open_rows, fetched = np.concatenate(unsettled), 4 * fetched
+        """n x K votes. A row whose tie may reach further is asked again, with more neighbours."""
+        queries = self.project(features)
+        votes = np.zeros((len(queries), len(self.classes)))
+        unsettled = np.arange(len(queries))
+        fetched = self.neighbors + 1
+        while len(unsettled):
+            fetched = min(fetched, len(self.points))
+            is_open = np.zeros(len(unsettled), dtype=bool)
+            for run in row_slices(len(unsettled), fetched):
+                rows = unsettled[run]
+                votes[rows], is_open[run] = self._votes_among(queries[rows], fetched)
+            if fetched == len(self.points):
+                break
+            unsettled = unsettled[is_open]
+            fetched *= 4
         return votes
 
-    def _votes_among(self, places: Array, fetched: int) -> tuple[Array, Array]:
-        """The votes of the nearest few, and whether the tie may reach beyond them."""
-        distances, nearest = self._tree.query(places, np.arange(1, fetched + 1))
+    def _votes_among(self, queries: Array, fetched: int) -> tuple[Array, Array]:
+        """The votes of the nearest `fetched` points, and whether the last of them is in a tie.
+
+        Nearer points vote in full, and all that tie at the last distance share the rest.
+        """
+        rows = np.arange(len(queries))
+        distances, nearest = self._tree.query(queries, np.arange(1, fetched + 1))
         draws = (self.weights if self.draws is None else self.draws)[nearest]
         last = np.minimum((np.cumsum(draws, axis=1) < self.neighbors).sum(axis=1), fetched - 1)
-        edge = distances[np.arange(len(places)), last][:, None]
-        tied = np.abs(distances - edge) <= _TIE * (1 + edge)
-        inside = (distances < edge) & ~tied
-        left = self.neighbors - (draws * inside).sum(axis=1, keepdims=True)
-        parts = inside + tied * np.minimum(left / (draws * tied).sum(axis=1, keepdims=True), 1)
+        last_distance = distances[rows, last][:, None]
+        is_tied = np.abs(distances - last_distance) <= _TIE * (1 + last_distance)
+        is_nearer = (distances < last_distance) & ~is_tied
 
-        weights, votes = self.weights[nearest] * parts, np.zeros((len(places), len(self.classes)))
-        np.add.at(votes, (np.arange(len(places))[:, None], self.codes[nearest]), weights)
-        return votes * ((draws * parts).sum(axis=1) / weights.sum(axis=1))[:, None], tied[:, -1]
+        votes_left = self.neighbors - (draws * is_nearer).sum(axis=1, keepdims=True)
+        tied_draws = (draws * is_tied).sum(axis=1, keepdims=True)
+        parts = is_nearer + is_tied * np.minimum(votes_left / tied_draws, 1)
+
+        weights = self.weights[nearest] * parts
+        votes = np.zeros((len(queries), len(self.classes)))
+        np.add.at(votes, (rows[:, None], self.codes[nearest]), weights)
+        # Weights share out the votes, but do not change their number.
+        votes_a_weight = (draws * parts).sum(axis=1) / weights.sum(axis=1)
+        return votes * votes_a_weight[:, None], is_tied[:, -1]
 
     @cached_property
     def _shares(self) -> Array:
@@ -109,8 +126,10 @@ class NeighborsMethod(Method):
         )
         with data.cached():
             fit = projection.fit(data)
-            linear, moments = fit.rule.trimmed(()), fit.moments
-            size = int(min(self.max_points, moments.different_rows))
+            linear = fit.rule.trimmed(())
+            assert isinstance(linear, LinearRule)
+            moments = fit.moments
+            size = int(min(self.max_points, moments.distinct_rows))
             self._check_size(size, linear.dimensions)
             sample = draw_sample(
                 data,
@@ -129,18 +148,19 @@ class NeighborsMethod(Method):
         rule = NeighborsRule(
             classes=linear.classes,
             priors=linear.priors,
-            linear=linear,  # type: ignore[arg-type]
+            linear=linear,
             neighbors=self.neighbors,
             points=sample.rows.features,
             codes=sample.rows.codes,
-            weights=sample.rows.frequencies,
+            weights=sample.rows.row_weights,
             exact=sample.complete,
             draws=sample.draws,
         )
         return Fit(rule, moments)
 
     def _check_size(self, points: float, dimensions: int) -> None:
-        if points * (dimensions + 5) > MAX_CELLS:
+        cells_a_point = dimensions + 5  # the sampler keeps five numbers beside each
+        if points * cells_a_point > MAX_CELLS:
             raise InputError(
                 f"{points:,.0f} points in {dimensions:,} dimensions take over "
                 f"{8 * MAX_CELLS / 1e9:.1f} GB. Lower k or maxPoints."

@@ -1,4 +1,8 @@
-"""Quadratic discriminant analysis: a covariance for each class, optionally regularised."""
+"""Quadratic discriminant analysis: a covariance for each class, optionally regularised.
+
+As in Friedman (1989), a class's covariance is first blended with the pooled one, and then shrunk:
+C = (1 - pooling) Sigma_c + pooling Sigma, and then (1 - shrinkage) C + shrinkage T.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -6,17 +10,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ldaspark.core.data import Array
-from ldaspark.core.methods.method import GaussianMethod
-from ldaspark.core.methods.shrinkage import oas
+from ldaspark.core.arrays import Array
+from ldaspark.core.methods.gaussian import GaussianMethod
+from ldaspark.core.methods.shrinkage import oas_shrinkage
 from ldaspark.core.moments import Moments
-from ldaspark.core.rule import Rule, resolve_priors
+from ldaspark.core.priors import resolve_priors
+from ldaspark.core.rule import Rule
 from ldaspark.core.whitening import DEPENDENT, target_variances, whitener_of, within_variances
 from ldaspark.errors import InputError, counted, require
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class QuadraticRule(Rule):
+    """The log likelihood of class c is -(|(x - mu_c) A_c|^2 + log det Sigma_c) / 2."""
+
     means: Array  # K x d
     whiteners: Array  # K x d x r
     log_determinants: Array  # K, relative to the pooled covariance
@@ -51,21 +58,28 @@ class QuadraticMethod(GaussianMethod):
             )
 
     def rule(self, moments: Moments, names: Sequence[str]) -> QuadraticRule:
-        priors, pooled = resolve_priors(self.priors, moments), moments.pooled()
-        amount = self.shrinkage
-        is_estimated = isinstance(amount, str)
-        amounts = self._oas(moments) if is_estimated else [float(amount)] * len(priors)
-        shrinkage = float(np.mean(amounts)) if is_estimated else amounts[0]
+        priors = resolve_priors(self.priors, moments)
+        if isinstance(self.shrinkage, str):
+            shrinkages = self._oas_shrinkages(moments)
+            shrinkage = float(np.mean(shrinkages))
+        else:
+            shrinkage = float(self.shrinkage)
+            shrinkages = [shrinkage] * len(priors)
 
         # In the pooled covariance's white space, redundant features are gone and units cancel.
+        pooled = moments.pooled()
         common = whitener_of(pooled, names, shrinkage, self.shrinkage_target).matrix
         floor = np.zeros(1)
-        if shrinkage <= DEPENDENT:  # directions that are flat in all classes keep their floor
-            floor = np.diag(((pooled.scatter @ common) * common).sum(axis=0) < pooled.dof / 2)
+        if shrinkage <= DEPENDENT:
+            # A direction has a variance of 1 there, or of 0 if it is flat in all classes and was
+            # given a floor. Each class gets that floor too.
+            white_scatter = ((pooled.scatter @ common) * common).sum(axis=0)
+            floor = np.diag(white_scatter < pooled.dof / 2)
 
-        whiteners, log_determinants = [], []
-        for code, shrunken in enumerate(self.covariances(moments, amounts)):
-            values, vectors = linalg.eigh(common.T @ shrunken @ common + floor)
+        whiteners = []
+        log_determinants = []
+        for code, covariance in enumerate(self.covariances(moments, shrinkages)):
+            values, vectors = linalg.eigh(common.T @ covariance @ common + floor)
             if values[0] <= DEPENDENT * values[-1]:
                 raise _singular(moments, code)
             whiteners.append(common @ (vectors / np.sqrt(values)))
@@ -77,52 +91,48 @@ class QuadraticMethod(GaussianMethod):
             whiteners=np.array(whiteners),
             log_determinants=np.array(log_determinants),
             shrinkage=shrinkage,
-            shrinkages=np.array(amounts),
+            shrinkages=np.array(shrinkages),
         )
 
-    def covariances(self, moments: Moments, amounts: Iterable[float]) -> Iterator[Array]:
-        """Each class's, after pooling and then its amount of shrinkage."""
-        pooled = moments.pooled()
-        variances, blended = (
-            within_variances(pooled),
-            self._blended(moments, pooled.scatter / pooled.dof),
-        )
-        for covariance, amount in zip(blended, amounts, strict=True):
+    def covariances(self, moments: Moments, shrinkages: Iterable[float]) -> Iterator[Array]:
+        """Each class's, after pooling and then its own shrinkage."""
+        pooled_variances = within_variances(moments.pooled())
+        for covariance, shrinkage in zip(self._blended(moments), shrinkages, strict=True):
+            # A feature that is flat in this class alone is shrunk towards its pooled variance.
             own = np.diagonal(covariance)
-            own = np.where(own > DEPENDENT * variances, own, variances) * (variances > 0)
-            target = np.diag(target_variances(own, self.shrinkage_target))
-            yield (1 - amount) * covariance + amount * target
+            variances = np.where(own > DEPENDENT * pooled_variances, own, pooled_variances)
+            variances *= pooled_variances > 0
+            target = np.diag(target_variances(variances, self.shrinkage_target))
+            yield (1 - shrinkage) * covariance + shrinkage * target
 
-    def _blended(self, moments: Moments, pooled: Array) -> list[Array]:
+    def _blended(self, moments: Moments) -> list[Array]:
+        """Each class's covariance after pooling. A class of one row has only the pooled one."""
+        pooled = moments.within / moments.dof
         covariances = []
-        for code, (dof, scatter) in enumerate(
-            zip(moments.class_dofs, moments.scatter, strict=True)
-        ):
+        for code, dof in enumerate(moments.class_dofs):
             if not (dof or self.pooling):
                 raise _singular(moments, code)
-            own = scatter / dof if dof else pooled
+            own = moments.scatter[code] / dof if dof else pooled
             covariances.append((1 - self.pooling) * own + self.pooling * pooled)
         return covariances
 
-    def _oas(self, moments: Moments) -> list[float]:
+    def _oas_shrinkages(self, moments: Moments) -> list[float]:
         """Each class's own estimate, by the rows behind its covariance."""
-        covariances = self._blended(moments, moments.within / moments.dof)
-        own = moments.class_dofs / moments.units
-        dofs = np.maximum((1 - self.pooling) * own + self.pooling * moments.effective_dof, 1)
-        alone = (
-            Moments((0,), np.array([dof + 1]), mean[None], covariance * dof)
-            for dof, mean, covariance in zip(dofs, moments.means, covariances, strict=True)
-        )
-        return [oas(one, self.shrinkage_target) for one in alone]
+        own_dofs = moments.class_dofs / moments.units
+        dofs = np.maximum((1 - self.pooling) * own_dofs + self.pooling * moments.effective_dof, 1)
+        shrinkages = []
+        for dof, mean, covariance in zip(dofs, moments.means, self._blended(moments), strict=True):
+            one_class = Moments((0,), np.array([dof + 1]), mean[None], covariance * dof)
+            shrinkages.append(oas_shrinkage(one_class, self.shrinkage_target))
+        return shrinkages
 
 
 def _singular(moments: Moments, code: int) -> InputError:
     count = moments.effective_rows[code]
-    cause = (
-        f"it has only {counted(count, 'row')} for {counted(moments.width, 'feature')}"
-        if count <= moments.width
-        else "its rows lie on a line or a plane, or a feature is constant in it"
-    )
+    if count <= moments.width:
+        cause = f"it has only {counted(count, 'row')} for {counted(moments.width, 'feature')}"
+    else:
+        cause = "its rows lie on a line or a plane, or a feature is constant in it"
     other = " (shrinkage helps too)" if count > 1 else ""
     return InputError(
         f"The covariance of class {moments.classes[code]!r} is singular: {cause}. "

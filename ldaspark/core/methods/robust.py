@@ -9,9 +9,11 @@ import numpy as np
 from scipy import special
 
 from ldaspark.core.accumulator import Accumulator, moments_of
-from ldaspark.core.data import Array, Block, Data
+from ldaspark.core.arrays import Array
+from ldaspark.core.data import Block, Data
+from ldaspark.core.limits import Form, expected_cells
 from ldaspark.core.methods.screening import MAD_TO_SD, Screen, class_quantiles, quantile
-from ldaspark.core.moments import Form, Moments, expected_cells
+from ldaspark.core.moments import Moments
 from ldaspark.core.rule import Rule
 from ldaspark.core.sampling.sample import draw_sample
 from ldaspark.errors import quietly
@@ -112,7 +114,7 @@ def _inlier_moments(
 def _distances_from_medians(sample: Block) -> Array:
     medians = class_quantiles(sample.features, sample, 0.5)
     gaps = np.abs(sample.features - medians[sample.codes])
-    return ((gaps / quantile(gaps, sample.frequencies, 0.5)) ** 2).sum(axis=1)
+    return ((gaps / quantile(gaps, sample.row_weights, 0.5)) ** 2).sum(axis=1)
 
 
 def _trusted_limits(distances: Array, sample: Block) -> Array:
@@ -125,7 +127,7 @@ def _outlier_limits(distances: Array, sample: Block, form: Form) -> Array:
     It is what Gaussian rows rarely exceed or, if that is further, what these distances suggest,
     which also holds under shrinkage and heavier tails. Every class keeps its nearer half.
     """
-    roots, weights = np.cbrt(distances), sample.frequencies
+    roots, weights = np.cbrt(distances), sample.row_weights
     medians = class_quantiles(roots, sample, 0.5)
     overall = np.full(len(medians), quantile(roots, weights, 0.5))
     middle = medians if form == "per-class" else overall

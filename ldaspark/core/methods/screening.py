@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ldaspark.core.data import Array, Block, Label, rows_by_code
+from ldaspark.core.arrays import Array, rows_by_code
+from ldaspark.core.data import Block, Label
 
 MAD_TO_SD = 1.4826
 _LUMP = 0.4  # of the rows, at their class's median
@@ -29,7 +30,7 @@ class Screen:
 
     @classmethod
     def fitted(cls, sample: Block) -> "Screen":
-        features, weights = sample.features, sample.frequencies
+        features, weights = sample.features, sample.row_weights
         medians = class_quantiles(features, sample, 0.5)
         departures = features - medians[sample.codes]
         is_lumpy = weights @ (departures == 0) >= _LUMP * weights.sum()
@@ -56,7 +57,7 @@ class Screen:
 
 def class_quantiles(values: Array, sample: Block, share: float) -> Array:
     groups = rows_by_code(sample.codes)
-    return np.array([quantile(values[rows], sample.frequencies[rows], share) for _, rows in groups])
+    return np.array([quantile(values[rows], sample.row_weights[rows], share) for _, rows in groups])
 
 
 def quantile(values: Array, weights: Array, share: float) -> Array:
@@ -76,7 +77,7 @@ def _fence(gaps: Array, weights: Array) -> float:
 
 
 def _skews(features: Array, departures: Array, sample: Block) -> tuple[Array, Array]:
-    weights = sample.frequencies
+    weights = sample.row_weights
     low, high = (quantile(departures, weights, share) for share in (0.25, 0.75))
     skew = (high + low) / (high - low)
     # Bowley's skewness of Gaussian rows has a standard error of about 1.4 / sqrt(n).

@@ -6,13 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ldaspark.core.data import Array, Block, Data
-from ldaspark.core.methods.shrinkage import fourth_powers, ledoit_wolf_from, oas_from, standardiser
+from ldaspark.core.arrays import Array, inverse_roots
+from ldaspark.core.data import Block, Data
+from ldaspark.core.methods.shrinkage import (
+    LEAST_WIDE_SHRINKAGE,
+    ledoit_wolf_formula,
+    oas_formula,
+    standardiser,
+    sum_of_fourth_powers,
+)
 from ldaspark.core.moments import Moments
 from ldaspark.core.whitening import target_variances, warn_of_flat_features, within_variances
 
-MAX_DUAL_CELLS = 60_000_000
-_LEAST_SHRINKAGE = 1e-8  # an estimate of zero would leave the covariance singular
+MAX_DUAL_CELLS = 60_000_000  # rows x features, which take 0.5 GB on the driver
+_FEATURES_AT_A_TIME = 4096  # so that a scaled copy is a small part of those
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,59 +41,72 @@ class DualWhitener:
         return (self._correct(directions.T) * self.factors).T
 
     def _correct(self, vectors: Array) -> Array:
-        return (
-            vectors + vectors @ self.rows.T @ self.gains @ self.rows if self.rows.size else vectors
-        )
+        if not self.rows.size:
+            return vectors
+        return vectors + vectors @ self.rows.T @ self.gains @ self.rows
 
 
 def diagonal_whitener(moments: Moments, names: Sequence[str], target: str) -> DualWhitener:
+    """For a shrinkage of 1, where the covariance is the target itself."""
     return DualWhitener.diagonal(_target_factors(moments, names, target))
 
 
 def gather_deviations(data: Data, moments: Moments) -> Block:
     """Bring a bounded table to the driver, each row less its class mean."""
-    rows, width, filled = int(moments.different_rows), moments.width, 0
-    whole = Block(np.empty((rows, width)), np.empty(rows, np.intp), moments.classes, np.empty(rows))
+    rows = int(moments.distinct_rows)
+    deviations = np.empty((rows, moments.width))
+    codes = np.empty(rows, np.intp)
+    weights = np.empty(rows)
+    filled = 0
     for block in data.stream("rows for the dual form"):
-        place = whole.take(slice(filled, filled := filled + len(block)))
-        place.codes[:], place.frequencies[:] = block.codes_in(moments.classes), block.frequencies
-        np.subtract(block.features, moments.means[place.codes], out=place.features)
-    return whole.take(slice(filled))
+        run = slice(filled, filled + len(block))
+        codes[run] = block.codes_in(moments.classes)
+        weights[run] = block.row_weights
+        np.subtract(block.features, moments.means[codes[run]], out=deviations[run])
+        filled += len(block)
+    return Block(deviations, codes, moments.classes, weights).take(slice(filled))
 
 
 def dual_whitener(
     moments: Moments, deviations: Block, names: Sequence[str], amount: float | str, target: str
 ) -> tuple[DualWhitener, float]:
-    """Whiten through the N x N Gram matrix; also return the shrinkage. Uses up `deviations`."""
-    factors, weights = _target_factors(moments, names, target), deviations.frequencies
+    """Whiten through the N x N Gram matrix, and give the shrinkage a. It overwrites `deviations`.
+
+    Scaled by the target, Sigma = a I + Z'Z. With Z Z' = U diag(e) U' and r = sqrt(a + e), its
+    inverse square root is (I + Z' G Z) / sqrt(a), where G = -U diag(1 / (r (r + sqrt(a)))) U'.
+    """
+    factors = _target_factors(moments, names, target)
     rows = deviations.features
-    rows *= np.sqrt(weights)[:, None]
-    shrinkage = (
-        _estimate(moments, deviations, amount, target) if isinstance(amount, str) else amount
-    )
+    rows *= np.sqrt(deviations.row_weights)[:, None]
+    if isinstance(amount, str):
+        shrinkage = _estimated_shrinkage(moments, deviations, amount, target)
+    else:
+        shrinkage = amount
 
     rows *= factors * np.sqrt((1 - shrinkage) / moments.dof)
     values, vectors = linalg.eigh(rows @ rows.T)
-    root = np.sqrt(shrinkage + np.maximum(values, 0))
-    gains = (vectors / -(root * (root + np.sqrt(shrinkage)))) @ vectors.T
+    roots = np.sqrt(shrinkage + np.maximum(values, 0))
+    gains = (vectors / -(roots * (roots + np.sqrt(shrinkage)))) @ vectors.T
     return DualWhitener(factors / np.sqrt(shrinkage), rows, gains), shrinkage
 
 
-def _estimate(moments: Moments, weighted: Block, amount: str, target: str) -> float:
+def _estimated_shrinkage(moments: Moments, weighted: Block, estimator: str, target: str) -> float:
+    """The scatter and the Gram matrix have the same sum of squares."""
     factors = standardiser(moments, target)
     gram = np.zeros((len(weighted), len(weighted)))
-    for start in range(0, moments.width, 4096):
-        scaled = weighted.features[:, start : start + 4096] * factors[start : start + 4096]
+    for start in range(0, moments.width, _FEATURES_AT_A_TIME):
+        run = slice(start, start + _FEATURES_AT_A_TIME)
+        scaled = weighted.features[:, run] * factors[run]
         gram += scaled @ scaled.T
-    squared_norm, features = float((gram**2).sum()), int(np.count_nonzero(factors))
-    if amount == "auto":
-        return oas_from(squared_norm, features, moments.effective_dof)
-    fourth = fourth_powers(np.diagonal(gram), weighted, moments.relative)
+    squared_norm = float((gram**2).sum())
+    features = int(np.count_nonzero(factors))
+    if estimator == "auto":
+        return oas_formula(squared_norm, features, moments.effective_dof)
+    fourth = sum_of_fourth_powers(np.diagonal(gram), weighted, moments.relative)
     rows = moments.total / moments.unit
-    return max(ledoit_wolf_from(squared_norm, features, rows, fourth), _LEAST_SHRINKAGE)
+    return max(ledoit_wolf_formula(squared_norm, features, rows, fourth), LEAST_WIDE_SHRINKAGE)
 
 
 def _target_factors(moments: Moments, names: Sequence[str], target: str) -> Array:
     warn_of_flat_features(moments, names)
-    variances = target_variances(within_variances(moments), target)
-    return np.divide(1.0, np.sqrt(variances), out=np.zeros_like(variances), where=variances > 0)
+    return inverse_roots(target_variances(within_variances(moments), target))

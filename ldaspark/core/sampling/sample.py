@@ -1,8 +1,8 @@
-"""A bounded random sample of each class.
+"""A bounded random sample of each class, by priority sampling (Duffield, Lund and Thorup, 2007).
 
 Equal rows become one, with their summed weight. Its priority is a hash of its values divided by
-that weight, and the smallest priorities win (Duffield, Lund and Thorup, 2007). So a row is drawn
-in proportion to how often it occurs, whether it comes as copies or with a weight.
+that weight, and the smallest priorities win. So a row is drawn in proportion to how often it
+occurs, whether it comes as copies or with a weight.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -11,38 +11,45 @@ from functools import partial
 
 import numpy as np
 
-from ldaspark.core.data import Array, Block, Data, Label
+from ldaspark.core.arrays import Array
+from ldaspark.core.data import Block, Data, Label
 from ldaspark.core.sampling.keys import feature_keys, uniforms, with_labels
 
 # A pass holds spare rows, so that one whose copies are scattered is not lost before they add up.
-_SPARE_ROWS, _SPARE_CELLS = 2**16, 2**21
+# They take at most 16 MB in each task.
+_SPARE_ROWS = 2**16
+_SPARE_CELLS = 2**21
+_MOST_WAITING_BLOCKS = 1000  # each has arrays of its own, however few its rows
 _FEW_PLACES = 50
 
+# What is known of a distinct row. `feature_key` is the hash without the label.
 _ENTRY = np.dtype(
-    [("key", "u8"), ("place", "u8"), ("code", "i8"), ("weight", "f8"), ("copies", "f8")]
+    [("key", "u8"), ("feature_key", "u8"), ("code", "i8"), ("weight", "f8"), ("copies", "f8")]
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Different rows, sorted by class and then in random order."""
+    """Distinct rows, sorted by class and then in random order."""
 
     rows: Block  # weighted so that each class sums to its weight in the table
     draws: Array  # how many independent observations each row is
     units: Array  # the weight of one such observation in the table
     complete: bool  # no row was left out
 
-    def first(self, shares: Array, size: int) -> Array:
+    def subsample(self, shares: Array, size: int) -> Array:
         """The positions of a smaller sample, with at least one row of each class."""
         codes = self.rows.codes
-        quotas = shared_quotas(shares, np.bincount(codes, minlength=len(shares)), size)
-        return np.flatnonzero(_ranks(codes) < quotas[codes])
+        available = np.bincount(codes, minlength=len(shares))
+        quotas = shared_quotas(shares, available, size)
+        return np.flatnonzero(_ranks_in_class(codes) < quotas[codes])
 
     def observations(self) -> Block:
         """The rows as a table of their own, in which each class counts as its draws."""
         rows = self.rows
-        totals, draws = (np.bincount(rows.codes, w) for w in (rows.frequencies, self.draws))
-        weights = rows.frequencies / totals[rows.codes] * draws[rows.codes]
+        class_weights = np.bincount(rows.codes, rows.row_weights)
+        class_draws = np.bincount(rows.codes, self.draws)
+        weights = rows.row_weights / class_weights[rows.codes] * class_draws[rows.codes]
         return Block(rows.features, rows.codes, rows.classes, weights.round(9), relative=False)
 
 
@@ -57,119 +64,152 @@ def draw_sample(
     hashed: Array | None = None,
     transform: Callable[[Array], Array] | None = None,
 ) -> Sample:
-    """Make one pass for `size` different rows, by the classes' `shares` but `least` of each.
+    """Make one pass for `size` distinct rows, by the classes' `shares` but `least` of each.
 
     Only the `hashed` features decide which rows are drawn, and `transform` maps what is kept.
     """
     width = len(data.names)
     room = max(size, min(_SPARE_ROWS, _SPARE_CELLS // width))
-    trim = partial(_trimmed, partial(_generous_quotas, shares, room, least))
-    summarise = partial(_pool_of, classes, seed, hashed, transform, trim, room)
-    cells = (room + least * len(classes)) * (width + 5)
-    pool = data.aggregate(summarise, partial(_merge_two, trim), "sample", lambda _: cells)
-    pool = _trimmed(partial(shared_quotas, shares, size=size, least=least), [pool])
-    return _estimate(pool, classes)
+    sampler = _Sampler(classes, shares, room, least, seed, hashed, transform)
+    cells = (room + least * len(classes)) * (width + 5)  # an entry has five numbers
+    pool = data.aggregate(sampler.pool_of, sampler.merge, "sample", lambda _: cells)
+    final_quotas = partial(shared_quotas, shares, size=size, least=least)
+    return _sample_of(_keep_best([pool], final_quotas), classes)
 
 
 def shared_quotas(shares: Array, available: Array, size: int, least: int = 1) -> Array:
-    """Share out `size` rows; what one class cannot fill goes to the others."""
+    """Share out `size` rows among classes; what one class cannot fill goes to the others."""
     if available.sum() <= size:
         return available
     shares = np.maximum(shares / shares.sum(), 1e-100)
+    # Classes run out in this order. Those that have not share what the earlier ones leave.
     order = np.argsort(available / shares)
-    filled = np.cumsum(available[order]) - available[order]
-    level = ((size - filled) / np.cumsum(shares[order][::-1])[::-1]).max()
-    exact = np.minimum(available, level * shares)
+    taken_before = np.cumsum(available[order]) - available[order]
+    shares_from_here = np.cumsum(shares[order][::-1])[::-1]
+    rows_per_share = ((size - taken_before) / shares_from_here).max()
+    exact = np.minimum(available, rows_per_share * shares)
+
     quotas = np.floor(exact + 1e-9).astype(np.int64)
-    quotas[np.argsort((quotas - exact).round(9), kind="stable")[: size - quotas.sum()]] += 1
+    largest_remainders = np.argsort((quotas - exact).round(9), kind="stable")
+    quotas[largest_remainders[: size - quotas.sum()]] += 1
     return np.minimum(np.maximum(quotas, least), available)
 
 
 @dataclass(frozen=True, eq=False)
 class _Pool:
-    entries: Array  # of _ENTRY; `place` is the hash of the features alone
+    """The rows that may still end up in the sample."""
+
+    entries: Array  # of _ENTRY
     features: Array
-    totals: Array  # K, the weight of all rows seen
-    limits: Array  # K, the least priority that was dropped
+    class_weights: Array  # K, of all rows seen
+    cutoffs: Array  # K, the best priority that was dropped
     relative: bool
 
 
-_Trim = Callable[[Sequence[_Pool]], _Pool]
+@dataclass(frozen=True, eq=False)
+class _Sampler:
+    """The executors' part: it keeps about `room` rows of any number of blocks."""
 
+    classes: Sequence[Label]
+    shares: Array
+    room: int
+    least: int
+    seed: int
+    hashed: Array | None
+    transform: Callable[[Array], Array] | None
 
-def _pool_of(
-    classes: Sequence[Label],
-    seed: int,
-    hashed: Array | None,
-    transform: Callable[[Array], Array] | None,
-    trim: _Trim,
-    room: int,
-    blocks: Iterable[Block],
-) -> _Pool:
-    parts: list[_Pool] = []
-    for whole in blocks:
-        codes = whole.codes_in(classes)
-        block = whole if (codes >= 0).all() else whole.take(codes >= 0)
+    def pool_of(self, blocks: Iterable[Block]) -> _Pool:
+        pools: list[_Pool] = []
+        for block in blocks:
+            pools.append(self._every_row_of(block))
+            waiting_rows = sum(len(pool.entries) for pool in pools[1:])
+            if waiting_rows > self.room or len(pools) > _MOST_WAITING_BLOCKS:
+                pools = [_keep_best(pools, self._quotas)]
+        return _keep_best(pools, self._quotas)
+
+    def merge(self, left: _Pool, right: _Pool) -> _Pool:
+        return _keep_best([left, right], self._quotas)
+
+    def _quotas(self, available: Array) -> Array:
+        """More rows can only lower a quota, but for its rounding, which the extra row covers."""
+        return shared_quotas(self.shares, available, self.room, self.least) + 1
+
+    def _every_row_of(self, block: Block) -> _Pool:
+        codes = block.codes_in(self.classes)
+        is_known = codes >= 0
+        if not is_known.all():
+            block = block.take(is_known)
         entries = np.empty(len(block), _ENTRY)
-        entries["place"] = feature_keys(block.features, seed, hashed)
-        entries["key"], entries["code"] = with_labels(entries["place"], block), codes[codes >= 0]
-        entries["weight"], entries["copies"] = block.frequencies, 1
-        features = transform(block.features) if transform else block.features
-        totals = np.bincount(entries["code"], entries["weight"], len(classes))
-        limits = np.full(len(classes), np.inf)
-        parts.append(_Pool(entries, features, totals, limits, block.is_relative))
-        if sum(len(part.entries) for part in parts[1:]) > room or len(parts) > 1000:
-            parts = [trim(parts)]
-    return trim(parts)
+        entries["feature_key"] = feature_keys(block.features, self.seed, self.hashed)
+        entries["key"] = with_labels(entries["feature_key"], block)
+        entries["code"] = codes[is_known]
+        entries["weight"] = block.row_weights
+        entries["copies"] = 1
+        return _Pool(
+            entries=entries,
+            features=self.transform(block.features) if self.transform else block.features,
+            class_weights=np.bincount(entries["code"], entries["weight"], len(self.classes)),
+            cutoffs=np.full(len(self.classes), np.inf),
+            relative=block.is_relative,
+        )
 
 
-def _generous_quotas(shares: Array, size: int, least: int, available: Array) -> Array:
-    """More rows can only lower a quota, but for its rounding."""
-    return shared_quotas(shares, available, size, least) + 1
+def _keep_best(pools: Sequence[_Pool], quotas_for: Callable[[Array], Array]) -> _Pool:
+    """Join equal rows, and keep each class's quota of the smallest priorities."""
+    every_entry = np.concatenate([pool.entries for pool in pools])
+    _, firsts, groups = np.unique(every_entry["key"], return_index=True, return_inverse=True)
+    entries = every_entry[firsts]
+    entries["weight"] = np.bincount(groups, every_entry["weight"])
+    entries["copies"] = np.bincount(groups, every_entry["copies"])
 
-
-def _merge_two(trim: _Trim, left: _Pool, right: _Pool) -> _Pool:
-    return trim([left, right])
-
-
-def _trimmed(quotas_for: Callable[[Array], Array], parts: Sequence[_Pool]) -> _Pool:
-    every = np.concatenate([part.entries for part in parts])
-    _, firsts, groups = np.unique(every["key"], return_index=True, return_inverse=True)
-    entries = every[firsts]
-    for summed in ("weight", "copies"):
-        entries[summed] = np.bincount(groups, every[summed])
     priorities = uniforms(entries["key"]) / entries["weight"]
     order = np.lexsort((priorities, entries["code"]))
+    codes = entries["code"][order]
+    cutoffs = np.min([pool.cutoffs for pool in pools], axis=0)
+    quotas = quotas_for(np.bincount(codes, minlength=len(cutoffs)))[codes]
+    ranks = _ranks_in_class(codes)
+    is_first_dropped = ranks == quotas
+    np.minimum.at(cutoffs, codes[is_first_dropped], priorities[order[is_first_dropped]])
 
-    limits, codes = np.min([part.limits for part in parts], axis=0), entries["code"][order]
-    beyond = _ranks(codes) - quotas_for(np.bincount(codes, minlength=len(limits)))[codes]
-    np.minimum.at(limits, codes[beyond == 0], priorities[order[beyond == 0]])
-    kept = order[beyond < 0]
-    totals = np.sum([part.totals for part in parts], axis=0)
-    features = _gathered([part.features for part in parts], firsts[kept])
-    return _Pool(entries[kept], features, totals, limits, any(part.relative for part in parts))
-
-
-def _gathered(parts: Sequence[Array], rows: Array) -> Array:
-    """np.concatenate(parts)[rows], without copying the rows that are not wanted."""
-    edges, order = np.cumsum([0, *map(len, parts)]), np.argsort(rows)
-    cuts, found = np.searchsorted(rows[order], edges), np.empty((len(rows), parts[0].shape[1]))
-    for part, edge, start, stop in zip(parts, edges, cuts, cuts[1:], strict=False):
-        found[order[start:stop]] = part[rows[order[start:stop]] - edge]
-    return found
+    kept = order[ranks < quotas]
+    return _Pool(
+        entries=entries[kept],
+        features=_rows_of_all([pool.features for pool in pools], firsts[kept]),
+        class_weights=np.sum([pool.class_weights for pool in pools], axis=0),
+        cutoffs=cutoffs,
+        relative=any(pool.relative for pool in pools),
+    )
 
 
-def _estimate(pool: _Pool, classes: Sequence[Label]) -> Sample:
-    codes, weights = pool.entries["code"], pool.entries["weight"]
+def _rows_of_all(matrices: Sequence[Array], rows: Array) -> Array:
+    """``np.concatenate(matrices)[rows]``, without copying the rows that are not wanted."""
+    taken = np.empty((len(rows), matrices[0].shape[1]))
+    order = np.argsort(rows)
+    ascending = rows[order]
+    offset = 0
+    for matrix in matrices:
+        start, stop = np.searchsorted(ascending, [offset, offset + len(matrix)])
+        taken[order[start:stop]] = matrix[ascending[start:stop] - offset]
+        offset += len(matrix)
+    return taken
+
+
+def _sample_of(pool: _Pool, classes: Sequence[Label]) -> Sample:
+    """Weigh the drawn rows so that they estimate the table."""
+    codes = pool.entries["code"]
+    weights = pool.entries["weight"]
+    cutoffs = pool.cutoffs[codes]
     observations = _independent(pool.entries["copies"] if pool.relative else weights, pool.entries)
     units = weights / observations
+
     # A light row stands for those that were not drawn; a heavy one was certain, and is itself.
-    stands_for = np.maximum(weights, 1 / pool.limits[codes])
-    stands_for *= pool.totals[codes] / np.bincount(codes, stands_for)[codes]
-    drawn_share = np.minimum(pool.limits[codes] * units, 1)
+    stands_for = np.maximum(weights, 1 / cutoffs)
+    stands_for *= pool.class_weights[codes] / np.bincount(codes, stands_for)[codes]
+    drawn_share = np.minimum(cutoffs * units, 1)
     draws = np.where(drawn_share < 1, np.maximum(observations * drawn_share, 1), observations)
+
     rows = Block(pool.features, codes, classes, stands_for, relative=pool.relative)
-    return Sample(rows, draws, units, bool(np.isinf(pool.limits).all()))
+    return Sample(rows, draws, units, complete=bool(np.isinf(pool.cutoffs).all()))
 
 
 def _independent(counts: Array, entries: Array) -> Array:
@@ -178,11 +218,11 @@ def _independent(counts: Array, entries: Array) -> Array:
     Then there are many different rows, hardly any occurs once, and yet equal features hardly ever
     come with different labels. Its copies are no evidence, and would make a model too sure.
     """
-    labels = np.unique(entries["place"], return_counts=True)[1]
+    labels = np.unique(entries["feature_key"], return_counts=True)[1]
     if len(labels) <= _FEW_PLACES or (counts <= 1).mean() > 0.1 or (labels > 1).mean() > 0.1:
         return counts
     return np.maximum(np.round(counts / np.median(counts)), 1)
 
 
-def _ranks(sorted_codes: Array) -> Array:
+def _ranks_in_class(sorted_codes: Array) -> Array:
     return np.arange(len(sorted_codes)) - np.searchsorted(sorted_codes, sorted_codes)

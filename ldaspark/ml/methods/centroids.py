@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
+from ldaspark.core.linear_rule import LinearRule
 from ldaspark.core.methods.centroids import CentroidsMethod
-from ldaspark.core.methods.fisher import LinearRule
-from ldaspark.core.rule import Costs, Priors
+from ldaspark.core.priors import Priors
+from ldaspark.core.rule import Costs
 from ldaspark.ml.estimator import MomentEstimator
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.settings import Setting, Settings, number, takes_params

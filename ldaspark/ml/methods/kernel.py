@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-from ldaspark.core.data import Array
+from ldaspark.core.arrays import Array
 from ldaspark.core.methods.kernel import KernelMethod, KernelRule
-from ldaspark.core.rule import Costs, Priors
+from ldaspark.core.priors import Priors
+from ldaspark.core.rule import Costs
 from ldaspark.ml.estimator import DiscriminantEstimator
 from ldaspark.ml.params import ProjectionParams, SeedParam
 from ldaspark.ml.projecting import ProjectingModel

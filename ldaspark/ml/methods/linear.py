@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
-from ldaspark.core.data import Array
-from ldaspark.core.methods.fisher import LinearRule
+from ldaspark.core.arrays import Array
+from ldaspark.core.linear_rule import LinearRule
 from ldaspark.core.methods.linear import LinearMethod
-from ldaspark.core.rule import Costs, Priors
+from ldaspark.core.priors import Priors
+from ldaspark.core.rule import Costs
 from ldaspark.ml.estimator import MomentEstimator
 from ldaspark.ml.params import GaussianParams, ProjectionParams
 from ldaspark.ml.projecting import ProjectingModel

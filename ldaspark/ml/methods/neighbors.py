@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from ldaspark.core.methods.neighbors import NeighborsMethod, NeighborsRule
-from ldaspark.core.rule import Costs, Priors
+from ldaspark.core.priors import Priors
+from ldaspark.core.rule import Costs
 from ldaspark.ml.estimator import DiscriminantEstimator
 from ldaspark.ml.params import ProjectionParams, SeedParam, ShrinkageParams
 from ldaspark.ml.projecting import ProjectingModel

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ldaspark.core.data import Array
+from ldaspark.core.arrays import Array
 from ldaspark.core.methods.quadratic import QuadraticMethod, QuadraticRule
-from ldaspark.core.rule import Costs, Priors
+from ldaspark.core.priors import Priors
+from ldaspark.core.rule import Costs
 from ldaspark.ml.estimator import MomentEstimator
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.params import GaussianParams

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ldaspark.core.data import Array
+from ldaspark.core.arrays import Array
 from ldaspark.errors import InputError
 from ldaspark.files.parts import FilePart
 from ldaspark.tables.source import Read, Request, Source, Survey

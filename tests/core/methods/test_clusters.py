@@ -4,7 +4,8 @@ from scipy.stats import multivariate_normal
 from sklearn.cluster import KMeans
 from sklearn.mixture import GaussianMixture
 
-from ldaspark.core.methods.clusters import _pursued, _SampleMixture, _views, k_means
+from ldaspark.core.methods.clusters import _pursued, _SampleMixture, _views
+from ldaspark.core.methods.k_means import k_means
 
 
 def whitened(X):
@@ -55,16 +56,15 @@ def test_em_on_the_sample_reaches_scikit_learns_mixture_with_one_covariance():
     peer = GaussianMixture(
         2, covariance_type="tied", tol=1e-9, means_init=start.T @ points / 450
     ).fit(points)
-    np.testing.assert_allclose(mixture.fitted(start)[0], peer.predict_proba(points), atol=0.03)
+    np.testing.assert_allclose(mixture.run_em(start), peer.predict_proba(points), atol=0.03)
 
 
 def test_doubts_are_the_probabilities_of_the_other_classes():
     groups, means = [np.arange(200), np.arange(200, 300)], np.array([[0.0, 0], [1, 2]])
     points = np.random.default_rng(0).normal(size=(300, 2))
     points = whitened(np.vstack([points[rows] - points[rows].mean(axis=0) for rows in groups]))
-    _, doubts = _SampleMixture(points, means, np.full(300, 1 / 300), groups).fitted(
-        np.ones((300, 1))
-    )
+    mixture = _SampleMixture(points, means, np.full(300, 1 / 300), groups)
+    doubts = mixture.error_probabilities(mixture.run_em(np.ones((300, 1))))
     first, second = (
         n * multivariate_normal(m).pdf(points[200:] + means[1])
         for n, m in zip((2, 1), means, strict=True)

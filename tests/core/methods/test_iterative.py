@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from ldaspark import DataWarning, InputError
-from ldaspark.core.accumulator import gather_moments, gather_occurring
-from ldaspark.core.methods import iterative
+from ldaspark.core.accumulator import gather_moments, gather_support_moments
+from ldaspark.core.methods import scatter_operator
 from ldaspark.core.methods.linear import LinearMethod
 from tests.helpers import Memory, assert_equal_up_to_sign, fit, probabilities, real_set
 
@@ -18,8 +18,8 @@ def words(rows=600, width=80, seed=0):
 
 
 def iterated(method, data, by_passes=False):
-    found = gather_occurring(data)
-    return method.iterative_rule(data, found.moments, 10**12 if by_passes else found.stored)
+    found = gather_support_moments(data)
+    return method.iterative_rule(data, found.moments, 10**12 if by_passes else found.stored_values)
 
 
 def assert_same_rule(found, expected, X):
@@ -85,6 +85,6 @@ def test_a_step_is_one_pass_and_stopping_short_is_said():
 
 
 def test_too_many_unknowns_are_refused_with_the_size_and_the_remedy(monkeypatch):
-    monkeypatch.setattr(iterative, "MAX_UNKNOWNS", 300)
+    monkeypatch.setattr(scatter_operator, "MAX_UNKNOWNS", 300)
     with pytest.raises(InputError, match=r"4 classes with 80 features need .* GB.*shrinkage=1"):
         iterated(LinearMethod(shrinkage=0.1), Memory(*words()))

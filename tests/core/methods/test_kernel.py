@@ -5,7 +5,7 @@ from sklearn.datasets import make_circles, make_moons
 from sklearn.metrics.pairwise import pairwise_kernels
 
 from ldaspark.core.accumulator import moments_of
-from ldaspark.core.methods.calibration import calibrated
+from ldaspark.core.methods.calibration import calibrate
 from ldaspark.core.methods.kernel import KernelMethod, _RidgePath
 from ldaspark.core.methods.linear import LinearMethod
 from tests.helpers import (
@@ -71,12 +71,12 @@ def test_the_shortcut_equals_refits_without_each_row():
     kernel_map = fit(KernelMethod(), X, y).map
     mapped = kernel_map(X)
     path = _RidgePath(kernel_map, moments_of([Memory(mapped, y).block()]))
-    found = special.softmax(path.held_out(path.points(X), y, np.ones(45), 0.2), axis=1)
+    found = special.softmax(path.held_out_scores(path.points(X), y, np.ones(45), 0.2), axis=1)
     for row in range(0, 45, 4):
         rest, labels = np.delete(mapped, row, axis=0), np.delete(data.y, row)
         means = np.array([rest[labels == c].mean(axis=0) for c in range(3)])
         within = (rest - means[labels]).T @ (rest - means[labels])
-        covariance = (within + 0.2 * kernel_map.between(kernel_map.landmarks)) / (44 - 3)
+        covariance = (within + 0.2 * kernel_map.of_standardised(kernel_map.landmarks)) / (44 - 3)
         gaps = mapped[row] - means
         expected = special.softmax(-(gaps * np.linalg.solve(covariance, gaps.T).T).sum(axis=1) / 2)
         np.testing.assert_allclose(found[row], expected, atol=1e-6)
@@ -97,8 +97,8 @@ def test_calibration_recovers_a_known_distortion_and_leaves_true_scores_alone():
     X, y = rare(40_000, 0.1, gap=2.0, features=1)
     true, rows = -((X - [0, 2]) ** 2) / 2, Memory(X, y).block()
     draws, counts = np.ones(len(y)), np.bincount(y)
-    assert calibrated(true, rows, draws, counts).offsets is None
-    found = calibrated(7 * true + [0, 3.5], rows, draws, counts)
+    assert calibrate(true, rows, draws, counts).offsets is None
+    found = calibrate(7 * true + [0, 3.5], rows, draws, counts)
     assert (found.sharpness, np.diff(found.offsets)[0]) == pytest.approx((1 / 7, -0.5), rel=0.1)
     chances = special.softmax(true + np.log(counts), axis=1)
     assert found.loss == pytest.approx(

@@ -58,7 +58,8 @@ def test_a_repeated_sentinel_row_is_dropped_counted_and_still_in_the_priors(seed
     np.testing.assert_allclose(found.moments.means, [[0] * 4, [1] * 4], atol=0.03)
     assert found.outlier_rows == pytest.approx([0, 3000], abs=15)
     assert (
-        found.rule.priors.tolist() == [0.5, 0.5] and found.members.counts.tolist() == [30_000] * 2
+        found.rule.priors.tolist() == [0.5, 0.5]
+        and found.moments_for_priors.counts.tolist() == [30_000] * 2
     )
     assert (found.moments.counts + found.outlier_rows == 30_000).all()
 

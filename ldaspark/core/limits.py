@@ -1,0 +1,47 @@
+"""How large moments may grow, and the refusals beyond that."""
+
+from typing import Literal, TypeAlias
+
+from ldaspark.errors import InputError, counted
+
+# Which scatter is kept: the diagonal of S_w, all of S_w, or a matrix for each class.
+Form: TypeAlias = Literal["diagonal", "pooled", "per-class"]
+
+MAX_FEATURES = 8192  # a d x d matrix then takes 0.5 GB, and a solve holds several
+MAX_CLASSES = 100_000  # more are almost surely an id, whose moments would fill the memory
+MAX_CELLS = 120_000_000  # just under the 1 GiB that Spark lets a job send to the driver
+
+
+class TooWideError(InputError):
+    """There are too many features for a d x d matrix."""
+
+
+def check_size(form: Form, classes: int, width: int) -> None:
+    """Refuse moments that would be too large, before their memory is taken."""
+    if classes > MAX_CLASSES:
+        raise InputError(
+            f"The label has more than {MAX_CLASSES:,} classes. Is it an id or a continuous value?"
+        )
+    if form != "diagonal" and width > MAX_FEATURES:
+        raise TooWideError(
+            f"{width:,} features need a {8 * width**2 / 1e9:.1f} GB scatter matrix, and the limit "
+            f"is {MAX_FEATURES:,} features. Use fewer, or plain LDA with shrinkage."
+        )
+    cells = _cells(form, classes, width)
+    if cells > MAX_CELLS:
+        remedy = "LDA, which pools them" if form == "per-class" else "fewer features or classes"
+        raise InputError(
+            f"The moments of {counted(classes, 'class')} with {width:,} features take "
+            f"{8 * cells / 1e9:.1f} GB; the limit is {8 * MAX_CELLS / 1e9:.1f} GB. Use {remedy}."
+        )
+
+
+def expected_cells(form: Form, width: int) -> float:
+    """The size of one `Moments` with generously many classes, before their number is known."""
+    classes = 100 if form == "per-class" else 20_000
+    return _cells(form, classes, width)
+
+
+def _cells(form: Form, classes: int, width: int) -> int:
+    scatter = {"diagonal": width, "pooled": width**2, "per-class": classes * width**2}[form]
+    return scatter + classes * width

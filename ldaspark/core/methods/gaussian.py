@@ -1,0 +1,109 @@
+"""What LDA and QDA share: shrinkage, selection of features and the robust fit."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ldaspark.core.accumulator import gather_moments
+from ldaspark.core.data import Data
+from ldaspark.core.fit import Fit
+from ldaspark.core.methods.method import MomentMethod
+from ldaspark.core.methods.robust import moments_without_outliers
+from ldaspark.core.methods.shrinkage import ledoit_wolf_shrinkage
+from ldaspark.core.moments import Moments, check_fittable
+from ldaspark.core.priors import resolve_priors
+from ldaspark.core.rule import Rule
+from ldaspark.core.selection import SelectionStep, select_features
+from ldaspark.errors import InputError, require, require_one_of
+
+_TRIAL_SHRINKAGE = 0.01  # keeps the covariance of a trimmed sample invertible
+
+
+@dataclass(frozen=True, kw_only=True)
+class GaussianMethod(MomentMethod):
+    """One pass for the moments, unless an option asks to see the rows again."""
+
+    shrinkage: float | str = 0.0
+    shrinkage_target: str = "diagonal"
+    robust: bool = False
+    selection: str = "none"
+    selection_level: float = 0.2
+    max_features: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.shrinkage, str):
+            is_valid = self.shrinkage in ("auto", "ledoit-wolf")
+        else:
+            is_valid = 0 <= self.shrinkage <= 1
+        require(is_valid, "shrinkage", self.shrinkage, "from 0 to 1, 'auto' or 'ledoit-wolf'")
+        require_one_of("shrinkageTarget", self.shrinkage_target, "diagonal", "identity")
+        require_one_of("selection", self.selection, "none", "forward", "backward", "stepwise")
+        require(0 < self.selection_level <= 1, "selectionLevel", self.selection_level, "in (0, 1]")
+        if self.max_features is not None:
+            require(self.max_features > 0, "maxFeatures", self.max_features, "at least 1")
+            if self.selection == "none":
+                raise InputError("maxFeatures limits a selection, so it needs selection to be set.")
+        if self.robust and self.shrinkage == "ledoit-wolf":
+            raise InputError(
+                "robust cannot be combined with shrinkage='ledoit-wolf', whose fourth moments "
+                "outliers dominate. Use shrinkage='auto'."
+            )
+
+    @property
+    def rereads(self) -> bool:
+        return self.robust or self.shrinkage == "ledoit-wolf"
+
+    def check_needs_no_rows(self) -> None:
+        if self.rereads:
+            option = "robust" if self.robust else "shrinkage='ledoit-wolf'"
+            raise InputError(f"{option} needs to reread the rows, so it cannot work from moments.")
+
+    @abstractmethod
+    def rule(self, moments: Moments, names: Sequence[str]) -> Rule:
+        """Solve for all features of these moments."""
+
+    def fit(self, data: Data) -> Fit:
+        if not self.rereads:
+            return self.solve(gather_moments(data, self.form), data.names)
+        with data.cached():
+            moments = gather_moments(data, self.form)
+            if self.robust:
+                return self._fit_robustly(data, moments)
+            return self.solve(moments, data.names, data)
+
+    def solve(self, moments: Moments, names: Sequence[str], data: Data | None = None) -> Fit:
+        """Select features, and solve for those. Only Ledoit and Wolf's shrinkage needs `data`."""
+        chosen = None
+        steps: tuple[SelectionStep, ...] = ()
+        if self.selection != "none":
+            chosen, steps = select_features(
+                moments, names, self.selection, self.selection_level, self.max_features
+            )
+            moments = moments.select(np.array(chosen))
+            names = [names[feature] for feature in chosen]
+        method = self
+        if data is not None:
+            data = data if chosen is None else data.choose(chosen)
+            shrinkage = ledoit_wolf_shrinkage(data, moments, self.shrinkage_target)
+            method = replace(self, shrinkage=shrinkage)
+        return Fit(method.rule(moments, names), moments, chosen, steps)
+
+    def _fit_robustly(self, data: Data, moments: Moments) -> Fit:
+        # An outlier is still a member of its class, so it counts towards the priors.
+        method = replace(self, priors=resolve_priors(self.priors, moments).tolist())
+        kept = moments_without_outliers(data, moments, self._trial_rule, self.seed)
+        check_fittable(kept)
+        outlier_rows = moments.table_rows - kept.table_rows
+        outlier_weights = (moments.counts - kept.counts) * (outlier_rows > 0)
+        fit = method.solve(kept, data.names)
+        return replace(fit, outlier_rows=outlier_rows, outlier_weights=outlier_weights)
+
+    def _trial_rule(self, moments: Moments) -> Rule:
+        """A rule whose distances tell which rows are outliers."""
+        method = self
+        if not isinstance(self.shrinkage, str):
+            method = replace(self, shrinkage=max(self.shrinkage, _TRIAL_SHRINKAGE))
+        return method.rule(moments, [""] * moments.width)
