@@ -37,12 +37,14 @@ def hook_for(job: str, flags: Sequence[str]) -> SparkSubmitHook:
 
 
 def exit_code(error: Exception) -> str | None:
-    return found[1] if (found := re.search(r"Error code is: (\d+)", str(error))) else None
+    match = re.search(r"Error code is: (\d+)", str(error))
+    return match[1] if match else None
 
 
 def are_there(paths: Sequence[str], marker: str | None) -> bool:
     """Asked through Spark, since only it knows what the paths mean and may read them."""
-    hook = hook_for("ready", ["--path", *paths, *(["--marker", marker] if marker else [])])
+    marker_flags = ["--marker", marker] if marker else []
+    hook = hook_for("ready", ["--path", *paths, *marker_flags])
     try:
         hook.submit(f"{SETTINGS['jobs']}/ready.py")
     except Exception as error:
@@ -69,7 +71,8 @@ class LdasparkOperator(BaseOperator):
 
     def __init__(self, *, job: str, flags_for: Callable[[date], list[str]], **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.job, self.flags_for = job, flags_for
+        self.job = job
+        self.flags_for = flags_for
         self._hook: SparkSubmitHook | None = None
 
     def execute(self, context: Any) -> None:
@@ -80,7 +83,8 @@ class LdasparkOperator(BaseOperator):
         try:
             self._hook.submit(f"{SETTINGS['jobs']}/{self.job}.py")
         except Exception as error:
-            if (code := exit_code(error)) in FINAL_EXIT_CODES:  # a retry would not help
+            code = exit_code(error)
+            if code in FINAL_EXIT_CODES:  # a retry would not help
                 raise AirflowFailException(f"{FINAL_EXIT_CODES[code]}; see above.") from error
             raise
 
@@ -136,13 +140,16 @@ def score_flags(day: date) -> list[str]:
     return [*flags, "--output", result("scores", day)]
 
 
+def timetable() -> str | CronDataIntervalTimetable:
+    """A bare cron line would run a day at its start, and not once it has ended."""
+    schedule = str(SETTINGS["schedule"])
+    return schedule if schedule == "@once" else CronDataIntervalTimetable(schedule, "UTC")
+
+
 with DAG(
     "ldaspark_daily",
     start_date=datetime.combine(SETTINGS["start"], time(), UTC),
-    # A bare cron line would run a day at its start.
-    schedule=SETTINGS["schedule"]
-    if SETTINGS["schedule"] == "@once"
-    else CronDataIntervalTimetable(SETTINGS["schedule"], "UTC"),
+    schedule=timetable(),
     catchup=True,
     max_active_runs=1,
     default_args={"retries": 2},

@@ -7,53 +7,31 @@ from ldaspark.errors import DataWarning, InputError
 
 if TYPE_CHECKING:
     from ldaspark.engine.spark.scans import scan_parquet
-    from ldaspark.ml.methods.centroids import (
-        ShrunkenCentroidsClassifier,
-        ShrunkenCentroidsClassifierModel,
-    )
-    from ldaspark.ml.methods.kernel import (
+    from ldaspark.ml.methods import (
         KernelDiscriminantAnalysis,
         KernelDiscriminantAnalysisModel,
-    )
-    from ldaspark.ml.methods.linear import (
         LinearDiscriminantAnalysis,
         LinearDiscriminantAnalysisModel,
-    )
-    from ldaspark.ml.methods.mixture import (
         MixtureDiscriminantAnalysis,
         MixtureDiscriminantAnalysisModel,
-    )
-    from ldaspark.ml.methods.neighbors import (
         ProjectedNeighborsClassifier,
         ProjectedNeighborsClassifierModel,
-    )
-    from ldaspark.ml.methods.quadratic import (
         QuadraticDiscriminantAnalysis,
         QuadraticDiscriminantAnalysisModel,
+        ShrunkenCentroidsClassifier,
+        ShrunkenCentroidsClassifierModel,
     )
     from ldaspark.ml.statistics import ClassStatistics
     from ldaspark.ml.tuning import DiscriminantTuner
     from ldaspark.report.api import Report
     from ldaspark.store.local import load
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
-# The one table of methods: the jobs' name for each, its file in ml/, and its estimator.
-_METHODS = {
-    "lda": ("linear", "LinearDiscriminantAnalysis"),
-    "qda": ("quadratic", "QuadraticDiscriminantAnalysis"),
-    "kernel": ("kernel", "KernelDiscriminantAnalysis"),
-    "mixture": ("mixture", "MixtureDiscriminantAnalysis"),
-    "knn": ("neighbors", "ProjectedNeighborsClassifier"),
-    "centroids": ("centroids", "ShrunkenCentroidsClassifier"),
-}
-# Imported on first use: every executor imports this package, and `load` must not need Spark.
-_HOMES = {
-    **{
-        name + end: f"ml.methods.{file}"
-        for file, name in _METHODS.values()
-        for end in ("", "Model")
-    },
+
+# Names are imported on first use: every executor imports this package, and `load` must not need
+# Spark. Estimators and models are in ml.methods, and the others here.
+_MODULES = {
     "ClassStatistics": "ml.statistics",
     "DiscriminantTuner": "ml.tuning",
     "Report": "report.api",
@@ -87,7 +65,8 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'ldaspark' has no attribute {name!r}")
-    return getattr(import_module(f"ldaspark.{_HOMES[name]}"), name)
+    module = _MODULES.get(name, "ml.methods")
+    return getattr(import_module(f"ldaspark.{module}"), name)
 
 
 def __dir__() -> list[str]:

@@ -31,10 +31,11 @@ def say(message: str) -> None:
             SparkContext._ensure_initialized()
             SparkContext._jvm.System.err.println(line)  # type: ignore[union-attr]
             return
-    _write(sys.stderr, _CLEAR_LINE * sys.stderr.isatty() + line)
+    _write(sys.stderr, _CLEAR_LINE + line if sys.stderr.isatty() else line)
 
 
 def show(result: str) -> None:
+    """Write to standard output."""
     _write(sys.stdout, result)
 
 
@@ -60,7 +61,8 @@ class _Handler(logging.Handler):
 @contextmanager
 def messages(quiet: bool) -> Iterator[None]:
     """Show ldaspark's log as progress, and its warnings as plain lines."""
-    log, handler = logging.getLogger("ldaspark"), _Handler()
+    log = logging.getLogger("ldaspark")
+    handler = _Handler()
     level = log.level
     log.setLevel(logging.WARNING if quiet else logging.INFO)
     log.addHandler(handler)
@@ -77,16 +79,18 @@ def messages(quiet: bool) -> Iterator[None]:
 @contextmanager
 def task_meter(progress: Callable[[], tuple[int, int]]) -> Iterator[None]:
     """Count finished tasks on a terminal's last line, or in a log once a minute."""
-    done, started, live = threading.Event(), time.monotonic(), sys.stderr.isatty()
+    is_terminal = sys.stderr.isatty()
+    started = time.monotonic()
+    stopped = threading.Event()
 
     def watch() -> None:
         with suppress(Exception):  # Spark may stop between two looks
-            while not done.wait(0.5 if live else 60):
-                finished, total = progress()
-                line = f"  {finished} of {total} tasks, {time.monotonic() - started:.0f} s"
-                line = line if total else ""
-                if live:
-                    print(_CLEAR_LINE + line, end="", file=sys.stderr, flush=True)
+            while not stopped.wait(0.5 if is_terminal else 60):
+                done, total = progress()
+                seconds = time.monotonic() - started
+                line = f"  {done} of {total} tasks, {seconds:.0f} s" if total else ""
+                if is_terminal:
+                    _replace_last_line(line)
                 elif line:
                     say(line)
 
@@ -95,31 +99,37 @@ def task_meter(progress: Callable[[], tuple[int, int]]) -> Iterator[None]:
     try:
         yield
     finally:
-        done.set()
+        stopped.set()
         thread.join(2)
-        print(_CLEAR_LINE * live, end="", file=sys.stderr, flush=True)
+        if is_terminal:
+            _replace_last_line("")
+
+
+def _replace_last_line(line: str) -> None:
+    print(_CLEAR_LINE + line, end="", file=sys.stderr, flush=True)
 
 
 def root_cause(error: Exception) -> str:
     """The innermost message of a Java or Python failure, without its stack."""
-    causes = re.findall(
-        r"^(?:Caused by: |: )?([\w.$]*(?:Error|Exception)\b.*)", str(error), re.MULTILINE
-    )
-    return (causes[-1] if causes else f"{type(error).__name__}: {error}".splitlines()[0])[:500]
+    causes = re.findall(r"(?m)^(?:Caused by: |: )?([\w.$]*(?:Error|Exception)\b.*)", str(error))
+    cause = causes[-1] if causes else f"{type(error).__name__}: {error}".splitlines()[0]
+    return cause[:500]
 
 
-def table(header: Sequence[str], rows: Sequence[Sequence[str]], most: int = 30) -> str:
+def text_table(header: Sequence[str], rows: Sequence[Sequence[str]], most: int = 30) -> str:
     """Aligned columns: the first to the left, the others to the right."""
-    lines = [header, *rows[:most]]
-    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
-    text = []
-    for first, *others in lines:
-        cells = [
-            " " * (width - _width(cell)) + cell
-            for cell, width in zip(others, widths[1:], strict=True)
-        ]
-        text.append("  " + "  ".join([first + " " * (widths[0] - _width(first)), *cells]).rstrip())
-    return "\n".join(text + [f"  ... and {len(rows) - most:,} more"] * (len(rows) > most))
+    shown = [header, *rows[:most]]
+    widths = [max(map(_width, column)) for column in zip(*shown, strict=True)]
+    lines = []
+    for row in shown:
+        cells: list[str] = []
+        for cell, width in zip(row, widths, strict=True):
+            padding = " " * (width - _width(cell))
+            cells.append(padding + cell if cells else cell + padding)
+        lines.append("  " + "  ".join(cells).rstrip())
+    if len(rows) > most:
+        lines.append(f"  ... and {len(rows) - most:,} more")
+    return "\n".join(lines)
 
 
 def plain(value: Any) -> Any:

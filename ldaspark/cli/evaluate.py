@@ -1,120 +1,144 @@
 """Measure a saved model's errors on labelled rows."""
 
-from argparse import ArgumentParser, BooleanOptionalAction
+from argparse import ArgumentParser
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ldaspark.cli import flags
-from ldaspark.cli.console import table
+from ldaspark.cli import flag_values, flags
+from ldaspark.cli.columns import table_for_model
+from ldaspark.cli.console import text_table
 from ldaspark.cli.job import GATE_FAILED, Job, Result
-from ldaspark.cli.roles import for_model
+from ldaspark.cli.param_flags import add_params, given_params
 from ldaspark.core.analysis.evaluation import Evaluation
 from ldaspark.core.analysis.summary import format_number
 from ldaspark.core.labels import label_text
 from ldaspark.errors import InputError, counted
 
 USAGE = "--model DIR --input PATH..."
-_MOST_CLASSES_PRINTED, _MOST_CLASSES_IN_JSON = 12, 2000
+EXAMPLES = """
+  ldaspark evaluate --model model --input penguins.csv
+  ldaspark evaluate --model model --input penguins.csv --max-error 5% --promote-to live
+"""
+
+# The confusion matrix has the square of these, and the curve up to a point for every row.
+_MOST_CLASSES_PRINTED = 12
+_MOST_CLASSES_IN_JSON = 2000
 _MOST_THRESHOLDS_IN_JSON = 1000
 
 
 def add_flags(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--model", metavar="DIR")
-    add(
+    parser.add_argument("--model", metavar="DIR", help="a saved model")
+    parser.add_argument(
         "--max-error",
-        type=flags.share,
+        type=flag_values.share,
         metavar="SHARE",
         help=f"exit with {GATE_FAILED} above this error rate",
     )
-    add(
-        "--leave-one-out",
-        action=BooleanOptionalAction,
-        help="exact, on the training rows of LDA or QDA",
+    parser.add_argument(
+        "--promote-to", metavar="DIR", help="copy the model there if it passes --max-error"
     )
-    add("--promote-to", metavar="DIR", help="copy the model there if it passes --max-error")
+    flags.add_switch(parser, "--leave-one-out", "exact, on the training rows of LDA or QDA")
     flags.add_overwrite(parser)
     flags.add_input(parser)
-    flags.add_row_choice(parser)
-    flags.add_params(parser, ["priors", "costs", "thresholds"])
+    flags.add_rows(parser)
+    add_params(parser, ["priors", "costs", "thresholds"])
+    flags.add_text_input(parser)
 
 
 def run(job: Job) -> Result:
     args = job.args
     job.require("model", "input")
-    model = job.load_model(args.model)
-    original = model.copy()
+    saved = job.load_model(args.model)
     if args.promote_to and args.max_error is None:
         raise InputError("--promote-to needs --max-error, the gate that the model must pass.")
-    weight = args.weight or (model.getWeightCol() if args.leave_one_out else None)
-    prepared = for_model(job, model, labelled=True, weight=weight)
-    promoted = job.destination(args.promote_to, "model") if args.promote_to else None
-    model.setParams(
-        **prepared.params, handleInvalid="skip", **flags.given_params(args, type(model))
-    )
-    found = model.evaluate(prepared.table, leaveOneOut=bool(args.leave_one_out))
-    prepared.check_skipped(found.origin, args)
-    facts, text = _facts(found), "Leave-one-out: " * bool(args.leave_one_out) + _describe(found)
+    weight = args.weight or (saved.getWeightCol() if args.leave_one_out else None)
+    rows = table_for_model(job, saved, needs_label=True, weight=weight)
+    promoted = job.stored_destination(args.promote_to, "model") if args.promote_to else None
+
+    params = given_params(args, type(saved))
+    model = saved.copy().setParams(**rows.params, handleInvalid="skip", **params)
+    evaluation = model.evaluate(rows.table, leaveOneOut=bool(args.leave_one_out))
+    rows.check_skipped(evaluation.origin, args)
+    facts = _facts(evaluation)
+    text = _describe(evaluation)
+    if args.leave_one_out:
+        text = f"Leave-one-out: {text}"
     if args.max_error is None:
         return Result(text, facts)
-    passed = found.errorRate <= args.max_error
-    verdict = (
-        f"The gate {'passes' if passed else 'fails'}: the most allowed is {args.max_error:.2%}."
-    )
+
+    passed = evaluation.errorRate <= args.max_error
+    verdict = "passes" if passed else "fails"
+    text += f"\n\nThe gate {verdict}: the most allowed is {args.max_error:.2%}."
     if passed and promoted:
-        job.save(original, promoted)
-        verdict += f"\nPromoted the model to {promoted}"
-    return Result(f"{text}\n\n{verdict}", {**facts, "passed": passed}, 0 if passed else GATE_FAILED)
+        job.save(saved, promoted)
+        text += f"\nPromoted the model to {promoted}"
+    return Result(text, {**facts, "passed": passed}, 0 if passed else GATE_FAILED)
 
 
-def _facts(found: Evaluation) -> dict[str, Any]:
-    if (curve := found.curve) is not None:
-        spaced = np.linspace(0, len(curve) - 1, _MOST_THRESHOLDS_IN_JSON).astype(int)
-        curve = curve.iloc[np.union1d(spaced, curve["cost"].argmin())]
-        curve = curve.rename(columns={"falsePositiveRate": "false_positive_rate"}).to_dict("list")
+def _facts(evaluation: Evaluation) -> dict[str, Any]:
+    has_few_classes = len(evaluation.classes) <= _MOST_CLASSES_IN_JSON
     return {
-        "rows": found.rows,
-        "skipped_rows": found.origin["skipped_rows"],
-        "weight": found.weight,
-        "errors": found.errors,
-        "error_rate": found.errorRate,
-        "balanced_error": found.balancedError,
-        "log_loss": found.logLoss,
-        "auc": found.auc,
-        "average_precision": found.averagePrecision,
-        "classes": found.classes,
-        "confusion": found.confusion if len(found.classes) <= _MOST_CLASSES_IN_JSON else None,
-        **found.byClass.rename(columns={"rows": "class_rows"}).to_dict("list"),
-        "unseen_classes": found.unseenClasses,
-        "mean_cost": found.meanCost,
-        "curve": curve,
+        "rows": evaluation.rows,
+        "skipped_rows": evaluation.origin["skipped_rows"],
+        "weight": evaluation.weight,
+        "errors": evaluation.errors,
+        "error_rate": evaluation.errorRate,
+        "balanced_error": evaluation.balancedError,
+        "log_loss": evaluation.logLoss,
+        "auc": evaluation.auc,
+        "average_precision": evaluation.averagePrecision,
+        "classes": evaluation.classes,
+        "confusion": evaluation.confusion if has_few_classes else None,
+        **evaluation.byClass.rename(columns={"rows": "class_rows"}).to_dict("list"),
+        "unseen_classes": evaluation.unseenClasses,
+        "mean_cost": evaluation.meanCost,
+        "curve": _thinned_curve(evaluation),
     }
 
 
-def _describe(found: Evaluation) -> str:
+def _thinned_curve(evaluation: Evaluation) -> dict[str, list[float]] | None:
+    """Evenly spaced points, and the one of least cost."""
+    curve = evaluation.curve
+    if curve is None:
+        return None
+    spaced = np.linspace(0, len(curve) - 1, _MOST_THRESHOLDS_IN_JSON).astype(int)
+    curve = curve.iloc[np.union1d(spaced, curve["cost"].argmin())]
+    return dict(curve.rename(columns={"falsePositiveRate": "false_positive_rate"}).to_dict("list"))
+
+
+def _describe(evaluation: Evaluation) -> str:
+    names = [label_text(label) for label in evaluation.classes]
+    parts = [_headline(evaluation), _class_table(evaluation, names)]
+    if len(names) <= _MOST_CLASSES_PRINTED:
+        header = ["true \\ predicted", *(name[:12] for name in names)]
+        rows = [
+            [name, *map(format_number, counts)]
+            for name, counts in zip(names, evaluation.confusion, strict=True)
+        ]
+        parts.append(text_table(header, rows))
+    return "\n\n".join(parts)
+
+
+def _headline(evaluation: Evaluation) -> str:
     measures = {
-        "log loss": found.logLoss,
-        "AUC": found.auc,
-        "average precision": found.averagePrecision,
-        "mean cost": found.meanCost,
+        "log loss": evaluation.logLoss,
+        "AUC": evaluation.auc,
+        "average precision": evaluation.averagePrecision,
+        "mean cost": evaluation.meanCost,
     }
     figures = [f"{name} {value:.4f}" for name, value in measures.items() if value is not None]
-    head = f"{counted(found.errors, 'error')} of {counted(found.weight, 'row')}"
-    names = [label_text(label) for label in found.classes]
-    rows = [
-        (name, format_number(count), *(f"{value:.3f}".replace("nan", "-") for value in values))
-        for name, (count, *values) in zip(names, found.byClass.to_numpy(), strict=True)
-    ]
-    parts = [
-        f"{head} ({found.errorRate:.2%}); balanced error {found.balancedError:.2%}, "
-        + ", ".join(figures),
-        table(("class", "rows", "precision", "recall", "F1"), rows),
-    ]
-    if len(names) <= _MOST_CLASSES_PRINTED:
-        cells = [
-            (name, *map(format_number, row))
-            for name, row in zip(names, found.confusion, strict=True)
-        ]
-        parts.append(table(("true \\ predicted", *(name[:12] for name in names)), cells))
-    return "\n\n".join(parts)
+    return (
+        f"{counted(evaluation.errors, 'error')} of {counted(evaluation.weight, 'row')} "
+        f"({evaluation.errorRate:.2%}); balanced error {evaluation.balancedError:.2%}, "
+        f"{', '.join(figures)}"
+    )
+
+
+def _class_table(evaluation: Evaluation, names: Sequence[str]) -> str:
+    rows = []
+    for name, (count, *rates) in zip(names, evaluation.byClass.to_numpy(), strict=True):
+        shown = ["-" if np.isnan(rate) else f"{rate:.3f}" for rate in rates]
+        rows.append([name, format_number(count), *shown])
+    return text_table(["class", "rows", "precision", "recall", "F1"], rows)

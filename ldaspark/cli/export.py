@@ -6,6 +6,7 @@ from typing import Any
 
 from ldaspark.cli import flags
 from ldaspark.cli.job import Job, Result
+from ldaspark.cli.param_flags import add_params, given_params
 from ldaspark.errors import InputError
 from ldaspark.export.dialects import DIALECTS
 from ldaspark.files.listing import is_hidden
@@ -14,12 +15,19 @@ from ldaspark.files.publish import staged
 from ldaspark.ml.model import DiscriminantModel
 
 USAGE = "--model DIR (--format sql --table NAME [--output FILE] | --format mllib --output DIR)"
-_MARK = "_ldaspark.json"
+EXAMPLES = """
+  ldaspark export --model model --format sql --dialect postgres --table penguins
+  ldaspark export --model model --format mllib --output pipeline
+"""
+
+# By these an earlier export is known, which --overwrite may replace.
+_SQL_START = b"SELECT\n  t.*"
+_MLLIB_MARK = "_ldaspark.json"
 
 
 def add_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--model", metavar="DIR")
+    add("--model", metavar="DIR", help="a saved model")
     add("--format", dest="export_format", choices=("sql", "mllib"))
     add("--output", metavar="PATH", help="for SQL, by default standard output")
     add(
@@ -31,7 +39,7 @@ def add_flags(parser: ArgumentParser) -> None:
     )
     add("--dialect", choices=DIALECTS, default="spark")
     flags.add_overwrite(parser)
-    flags.add_params(parser, ["projectionOnly", "priors", "costs", "thresholds", "handleInvalid"])
+    add_params(parser, ["projectionOnly", "priors", "costs", "thresholds", "handleInvalid"])
 
 
 def run(job: Job) -> Result:
@@ -40,43 +48,38 @@ def run(job: Job) -> Result:
     if args.export_format is None:
         raise InputError("--format is needed. See ldaspark export --help.")
     model = job.load_model(args.model)
-    model.setParams(**flags.given_params(args, type(model)))
-    return _mllib(job, model) if args.export_format == "mllib" else _sql(job, model)
+    model.setParams(**given_params(args, type(model)))
+    return _export_mllib(job, model) if args.export_format == "mllib" else _export_sql(job, model)
 
 
-def _sql(job: Job, model: DiscriminantModel[Any]) -> Result:
+def _export_sql(job: Job, model: DiscriminantModel[Any]) -> Result:
     args = job.args
     sql = model.toSQL(args.sql_table, args.dialect)
     facts = {"format": "sql", "dialect": args.dialect, "sql": sql, "output": None}
     if not args.output:
         return Result(sql, facts, is_verbatim=True)
     place = job.destination(args.output, _sql_obstacle)
-    with staged(place, bool(args.overwrite), _sql_obstacle) as fresh:
+    with staged(place, job.overwrite, _sql_obstacle) as fresh:
         fresh.write(f"{sql}\n".encode())
     return Result(f"Saved the SQL to {place}", {**facts, "output": str(place)})
 
 
-def _mllib(job: Job, model: DiscriminantModel[Any]) -> Result:
+def _export_mllib(job: Job, model: DiscriminantModel[Any]) -> Result:
     job.require("output")
-    place, pipeline = job.destination(job.args.output, _mllib_obstacle), model.toMLlib()
-    with staged(place, bool(job.args.overwrite), _mllib_obstacle) as fresh:
+    place = job.destination(job.args.output, _mllib_obstacle)
+    pipeline = model.toMLlib()
+    with staged(place, job.overwrite, _mllib_obstacle) as fresh:
         pipeline.save(fresh.uri)
-        (fresh / _MARK).write(json.dumps({"format": 1, "model": job.args.model}).encode())
+        (fresh / _MLLIB_MARK).write(json.dumps({"format": 1, "model": job.args.model}).encode())
     return Result(f"Saved a PipelineModel to {place}", {"format": "mllib", "output": str(place)})
 
 
 def _sql_obstacle(place: Place) -> str | None:
-    return (
-        None
-        if not place.is_folder() and place.read(12) in (b"", b"SELECT\n  t.*")
-        else "is not exported SQL"
-    )
+    is_export = not place.is_folder() and place.read(len(_SQL_START)) in (b"", _SQL_START)
+    return None if is_export else "is not exported SQL"
 
 
 def _mllib_obstacle(place: Place) -> str | None:
     names = {child.name for child in place.children() if not is_hidden(child.name)}
-    return (
-        None
-        if names == {"metadata", "stages"} and (place / _MARK).exists()
-        else "is not an exported pipeline"
-    )
+    is_export = names == {"metadata", "stages"} and (place / _MLLIB_MARK).exists()
+    return None if is_export else "is not an exported pipeline"

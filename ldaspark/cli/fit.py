@@ -1,114 +1,110 @@
 """Fit a model on a table, or on stored statistics."""
 
-from argparse import ArgumentParser, BooleanOptionalAction
+from argparse import ArgumentParser
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ldaspark.cli import flags
 from ldaspark.cli.checks import check_lone_classes
-from ldaspark.cli.console import table
+from ldaspark.cli.columns import training_table
+from ldaspark.cli.console import text_table
 from ldaspark.cli.job import Job, Result
-from ldaspark.cli.roles import for_training
-from ldaspark.cli.stats import merged_statistics
+from ldaspark.cli.param_flags import add_params_by_method, given_params
 from ldaspark.core.analysis.summary import format_number
 from ldaspark.core.labels import label_text
 from ldaspark.errors import InputError, counted, listing
 from ldaspark.files.places import Place
-from ldaspark.ml.access import check_params, fitted_of, summarised_of
 from ldaspark.ml.estimator import DiscriminantEstimator, MomentEstimator
+from ldaspark.ml.methods import ESTIMATORS
 from ldaspark.ml.model import DiscriminantModel
+from ldaspark.ml.statistics import ClassStatistics
 
 USAGE = "(--input PATH... --label COL | --stats DIR...) --model DIR"
+EXAMPLES = """
+  # LDA on every numeric column but one
+  ldaspark fit --input penguins.csv --label species --exclude year --model lda
+
+  # QDA on chosen columns, one of them text, with the tests and tables printed
+  ldaspark fit --input penguins.csv --label species --features bill_length_mm,body_mass_g \\
+    --categorical sex --method qda --pooling 0.1 --model qda --summary
+
+  # From the statistics that ldaspark stats has stored, reading no rows
+  ldaspark fit --stats monday tuesday --model merged
+"""
+
+_MOST_DISCRIMINANTS_PRINTED = 10
 
 
 def add_flags(parser: ArgumentParser) -> None:
-    parser.add_argument("--model", metavar="DIR", help="where to save the model")
-    parser.add_argument("--method", choices=flags.METHODS, default="lda")
-    parser.add_argument(
-        "--stats", nargs="+", action="extend", metavar="DIR", help="statistics to merge and fit"
-    )
-    parser.add_argument(
-        "--summary", action=BooleanOptionalAction, help="print the tests and tables too"
-    )
+    add = parser.add_argument
+    add("--model", metavar="DIR", help="where to save the model")
+    add("--method", choices=ESTIMATORS, default="lda", help="by default lda")
+    add("--stats", nargs="+", action="extend", metavar="DIR", help="statistics to merge and fit")
+    flags.add_switch(parser, "--summary", "print the tests and tables too")
     flags.add_overwrite(parser)
     flags.add_input(parser)
-    flags.add_training_columns(parser)
-    flags.add_params(parser, flags.PARAMS)
+    flags.add_columns(parser)
+    flags.add_rows(parser)
+    add_params_by_method(parser, list(ESTIMATORS))
+    flags.add_text_input(parser)
 
 
 def run(job: Job) -> Result:
-    args, kind = job.args, flags.METHODS[job.args.method]
+    args = job.args
     job.require("model", "stats" if args.stats else "input")
-    params = flags.given_params(args, kind)
-    check_params(kind(**params))  # before any work
+    estimator_class = ESTIMATORS[args.method]
+    params = given_params(args, estimator_class)
+    estimator = estimator_class(**params)
+    estimator.method()  # so that a bad value is refused before any work
     if args.stats:
-        model, place = _fit_statistics(job, kind(**params))
-    else:
-        prepared = for_training(job)
-        place = job.destination(args.model, "model")
-        model = kind(**prepared.params | params).fit(prepared.table)
-        prepared.check_skipped(model.origin, args)
-    return saved(job, model, place)
+        return _fit_statistics(job, estimator)
+    rows = training_table(job)
+    place = job.stored_destination(args.model, "model")
+    model = estimator_class(**rows.params | params).fit(rows.table)
+    rows.check_skipped(model.origin, args)
+    return save_and_describe(job, model, place)
 
 
-def saved(job: Job, model: DiscriminantModel[Any], place: Place) -> Result:
-    """Save a model, and describe it."""
+def save_and_describe(job: Job, model: DiscriminantModel[Any], place: Place) -> Result:
     # The jobs skip invalid rows to fit; in the library, a saved model must not drop them to score.
-    job.save(model.setHandleInvalid(getattr(job.args, "handleInvalid", "keep")), place)
-    origin, names, moments = model.origin, model.featureNames, fitted_of(model).fit.moments
-    counts = moments.counts
+    model.setHandleInvalid(getattr(job.args, "handleInvalid", "keep"))
+    job.save(model, place)
+    moments = model.state().fit.moments
     check_lone_classes(moments)
-    facts: dict[str, Any] = {
+    facts = {
         "method": job.args.method,
         "model": str(place),
-        "rows": origin["rows"],
-        "skipped_rows": origin["skipped_rows"],
-        "invalid": origin["invalid"],
-        "features": names,
+        "rows": model.origin["rows"],
+        "skipped_rows": model.origin["skipped_rows"],
+        "invalid": model.origin["invalid"],
+        "features": model.featureNames,
         "classes": model.classes,
-        "class_rows": counts,
-        "outliers": origin.get("outliers"),
+        "class_rows": moments.counts,
+        "outliers": model.origin.get("outliers"),
         "priors": model.priors,
         "eigenvalues": getattr(model, "eigenvalues", []),
         "explained_variance": getattr(model, "explainedVariance", []),
         "shrinkage": getattr(model, "fittedShrinkage", None),
     }
     method = type(model).__name__.removesuffix("Model")
-    skipped = f" ({origin['skipped_rows']:,} skipped)" * bool(origin["skipped_rows"])
-    lines = [
-        f"Fitted {method} on {counted(origin['rows'], 'row')}{skipped}.",
-        f"{counted(len(names), 'feature')}: {listing(names)}",
-        *([f"Shrinkage: {facts['shrinkage']:.4g}"] if facts["shrinkage"] else []),
-    ]
-    if (outliers := facts["outliers"]) is not None:
-        lines.append(f"Left out {counted(sum(outliers.values()), 'row')} as outliers.")
-    classes = zip(model.classes, counts, model.priors, strict=True)
-    rows: list[tuple[str, ...]] = [
-        (label_text(label), format_number(n), f"{prior:.3f}") for label, n, prior in classes
-    ]
-    if outliers is not None:
-        rows = [(*row, f"{outliers[row[0]]:,}") for row in rows]
-    lines += ["", table(("class", "rows", "prior", "outliers")[: len(rows[0])], rows)]
-    axes = enumerate(zip(facts["eigenvalues"], facts["explained_variance"], strict=True), 1)
-    if rows := [
-        (f"LD{axis}", format_number(value), f"{share:.1%}") for axis, (value, share) in axes
-    ]:
-        lines += ["", table(("discriminant", "eigenvalue", "share"), rows, most=10)]
+    sections = [_headline(method, facts), _class_table(facts)]
+    if len(facts["eigenvalues"]):
+        sections.append(_discriminant_table(facts))
     if getattr(job.args, "summary", False):
-        lines += ["", str(model.summary)]
-    return Result("\n".join([*lines, "", f"Saved the model to {place}"]), facts)
+        sections.append(str(model.summary))
+    sections.append(f"Saved the model to {place}")
+    return Result("\n\n".join(sections), facts)
 
 
-def _fit_statistics(
-    job: Job, estimator: DiscriminantEstimator[Any]
-) -> tuple[DiscriminantModel[Any], Place]:
+def _fit_statistics(job: Job, estimator: DiscriminantEstimator[Any]) -> Result:
     args = job.args
     if args.input or args.table:
         raise InputError("Give --stats or --input, not both.")
     if not isinstance(estimator, MomentEstimator):
         raise InputError(f"--method {args.method} needs the rows, so it cannot fit from --stats.")
-    statistics = merged_statistics(job, args.stats)
-    place = job.destination(args.model, "model")
-    layout = summarised_of(statistics).layout
+    statistics = _merged_statistics(job, args.stats)
+    place = job.stored_destination(args.model, "model")
+    layout = statistics.state().layout
     wanted = tuple(name for name in args.features or layout.columns if name not in args.exclude)
     if not layout.packed:
         estimator.setFeaturesCols(list(wanted))
@@ -117,4 +113,51 @@ def _fit_statistics(
             f"The statistics are of the vectors in {layout.columns[0]!r}, whose elements "
             "--features and --exclude cannot pick."
         )
-    return estimator.fitStatistics(statistics), place
+    return save_and_describe(job, estimator.fitStatistics(statistics), place)
+
+
+def _merged_statistics(job: Job, paths: Sequence[str]) -> ClassStatistics:
+    total = job.load_statistics(paths[0])
+    for path in paths[1:]:
+        statistics = job.load_statistics(path)
+        try:
+            total += statistics
+        except InputError as error:
+            raise InputError(
+                f"{path} cannot be merged with the statistics before it. {error}"
+            ) from None
+    return total
+
+
+def _headline(method: str, facts: Mapping[str, Any]) -> str:
+    skipped = f" ({facts['skipped_rows']:,} skipped)" if facts["skipped_rows"] else ""
+    lines = [
+        f"Fitted {method} on {counted(facts['rows'], 'row')}{skipped}.",
+        f"{counted(len(facts['features']), 'feature')}: {listing(facts['features'])}",
+    ]
+    if facts["shrinkage"]:
+        lines.append(f"Shrinkage: {facts['shrinkage']:.4g}")
+    if facts["outliers"] is not None:
+        lines.append(f"Left out {counted(sum(facts['outliers'].values()), 'row')} as outliers.")
+    return "\n".join(lines)
+
+
+def _class_table(facts: Mapping[str, Any]) -> str:
+    names = [label_text(label) for label in facts["classes"]]
+    columns = {
+        "class": names,
+        "rows": [format_number(count) for count in facts["class_rows"]],
+        "prior": [f"{prior:.3f}" for prior in facts["priors"]],
+    }
+    if facts["outliers"] is not None:
+        columns["outliers"] = [f"{facts['outliers'][name]:,}" for name in names]
+    return text_table(list(columns), list(zip(*columns.values(), strict=True)))
+
+
+def _discriminant_table(facts: Mapping[str, Any]) -> str:
+    shares = facts["explained_variance"]
+    rows = [
+        [f"LD{axis + 1}", format_number(eigenvalue), f"{shares[axis]:.1%}"]
+        for axis, eigenvalue in enumerate(facts["eigenvalues"])
+    ]
+    return text_table(["discriminant", "eigenvalue", "share"], rows, _MOST_DISCRIMINANTS_PRINTED)

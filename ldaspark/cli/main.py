@@ -1,6 +1,7 @@
 """The `ldaspark` command: parse, run one job, print its result."""
 
 import json
+import signal
 import sys
 import traceback
 from collections.abc import Sequence
@@ -11,37 +12,42 @@ from ldaspark.cli.parser import parse
 from ldaspark.cli.session import LazySession, TerminatedError
 from ldaspark.errors import InputError
 
-BAD_INPUT, FAILURE = 2, 1
+FAILURE = 1
+BAD_INPUT = 2
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line and return its exit code."""
     arguments = list(sys.argv[1:] if argv is None else argv)
-    verbose = "--verbose" in arguments
+    verbose = "--verbose" in arguments  # until they are parsed
     try:
         args = parse(arguments)
         verbose = args.verbose
         with console.messages(args.quiet), LazySession(args) as session:
             job = Job(args, session)
-            result, engine = args.run(job), job.engine.runner.name
+            result = args.run(job)
+            engine = job.runtime.runner.name
     except (TerminatedError, KeyboardInterrupt) as stop:
         console.say("Stopped.")
-        return 143 if isinstance(stop, TerminatedError) else 130
+        return 128 + (signal.SIGTERM if isinstance(stop, TerminatedError) else signal.SIGINT)
     except Exception as error:
-        if verbose:
-            console.say(traceback.format_exc())
-        if isinstance(error, InputError):
-            console.say(f"error: {error}")
-            return BAD_INPUT
-        console.say(
-            f"failed: {console.root_cause(error)}" + "\nPass --verbose for more." * (not verbose)
-        )
-        return FAILURE
-    facts = {**result.facts, "engine": engine}
-    text = (
-        result.text
-        if result.is_verbatim and not sys.stdout.isatty()
-        else console.printable(result.text)
-    )
-    console.show(json.dumps(console.plain(facts)) if args.json else text)
+        return _report_failure(error, verbose)
+
+    if args.json:
+        console.show(json.dumps(console.plain({**result.facts, "engine": engine})))
+    elif result.is_verbatim and not sys.stdout.isatty():
+        console.show(result.text)
+    else:
+        console.show(console.printable(result.text))
     return result.exit_code
+
+
+def _report_failure(error: Exception, verbose: bool) -> int:
+    if verbose:
+        console.say(traceback.format_exc())
+    if isinstance(error, InputError):
+        console.say(f"error: {error}")
+        return BAD_INPUT
+    hint = "" if verbose else "\nPass --verbose for more."
+    console.say(f"failed: {console.root_cause(error)}{hint}")
+    return FAILURE

@@ -5,9 +5,12 @@ from dataclasses import replace
 
 from ldaspark.cli.job import GATE_FAILED, Job, Result
 from ldaspark.errors import listing
-from ldaspark.files.listing import expand
+from ldaspark.files.listing import expand_glob
 
 USAGE = "--path PATH... [--marker NAME]"
+EXAMPLES = """
+  ldaspark ready --path monday tuesday --marker metadata
+"""
 
 
 def add_flags(parser: ArgumentParser) -> None:
@@ -24,7 +27,9 @@ def run(job: Job) -> Result:
 
 
 def _is_ready(job: Job, path: str) -> bool:
-    place, marker = job.engine.reach(path), job.args.marker
-    found = [replace(place, path=info.path) for info in expand(place.system, place.path)]
-    folders = (each if each.is_folder() else each.parent for each in found)
-    return bool(found) and (not marker or all((folder / marker).exists() for folder in folders))
+    glob = job.runtime.locate_for_reading(path)
+    matches = [replace(glob, path=entry.path) for entry in expand_glob(glob.system, glob.path)]
+    if not matches or not job.args.marker:
+        return bool(matches)
+    folders = [match if match.is_folder() else match.parent for match in matches]
+    return all((folder / job.args.marker).exists() for folder in folders)

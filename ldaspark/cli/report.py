@@ -1,28 +1,31 @@
 """Write one self-contained HTML page that explains a saved model."""
 
-from argparse import ArgumentParser, BooleanOptionalAction
+from argparse import ArgumentParser
 
 from ldaspark.cli import flags
+from ldaspark.cli.columns import table_for_model
 from ldaspark.cli.job import Job, Result
-from ldaspark.cli.roles import for_model
 
 USAGE = "--model DIR --input PATH... --output FILE.html"
+EXAMPLES = """
+  ldaspark report --model model --input penguins.csv --output report.html
+"""
 
 
 def add_flags(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--model", metavar="DIR")
-    add("--output", metavar="FILE.html")
-    add(
+    parser.add_argument("--model", metavar="DIR", help="a saved model")
+    parser.add_argument("--output", metavar="FILE.html", help="where to save the page")
+    flags.add_switch(
+        parser,
         "--compare",
-        dest="rivals",
-        action=BooleanOptionalAction,
-        help="add held-out errors of LDA, QDA and logistic regression",
+        "add held-out errors of LDA, QDA and logistic regression",
+        dest="rivals",  # since the stats job's --compare is a list of paths
     )
-    add("--seed", type=int, default=0, help="decides which rows are drawn")
+    parser.add_argument("--seed", type=int, default=0, help="decides which rows are drawn")
     flags.add_overwrite(parser)
     flags.add_input(parser)
-    flags.add_row_choice(parser)
+    flags.add_rows(parser)
+    flags.add_text_input(parser)
 
 
 def run(job: Job) -> Result:
@@ -31,11 +34,11 @@ def run(job: Job) -> Result:
     from ldaspark.report.api import Report, report_obstacle  # needs matplotlib, which is an extra
 
     model = job.load_model(args.model)
-    prepared = for_model(job, model, labelled=True, weight=args.weight)
+    rows = table_for_model(job, model, needs_label=True, weight=args.weight)
     place = job.destination(args.output, report_obstacle)
-    model.setParams(**prepared.params, handleInvalid="skip")
-    report = Report(model, prepared.table, compare=bool(args.rivals), seed=args.seed)
-    prepared.check_skipped(report.evaluation.origin, args)
-    report.save(place.uri, overwrite=bool(args.overwrite))
+    model.setParams(**rows.params, handleInvalid="skip")
+    report = Report(model, rows.table, compare=bool(args.rivals), seed=args.seed)
+    rows.check_skipped(report.evaluation.origin, args)
+    report.save(place.uri, overwrite=job.overwrite)
     text = "\n".join([*report.findings, "", f"Saved the report to {place}"])
     return Result(text, {"output": str(place), "findings": report.findings})

@@ -2,35 +2,33 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import asdict
 
-from ldaspark.engine.in_process import Threads
+from ldaspark.core.data import Label
+from ldaspark.core.labels import label_kind
+from ldaspark.engine.in_process import ThreadPartitions
 from ldaspark.engine.spark.writing import write_by_spark
-from ldaspark.engine.transform import Scored
-from ldaspark.engine.writing import Destination, write_in_process
+from ldaspark.engine.transform import ScoredBatches
+from ldaspark.engine.writing import RowCounts, ScoreFiles, write_in_process
 from ldaspark.errors import InputError
 from ldaspark.files.listing import is_hidden
 from ldaspark.files.places import INCOMPLETE, Place
-from ldaspark.files.publish import contents, staged
+from ldaspark.files.publish import staged, visible_children
 from ldaspark.tables.output import Lines
 from ldaspark.tables.text_output import CsvLines, JsonLines
 
 RECORD = "_ldaspark.json"
-
-
-_EXTENSIONS = {
-    "parquet": "parquet",
-    "csv": "csv",
-    "json": "json",
-    "jsonl": "json",
-    "ndjson": "json",
-}
+_FORMATS = {"parquet": "parquet", "csv": "csv", "json": "json", "jsonl": "json", "ndjson": "json"}
+_UNWRITTEN = ("xlsx", "tsv", "txt", "orc", "gz")  # Parquet under such a name would surprise
 
 
 def format_for(place: Place, given: str | None) -> str:
+    if given:
+        return _FORMATS[given]
     extension = place.name.rpartition(".")[2].lower()
-    if not given and extension in ("xlsx", "tsv", "txt", "orc", "gz"):
+    if extension in _UNWRITTEN:
         raise InputError(f"Scores are written as .parquet, .jsonl or .csv, not .{extension}.")
-    return _EXTENSIONS[given] if given else _EXTENSIONS.get(extension, "parquet")
+    return _FORMATS.get(extension, "parquet")
 
 
 def scores_obstacle(place: Place) -> str | None:
@@ -38,34 +36,47 @@ def scores_obstacle(place: Place) -> str | None:
         return None
     if not ((place / RECORD).exists() or (place / INCOMPLETE).exists()):
         return "does not hold ldaspark's scores"
-    names = (child.name for child in contents(place) if not is_hidden(child.name))
-    stranger = next((name for name in names if not name.startswith("part-")), None)
-    return f"also holds {stranger!r}" if stranger else None
+    for child in visible_children(place):
+        if not (is_hidden(child.name) or child.name.startswith("part-")):
+            return f"also holds {child.name!r}"
+    return None
 
 
-def write_scores(scored: Scored, to: Destination, record: Mapping[str, object]) -> dict[str, int]:
-    """Write the scores with a record of how they were made, and return their row counts."""
-    lines = _lines_for(scored, to.format)
-    write = write_in_process if isinstance(scored.batches, Threads) else write_by_spark
-    with staged(to.place, to.overwrite, scores_obstacle) as fresh:
-        rows, unscored = map(int, write(scored, lines, to, fresh))
-        counts = {"rows": rows, "unscored_rows": unscored}
-        if not to.single_file:
-            (fresh / RECORD).write(json.dumps({"format": 1, **record, **counts}, indent=1).encode())
+def write_scores(
+    scored: ScoredBatches,
+    place: Place,
+    format: str,
+    *,
+    single_file: bool,
+    overwrite: bool,
+    record: Mapping[str, object],
+) -> RowCounts:
+    lines = _lines_for(scored, format)
+    with staged(place, overwrite, scores_obstacle) as fresh:
+        files = ScoreFiles(fresh, format, lines, single_file)
+        if isinstance(scored.batches, ThreadPartitions):
+            counts = write_in_process(scored, files)
+        else:
+            counts = write_by_spark(scored, files, f"scores for {place}")
+        if not single_file:
+            whole_record = {"format": 1, **record, **asdict(counts)}
+            (fresh / RECORD).write(json.dumps(whole_record, indent=1).encode())
     return counts
 
 
-def _lines_for(scored: Scored, format: str) -> Lines | None:
-    if format != "csv":
-        return JsonLines(scored.fields.names) if format == "json" else None
-    scorer = scored.scorer
-    spread = {
-        scorer.outputs[o]: names for o, names in scorer.flat_names.items() if o in scorer.outputs
-    }
-    labels = scorer.rule.classes
-    is_whole = all(not isinstance(c, str | bool) and c % 1 == 0 and abs(c) < 1e16 for c in labels)
-    lines = CsvLines(
-        scored.fields.names, spread, scorer.outputs.get("prediction") if is_whole else None
-    )
-    assert lines.header  # a clash of names is refused before the work
-    return lines
+def _lines_for(scored: ScoredBatches, format: str) -> Lines | None:
+    if format == "parquet":
+        return None
+    if format == "json":
+        return JsonLines(scored.fields.names)
+    outputs = scored.scorer.outputs
+    flat_names = scored.scorer.flat_names
+    spread = {name: flat_names[output] for output, name in outputs.items() if output in flat_names}
+    has_whole_labels = all(map(_is_whole_number, scored.scorer.rule.classes))
+    whole = outputs.get("prediction") if has_whole_labels else None
+    return CsvLines(scored.fields.names, spread, whole)
+
+
+def _is_whole_number(label: Label) -> bool:
+    """Beyond 1e16 a double has no last digit to print."""
+    return label_kind(label) == "numeric" and label % 1 == 0 and abs(label) < 1e16

@@ -22,6 +22,7 @@ from pyspark.sql import SparkSession
 from ldaspark.cli.console import task_meter
 from ldaspark.errors import InputError
 
+# Any of these says that the machine has a Spark or a Hadoop of its own.
 _VARIABLES = (
     "SPARK_CONF_DIR",
     "HADOOP_CONF_DIR",
@@ -57,7 +58,8 @@ class LazySession(ExitStack):
 
     @cached_property
     def spark(self) -> SparkSession:
-        if (running := SparkSession.getActiveSession()) is not None:
+        running = SparkSession.getActiveSession()
+        if running is not None:
             return running  # it is the caller's, to configure and to stop
         if "SPARK_REMOTE" in os.environ:
             raise InputError("The jobs need classic Spark. Over Spark Connect, use the library.")
@@ -84,7 +86,8 @@ class LazySession(ExitStack):
     def _terminate(self, *_: object) -> None:
         self._terminated = True
         signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a second must not cut the clean-up short
-        if context := SparkContext._active_spark_context:
+        context = SparkContext._active_spark_context
+        if context:
             # In a thread, because this one's connection to the JVM is in the middle of a call.
             canceller = threading.Thread(target=context.cancelAllJobs, daemon=True)
             canceller.start()
@@ -94,7 +97,8 @@ class LazySession(ExitStack):
     def _launch_jvm(self) -> None:
         _find_java()
         os.environ.setdefault("SPARK_HOME", str(Path(pyspark.__file__).parent))
-        os.environ.setdefault("SPARK_DRIVER_MEMORY", f"{max(_memory_bytes() // 2**21, 1024)}m")
+        half_the_megabytes = _memory_bytes() // 2**20 // 2  # the rest is for Python's workers
+        os.environ.setdefault("SPARK_DRIVER_MEMORY", f"{max(half_the_megabytes, 1024)}m")
         conf = SparkConf(loadDefaults=False).setAll(list(_given(self._args).items()))
         # Only the JVM reads the machine's settings, which may name a cluster.
         if _is_local(conf) and (conf.contains("spark.master") or not machine_settings()):
@@ -106,26 +110,29 @@ class LazySession(ExitStack):
         except Exception as error:
             chatter.seek(0)
             lines = chatter.read().decode(errors="replace").splitlines()
-            said = " ".join([line for line in lines if not line.startswith(("\t", "WARNING"))][:3])
-            raise OSError(f"Spark did not start: {said or error}") from error
+            messages = [line for line in lines if not line.startswith(("\t", "WARNING"))]
+            raise OSError(f"Spark did not start: {' '.join(messages[:3]) or error}") from error
         self.callback(_end_jvm, SparkContext._gateway)
 
 
 def machine_settings() -> str | None:
     """Which exist, if any. With them a bare path may mean HDFS, and the master a cluster."""
-    if name := next((name for name in _VARIABLES if os.environ.get(name)), None):
-        return f"{name} is set"
+    for name in _VARIABLES:
+        if os.environ.get(name):
+            return f"{name} is set"
     conf = Path(os.environ.get("SPARK_HOME") or Path(pyspark.__file__).parent, "conf")
     files = [conf / name for name in ("spark-defaults.conf", "spark-env.sh", "core-site.xml")]
-    if home := os.environ.get("HADOOP_HOME"):
-        files.append(Path(home, "etc/hadoop/core-site.xml"))
+    if os.environ.get("HADOOP_HOME"):
+        files.append(Path(os.environ["HADOOP_HOME"], "etc/hadoop/core-site.xml"))
     return next((f"{file} exists" for file in files if file.is_file()), None)
 
 
 def _progress(context: SparkContext) -> tuple[int, int]:
+    """The tasks done and all tasks, of the stages under way."""
     tracker = context.statusTracker()
     stages = [stage for stage in map(tracker.getStageInfo, tracker.getActiveStageIds()) if stage]
-    return sum(s.numCompletedTasks for s in stages), sum(s.numTasks for s in stages)
+    done = sum(stage.numCompletedTasks for stage in stages)
+    return done, sum(stage.numTasks for stage in stages)
 
 
 def _is_local(conf: SparkConf) -> bool:
@@ -133,7 +140,11 @@ def _is_local(conf: SparkConf) -> bool:
 
 
 def _given(args: Namespace) -> dict[str, str]:
-    return {**dict(args.conf), **({"spark.master": args.master} if args.master else {})}
+    """The Spark settings in the flags."""
+    settings = dict(args.conf)
+    if args.master:
+        settings["spark.master"] = args.master
+    return settings
 
 
 def _defaults(conf: SparkConf, args: Namespace) -> dict[str, str]:

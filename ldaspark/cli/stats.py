@@ -1,30 +1,35 @@
 """Store one slice's statistics, or compare two of them for drift."""
 
-from argparse import ArgumentParser, BooleanOptionalAction
-from collections.abc import Sequence
+from argparse import SUPPRESS, ArgumentParser
 
 from ldaspark.cli import flags
 from ldaspark.cli.checks import check_lone_classes
-from ldaspark.cli.console import table
+from ldaspark.cli.columns import training_table
+from ldaspark.cli.console import text_table
 from ldaspark.cli.job import GATE_FAILED, Job, Result
-from ldaspark.cli.roles import for_training
+from ldaspark.cli.param_flags import add_params, given_params
+from ldaspark.core.analysis.drift import Drift
 from ldaspark.core.labels import label_text
-from ldaspark.errors import InputError, counted, listing
-from ldaspark.ml.access import summarised_of
+from ldaspark.errors import counted, listing
 from ldaspark.ml.params import InputParams
 from ldaspark.ml.statistics import ClassStatistics
 
 USAGE = "(--input PATH... --label COL --output DIR | --compare A B)"
+EXAMPLES = """
+  ldaspark stats --input penguins.csv --label species --exclude year --output wednesday
+  ldaspark stats --compare monday tuesday --max-drift 0.25
+"""
 
 
 def add_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--output", metavar="DIR", help="where to save the statistics")
+    add("--per-class", action="store_true", default=True, help=SUPPRESS)
     add(
-        "--per-class",
-        action=BooleanOptionalAction,
-        default=True,
-        help="a matrix for each class, as QDA needs (default)",
+        "--no-per-class",
+        action="store_false",
+        dest="per_class",
+        help="keep one pooled matrix, and not one for each class as QDA needs",
     )
     add("--compare", nargs=2, metavar=("A", "B"), help="report the drift from A to B")
     add(
@@ -35,70 +40,48 @@ def add_flags(parser: ArgumentParser) -> None:
     )
     flags.add_overwrite(parser)
     flags.add_input(parser)
-    flags.add_training_columns(parser)
-    flags.add_params(parser, ["weightKind", "handleInvalid", "aggregationDepth"])
+    flags.add_columns(parser)
+    flags.add_rows(parser)
+    add_params(parser, ["weightKind", "handleInvalid", "aggregationDepth"])
+    flags.add_text_input(parser)
 
 
 def run(job: Job) -> Result:
+    return _compare(job) if job.args.compare else _compute(job)
+
+
+def _compute(job: Job) -> Result:
     args = job.args
-    if args.compare:
-        return _compare(job)
     job.require("input", "output")
-    prepared = for_training(job)
-    place = job.destination(args.output, "statistics")
-    params = prepared.params | flags.given_params(args, InputParams)
-    statistics = ClassStatistics.compute(prepared.table, perClass=args.per_class, **params)
+    rows = training_table(job)
+    place = job.stored_destination(args.output, "statistics")
+    params = rows.params | given_params(args, InputParams)
+    statistics = ClassStatistics.compute(rows.table, perClass=args.per_class, **params)
     origin = statistics.origin
-    prepared.check_skipped(origin, args)
-    check_lone_classes(summarised_of(statistics).moments)
+    rows.check_skipped(origin, args)
+    check_lone_classes(statistics.state().moments)
     job.save(statistics, place)
     facts = {
         "output": str(place),
-        **{key: origin[key] for key in ("rows", "skipped_rows", "invalid")},
+        "rows": origin["rows"],
+        "skipped_rows": origin["skipped_rows"],
+        "invalid": origin["invalid"],
         "features": statistics.featureNames,
         "classes": statistics.classes,
         "class_rows": statistics.counts,
     }
-    sizes = (
-        (origin["rows"], "row"),
-        (len(facts["features"]), "feature"),
-        (len(facts["classes"]), "class"),
-    )
-    return Result(
-        f"Saved the statistics of {', '.join(counted(*size) for size in sizes)} to {place}", facts
-    )
-
-
-def merged_statistics(job: Job, paths: Sequence[str]) -> ClassStatistics:
-    total = job.load_statistics(paths[0])
-    for path in paths[1:]:
-        part = job.load_statistics(path)
-        try:
-            total += part
-        except InputError as error:
-            raise InputError(
-                f"{path} cannot be merged with the statistics before it. {error}"
-            ) from None
-    return total
+    sizes = [
+        counted(origin["rows"], "row"),
+        counted(len(statistics.featureNames), "feature"),
+        counted(len(statistics.classes), "class"),
+    ]
+    return Result(f"Saved the statistics of {', '.join(sizes)} to {place}", facts)
 
 
 def _compare(job: Job) -> Result:
-    before, after = (job.load_statistics(path) for path in job.args.compare)
-    drift, limit = before.compare(after), job.args.max_drift
+    before, after = map(job.load_statistics, job.args.compare)
+    drift = before.compare(after)
     measures = {"shares": drift.shares, "means": drift.means, "covariance": drift.covariance}
-    moved = f" (class {label_text(drift.movedClass)}, mostly in {drift.movedFeature})" * bool(
-        drift.movedFeature
-    )
-    meanings = {
-        "shares": "class shares: the part of the rows that changed class",
-        "means": f"means: the largest move, in standard deviations{moved}",
-        "covariance": "covariance: the largest relative change of spread",
-    }
-    lines = [
-        table(("drift", ""), [(meanings[name], f"{value:.3f}") for name, value in measures.items()])
-    ]
-    for title, classes in (("New", drift.newClasses), ("Lost", drift.lostClasses)):
-        lines += [f"{title} classes: {listing(map(label_text, classes))}"] * bool(classes)
     facts = {
         **measures,
         "moved_class": drift.movedClass,
@@ -106,8 +89,27 @@ def _compare(job: Job) -> Result:
         "new_classes": drift.newClasses,
         "lost_classes": drift.lostClasses,
     }
-    over = [name for name, value in measures.items() if limit is not None and not value <= limit]
-    if limit is not None:
-        facts["passed"] = not over
-        lines.append(f"Above --max-drift {limit:g}: {', '.join(over) or 'nothing'}.")
-    return Result("\n".join(lines), facts, GATE_FAILED if over else 0)
+    text = _describe(drift)
+    limit = job.args.max_drift
+    if limit is None:
+        return Result(text, facts)
+    over = [name for name, value in measures.items() if not value <= limit]  # NaN fails too
+    text += f"\nAbove --max-drift {limit:g}: {', '.join(over) or 'nothing'}."
+    return Result(text, {**facts, "passed": not over}, GATE_FAILED if over else 0)
+
+
+def _describe(drift: Drift) -> str:
+    where = ""
+    if drift.movedFeature:
+        where = f" (class {label_text(drift.movedClass)}, mostly in {drift.movedFeature})"
+    rows = [
+        ["class shares: the part of the rows that changed class", f"{drift.shares:.3f}"],
+        [f"means: the largest move, in standard deviations{where}", f"{drift.means:.3f}"],
+        ["covariance: the largest relative change of spread", f"{drift.covariance:.3f}"],
+    ]
+    lines = [text_table(["drift", ""], rows)]
+    if drift.newClasses:
+        lines.append(f"New classes: {listing(map(label_text, drift.newClasses))}")
+    if drift.lostClasses:
+        lines.append(f"Lost classes: {listing(map(label_text, drift.lostClasses))}")
+    return "\n".join(lines)

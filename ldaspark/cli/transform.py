@@ -1,68 +1,100 @@
 """Score a table with a saved model, keeping every row."""
 
-from argparse import ArgumentParser, BooleanOptionalAction
-from dataclasses import replace
+from argparse import ArgumentParser
+from dataclasses import asdict, replace
 
-from ldaspark.cli import flags
+from ldaspark.cli import flag_values, flags
+from ldaspark.cli.columns import table_for_model
 from ldaspark.cli.job import Job, Result
-from ldaspark.cli.roles import for_model
+from ldaspark.cli.param_flags import add_params, given_params
 from ldaspark.cli.scores import format_for, scores_obstacle, write_scores
-from ldaspark.engine.table import Scan
-from ldaspark.engine.writing import Destination
+from ldaspark.engine.scorer import Scorer
+from ldaspark.engine.spark.frames import FrameTable
+from ldaspark.engine.spark.transform import transform_to_batches
+from ldaspark.engine.table import ScanTable, Table
+from ldaspark.engine.transform import ScoredBatches, transform_scan
 from ldaspark.errors import counted, warn
-from ldaspark.ml.access import scores_of
-from ldaspark.ml.inputs import made_now
+from ldaspark.ml.origin import time_and_versions
 from ldaspark.tables.text.delimited import DelimitedSource
 
 USAGE = "--model DIR --input PATH... --output PATH"
+EXAMPLES = """
+  ldaspark transform --model model --input penguins.csv --output scores.csv --single-file
+  ldaspark transform --model model --input penguins.csv --output scores --keep island
+"""
+
 _OUTPUT_PARAMS = ["outputCol", "predictionCol", "probabilityCol", "rawPredictionCol", "distanceCol"]
+_DECISION_PARAMS = ["priors", "costs", "thresholds"]
 
 
 def add_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--model", metavar="DIR")
+    add("--model", metavar="DIR", help="a saved model")
     add("--output", metavar="PATH", help="a folder of Parquet, or of .csv or .jsonl if so named")
     add(
         "--output-format",
         choices=("parquet", "jsonl", "json", "csv"),
         help="in place of the extension",
     )
-    add("--single-file", action=BooleanOptionalAction, help="write one file, for a small result")
-    add("--keep", type=flags.names, metavar="A,B", help="columns to pass through; by default all")
+    flags.add_switch(parser, "--single-file", "write one file, for a small result")
+    add(
+        "--keep",
+        type=flag_values.name_list,
+        metavar="A,B",
+        help="columns to pass through; by default all",
+    )
     flags.add_overwrite(parser)
     flags.add_input(parser)
-    flags.add_params(
-        parser,
-        [*_OUTPUT_PARAMS, "projectionOnly", "priors", "costs", "thresholds", "handleInvalid"],
-    )
+    add_params(parser, [*_OUTPUT_PARAMS, "projectionOnly", *_DECISION_PARAMS, "handleInvalid"])
+    flags.add_text_input(parser)
 
 
 def run(job: Job) -> Result:
     args = job.args
     job.require("model", "input", "output")
     model = job.load_model(args.model)
-    prepared = for_model(job, model, labelled=False)
+    rows = table_for_model(job, model, needs_label=False)
     place = job.destination(args.output, scores_obstacle)
-    kind = format_for(place, args.output_format)
-    defaults = {"handleInvalid": "keep"} | ({"rawPredictionCol": ""} if kind == "csv" else {})
-    params = flags.given_params(args, type(model))
-    model.setParams(**prepared.params | defaults | params)
+    format = format_for(place, args.output_format)
+    defaults = {"handleInvalid": "keep"}
+    if format == "csv":
+        defaults["rawPredictionCol"] = ""
+    params = given_params(args, type(model))
+    model.setParams(**rows.params | defaults | params)
 
-    table = prepared.table
-    if isinstance(table, Scan) and isinstance(table.source, DelimitedSource):
-        table = replace(table, source=replace(table.source, verbatim=kind == "csv"))
-    scored = scores_of(model, table if args.keep is None else table.keep(*args.keep))
-
+    table = _as_written(rows.table) if format == "csv" else rows.table
+    if args.keep is not None:
+        table = table.keep(*args.keep)
     record = {
         "model": args.model,
         "inputs": args.input or [args.table],
-        "table_version": table.version if isinstance(table, Scan) else None,
+        "table_version": table.version if isinstance(table, ScanTable) else None,
         "params": params,
-        **made_now(),
+        **time_and_versions(),
     }
-    to = Destination(place, kind, bool(args.single_file), bool(args.overwrite))
-    counts = write_scores(scored, to, record)
-    if counts["unscored_rows"]:
-        warn(f"{counted(counts['unscored_rows'], 'row')} with invalid features got null outputs.")
-    facts = {**counts, "output": str(place), "format": kind, "reader": prepared.source.reader}
-    return Result(f"Wrote {counted(counts['rows'], 'row')} to {place} ({kind}).", facts)
+    counts = write_scores(
+        _score(table, model.scorer(table)),
+        place,
+        format,
+        single_file=bool(args.single_file),
+        overwrite=job.overwrite,
+        record=record,
+    )
+    if counts.unscored_rows:
+        warn(f"{counted(counts.unscored_rows, 'row')} with invalid features got null outputs.")
+    facts = {**asdict(counts), "output": str(place), "format": format, "reader": table.reader}
+    return Result(f"Wrote {counted(counts.rows, 'row')} to {place} ({format}).", facts)
+
+
+def _as_written(table: Table) -> Table:
+    """From text to text, even the features pass through unchanged."""
+    if isinstance(table, ScanTable) and isinstance(table.source, DelimitedSource):
+        return replace(table, source=replace(table.source, verbatim=True))
+    return table
+
+
+def _score(table: Table, scorer: Scorer) -> ScoredBatches:
+    if isinstance(table, FrameTable):
+        return transform_to_batches(table, scorer)
+    assert isinstance(table, ScanTable)
+    return transform_scan(table, scorer)

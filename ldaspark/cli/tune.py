@@ -1,35 +1,40 @@
 """Cross-validate LDA, QDA or shrunken centroids over a grid, and save the best model."""
 
 from argparse import ArgumentParser, ArgumentTypeError
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from ldaspark.cli import flags
-from ldaspark.cli.console import table
-from ldaspark.cli.fit import saved
+from ldaspark.cli import flag_values, flags
+from ldaspark.cli.columns import training_table
+from ldaspark.cli.console import text_table
+from ldaspark.cli.fit import save_and_describe
 from ldaspark.cli.job import Job, Result
-from ldaspark.cli.roles import for_training
-from ldaspark.core.analysis.tuning import METRICS
-from ldaspark.ml.access import fitted_of, usual_grid
+from ldaspark.cli.param_flags import PARAMS, add_params_by_method, flag_of, given_params
+from ldaspark.core.analysis.tuning import METRICS, Trial
 from ldaspark.ml.estimator import MomentEstimator
+from ldaspark.ml.methods import ESTIMATORS
 from ldaspark.ml.tuning import DiscriminantTuner
 
 USAGE = "--input PATH... --label COL --model DIR"
-_METHODS = [name for name, kind in flags.METHODS.items() if usual_grid(kind)]
-_PARAMS = [
-    name for name in flags.PARAMS if any(name in flags.METHODS[m].declared() for m in _METHODS)
-]
+EXAMPLES = """
+  ldaspark tune --input penguins.csv --label species --method qda --model tuned-qda
+  ldaspark tune --input penguins.csv --label species --grid shrinkage=0,0.1,auto --model tuned
+"""
+
+_TUNABLE = {name: each for name, each in ESTIMATORS.items() if issubclass(each, MomentEstimator)}
+_MOST_TRIALS_PRINTED = 60
 
 
 def add_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--model", metavar="DIR", help="where to save the best model")
-    add("--method", choices=_METHODS, default="lda")
+    add("--method", choices=_TUNABLE, default="lda", help="by default lda")
     add(
         "--grid",
         nargs="+",
         action="extend",
-        type=_axis,
+        type=_grid_axis,
         metavar="PARAM=A,B",
         help="such as shrinkage=0,0.1,auto classifier-rank=1,2",
     )
@@ -38,46 +43,69 @@ def add_flags(parser: ArgumentParser) -> None:
     add("--metric", choices=METRICS, help="by default cost with --costs, and otherwise error")
     flags.add_overwrite(parser)
     flags.add_input(parser)
-    flags.add_training_columns(parser)
-    flags.add_params(parser, _PARAMS)
+    flags.add_columns(parser)
+    flags.add_rows(parser)
+    add_params_by_method(parser, list(_TUNABLE))
+    flags.add_text_input(parser)
 
 
 def run(job: Job) -> Result:
-    args, kind = job.args, flags.METHODS[job.args.method]
+    args = job.args
     job.require("model", "input")
-    seed = vars(args).get("seed", 0) if "seed" in kind.declared() else vars(args).pop("seed", 0)
-    params = flags.given_params(args, kind)
-    grid = dict(args.grid or [axis for axis in usual_grid(kind).items() if axis[0] not in params])
-    prepared = for_training(job, args.fold_col)
-    place = job.destination(args.model, "model")
-    estimator = kind(**prepared.params | params)
-    assert isinstance(estimator, MomentEstimator)
-    options = {"numFolds": args.folds, "foldCol": args.fold_col, "metric": args.metric}
-    result = DiscriminantTuner(estimator, grid, seed=seed, **options).fit(prepared.table)
-    prepared.check_skipped(result.bestModel.origin, args)
+    estimator_class = _TUNABLE[args.method]
+    seed = getattr(args, "seed", 0)
+    if "seed" not in estimator_class.declared():  # then it is for the folds alone
+        vars(args).pop("seed", None)
+    params = given_params(args, estimator_class)
+    usual_grid = estimator_class().method().usual_grid
+    grid = dict(args.grid or [axis for axis in usual_grid.items() if axis[0] not in params])
 
-    trials, rows = fitted_of(result.bestModel).trials, []
-    shown = [m for m, field in METRICS.items() if any(vars(t)[field] is not None for t in trials)]
-    for trial in trials:
-        mark = "best" if trial.params == result.bestParams else "singular" * bool(trial.failure)
-        figures = (
-            "-"
-            if trial.failure
-            else format(vars(trial)[METRICS[m]], ".2%" if "error" in m else ".4f")
-            for m in shown
-        )
-        rows.append((*map(str, trial.params.values()), *figures, mark))
-    fitted = saved(job, result.bestModel, place)
-    results = table((*grid, *(metric.replace("-", " ") for metric in shown), ""), rows, most=60)
-    text = f"Cross-validation, ranked by {trials[0].metric}\n{results}\n\n{fitted.text}"
-    return Result(
-        text, {**fitted.facts, "best": result.bestParams, "trials": list(map(asdict, trials))}
+    rows = training_table(job, args.fold_col)
+    place = job.stored_destination(args.model, "model")
+    tuner = DiscriminantTuner(
+        estimator_class(**rows.params | params),
+        grid,
+        numFolds=args.folds,
+        foldCol=args.fold_col,
+        seed=seed,
+        metric=args.metric,
     )
+    result = tuner.fit(rows.table)
+    rows.check_skipped(result.bestModel.origin, args)
+
+    trials = result.bestModel.state().trials
+    saved = save_and_describe(job, result.bestModel, place)
+    table = _describe_trials(trials, result.bestParams)
+    text = f"Cross-validation, ranked by {trials[0].metric}\n{table}\n\n{saved.text}"
+    facts = {**saved.facts, "best": result.bestParams, "trials": list(map(asdict, trials))}
+    return Result(text, facts)
 
 
-def _axis(text: str) -> tuple[str, list[Any]]:
-    flag, _, values = text.partition("=")
-    name = next((p for p in _PARAMS if flag in (p, flags.flag_of(p)[2:])), None)
-    if name is None or not values:
-        raise ArgumentTypeError(f"{text!r} is not PARAM=A,B for a param such as shrinkage")
-    return name, [flags.param_value(name, value) for value in flags.names(values)]
+def _grid_axis(text: str) -> tuple[str, list[Any]]:
+    given, _, values = text.partition("=")
+    for name, param in PARAMS.items():
+        is_tunable = any(name in each.declared() for each in _TUNABLE.values())
+        if values and is_tunable and given in (name, flag_of(name).removeprefix("--")):
+            words = flag_values.name_list(values)
+            return name, [flag_values.param_value(param.value_type, word) for word in words]
+    raise ArgumentTypeError(f"{text!r} is not PARAM=A,B for a param such as shrinkage")
+
+
+def _describe_trials(trials: Sequence[Trial], best: Mapping[str, Any]) -> str:
+    metrics = [
+        metric for metric in METRICS if any(trial.value_of(metric) is not None for trial in trials)
+    ]
+    header = [*best, *(metric.replace("-", " ") for metric in metrics), ""]
+    rows = []
+    for trial in trials:
+        if trial.failure:
+            cells = ["-"] * len(metrics) + ["singular"]
+        else:
+            cells = [_format_metric(metric, trial.value_of(metric)) for metric in metrics]
+            cells.append("best" if trial.params == best else "")
+        rows.append([*map(str, trial.params.values()), *cells])
+    return text_table(header, rows, _MOST_TRIALS_PRINTED)
+
+
+def _format_metric(metric: str, value: float) -> str:
+    return f"{value:.2%}" if "error" in metric else f"{value:.4f}"

@@ -6,7 +6,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -14,15 +14,15 @@ from typing import Any, Self, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from ldaspark.engine.runner import Partitions, Runner, chained, merged
+from ldaspark.engine.runner import Partitions, Runner, merge_all, merge_optional, run_steps
 
 T = TypeVar("T")
 
-_ROOM = 2**31  # bytes for partial results at once
-_one_pool = threading.RLock()  # BLAS's number of threads belongs to the whole process
+_PARTIAL_RESULT_BYTES = 2**31  # for all threads together; large results mean fewer threads
+_one_pool_at_a_time = threading.RLock()  # BLAS's number of threads belongs to the whole process
 
 
-class InProcess(Runner):
+class InProcessRunner(Runner):
     name = "in-process"
 
     def __init__(self) -> None:
@@ -30,70 +30,94 @@ class InProcess(Runner):
 
     @property
     def cores(self) -> int:
-        cores = (
-            len(os.sched_getaffinity(0))
-            if hasattr(os, "sched_getaffinity")
-            else os.cpu_count() or 1
-        )
+        has_affinity = hasattr(os, "sched_getaffinity")
+        cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
         with suppress(OSError, ValueError):  # a container's limit, if there is one
             quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
             return min(cores, math.ceil(int(quota) / int(period)))
         return cores
 
-    def tasks(self, count: int) -> "Threads":
-        return Threads(runner=self, count=count)
+    def tasks(self, count: int) -> "ThreadPartitions":
+        return ThreadPartitions(runner=self, count=count)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Threads(Partitions):
-    runner: InProcess
+class ThreadPartitions(Partitions):
+    runner: InProcessRunner
     count: int
 
     def reduce(
         self, merge: Callable[[T, T], T], purpose: str, depth: int = 2, size: float = 0
     ) -> T | None:
-        return self.fold(lambda _, values: next(merged(merge, values), None), merge, size)
+        def merge_partition(number: int, values: Iterator[T]) -> T | None:
+            return next(merge_all(merge, values), None)
+
+        return self.map_reduce(merge_partition, merge, size)
 
     def stream(self, purpose: str) -> Iterator[Any]:
-        return chained(self.steps, iter(range(self.count)))
+        return run_steps(self.steps, iter(range(self.count)))
 
     def cached(self) -> AbstractContextManager[Self]:
         return nullcontext(self)  # rereading keeps memory flat
 
-    def fold(
+    def map_reduce(
         self,
         work: Callable[[int, Iterator[Any]], T | None],
         merge: Callable[[T, T], T],
         size: float = 0,
     ) -> T | None:
-        """Run `work` on each partition's number and values, and merge in their order."""
-        threads = max(min(self.runner.cores, self.count, max(int(_ROOM / (size + 1)), 2)), 1)
-        stopped, pending, total = threading.Event(), deque[Future[T | None]](), None
+        """Run `work` on each partition's number and values, and merge in the partitions' order."""
+        results_that_fit = max(int(_PARTIAL_RESULT_BYTES / (size + 1)), 2)
+        threads = max(min(self.runner.cores, self.count, results_that_fit), 1)
+        stopped = threading.Event()
 
-        def until_stopped(values: Iterator[Any]) -> Iterator[Any]:
-            for value in values:
-                if stopped.is_set():
-                    raise CancelledError
-                yield value
+        def run_task(number: int) -> T | None:
+            values: Iterator[Any] = iter([number])
+            for step in self.steps:
+                values = _until_set(stopped, step(values))
+            return work(number, values)
 
-        def run(number: int) -> T | None:
-            steps = (each for step in self.steps for each in (step, until_stopped))
-            return work(number, chained(steps, iter([number])))
-
-        with ExitStack() as stack:
-            if threads > 1:
-                stack.enter_context(_one_pool)
-                stack.enter_context(_blas().limit(limits=max(self.runner.cores // threads, 1)))
-            pool = stack.enter_context(ThreadPoolExecutor(threads, "ldaspark"))
-            stack.callback(setattr, self.runner, "progress", (0, 0))
-            stack.callback(stopped.set)  # after a failure or a signal, the others end at once
-            for done in range(self.count):
-                self.runner.progress = (done, self.count)
-                coming = range(done + len(pending), min(done + 2 * threads, self.count))
-                pending.extend([pool.submit(run, number) for number in coming])
-                if (value := pending.popleft().result()) is not None:
-                    total = value if total is None else merge(total, value)
+        total = None
+        with self._sharing_cores(threads), ThreadPoolExecutor(threads, "ldaspark") as pool:
+            try:
+                self.runner.progress = (0, self.count)
+                results = _results_in_order(pool, run_task, self.count, ahead=2 * threads)
+                for done, result in enumerate(results, 1):
+                    total = merge_optional(merge, total, result)
+                    self.runner.progress = (done, self.count)
+            finally:
+                stopped.set()  # after a failure or a signal, the other tasks end at once
+                self.runner.progress = (0, 0)
         return total
+
+    @contextmanager
+    def _sharing_cores(self, threads: int) -> Iterator[None]:
+        """Leave BLAS only each thread's share of the cores."""
+        if threads == 1:
+            yield
+            return
+        with _one_pool_at_a_time, _blas().limit(limits=max(self.runner.cores // threads, 1)):
+            yield
+
+
+def _results_in_order(
+    pool: ThreadPoolExecutor, run_task: Callable[[int], T], count: int, ahead: int
+) -> Iterator[T]:
+    """Like `pool.map`, but with only so many tasks begun, so that results do not pile up."""
+    pending: deque[Future[T]] = deque()
+    for number in range(count):
+        pending.append(pool.submit(run_task, number))
+        if len(pending) == ahead:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
+def _until_set(stopped: threading.Event, values: Iterator[T]) -> Iterator[T]:
+    for value in values:
+        if stopped.is_set():
+            raise CancelledError
+        yield value
 
 
 @cache

@@ -4,12 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import partial
 from typing import Any, Self, TypeAlias, TypeVar
 
 from ldaspark.files.parts import FilePart, plan_tasks
 
 T = TypeVar("T")
+# What happens to the values of one partition.
 Step: TypeAlias = Callable[[Iterator[Any]], Iterator[Any]]
 
 
@@ -38,6 +39,8 @@ class Partitions(ABC):
 
 
 class Runner(ABC):
+    """Where steps run: on threads, on classic Spark or on Spark Connect."""
+
     name: str
 
     @property
@@ -46,15 +49,16 @@ class Runner(ABC):
 
     @abstractmethod
     def tasks(self, count: int) -> Partitions:
-        """Each partition gives its own number."""
+        """So many partitions, each of which gives its own number."""
 
-    def shared(self, value: T, then: Callable[[T], Step]) -> Step:
-        """The step `then(value)`, where the value is large and sent to each worker only once."""
-        return then(value)
+    def broadcast_step(self, value: T, make_step: Callable[[T], Step]) -> Step:
+        """The step `make_step(value)`, where the value is large and goes to each worker once."""
+        return make_step(value)
 
     def read(
         self, files: Sequence[FilePart], read: Callable[[FilePart], Iterator[Any]]
     ) -> Partitions:
+        """What `read` gives for equal shares of the files."""
         tasks = plan_tasks(files, self.cores)
         return self.tasks(len(tasks)).map(partial(_read_tasks, read, tasks))
 
@@ -65,18 +69,29 @@ class Runner(ABC):
         merge: Callable[[T, T], T],
         purpose: str,
     ) -> T | None:
-        return self.read(files, read).map(partial(merged, merge)).reduce(merge, purpose)
+        """The merge of all that `read` gives."""
+        return self.read(files, read).map(partial(merge_all, merge)).reduce(merge, purpose)
 
 
-def chained(steps: Iterable[Step], values: Iterator[Any]) -> Iterator[Any]:
-    return reduce(lambda upstream, step: step(upstream), steps, values)
+def run_steps(steps: Iterable[Step], values: Iterator[Any]) -> Iterator[Any]:
+    for step in steps:
+        values = step(values)
+    return values
 
 
-def merged(merge: Callable[[T, T], T], values: Iterator[T]) -> Iterator[T]:
-    for total in values:  # at most once: the inner loop takes the rest
-        for value in values:
-            total = merge(total, value)
+def merge_all(merge: Callable[[T, T], T], values: Iterator[T]) -> Iterator[T]:
+    """A step that leaves a partition with one value, unless it has none."""
+    total = None
+    for value in values:
+        total = merge_optional(merge, total, value)
+    if total is not None:
         yield total
+
+
+def merge_optional(merge: Callable[[T, T], T], left: T | None, right: T | None) -> T | None:
+    if left is None:
+        return right
+    return left if right is None else merge(left, right)
 
 
 def _read_tasks(
@@ -84,4 +99,6 @@ def _read_tasks(
     tasks: Sequence[Sequence[FilePart]],
     numbers: Iterator[int],
 ) -> Iterator[T]:
-    return (value for number in numbers for part in tasks[number] for value in read(part))
+    for number in numbers:
+        for part in tasks[number]:
+            yield from read(part)

@@ -3,41 +3,53 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 
-from ldaspark.core.arrays import Array
+from ldaspark.core.arrays import Array, Matrix
 from ldaspark.core.labels import label_kind, label_text
 from ldaspark.core.rule import Rule
 from ldaspark.engine.runner import Runner, Step
-from ldaspark.errors import InputError
+from ldaspark.errors import InputError, listing
+from ldaspark.features.faults import describe_faults
 from ldaspark.features.layout import Layout
-from ldaspark.features.matrices import DecodedRows, describe_faults, matrices
+from ldaspark.features.matrices import DecodedRows, decode_features
+
+NO_OUTPUTS = "Every output column's name is empty, so there is nothing to add."
+
+_Work: TypeAlias = Callable[["Scorer", Iterator[Any]], Iterator[Any]]
 
 
 @dataclass(frozen=True)
 class Scorer:
+    """A rule, where its features lie, and which outputs are wanted."""
+
     rule: Rule
     layout: Layout
     outputs: Mapping[str, str]  # what the rule computes, each with its column's name
-    invalid: str  # "error", "skip" or "keep"
-
-    def sent(
-        self, runner: Runner, work: Callable[["Scorer", Iterator[Any]], Iterator[Any]]
-    ) -> Step:
-        """`work` as a step. The rule is large, and travels apart."""
-        return runner.shared(
-            self.rule, partial(_step, work, self.layout, self.outputs, self.invalid)
-        )
+    handle_invalid: str  # "error", "skip" or "keep"
 
     @property
     def fields(self) -> list[pa.Field]:
-        kinds = {"prediction": self._labels.type, "distance": pa.float64()}
+        """The output columns."""
+        single_values = {"prediction": self._labels.type, "distance": pa.float64()}
         return [
-            pa.field(name, kinds.get(o, pa.list_(pa.float64()))) for o, name in self.outputs.items()
+            pa.field(name, single_values.get(output, pa.list_(pa.float64())))
+            for output, name in self.outputs.items()
         ]
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The length of each output that is an array, and 0 for each single value."""
+        classes = len(self.rule.classes)
+        arrays = {
+            "projection": self.rule.dimensions,
+            "rawPrediction": classes,
+            "probability": classes,
+        }
+        return {output: arrays.get(output, 0) for output in self.outputs}
 
     @property
     def flat_names(self) -> dict[str, list[str]]:
@@ -49,76 +61,86 @@ class Scorer:
             "rawPrediction": [f"raw_{text}" for text in texts],
         }
 
-    @property
-    def _labels(self) -> pa.Array:
-        labels = pa.array(self.rule.classes)
-        return (
-            labels.cast(pa.float64()) if label_kind(self.rule.classes[0]) == "numeric" else labels
-        )
+    def check_can_add_to(self, columns: Sequence[str]) -> None:
+        """Refuse outputs whose names a table has already, in any case, as Spark would."""
+        added = list(self.outputs.values())
+        if not added:
+            raise InputError(NO_OUTPUTS)
+        lowered = [name.lower() for name in (*columns, *added)]
+        clashes = [name for name in added if lowered.count(name.lower()) > 1]
+        if clashes:
+            raise InputError(
+                f"The output column {listing(dict.fromkeys(clashes))} already exists. "
+                "Drop or rename it, or give the output another name."
+            )
 
-    @property
-    def sizes(self) -> list[int]:
-        """The length of each output that is an array, and 0 for each single value."""
-        classes = len(self.rule.classes)
-        sizes = {
-            "projection": self.rule.dimensions,
-            "rawPrediction": classes,
-            "probability": classes,
-        }
-        return [sizes.get(output, 0) for output in self.outputs]
+    def as_step(self, runner: Runner, work: _Work) -> Step:
+        """The step `work(self, values)`. The rule is large, so it is broadcast."""
+        make_step = partial(_make_step, work, self.layout, self.outputs, self.handle_invalid)
+        return runner.broadcast_step(self.rule, make_step)
 
     def score(self, batch: pa.RecordBatch) -> Iterator[tuple[slice, list[pa.Array]]]:
         """Runs of rows with an array for each output, null where a row is invalid."""
         labels = self._labels
-        is_sparse = self.rule.takes_sparse and "distance" not in self.outputs
-        for matrix in matrices(batch, self.layout, self.rule.cells_per_row, is_sparse):
-            yield matrix.rows, self._score_matrix(matrix, labels)
+        keep_sparse = self.rule.takes_sparse and "distance" not in self.outputs
+        for decoded in decode_features(batch, self.layout, self.rule.cells_per_row, keep_sparse):
+            if decoded.faults:
+                yield decoded.rows, self._score_valid_rows(decoded, labels)
+            else:
+                yield decoded.rows, self._score_matrix(decoded.features, labels)
 
     def score_beside_kept(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        """For a scan: replace each batch's inputs by the outputs, after the rest."""
+        """For a scan: from batches of inputs and kept columns, to kept columns and outputs."""
         inputs = len(self.layout.inputs)
         for batch in batches:
             kept = batch.select(range(inputs, batch.num_columns))
             for rows, scores in self.score(batch.select(range(inputs))):
                 scored = numbered_batch([*kept[rows].columns, *scores])
-                yield scored.filter(scores[0].is_valid()) if self.invalid == "skip" else scored
+                if self.handle_invalid == "skip":
+                    scored = scored.filter(scores[0].is_valid())
+                yield scored
 
-    def _score_matrix(self, matrix: DecodedRows, labels: pa.Array) -> list[pa.Array]:
-        if matrix.flaws and self.invalid == "error":
+    @property
+    def _labels(self) -> pa.Array:
+        """Numeric ones as doubles, which is what Spark's evaluators take."""
+        labels = pa.array(self.rule.classes)
+        is_numeric = label_kind(self.rule.classes[0]) == "numeric"
+        return labels.cast(pa.float64()) if is_numeric else labels
+
+    def _score_matrix(self, features: Matrix, labels: pa.Array) -> list[pa.Array]:
+        scores = self.rule.score(features, self.outputs)
+        return [
+            labels.take(values) if output == "prediction" else to_arrow(values)
+            for output, values in scores.items()
+        ]
+
+    def _score_valid_rows(self, decoded: DecodedRows, labels: pa.Array) -> list[pa.Array]:
+        if self.handle_invalid == "error":
+            faults = describe_faults(decoded.faults.counts)
             raise InputError(
-                f"Some rows cannot be scored. In one batch, {describe_faults(matrix.faults)}. "
+                f"Some rows cannot be scored. In one batch, {faults}. "
                 "Set handleInvalid to 'keep' for null outputs, or to 'skip' to drop them."
             )
-        valid = matrix.valid
-        scores = self.rule.score(
-            matrix.features[valid] if matrix.flaws else matrix.features, self.outputs
-        )
-        arrays = [
-            labels.take(values) if name == "prediction" else to_arrow(values)
-            for name, values in scores.items()
-        ]
-        if matrix.flaws:
-            places = pa.array(np.cumsum(valid) - 1, mask=~valid)
-            arrays = [array.take(places) for array in arrays]
-        return arrays
+        valid = decoded.faults.valid
+        scores = self._score_matrix(decoded.features[valid], labels)
+        among_valid = pa.array(np.cumsum(valid) - 1, mask=~valid)
+        return [array.take(among_valid) for array in scores]
 
 
 def numbered_batch(arrays: Sequence[pa.Array]) -> pa.RecordBatch:
-    return pa.record_batch(arrays, [f"c{place}" for place in range(len(arrays))])
+    """With the names c0, c1 and so on, since Spark cannot tell all names apart."""
+    return pa.record_batch(arrays, [f"c{index}" for index in range(len(arrays))])
 
 
 def to_arrow(values: Array) -> pa.Array:
+    """n values as they are, and an n x k matrix as n lists."""
     if values.ndim == 1:
         return pa.array(values)
-    offsets = np.arange(len(values) + 1, dtype=np.int32) * np.int32(values.shape[1])
-    return pa.ListArray.from_arrays(offsets, values.ravel())
+    starts = np.arange(len(values) + 1, dtype=np.int32) * np.int32(values.shape[1])
+    return pa.ListArray.from_arrays(starts, values.ravel())
 
 
-def _step(
-    work: Callable[[Scorer, Iterator[Any]], Iterator[Any]],
-    layout: Layout,
-    outputs: Mapping[str, str],
-    invalid: str,
-    rule: Rule,
+def _make_step(
+    work: _Work, layout: Layout, outputs: Mapping[str, str], handle_invalid: str, rule: Rule
 ) -> Step:
-    return partial(work, Scorer(rule, layout, outputs, invalid))
+    return partial(work, Scorer(rule, layout, outputs, handle_invalid))

@@ -10,7 +10,7 @@ import pyarrow as pa
 from ldaspark.engine.runner import Partitions, Runner
 from ldaspark.features.layout import Layout
 from ldaspark.tables.columnar import ColumnarSource
-from ldaspark.tables.names import nested
+from ldaspark.tables.names import nested_fields
 from ldaspark.tables.source import Request, Source
 
 
@@ -37,10 +37,10 @@ class Table(ABC):
         return False
 
     @abstractmethod
-    def exposing(self, names: Collection[str]) -> Self:
+    def with_nested(self, names: Collection[str]) -> Self:
         """The same table, where these names may also be fields in a struct, such as ``s.a``."""
 
-    def reading(self, columns: Sequence[str]) -> "Table":
+    def fastest_for(self, columns: Sequence[str]) -> "Table":
         """The same rows, by the fastest reader that is right for these columns."""
         return self
 
@@ -58,7 +58,7 @@ class Table(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Scan(Table):
+class ScanTable(Table):
     """Files or memory that Python decodes itself, so that values never cross a JVM."""
 
     source: Source = field(repr=False)
@@ -79,10 +79,11 @@ class Scan(Table):
     def is_quick(self) -> bool:
         return self.source.is_quick
 
-    def exposing(self, names: Collection[str]) -> Self:
-        if not (isinstance(self.source, ColumnarSource) and (found := nested(self.fields, names))):
+    def with_nested(self, names: Collection[str]) -> Self:
+        if not isinstance(self.source, ColumnarSource):
             return self
-        return replace(self, source=self.source.with_nested(found))
+        nested = nested_fields(self.fields, names)
+        return replace(self, source=self.source.with_nested(nested)) if nested else self
 
     def keep(self, *columns: str) -> Self:
         return replace(self, source=self.source.keeping(columns))

@@ -1,6 +1,6 @@
-"""Adding a scorer's outputs to a table: lazily on Spark, and at once for a table in memory."""
+"""Adding a scorer's outputs to a table that Python reads itself."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from operator import add
 from typing import Any
@@ -9,13 +9,12 @@ import pyarrow as pa
 
 from ldaspark.engine.runner import Partitions
 from ldaspark.engine.scorer import Scorer
-from ldaspark.engine.table import Scan, Table
-from ldaspark.errors import InputError, listing
+from ldaspark.engine.table import ScanTable
 from ldaspark.tables.memory import is_pandas
 
 
 @dataclass(frozen=True)
-class Scored:
+class ScoredBatches:
     """Lazy batches of the columns that pass through, and then the outputs."""
 
     batches: Partitions
@@ -23,41 +22,34 @@ class Scored:
     scorer: Scorer
 
 
-def score_scan(table: Scan, scorer: Scorer) -> Scored:
-    kept = table.source.kept
-    check_output_names([field.name for field in kept], scorer)
-    step = scorer.sent(table.runner, Scorer.score_beside_kept)
-    batches = table.batches(scorer.layout, with_kept=True).map(step)
-    return Scored(batches, pa.schema([*kept, *scorer.fields]), scorer)
+def transform_scan(scan: ScanTable, scorer: Scorer) -> ScoredBatches:
+    kept = scan.source.kept
+    scorer.check_can_add_to([column.name for column in kept])
+    step = scorer.as_step(scan.runner, Scorer.score_beside_kept)
+    batches = scan.batches(scorer.layout, with_kept=True).map(step)
+    return ScoredBatches(batches, pa.schema([*kept, *scorer.fields]), scorer)
 
 
-def score_in_memory(dataset: Any, table: pa.Table, scan: Table, scorer: Scorer) -> Any:
-    """pandas comes back as pandas with its index, and all else as a pyarrow Table."""
-    check_output_names(table.column_names, scorer)
-    keeping = replace(scorer, invalid="keep") if scorer.invalid == "skip" else scorer
-    assert isinstance(scan, Scan)
-    scored = score_scan(scan.keep(), keeping)
-    batches = scored.batches.map(lambda batches: iter([list(batches)])).reduce(add, "scores") or []
-    outputs = pa.Table.from_batches(
-        [pa.record_batch(b.columns, schema=scored.fields) for b in batches], scored.fields
-    )
-    wanted = outputs.column(0).is_valid()
-    if is_pandas(dataset):
-        result = dataset.assign(**{name: outputs[name].to_numpy() for name in outputs.column_names})
-        return result[wanted.to_numpy()] if scorer.invalid == "skip" else result
-    result = pa.table(
-        [*table.columns, *outputs.columns],
-        schema=pa.schema([*table.schema, *outputs.schema], table.schema.metadata),
-    )
-    return result.filter(wanted) if scorer.invalid == "skip" else result
+def outputs_in_memory(scan: ScanTable, scorer: Scorer) -> pa.Table:
+    """The output columns alone, for every row. They are null where a row is to be skipped."""
+    if scorer.handle_invalid == "skip":
+        scorer = replace(scorer, handle_invalid="keep")
+    scored = transform_scan(scan.keep(), scorer)
+    batches = scored.batches.map(_as_one_list).reduce(add, "scores") or []
+    named = [pa.record_batch(batch.columns, schema=scored.fields) for batch in batches]
+    return pa.Table.from_batches(named, scored.fields)
 
 
-def check_output_names(existing: Sequence[str], scorer: Scorer) -> None:
-    if not (added := list(scorer.outputs.values())):
-        raise InputError("Every output column's name is empty, so there is nothing to add.")
-    lowered = [name.lower() for name in (*existing, *added)]
-    if clashes := [name for name in added if lowered.count(name.lower()) > 1]:
-        raise InputError(
-            f"The output column {listing(dict.fromkeys(clashes))} already exists. "
-            "Drop or rename it, or give the output another name."
-        )
+def with_outputs(table: Any, outputs: pa.Table, drop_unscored: bool) -> Any:
+    """A table of pandas, which keeps its index, or of pyarrow, with these columns added."""
+    is_scored = outputs.column(0).is_valid()
+    if is_pandas(table):
+        result = table.assign(**{name: outputs[name].to_numpy() for name in outputs.column_names})
+        return result[is_scored.to_numpy()] if drop_unscored else result
+    schema = pa.schema([*table.schema, *outputs.schema], table.schema.metadata)
+    result = pa.table([*table.columns, *outputs.columns], schema=schema)
+    return result.filter(is_scored) if drop_unscored else result
+
+
+def _as_one_list(batches: Iterator[pa.RecordBatch]) -> Iterator[list[pa.RecordBatch]]:
+    yield list(batches)

@@ -1,53 +1,74 @@
-"""Writing scores as Parquet, JSON Lines or CSV: by Spark's writer, or by this process."""
+"""Writing scores from this process, with the file names that Spark would give."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain, islice
+from functools import partial
+from itertools import chain
 from operator import add
 
-import numpy as np
 import pyarrow as pa
 
-from ldaspark.core.arrays import Array
-from ldaspark.engine.in_process import Threads
-from ldaspark.engine.transform import Scored
+from ldaspark.engine.in_process import ThreadPartitions
+from ldaspark.engine.transform import ScoredBatches
 from ldaspark.files.places import Place
 from ldaspark.tables.output import Lines, write_lines, write_parquet
 
 
 @dataclass(frozen=True)
-class Destination:
+class ScoreFiles:
+    """Where and how scores are written."""
+
     place: Place
-    format: str
+    format: str  # "parquet", "json" or "csv"
+    lines: Lines | None  # how rows become text, unless it is Parquet
     single_file: bool
-    overwrite: bool
 
 
-def write_in_process(scored: Scored, lines: Lines | None, to: Destination, fresh: Place) -> Array:
-    assert isinstance(scored.batches, Threads)
+@dataclass
+class RowCounts:
+    rows: int = 0
+    unscored_rows: int = 0
 
-    def write(place: Place, batches: Iterator[pa.RecordBatch]) -> Array:
-        counts = np.zeros(2, dtype=int)
+    def __add__(self, other: "RowCounts") -> "RowCounts":
+        return RowCounts(self.rows + other.rows, self.unscored_rows + other.unscored_rows)
 
-        def counted() -> Iterator[pa.RecordBatch]:
-            for batch in batches:
-                counts[:] += len(batch), batch.columns[-1].null_count
-                yield batch
 
-        if lines is None:
-            write_parquet(place, scored.fields, counted())
-        else:
-            write_lines(place, lines, counted())
-        return counts
+def write_in_process(scored: ScoredBatches, files: ScoreFiles) -> RowCounts:
+    assert isinstance(scored.batches, ThreadPartitions)
+    if files.single_file:
+        batches = scored.batches.stream("scores")
+        return _write_file(files.place, scored.fields, files.lines, batches)
+    counts = scored.batches.map_reduce(partial(_write_part, scored.fields, files), add)
+    (files.place / "_SUCCESS").write(b"")
+    return counts or RowCounts()
 
-    def write_part(number: int, batches: Iterator[pa.RecordBatch]) -> Array | None:
-        first = list(islice(filter(len, batches), 1))
-        name = f"part-{number:05}.{'snappy.' * (lines is None)}{to.format}"
-        return write(fresh / name, chain(first, batches)) if first or not number else None
 
-    if to.single_file:
-        return write(fresh, scored.batches.stream("scores"))
-    counts = scored.batches.fold(write_part, add)
-    (fresh / "_SUCCESS").write(b"")
-    assert counts is not None
+def _write_part(
+    schema: pa.Schema, files: ScoreFiles, number: int, batches: Iterator[pa.RecordBatch]
+) -> RowCounts | None:
+    """An empty partition gets no file, but for the first, so that the columns are known."""
+    first = next(filter(len, batches), None)
+    if first is not None:
+        batches = chain([first], batches)
+    elif number > 0:
+        return None
+    extension = "snappy.parquet" if files.format == "parquet" else files.format
+    return _write_file(files.place / f"part-{number:05}.{extension}", schema, files.lines, batches)
+
+
+def _write_file(
+    place: Place, schema: pa.Schema, lines: Lines | None, batches: Iterator[pa.RecordBatch]
+) -> RowCounts:
+    counts = RowCounts()
+
+    def counting() -> Iterator[pa.RecordBatch]:
+        for batch in batches:
+            counts.rows += len(batch)
+            counts.unscored_rows += batch.columns[-1].null_count
+            yield batch
+
+    if lines is None:
+        write_parquet(place, schema, counting())
+    else:
+        write_lines(place, lines, counting())
     return counts

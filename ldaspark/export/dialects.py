@@ -1,21 +1,19 @@
-"""How each SQL engine spells names, values and features."""
+"""How each SQL engine spells names and values."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from ldaspark.core.data import Label
 from ldaspark.errors import InputError
-from ldaspark.features.layout import Layout
 
 DIALECTS = ("spark", "duckdb", "postgres", "sqlite")
-_LONGEST_POSTGRES_NAME = 63
+_LONGEST_POSTGRES_NAME = 63  # bytes; it cuts a longer one short in silence
+_MOST_ARGUMENTS = 100  # SQLite's limit is 127
 
 
 @dataclass(frozen=True)
-class Dialect:
+class SqlDialect:
     name: str
 
     def identifier(self, name: str) -> str:
@@ -23,9 +21,8 @@ class Dialect:
             if not self.can_quote(name):
                 raise InputError(f"Spark would take a part of the name {name!r} for a variable.")
             return "`" + name.replace("`", "``") + "`"
-        if "\0" in name or (
-            self.name == "postgres" and len(name.encode()) > _LONGEST_POSTGRES_NAME
-        ):
+        is_too_long = self.name == "postgres" and len(name.encode()) > _LONGEST_POSTGRES_NAME
+        if "\0" in name or is_too_long:
             raise InputError(f"{self.name} cannot hold the column name {name!r}.")
         return '"' + name.replace('"', '""') + '"'
 
@@ -46,14 +43,11 @@ class Dialect:
     def number(self, value: float) -> str:
         """With an exponent, which makes it a double and not a decimal."""
         text = repr(float(value))
-        text = text if "e" in text else f"{text}e0"
-        return (
-            f"'{text}'::float8"
-            if self.name == "postgres"
-            else f"({text})"
-            if text[0] == "-"
-            else text
-        )
+        if "e" not in text:
+            text += "e0"
+        if self.name == "postgres":
+            return f"'{text}'::float8"
+        return f"({text})" if text.startswith("-") else text
 
     def label(self, label: Label) -> str:
         if isinstance(label, str):
@@ -61,61 +55,21 @@ class Dialect:
         return str(label).upper() if isinstance(label, bool) else self.number(label)
 
     def greatest(self, values: Sequence[str]) -> str:
-        if len(values) > 100:  # SQLite's limit on arguments is 127
-            return self.greatest([self.greatest(values[n::100]) for n in range(100)])
+        if len(values) == 1:
+            return values[0]
+        if len(values) > _MOST_ARGUMENTS:
+            groups = [values[start::_MOST_ARGUMENTS] for start in range(_MOST_ARGUMENTS)]
+            values = [self.greatest(group) for group in groups]
         function = "max" if self.name == "sqlite" else "greatest"
-        return values[0] if len(values) == 1 else f"{function}({', '.join(values)})"
+        return f"{function}({', '.join(values)})"
 
-    def features(self, layout: Layout, table: str = "") -> list[str]:
-        """Each plain number, then each indicator, as a double that is null if it is invalid."""
-        columns = () if layout.packed else layout.columns
-        found = [self._double(table + self.identifier(n), layout.types.get(n)) for n in columns]
-        for name, levels in layout.levels.items():
-            value, spellings = self._levels(
-                table + self.identifier(name), levels, layout.types.get(name)
-            )
-            known = f"{value} IN ({', '.join(spellings)})"
-            zero, one = self.number(0), self.number(1)
-            for place, level in enumerate(spellings[1:]):
-                otherwise = f"ELSE {zero}" if place else f"WHEN {known} THEN {zero}"
-                found.append(f"CASE WHEN {value} IN ({level}) THEN {one} {otherwise} END")
-        return found
-
-    def lone_levels(self, layout: Layout, table: str = "") -> list[str]:
-        """A category with one level gives no feature, but another value is still invalid."""
-        lone = (name for name, levels in layout.levels.items() if len(levels) == 1)
-        found = (
-            self._levels(table + self.identifier(n), layout.levels[n], layout.types.get(n))
-            for n in lone
-        )
-        return [f"{value} IN ({level})" for value, (level,) in found]
-
-    def _double(self, column: str, kind: str | None) -> str:
+    def as_double(self, column: str, type_name: str | None) -> str:
+        """`type_name` is the column's at the fit, if that matters."""
         if self.name == "sqlite":  # whose cast makes any word 0
             return f"CASE WHEN typeof({column}) IN ('integer', 'real') THEN {column} * 1e0 END"
         if self.name == "postgres":
-            return f"{column}{'::int' * (kind == 'boolean')}::float8"
+            return f"{column}::int::float8" if type_name == "boolean" else f"{column}::float8"
         return f"CAST({column} AS DOUBLE)"
 
-    def _levels(
-        self, column: str, levels: Sequence[str], kind: str | None
-    ) -> tuple[str, list[str]]:
-        """What to compare, and the list of spellings of each level."""
-        if kind in ("float", "double") or str(kind).startswith("decimal"):
-            values = np.array(levels).astype("float32" if kind == "float" else "float64")
-            return self._double(column, kind), [self.number(value) for value in values]
-        others = {"true": "1", "false": "0"} if kind == "boolean" else {}
-        spellings = (
-            [
-                level,
-                others.get(
-                    level, f"{level}.0" if re.fullmatch(r"-?(0|[1-9]\d*)", level) else level
-                ),
-            ]
-            for level in levels
-        )
-        lists = [
-            ", ".join(map(self.text, [own, *[other] * (other not in levels)]))
-            for own, other in spellings
-        ]
-        return f"CAST({column} AS {'STRING' if self.name == 'spark' else 'TEXT'})", lists
+    def as_text(self, column: str) -> str:
+        return f"CAST({column} AS {'STRING' if self.name == 'spark' else 'TEXT'})"

@@ -1,4 +1,4 @@
-"""A linear rule as plain matrices, and the features that they multiply."""
+"""A linear rule as plain matrices, which is what both exports write out."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ class Affine:
 
 
 @dataclass(frozen=True, eq=False)
-class Linear:
+class LinearForm:
     classes: Sequence[Label]
     center: Array  # zero where that costs no digits that matter
     scores: Affine  # -inf for a class that is never predicted
@@ -30,9 +30,14 @@ class Linear:
     gains: Array | None  # as on a rule
 
     @classmethod
-    def of(cls, scorer: Scorer, format: str) -> "Linear":
-        outer = scorer.rule
-        rule = outer.inner if isinstance(outer, IndexedRule) else outer
+    def of(cls, scorer: Scorer, format: str) -> "LinearForm":
+        """`format` names the export in a refusal."""
+        classes = scorer.rule.classes
+        rule = scorer.rule
+        present = np.arange(len(classes))
+        if isinstance(rule, IndexedRule):
+            present = rule.present
+            rule = rule.inner
         if not isinstance(rule, LinearRule):
             raise InputError(
                 f"Only a linear rule can be written as {format}, and this model's is not."
@@ -41,33 +46,31 @@ class Linear:
             raise InputError(
                 f"The distance is not linear, so {format} cannot give it. Clear distanceCol."
             )
-        layout, size = scorer.layout, len(outer.classes)
-        width = (layout.numbers or 0) + sum(len(levels) - 1 for levels in layout.levels.values())
-        features = np.arange(width) if layout.chosen is None else np.array(layout.chosen)
-        if rule.support is not None:
-            features, rule = features[rule.support], replace(rule, support=None)
-        places = outer.present if isinstance(outer, IndexedRule) else np.arange(size)
 
-        center, slopes, scalings = (
-            np.zeros(width),
-            np.zeros((width, size)),
-            np.zeros((width, rule.dimensions)),
-        )
-        center[features] = 0 if rule.is_near_zero else rule.center
-        slopes[np.ix_(features, places)], scalings[features] = (
-            rule.discriminants @ rule.centroids.T,
-            rule.scalings,
-        )
-        origin, intercepts = center[features][None], np.full(size, -np.inf)
-        intercepts[places] = rule.classify(origin)[0][0]
+        # The rule may use only some features and know only some classes. The rest get zeros.
+        layout = scorer.layout
+        width = (layout.numbers or 0) + layout.indicators
+        used = np.arange(width) if layout.chosen is None else np.array(layout.chosen)
+        if rule.support is not None:
+            used = used[rule.support]
+            rule = replace(rule, support=None)
+
+        center = np.zeros(width)
+        if not rule.is_near_zero:
+            center[used] = rule.center
+        origin = center[used][None]
+
+        slopes = np.zeros((width, len(classes)))
+        slopes[np.ix_(used, present)] = rule.discriminants @ rule.centroids.T
+        intercepts = np.full(len(classes), -np.inf)
+        raw_at_origin, _ = rule.classify(origin)
+        intercepts[present] = raw_at_origin[0]
+        scalings = np.zeros((width, rule.dimensions))
+        scalings[used] = rule.scalings
+
         gains = None
         if rule.gains is not None:
-            gains = np.full((size, size), rule.gains.min() - 1)
-            gains[np.ix_(places, places)] = rule.gains
-        return cls(
-            outer.classes,
-            center,
-            Affine(slopes, intercepts),
-            Affine(scalings, rule.project(origin)[0]),
-            gains,
-        )
+            gains = np.full((len(classes), len(classes)), rule.gains.min() - 1)
+            gains[np.ix_(present, present)] = rule.gains
+        projection = Affine(scalings, rule.project(origin)[0])
+        return cls(classes, center, Affine(slopes, intercepts), projection, gains)

@@ -5,6 +5,7 @@ them projects, one classifies, and one applies costs. `SQLTransformer` does what
 """
 
 import uuid
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,140 +17,157 @@ from pyspark.ml.linalg import DenseMatrix, DenseVector
 from pyspark.ml.wrapper import JavaWrapper
 from pyspark.sql import SparkSession
 
-from ldaspark.engine.scorer import Scorer
+from ldaspark.engine.scorer import NO_OUTPUTS, Scorer
 from ldaspark.engine.spark.sessions import is_classic
 from ldaspark.errors import InputError
-from ldaspark.export.dialects import Dialect
-from ldaspark.export.linear import Affine, Linear
+from ldaspark.export.dialects import SqlDialect
+from ldaspark.export.linear import Affine, LinearForm
+from ldaspark.export.sql_features import feature_expressions, lone_level_conditions
 
-_SQL = Dialect("spark")
-_VALID, _INDEX = "_ldaspark_valid", "_ldaspark_index"
+_SQL = SqlDialect("spark")
+_INVALID_ROW = "A row has a null, NaN, infinity or unseen level."
 
 
 def to_mllib(scorer: Scorer) -> PipelineModel:
-    linear, spark = Linear.of(scorer, "MLlib stages"), SparkSession.getActiveSession()
+    linear = LinearForm.of(scorer, "MLlib stages")
+    spark = SparkSession.getActiveSession()
     if spark is None or not is_classic(spark):
         raise InputError(
             "toMLlib() builds its stages in the JVM, so it needs a classic Spark session."
         )
     if not scorer.outputs:
-        raise InputError("Every output column's name is empty, so there is nothing to add.")
-    stages = _Stages(spark)
-    features, valid = stages.features(scorer, linear)
-    raw, probability, projection = (
-        stages.helper(name) for name in ("raw", "probability", "projection")
-    )
-    has_gains = linear.gains is not None and "prediction" in scorer.outputs
-    stages.affine(
-        linear.scores, features, raw, probability, "" if has_gains else stages.helper("index")
-    )
-    if has_gains:
-        assert linear.gains is not None
-        stages.affine(
-            Affine(linear.gains, np.zeros(len(linear.gains))),
-            probability,
-            "",
-            "",
-            stages.helper("index"),
-        )
+        raise InputError(NO_OUTPUTS)
+    builder = _PipelineBuilder(spark, scorer, linear)
+    features = builder.add_centring(builder.add_assembly())
+    values = builder.add_classifier(features)
     if "projection" in scorer.outputs:
-        stages.affine(linear.projection, features, projection, "", "")
-    else:
-        stages.helpers.remove(projection)
-
-    if scorer.layout.packed:  # SQL cannot look into a vector, but a NaN there makes these equal
-        valid.append(f"{raw} != {probability}")
-    labels = ", ".join(map(_SQL.label, linear.classes))
-    values = {"projection": projection, "rawPrediction": raw, "probability": probability}
-    values["prediction"] = f"array({labels})[CAST({_INDEX} AS INT)]"
-    stages.finish(
-        {name: values[output] for output, name in scorer.outputs.items()},
-        " AND ".join(valid),
-        scorer.invalid,
-    )
-    return PipelineModel(stages.stages)
+        values["projection"] = builder.add_projection(features)
+    builder.add_outputs(values)
+    return PipelineModel(builder.stages)
 
 
-class _Stages:
-    def __init__(self, spark: SparkSession) -> None:
+class _PipelineBuilder:
+    """Each `add_` method appends stages, and gives what later ones need of their columns."""
+
+    def __init__(self, spark: SparkSession, scorer: Scorer, linear: LinearForm) -> None:
         self._spark = spark
+        self._scorer = scorer
+        self._linear = linear
+        self._helpers: list[str] = []
+        self._validity = lone_level_conditions(_SQL, scorer.layout)  # all true for a valid row
         self.stages: list[Transformer] = []
-        self.helpers: list[str] = []
 
-    def helper(self, name: str) -> str:
-        self.helpers.append(f"_ldaspark_{name}")
-        return self.helpers[-1]
+    def add_assembly(self) -> str:
+        """The column of vectors with all the features."""
+        layout = self._scorer.layout
+        skips = self._scorer.handle_invalid == "skip"
+        vectors = list(layout.columns) if layout.packed else []
+        if layout.packed and (skips or layout.levels):
+            handling = "skip" if skips else "error"
+            hint = VectorSizeHint(inputCol=vectors[0], size=layout.length, handleInvalid=handling)
+            self.stages.append(hint)
+        expressions = feature_expressions(_SQL, layout)
+        if not expressions:
+            return vectors[0]
 
-    def features(self, scorer: Scorer, linear: Linear) -> tuple[str, list[str]]:
-        """The column of centred vectors, and the conditions for a row to be valid."""
-        layout, valid = scorer.layout, _SQL.lone_levels(scorer.layout)
-        inputs = list(layout.columns) if layout.packed else []
-        if layout.packed and (scorer.invalid == "skip" or layout.levels):
-            handling = "skip" if scorer.invalid == "skip" else "error"
-            self.stages.append(
-                VectorSizeHint(inputCol=inputs[0], size=layout.length, handleInvalid=handling)
-            )
-        if plain := {self.helper(f"x{n}"): each for n, each in enumerate(_SQL.features(layout))}:
-            columns = ", ".join(f"{value} AS {name}" for name, value in plain.items())
-            checks = ", ".join(f"{name} - {name}" for name in plain)
-            inner = f"SELECT *, {columns} FROM __THIS__"
-            check = f"forall(array({checks}), zero -> zero <=> 0) AS {self.helper('valid')}"
-            self.stages.append(SQLTransformer(statement=f"SELECT *, {check} FROM ({inner})"))
-            valid.append(_VALID)
-        if plain:
-            vectors = self.helper("features")
-            self.stages.append(
-                VectorAssembler(
-                    inputCols=[*inputs, *plain], outputCol=vectors, handleInvalid="keep"
-                )
-            )
-            inputs = [vectors]
-        if not linear.center.any():
-            return inputs[0], valid
-        scales, center = DenseVector(np.ones(len(linear.center))), DenseVector(linear.center)
-        scaler = StandardScalerModel(self._java("feature.StandardScalerModel", scales, center))
-        self._add(
-            scaler,
-            inputCol=inputs[0],
-            outputCol=self.helper("centred"),
-            withMean=True,
-            withStd=False,
+        names = [self._helper(f"x{index}") for index in range(len(expressions))]
+        columns = ", ".join(
+            f"{sql} AS {name}" for sql, name in zip(expressions, names, strict=True)
         )
-        return self.helpers[-1], valid
+        zeros_if_finite = ", ".join(f"{name} - {name}" for name in names)
+        valid = self._helper("valid")
+        check = f"forall(array({zeros_if_finite}), zero -> zero <=> 0) AS {valid}"
+        self._add_sql(f"SELECT *, {check} FROM (SELECT *, {columns} FROM __THIS__)")
+        self._validity.append(valid)
 
-    def affine(self, map: Affine, features: str, raw: str, probability: str, index: str) -> None:
-        width, size = map.slopes.shape
-        slopes = DenseMatrix(size, width, map.slopes.T.ravel(), isTransposed=True)
-        java = self._java(
-            "classification.LogisticRegressionModel",
-            slopes,
-            DenseVector(map.intercepts),
-            size,
-            True,
-        )
-        columns = {"rawPredictionCol": raw, "probabilityCol": probability, "predictionCol": index}
-        self._add(LogisticRegressionModel(java), featuresCol=features, **columns)
-
-    def finish(self, outputs: dict[str, str], valid: str, invalid: str) -> None:
-        otherwise = "ELSE raise_error('A row has a null, NaN, infinity or unseen level.')" * (
-            invalid == "error"
-        )
-        added = (
-            f"CASE WHEN {valid} THEN {value} {otherwise} END AS {_SQL.identifier(name)}"
-            for name, value in outputs.items()
-        )
-        can_drop = int(self._spark.version.partition(".")[0]) >= 4
-        own = "*" + f" EXCEPT ({', '.join(self.helpers)})" * can_drop
-        where = f" WHERE {valid}" * (invalid == "skip")
+        assembled = self._helper("features")
         self.stages.append(
-            SQLTransformer(statement=f"SELECT {own}, {', '.join(added)} FROM __THIS__{where}")
+            VectorAssembler(inputCols=[*vectors, *names], outputCol=assembled, handleInvalid="keep")
+        )
+        return assembled
+
+    def add_centring(self, features: str) -> str:
+        center = self._linear.center
+        if not center.any():
+            return features
+        scales = DenseVector(np.ones(len(center)))
+        java = self._java_model("feature.StandardScalerModel", scales, DenseVector(center))
+        centred = self._helper("centred")
+        scaler = StandardScalerModel(java)
+        self._add_model(scaler, inputCol=features, outputCol=centred, withMean=True, withStd=False)
+        return centred
+
+    def add_classifier(self, features: str) -> dict[str, str]:
+        """The SQL for each of its outputs."""
+        linear = self._linear
+        raw = self._helper("raw")
+        probability = self._helper("probability")
+        index = self._helper("index")
+        if linear.gains is None or "prediction" not in self._scorer.outputs:
+            self._add_affine(linear.scores, features, raw, probability, index)
+        else:
+            self._add_affine(linear.scores, features, raw, probability)
+            expected_gains = Affine(linear.gains, np.zeros(len(linear.gains)))
+            self._add_affine(expected_gains, probability, index=index)
+        if self._scorer.layout.packed:
+            # SQL cannot look into a vector, but a NaN there makes these two equal.
+            self._validity.append(f"{raw} != {probability}")
+        labels = ", ".join(map(_SQL.label, linear.classes))
+        prediction = f"array({labels})[CAST({index} AS INT)]"
+        return {"rawPrediction": raw, "probability": probability, "prediction": prediction}
+
+    def add_projection(self, features: str) -> str:
+        projection = self._helper("projection")
+        self._add_affine(self._linear.projection, features, raw=projection)
+        return projection
+
+    def add_outputs(self, values: Mapping[str, str]) -> None:
+        """Name the outputs, and treat invalid rows as `handleInvalid` says."""
+        handle_invalid = self._scorer.handle_invalid
+        valid = " AND ".join(self._validity)
+        otherwise = f"ELSE raise_error('{_INVALID_ROW}')" if handle_invalid == "error" else ""
+        outputs = [
+            f"CASE WHEN {valid} THEN {values[output]} {otherwise} END AS {_SQL.identifier(name)}"
+            for output, name in self._scorer.outputs.items()
+        ]
+        has_except = int(self._spark.version.partition(".")[0]) >= 4
+        kept = f"* EXCEPT ({', '.join(self._helpers)})" if has_except else "*"
+        where = f" WHERE {valid}" if handle_invalid == "skip" else ""
+        self._add_sql(f"SELECT {kept}, {', '.join(outputs)} FROM __THIS__{where}")
+
+    def _helper(self, name: str) -> str:
+        """The name for a column that is dropped at the end."""
+        self._helpers.append(f"_ldaspark_{name}")
+        return self._helpers[-1]
+
+    def _add_sql(self, statement: str) -> None:
+        self.stages.append(SQLTransformer(statement=statement))
+
+    def _add_affine(
+        self, affine: Affine, features: str, raw: str = "", probability: str = "", index: str = ""
+    ) -> None:
+        """With columns for those of the map, its softmax and its argmax that have a name."""
+        width, size = affine.slopes.shape
+        slopes = DenseMatrix(size, width, affine.slopes.T.ravel(), isTransposed=True)
+        intercepts = DenseVector(affine.intercepts)
+        is_multinomial = True
+        java = self._java_model(
+            "classification.LogisticRegressionModel", slopes, intercepts, size, is_multinomial
+        )
+        self._add_model(
+            LogisticRegressionModel(java),
+            featuresCol=features,
+            rawPredictionCol=raw,
+            probabilityCol=probability,
+            predictionCol=index,
         )
 
-    def _java(self, kind: str, *arguments: object) -> Any:
-        uid = f"{kind.rpartition('.')[2]}_{uuid.uuid4().hex[:12]}"
-        values = (_py2java(self._spark.sparkContext, argument) for argument in arguments)
-        return JavaWrapper._new_java_obj(f"org.apache.spark.ml.{kind}", uid, *values)
+    def _java_model(self, class_name: str, *arguments: object) -> Any:
+        """Python has no constructor for a model with given coefficients."""
+        uid = f"{class_name.rpartition('.')[2]}_{uuid.uuid4().hex[:12]}"
+        values = [_py2java(self._spark.sparkContext, argument) for argument in arguments]
+        return JavaWrapper._new_java_obj(f"org.apache.spark.ml.{class_name}", uid, *values)
 
-    def _add(self, stage: Any, **params: object) -> None:
-        stage._set(**params)._transfer_params_to_java()
-        self.stages.append(stage)
+    def _add_model(self, model: Any, **params: object) -> None:
+        model._set(**params)._transfer_params_to_java()
+        self.stages.append(model)

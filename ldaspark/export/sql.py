@@ -1,161 +1,194 @@
-"""A linear rule as one SELECT."""
+"""A linear rule as one SELECT: a few steps of named expressions, and then the output columns."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ldaspark.core.arrays import Array
-from ldaspark.engine.scorer import Scorer
+from ldaspark.engine.scorer import NO_OUTPUTS, Scorer
 from ldaspark.errors import InputError, require_one_of
-from ldaspark.export.dialects import DIALECTS, Dialect
-from ldaspark.export.linear import Linear
+from ldaspark.export.dialects import DIALECTS, SqlDialect
+from ldaspark.export.linear import LinearForm
+from ldaspark.export.sql_features import feature_expressions, lone_level_conditions
+from ldaspark.features.layout import Layout
 
-_LEAST_EXPONENT = -700.0  # PostgreSQL refuses a result that underflows
+_LEAST_EXPONENT = -700.0  # PostgreSQL refuses a result that underflows,
+_LEAST_PRODUCT = 1e-305  # and so a product must stay above this
+_TERMS_A_PART = 25  # of a sum in Spark: the code for so many is still short enough to compile
 
-_TERMS_A_PART = 25
+_VALID = "_ldaspark_valid"
+_TOP = "_ldaspark_top"
+_TOTAL = "_ldaspark_total"
+_BEST = "_ldaspark_best"
 
 _Step = Mapping[str, str]  # named expressions, which later steps may use
 
 
 def to_sql(scorer: Scorer, table: str | Sequence[str], dialect: str) -> str:
     require_one_of("dialect", dialect, *DIALECTS)
-    linear, sql = Linear.of(scorer, "SQL"), Dialect(dialect)
+    linear = LinearForm.of(scorer, "SQL")
     if scorer.layout.packed:
         raise InputError(
             f"SQL cannot read the vectors in {scorer.layout.columns[0]!r}. Name the columns that "
             "they came from in featuresCols, or use toMLlib()."
         )
-    features = [
-        f"({feature} - {sql.number(center)})" if center else feature
-        for feature, center in zip(sql.features(scorer.layout, "t."), linear.center, strict=True)
-    ]
-    steps, columns = _classifier(sql, scorer, linear, features)
+    sql = SqlDialect(dialect)
+    query = _Query(sql, linear, scorer.layout)
+    columns: dict[str, str] = {}
     if "projection" in scorer.outputs:
-        parts = zip(
-            scorer.flat_names["projection"],
-            linear.projection.slopes.T,
-            linear.projection.intercepts,
-            strict=True,
-        )
-        axes = {name: _sum(sql, linear, features, slopes, at_0) for name, slopes, at_0 in parts}
-        columns = {
-            name: f"CASE WHEN _ldaspark_valid THEN {value} END" for name, value in axes.items()
-        } | columns
-    if not columns:
-        raise InputError("Every output column's name is empty, so there is nothing to add.")
-    name = ".".join(map(sql.identifier, table.split(".") if isinstance(table, str) else table))
-    return _select(sql, f"{name} AS t", steps, columns)
-
-
-def _classifier(
-    sql: Dialect, scorer: Scorer, linear: Linear, features: Sequence[str]
-) -> tuple[list[_Step], dict[str, str]]:
-    """The scores are log odds against the first class, which saves one sum."""
-    slopes, intercepts = linear.scores.slopes, linear.scores.intercepts
-    first, *others = live = np.flatnonzero(np.isfinite(intercepts)).tolist()
-    sums = {
-        f"_ldaspark_s{c}": _sum(
-            sql,
-            linear,
-            features,
-            slopes[:, c] - slopes[:, first],
-            intercepts[c] - intercepts[first],
-        )
-        for c in others or [first]
-    }
-    scores = {first: sql.number(0)} | {c: f"_ldaspark_s{c}" for c in others}
-    # Every feature is in each sum, so a null, NaN or infinity in any of them shows there.
-    witness = next(iter(sums))
-    valid = " AND ".join([f"{witness} - {witness} = 0", *sql.lone_levels(scorer.layout, "t.")])
-    top = {"_ldaspark_top": sql.greatest(list(scores.values())), "_ldaspark_valid": valid}
-    least = sql.number(_LEAST_EXPONENT)
-    odds = {
-        f"_ldaspark_e{c}": f"exp({sql.greatest([f'{scores[c]} - _ldaspark_top', least])})"
-        for c in live
-    }
-    steps: list[_Step] = [sums, top, odds, {"_ldaspark_total": _balanced(list(odds))}]
-    merits, best = scores, "_ldaspark_top"
-    if linear.gains is not None:
-        gains = linear.gains / (np.abs(linear.gains).max() or 1)
-        terms = {
-            c: [(f"_ldaspark_e{t}", gains[t, c]) for t in live if gains[t, c]]
-            for c in range(len(gains))
-        }
-        steps.append(
-            {
-                f"_ldaspark_g{c}": _balanced(
-                    [_product(sql, *term) for term in terms[c]] or [sql.number(0)]
-                )
-                for c in terms
-            }
-        )
-        merits, best = {c: f"_ldaspark_g{c}" for c in terms}, "_ldaspark_best"
-        steps.append({best: sql.greatest(list(merits.values()))})
-
-    columns = {}
+        columns.update(zip(scorer.flat_names["projection"], query.projection(), strict=True))
     if "probability" in scorer.outputs:
-        for code, name in enumerate(scorer.flat_names["probability"]):
-            columns[name] = (
-                f"_ldaspark_e{code} / _ldaspark_total" if code in live else sql.number(0)
-            )
+        columns.update(zip(scorer.flat_names["probability"], query.probabilities(), strict=True))
     if "prediction" in scorer.outputs:
-        cases = (f"WHEN {merit} THEN {sql.label(linear.classes[c])}" for c, merit in merits.items())
-        columns[scorer.outputs["prediction"]] = f"CASE {best} {' '.join(cases)} END"
-    return steps, {
-        name: f"CASE WHEN _ldaspark_valid THEN {value} END" for name, value in columns.items()
-    }
+        columns[scorer.outputs["prediction"]] = query.prediction()
+    if not columns:
+        raise InputError(NO_OUTPUTS)
+    columns = {name: f"CASE WHEN {_VALID} THEN {value} END" for name, value in columns.items()}
+    parts = table.split(".") if isinstance(table, str) else table
+    return _select(sql, ".".join(map(sql.identifier, parts)), query.steps(), columns)
 
 
-def _product(sql: Dialect, odds: str, gain: float) -> str:
-    if sql.name == "postgres":  # a product that underflows is refused too
-        odds = f"CASE WHEN {odds} > {sql.number(1e-305 / abs(gain))} THEN {odds} ELSE 0 END"
-    return f"{odds} * {sql.number(gain)}"
+class _Query:
+    """The expressions of a rule. Its scores are log odds against the first class: one sum less."""
 
-
-def _sum(
-    sql: Dialect, linear: Linear, features: Sequence[str], slopes: Array, intercept: float
-) -> str:
-    # Spark compiles a long sum into one method, too long for the JVM to optimise, but gives each
-    # repeated expression a method of its own. So parts of it are written as two equal halves.
-    # With more classes there are many sums, and doubling them all costs more than it saves.
-    is_halved = sql.name == "spark" and len(features) > _TERMS_A_PART and len(linear.classes) == 2
-    pairs = zip(features, slopes / (1 + is_halved), strict=True)
-    terms = [f"{feature} * {sql.number(slope)}" for feature, slope in pairs]
-    if is_halved:
-        parts = (
-            _balanced(terms[n : n + _TERMS_A_PART]) for n in range(0, len(terms), _TERMS_A_PART)
-        )
-        terms = [_balanced([part, part]) for part in parts]
-    return _balanced([*terms, sql.number(intercept)])
-
-
-def _balanced(terms: Sequence[str]) -> str:
-    """Bracketed as a tree, since parsers and compilers recurse on a chain."""
-    half = len(terms) // 2
-    return f"({_balanced(terms[:half])} + {_balanced(terms[half:])})" if half else terms[0]
-
-
-def _select(sql: Dialect, table: str, steps: Sequence[_Step], columns: Mapping[str, str]) -> str:
-    def listed(step: _Step) -> str:
-        return ",\n    ".join(f"{value} AS {name}" for name, value in step.items())
-
-    if sql.name == "sqlite":  # it has no LATERAL; the OFFSET keeps it from copying expressions
-        inner = f"(SELECT {listed(steps[0])} LIMIT 1 OFFSET 0)"
-        for step in steps[1:]:
-            inner = f"(SELECT *, {listed(step)} FROM {inner} LIMIT 1 OFFSET 0)"
-        columns, joins = (
-            {name: f"(SELECT {value} FROM {inner})" for name, value in columns.items()},
-            [],
-        )
-    else:
-        fence = " OFFSET 0" * (sql.name == "postgres")
-        joins = [
-            f"LATERAL (SELECT\n    {listed(step)}{fence}) AS step{n}"
-            for n, step in enumerate(steps)
+    def __init__(self, sql: SqlDialect, linear: LinearForm, layout: Layout) -> None:
+        self._sql = sql
+        self._linear = linear
+        self._layout = layout
+        features = feature_expressions(sql, layout, "t.")
+        self._features = [
+            f"({feature} - {sql.number(center)})" if center else feature
+            for feature, center in zip(features, linear.center, strict=True)
         ]
+        possible = np.flatnonzero(np.isfinite(linear.scores.intercepts)).tolist()
+        self._odds = {code: f"_ldaspark_e{code}" for code in possible}
+        self._scores = {code: f"_ldaspark_s{code}" for code in possible}
+        self._scores[possible[0]] = sql.number(0)
+
+    def steps(self) -> list[_Step]:
+        """The scores, their maximum, the odds against that, their sum, and then any gains."""
+        sql = self._sql
+        sums = self._score_sums()
+        # Every feature is in each sum, so a null, NaN or infinity in any of them shows there.
+        any_sum = next(iter(sums))
+        validity = [f"{any_sum} - {any_sum} = 0", *lone_level_conditions(sql, self._layout, "t.")]
+        top = {_TOP: sql.greatest(list(self._scores.values())), _VALID: " AND ".join(validity)}
+        odds = {}
+        for code, score in self._scores.items():
+            exponent = sql.greatest([f"{score} - {_TOP}", sql.number(_LEAST_EXPONENT)])
+            odds[self._odds[code]] = f"exp({exponent})"
+        steps: list[_Step] = [sums, top, odds, {_TOTAL: _bracketed_sum(list(odds))}]
+        if self._linear.gains is not None:
+            gains = self._expected_gains(self._linear.gains)
+            steps += [gains, {_BEST: sql.greatest(list(gains))}]
+        return steps
+
+    def projection(self) -> list[str]:
+        affine = self._linear.projection
+        axes = zip(affine.slopes.T, affine.intercepts, strict=True)
+        return [self._linear_sum(slopes, intercept) for slopes, intercept in axes]
+
+    def probabilities(self) -> list[str]:
+        return [
+            f"{self._odds[code]} / {_TOTAL}" if code in self._odds else self._sql.number(0)
+            for code in range(len(self._linear.classes))
+        ]
+
+    def prediction(self) -> str:
+        classes = self._linear.classes
+        if self._linear.gains is None:
+            best = _TOP
+            merits = self._scores
+        else:
+            best = _BEST
+            merits = {code: _gain_name(code) for code in range(len(classes))}
+        cases = [
+            f"WHEN {merit} THEN {self._sql.label(classes[code])}" for code, merit in merits.items()
+        ]
+        return f"CASE {best} {' '.join(cases)} END"
+
+    def _score_sums(self) -> dict[str, str]:
+        affine = self._linear.scores
+        first, *others = self._scores
+        sums = {}
+        for code in others or [first]:  # one at least, by which to tell an invalid row
+            slopes = affine.slopes[:, code] - affine.slopes[:, first]
+            intercept = affine.intercepts[code] - affine.intercepts[first]
+            sums[f"_ldaspark_s{code}"] = self._linear_sum(slopes, intercept)
+        return sums
+
+    def _expected_gains(self, gains: Array) -> dict[str, str]:
+        """Of predicting each class, up to a factor."""
+        gains = gains / (np.abs(gains).max() or 1)
+        sums = {}
+        for predicted in range(len(gains)):
+            terms = [
+                self._product(odds, gains[true, predicted])
+                for true, odds in self._odds.items()
+                if gains[true, predicted]
+            ]
+            sums[_gain_name(predicted)] = _bracketed_sum(terms or [self._sql.number(0)])
+        return sums
+
+    def _product(self, odds: str, gain: float) -> str:
+        sql = self._sql
+        if sql.name == "postgres":
+            least = sql.number(_LEAST_PRODUCT / abs(gain))
+            odds = f"CASE WHEN {odds} > {least} THEN {odds} ELSE 0 END"
+        return f"{odds} * {sql.number(gain)}"
+
+    def _linear_sum(self, slopes: Array, intercept: float) -> str:
+        # Spark compiles a long sum into one method, too long for the JVM to optimise, but gives
+        # each repeated expression a method of its own. So parts of it are written as two equal
+        # halves. With more classes there are many sums, and doubling them costs more than it saves.
+        is_long = self._sql.name == "spark" and len(slopes) > _TERMS_A_PART
+        if is_long and len(self._linear.classes) == 2:
+            halves = self._terms(slopes / 2)
+            terms = []
+            for start in range(0, len(halves), _TERMS_A_PART):
+                half = _bracketed_sum(halves[start : start + _TERMS_A_PART])
+                terms.append(_bracketed_sum([half, half]))
+        else:
+            terms = self._terms(slopes)
+        return _bracketed_sum([*terms, self._sql.number(intercept)])
+
+    def _terms(self, slopes: Array) -> list[str]:
+        pairs = zip(self._features, slopes, strict=True)
+        return [f"{feature} * {self._sql.number(slope)}" for feature, slope in pairs]
+
+
+def _gain_name(code: int) -> str:
+    return f"_ldaspark_g{code}"
+
+
+def _bracketed_sum(terms: Sequence[str]) -> str:
+    """Bracketed as a tree, since parsers and compilers recurse on a chain."""
+    if len(terms) == 1:
+        return terms[0]
+    half = len(terms) // 2
+    return f"({_bracketed_sum(terms[:half])} + {_bracketed_sum(terms[half:])})"
+
+
+def _select(sql: SqlDialect, table: str, steps: Sequence[_Step], columns: Mapping[str, str]) -> str:
+    """An OFFSET keeps an engine from copying a step's expressions to every place that uses them."""
+    sources = [f"{table} AS t"]
+    if sql.name == "sqlite":  # it has no LATERAL, so each column nests the steps
+        nested = f"(SELECT {_select_list(steps[0])} LIMIT 1 OFFSET 0)"
+        for step in steps[1:]:
+            nested = f"(SELECT *, {_select_list(step)} FROM {nested} LIMIT 1 OFFSET 0)"
+        columns = {name: f"(SELECT {value} FROM {nested})" for name, value in columns.items()}
+    else:
+        offset = " OFFSET 0" if sql.name == "postgres" else ""
+        for index, step in enumerate(steps):
+            sources.append(f"LATERAL (SELECT\n    {_select_list(step)}{offset}) AS step{index}")
+
     if all(map(sql.can_quote, columns)):
         added = [f"{value} AS {sql.identifier(name)}" for name, value in columns.items()]
     else:  # names as values, which can be escaped
         pairs = ", ".join(f"{sql.text(name)}, {value}" for name, value in columns.items())
         added = [f"inline(array(named_struct({pairs})))"]
-    return "SELECT\n  " + ",\n  ".join(["t.*", *added]) + "\nFROM " + ",\n  ".join([table, *joins])
+    return "SELECT\n  " + ",\n  ".join(["t.*", *added]) + "\nFROM " + ",\n  ".join(sources)
+
+
+def _select_list(step: _Step) -> str:
+    return ",\n    ".join(f"{value} AS {name}" for name, value in step.items())

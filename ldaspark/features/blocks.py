@@ -1,22 +1,27 @@
 """One partition's Arrow batches to validated blocks, with a tally of what was left out."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain
 
 import numpy as np
 import pyarrow as pa
 
+from ldaspark.core.arrays import Array
 from ldaspark.core.data import Block, Label
 from ldaspark.core.limits import MAX_CLASSES
+from ldaspark.features.faults import INFINITE, MISSING, NEGATIVE, FaultCounts, RowFaults
 from ldaspark.features.layout import Layout
-from ldaspark.features.matrices import MISSING, Faults, Flaws, flawless, matrices, note
+from ldaspark.features.matrices import decode_features
 from ldaspark.features.values import floats, label_codes
 from ldaspark.tables.vectors import vector_lengths
 
-NEGATIVE = "a negative weight"
-_SHORT_ROWS, _SHORT_BYTES = 1000, 2**19
+# Each batch has a fixed cost in Python, so those under both of these sizes are joined,
+_SHORT_ROWS = 1000
+_SHORT_BYTES = 2**19
+# up to either of these. Many small files give such batches.
+_JOINED_ROWS = 8000
+_JOINED_BATCHES = 64
 
 
 @dataclass(frozen=True)
@@ -32,17 +37,19 @@ class Roles:
 
     @property
     def extras(self) -> list[str]:
+        """The columns after the features."""
         return [name for name in (self.label, self.weight, self.fold) if name is not None]
 
 
 @dataclass
 class Tally:
+    """The rows that a pass used and skipped."""
+
     used: int = 0
     skipped: int = 0
-    weightless: int = 0
-    faults: Faults = field(default_factory=Counter)
+    weightless: int = 0  # these are neither: a row of weight 0 is absent
+    faults: FaultCounts = field(default_factory=Counter)
     lengths: Counter[int] = field(default_factory=Counter)  # of vectors, until one is settled on
-
     classes: Counter[Label] = field(default_factory=Counter)  # the rows used of each
     losses: Counter[tuple[Label, str]] = field(default_factory=Counter)  # rows by class and column
 
@@ -50,10 +57,18 @@ class Tally:
         return Tally(**{name: value + vars(other)[name] for name, value in vars(self).items()})
 
     @property
+    def usual_length(self) -> int:
+        """The commonest length of a vector; of equally common ones, the longest."""
+        return max(self.lengths, key=lambda length: (self.lengths[length], length))
+
+    @property
     def lost_classes(self) -> dict[Label, str]:
         """Those of which every row was skipped, each with the column most to blame."""
-        rarest_first = reversed(self.losses.most_common())
-        return {label: column for (label, column), _ in rarest_first if label not in self.classes}
+        lost = {}
+        for (label, column), _ in reversed(self.losses.most_common()):
+            if label not in self.classes:
+                lost[label] = column
+        return lost
 
 
 class BlockReader:
@@ -65,94 +80,117 @@ class BlockReader:
         self.tally = Tally()
 
     def blocks(self, batches: Iterable[pa.RecordBatch]) -> Iterator[Block]:
-        for batch in _coalesced(batches):
-            yield from self._decode(batch)
+        for batch in _with_short_ones_joined(batches):
+            batch = self._without_weightless(batch)
+            if len(batch):
+                yield from self._decode(batch)
+
+    def _without_weightless(self, batch: pa.RecordBatch) -> pa.RecordBatch:
+        if not self._roles.weight:
+            return batch
+        is_weightless = floats(self._extra(batch, self._roles.weight)) == 0
+        self.tally.weightless += int(is_weightless.sum())
+        return batch.filter(pa.array(~is_weightless)) if is_weightless.any() else batch
 
     def _decode(self, batch: pa.RecordBatch) -> Iterator[Block]:
-        roles, tally = self._roles, self.tally
-        label = batch.num_columns - len(roles.extras)
-        if roles.weight:
-            weightless = floats(batch.column(label + 1)) == 0
-            tally.weightless += int(weightless.sum())
-            batch = batch.filter(pa.array(~weightless)) if weightless.any() else batch
-        if not batch.num_rows:
-            return
+        roles = self._roles
+        faults = RowFaults(len(batch))
+        classes, codes = label_codes(self._extra(batch, roles.label), roles.label)
+        faults.note(roles.label, MISSING, codes < 0)
+        weights = self._weights(batch, faults)
+        folds = self._folds(batch, faults)
 
-        classes, codes = label_codes(batch.column(label), roles.label)
-        flaws: Flaws = {}
-        note(flaws, roles.label, MISSING, codes < 0)
-        weights = folds = None
-        if roles.weight:
-            weights = floats(batch.column(label + 1))
-            note(flaws, roles.weight, MISSING, np.isnan(weights))
-            note(flaws, roles.weight, "an infinity", weights == np.inf)
-            note(flaws, roles.weight, NEGATIVE, weights < 0)
-        if roles.fold:
-            folds = floats(batch.column(batch.num_columns - 1))
-            note(flaws, roles.fold, MISSING, np.isnan(folds))
-
+        inputs = batch.select(range(batch.num_columns - len(roles.extras)))
         used = np.zeros(len(classes), dtype=int)
-        for matrix in matrices(
-            batch.select(range(label)), self._settle_layout(batch), keep_sparse=roles.sparse
-        ):
-            rows = matrix.rows
-            weighing, folding = (None if part is None else part[rows] for part in (weights, folds))
-            block = Block(matrix.features, codes[rows], classes, weighing, folding, roles.relative)
-            if found := matrix.flaws | {fault: mask[rows] for fault, mask in flaws.items()}:
-                block = self._without(found, block)
-            tally.used += len(block)
+        for decoded in decode_features(inputs, self._settle_layout(batch), 1, roles.sparse):
+            rows = decoded.rows
+            block = Block(
+                features=decoded.features,
+                codes=codes[rows],
+                classes=classes,
+                weights=None if weights is None else weights[rows],
+                folds=None if folds is None else folds[rows],
+                relative=roles.relative,
+            )
+            decoded.faults.include(faults.take(rows))
+            if decoded.faults:
+                block = self._without_invalid(block, decoded.faults)
             used += np.bincount(block.codes, minlength=len(classes))
             if len(block):
                 yield block
-        if len(tally.classes) <= MAX_CLASSES:
-            tally.classes.update({c: n for c, n in zip(classes, used.tolist(), strict=True) if n})
+        self._count_used(classes, used.tolist())
 
-    def _without(self, flaws: Flaws, block: Block) -> Block:
-        for (column, what), mask in flaws.items():
-            self.tally.faults += Counter({(column, what): int(mask.sum())})
+    def _extra(self, batch: pa.RecordBatch, name: str) -> pa.Array:
+        extras = self._roles.extras
+        return batch.column(batch.num_columns - len(extras) + extras.index(name))
+
+    def _weights(self, batch: pa.RecordBatch, faults: RowFaults) -> Array | None:
+        name = self._roles.weight
+        if not name:
+            return None
+        weights = floats(self._extra(batch, name))
+        faults.note(name, MISSING, np.isnan(weights))
+        faults.note(name, INFINITE, weights == np.inf)
+        faults.note(name, NEGATIVE, weights < 0)
+        return weights
+
+    def _folds(self, batch: pa.RecordBatch, faults: RowFaults) -> Array | None:
+        name = self._roles.fold
+        if not name:
+            return None
+        folds = floats(self._extra(batch, name))
+        faults.note(name, MISSING, np.isnan(folds))
+        return folds
+
+    def _without_invalid(self, block: Block, faults: RowFaults) -> Block:
+        self.tally.faults += faults.counts
+        for (column, _), mask in faults.masks.items():
             codes, counts = np.unique(block.codes[mask & (block.codes >= 0)], return_counts=True)
             for code, count in zip(codes.tolist(), counts.tolist(), strict=True):
                 self.tally.losses[block.classes[code], column] += count
-        valid = flawless(flaws, len(block))
+        valid = faults.valid
         self.tally.skipped += int((~valid).sum())
         return block.take(valid)
 
+    def _count_used(self, classes: Sequence[Label], counts: Sequence[int]) -> None:
+        self.tally.used += sum(counts)
+        if len(self.tally.classes) <= MAX_CLASSES:  # beyond that, the pass is refused anyway
+            for label, count in zip(classes, counts, strict=True):
+                if count:
+                    self.tally.classes[label] += count
+
     def _settle_layout(self, batch: pa.RecordBatch) -> Layout:
+        """The layout with a length for its vectors."""
         if self._roles.layout.numbers is not None:
             return self.layout
-        lengths, counts = np.unique(vector_lengths(batch), return_counts=True)
-        found = {
-            n: rows for n, rows in zip(lengths.tolist(), counts.tolist(), strict=True) if n > 0
-        }
-        self.tally.lengths.update(found)
-        if found and self.layout.length is None:
-            self.layout = replace(self.layout, length=usual_length(self.tally.lengths))
+        lengths = vector_lengths(batch.column(0))
+        distinct, counts = np.unique(lengths[lengths > 0], return_counts=True)
+        self.tally.lengths.update(dict(zip(distinct.tolist(), counts.tolist(), strict=True)))
+        if self.layout.length is None and self.tally.lengths:
+            self.layout = replace(self.layout, length=self.tally.usual_length)
         # Before the first real vector every row is invalid, whatever length is assumed.
         return self.layout if self.layout.length else replace(self.layout, length=1)
 
 
-def usual_length(lengths: Counter[int]) -> int:
-    return max(lengths, key=lambda length: (lengths[length], length))
-
-
-def _coalesced(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    """Short batches joined, as each has a fixed cost in Python. Many small files give those."""
+def _with_short_ones_joined(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     waiting: list[pa.RecordBatch] = []
-    for batch in chain(batches, [None]):
-        is_short = (
-            batch is not None
-            and len(batch) < _SHORT_ROWS
-            and batch.get_total_buffer_size() < _SHORT_BYTES
-        )
-        if waiting and not (
-            is_short
-            and sum(map(len, waiting)) < 8 * _SHORT_ROWS
-            and len(waiting) < 64
-            and batch.schema == waiting[0].schema
-        ):
-            yield from pa.Table.from_batches(waiting).combine_chunks().to_batches()
+    for batch in batches:
+        is_short = len(batch) < _SHORT_ROWS and batch.get_total_buffer_size() < _SHORT_BYTES
+        if waiting and not (is_short and _can_join(waiting, batch)):
+            yield from _joined(waiting)
             waiting = []
         if is_short:
             waiting.append(batch)
-        elif batch is not None:
+        else:
             yield batch
+    if waiting:
+        yield from _joined(waiting)
+
+
+def _can_join(waiting: Sequence[pa.RecordBatch], batch: pa.RecordBatch) -> bool:
+    has_room = len(waiting) < _JOINED_BATCHES and sum(map(len, waiting)) < _JOINED_ROWS
+    return has_room and batch.schema == waiting[0].schema
+
+
+def _joined(batches: Sequence[pa.RecordBatch]) -> list[pa.RecordBatch]:
+    return list(pa.Table.from_batches(batches).combine_chunks().to_batches())

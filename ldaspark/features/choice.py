@@ -10,17 +10,20 @@ from ldaspark.tables.types import is_number, is_packed
 
 
 def default_features(schema: pa.Schema, free: Sequence[str]) -> list[str]:
-    kinds = dict(zip(schema.names, schema.types, strict=True))
-    numeric = {name for name in free if is_number(kinds[name]) and not _is_index(name)}
-    packed = [name for name in free if is_packed(kinds[name])]
-    if "features" in packed or (len(packed) == 1 and not numeric):
-        return ["features" if "features" in packed else packed[0]]
-    if packed:
-        raise InputError(
-            f"The features could be the vectors in {listing(packed)} or other columns. "
-            "Choose with --features or --exclude."
-        )
-    return [name for name in free if name in numeric]
+    """Of the columns that have no other role: the one vector column, or else all numeric ones."""
+    dtypes = dict(zip(schema.names, schema.types, strict=True))
+    numeric = [name for name in free if is_number(dtypes[name]) and not _is_index(name)]
+    packed = [name for name in free if is_packed(dtypes[name])]
+    if "features" in packed:
+        return ["features"]
+    if not packed:
+        return numeric
+    if len(packed) == 1 and not numeric:
+        return packed
+    raise InputError(
+        f"The features could be the vectors in {listing(packed)} or other columns. "
+        "Choose with --features or --exclude."
+    )
 
 
 def _is_index(name: str) -> bool:

@@ -1,4 +1,4 @@
-"""Finding columns by name and checking their types, before any job runs."""
+"""Checking that columns exist and suit their roles, before any job runs."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -21,18 +21,22 @@ def level_columns(schema: pa.Schema, wanted: Sequence[str]) -> tuple[str, ...]:
 
 
 def label_column(schema: pa.Schema, wanted: str) -> str:
-    return _checked(schema, [wanted], "label", can_be_label, "text, boolean or numeric")[0]
+    (name,) = _checked(schema, [wanted], "label", can_be_label, "text, boolean or numeric")
+    return name
 
 
 def packed_layout(schema: pa.Schema, wanted: str) -> Layout:
     """The layout of a vector or array column, with the size and names that its metadata gives."""
     expected = "a vector or an array of numbers (or set featuresCols)"
     (name,) = _checked(schema, [wanted], "features", is_packed, expected)
-    described = metadata_of(schema.field(name)).get("ml_attr", {})
-    length = described.get("num_attrs")
-    groups = described.get("attrs", {}).values()
-    names = {slot["idx"]: slot["name"] for group in groups for slot in group if "name" in slot}
-    slots = tuple(names[i] for i in sorted(names)) if len(set(names.values())) == length else None
+    attributes = metadata_of(schema.field(name)).get("ml_attr", {})
+    length = attributes.get("num_attrs")
+    slot_names = {}
+    for group in attributes.get("attrs", {}).values():  # numeric, binary and nominal
+        slot_names.update({slot["idx"]: slot["name"] for slot in group if "name" in slot})
+    slots = None
+    if len(set(slot_names.values())) == length:
+        slots = tuple(slot_names[index] for index in sorted(slot_names))
     return Layout((name,), packed=True, length=length, slots=slots)
 
 
@@ -43,16 +47,19 @@ def _checked(
     suits: Callable[[pa.DataType], bool],
     expected: str,
 ) -> tuple[str, ...]:
+    """The table's own names for the wanted columns."""
     every = schema.names
-    kinds = dict(zip(every, schema.types, strict=True))
-    unambiguous = len(kinds) == len(every)
-    names = [n if unambiguous and n in kinds else find_column(every, n, role) for n in wanted]
-    if twice := sorted(name for name, times in Counter(names).items() if times > 1):
+    dtypes = dict(zip(every, schema.types, strict=True))
+    # A search for each of thousands of columns would be slow, so exact names are looked up.
+    exact = dtypes if len(dtypes) == len(every) else {}
+    names = [name if name in exact else find_column(every, name, role) for name in wanted]
+    twice = sorted(name for name, times in Counter(names).items() if times > 1)
+    if twice:
         raise InputError(f"The {role} column {listing(twice)} is named twice.")
     for name in names:
-        if not suits(kinds[name]):
+        if not suits(dtypes[name]):
             raise InputError(
-                f"The {role} column {name!r} is {type_name(kinds[name])}, but it must be "
+                f"The {role} column {name!r} is {type_name(dtypes[name])}, but it must be "
                 f"{expected}."
             )
     return tuple(names)

@@ -20,6 +20,7 @@ class Layout:
 
     @property
     def inputs(self) -> tuple[str, ...]:
+        """The columns that are read."""
         return (*self.columns, *self.levels)
 
     @property
@@ -28,56 +29,73 @@ class Layout:
         return self.length if self.packed else len(self.columns)
 
     @property
+    def indicators(self) -> int:
+        return sum(len(levels[1:]) for levels in self.levels.values())
+
+    @property
     def number_names(self) -> tuple[str, ...] | None:
         """Of the features before the indicators, if the table names them."""
         return self.slots if self.packed else self.columns
 
-    def taking(self, fitted: "Layout") -> "Layout":
+    @property
+    def names(self) -> list[str]:
+        """Of the features in use."""
+        if self.packed and not self.slots:
+            names = [f"{self.columns[0]}[{slot}]" for slot in range(self.length or 0)]
+        else:
+            names = list(self.number_names or ())
+        for column, levels in self.levels.items():
+            names += [f"{column}={level}" for level in levels[1:]]
+        return names if self.chosen is None else [names[feature] for feature in self.chosen]
+
+    def matched_to(self, fitted: "Layout") -> "Layout":
         """This table's numbers as a model's features: by name where both have names.
 
         Names that are all new go by position, and so do columns of which some were renamed.
         """
-        mine, theirs, count = self.number_names, fitted.number_names, fitted.numbers or 0
-        layout = replace(self, length=count if self.packed else None, chosen=fitted.chosen)
-        if mine is None or theirs is None or mine == theirs:
-            return layout
-        places = {name: place for place, name in enumerate(mine)}
-        if places.keys() == set(theirs):
-            indicators = sum(len(levels[1:]) for levels in fitted.levels.values())
-            order = [*(places[name] for name in theirs), *range(count, count + indicators)]
-            return replace(
-                layout, chosen=tuple(order[f] for f in fitted.chosen or range(len(order)))
-            )
-        has_moved = any(places.get(name, place) != place for place, name in enumerate(theirs))
-        if has_moved or (self.packed and places.keys() & set(theirs)):
-            raise InputError(
-                f"The model takes {listing(theirs)}, but the table gives {listing(mine)}."
-            )
-        return layout
+        count = fitted.numbers or 0
+        by_position = replace(self, length=count if self.packed else None, chosen=fitted.chosen)
+        given = self.number_names
+        wanted = fitted.number_names
+        if given is None or wanted is None or given == wanted:
+            return by_position
 
-    @property
-    def names(self) -> list[str]:
-        names = list(self.columns)
-        if self.packed:
-            names = list(self.slots or (f"{names[0]}[{i}]" for i in range(self.length or 0)))
-        names += [f"{name}={level}" for name, levels in self.levels.items() for level in levels[1:]]
-        return names if self.chosen is None else [names[feature] for feature in self.chosen]
+        indices = {name: index for index, name in enumerate(given)}
+        if indices.keys() == set(wanted):
+            order = [indices[name] for name in wanted]
+            order += range(count, count + fitted.indicators)
+            chosen = [order[feature] for feature in fitted.chosen] if fitted.chosen else order
+            return replace(by_position, chosen=tuple(chosen))
+        has_moved = any(indices.get(name, index) != index for index, name in enumerate(wanted))
+        if has_moved or (self.packed and indices.keys() & set(wanted)):
+            raise InputError(
+                f"The model takes {listing(wanted)}, but the table gives {listing(given)}."
+            )
+        return by_position
 
     def choose(self, features: Sequence[int] | None) -> "Layout":
         """Keep these features, in this order, and stop reading columns that give none of them."""
         if features is None:
             return self
-        chosen = [self.chosen[feature] for feature in features] if self.chosen else features
-        owners = [self.columns[0]] * (self.length or 0) if self.packed else list(self.columns)
-        owners += [name for name, levels in self.levels.items() for _ in levels[1:]]
-        needed = {owners[feature] for feature in chosen}
+        if self.chosen:
+            features = [self.chosen[feature] for feature in features]
+        sources = self._source_columns()
+        needed = {sources[feature] for feature in features}
         columns = tuple(name for name in self.columns if self.packed or name in needed)
         levels = {name: levels for name, levels in self.levels.items() if name in needed}
-        read = {*columns, *levels}
-        remaining = [feature for feature, owner in enumerate(owners) if owner in read]
-        places = {feature: place for place, feature in enumerate(remaining)}
-        renumbered = tuple(places[feature] for feature in chosen)
-        everything = renumbered == tuple(range(len(remaining)))
+
+        still_read = {*columns, *levels}
+        remaining = [feature for feature, source in enumerate(sources) if source in still_read]
+        new_numbers = {feature: index for index, feature in enumerate(remaining)}
+        chosen = tuple(new_numbers[feature] for feature in features)
+        is_everything = chosen == tuple(range(len(remaining)))
         return replace(
-            self, columns=columns, levels=levels, chosen=None if everything else renumbered
+            self, columns=columns, levels=levels, chosen=None if is_everything else chosen
         )
+
+    def _source_columns(self) -> list[str]:
+        """The column behind each feature, before any is chosen."""
+        sources = [self.columns[0]] * (self.length or 0) if self.packed else list(self.columns)
+        for column, levels in self.levels.items():
+            sources += [column] * len(levels[1:])
+        return sources

@@ -1,191 +1,203 @@
-"""Arrow columns to float64 matrices, with the rows that cannot be used and why."""
+"""Arrow columns to float64 matrices, with the rows that cannot be used."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
-from typing import TypeAlias
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
 from ldaspark.core.arrays import Array, Matrix, row_slices
-from ldaspark.errors import counted
+from ldaspark.features.faults import INFINITE, MISSING, RowFaults
 from ldaspark.features.layout import Layout
-from ldaspark.features.values import floats, level_places
-from ldaspark.tables.vectors import vector_entries, vector_lengths, vector_parts
+from ldaspark.features.values import floats, level_codes
+from ldaspark.tables.vectors import stored_values, vector_entries, vector_lengths
 
-Faults: TypeAlias = Counter[tuple[str, str]]  # rows by (column, what is wrong)
-
-Flaws: TypeAlias = dict[tuple[str, str], Array]  # the same, as a mask of the rows
-
-MISSING = "a null or NaN"
-_LEAST_SPARSE_WIDTH, _MOST_DENSITY = 64, 0.05  # beyond these, BLAS on the zeros is faster
+# For narrower or denser rows, BLAS on all the zeros is faster than a sparse product.
+_LEAST_SPARSE_WIDTH = 64
+_MOST_DENSITY = 0.05
 
 
 @dataclass(frozen=True)
 class DecodedRows:
-    """The features of a run of rows. Those of an invalid row mean nothing."""
+    """The features of a run of a batch's rows. Those of an invalid row mean nothing."""
 
     rows: slice
     features: Matrix
-    flaws: Flaws
-
-    @property
-    def valid(self) -> Array:
-        return flawless(self.flaws, self.features.shape[0])
-
-    @property
-    def faults(self) -> Faults:
-        return Counter({fault: int(mask.sum()) for fault, mask in self.flaws.items()})
+    faults: RowFaults
 
 
-def flawless(flaws: Flaws, rows: int) -> Array:
-    return ~reduce(np.logical_or, flaws.values(), np.zeros(rows, dtype=bool))
-
-
-def note(flaws: Flaws, column: str, what: str, mask: Array) -> None:
-    if mask.any():
-        flaws[column, what] = flaws.get((column, what), False) | mask
-
-
-def matrices(
+def decode_features(
     batch: pa.RecordBatch, layout: Layout, cells_per_row: int = 1, keep_sparse: bool = False
 ) -> Iterator[DecodedRows]:
-    """Decode a batch of the numbers (as columns, arrays or vectors), then the categories."""
+    """Decode a batch of the numbers (as columns, arrays or vectors) and then the categories.
+
+    Runs are short enough for work that needs `cells_per_row` numbers for each row. They are dense,
+    unless most values are zero and `keep_sparse` allows it.
+    """
     assert layout.numbers is not None
     first_category = batch.num_columns - len(layout.levels)
-    numbers = batch.select(range(first_category))
-    is_uniform = set(numbers.schema.types) in ({pa.float64()}, {pa.float32()})
-    width = layout.numbers + sum(len(levels) for levels in layout.levels.values())
-    categories = {
-        name: level_places(batch.column(column), pa.array(levels, pa.string()))
-        for column, (name, levels) in enumerate(layout.levels.items(), first_category)
-    }
-    is_packed = bool(layout.columns) and pa.types.is_nested(numbers.schema.field(0).type)
-    stored = (
-        len(vector_parts(numbers)[0].flatten()) / max(len(batch), 1)
-        if is_packed
-        else layout.numbers
-    )
-    if width >= _LEAST_SPARSE_WIDTH and stored + len(categories) < _MOST_DENSITY * width:
-        flaws: Flaws = {}
-        whole = (
-            _sparse_numbers(numbers, layout, flaws)
-            if is_packed
-            else _numbers(numbers, layout, is_uniform, flaws)
-        )
-        whole = _with_indicators(sparse.csr_array(whole), layout, categories, flaws)
-        cells = int(stored) + len(categories) if keep_sparse else whole.shape[1]
-        for rows in row_slices(batch.num_rows, max(cells, cells_per_row)):
-            own = {fault: mask[rows] for fault, mask in flaws.items() if mask[rows].any()}
-            yield DecodedRows(rows, whole[rows] if keep_sparse else whole[rows].toarray(), own)
-        return
-    for rows in row_slices(batch.num_rows, max(width, cells_per_row)):
-        flaws = {}
-        parts = [_numbers(numbers[rows], layout, is_uniform, flaws)]
-        for name, (places, missing) in categories.items():
-            _note_levels(flaws, name, places[rows], missing[rows])
-            parts.append(places[rows, None] == np.arange(1, len(layout.levels[name])))
-        features = np.hstack(parts) if categories else parts[0]
-        yield DecodedRows(
-            rows, features if layout.chosen is None else features[:, layout.chosen], flaws
-        )
-
-
-def describe_faults(faults: Faults, most: int = 6) -> str:
-    lines = [
-        f"column {column!r} has {what} in {counted(rows, 'row')}"
-        for (column, what), rows in sorted(faults.items(), key=lambda item: (-item[1], item[0]))
+    numbers = _Numbers(batch.select(range(first_category)), layout)
+    categories = [
+        _Category.of(name, levels, batch.column(index))
+        for index, (name, levels) in enumerate(layout.levels.items(), first_category)
     ]
-    return "; ".join(lines[:most] + [f"and {len(lines) - most} more"] * (len(lines) > most))
+    width = layout.numbers + sum(len(levels) for levels in layout.levels.values())
+    stored_a_row = numbers.stored_a_row + len(categories)
+
+    if width < _LEAST_SPARSE_WIDTH or stored_a_row >= _MOST_DENSITY * width:
+        for rows in row_slices(len(batch), max(width, cells_per_row)):
+            yield _decode_dense(numbers, categories, rows, layout.chosen)
+        return
+    whole = _decode_sparse(numbers, categories, len(batch), layout.chosen)
+    cells = int(stored_a_row) if keep_sparse else whole.features.shape[1]
+    for rows in row_slices(len(batch), max(cells, cells_per_row)):
+        features = whole.features[rows] if keep_sparse else whole.features[rows].toarray()
+        yield DecodedRows(rows, features, whole.faults.take(rows))
 
 
-def _numbers(batch: pa.RecordBatch, layout: Layout, is_uniform: bool, flaws: Flaws) -> Array:
-    if not layout.columns:
-        return np.empty((batch.num_rows, 0))
-    if is_uniform:
-        tensor = batch.to_tensor(null_to_nan=True, row_major=False)
-        features = tensor.to_numpy().astype(np.float64, copy=False)
-    elif pa.types.is_nested(batch.schema.field(0).type):
-        features = _unpack(batch, layout, flaws)
-    else:
-        features = np.array([floats(column) for column in batch.columns]).T
+@dataclass(frozen=True, eq=False)
+class _Category:
+    name: str
+    levels: int
+    codes: Array  # each row's position among the levels, or -1
+    is_missing: Array
 
-    # A row's sum is finite when all of it is, and BLAS finds that faster than isfinite does.
-    with np.errstate(all="ignore"):
-        if np.isfinite(features @ np.ones(features.shape[1])).all():
-            return features
-    for what, test in ((MISSING, np.isnan), ("an infinity", np.isinf)):
-        found = np.asarray(
-            test(features).any(axis=1, keepdims=True) if layout.packed else test(features)
-        )
-        for column in np.flatnonzero(found.any(axis=0)):
-            note(flaws, layout.columns[column], what, found[:, column])
-    return features
+    @classmethod
+    def of(cls, name: str, levels: Sequence[str], column: pa.Array) -> "_Category":
+        codes, is_missing = level_codes(column, pa.array(levels, pa.string()))
+        return cls(name, len(levels), codes, is_missing)
 
+    def dense(self, rows: slice, faults: RowFaults) -> Array:
+        self._note_faults(rows, faults)
+        return self.codes[rows, None] == np.arange(1, self.levels)
 
-def _note_levels(flaws: Flaws, name: str, places: Array, missing: Array) -> None:
-    note(flaws, name, MISSING, missing)
-    note(flaws, name, "an unseen level", (places < 0) & ~missing)
+    def sparse(self, faults: RowFaults) -> Matrix:
+        self._note_faults(slice(None), faults)
+        has_one = self.codes > 0
+        columns = self.codes[has_one] - 1
+        starts = np.r_[0, np.cumsum(has_one)].astype(np.int32)
+        shape = (len(self.codes), self.levels - 1)
+        return sparse.csr_array((np.ones(len(columns)), columns, starts), shape)
 
-
-def _with_indicators(
-    numbers: Matrix, layout: Layout, categories: Mapping[str, tuple[Array, Array]], flaws: Flaws
-) -> Matrix:
-    parts = [numbers]
-    for name, (places, missing) in categories.items():
-        _note_levels(flaws, name, places, missing)
-        columns, starts = places[places > 0] - 1, np.r_[0, np.cumsum(places > 0)].astype(np.int32)
-        shape = len(places), len(layout.levels[name]) - 1
-        parts.append(sparse.csr_array((np.ones(len(columns)), columns, starts), shape))
-    whole = sparse.csr_array(sparse.hstack(parts, "csr")) if categories else numbers
-    return whole if layout.chosen is None else whole[:, np.array(layout.chosen)]
+    def _note_faults(self, rows: slice, faults: RowFaults) -> None:
+        is_missing = self.is_missing[rows]
+        faults.note(self.name, MISSING, is_missing)
+        faults.note(self.name, "an unseen level", (self.codes[rows] < 0) & ~is_missing)
 
 
-def _sparse_numbers(batch: pa.RecordBatch, layout: Layout, flaws: Flaws) -> Matrix:
-    width, name = layout.numbers or 0, layout.columns[0]
-    valid = _have_the_length(batch, layout, flaws)
-    row, column, values = vector_entries(batch)
-    elements = floats(values)
-    outside = (column < 0) | (column >= width)
-    for what, found in (
-        (MISSING, np.isnan(elements)),
-        ("an infinity", np.isinf(elements)),
-        ("an index beyond its size", outside),
-    ):
-        note(flaws, name, what, valid & (np.bincount(row[found], minlength=len(valid)) > 0))
-    if flaws:
-        wanted = flawless(flaws, len(valid))[row]
-        row, column, elements = row[wanted], column[wanted], elements[wanted]
-    starts = np.searchsorted(row, np.arange(len(valid) + 1, dtype=row.dtype)).astype(np.int32)
-    return sparse.csr_array(
-        (elements, column.astype(np.int32, copy=False), starts), (len(valid), width)
-    )
+class _Numbers:
+    """A batch's numeric features. Spark may send plain columns packed into one array."""
+
+    def __init__(self, batch: pa.RecordBatch, layout: Layout) -> None:
+        self._batch = batch
+        self._layout = layout
+        self._width = layout.numbers or 0
+        dtypes = batch.schema.types
+        self._is_packed = bool(dtypes) and pa.types.is_nested(dtypes[0])
+        self._is_one_float_type = set(dtypes) in ({pa.float64()}, {pa.float32()})
+
+    @property
+    def stored_a_row(self) -> float:
+        if not self._is_packed:
+            return self._width
+        return len(stored_values(self._batch.column(0))) / max(len(self._batch), 1)
+
+    def dense(self, rows: slice, faults: RowFaults) -> Array:
+        batch = self._batch[rows]
+        if not self._layout.columns:
+            return np.empty((len(batch), 0))
+        if self._is_one_float_type:
+            tensor = batch.to_tensor(null_to_nan=True, row_major=False)
+            features = tensor.to_numpy().astype(np.float64, copy=False)
+        elif self._is_packed:
+            features = self._unpack(batch.column(0), faults)
+        else:
+            features = np.array([floats(column) for column in batch.columns]).T
+        self._note_non_finite(features, faults)
+        return features
+
+    def sparse(self, faults: RowFaults) -> Matrix:
+        """Of all rows. An invalid vector has no entries."""
+        count = len(self._batch)
+        if not self._is_packed:
+            return sparse.csr_array(self.dense(slice(0, count), faults))
+        vectors = self._batch.column(0)
+        has_the_length = self._check_lengths(vectors, faults)
+        rows, columns, stored = vector_entries(vectors)
+        values = floats(stored)
+        bad_entries = {
+            MISSING: np.isnan(values),
+            INFINITE: np.isinf(values),
+            "an index beyond its size": (columns < 0) | (columns >= self._width),
+        }
+        for what, is_bad in bad_entries.items():
+            has_one = np.bincount(rows[is_bad], minlength=count) > 0
+            faults.note(self._layout.columns[0], what, has_the_length & has_one)
+        if faults:
+            kept = faults.valid[rows]
+            rows = rows[kept]
+            columns = columns[kept]
+            values = values[kept]
+        starts = np.searchsorted(rows, np.arange(count + 1, dtype=rows.dtype)).astype(np.int32)
+        columns = columns.astype(np.int32, copy=False)
+        return sparse.csr_array((values, columns, starts), shape=(count, self._width))
+
+    def _unpack(self, vectors: pa.Array, faults: RowFaults) -> Array:
+        """Make vectors dense; the row of one that is null or of another length stays zero."""
+        shape = (len(vectors), self._width)
+        has_the_length = self._check_lengths(vectors, faults)
+        values = stored_values(vectors)
+        if has_the_length.all() and len(values) == len(vectors) * self._width:
+            return floats(values).reshape(shape)
+        entries = vector_entries(vectors)
+        kept = has_the_length[entries.rows]
+        features = np.zeros(shape)
+        features[entries.rows[kept], entries.columns[kept]] = floats(entries.values)[kept]
+        return features
+
+    def _check_lengths(self, vectors: pa.Array, faults: RowFaults) -> Array:
+        """Note the vectors that are null or of another length, and give the mask of the rest."""
+        name = self._layout.columns[0]
+        lengths = vector_lengths(vectors)
+        is_null = lengths < 0
+        has_the_length = lengths == self._width
+        faults.note(name, MISSING, is_null)
+        faults.note(name, f"a length other than {self._width:,}", ~has_the_length & ~is_null)
+        return has_the_length
+
+    def _note_non_finite(self, features: Array, faults: RowFaults) -> None:
+        # A row's sum is finite when all of it is, and BLAS finds that faster than isfinite does.
+        with np.errstate(all="ignore"):
+            if np.isfinite(features @ np.ones(features.shape[1])).all():
+                return
+        for what, test in ((MISSING, np.isnan), (INFINITE, np.isinf)):
+            is_bad: Any = test(features)
+            if self._layout.packed:
+                is_bad = is_bad.any(axis=1, keepdims=True)
+            for column in np.flatnonzero(is_bad.any(axis=0)):
+                faults.note(self._layout.columns[column], what, is_bad[:, column])
 
 
-def _have_the_length(batch: pa.RecordBatch, layout: Layout, flaws: Flaws) -> Array:
-    lengths, width = vector_lengths(batch), layout.numbers or 0
-    note(flaws, layout.columns[0], MISSING, lengths < 0)
-    note(
-        flaws,
-        layout.columns[0],
-        f"a length other than {width:,}",
-        (lengths != width) & (lengths >= 0),
-    )
-    return lengths == width
+def _decode_dense(
+    numbers: _Numbers, categories: Sequence[_Category], rows: slice, chosen: Sequence[int] | None
+) -> DecodedRows:
+    faults = RowFaults(rows.stop - rows.start)
+    features = numbers.dense(rows, faults)
+    if categories:
+        features = np.hstack([features, *(each.dense(rows, faults) for each in categories)])
+    return DecodedRows(rows, features if chosen is None else features[:, chosen], faults)
 
 
-def _unpack(batch: pa.RecordBatch, layout: Layout, flaws: Flaws) -> Array:
-    """Make vectors dense; the place of one that is null or of another length stays zero."""
-    width, valid = layout.numbers or 0, _have_the_length(batch, layout, flaws)
-    elements = vector_parts(batch)[0].flatten()
-    if valid.all() and len(elements) == len(valid) * width:
-        return floats(elements).reshape(len(valid), width)
-
-    row, column, values = vector_entries(batch)
-    elements = floats(values)
-    features, wanted = np.zeros((len(valid), width)), valid[row]
-    features[row[wanted], column[wanted]] = elements[wanted]
-    return features
+def _decode_sparse(
+    numbers: _Numbers, categories: Sequence[_Category], count: int, chosen: Sequence[int] | None
+) -> DecodedRows:
+    faults = RowFaults(count)
+    features = numbers.sparse(faults)
+    if categories:
+        parts = [features, *(each.sparse(faults) for each in categories)]
+        features = sparse.csr_array(sparse.hstack(parts, "csr"))
+    if chosen is not None:
+        features = features[:, np.array(chosen)]
+    return DecodedRows(slice(0, count), features, faults)

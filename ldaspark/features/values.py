@@ -13,15 +13,15 @@ from ldaspark.core.data import Label
 from ldaspark.errors import InputError
 from ldaspark.tables.types import is_number, is_text
 
-_LARGEST_EXACT_LABEL = 2**53
+_LARGEST_EXACT_LABEL = 2**53  # a prediction is a double, which skips integers beyond this
 
 
-def can_be_label(kind: pa.DataType) -> bool:
-    return is_number(kind) or is_text(kind)
+def can_be_label(dtype: pa.DataType) -> bool:
+    return is_number(dtype) or is_text(dtype)
 
 
-def can_be_level(kind: pa.DataType) -> bool:
-    return can_be_label(kind) or bool(types.is_date(kind))
+def can_be_level(dtype: pa.DataType) -> bool:
+    return can_be_label(dtype) or bool(types.is_date(dtype))
 
 
 def floats(column: pa.Array) -> Array:
@@ -36,26 +36,24 @@ def floats(column: pa.Array) -> Array:
 def level_texts(column: pa.Array) -> pa.Array:
     """As levels: the shortest text, such as 2 for the double 2.0. NaN is missing."""
     if types.is_floating(column.type):
-        column = pc.if_else(pc.is_nan(column), None, pc.add(column, pa.scalar(0, column.type)))
+        without_negative_zero = pc.add(column, pa.scalar(0, column.type))
+        column = pc.if_else(pc.is_nan(column), None, without_negative_zero)
     return column.cast(pa.string())
 
 
-def level_places(column: pa.Array, levels: pa.Array) -> tuple[Array, Array]:
+def level_codes(column: pa.Array, levels: pa.Array) -> tuple[Array, Array]:
     """Each value's position among a model's levels or -1, and whether it is missing.
 
     A value that spells a level's number otherwise, as 2.0 does 2, is that level, unless both could
     be codes, as 02 and 2 could.
     """
     texts = level_texts(column)
-    places = pc.index_in(texts, levels)
-    if places.null_count > texts.null_count:
-        others = pc.unique(texts.filter(places.is_null()).drop_null())
-        numbers = [_as_number(text) for text in others.to_pylist()]
-        if any(number is not None for number in numbers):
-            known = {_as_number(level): place for place, level in enumerate(levels.to_pylist())}
-            found = pa.array([None if n is None else known.get(n) for n in numbers], pa.int32())
-            places = pc.coalesce(places, found.take(pc.index_in(texts, others)))
-    return places.fill_null(-1).to_numpy(), texts.is_null().to_numpy(zero_copy_only=False)
+    codes = pc.index_in(texts, levels)
+    if codes.null_count > texts.null_count:
+        unmatched = pc.unique(texts.filter(codes.is_null()).drop_null())
+        by_number = _codes_by_number(unmatched.to_pylist(), levels)
+        codes = pc.coalesce(codes, by_number.take(pc.index_in(texts, unmatched)))
+    return codes.fill_null(-1).to_numpy(), texts.is_null().to_numpy(zero_copy_only=False)
 
 
 def label_codes(column: pa.Array, name: str) -> tuple[list[Label], Array]:
@@ -74,18 +72,29 @@ def label_codes(column: pa.Array, name: str) -> tuple[list[Label], Array]:
 
 def _check_doubles_hold(classes: Sequence[int | Decimal], name: str) -> None:
     for label in classes:
-        if abs(Decimal(label)) > _LARGEST_EXACT_LABEL or (
-            label % 1 and Decimal(repr(float(label))) != label
-        ):
+        is_too_large = abs(Decimal(label)) > _LARGEST_EXACT_LABEL
+        if is_too_large or (label % 1 and Decimal(repr(float(label))) != label):
             raise InputError(
                 f"The label {name!r} has {label}, with more digits than a double prediction can "
                 "hold. Cast it to a string."
             )
 
 
+def _codes_by_number(texts: Sequence[str], levels: pa.Array) -> pa.Array:
+    """For each text, the position of the level that is the same number, or null."""
+    numbers = [_as_number(text) for text in texts]
+    if all(number is None for number in numbers):
+        return pa.nulls(len(texts), pa.int32())
+    codes = {_as_number(level): code for code, level in enumerate(levels.to_pylist())}
+    codes.pop(None, None)
+    return pa.array([codes.get(number) for number in numbers], pa.int32())
+
+
 def _as_number(text: str) -> Decimal | None:
+    """None for a word, and for a code with a leading zero."""
     digits = text.removeprefix("-")
-    if not digits[:1].isdigit() or (digits[0] == "0" and digits[1:2].isdigit()) or "_" in text:
+    is_code = digits.startswith("0") and digits[1:2].isdigit()
+    if not digits[:1].isdigit() or is_code or "_" in text:
         return None
     try:
         return Decimal(text)

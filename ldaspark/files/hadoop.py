@@ -11,7 +11,7 @@ from py4j.protocol import Py4JJavaError
 from pyarrow import fs
 
 from ldaspark.errors import InputError, ScanUnavailableError
-from ldaspark.files.systems import open_file_system, resolve
+from ldaspark.files.systems import open_file_system, resolve_uri
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -28,11 +28,13 @@ def hadoop_configuration(spark: "SparkSession") -> Any:
 def hadoop_settings(spark: "SparkSession") -> dict[str, str]:
     """Those about file systems that something other than Hadoop's own defaults has set."""
     jvm: Any = spark.sparkContext._jvm
-    settings, text = hadoop_configuration(spark), jvm.java.io.StringWriter()
-    jvm.org.apache.hadoop.conf.Configuration.dumpConfiguration(settings, text)  # hides secrets
-    every = json.loads(text.toString())["properties"]
-    given = (each["key"] for each in every if not each["resource"].endswith("-default.xml"))
-    return {key: settings.get(key) for key in given if key.startswith(SETTING_PREFIXES)}
+    configuration = hadoop_configuration(spark)
+    # Only the dump says where each value came from. It hides secrets, so values are asked apart.
+    dump = jvm.java.io.StringWriter()
+    jvm.org.apache.hadoop.conf.Configuration.dumpConfiguration(configuration, dump)
+    properties = json.loads(dump.toString())["properties"]
+    keys = [each["key"] for each in properties if not each["resource"].endswith("-default.xml")]
+    return {key: configuration.get(key) for key in keys if key.startswith(SETTING_PREFIXES)}
 
 
 def open_by_hadoop(uri: str, spark: "SparkSession") -> tuple[fs.FileSystem, str]:
@@ -40,7 +42,7 @@ def open_by_hadoop(uri: str, spark: "SparkSession") -> tuple[fs.FileSystem, str]
     jvm: Any = spark.sparkContext._jvm
     settings = hadoop_configuration(spark)
     with suppress(ScanUnavailableError):  # Hadoop cannot parse every local name, such as a:b
-        if resolve(uri, {"fs.defaultFS": settings.get("fs.defaultFS")})[0] == "file":
+        if resolve_uri(uri, {"fs.defaultFS": settings.get("fs.defaultFS")}).scheme == "file":
             return open_file_system(uri)
     try:
         path = jvm.org.apache.hadoop.fs.Path(uri)
@@ -56,7 +58,8 @@ class HadoopHandler(fs.FileSystemHandler):
     """Paths are full URIs, as Hadoop's `Path` prints them."""
 
     def __init__(self, jvm: Any, system: Any) -> None:
-        self._jvm, self._system = jvm, system
+        self._jvm = jvm
+        self._system = system
         self._path = jvm.org.apache.hadoop.fs.Path
 
     def get_type_name(self) -> str:
@@ -66,22 +69,17 @@ class HadoopHandler(fs.FileSystemHandler):
         return path
 
     def get_file_info(self, paths: list[str]) -> list[fs.FileInfo]:
-        with _as_os_error():
-            return [
-                _info(path, self._system.getFileStatus(self._path(path)))
-                if self._system.exists(self._path(path))
-                else fs.FileInfo(path, fs.FileType.NotFound)
-                for path in paths
-            ]
+        return [self._info_at(path) for path in paths]
 
     def get_file_info_selector(self, selector: fs.FileSelector) -> list[fs.FileInfo]:
         with _as_os_error():
             statuses = self._system.listStatus(self._path(selector.base_dir))
         base = selector.base_dir.rstrip("/")
-        found = [_info(f"{base}/{status.getPath().getName()}", status) for status in statuses]
-        for folder in [info for info in found if selector.recursive and not info.is_file]:
-            found += self.get_file_info_selector(fs.FileSelector(folder.path, recursive=True))
-        return found
+        entries = [_info(f"{base}/{status.getPath().getName()}", status) for status in statuses]
+        if selector.recursive:
+            for folder in [entry for entry in entries if not entry.is_file]:
+                entries += self.get_file_info_selector(fs.FileSelector(folder.path, recursive=True))
+        return entries
 
     def create_dir(self, path: str, recursive: bool) -> None:
         with _as_os_error():
@@ -106,16 +104,26 @@ class HadoopHandler(fs.FileSystemHandler):
         with _as_os_error():
             return pa.PythonFile(_Stream(self._jvm, self._system.create(self._path(path))), "w")
 
+    def _info_at(self, path: str) -> fs.FileInfo:
+        with _as_os_error():
+            if not self._system.exists(self._path(path)):
+                return fs.FileInfo(path, fs.FileType.NotFound)
+            return _info(path, self._system.getFileStatus(self._path(path)))
+
     def _unused(self, *arguments: object) -> None:
         raise NotImplementedError
 
+    # pyarrow's interface asks for these, but ldaspark never calls them.
     copy_file = delete_dir_contents = delete_root_dir_contents = _unused
     open_append_stream = open_input_file = _unused
 
 
 class _Stream(io.RawIOBase):
+    """A Java stream as a Python file."""
+
     def __init__(self, jvm: Any, stream: Any) -> None:
-        self._commons, self._stream = jvm.org.apache.commons.io, stream
+        self._commons = jvm.org.apache.commons.io
+        self._stream = stream
 
     def readable(self) -> bool:
         return True

@@ -12,13 +12,15 @@ import pyarrow as pa
 from pyarrow import fs
 
 from ldaspark.errors import InputError, ScanUnavailableError
-from ldaspark.files.systems import open_file_system, refuse_credentials, resolve, split_scheme
+from ldaspark.files.parts import READ_BYTES, read_pieces
+from ldaspark.files.systems import open_file_system, refuse_credentials, resolve_uri, split_scheme
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 
 INCOMPLETE = "_INCOMPLETE"  # in a folder of results, while its files are being replaced
+# The schemes whose renames are known to be atomic.
 _RENAMING = ("hdfs", "viewfs", "webhdfs", "swebhdfs")
 
 
@@ -47,12 +49,15 @@ class Place:
 
     @property
     def is_object_store(self) -> bool:
-        """Unless its renames are known to be atomic."""
-        return not (self.is_local or (self.scheme or split_scheme(self.path)[0]) in _RENAMING)
+        """Taken to be one, unless its renames are known to be atomic."""
+        if self.is_local:
+            return False
+        scheme = self.scheme or split_scheme(self.path)[0]
+        return scheme not in _RENAMING
 
     @property
     def can_be_renamed(self) -> bool:
-        return not (self.is_object_store or (self.is_local and _is_mount(self.path)))
+        return not _is_mount(self.path) if self.is_local else not self.is_object_store
 
     @property
     def identity(self) -> str:
@@ -74,7 +79,10 @@ class Place:
         return bool(self.system.get_file_info(self.path).type == fs.FileType.Directory)
 
     def children(self) -> list["Place"]:
-        entries = self.system.get_file_info(fs.FileSelector(self.path)) if self.is_folder() else []
+        """Sorted by name; none if it is not a folder."""
+        if not self.is_folder():
+            return []
+        entries = self.system.get_file_info(fs.FileSelector(self.path))
         return [self / name for name in sorted(entry.base_name for entry in entries)]
 
     def resolved(self) -> "Place":
@@ -84,13 +92,12 @@ class Place:
     def contains(self, other: "Place") -> bool:
         return f"{other.identity}/".startswith(self.identity.rstrip("/") + "/")
 
-    def read(self, most: float = float("inf")) -> bytes:
-        chunks: list[bytes] = []
+    def read(self, most: int | None = None) -> bytes:
+        """The first `most` bytes, or all."""
         with self.system.open_input_stream(self.path, compression=None) as stream:
-            while most > 0 and (chunk := stream.read(int(min(most, 2**24)))):
-                chunks.append(chunk)
-                most -= len(chunk)
-        return b"".join(chunks)
+            if most is not None:
+                return bytes(stream.read(most))
+            return b"".join(read_pieces(stream, READ_BYTES))
 
     def open_output(self) -> pa.NativeFile:
         if not self.is_object_store:
@@ -102,28 +109,41 @@ class Place:
             stream.write(content)
 
     def delete(self) -> None:
-        if self.exists():
-            (self.system.delete_dir if self.is_folder() else self.system.delete_file)(self.path)
+        if self.is_folder():
+            self.system.delete_dir(self.path)
+        elif self.exists():
+            self.system.delete_file(self.path)
+
+    def move_to(self, destination: "Place") -> None:
+        self.system.move(self.path, destination.path)
 
 
 def check_apart(output: Place, inputs: Sequence[Place]) -> None:
     """Refuse an output that is, contains or lies inside an input, which may be a glob."""
-    parts = output.identity.split("/")
     for source in inputs:
-        pattern = re.sub(r"\{[^{}]*\}", "*", source.identity).split("/")
-        matches, below = all(map(fnmatchcase, parts, pattern)), pattern[len(parts) :]
-        if len(below) == 1 and not re.search(r"[*?\[]", below[0]):  # as in */train.csv
-            matches = matches and (output / below[0]).exists()
-        if matches or output.contains(source) or source.contains(output):
+        if output.contains(source) or source.contains(output) or _meets_glob(output, source):
             raise InputError(
                 f"The output {output} is, contains or lies inside the input {source}. "
                 "Choose a path apart from the inputs."
             )
 
 
-def reach_directly(uri: str, settings: Mapping[str, str] | None = None) -> Place:
-    """By pyarrow, on the driver and on executors alike."""
-    return Place(*open_file_system(uri, settings), resolve(uri, settings)[0])
+def _meets_glob(output: Place, glob: Place) -> bool:
+    """Whether the two paths match, folder by folder, as far as the shorter one goes."""
+    steps = output.identity.split("/")
+    patterns = re.sub(r"\{[^{}]*\}", "*", glob.identity).split("/")
+    if not all(map(fnmatchcase, steps, patterns)):
+        return False
+    rest = patterns[len(steps) :]
+    if len(rest) == 1 and not re.search(r"[*?\[]", rest[0]):  # as in */train.csv
+        return (output / rest[0]).exists()
+    return True
+
+
+def locate_by_pyarrow(uri: str, settings: Mapping[str, str] | None = None) -> Place:
+    """A place that the driver and the executors can open alike, or `ScanUnavailableError`."""
+    system, path = open_file_system(uri, settings)
+    return Place(system, path, resolve_uri(uri, settings).scheme)
 
 
 def _is_mount(path: str) -> bool:
@@ -141,10 +161,10 @@ def locate(path: str | os.PathLike[str], spark: "SparkSession | None" = None) ->
         raise InputError("A path is empty.")
     refuse_credentials(uri)
     if spark is not None:
-        from ldaspark.files.hadoop import open_by_hadoop
+        from ldaspark.files.hadoop import open_by_hadoop  # it needs py4j, which `load` does not
 
         return Place(*open_by_hadoop(uri, spark))
     try:
-        return reach_directly(uri)
+        return locate_by_pyarrow(uri)
     except ScanUnavailableError as error:
         raise InputError(f"{uri} cannot be opened without Spark: {error.reason}.") from None

@@ -9,6 +9,7 @@ from pyarrow import fs
 
 from ldaspark.errors import InputError, ScanUnavailableError
 
+# Hadoop's settings after "fs.s3a.", with pyarrow's names for them.
 _OPTIONS = {
     "access.key": "access_key",
     "secret.key": "secret_key",
@@ -23,6 +24,7 @@ _HARMLESS = re.compile(
     r"change\.detection|create|downgrade|multiobjectdelete)\..*|max\.total\.tasks|bucket\.probe|"
     r"impl\.disable\.cache"
 )
+# The credentials providers that pyarrow equals: with keys in the settings, and without.
 _BY_KEYS = {"SimpleAWSCredentialsProvider", "TemporaryAWSCredentialsProvider"}
 _BY_DEFAULT = {"DefaultAWSCredentialsProviderChain", "DefaultCredentialsProvider"}
 
@@ -30,56 +32,66 @@ _BY_DEFAULT = {"DefaultAWSCredentialsProviderChain", "DefaultCredentialsProvider
 def open_s3(bucket: str, settings: Mapping[str, str] | None) -> fs.S3FileSystem:
     """By Hadoop's settings or, if there is no session, by AWS's own variables and files."""
     options = s3_options(bucket, settings)
-    plain = str(options.get("endpoint_override")).startswith("http://")
-    return fs.S3FileSystem(scheme="http" if plain else "https", **options)
+    is_plain_http = str(options.get("endpoint_override")).startswith("http://")
+    return fs.S3FileSystem(scheme="http" if is_plain_http else "https", **options)
 
 
 def s3_options(bucket: str, settings: Mapping[str, str] | None) -> dict[str, str | bool]:
-    variable = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
-    own = {"endpoint": variable or ""} if settings is None else _settings_for(bucket, settings)
-    options: dict[str, str | bool] = {_OPTIONS[k]: own[k] for k in _OPTIONS if own.get(k)}
-    if (endpoint := own.get("endpoint")) and "://" not in endpoint:
-        scheme = "http" if own.get("connection.ssl.enabled") == "false" else "https"
-        options["endpoint_override"] = f"{scheme}://{endpoint}"
-    if variable and not endpoint:
-        raise ScanUnavailableError("AWS_ENDPOINT_URL is set, but fs.s3a.endpoint is not")
+    """The arguments of pyarrow's `S3FileSystem`, or `ScanUnavailableError` if none would do."""
+    aws_endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
+    if settings is None:
+        given = {"endpoint": aws_endpoint or ""}
+    else:
+        given = _settings_for(bucket, settings)
+    options: dict[str, str | bool] = {
+        option: given[name] for name, option in _OPTIONS.items() if given.get(name)
+    }
 
-    listed = own.get("aws.credentials.provider", "").split(",")
-    providers = {name.strip().rpartition(".")[2] for name in listed} - {""}
-    if providers == {"AnonymousAWSCredentialsProvider"} and "access_key" not in options:
+    endpoint = given.get("endpoint")
+    if aws_endpoint and not endpoint:
+        raise ScanUnavailableError("AWS_ENDPOINT_URL is set, but fs.s3a.endpoint is not")
+    if endpoint and "://" not in endpoint:
+        scheme = "http" if given.get("connection.ssl.enabled") == "false" else "https"
+        options["endpoint_override"] = f"{scheme}://{endpoint}"
+
+    class_names = given.get("aws.credentials.provider", "").split(",")
+    providers = {name.strip().rpartition(".")[2] for name in class_names} - {""}
+    has_keys = "access_key" in options
+    if providers == {"AnonymousAWSCredentialsProvider"} and not has_keys:
         options["anonymous"] = True
-    elif not providers <= (_BY_KEYS if "access_key" in options else _BY_DEFAULT):
+    elif not providers <= (_BY_KEYS if has_keys else _BY_DEFAULT):
         raise ScanUnavailableError(
             "fs.s3a.aws.credentials.provider names a provider that only Hadoop has"
         )
+
     if "region" not in options:
-        region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
-        named = re.search(r"s3[.-]([a-z]{2}-[a-z-]+-\d)\.", endpoint or "")
-        options["region"] = (
-            named[1] if named else (region or "us-east-1") if endpoint else _region_of(bucket)
-        )
+        options["region"] = _region_of_endpoint(endpoint) if endpoint else _region_of(bucket)
     return options
 
 
 def _settings_for(bucket: str, settings: Mapping[str, str]) -> dict[str, str]:
-    """The bucket's own win. Only keys are ever named, as values may be secrets."""
-    found = {}
-    for key in sorted(settings, key=lambda key: key.startswith("fs.s3a.bucket.")):
+    """Those that apply to a bucket, without their prefix. Messages name no value, as a secret."""
+    applying = {}
+    buckets_own_last = sorted(settings, key=lambda key: key.startswith("fs.s3a.bucket."))
+    for key in buckets_own_last:
         name = key.removeprefix(f"fs.s3a.bucket.{bucket}.").removeprefix("fs.s3a.")
-        is_others = name.startswith("bucket.") and name != "bucket.probe"
+        is_about_s3 = key.startswith(("fs.s3", "hadoop.security.credential.provider"))
+        is_another_buckets = name.startswith("bucket.") and name != "bucket.probe"
         is_stock = key.endswith(".impl") and settings[key].startswith("org.apache.hadoop.fs.s3a.")
-        if (
-            is_others
-            or is_stock
-            or not key.startswith(("fs.s3", "hadoop.security.credential.provider"))
-        ):
+        if not is_about_s3 or is_another_buckets or is_stock:
             continue
-        if not (
-            name in _OPTIONS or name == "aws.credentials.provider" or _HARMLESS.fullmatch(name)
-        ):
+        is_honoured = name in _OPTIONS or name == "aws.credentials.provider"
+        if not (is_honoured or _HARMLESS.fullmatch(name)):
             raise ScanUnavailableError(f"only Hadoop honours the setting {key}")
-        found[name] = settings[key]
-    return found
+        applying[name] = settings[key]
+    return applying
+
+
+def _region_of_endpoint(endpoint: str) -> str:
+    named = re.search(r"s3[.-]([a-z]{2}-[a-z-]+-\d)\.", endpoint)
+    if named:
+        return named[1]
+    return os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION") or "us-east-1"
 
 
 @cache
@@ -87,8 +99,6 @@ def _region_of(bucket: str) -> str:
     try:
         return str(fs.resolve_s3_region(bucket))
     except OSError as error:
-        raise (
-            InputError(f"The bucket {bucket} does not exist.")
-            if "not found" in str(error)
-            else error
-        ) from None
+        if "not found" in str(error):
+            raise InputError(f"The bucket {bucket} does not exist.") from None
+        raise

@@ -1,7 +1,7 @@
 """Folders in which a log says which files count, so that reading them all would be wrong."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from pyarrow import fs
 
@@ -14,10 +14,9 @@ _TITLES = {
     "iceberg": "an Iceberg table",
     "sink": "the folder of a streaming sink",
 }
-_ICEBERG_LOG = r"[^/]*metadata\.json(\.gz)?"
-_LOG = re.compile(
-    rf"(.*?)/(?:({'|'.join(map(re.escape, _MARKERS))})(/.*)?|metadata/{_ICEBERG_LOG})", re.DOTALL
-)
+_ANY_MARKER = "|".join(map(re.escape, _MARKERS))
+_ICEBERG_LOG = r"metadata/[^/]*metadata\.json(\.gz)?"
+_LOG = re.compile(rf"(?P<table>.*?)/((?P<marker>{_ANY_MARKER})(/.*)?|{_ICEBERG_LOG})", re.DOTALL)
 
 
 class TableFormatError(ScanUnavailableError):
@@ -36,39 +35,45 @@ class TableFormatError(ScanUnavailableError):
         return f"{self.table} is {_TITLES[self.format]}"
 
 
-def refuse_logs_above(system: fs.FileSystem, folders: Iterable[str]) -> None:
-    """In these folders, or in any that holds them."""
-    own, above = set(folders), set[str]()
-    for folder in own:
-        while folder and not folder.endswith(":/") and folder not in above:
-            above.add(folder)
-            folder = folder.rpartition("/")[0]
-    for folder in sorted(above, reverse=True):
+def refuse_logs_above(system: fs.FileSystem, folders: Collection[str]) -> None:
+    """Raise `TableFormatError` for a log in these folders, or in any that holds them."""
+    for folder in sorted(_with_ancestors(folders), reverse=True):
         try:
-            *markers, metadata = system.get_file_info(
-                [f"{folder}/{m}" for m in (*_MARKERS, "metadata")]
-            )
-            logs = (
-                system.get_file_info(fs.FileSelector(metadata.path)) if _is_folder(metadata) else []
-            )
+            candidates = _possible_logs(system, folder)
         except OSError as error:
-            if folder in own or not is_denied(error):
+            if folder in folders or not is_denied(error):
                 raise
             continue  # a user may be let into one prefix alone, and then cannot be in its table
-        refuse_logs_among(info.path for info in (*filter(_is_folder, markers), *logs))
+        refuse_logs_among(candidates)
 
 
 def refuse_logs_among(paths: Iterable[str]) -> None:
     for path in paths:
-        if found := _LOG.fullmatch(path):
-            raise TableFormatError(found[1], _MARKERS.get(found[2], "iceberg"))
+        log = _LOG.fullmatch(path)
+        if log:
+            raise TableFormatError(log["table"], _MARKERS.get(log["marker"], "iceberg"))
 
 
 def is_denied(error: OSError) -> bool:
-    return isinstance(error, PermissionError) or bool(
-        re.search(r"(?i)access.?denied|forbidden|AccessControl", str(error))
-    )
+    if isinstance(error, PermissionError):
+        return True
+    return bool(re.search(r"(?i)access.?denied|forbidden|AccessControl", str(error)))
 
 
-def _is_folder(info: fs.FileInfo) -> bool:
-    return bool(info.type == fs.FileType.Directory)
+def _with_ancestors(folders: Iterable[str]) -> set[str]:
+    every: set[str] = set()
+    for folder in folders:
+        while folder and not folder.endswith(":/") and folder not in every:
+            every.add(folder)
+            folder = folder.rpartition("/")[0]
+    return every
+
+
+def _possible_logs(system: fs.FileSystem, folder: str) -> list[str]:
+    """The markers that a folder has, and whatever lies in its metadata folder."""
+    names = [*_MARKERS, "metadata"]
+    *markers, metadata = system.get_file_info([f"{folder}/{name}" for name in names])
+    entries = [marker for marker in markers if marker.type == fs.FileType.Directory]
+    if metadata.type == fs.FileType.Directory:
+        entries += system.get_file_info(fs.FileSelector(metadata.path))
+    return [entry.path for entry in entries]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, overload
+from typing import Any, ClassVar, TypeVar, overload
 
 import numpy as np
 from pyspark.ml import Estimator
@@ -15,23 +15,15 @@ from ldaspark.core.limits import TooWideError
 from ldaspark.core.methods.method import Method, MomentMethod
 from ldaspark.engine.table import Table
 from ldaspark.features.layout import Layout
-from ldaspark.ml.inputs import (
-    Dataset,
-    are_relative,
-    as_table,
-    indexed_classes,
-    origin_of,
-    training_rows,
-)
+from ldaspark.ml.datasets import Dataset, as_table
+from ldaspark.ml.inputs import are_weights_relative, indexed_classes, training_data
 from ldaspark.ml.model import DiscriminantModel
+from ldaspark.ml.origin import origin_of
 from ldaspark.ml.params import ClassifierParams, InputParams, ParamMap, PriorsParam
 from ldaspark.ml.persistence import Stage
-from ldaspark.store.values import Fitted
+from ldaspark.ml.statistics import ClassStatistics
+from ldaspark.store.states import ModelState
 from ldaspark.tables.names import find_column
-
-if TYPE_CHECKING:
-    from ldaspark.ml.statistics import ClassStatistics
-
 
 M = TypeVar("M", bound=DiscriminantModel[Any])
 
@@ -57,13 +49,16 @@ class DiscriminantEstimator(Stage, ClassifierParams, PriorsParam, Estimator[M]):
         """
         return super().fit(as_table(dataset), params)  # type: ignore[call-overload]
 
-    def _method(self) -> Method:
-        return self._method_class.from_params(self._values())
+    def method(self) -> Method:
+        """The mathematics that these params ask for. A bad value is refused, without any data."""
+        return self._method_class.from_params(self._all_params())
 
     def _fit(self, dataset: Dataset) -> M:
-        method, table = self._method(), as_table(dataset)
-        rows = training_rows(self, table)
-        return self._model(method.fit(rows), rows.layout, origin_of(table, rows), table)
+        method = self.method()
+        table = as_table(dataset)
+        data = training_data(self, table)
+        fit = method.fit(data)
+        return self._model(fit, data.layout, origin_of(table, data), table)
 
     def _model(
         self,
@@ -73,18 +68,19 @@ class DiscriminantEstimator(Stage, ClassifierParams, PriorsParam, Estimator[M]):
         table: Table | None = None,
         trials: tuple[Trial, ...] = (),
     ) -> M:
-        warn_of_lookalikes(fit.rule.classes)
+        """The model of a fit, with this estimator's params and uid."""
+        classes = fit.rule.classes
+        warn_of_lookalikes(classes)
         layout = layout.choose(fit.chosen)
-        params = self._explicit() | layout_params(layout)
-        params.pop("priors", None)
+        params = self._given_params() | _params_naming(layout)
+        params.pop("priors", None)  # a model has the values themselves, in its rule
         if fit.outlier_rows is not None:
-            dropped = fit.outlier_rows.astype(int).tolist()
-            outliers = dict(zip(map(label_text, fit.rule.classes), dropped, strict=True))
-            origin = {**origin, "rows": origin["rows"] - sum(dropped), "outliers": outliers}
-        label = self._value("labelCol")
-        indexed = None if table is None else indexed_classes(table, label, fit.rule.classes)
-        model = self._model_class(Fitted(fit, layout, origin, trials, indexed), **params)
-        model._costed_rule()  # costs of the wrong shape are refused now, not when scoring
+            counts = fit.outlier_rows.astype(int).tolist()
+            outliers = dict(zip(map(label_text, classes), counts, strict=True))
+            origin = {**origin, "rows": origin["rows"] - sum(counts), "outliers": outliers}
+        indexed = None if table is None else indexed_classes(table, self.getLabelCol(), classes)
+        model = self._model_class(ModelState(fit, layout, origin, trials, indexed), **params)
+        model.state()  # costs of the wrong shape are refused now, not when scoring
         return model._resetUid(self.uid)
 
 
@@ -93,51 +89,62 @@ class MomentEstimator(DiscriminantEstimator[M]):
 
     _method_class: ClassVar[type[MomentMethod]]
 
-    def _method(self) -> MomentMethod:
-        return self._method_class.from_params(self._values())
+    def method(self) -> MomentMethod:
+        return self._method_class.from_params(self._all_params())
 
-    def fitStatistics(self, statistics: "ClassStatistics") -> M:
+    def fitStatistics(self, statistics: ClassStatistics) -> M:
         """Fit from `ClassStatistics`, reading no data. `featuresCols` picks some of theirs."""
-        value = statistics._value
-        moments, layout, wanted = value.moments, value.layout, self._value("featuresCols")
-        if wanted is not None:
-            features = [layout.names.index(find_column(layout.names, n, "feature")) for n in wanted]
-            features += range(layout.numbers or 0, moments.width)
-            moments, layout = moments.select(np.array(features)), layout.choose(features)
-        if (relative := are_relative(self)) is not None:
+        state = statistics.state()
+        moments = state.moments
+        layout = state.layout
+        if self.getFeaturesCols() is not None:
+            names = layout.names
+            wanted = [find_column(names, name, "feature") for name in self.getFeaturesCols()]
+            indicators = range(layout.numbers or 0, moments.width)
+            features = [*map(names.index, wanted), *indicators]
+            moments = moments.select(np.array(features))
+            layout = layout.choose(features)
+        relative = are_weights_relative(self)
+        if relative is not None:
             moments = replace(moments, relative=relative)
-        fit = self._method().fit_moments(moments, layout.names)
-        estimator = self if self.isSet("labelCol") else self.copy().setParams(labelCol=value.label)
+        fit = self.method().fit_moments(moments, layout.names)
+        estimator = self if self.isSet("labelCol") else self.copy().setLabelCol(state.label)
         return estimator._model(fit, layout, statistics.origin)
 
     def fitMultiple(
         self, dataset: Dataset, paramMaps: Sequence[ParamMap]
     ) -> Iterator[tuple[int, M]]:
         """Fit a model for each param map, from one pass if they all read the same columns."""
-        dataset, variants = as_table(dataset), [self.copy(params) for params in paramMaps]
-        methods = [variant._method() for variant in variants]
+        table = as_table(dataset)
+        variants = [self.copy(params) for params in paramMaps]
+        methods = [variant.method() for variant in variants]
         if not variants or not share_inputs(variants) or any(method.rereads for method in methods):
-            return super().fitMultiple(dataset, paramMaps)  # type: ignore[arg-type]
-        rows = training_rows(variants[0], dataset)
+            return super().fitMultiple(table, paramMaps)  # type: ignore[arg-type]
+        data = training_data(variants[0], table)
         try:
-            moments = gather_moments(rows, methods[0].form)
+            moments = gather_moments(data, methods[0].form)
         except TooWideError:
-            return super().fitMultiple(dataset, paramMaps)  # type: ignore[arg-type]
-        origin = origin_of(dataset, rows)
+            return super().fitMultiple(table, paramMaps)  # type: ignore[arg-type]
+        origin = origin_of(table, data)
 
-        def model_at(place: int) -> tuple[int, M]:
-            fit = methods[place].fit_moments(moments, rows.names)
-            return place, variants[place]._model(fit, rows.layout, origin, dataset)
+        def fit_variant(index: int) -> tuple[int, M]:
+            fit = methods[index].fit_moments(moments, data.names)
+            return index, variants[index]._model(fit, data.layout, origin, table)
 
-        return map(model_at, range(len(variants)))  # a generator would not be safe in threads
+        return map(fit_variant, range(len(variants)))  # a generator would not be safe in threads
 
 
 def share_inputs(estimators: Sequence[DiscriminantEstimator[Any]]) -> bool:
-    inputs = [[each._value(name) for name in InputParams.declared()] for each in estimators]
-    return all(each == inputs[0] for each in inputs)
+    """Whether they all read the same rows in the same way."""
+    first = estimators[0]
+    return all(
+        other.getOrDefault(name) == first.getOrDefault(name)
+        for other in estimators
+        for name in InputParams.declared()
+    )
 
 
-def layout_params(layout: Layout) -> dict[str, Any]:
+def _params_naming(layout: Layout) -> dict[str, Any]:
     """The params that name exactly the columns of a layout."""
     return {
         "featuresCol": layout.columns[0] if layout.packed else None,

@@ -19,29 +19,32 @@ from ldaspark.core.priors import Priors, resolve_priors
 from ldaspark.core.rule import IndexedRule, Rule
 from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.spark.scans import ParquetScan
-from ldaspark.engine.spark.transform import score_frame
+from ldaspark.engine.spark.transform import transform_to_frame
 from ldaspark.engine.table import Table
-from ldaspark.engine.transform import score_in_memory
+from ldaspark.engine.transform import outputs_in_memory, with_outputs
 from ldaspark.errors import InputError, counted, listing, warn
 from ldaspark.export.mllib import to_mllib
 from ldaspark.export.sql import to_sql
 from ldaspark.features.layout import Layout
-from ldaspark.ml.inputs import (
+from ldaspark.ml.datasets import (
     Dataset,
     as_table,
-    exposed,
-    invalid_policy,
-    is_frame,
+    is_in_memory,
     is_pandas_on_spark,
-    labelled_rows,
-    origin_of,
-    scoring_layout,
+    table_in_memory,
 )
-from ldaspark.ml.params import ClassifierParams, ParamMap, PriorsParam
+from ldaspark.ml.inputs import (
+    checked_handle_invalid,
+    evaluation_data,
+    scoring_layout,
+    with_named_fields,
+)
+from ldaspark.ml.origin import origin_of
+from ldaspark.ml.params import ClassifierParams, GaussianParams, ParamMap, PriorsParam
 from ldaspark.ml.persistence import Stage
-from ldaspark.store.local import LocalModel
-from ldaspark.store.values import Fitted
-from ldaspark.tables.memory import ArrowStream, as_arrow
+from ldaspark.store.local import score_locally
+from ldaspark.store.states import ModelState
+from ldaspark.tables.memory import ArrowStream, as_arrow, is_pandas
 
 _OUTPUT_PARAMS = {
     "projection": "outputCol",
@@ -50,6 +53,7 @@ _OUTPUT_PARAMS = {
     "prediction": "predictionCol",
     "distance": "distanceCol",
 }
+# The values of these params with which leave-one-out is exact.
 _PLAIN_FIT = {
     "shrinkage": 0,
     "pooling": 0,
@@ -57,9 +61,9 @@ _PLAIN_FIT = {
     "selection": "none",
     "classifierRank": None,
 }
-_CHANGEABLE = {*ClassifierParams.declared(), *_OUTPUT_PARAMS.values(), "projectionOnly"} - {
-    "categoricalCols"
-}
+# The params that a model may change with no refit.
+_CHANGEABLE = {*ClassifierParams.declared(), *_OUTPUT_PARAMS.values(), "projectionOnly"}
+_CHANGEABLE.remove("categoricalCols")
 
 
 R = TypeVar("R", bound=Rule)
@@ -70,12 +74,13 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
 
     _kind = "model"
 
-    def __init__(self, fitted: Fitted, **params: Any) -> None:
+    def __init__(self, fitted: ModelState, **params: Any) -> None:
         self._fitted = fitted
-        self._local: tuple[object, LocalModel] | None = None
-        self._record: dict[str, Any] = {}
+        self._cached_rule: tuple[object, Rule] | None = None
+        self._fixed_params: dict[str, Any] = {}  # none yet, so that they can be set once
         super().__init__(**params)
-        self._record = {name: self._value(name) for name in self.declared().keys() - _CHANGEABLE}
+        fixed = self.declared().keys() - _CHANGEABLE
+        self._fixed_params = {name: self.getOrDefault(name) for name in fixed}
 
     @property
     def classes(self) -> list[Label]:
@@ -111,7 +116,8 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
     def numFeatures(self) -> int:
         """The length of the vectors that it takes, or else the number of `featureNames`."""
         layout = self._fitted.layout
-        return (layout.packed and not layout.levels and layout.length) or len(layout.names)
+        takes_only_vectors = layout.packed and not layout.levels
+        return layout.length if takes_only_vectors and layout.length else len(layout.names)
 
     @property
     def numClasses(self) -> int:
@@ -157,15 +163,17 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
         """
         if leaveOneOut:
             self._check_plain_fit()
-        table, fit = as_table(dataset), self._state().fit
-        rows = labelled_rows(self, table, self._fitted.layout)
-        found = leave_one_out(fit, rows) if leaveOneOut else evaluate(fit.rule, rows)
-        if unseen := found.unseenClasses:
+        table = as_table(dataset)
+        fit = self.state().fit
+        data = evaluation_data(self, table, self._fitted.layout)
+        evaluation = leave_one_out(fit, data) if leaveOneOut else evaluate(fit.rule, data)
+        unseen = evaluation.unseenClasses
+        if unseen:
             warn(
                 f"{counted(unseen.total(), 'row')} of classes that the model never saw count as "
                 f"errors: {listing(map(label_text, unseen))}."
             )
-        return replace(found, origin=origin_of(table, rows))
+        return replace(evaluation, origin=origin_of(table, data))
 
     def predict(self, value: Vector | Sequence[float] | Array) -> Label:
         """The label for one vector of `numFeatures` values."""
@@ -185,22 +193,23 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
             table: its name, such as ``sales.orders``; or the parts of that, if one has a dot.
             dialect: 'spark', 'duckdb', 'postgres' or 'sqlite'.
         """
-        return to_sql(self._exported(as_columns=True), table, dialect)
+        # SQL has no vectors, but may have the columns that they were assembled from.
+        columns = self.getFeaturesCols()
+        scorer = self._export_scorer(self._fitted.layout.slots if columns is None else columns)
+        return to_sql(scorer, table, dialect)
 
     def toMLlib(self) -> PipelineModel:
         """Stock MLlib stages with the same outputs, which load without ldaspark."""
-        return to_mllib(self._exported(as_columns=False))
+        return to_mllib(self._export_scorer(self.getFeaturesCols()))
 
     def getPriors(self) -> list[float]:
         return self._rule.priors.tolist()
 
     def setPriors(self, value: Priors) -> Self:
         """Change the priors with no refit. None restores the classes' shares of the rows."""
-        fit = self._fitted.fit
-        priors = resolve_priors(PriorsParam.priors.typeConverter(value), fit.moments_for_priors)
-        self._fitted = replace(
-            self._fitted, fit=replace(fit, rule=replace(fit.rule, priors=priors))
-        )
+        given = PriorsParam.priors.typeConverter(value)
+        priors = resolve_priors(given, self._fitted.fit.moments_for_priors)
+        self._fitted = self._fitted.with_rule(replace(self._rule, priors=priors))
         return self
 
     def setParams(self, **params: Any) -> Self:
@@ -209,11 +218,27 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
         return super().setParams(**params)
 
     def copy(self, extra: ParamMap | None = None) -> Self:
-        that = super().copy(extra)
+        copied = super().copy(extra)
         for param, value in (extra or {}).items():
-            if param.name == "priors" and param.parent == self.uid:
-                that.setPriors(value)
-        return that
+            if param.name == "priors" and param.parent == self.uid:  # its estimator's param
+                copied.setPriors(value)
+        return copied
+
+    def state(self) -> ModelState:
+        """What a saved model holds. Its rule has the costs and thresholds, as `load` needs."""
+        thresholds = self.getThresholds()
+        if thresholds is not None and len(thresholds) == self._fitted.indexed:
+            thresholds = [thresholds[int(label)] for label in self.classes]
+        rule = self._rule.with_thresholds(None).with_costs(self.getCosts())
+        return self._fitted.with_rule(rule.with_thresholds(thresholds))
+
+    def scorer(self, table: Table) -> Scorer:
+        """What `transform` would apply to this table."""
+        layout = scoring_layout(self, table, self._fitted.layout)
+        outputs = self._outputs()
+        if "distance" in outputs:
+            self._check_not_wide()
+        return Scorer(self._scoring_rule(outputs), layout, outputs, checked_handle_invalid(self))
 
     def __repr__(self) -> str:
         size = f"numClasses={len(self.classes)}, numFeatures={len(self.featureNames)}"
@@ -223,56 +248,44 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
     def _rule(self) -> R:
         return cast(R, self._fitted.fit.rule)
 
-    def _costed_rule(self) -> R:
-        thresholds, rule = self._value("thresholds"), replace(self._rule, thresholds=None)
-        if thresholds is not None and len(thresholds) == self._fitted.indexed:
-            thresholds = [thresholds[int(label)] for label in rule.classes]
-        return rule.with_costs(self._value("costs")).with_thresholds(thresholds)
-
     def _scoring_rule(self, outputs: Collection[str] = _OUTPUT_PARAMS) -> Rule:
-        rule, count = self._costed_rule().trimmed(outputs), self._fitted.indexed
-        return rule if count is None else IndexedRule.around(rule, count)
+        rule = self.state().fit.rule.trimmed(outputs)
+        class_count = self._fitted.indexed
+        return rule if class_count is None else IndexedRule.around(rule, class_count)
 
     def _score_one(self, value: Vector | Sequence[float] | Array, output: str) -> Array:
-        row = value.toArray() if isinstance(value, Vector) else value
         # Kept between calls, since a rule builds what it needs, such as a tree, on first use.
-        key = self._fitted, self._value("costs"), self._value("thresholds")
-        if self._local is None or self._local[0] != key:
-            fit = replace(self._fitted.fit, rule=self._scoring_rule())
-            self._local = key, LocalModel(replace(self._fitted, fit=fit))
-        (found,) = self._local[1]._score(row, output)
-        return found
+        key = (self._fitted, self.getCosts(), self.getThresholds())
+        if self._cached_rule is None or self._cached_rule[0] != key:
+            self._cached_rule = (key, self._scoring_rule())
+        _, rule = self._cached_rule
+        row = value.toArray() if isinstance(value, Vector) else value
+        (score,) = score_locally(rule, self._fitted.layout, row, output)
+        return score
 
-    def _exported(self, as_columns: bool) -> Scorer:
-        """With the columns that the params name. SQL has no vectors, but may have their sources."""
-        fitted, columns = self._fitted.layout, self._value("featuresCols")
-        columns = fitted.slots if columns is None and as_columns else columns
-        layout = fitted
-        if columns is None and fitted.numbers:
-            vector = (self._value("featuresCol"),)
-            layout = replace(fitted, columns=vector, packed=True, length=fitted.numbers)
-        elif columns is not None:
+    def _export_scorer(self, columns: Sequence[str] | None) -> Scorer:
+        """For these numeric columns or, with None, for the vectors in `featuresCol`."""
+        fitted = self._fitted.layout
+        if columns is not None:
             if len(columns) != fitted.numbers:
                 raise InputError(
                     f"The model takes {fitted.numbers} numeric features, not {listing(columns)}."
                 )
-            layout = replace(
-                Layout(tuple(columns)).taking(fitted), levels=fitted.levels, types=fitted.types
-            )
-        return Scorer(self._scoring_rule(), layout, self._outputs(), invalid_policy(self))
+            numbers = Layout(tuple(columns)).matched_to(fitted)
+            layout = replace(numbers, levels=fitted.levels, types=fitted.types)
+        elif fitted.numbers:
+            vectors = (self.getFeaturesCol(),)
+            layout = replace(fitted, columns=vectors, packed=True, length=fitted.numbers)
+        else:
+            layout = fitted
+        return Scorer(self._scoring_rule(), layout, self._outputs(), checked_handle_invalid(self))
 
     def _outputs(self) -> dict[str, str]:
         """The column name for each output that is asked for."""
-        if self.hasParam("projectionOnly") and self._value("projectionOnly"):
-            return {"projection": self._value("outputCol")} if self._value("outputCol") else {}
-        params = {output: name for output, name in _OUTPUT_PARAMS.items() if self.hasParam(name)}
-        return {output: self._value(name) for output, name in params.items() if self._value(name)}
-
-    def _scorer(self, table: Table) -> Scorer:
-        layout, outputs = scoring_layout(self, table, self._fitted.layout), self._outputs()
-        if "distance" in outputs:
-            self._check_not_wide()
-        return Scorer(self._scoring_rule(outputs), layout, outputs, invalid_policy(self))
+        params = self._all_params()
+        wanted = ["projection"] if params.get("projectionOnly") else _OUTPUT_PARAMS
+        names = {output: params.get(_OUTPUT_PARAMS[output]) for output in wanted}
+        return {output: name for output, name in names.items() if name}
 
     def _transform(self, dataset: Any) -> Any:
         if is_pandas_on_spark(dataset):
@@ -280,28 +293,31 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
             scored = self._transform(dataset.to_spark(index)).pandas_api(index)
             scored.index.names = dataset.index.names
             return scored
-        if (
-            isinstance(dataset, Table)
-            or is_frame(dataset)
-            or not hasattr(dataset, "__arrow_c_stream__")
-        ):
-            table = exposed(self, as_table(dataset))
-            return score_frame(table, self._scorer(table))
+        if is_in_memory(dataset):
+            return self._transform_in_memory(dataset)
+        table = with_named_fields(self, as_table(dataset))
+        return transform_to_frame(table, self.scorer(table))
+
+    def _transform_in_memory(self, dataset: Any) -> Any:
         rows = as_arrow(dataset)  # once, as a stream can be read only once
-        table = exposed(self, as_table(rows))
-        return score_in_memory(dataset, rows, table, self._scorer(table))
+        table = with_named_fields(self, table_in_memory(rows))
+        scorer = self.scorer(table)
+        scorer.check_can_add_to(rows.column_names)
+        outputs = outputs_in_memory(table, scorer)
+        original = dataset if is_pandas(dataset) else rows
+        return with_outputs(original, outputs, drop_unscored=scorer.handle_invalid == "skip")
 
     def _set(self, **params: Any) -> Self:
-        for name in params.keys() & self._record.keys():
-            if self.getParam(name).typeConverter(params[name]) != self._record[name]:
+        for name in params.keys() & self._fixed_params.keys():
+            if self.getParam(name).typeConverter(params[name]) != self._fixed_params[name]:
                 raise InputError(f"{name} was fixed by the fit. Set it on the estimator and refit.")
         return super()._set(**params)
 
     def _check_plain_fit(self) -> None:
-        if not self.hasParam("robust"):
+        if not isinstance(self, GaussianParams):
             raise InputError("Leave-one-out is for LDA and QDA.")
         for name, plain in _PLAIN_FIT.items():
-            if self.hasParam(name) and self._value(name) != plain:
+            if self.hasParam(name) and self.getOrDefault(name) != plain:
                 raise InputError(
                     f"With {name}, leaving out a row is no rank-one change, so leave-one-out would "
                     "not be exact. ldaspark tune and DiscriminantTuner cross-validate such a model."
@@ -309,7 +325,8 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
 
     def _widened(self, values: Array) -> Array:
         """A copy, with zeros along the last axis for the features that never occurred."""
-        if (support := self._fitted.fit.support) is None:
+        support = self._fitted.fit.support
+        if support is None:
             return values.copy()
         whole = np.zeros((*values.shape[:-1], len(self.featureNames)))
         whole[..., support] = values
@@ -322,10 +339,6 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
                 f"{len(self.featureNames):,} features never forms."
             )
 
-    def _state(self) -> Fitted:
-        # The costs go with the rule too, for `ldaspark.load`, which knows no params.
-        return replace(self._fitted, fit=replace(self._fitted.fit, rule=self._costed_rule()))
-
     @classmethod
-    def _from_state(cls, state: Fitted, params: dict[str, Any]) -> Self:
+    def _from_state(cls, state: ModelState, params: dict[str, Any]) -> Self:
         return cls(state, **params)

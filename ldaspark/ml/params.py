@@ -5,9 +5,7 @@ from typing import Any, TypeAlias
 from pyspark.ml.param import Param
 from pyspark.ml.param.shared import HasWeightCol
 
-from ldaspark.ml.settings import (
-    Setting,
-    Settings,
+from ldaspark.ml.param_types import (
     amount,
     flag,
     integer,
@@ -19,102 +17,109 @@ from ldaspark.ml.settings import (
     text,
     vector_column,
 )
+from ldaspark.ml.typed_params import TypedParam, TypedParams
 
 ParamMap: TypeAlias = dict[Param[Any], Any]
 
 
-class InputParams(Settings, HasWeightCol):
-    featuresCol = Setting(
+class InputParams(TypedParams, HasWeightCol):
+    featuresCol = TypedParam(
         "a column of ML vectors, or of arrays of numbers", vector_column, "features"
     )
     getFeaturesCol, setFeaturesCol = featuresCol.accessors()
-    featuresCols = Setting("numeric columns, in place of featuresCol", names)
+    featuresCols = TypedParam("numeric columns, in place of featuresCol", names)
     getFeaturesCols, setFeaturesCols = featuresCols.accessors()
-    categoricalCols = Setting("columns to one-hot encode, after the numeric features", names)
+    categoricalCols = TypedParam("columns to one-hot encode, after the numeric features", names)
     getCategoricalCols, setCategoricalCols = categoricalCols.accessors()
-    labelCol = Setting("the class: text, boolean or numeric", text, "label")
+    labelCol = TypedParam("the class: text, boolean or numeric", text, "label")
     getLabelCol, setLabelCol = labelCol.accessors()
-    weightCol = Setting("a column of row weights", text)
+    weightCol = TypedParam("a column of row weights", text)
     getWeightCol, setWeightCol = weightCol.accessors()
-    weightKind = Setting(
+    weightKind = TypedParam(
         "'frequency' if weights count rows, 'relative' if their scale means nothing, or 'auto': "
         "frequencies if all are whole numbers",
         text,
         "auto",
     )
     getWeightKind, setWeightKind = weightKind.accessors()
-    handleInvalid = Setting(
+    handleInvalid = TypedParam(
         "for rows with a null, NaN or infinity: 'error', 'skip', or 'keep' (which skips them "
         "when fitting and gives null outputs when scoring)",
         text,
         "error",
     )
     getHandleInvalid, setHandleInvalid = handleInvalid.accessors()
-    aggregationDepth = Setting("levels in the tree that merges the partitions' results", integer, 2)
+    aggregationDepth = TypedParam(
+        "levels in the tree that merges the partitions' results", integer, 2
+    )
     getAggregationDepth, setAggregationDepth = aggregationDepth.accessors()
 
 
 class ClassifierParams(InputParams):
-    predictionCol = Setting("output column for the predicted label", text, "prediction")
+    predictionCol = TypedParam("output column for the predicted label", text, "prediction")
     getPredictionCol, setPredictionCol = predictionCol.accessors()
-    probabilityCol = Setting("output column for the classes' probabilities", text, "probability")
+    probabilityCol = TypedParam("output column for the classes' probabilities", text, "probability")
     getProbabilityCol, setProbabilityCol = probabilityCol.accessors()
-    rawPredictionCol = Setting("output column for the classes' raw scores", text, "rawPrediction")
+    rawPredictionCol = TypedParam(
+        "output column for the classes' raw scores", text, "rawPrediction"
+    )
     getRawPredictionCol, setRawPredictionCol = rawPredictionCol.accessors()
-    costs = Setting("K x K costs, true class by predicted class; the cheapest is predicted", matrix)
+    costs = TypedParam(
+        "K x K costs, true class by predicted class; the cheapest is predicted", matrix
+    )
     getCosts, setCosts = costs.accessors()
-    thresholds = Setting(
+    thresholds = TypedParam(
         "a number a class; the largest probability over its own is predicted", numbers
     )
     getThresholds, setThresholds = thresholds.accessors()
 
 
-class PriorsParam(Settings):
+class PriorsParam(TypedParams):
     """For estimators only: on a model, `priors` holds the values themselves."""
 
-    priors = Setting(
+    priors = TypedParam(
         "a list, a dict by class or 'equal'; by default the classes' shares", proportions
     )
     getPriors, setPriors = priors.accessors()
 
 
-class ProjectionParams(Settings):
-    k = Setting("dimensions of the projection; by default all", integer)
+class ProjectionParams(TypedParams):
+    k = TypedParam("dimensions of the projection; by default all", integer)
     getK, setK = k.accessors()
-    outputCol = Setting("output column for the projection", text, "projection")
+    outputCol = TypedParam("output column for the projection", text, "projection")
     getOutputCol, setOutputCol = outputCol.accessors()
-    projectionOnly = Setting(
+    projectionOnly = TypedParam(
         "add no output but the projection, as before a classifier", flag, False
     )
     getProjectionOnly, setProjectionOnly = projectionOnly.accessors()
 
 
-class SeedParam(Settings):
-    seed = Setting("decides which rows are sampled", integer, 0)
+class SeedParam(TypedParams):
+    seed = TypedParam("decides which rows are sampled", integer, 0)
     getSeed, setSeed = seed.accessors()
 
 
-class ShrinkageParams(Settings):
-    shrinkage: Setting[float | str] = Setting(
+class ShrinkageParams(TypedParams):
+    shrinkage: TypedParam[float | str] = TypedParam(
         "from 0 to 1, or 'auto' or 'ledoit-wolf' to estimate it", amount, 0.0
     )
     getShrinkage, setShrinkage = shrinkage.accessors()
-    shrinkageTarget = Setting("'diagonal', which ignores units, or 'identity'", text, "diagonal")
+    shrinkageTarget = TypedParam("'diagonal', which ignores units, or 'identity'", text, "diagonal")
     getShrinkageTarget, setShrinkageTarget = shrinkageTarget.accessors()
 
 
 class GaussianParams(ClassifierParams, ShrinkageParams, SeedParam):
-    robust = Setting("leave outliers out of the means and covariances", flag, False)
+    robust = TypedParam("leave outliers out of the means and covariances", flag, False)
     getRobust, setRobust = robust.accessors()
-    distanceCol = Setting(
+    distanceCol = TypedParam(
         "output column for the Mahalanobis distance to the nearest class", text, ""
     )
     getDistanceCol, setDistanceCol = distanceCol.accessors()
-    selection = Setting(
+    selection = TypedParam(
         "'none', 'forward', 'backward' or 'stepwise', by Wilks' lambda", text, "none"
     )
     getSelection, setSelection = selection.accessors()
-    selectionLevel = Setting("the p-value at which a feature enters or leaves", number, 0.2)
+    selectionLevel = TypedParam("the p-value at which a feature enters or leaves", number, 0.2)
     getSelectionLevel, setSelectionLevel = selectionLevel.accessors()
-    maxFeatures = Setting("the most features that selection keeps", integer)
+    maxFeatures = TypedParam("the most features that selection keeps", integer)
     getMaxFeatures, setMaxFeatures = maxFeatures.accessors()

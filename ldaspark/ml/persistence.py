@@ -7,7 +7,7 @@ import pyspark
 from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
 
 from ldaspark.ml.session_folders import folder_at
-from ldaspark.ml.settings import Settings
+from ldaspark.ml.typed_params import TypedParams
 from ldaspark.store import stored
 
 
@@ -22,17 +22,17 @@ class Writer(MLWriter):
 
 
 class Reader(MLReader[Any]):
-    def __init__(self, kind: Any) -> None:
+    def __init__(self, saved_class: Any) -> None:
         super().__init__()
-        self._kind = kind
+        self._class = saved_class
 
     def load(self, path: str | os.PathLike[str]) -> Any:
         folder = folder_at(path, self._sparkSession)
-        return self._kind._restore(stored.load(folder, class_name=self._kind.__name__))
+        return self._class._restore(stored.load(folder, class_name=self._class.__name__))
 
 
-class Stage(Settings, MLReadable[Any], MLWritable):
-    """An estimator or a model: params, and whatever `_state` gives.
+class Stage(TypedParams, MLReadable[Any], MLWritable):
+    """An estimator or a model: params, and whatever `state` gives.
 
     Saved pipelines record a stage's module, so each public class sets `__module__` to the one
     that never moves.
@@ -47,16 +47,17 @@ class Stage(Settings, MLReadable[Any], MLWritable):
         header = {
             "sparkVersion": pyspark.__version__,
             "uid": self.uid,
-            "paramMap": self._explicit(),
+            "paramMap": self._given_params(),
             "defaultParamMap": defaults,
         }
-        return Writer(stored.Stored(self._kind, type(self).__name__, self._state(), header))
+        return Writer(stored.Stored(self._kind, type(self).__name__, self.state(), header))
 
     @classmethod
     def read(cls) -> Reader:
         return Reader(cls)
 
-    def _state(self) -> Any:
+    def state(self) -> Any:
+        """What is saved beside the params."""
         return None
 
     @classmethod

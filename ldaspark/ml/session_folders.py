@@ -13,10 +13,14 @@ from ldaspark.engine.spark.sessions import is_classic
 from ldaspark.errors import InputError
 from ldaspark.files.places import locate
 from ldaspark.files.publish import check_replaceable
-from ldaspark.files.systems import escaped, refuse_credentials
+from ldaspark.files.systems import glob_escaped, refuse_credentials
 from ldaspark.store import generations
 from ldaspark.store.folders import FileFolder, obstacle_among
 from ldaspark.store.stored import ARRAYS, Folder
+
+# Far more than a stored result has. They bound what a wrong path brings to the client.
+_MOST_LINES = 100_000
+_MOST_FILES = 10_000
 
 
 def folder_at(path: str | os.PathLike[str], spark: SparkSession | None = None) -> Folder:
@@ -48,17 +52,17 @@ class _ServerFolder:
     def read_metadata(self) -> str | None:
         if not self._files():
             raise InputError(f"{self.path} does not exist.")
+        folder = glob_escaped(f"{self.path}/metadata")
         try:
-            rows = self.spark.read.text(escaped(f"{self.path}/metadata")).limit(100_000).collect()
+            rows = self.spark.read.text(folder).limit(_MOST_LINES).collect()
         except AnalysisException:
             return None
-        return generations.current(row[0] for row in rows)
+        return generations.latest(row[0] for row in rows)
 
     def read_arrays(self, generation: str | None) -> pa.Table | None:
+        folder = glob_escaped(f"{self.path}/data/{generation or ''}")
         try:
-            rows = self.spark.read.parquet(
-                escaped(f"{self.path}/data/{generation or ''}")
-            ).collect()
+            rows = self.spark.read.parquet(folder).collect()
         except AnalysisException:
             return None
         return pa.Table.from_pylist([row.asDict() for row in rows], ARRAYS)
@@ -66,41 +70,41 @@ class _ServerFolder:
     def write(self, metadata: str, arrays: pa.Table, kind: str, overwrite: bool) -> None:
         files = self._files()
         before = self.read_metadata() if files else None
-        if not all(name.startswith("data/generation-") for name in files):
+        is_empty_or_abandoned = all(file.startswith("data/generation-") for file in files)
+        if not is_empty_or_abandoned:
             check_replaceable(self.path, obstacle_among(kind, before, files), overwrite)
-        name, metadata = generations.following(metadata, before)
+        generation, metadata = generations.following(metadata, before)
+
         rows = [tuple(row.values()) for row in arrays.to_pylist()]
         data = self.spark.createDataFrame(rows, "name string, start long, values array<double>")
-        data.coalesce(1).write.parquet(f"{self.path}/data/{name}")
+        data.coalesce(1).write.parquet(f"{self.path}/data/{generation}")
         line = self.spark.createDataFrame([(metadata,)], "value string").coalesce(1)
         line.write.mode("append").text(f"{self.path}/metadata")
+
         # DataFrames cannot delete, but they can replace a folder's contents with nothing.
-        for old in {file.split("/")[1] for file in files if file.count("/") == 2}:
-            if 0 < generations.number_of(old) < generations.number_of(name):
-                line.limit(0).write.mode("overwrite").text(f"{self.path}/data/{old}")
+        data_folders = {file.split("/")[1] for file in files if file.count("/") == 2}
+        for folder in data_folders:
+            if 0 < generations.number_of(folder) < generations.number_of(generation):
+                line.limit(0).write.mode("overwrite").text(f"{self.path}/data/{folder}")
 
     def _files(self) -> list[str]:
         """Relative to the folder, as far as Spark lists them."""
         reader = self.spark.read.format("binaryFile").option("recursiveFileLookup", True)
         try:
-            rows = (
-                reader.load(escaped(self.path))
-                .where("length > 0")
-                .select("path")
-                .limit(10_000)
-                .collect()
-            )
+            files = reader.load(glob_escaped(self.path)).where("length > 0")
+            rows = files.select("path").limit(_MOST_FILES).collect()
         except AnalysisException as error:
             if "PATH_NOT_FOUND" not in str(error):
                 raise
             return []
-        own = f"/{self.path.rpartition('/')[2]}/"
-        return [_below(row[0] if own in row[0] else unquote(row[0]), own) for row in rows]
+        own_name = f"/{self.path.rpartition('/')[2]}/"
+        # Some versions of Spark give the paths URL-encoded.
+        paths = [path if own_name in path else unquote(path) for (path,) in rows]
+        return [_relative_path(path, own_name) for path in paths]
 
 
-def _below(path: str, folder: str) -> str:
+def _relative_path(path: str, folder: str) -> str:
     """What follows the folder's name, which may itself be data or metadata."""
-    ours = re.fullmatch(
-        rf".*{re.escape(folder)}((?:meta)?data/(?:generation-[^/]*/)?[^/]+)", path, re.DOTALL
-    )
-    return ours[1] if ours else path.rpartition(folder)[2]
+    part_of_a_result = r"(?:meta)?data/(?:generation-[^/]*/)?[^/]+"
+    match = re.fullmatch(f".*{re.escape(folder)}({part_of_a_result})", path, re.DOTALL)
+    return match[1] if match else path.rpartition(folder)[2]

@@ -3,18 +3,22 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeAlias, TypeVar
 
 import pandas as pd
+from pyspark.ml.param import Param
 
 from ldaspark.core.analysis.tuning import METRICS, Candidate, Trial, cross_validate
 from ldaspark.core.sampling.folds import MAX_FOLDS, Folds
 from ldaspark.errors import InputError, require, require_one_of
+from ldaspark.ml.datasets import Dataset, as_table
 from ldaspark.ml.estimator import MomentEstimator, share_inputs
-from ldaspark.ml.inputs import Dataset, as_table, origin_of, training_rows
+from ldaspark.ml.inputs import training_data
 from ldaspark.ml.model import DiscriminantModel
+from ldaspark.ml.origin import origin_of
 
 M = TypeVar("M", bound=DiscriminantModel[Any])
+Grid: TypeAlias = Mapping[str, Iterable[Any]] | Sequence[Mapping[Any, Any]]
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ class DiscriminantTuner(Generic[M]):
     def __init__(
         self,
         estimator: MomentEstimator[M],
-        grid: Mapping[str, Iterable[Any]] | Sequence[Mapping[Any, Any]],
+        grid: Grid,
         *,
         numFolds: int = 5,
         foldCol: str | None = None,
@@ -54,37 +58,35 @@ class DiscriminantTuner(Generic[M]):
         if not isinstance(estimator, MomentEstimator):
             raise InputError(
                 "Only LDA, QDA and shrunken centroids can be tuned from moments. For others use "
-                "Spark's "
-                "CrossValidator."
+                "Spark's CrossValidator."
             )
         require(2 <= numFolds <= MAX_FOLDS, "numFolds", numFolds, f"from 2 to {MAX_FOLDS}")
         require(seed >= 0, "seed", seed, "at least 0")
-        if isinstance(grid, Mapping):
-            grid = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
-        self._grid = [
-            {getattr(p, "name", p): value for p, value in params.items()} for params in grid
-        ]
+        self._folds = Folds(numFolds, seed)
+        self._fold_column = foldCol
+        self._grid = _points_of(grid)
         self._variants = [estimator.copy().setParams(**params) for params in self._grid]
+
         # A grid may vary the costs that candidates decide by; all are judged by the same ones.
-        own = [variant._value("costs") for variant in self._variants] or [None]
-        self._costs = own[0] if all(each == own[0] for each in own) else estimator._value("costs")
-        metric = metric or ("error" if self._costs is None else "cost")
-        require_one_of("metric", metric, *METRICS)
-        if metric == "cost" and self._costs is None:
+        costs = [variant.getCosts() for variant in self._variants]
+        have_equal_costs = costs and all(each == costs[0] for each in costs)
+        self._costs = costs[0] if have_equal_costs else estimator.getCosts()
+        self._metric = metric or ("error" if self._costs is None else "cost")
+        require_one_of("metric", self._metric, *METRICS)
+        if self._metric == "cost" and self._costs is None:
             raise InputError("The metric 'cost' needs costs to be set on the estimator.")
-        self._folds, self._fold_column, self._metric = Folds(numFolds, seed), foldCol, metric
 
     def fit(self, dataset: Dataset) -> TuningResult[M]:
         """Gives `bestModel`, `bestParams`, and a `table` with a row for each candidate."""
-        candidates, dataset = self._candidates(), as_table(dataset)
-        rows = training_rows(self._variants[0], dataset, self._fold_column)
+        candidates = self._candidates()
+        table = as_table(dataset)
+        data = training_data(self._variants[0], table, self._fold_column)
         moments, trials, best = cross_validate(
-            rows, candidates, self._folds, self._metric, self._costs
+            data, candidates, self._folds, self._metric, self._costs
         )
-        fit = candidates[best].method.fit_moments(moments, rows.names)
-        model = self._variants[best]._model(
-            fit, rows.layout, origin_of(dataset, rows), dataset, trials
-        )
+        fit = candidates[best].method.fit_moments(moments, data.names)
+        origin = origin_of(table, data)
+        model = self._variants[best]._model(fit, data.layout, origin, table, trials)
         return TuningResult(model, dict(candidates[best].params), trial_table(trials))
 
     def _candidates(self) -> list[Candidate]:
@@ -94,12 +96,12 @@ class DiscriminantTuner(Generic[M]):
             raise InputError("The grid must not vary the input columns, as all share two passes.")
         candidates = [
             Candidate(
-                {name: each._value(name) for name in params},
-                each._method(),
-                each._value("costs"),
-                each._value("thresholds"),
+                params={name: variant.getOrDefault(name) for name in params},
+                method=variant.method(),
+                costs=variant.getCosts(),
+                thresholds=variant.getThresholds(),
             )
-            for params, each in zip(self._grid, self._variants, strict=True)
+            for params, variant in zip(self._grid, self._variants, strict=True)
         ]
         for candidate in candidates:
             candidate.method.check_needs_no_rows()
@@ -121,3 +123,13 @@ def trial_table(trials: Sequence[Trial]) -> pd.DataFrame:
         for trial in trials
     )
     return table.drop(columns=[name for name in ("meanCost", "auc") if table[name].isna().all()])
+
+
+def _points_of(grid: Grid) -> list[dict[str, Any]]:
+    """Each candidate's params by name."""
+    if isinstance(grid, Mapping):
+        grid = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+    return [
+        {param.name if isinstance(param, Param) else param: value for param, value in point.items()}
+        for point in grid
+    ]

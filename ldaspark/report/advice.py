@@ -18,9 +18,15 @@ from ldaspark.core.sampling.keys import row_keys
 from ldaspark.errors import InputError, counted, quietly
 from ldaspark.report.evidence import Evidence
 
-_FOLDS, _LANDMARKS = 4, 400
-_MOST_FEATURES, _MOST_CLASSES = 500, 100  # beyond these, the trials would take minutes
-_LEAST_GAIN, _STANDARD_ERRORS = 0.1, 2.5
+# These keep the trials to seconds.
+_FOLDS = 4
+_LANDMARKS = 400
+_MOST_FEATURES = 500
+_MOST_CLASSES = 100
+_FEW_ROWS_A_FEATURE = 10  # the usual rule of thumb for estimating a covariance
+# Advice must be worth taking, and no accident among several trials.
+_LEAST_RELATIVE_GAIN = 0.1
+_STANDARD_ERRORS = 2.5
 
 
 @dataclass(frozen=True)
@@ -33,38 +39,43 @@ class _Remedy:
 
 def advise(evidence: Evidence) -> list[str]:
     rule = evidence.fit.rule
-    is_gaussian = (
-        isinstance(rule, LinearRule | QuadraticRule) and evidence.fit.moments.form != "diagonal"
-    )
-    if not is_gaussian or len(rule.classes) > _MOST_CLASSES:
+    is_gaussian = isinstance(rule, LinearRule | QuadraticRule)
+    is_wide = evidence.fit.moments.form == "diagonal"
+    if not is_gaussian or is_wide or len(rule.classes) > _MOST_CLASSES:
         return []
-    kind = LinearMethod if isinstance(rule, LinearRule) else QuadraticMethod
+    method_class = LinearMethod if isinstance(rule, LinearRule) else QuadraticMethod
     # The sample has only the features that were selected.
-    own = kind.from_params({**evidence.params, "selection": "none", "maxFeatures": None})
-    remedies, trial = list(_remedies(evidence, own)), _Trial(evidence)
-    if not remedies or (before := trial.losses(own)) is None:
+    own = method_class.from_params({**evidence.params, "selection": "none", "maxFeatures": None})
+    remedies = list(_remedies(evidence, own))
+    validation = _SampleValidation(evidence)
+    before = validation.losses(own) if remedies else None
+    if before is None:
         return []
-    gains = ((remedy, trial.gain(before, trial.losses(remedy.method))) for remedy in remedies)
-    return [
-        f"Try {remedy.name} ({remedy.flags}): on held-out rows of the sample it {gain}. "
-        + remedy.meaning
-        for remedy, gain in gains
-        if gain
-    ]
+
+    advice = []
+    for remedy in remedies:
+        after = validation.losses(remedy.method)
+        gain = None if after is None else validation.describe_gain(before, after)
+        if gain:
+            advice.append(
+                f"Try {remedy.name} ({remedy.flags}): on held-out rows of the sample it {gain}. "
+                f"{remedy.meaning}"
+            )
+    return advice
 
 
 def _remedies(evidence: Evidence, own: GaussianMethod) -> Iterator[_Remedy]:
     moments = evidence.fit.moments
     # Shrinkage would help a small sample even where the model had rows enough.
-    behind = moments.effective_rows.min() if own.form == "per-class" else moments.effective_dof
-    if not own.shrinkage and behind < 10 * moments.width:
-        few = f"{counted(behind, 'row')} are few for {counted(moments.width, 'feature')}."
-        yield _Remedy(replace(own, shrinkage="auto"), "shrinkage", "--shrinkage auto", few)
+    rows = moments.effective_rows.min() if own.form == "per-class" else moments.effective_dof
+    if not own.shrinkage and rows < _FEW_ROWS_A_FEATURE * moments.width:
+        meaning = f"{counted(rows, 'row')} are few for {counted(moments.width, 'feature')}."
+        yield _Remedy(replace(own, shrinkage="auto"), "shrinkage", "--shrinkage auto", meaning)
     if moments.width > _MOST_FEATURES:
         return
     if isinstance(own, LinearMethod):
-        flags, meaning = "--method qda --pooling 0.1", "The classes differ in their covariances."
-        yield _Remedy(QuadraticMethod(pooling=0.1), "QDA", flags, meaning)
+        meaning = "The classes differ in their covariances."
+        yield _Remedy(QuadraticMethod(pooling=0.1), "QDA", "--method qda --pooling 0.1", meaning)
     if not own.rereads:
         meaning = "Some rows lie far from their class."
         yield _Remedy(replace(own, robust=True), "a robust fit", "--robust", meaning)
@@ -72,59 +83,75 @@ def _remedies(evidence: Evidence, own: GaussianMethod) -> Iterator[_Remedy]:
     yield _Remedy(KernelMethod(landmarks=_LANDMARKS), "a kernel", "--method kernel", meaning)
 
 
-class _Trial:
-    """Cross-validation on the sample, with the model's own priors and costs."""
+@dataclass(frozen=True, eq=False)
+class _RowLosses:
+    own: Array  # with the model's own priors and costs
+    balanced: Array  # the error when every class matters alike
+
+
+@dataclass(frozen=True)
+class _Change:
+    old: float
+    new: float
+    is_clear_gain: bool
+
+
+class _SampleValidation:
+    """Cross-validation on the report's sample."""
 
     def __init__(self, evidence: Evidence) -> None:
-        self._evidence, self._rows = evidence, evidence.drawn.observations()
-        rule, rows = evidence.fit.rule, self._rows
-        self._shares = fold_shares(row_keys(rows, 0), evidence.drawn.draws, _FOLDS)
+        rule = evidence.fit.rule
+        self._evidence = evidence
+        self._rows = evidence.sample.observations()
+        self._draws = evidence.sample.draws
+        self._fold_shares = fold_shares(row_keys(self._rows, 0), self._draws, _FOLDS)
+        self._priors = rule.priors
         self._costs = 1 - np.eye(len(rule.classes)) if rule.costs is None else rule.costs
-        # Two measures: the model's own loss, and the error when every class matters alike.
-        in_class = rows.row_weights / np.bincount(rows.codes, rows.row_weights)[rows.codes]
-        weights = np.array([in_class * rule.priors[rows.codes], in_class])
-        self._weights = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
 
-    def losses(self, method: Method) -> Array | None:
-        """2 x n held-out losses by the two measures; None if the method cannot be fitted."""
-        rows, priors = self._rows, self._evidence.fit.rule.priors
-        losses = np.zeros((2, len(rows)))
-        for share in self._shares.T:
-            training = replace(rows, weights=(rows.row_weights * (1 - share)).round(9)).take(
-                share < 1
-            )
-            present = np.unique(training.codes)
+    def losses(self, method: Method) -> _RowLosses | None:
+        """Each row's while it is held out; None if the method cannot be fitted."""
+        rows = self._rows
+        losses = _RowLosses(np.zeros(len(rows)), np.zeros(len(rows)))
+        for shares in self._fold_shares.T:
+            weights = (rows.row_weights * (1 - shares)).round(9)
+            training = replace(rows, weights=weights).take(shares < 1)
             try:
                 with quietly():
-                    rule = (
-                        replace(method, priors="equal")
-                        .fit(BlockData(training, self._evidence.names))
-                        .rule
-                    )
+                    data = BlockData(training, self._evidence.names)
+                    rule = replace(method, priors="equal").fit(data).rule
             except InputError:
                 return None
-            truth, held = rows.codes[share > 0], share > 0
-            alike = rule.classify(rows.features[held])[1]
-            said = (alike * priors[present] @ self._costs[present]).argmin(axis=1)
-            losses[:, held] += share[held] * [
-                self._costs[truth, said],
-                present[alike.argmax(axis=1)] != truth,
-            ]
+            held = shares > 0
+            truth = rows.codes[held]
+            present = np.unique(training.codes)
+            likelihoods = rule.probabilities(rows.features[held])
+            cheapest = (likelihoods * self._priors[present] @ self._costs[present]).argmin(axis=1)
+            likeliest = present[likelihoods.argmax(axis=1)]
+            losses.own[held] += shares[held] * self._costs[truth, cheapest]
+            losses.balanced[held] += shares[held] * (likeliest != truth)
         return losses
 
-    def gain(self, before: Array, after: Array | None) -> str | None:
+    def describe_gain(self, before: _RowLosses, after: _RowLosses) -> str | None:
         """In words, if it is clear and large, and the model's own loss does not grow."""
-        if after is None:
-            return None
-        has_costs = self._evidence.fit.rule.costs is not None
-        old, new = ((self._weights * losses).sum(axis=1) for losses in (before, after))
-        spread = (before - after - (old - new)[:, None]) ** 2
-        noise = np.sqrt((self._weights**2 * spread / self._evidence.drawn.draws).sum(axis=1))
-        better = old - new > np.maximum(_LEAST_GAIN * np.abs(old), _STANDARD_ERRORS * noise)
-        if better[0] and has_costs:
-            return f"lowers the mean cost from {old[0]:.3g} to {new[0]:.3g}"
-        if better[0]:
-            return f"lowers the error from {old[0]:.1%} to {new[0]:.1%}"
-        if better[1] and self._evidence.has_rare_class and new[0] <= old[0]:
-            return f"lowers the balanced error, at equal priors, from {old[1]:.1%} to {new[1]:.1%}"
+        own = self._change(before.own, after.own, self._priors)
+        if own.is_clear_gain and self._evidence.fit.rule.costs is not None:
+            return f"lowers the mean cost from {own.old:.3g} to {own.new:.3g}"
+        if own.is_clear_gain:
+            return f"lowers the error from {own.old:.1%} to {own.new:.1%}"
+        balanced = self._change(before.balanced, after.balanced, np.ones(len(self._priors)))
+        if balanced.is_clear_gain and self._evidence.has_rare_class and own.new <= own.old:
+            change = f"from {balanced.old:.1%} to {balanced.new:.1%}"
+            return f"lowers the balanced error, at equal priors, {change}"
         return None
+
+    def _change(self, before: Array, after: Array, class_weights: Array) -> _Change:
+        rows = self._rows
+        in_class = rows.row_weights / np.bincount(rows.codes, rows.row_weights)[rows.codes]
+        weights = in_class * class_weights[rows.codes]
+        weights /= max(weights.sum(), 1e-300)
+        old = (weights * before).sum()
+        new = (weights * after).sum()
+        gain = old - new
+        standard_error = np.sqrt((weights**2 * (before - after - gain) ** 2 / self._draws).sum())
+        least_gain = max(_LEAST_RELATIVE_GAIN * abs(old), _STANDARD_ERRORS * standard_error)
+        return _Change(old, new, gain > least_gain)

@@ -5,16 +5,15 @@ import re
 from functools import cached_property
 from typing import Any
 
-import pandas as pd
 from matplotlib.figure import Figure
 
-from ldaspark.engine.spark.classic import Classic
+from ldaspark.engine.spark.classic import ClassicRunner
 from ldaspark.engine.spark.runner import SparkRunner
 from ldaspark.errors import InputError, counted, quietly, require
 from ldaspark.files.places import Place, locate
 from ldaspark.files.publish import staged
-from ldaspark.ml.access import fitted_of
-from ldaspark.ml.inputs import Dataset, as_table, labelled_rows
+from ldaspark.ml.datasets import Dataset, as_table
+from ldaspark.ml.inputs import evaluation_data
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.tuning import trial_table
 from ldaspark.report import advice, charts, findings, page, scatter_plots
@@ -56,22 +55,22 @@ class Report:
         seed: int = 0,
     ) -> None:
         require(0 <= seed < 2**63, "seed", seed, "from 0 to 2^63 - 1")
-        fitted, table = fitted_of(model), as_table(dataset)
-        self._model, self._runner = model, table.runner
+        state = model.state()
+        table = as_table(dataset)
         if compare and not isinstance(table.runner, SparkRunner):
             raise InputError(
                 "compare fits MLlib's logistic regression, so it needs a Spark DataFrame."
             )
-        self.evaluation, rows = model.evaluate(table), labelled_rows(model, table, fitted.layout)
+        self._model = model
+        self._runner = table.runner
+        self.evaluation = model.evaluate(table)
+        data = evaluation_data(model, table, state.layout)
         params = {param.name: value for param, value in model.extractParamMap().items()}
         with quietly():  # the evaluation has warned of these rows
             self._evidence = Evidence.gather(
-                fitted.fit, fitted.trials, params, self.evaluation, rows, seed
+                state.fit, state.trials, params, self.evaluation, data, seed
             )
-        self.comparison: pd.DataFrame | None = None
-        if compare:
-            few_rows = rows.tally.used < 5 * len(rows.names)
-            self.comparison = held_out_errors(rows, model.classes, seed, few_rows)
+        self.comparison = held_out_errors(data, model.classes, seed) if compare else None
 
     @property
     def findings(self) -> list[str]:
@@ -86,31 +85,39 @@ class Report:
 
     def html(self) -> str:
         """The whole report as a page that needs no network."""
-        model, evidence, origin = self._model, self._evidence, self._model.origin
-        title = re.sub(
-            "(?<=.)([A-Z])", r" \1", type(model).__name__.removesuffix("Model")
-        ).capitalize()
-        skipped = self.evaluation.origin["skipped_rows"]
-        subtitle = (
-            f"Fitted on {counted(origin['rows'], 'row')} to predict {model.getLabelCol()} "
-            f"from {counted(len(evidence.names), 'feature')}. "
-            f"Checked on {counted(self.evaluation.rows, 'row')}"
-            + f", with {skipped:,} more skipped as invalid" * bool(skipped)
-            + f"; {len(evidence.sample):,} distinct rows are drawn."
-        )
+        evidence = self._evidence
         tables = evidence.summary.tables()
         if evidence.trials:
             tables["Cross-validation"] = trial_table(evidence.trials).dropna(axis=1, how="all")
-        described = findings.describe(evidence)
+        method = type(self._model).__name__.removesuffix("Model")
         return page.render(
-            title, subtitle, described, self._advice, self.figures, self.comparison, tables
+            title=re.sub("(?<=.)([A-Z])", r" \1", method).capitalize(),
+            subtitle=self._subtitle(),
+            findings=findings.describe(evidence),
+            advice=self._advice,
+            figures=self.figures,
+            comparison=self.comparison,
+            tables=tables,
         )
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        spark = self._runner.spark if isinstance(self._runner, Classic) else None
-        place, html = locate(path, spark), self.html()
+        spark = self._runner.spark if isinstance(self._runner, ClassicRunner) else None
+        place = locate(path, spark)
+        html = self.html()
         with staged(place, overwrite, report_obstacle) as fresh:
             fresh.write(html.encode(errors="replace"))
+
+    def _subtitle(self) -> str:
+        fitted_rows = counted(self._model.origin["rows"], "row")
+        features = counted(len(self._evidence.names), "feature")
+        checked_rows = counted(self.evaluation.rows, "row")
+        skipped = self.evaluation.origin["skipped_rows"]
+        if skipped:
+            checked_rows += f", with {skipped:,} more skipped as invalid"
+        return (
+            f"Fitted on {fitted_rows} to predict {self._model.getLabelCol()} from {features}. "
+            f"Checked on {checked_rows}; {len(self._evidence.rows):,} distinct rows are drawn."
+        )
 
     @cached_property
     def _advice(self) -> list[str]:
@@ -120,4 +127,5 @@ class Report:
 def report_obstacle(place: Place) -> str | None:
     if place.is_folder():
         return "is a folder"
-    return None if place.read(15).lower() in (b"", b"<!doctype html>") else "is not a web page"
+    doctype = b"<!doctype html>"
+    return None if place.read(len(doctype)).lower() in (b"", doctype) else "is not a web page"

@@ -1,12 +1,16 @@
-"""Plots of the model's numbers."""
+"""Plots of the model's numbers. Each gives None where it does not apply."""
+
+from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from ldaspark.core.analysis.tuning import METRICS, Trial
+from ldaspark.core.analysis.tuning import Trial
+from ldaspark.core.arrays import Array
 from ldaspark.report.evidence import Evidence
 from ldaspark.report.style import (
     ACCENT,
@@ -14,14 +18,19 @@ from ldaspark.report.style import (
     FAINT,
     INK,
     class_colours,
+    evenly_spaced,
     name_ticks,
     new_figure,
-    short,
+    shortened,
     styled,
 )
 
-MOST_FEATURES, MOST_CLASSES = 15, 40
-_MOST_DISCRIMINANTS, _CURVE_STEPS = 30, 500
+# More would not be legible.
+_MOST_FEATURES = 15
+_MOST_CLASSES = 40
+_MOST_DISCRIMINANTS = 30
+_MOST_TUNING_LINES = 6
+_CURVE_STEPS = 500  # along each axis, which is finer than a screen shows
 
 
 @styled
@@ -31,12 +40,11 @@ def scree(evidence: Evidence) -> Figure | None:
         return None
     figure, (axes,) = new_figure(4.9, 3.8)
     numbers = np.arange(1, len(shares) + 1)
+    together = np.cumsum(shares)
     axes.bar(numbers, shares, width=0.6, color=ACCENT, label="each")
-    axes.plot(
-        numbers, np.cumsum(shares), "o-", color=INK, markersize=3, linewidth=1, label="together"
-    )
+    axes.plot(numbers, together, "o-", color=INK, markersize=3, linewidth=1, label="together")
     axes.set(xlabel="discriminant", ylabel="share of the separation", ylim=(0, 1.04))
-    axes.set_xticks(numbers[:: -(-len(shares) // 16)])
+    axes.set_xticks(evenly_spaced(numbers, most=16))
     axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
     axes.legend(loc="center right")
     return figure
@@ -45,20 +53,23 @@ def scree(evidence: Evidence) -> Figure | None:
 @styled
 def loadings(evidence: Evidence) -> Figure:
     """The features most correlated with the first discriminants, or else most heavily weighted."""
-    table, unit = evidence.summary.structureMatrix, "correlation within classes"
+    table = evidence.summary.structureMatrix
+    unit = "correlation within classes"
     if table is None:
-        table, unit = evidence.summary.standardizedCanonicalCoefficients, "standardized coefficient"
+        table = evidence.summary.standardizedCanonicalCoefficients
+        unit = "standardized coefficient"
     table = table.iloc[:, :3].fillna(0)
-    table = table.iloc[np.argsort(-table.abs().max(axis=1).to_numpy())[:MOST_FEATURES]]
-    table = table.iloc[np.argsort(table.iloc[:, 0].abs().to_numpy())]
+    strongest = np.argsort(-table.abs().max(axis=1).to_numpy())[:_MOST_FEATURES]
+    table = table.iloc[strongest]
+    table = table.iloc[np.argsort(table["LD1"].abs().to_numpy())]
+
     figure, panels = new_figure(10, 1.2 + 0.24 * len(table), panels=table.shape[1])
-    reach = 1.08 * (table.abs().to_numpy().max() or 1)
+    limit = 1.08 * (table.abs().to_numpy().max() or 1)
     for axes, (name, values) in zip(panels, table.items(), strict=True):
-        axes.barh(
-            range(len(values)), values, height=0.65, color=np.where(values < 0, CONTRAST, ACCENT)
-        )
+        colours = np.where(values < 0, CONTRAST, ACCENT)
+        axes.barh(range(len(values)), values, height=0.65, color=colours)
         axes.axvline(0, color=FAINT, linewidth=0.8)
-        axes.set(title=name, xlabel=unit, xlim=(-reach, reach), yticks=[])
+        axes.set(title=name, xlabel=unit, xlim=(-limit, limit), yticks=[])
     name_ticks(panels[0].yaxis, list(table.index), 30)
     return figure
 
@@ -66,36 +77,25 @@ def loadings(evidence: Evidence) -> Figure:
 @styled
 def confusion(evidence: Evidence) -> Figure:
     """Shaded by each true class's shares, for the largest classes."""
-    found = evidence.evaluation
-    counts = found.byClass["rows"].to_numpy()
-    shown = np.sort(np.argsort(-counts, kind="stable")[:MOST_CLASSES])
-    matrix = np.array([[found.pairs[true, said] for said in shown] for true in shown], dtype=float)
+    pairs = evidence.evaluation.pairs
+    counts = evidence.evaluation.byClass["rows"].to_numpy()
+    shown = np.sort(np.argsort(-counts, kind="stable")[:_MOST_CLASSES])
+    matrix = np.array([[pairs[true, predicted] for predicted in shown] for true in shown], float)
     shares = matrix / np.where(counts > 0, counts, 1)[shown, None]
-    names, side = (
-        [evidence.class_names[code] for code in shown],
-        np.clip(2.4 + 0.3 * len(shown), 3.8, 9.5),
-    )
+
+    side = np.clip(2.4 + 0.3 * len(shown), 3.8, 9.5)
     figure, (axes,) = new_figure(side + 1.1, side)
     axes.imshow(shares, "Blues", norm=PowerNorm(0.5, 0, 1))
-    for true, said in zip(*np.nonzero(matrix), strict=True):
-        colour = "white" if shares[true, said] > 0.35 else INK
-        size = 9.5 if len(shown) <= 12 else 7
-        axes.text(
-            said,
-            true,
-            _compact(matrix[true, said]),
-            ha="center",
-            va="center",
-            color=colour,
-            size=size,
-        )
-    slanted = max(map(len, names)) * len(names) > 30
-    name_ticks(
-        axes.xaxis,
-        names,
-        18,
-        **({"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}),
-    )
+    size = 9.5 if len(shown) <= 12 else 7
+    for row, column in zip(*np.nonzero(matrix), strict=True):
+        text = _compact(matrix[row, column])
+        colour = "white" if shares[row, column] > 0.35 else INK
+        axes.text(column, row, text, ha="center", va="center", color=colour, size=size)
+
+    names = [evidence.class_names[code] for code in shown]
+    is_crowded = max(map(len, names)) * len(names) > 30
+    slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+    name_ticks(axes.xaxis, names, 18, **slant)
     name_ticks(axes.yaxis, names, 18)
     axes.set(xlabel="predicted class", ylabel="true class")
     axes.spines[:].set_visible(False)
@@ -105,10 +105,13 @@ def confusion(evidence: Evidence) -> Figure:
 
 @styled
 def roc(evidence: Evidence) -> Figure | None:
-    found = evidence.evaluation
-    if found.curve is None:
+    evaluation = evidence.evaluation
+    if evaluation.curve is None:
         return None
-    figure, axes = _curve(evidence, "falsePositiveRate", "recall", f"AUC {found.auc:.3f}")
+    figure, (axes,) = new_figure(4.9, 3.8)
+    x, y = _visible_points(evaluation.curve, "falsePositiveRate", "recall")
+    axes.plot([0, *x], [0, *y], color=ACCENT, label=f"AUC {evaluation.auc:.3f}")
+    _mark_decisions(axes, evidence, "falsePositiveRate", "recall")
     axes.plot([0, 1], [0, 1], ":", color=FAINT, linewidth=1)
     axes.set_xlabel("false positive rate")
     axes.legend(loc="lower right")
@@ -117,84 +120,91 @@ def roc(evidence: Evidence) -> Figure | None:
 
 @styled
 def precision_recall(evidence: Evidence) -> Figure | None:
-    found = evidence.evaluation
-    if found.curve is None:
+    evaluation = evidence.evaluation
+    if evaluation.curve is None:
         return None
-    area = f"average precision {found.averagePrecision:.3f}"
-    figure, axes = _curve(evidence, "recall", "precision", area)
-    axes.axhline(found.curve["precision"].iloc[-1], linestyle=":", color=FAINT, linewidth=1)
+    figure, (axes,) = new_figure(4.9, 3.8)
+    x, y = _visible_points(evaluation.curve, "recall", "precision")
+    label = f"average precision {evaluation.averagePrecision:.3f}"
+    axes.plot([0, *x], [y[0], *y], color=ACCENT, drawstyle="steps-pre", label=label)
+    _mark_decisions(axes, evidence, "recall", "precision")
+    class_share = evaluation.curve["precision"].iloc[-1]
+    axes.axhline(class_share, linestyle=":", color=FAINT, linewidth=1)
     axes.legend(loc="best")
     return figure
-
-
-def _curve(evidence: Evidence, across: str, up: str, area: str) -> tuple[Figure, Axes]:
-    """The curve, with the point where the model decides and that of least cost."""
-    found, best = evidence.evaluation, evidence.cheapest
-    assert found.curve is not None and best is not None
-    figure, (axes,) = new_figure(4.9, 3.8)
-    curve = found.curve
-    steps = (curve[[across, up]] * _CURVE_STEPS).round()
-    curve = curve[steps.diff().fillna(1).any(axis=1)]
-    start = 0 if up == "recall" else curve[up].iloc[0]
-    style = "default" if up == "recall" else "steps-pre"
-    axes.plot([0, *curve[across]], [start, *curve[up]], color=ACCENT, drawstyle=style, label=area)
-    first, second = found.byClass.to_dict("records")
-    own = {**second, "falsePositiveRate": 1 - first["recall"]}
-    axes.plot(own[across], own[up], "o", color=INK, zorder=4, label="the model's decision")
-    least = f"least {'error' if found.costs is None else 'cost'}, from p = {best['threshold']:.3g}"
-    axes.plot(best[across], best[up], "D", color=CONTRAST, label=least, ms=9, mfc="none", mew=1.6)
-    name = short(evidence.class_names[1])
-    axes.set(
-        xlabel=f"{across} for {name}",
-        ylabel=f"{up} for {name}",
-        xlim=(-0.03, 1.03),
-        ylim=(-0.03, 1.03),
-    )
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(PercentFormatter(1, 0))
-    return figure, axes
 
 
 @styled
 def tuning(evidence: Evidence) -> Figure | None:
     """The metric against the param with most values, with a line for each setting of the others."""
     trials = [trial for trial in evidence.trials if not trial.failure]
-    values = {
-        p: list(dict.fromkeys(_text(t.params.get(p)) for t in trials))
-        for t in trials
-        for p in t.params
-    }
-    if not values:
+    params = dict.fromkeys(param for trial in trials for param in trial.params)
+    if not params:
         return None
+    values = {param: _distinct_values(trials, param) for param in params}
     varied = max(values, key=lambda param: len(values[param]))
     lines: dict[str, list[Trial]] = {}
     for trial in trials:
-        others = ", ".join(f"{p} {_text(v)}" for p, v in trial.params.items() if p != varied)
-        lines.setdefault(others, []).append(trial)
-    best_lines = sorted(lines, key=lambda line: min(trial.sort_key for trial in lines[line]))[:6]
-    metric = trials[0].metric
+        others = [
+            f"{name} {_text(value)}" for name, value in trial.params.items() if name != varied
+        ]
+        lines.setdefault(", ".join(others), []).append(trial)
+    best_first = sorted(lines, key=lambda line: min(trial.sort_key for trial in lines[line]))
+    shown = best_first[:_MOST_TUNING_LINES]
 
     figure, (axes,) = new_figure(7, 3.6)
-    for others, colour in zip(best_lines, class_colours(best_lines), strict=True):
-        places = [values[varied].index(_text(trial.params.get(varied))) for trial in lines[others]]
-        rates = np.array([vars(trial)[METRICS[metric]] for trial in lines[others]])
-        errors = np.array([trial.error_rate_se for trial in lines[others]]) * (metric == "error")
-        axes.plot(places, rates, "o-", color=colour, markersize=4, label=others)
-        axes.fill_between(
-            places,
-            np.maximum(rates - errors, 0),
-            rates + errors,
-            color=colour,
-            alpha=0.12,
-            linewidth=0,
-        )
+    for line, colour in zip(shown, class_colours(shown), strict=True):
+        x = [values[varied].index(_text(trial.params.get(varied))) for trial in lines[line]]
+        _plot_trials(axes, x, lines[line], colour, line)
     name_ticks(axes.xaxis, values[varied], rotation=45 if len(values[varied]) > 12 else 0)
+    metric = trials[0].metric
     axes.set(xlabel=varied, ylabel=f"cross-validated {metric.replace('-', ' ')}")
     if "error" in metric:
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     if len(lines) > 1:
         axes.legend()
     return figure
+
+
+def _visible_points(curve: pd.DataFrame, x: str, y: str) -> tuple[Array, Array]:
+    """Without those that would be drawn on the one before."""
+    steps = (curve[[x, y]] * _CURVE_STEPS).round()
+    visible = curve[steps.diff().fillna(1).any(axis=1)]
+    return visible[x].to_numpy(), visible[y].to_numpy()
+
+
+def _mark_decisions(axes: Axes, evidence: Evidence, x: str, y: str) -> None:
+    """The point where the model decides and that of least cost, on axes of these two measures."""
+    evaluation = evidence.evaluation
+    negative, positive = evaluation.byClass.to_dict("records")
+    own = {**positive, "falsePositiveRate": 1 - negative["recall"]}
+    axes.plot(own[x], own[y], "o", color=INK, zorder=4, label="the model's decision")
+
+    best = evidence.cheapest
+    assert best is not None
+    loss = "error" if evaluation.costs is None else "cost"
+    label = f"least {loss}, from p = {best['threshold']:.3g}"
+    axes.plot(best[x], best[y], "D", color=CONTRAST, label=label, ms=9, mfc="none", mew=1.6)
+
+    name = shortened(evidence.class_names[1])
+    axes.set(xlabel=f"{x} for {name}", ylabel=f"{y} for {name}")
+    axes.set(xlim=(-0.03, 1.03), ylim=(-0.03, 1.03))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(PercentFormatter(1, 0))
+
+
+def _plot_trials(
+    axes: Axes, x: Sequence[int], trials: Sequence[Trial], colour: Array, label: str
+) -> None:
+    """A line, with a band of one standard error where that is known."""
+    y = np.array([trial.value_of(trial.metric) for trial in trials])
+    errors = np.array([trial.error_rate_se if trial.metric == "error" else 0 for trial in trials])
+    axes.plot(x, y, "o-", color=colour, markersize=4, label=label)
+    axes.fill_between(x, np.maximum(y - errors, 0), y + errors, color=colour, alpha=0.12, lw=0)
+
+
+def _distinct_values(trials: Sequence[Trial], param: str) -> list[str]:
+    return list(dict.fromkeys(_text(trial.params.get(param)) for trial in trials))
 
 
 def _text(value: object) -> str:

@@ -21,7 +21,11 @@ from ldaspark.core.methods.robust import own_distances
 from ldaspark.core.sampling.sample import Sample, draw_sample
 from ldaspark.errors import InputError
 
-_SAMPLE_ROWS, _ROWS_A_CLASS, _SAMPLE_CELLS = 3000, 300, 10_000_000
+# As many points as a plot can show, with enough of a rare class to see its shape, in at most 80 MB.
+_SAMPLE_ROWS = 3000
+_ROWS_A_CLASS = 300
+_SAMPLE_CELLS = 10_000_000
+_RARE = 1 / 4  # of the largest class's rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +34,7 @@ class Evidence:
     names: Sequence[str]
     trials: Sequence[Trial]
     evaluation: Evaluation
-    drawn: Sample
+    sample: Sample
     params: Mapping[str, Any]  # of the model
 
     @classmethod
@@ -45,27 +49,27 @@ class Evidence:
     ) -> "Evidence":
         """Make one pass, for the sample."""
         if fit.support is not None and isinstance(fit.rule, LinearRule):  # draw only what occurs
-            data, fit = (
-                data.choose(fit.support.tolist()),
-                replace(fit, rule=replace(fit.rule, support=None)),
-            )
-        counts, names = evaluation.byClass["rows"].to_numpy(), data.names
+            data = data.choose(fit.support.tolist())
+            fit = replace(fit, rule=replace(fit.rule, support=None))
+        names = data.names
+        counts = evaluation.byClass["rows"].to_numpy()
         if not counts.any():
             raise InputError("No row has a class that the model knows. Is the label column right?")
         size = min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(names))
         least = max(min(_ROWS_A_CLASS, size // len(counts)), 1)
-        drawn = draw_sample(data, fit.rule.classes, counts, size, seed, least=least)
-        return cls(fit, names, trials, evaluation, drawn, params)
+        sample = draw_sample(data, fit.rule.classes, counts, size, seed, least=least)
+        return cls(fit, names, trials, evaluation, sample, params)
 
     @property
-    def sample(self) -> Block:
-        return self.drawn.rows
+    def rows(self) -> Block:
+        """Of the sample."""
+        return self.sample.rows
 
     @property
     def has_rare_class(self) -> bool:
         """Then the plain error hardly notices whether that class is found."""
         counts = self.evaluation.byClass["rows"]
-        return bool(counts[counts > 0].min() < counts.max() / 4)
+        return bool(counts[counts > 0].min() < _RARE * counts.max())
 
     @cached_property
     def cheapest(self) -> Mapping[str, float] | None:
@@ -95,32 +99,23 @@ class Evidence:
     @cached_property
     def scores(self) -> Array:
         """The sample in the discriminant space."""
-        rule, features = self.fit.rule, self.sample.features
-        if isinstance(rule, ExtendedRule):
-            return rule.project(features)
+        features = self.rows.features
+        if isinstance(self.fit.rule, ExtendedRule):
+            return self.fit.rule.project(features)
         return (features - self.linear.center) @ self.linear.discriminants
-
-    @property
-    def _features(self) -> Array:
-        return (
-            self.sample.features
-            if self.fit.support is None
-            else self.sample.features[:, self.fit.support]
-        )
-
-    @cached_property
-    def standardised(self) -> Array:
-        moments = self.fit.moments
-        return (self._features - moments.center) / np.where(
-            moments.varying, moments.total_deviation, np.inf
-        )
 
     @cached_property
     def components(self) -> tuple[Array, Array]:
         """The sample's principal component scores, and each component's share of the variance."""
-        shares = self.sample.row_weights / self.sample.row_weights.sum()
-        centred = self.standardised - shares @ self.standardised
-        _, singular, axes = linalg.svd(centred * np.sqrt(shares)[:, None], full_matrices=False)
+        moments = self.fit.moments
+        features = self.rows.features
+        if self.fit.support is not None:
+            features = features[:, self.fit.support]
+        deviations = np.where(moments.varying, moments.total_deviation, np.inf)
+        standardised = (features - moments.center) / deviations
+        weights = self.rows.row_weights / self.rows.row_weights.sum()
+        centred = standardised - weights @ standardised
+        _, singular, axes = linalg.svd(centred * np.sqrt(weights)[:, None], full_matrices=False)
         return centred @ axes.T, singular**2 / ((singular**2).sum() or 1.0)
 
     @cached_property
@@ -134,4 +129,4 @@ class Evidence:
             return None
         whitener = rule.whiteners if isinstance(rule, QuadraticRule) else rule.whitener
         assert whitener is not None
-        return own_distances(rule, self.sample), whitener.shape[-1]
+        return own_distances(rule, self.rows), whitener.shape[-1]

@@ -11,113 +11,133 @@ from ldaspark.report.evidence import Evidence
 
 # By the balanced error over a guess's, which neither the classes' shares nor the priors move.
 _VERDICTS = ((0.05, "very well"), (0.2, "well"), (0.6, "in part"))
+_LEAST_THRESHOLD_GAIN = 0.05  # of the loss; a threshold chosen on these rows gains a little by luck
 
 
 def describe(evidence: Evidence) -> list[str]:
-    says = (_accuracy, _rare_class, _threshold, _confusions, _separation)
-    return [text for say in says if (text := say(evidence))]
+    paragraphs = [
+        _accuracy(evidence),
+        _rare_class(evidence),
+        _better_threshold(evidence),
+        _commonest_mistake(evidence),
+        _separation(evidence),
+    ]
+    return [paragraph for paragraph in paragraphs if paragraph]
 
 
 def _accuracy(evidence: Evidence) -> str:
-    found, moments = evidence.evaluation, evidence.fit.moments
-    counts = found.byClass["rows"]
-    text = ""
-    if (present := int((counts > 0).sum())) > 1:
-        gain = _least_balanced_error(evidence) / (1 - 1 / present)
-        verdict = next((words for limit, words in _VERDICTS if gain < limit), "poorly")
-        auc = "" if found.auc is None else f" (AUC {found.auc:.3f})"
-        text = f"The model tells the {len(counts):,} classes apart {verdict}{auc}. "
-    text += (
-        f"{'It' if text else 'The model'} gets {found.errors:,.0f} of "
-        f"{counted(found.weight, 'row')} wrong ({found.errorRate:.1%}), where always guessing the "
-        f"largest class gets {1 - counts.max() / found.weight:.1%} wrong."
-    )
-    if found.meanCost is not None:
-        text += f" It decides by costs, which come to {found.meanCost:.3g} a row."
+    evaluation = evidence.evaluation
+    counts = evaluation.byClass["rows"]
+    verdict = _verdict(evidence)
+    opening = f"{verdict} It" if verdict else "The model"
+    guessing_error = 1 - counts.max() / evaluation.weight
+    sentences = [
+        f"{opening} gets {evaluation.errors:,.0f} of {counted(evaluation.weight, 'row')} wrong "
+        f"({evaluation.errorRate:.1%}), where always guessing the largest class gets "
+        f"{guessing_error:.1%} wrong."
+    ]
+    if evaluation.meanCost is not None:
+        sentences.append(f"It decides by costs, which come to {evaluation.meanCost:.3g} a row.")
     if np.allclose(counts, evidence.fit.moments_for_priors.counts, atol=0):
-        text += " These look like the training rows, so expect more errors on new ones."
-        if not moments.is_determined:
-            text += (
-                " With so few rows for the features, even random labels would separate here: "
+        sentences.append("These look like the training rows, so expect more errors on new ones.")
+        if not evidence.fit.moments.is_determined:
+            sentences.append(
+                "With so few rows for the features, even random labels would separate here: "
                 "only held-out rows can tell."
             )
-    if found.unseenClasses:
-        text += (
-            f" The errors include {counted(found.unseenClasses.total(), 'row')} of classes "
-            "that it never saw."
-        )
-    return text
+    if evaluation.unseenClasses:
+        unseen = counted(evaluation.unseenClasses.total(), "row")
+        sentences.append(f"The errors include {unseen} of classes that it never saw.")
+    return " ".join(sentences)
+
+
+def _verdict(evidence: Evidence) -> str | None:
+    evaluation = evidence.evaluation
+    present = int((evaluation.byClass["rows"] > 0).sum())
+    if present < 2:
+        return None
+    relative_error = _least_balanced_error(evidence) / (1 - 1 / present)
+    how = next((words for limit, words in _VERDICTS if relative_error < limit), "poorly")
+    auc = "" if evaluation.auc is None else f" (AUC {evaluation.auc:.3f})"
+    return f"The model tells the {len(evaluation.classes):,} classes apart {how}{auc}."
 
 
 def _least_balanced_error(evidence: Evidence) -> float:
     """What the scores reach when every class matters alike."""
-    found, sample = evidence.evaluation, evidence.sample
-    if (curve := found.curve) is not None:
+    evaluation = evidence.evaluation
+    curve = evaluation.curve
+    if curve is not None:
         return float((1 - curve["recall"] + curve["falsePositiveRate"]).min() / 2)
-    size = len(found.classes)
-    rule = replace(evidence.fit.rule, priors=np.full(size, 1 / size), costs=None, thresholds=None)
-    return min(found.balancedError, evaluation_of([sample], rule).balancedError)
+    classes = len(evaluation.classes)
+    equal_priors = np.full(classes, 1 / classes)
+    rule = replace(evidence.fit.rule, priors=equal_priors, costs=None, thresholds=None)
+    return min(evaluation.balancedError, evaluation_of([evidence.rows], rule).balancedError)
 
 
 def _rare_class(evidence: Evidence) -> str | None:
-    found = evidence.evaluation
     if not evidence.has_rare_class:
         return None
-    classes = found.byClass[found.byClass["rows"] > 0]
-    rarest = classes.iloc[classes["rows"].argmin()]
+    evaluation = evidence.evaluation
+    present = evaluation.byClass[evaluation.byClass["rows"] > 0]
+    rarest = present.iloc[present["rows"].argmin()]
+    name = label_text(present["rows"].idxmin())
     text = (
-        f"The rarest class, {label_text(classes['rows'].idxmin())}, is "
-        f"{rarest['rows'] / found.weight:.1%} of the rows. The model finds {rarest['recall']:.0%} "
-        "of it"
+        f"The rarest class, {name}, is {rarest['rows'] / evaluation.weight:.1%} of the rows. "
+        f"The model finds {rarest['recall']:.0%} of it"
     )
     if not np.isnan(rarest["precision"]):
         text += f", and is right {rarest['precision']:.0%} of the times that it predicts it"
-    return f"{text}. The balanced error is {found.balancedError:.1%}."
+    return f"{text}. The balanced error is {evaluation.balancedError:.1%}."
 
 
-def _threshold(evidence: Evidence) -> str | None:
-    found = evidence.evaluation
-    if (best := evidence.cheapest) is None:
+def _better_threshold(evidence: Evidence) -> str | None:
+    evaluation = evidence.evaluation
+    best = evidence.cheapest
+    if best is None:
         return None
-    now = found.errorRate if found.meanCost is None else found.meanCost
-    if now - best["cost"] <= 0.05 * abs(now):
+    if evaluation.meanCost is None:
+        loss = evaluation.errorRate
+        comparison = f"error rate is least, {best['cost']:.1%} against {loss:.1%}"
+    else:
+        loss = evaluation.meanCost
+        comparison = f"mean cost is least, {best['cost']:.3g} against {loss:.3g}"
+    if loss - best["cost"] <= _LEAST_THRESHOLD_GAIN * abs(loss):
         return None
-    what, form = ("error rate", ".1%") if found.meanCost is None else ("mean cost", ".3g")
     return (
-        f"On these rows the {what} is least, {best['cost']:{form}} against {now:{form}}, if "
-        f"{evidence.class_names[1]} is predicted from a probability of {best['threshold']:.3g}."
+        f"On these rows the {comparison}, if {evidence.class_names[1]} is predicted from a "
+        f"probability of {best['threshold']:.3g}."
     )
 
 
-def _confusions(evidence: Evidence) -> str | None:
-    mistakes = {
-        cell: weight for cell, weight in evidence.evaluation.pairs.items() if cell[0] != cell[1]
-    }
-    if not mistakes or len(evidence.class_names) == 2:
-        return None
-    (true, said), weight = max(sorted(mistakes.items()), key=lambda item: item[1])
+def _commonest_mistake(evidence: Evidence) -> str | None:
     names = evidence.class_names
-    return (
-        f"The commonest mistake is to take {names[true]} for {names[said]} "
-        f"({counted(weight, 'row')})."
-    )
+    pairs = evidence.evaluation.pairs
+    mistakes = sorted((true, predicted) for true, predicted in pairs if true != predicted)
+    if not mistakes or len(names) == 2:
+        return None
+    true, predicted = max(mistakes, key=lambda pair: pairs[pair])
+    rows = counted(pairs[true, predicted], "row")
+    return f"The commonest mistake is to take {names[true]} for {names[predicted]} ({rows})."
 
 
 def _separation(evidence: Evidence) -> str:
-    shares = evidence.summary.featureTests["effectSize"].dropna().nlargest(3)
-    (first, share), others = next(iter(shares.items())), list(shares.index[1:])
-    text = (
-        f"Taken alone, {first} separates the classes best: {share:.0%} of its "
+    effects = evidence.summary.featureTests["effectSize"].dropna().nlargest(3)
+    best, *others = effects.index
+    sentences = [
+        f"Taken alone, {best} separates the classes best: {effects.iloc[0]:.0%} of its "
         "variance lies between them."
-    )
+    ]
     if others:
-        text += f" Next {'come' if len(others) > 1 else 'comes'} {' and '.join(others)}."
+        verb = "come" if len(others) > 1 else "comes"
+        sentences.append(f"Next {verb} {' and '.join(others)}.")
     carried = np.cumsum(evidence.projecting.shares)
     if len(carried) > 2 and carried[-1]:
         needed = int(np.searchsorted(carried, 0.9)) + 1
-        text += (
-            f" It takes {needed} of {len(carried):,} discriminants to carry 90% of the separation."
+        sentences.append(
+            f"It takes {needed} of {len(carried):,} discriminants to carry 90% of the separation."
         )
     elif len(carried) == 2:
-        text += f" The first of the two discriminants carries {carried[0]:.0%} of the separation."
-    return text
+        sentences.append(
+            f"The first of the two discriminants carries {carried[0]:.0%} of the separation."
+        )
+    return " ".join(sentences)

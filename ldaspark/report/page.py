@@ -1,6 +1,7 @@
 """The report as one HTML file. Every text that goes in is escaped here."""
 
 import io
+import math
 import re
 import warnings
 from collections.abc import Mapping, Sequence
@@ -14,7 +15,9 @@ from ldaspark.core.analysis.summary import format_number
 from ldaspark.core.labels import label_text
 from ldaspark.report.style import styled
 
-_MOST_ROWS, _MOST_COLUMNS = 30, 10
+# Of a table, so that it fits on a screen.
+_MOST_ROWS = 30
+_MOST_COLUMNS = 10
 _HEAD = """<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -75,7 +78,7 @@ _CAPTIONS = {
     "tuning": ("Tuning", "A band is one standard error, from the spread between the folds."),
 }
 _HALF_WIDTH = ("roc", "precisionRecall", "scree", "quantiles")
-_OPEN_TABLES = 3
+_OPEN_TABLES = 3  # the others are folded
 
 
 def render(
@@ -87,41 +90,57 @@ def render(
     comparison: pd.DataFrame | None,
     tables: Mapping[str, pd.DataFrame],
 ) -> str:
-    parts = [_HEAD, _tag("title", title), _tag("h1", title), _tag("p", subtitle, "note")]
-    parts += ['<div class="findings">', *(_tag("p", sentence) for sentence in findings)]
-    if advice:
-        parts += [_tag("h3", "What to try next"), "<ul>", *map(_advice, advice), "</ul>"]
-    parts.append("</div>")
+    lines = [_HEAD, _tag("title", title), _tag("h1", title), _tag("p", subtitle, "note")]
+    lines += _findings_section(findings, advice)
     if comparison is not None:
-        note = "Each is fitted on the same three quarters of the rows, and checked on the rest."
-        shown = comparison.assign(errorRate=comparison["errorRate"].map("{:.1%}".format))
-        parts += [_tag("h2", "BlockData-out errors"), _tag("p", note, "note"), _table(shown)]
+        lines += _comparison_section(comparison)
+    lines += _plots_section(figures)
+    lines += _tables_section(tables)
+    return "\n".join([*lines, "</html>\n"])
 
-    parts += [_tag("h2", "Plots"), '<div class="figures">']
+
+def _findings_section(findings: Sequence[str], advice: Sequence[str]) -> list[str]:
+    lines = [_tag("p", paragraph) for paragraph in findings]
+    if advice:
+        lines += [_tag("h3", "What to try next"), "<ul>", *map(_advice, advice), "</ul>"]
+    return ['<div class="findings">', *lines, "</div>"]
+
+
+def _comparison_section(comparison: pd.DataFrame) -> list[str]:
+    note = "Each is fitted on the same three quarters of the rows, and checked on the rest."
+    shown = comparison.assign(errorRate=comparison["errorRate"].map("{:.1%}".format))
+    return [_tag("h2", "Held-out errors"), _tag("p", note, "note"), _table(shown)]
+
+
+def _plots_section(figures: Mapping[str, Figure]) -> list[str]:
+    lines = [_tag("h2", "Plots"), '<div class="figures">']
     for name, figure in figures.items():
         heading, caption = _CAPTIONS[name]
-        parts += [f'<figure id="{name}"' + ' class="half"' * (name in _HALF_WIDTH) + ">"]
-        parts += [
-            _tag("h3", heading),
-            _tag("figcaption", caption, "note"),
-            _svg(figure),
-            "</figure>",
-        ]
+        style = ' class="half"' if name in _HALF_WIDTH else ""
+        lines.append(f'<figure id="{name}"{style}>')
+        lines += [_tag("h3", heading), _tag("figcaption", caption, "note"), _svg(figure)]
+        lines.append("</figure>")
+    return [*lines, "</div>"]
+
+
+def _tables_section(tables: Mapping[str, pd.DataFrame]) -> list[str]:
     note = (
         "From the training rows, for linear discriminants. On many rows every p is near 0, so read "
         "the effect sizes. Canonical coefficients project; they are not the "
         "classification functions."
     )
-    parts += ["</div>", _tag("h2", "Tables"), _tag("p", note, "note")]
-    for place, (heading, table) in enumerate(tables.items()):
-        opening = "<details open>" if place < _OPEN_TABLES else "<details>"
-        caveats = (_tag("p", caveat, "note") for caveat in table.attrs.values())
-        parts += [opening, _tag("summary", heading), _table(table), *caveats, "</details>"]
-    return "\n".join([*parts, "</html>\n"])
+    lines = [_tag("h2", "Tables"), _tag("p", note, "note")]
+    for index, (heading, table) in enumerate(tables.items()):
+        lines.append("<details open>" if index < _OPEN_TABLES else "<details>")
+        lines += [_tag("summary", heading), _table(table)]
+        lines += [_tag("p", caveat, "note") for caveat in table.attrs.values()]
+        lines.append("</details>")
+    return lines
 
 
 def _tag(name: str, text: str, style: str = "") -> str:
-    return f"<{name}" + f' class="{style}"' * bool(style) + f">{escape(text)}</{name}>"
+    attribute = f' class="{style}"' if style else ""
+    return f"<{name}{attribute}>{escape(text)}</{name}>"
 
 
 def _advice(sentence: str) -> str:
@@ -131,27 +150,32 @@ def _advice(sentence: str) -> str:
 
 def _table(table: pd.DataFrame) -> str:
     shown = table.iloc[:_MOST_ROWS, :_MOST_COLUMNS]
-    # Columns that are classes keep their names; the others' camel case becomes words.
-    names = [label_text(c) if shown.columns.name else _words(c) for c in shown.columns]
-    rows = ["".join(_tag("th", name) for name in (str(shown.index.name or ""), *names))]
-    for label, *cells in shown.itertuples(name=None):
-        rows.append(_tag("th", label_text(label)) + "".join(_tag("td", _cell(c)) for c in cells))
-    head, *body = (f"<tr>{row}</tr>" for row in rows)
+    columns_are_classes = bool(shown.columns.name)
+    names = map(label_text if columns_are_classes else _words, shown.columns)
+    head = "".join(_tag("th", name) for name in (str(shown.index.name or ""), *names))
+    body = ""
+    for label, *values in shown.itertuples(name=None):
+        cells = "".join(_tag("td", _cell(value)) for value in values)
+        body += f"<tr>{_tag('th', label_text(label))}{cells}</tr>"
+    markup = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+
     sizes = zip(shown.shape, table.shape, ("rows", "columns"), strict=True)
     cuts = [f"{part} of {whole:,} {what}" for part, whole, what in sizes if part < whole]
-    note = _tag("p", f"The first {' and '.join(cuts)}; model.summary has all.", "note") * bool(cuts)
-    markup = f"<table><thead>{head}</thead><tbody>{''.join(body)}</tbody></table>"
-    return f'<div class="scroll">{markup}</div>{note}'
+    note = f"The first {' and '.join(cuts)}; model.summary has all."
+    return f'<div class="scroll">{markup}</div>' + (_tag("p", note, "note") if cuts else "")
 
 
 def _words(name: str) -> str:
-    return "F" if name == "f" else re.sub("(?<=[a-z])[A-Z]", lambda c: f" {c[0].lower()}", name)
+    """A column's name in camel case, as a heading."""
+    if name == "f":
+        return "F"
+    return re.sub("(?<=[a-z])[A-Z]", lambda capital: f" {capital[0].lower()}", name)
 
 
 def _cell(value: object) -> str:
     if isinstance(value, tuple):
         return ", ".join(value)
-    if value is None or value != value:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
         return "–"
     return format_number(float(value)) if isinstance(value, Real) else str(value)
 
@@ -161,10 +185,6 @@ def _svg(figure: Figure) -> str:
     text = io.StringIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text
-        figure.savefig(
-            text,
-            format="svg",
-            dpi=150,
-            metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")),
-        )
+        no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        figure.savefig(text, format="svg", dpi=150, metadata=no_metadata)
     return "<svg" + text.getvalue().partition("<svg")[2]

@@ -17,12 +17,12 @@ from ldaspark.core.methods.quadratic import QuadraticRule
 from ldaspark.core.moments import Moments
 from ldaspark.core.selection import SelectionStep
 from ldaspark.features.layout import Layout
-from ldaspark.store.values import Fitted, Summarised
+from ldaspark.store.states import ModelState, StatisticsState
 
 # These names and the classes' field names are the format. A new field needs a default.
 _TYPES: dict[str, type] = {
-    "model": Fitted,
-    "statistics": Summarised,
+    "model": ModelState,
+    "statistics": StatisticsState,
     "fit": Fit,
     "layout": Layout,
     "moments": Moments,
@@ -49,26 +49,30 @@ def encode(value: Any, arrays: dict[str, Array], path: str = "") -> Any:
     if isinstance(value, Mapping):
         return {"map": _encode_each(value, arrays, path)}
     if isinstance(value, tuple | list):
-        return [encode(item, arrays, f"{path}.{place}") for place, item in enumerate(value)]
+        return [encode(item, arrays, f"{path}.{index}") for index, item in enumerate(value)]
     return value.item() if isinstance(value, np.generic) else value
 
 
-def decode(form: Any, arrays: Mapping[str, Array]) -> Any:
-    if isinstance(form, list):
-        return tuple(decode(item, arrays) for item in form)
-    if not isinstance(form, dict):
-        return form
-    if "array" in form:
-        array = arrays[form["array"]].reshape(form["shape"])
-        return array.astype(np.intp) if form["integers"] else array
-    parts = {
-        name: decode(part, arrays)
-        for name, part in form["fields" if "type" in form else "map"].items()
-    }
-    return _TYPES[form["type"]](**parts) if "type" in form else parts
+def decode(encoded: Any, arrays: Mapping[str, Array]) -> Any:
+    """The inverse of `encode`, except that a list comes back as a tuple."""
+    if isinstance(encoded, list):
+        return tuple(decode(item, arrays) for item in encoded)
+    if not isinstance(encoded, dict):
+        return encoded
+    if "array" in encoded:
+        array = arrays[encoded["array"]].reshape(encoded["shape"])
+        return array.astype(np.intp) if encoded["integers"] else array
+    if "type" in encoded:
+        parts = _decode_each(encoded["fields"], arrays)
+        return _TYPES[encoded["type"]](**parts)
+    return _decode_each(encoded["map"], arrays)
 
 
 def _encode_each(parts: Mapping[str, Any], arrays: dict[str, Array], path: str) -> dict[str, Any]:
     return {
         name: encode(part, arrays, f"{path}.{name}".lstrip(".")) for name, part in parts.items()
     }
+
+
+def _decode_each(parts: Mapping[str, Any], arrays: Mapping[str, Array]) -> dict[str, Any]:
+    return {name: decode(part, arrays) for name, part in parts.items()}

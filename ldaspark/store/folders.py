@@ -10,9 +10,11 @@ import pyarrow.parquet as pq
 from ldaspark.errors import InputError
 from ldaspark.files.listing import is_hidden
 from ldaspark.files.places import Place
-from ldaspark.files.publish import check_destination, contents, recovered, staged
+from ldaspark.files.publish import check_destination, last_version, staged, visible_children
 from ldaspark.store import generations
 from ldaspark.store.stored import kind_in
+
+_ROWS_A_GROUP = 64  # of up to 1 MiB each, so that Spark can read a group in little memory
 
 
 @dataclass(frozen=True)
@@ -23,71 +25,78 @@ class FileFolder:
         return str(self.place)
 
     def read_metadata(self) -> str | None:
-        if not recovered(self.place).exists():
+        folder = last_version(self.place)
+        if not folder.exists():
             raise InputError(f"{self.place} does not exist.")
-        texts = (
-            part.read().decode(errors="replace")
-            for part in _files(recovered(self.place) / "metadata")
-        )
-        return generations.current(filter(None, texts))
+        lines = [part.read().decode(errors="replace") for part in _parts_in(folder / "metadata")]
+        return generations.latest(filter(None, lines))
 
     def read_arrays(self, generation: str | None) -> pa.Table | None:
-        data = recovered(self.place) / "data"
+        folder = last_version(self.place) / "data"
+        if generation:
+            folder = folder / generation
         try:
-            parts = [part.read() for part in _files(data / generation if generation else data)]
+            contents = [part.read() for part in _parts_in(folder)]
         except FileNotFoundError:
             return None
         try:
-            return pa.concat_tables(pq.ParquetFile(pa.BufferReader(c)).read() for c in parts)
+            tables = [pq.ParquetFile(pa.BufferReader(content)).read() for content in contents]
+            return pa.concat_tables(tables)
         except (pa.ArrowException, OSError, ValueError):
             return None
 
     def write(self, metadata: str, arrays: pa.Table, kind: str, overwrite: bool) -> None:
-        content = pa.BufferOutputStream()
-        pq.write_table(arrays, content, row_group_size=64, use_dictionary=False)
+        buffer = pa.BufferOutputStream()
+        pq.write_table(arrays, buffer, row_group_size=_ROWS_A_GROUP, use_dictionary=False)
+        parquet = buffer.getvalue()
         if self.place.can_be_renamed:
-            with staged(self.place, overwrite, partial(obstacle, kind)) as fresh:
-                (fresh / "data" / "part-00000.parquet").write(content.getvalue())
+            with staged(self.place, overwrite, partial(_obstacle, kind)) as fresh:
+                (fresh / "data" / "part-00000.parquet").write(parquet)
                 (fresh / "metadata" / "part-00000.json").write(f"{metadata}\n".encode())
             return
         before = self.check_destination(kind, overwrite)
-        name, metadata = generations.following(metadata, before)
-        (self.place / "data" / name / "part-00000.parquet").write(content.getvalue())
-        (self.place / "metadata" / f"{name}.json").write(f"{metadata}\n".encode())
-        for old in (
-            each for part in ("metadata", "data") for each in (self.place / part).children()
-        ):
-            if generations.number_of(old.name) < generations.number_of(name):
-                old.delete()
+        generation, metadata = generations.following(metadata, before)
+        (self.place / "data" / generation / "part-00000.parquet").write(parquet)
+        (self.place / "metadata" / f"{generation}.json").write(f"{metadata}\n".encode())
+        self._delete_older_than(generation)
 
     def check_destination(self, kind: str, overwrite: bool) -> str | None:
-        """Also gives the metadata that is there. Data that no line names yet are a dead run's."""
-        parts = contents(self.place) if self.place.is_folder() else []
-        inside = [each for part in parts for each in part.children() or [part]]
-        before = self.read_metadata() if inside else None
-        is_dead = generations.generation_in(before) is None and all(
-            generations.number_of(each.name) or each.name == "metadata" for each in inside
+        """Refuse to replace what must stay. Also gives the metadata that is there."""
+        entries = []
+        for child in visible_children(self.place):
+            entries += child.children() or [child]
+        metadata = self.read_metadata() if entries else None
+        # A first save that died left only a generation's data, which no whole line names.
+        is_unnamed = generations.generation_in(metadata) is None
+        only_generations = all(
+            generations.number_of(entry.name) or entry.name == "metadata" for entry in entries
         )
-        if not (inside and is_dead):
-            check_destination(self.place, overwrite, partial(obstacle, kind))
-        return before
+        if not (entries and is_unnamed and only_generations):
+            check_destination(self.place, overwrite, partial(_obstacle, kind))
+        return metadata
 
-
-def obstacle(kind: str, place: Place) -> str | None:
-    """Why a result of this kind must not replace what is at `place`."""
-    names = [child.name for child in contents(place) if not is_hidden(child.name)]
-    return obstacle_among(kind, FileFolder(place).read_metadata(), names)
+    def _delete_older_than(self, generation: str) -> None:
+        for part in ("metadata", "data"):
+            for entry in (self.place / part).children():
+                if generations.number_of(entry.name) < generations.number_of(generation):
+                    entry.delete()
 
 
 def obstacle_among(kind: str, metadata: str | None, paths: Iterable[str]) -> str | None:
+    """Why a result of this kind must not replace a folder with this metadata and these paths."""
     if kind_in(metadata) != kind:
         return f"does not hold ldaspark's {kind}"
-    stranger = next(
-        (path for path in paths if path.split("/")[0] not in ("data", "metadata")), None
-    )
-    return f"also holds {stranger!r}" if stranger else None
+    for path in paths:
+        if path.split("/")[0] not in ("data", "metadata"):
+            return f"also holds {path!r}"
+    return None
 
 
-def _files(folder: Place) -> list[Place]:
-    parts = folder.children() if folder.parent.is_folder() else []
-    return [part for part in parts if not is_hidden(part.name) and not part.is_folder()]
+def _obstacle(kind: str, place: Place) -> str | None:
+    names = [child.name for child in visible_children(place) if not is_hidden(child.name)]
+    return obstacle_among(kind, FileFolder(place).read_metadata(), names)
+
+
+def _parts_in(folder: Place) -> list[Place]:
+    children = folder.children() if folder.parent.is_folder() else []
+    return [child for child in children if not is_hidden(child.name) and not child.is_folder()]

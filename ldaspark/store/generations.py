@@ -8,31 +8,34 @@ import json
 import re
 import uuid
 from collections.abc import Iterable
-from contextlib import suppress
 
 _NAME = re.compile(r"generation-(\d{8})-[0-9a-f]{32}")
 
 
-def current(lines: Iterable[str]) -> str | None:
+def latest(lines: Iterable[str]) -> str | None:
     """The latest of the lines under metadata/. One that is cut short counts last."""
     return max(lines, key=lambda line: (generation_in(line) or "", _is_whole(line)), default=None)
 
 
 def following(metadata: str, before: str | None) -> tuple[str, str]:
     """The name of the generation after that of `before`, and the metadata with it."""
-    name = f"generation-{number_of(generation_in(before) or '') + 1:08}-{uuid.uuid4().hex}"
+    number = number_of(generation_in(before) or "") + 1
+    name = f"generation-{number:08}-{uuid.uuid4().hex}"
     return name, json.dumps({**json.loads(metadata), "generation": name})
 
 
 def generation_in(metadata: str | None) -> str | None:
-    with suppress(ValueError, KeyError, TypeError):
-        return _NAME.fullmatch(json.loads(metadata or "")["generation"])[0]  # type: ignore[index]
-    return None
+    try:
+        match = _NAME.fullmatch(json.loads(metadata or "")["generation"])
+    except (ValueError, KeyError, TypeError):
+        return None
+    return match[0] if match else None
 
 
 def number_of(name: str) -> int:
     """0 for a file that belongs to no generation."""
-    return int(found[1]) if (found := _NAME.search(name)) else 0
+    match = _NAME.search(name)
+    return int(match[1]) if match else 0
 
 
 def _is_whole(line: str) -> bool:

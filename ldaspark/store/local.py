@@ -13,14 +13,16 @@ from scipy import sparse
 from ldaspark.core.analysis.summary import Summary
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
+from ldaspark.core.rule import Rule
 from ldaspark.errors import InputError, listing
 from ldaspark.features.columns import level_columns, number_columns, packed_layout
+from ldaspark.features.faults import FaultCounts, describe_faults
 from ldaspark.features.layout import Layout
-from ldaspark.features.matrices import Faults, describe_faults, matrices
+from ldaspark.features.matrices import decode_features
 from ldaspark.files.places import locate
 from ldaspark.store import stored
 from ldaspark.store.folders import FileFolder
-from ldaspark.store.values import Fitted
+from ldaspark.store.states import ModelState
 from ldaspark.tables.memory import as_arrow, memory_source
 from ldaspark.tables.source import Request
 from ldaspark.tables.vectors import sparse_vectors
@@ -33,8 +35,9 @@ class LocalModel:
     A table's columns (pandas, Polars or pyarrow) and a Series' items are matched by name.
     """
 
-    def __init__(self, fitted: Fitted) -> None:
-        self._fitted, self._rule = fitted, fitted.fit.rule
+    def __init__(self, state: ModelState) -> None:
+        self._state = state
+        self._rule = state.fit.rule
 
     @property
     def classes(self) -> list[Label]:
@@ -42,11 +45,11 @@ class LocalModel:
 
     @property
     def featureNames(self) -> list[str]:
-        return self._fitted.layout.names
+        return self._state.layout.names
 
     @property
     def summary(self) -> Summary:
-        return Summary(self._fitted.fit, self.featureNames)
+        return Summary(self._state.fit, self.featureNames)
 
     def predict(self, X: Any) -> Array:
         """The n predicted labels."""
@@ -61,69 +64,7 @@ class LocalModel:
         return self._score(X, "projection")
 
     def _score(self, X: Any, output: str) -> Array:
-        batches, layout = self._read(X)
-        faults: Faults = Counter()
-        scores = [self._rule.score(np.zeros((1, len(layout.names))), [output])[output][:0]]
-        for matrix in (
-            m
-            for b in batches
-            for m in matrices(b, layout, self._rule.cells_per_row, self._rule.takes_sparse)
-        ):
-            faults.update(matrix.faults)
-            if not faults:
-                scores.append(self._rule.score(matrix.features, [output])[output])
-        if faults:
-            raise InputError(f"Some rows cannot be scored: {describe_faults(faults)}.")
-        return np.concatenate(scores)
-
-    def _read(self, X: Any) -> tuple[Iterable[pa.RecordBatch], Layout]:
-        if hasattr(X, "to_frame") and hasattr(X, "index") and X.index.dtype == object:
-            X = X.to_frame().T.infer_objects()
-        if hasattr(X, "columns"):
-            source = memory_source(as_arrow(X))
-            if layout := self._layout_in(source.schema):
-                return source.reader(Request(layout.columns, list(layout.levels)))(
-                    source.files[0]
-                ), layout
-        return self._by_position(X)
-
-    def _layout_in(self, schema: pa.Schema) -> Layout | None:
-        """None if the model's features have no names, or the columns only numbers."""
-        fitted, present = self._fitted.layout, set(schema.names)
-        numbers = fitted.number_names
-        if fitted.packed and fitted.columns[0] in present:
-            layout, numbers = (
-                packed_layout(schema, fitted.columns[0]).taking(fitted),
-                fitted.columns,
-            )
-        elif fitted.packed and present >= set(self.featureNames):
-            return Layout(number_columns(schema, self.featureNames, "feature"))
-        elif numbers is None or (fitted.packed and all(name.isdigit() for name in present)):
-            return None
-        else:
-            layout = Layout(numbers, chosen=fitted.chosen)
-        if absent := [name for name in (*numbers, *fitted.levels) if name not in present]:
-            raise InputError(f"The table has no column {listing(absent)}.")
-        number_columns(schema, () if layout.packed else numbers, "feature")
-        level_columns(schema, list(fitted.levels))
-        return replace(layout, levels=fitted.levels)
-
-    def _by_position(self, X: Any) -> tuple[list[pa.RecordBatch], Layout]:
-        layout, names = self._fitted.layout, self.featureNames
-        rows = sparse.csr_array(X) if sparse.issparse(X) else np.atleast_2d(_numbers(X))
-        whole_vectors = layout.packed and not layout.levels and rows.shape[1] == layout.length
-        if rows.ndim != 2 or not (whole_vectors or rows.shape[1] == len(names)):
-            raise InputError(
-                f"X has shape {rows.shape}, but the model takes {len(names)} features: "
-                f"{listing(names)}."
-            )
-        chosen = layout.chosen if whole_vectors else None
-        plain = Layout(("X",), packed=True, length=rows.shape[1], chosen=chosen)
-        if sparse.issparse(rows):
-            column = sparse_vectors(rows)
-        else:
-            column = pa.FixedSizeListArray.from_arrays(rows.ravel(), rows.shape[1])
-        return [pa.record_batch([column], ["X"])], plain
+        return score_locally(self._rule, self._state.layout, X, output)
 
 
 def load(path: str | os.PathLike[str]) -> LocalModel:
@@ -136,6 +77,77 @@ def load(path: str | os.PathLike[str]) -> LocalModel:
         probabilities = ldaspark.load("model").predict_proba(rows)  # n x d to n x K
     """
     return LocalModel(stored.load(FileFolder(locate(path)), "model").value)
+
+
+def score_locally(rule: Rule, fitted: Layout, X: Any, output: str) -> Array:
+    """One output for every row of an array, a table or a Series. An invalid row is refused."""
+    batches, layout = _as_batches(X, fitted)
+    one_row = rule.score(np.zeros((1, len(layout.names))), [output])[output]
+    scores = [one_row[:0]]  # which gives the result its shape, should there be no rows
+    faults: FaultCounts = Counter()
+    for batch in batches:
+        for decoded in decode_features(batch, layout, rule.cells_per_row, rule.takes_sparse):
+            faults.update(decoded.faults.counts)
+            if not faults:
+                scores.append(rule.score(decoded.features, [output])[output])
+    if faults:
+        raise InputError(f"Some rows cannot be scored: {describe_faults(faults)}.")
+    return np.concatenate(scores)
+
+
+def _as_batches(X: Any, fitted: Layout) -> tuple[Iterable[pa.RecordBatch], Layout]:
+    """The rows, and where the model's features lie in them."""
+    is_named_series = hasattr(X, "to_frame") and hasattr(X, "index") and X.index.dtype == object
+    if is_named_series:
+        X = X.to_frame().T.infer_objects()
+    if hasattr(X, "columns"):
+        source = memory_source(as_arrow(X))
+        layout = _layout_by_name(source.schema, fitted)
+        if layout is not None:
+            read = source.reader(Request(layout.columns, list(layout.levels)))
+            return read(source.files[0]), layout
+    return _by_position(X, fitted)
+
+
+def _layout_by_name(schema: pa.Schema, fitted: Layout) -> Layout | None:
+    """None if the model's features have no names, or the columns have only numbers for theirs."""
+    present = set(schema.names)
+    if fitted.packed and fitted.columns[0] in present:
+        layout = packed_layout(schema, fitted.columns[0]).matched_to(fitted)
+    elif fitted.packed and present >= set(fitted.names):
+        return Layout(number_columns(schema, fitted.names, "feature"))
+    elif fitted.number_names is None or (fitted.packed and all(map(str.isdigit, present))):
+        return None
+    else:
+        layout = Layout(fitted.number_names, chosen=fitted.chosen)
+
+    layout = replace(layout, levels=fitted.levels)
+    absent = [name for name in layout.inputs if name not in present]
+    if absent:
+        raise InputError(f"The table has no column {listing(absent)}.")
+    if not layout.packed:
+        number_columns(schema, layout.columns, "feature")
+    level_columns(schema, list(layout.levels))
+    return layout
+
+
+def _by_position(X: Any, fitted: Layout) -> tuple[list[pa.RecordBatch], Layout]:
+    """The columns are the model's features or, before any were chosen, its whole vectors."""
+    rows = sparse.csr_array(X) if sparse.issparse(X) else np.atleast_2d(_numbers(X))
+    width = rows.shape[1]
+    are_whole_vectors = fitted.packed and not fitted.levels and width == fitted.length
+    if rows.ndim != 2 or not (are_whole_vectors or width == len(fitted.names)):
+        raise InputError(
+            f"X has shape {rows.shape}, but the model takes {len(fitted.names)} features: "
+            f"{listing(fitted.names)}."
+        )
+    if sparse.issparse(rows):
+        column = sparse_vectors(rows)
+    else:
+        column = pa.FixedSizeListArray.from_arrays(rows.ravel(), width)
+    chosen = fitted.chosen if are_whole_vectors else None
+    layout = Layout(("X",), packed=True, length=width, chosen=chosen)
+    return [pa.record_batch([column], ["X"])], layout
 
 
 def _numbers(values: Any) -> Array:

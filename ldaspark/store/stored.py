@@ -19,7 +19,7 @@ from ldaspark.store.generations import generation_in
 
 FORMAT_VERSION = 2  # format 1 lacks some fields, whose defaults keep its meaning
 
-_VALUES_A_ROW = 2**17
+_VALUES_A_ROW = 2**17  # 1 MiB, since Spark may read or write these rows, and copies each
 ARRAYS = pa.schema(
     [("name", pa.string()), ("start", pa.int64()), ("values", pa.list_(pa.float64()))]
 )
@@ -34,10 +34,13 @@ class Stored:
 
 
 class Folder(Protocol):
+    """Where the two parts are kept."""
+
     def read_metadata(self) -> str | None:
         """None if the folder has none; `InputError` if there is no such folder."""
 
-    def read_arrays(self, generation: str | None) -> pa.Table | None: ...
+    def read_arrays(self, generation: str | None) -> pa.Table | None:
+        """None if they are missing or unreadable."""
 
     def write(self, metadata: str, arrays: pa.Table, kind: str, overwrite: bool) -> None: ...
 
@@ -68,32 +71,38 @@ class _DamagedError(InputError):
 
 
 def _load(folder: Folder, kind: str | None, class_name: str | None) -> Stored:
-    metadata = _parse(line := folder.read_metadata(), folder)
-    metadata.pop("generation", None)
-    own, found = metadata["ldaspark"], str(metadata["class"]).removeprefix("ldaspark.")
+    line = folder.read_metadata()
+    metadata = _parse(line, folder)
+    metadata.pop("generation", None)  # the checksum is from before it was added
+    own = metadata["ldaspark"]
+    saved_class = str(metadata["class"]).removeprefix("ldaspark.")
     if not isinstance(own.get("format"), int) or own["format"] > FORMAT_VERSION:
         raise InputError(
             f"{folder} has format {own.get('format')}, from ldaspark {own.get('version')}; "
             f"ldaspark {__version__} reads formats up to {FORMAT_VERSION}. Upgrade ldaspark."
         )
-    if kind not in (None, own.get("kind")) or class_name not in (None, found):
+    if kind not in (None, own.get("kind")) or class_name not in (None, saved_class):
         raise InputError(
-            f"{folder} holds a {found}, not a {class_name or kind}. "
-            f"Open it with {found}.load(path)."
+            f"{folder} holds a {saved_class}, not a {class_name or kind}. "
+            f"Open it with {saved_class}.load(path)."
         )
+
     table = folder.read_arrays(generation_in(line))
     if table is None or table.schema.names != ARRAYS.names:
-        raise _damaged(folder, f"it describes a {found}, but its data are missing or unreadable")
+        reason = f"it describes a {saved_class}, but its data are missing or unreadable"
+        raise _damaged(folder, reason)
     arrays = _from_table(table)
     if metadata.pop("checksum", None) != _checksum(metadata, arrays):
-        raise _damaged(folder, f"its {found} does not match the checksum, so it was altered")
+        reason = f"its {saved_class} does not match the checksum, so it was altered"
+        raise _damaged(folder, reason)
     try:
-        return Stored(own["kind"], found, decode(own["value"], arrays), metadata)
+        value = decode(own["value"], arrays)
     except (KeyError, TypeError) as error:
         raise InputError(
             f"{folder} is from ldaspark {own['version']} and uses {error}, which ldaspark "
             f"{__version__} does not know. Upgrade ldaspark."
         ) from None
+    return Stored(own["kind"], saved_class, value, metadata)
 
 
 def kind_in(metadata: str | None) -> str | None:
@@ -110,11 +119,11 @@ def _parse(text: str | None, folder: Folder) -> dict[str, Any]:
         )
     try:
         metadata = json.loads(text)
-        found = metadata["class"]
+        saved_class = str(metadata["class"])
     except (ValueError, KeyError, TypeError):
         raise _damaged(folder, "its metadata is cut short or altered") from None
     if not isinstance(metadata.get("ldaspark"), dict):
-        name = str(found).rpartition(".")[2]
+        name = saved_class.rpartition(".")[2]
         raise InputError(f"{folder} holds Spark's {name}. Open it with {name}.load(path).")
     return metadata
 
@@ -135,14 +144,13 @@ def _checksum(metadata: Mapping[str, Any], arrays: Mapping[str, Array]) -> str:
 
 
 def _to_table(arrays: Mapping[str, Array]) -> pa.Table:
-    batches = [
-        pa.record_batch(
-            [[name], [start], pa.ListArray.from_arrays([0, len(run)], run)], schema=ARRAYS
-        )
-        for name, array in arrays.items()
-        for start in range(0, max(len(array), 1), _VALUES_A_ROW)
-        for run in [array[start : start + _VALUES_A_ROW]]
-    ]
+    """A row for each run of an array, and one for an empty array."""
+    batches = []
+    for name, array in arrays.items():
+        for start in range(0, max(len(array), 1), _VALUES_A_ROW):
+            run = array[start : start + _VALUES_A_ROW]
+            values = pa.ListArray.from_arrays([0, len(run)], run)
+            batches.append(pa.record_batch([[name], [start], values], schema=ARRAYS))
     return pa.Table.from_batches(batches, ARRAYS)
 
 

@@ -1,1 +1,1 @@
-"""Readers and writers, all of Arrow batches, and what their values mean."""
+"""The file formats: readers and writers, all of Arrow batches, with no Spark session."""

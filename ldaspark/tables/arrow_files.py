@@ -1,33 +1,33 @@
 """ORC and Arrow's own files (Feather), by their stripes and batches."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 
 import pyarrow as pa
 
 from ldaspark.files.parts import FilePart
+from ldaspark.tables.format import Pick
 
 
 class Orc:
     title = "ORC"
 
     def schema(self, file: FilePart) -> pa.Schema:
-        from pyarrow.orc import ORCFile
+        from pyarrow.orc import ORCFile  # some builds of pyarrow lack it
 
         with file.open() as source:
             return ORCFile(source).schema
 
-    def batches(
-        self, file: FilePart, pick: Callable[[Sequence[str]], list[str]]
-    ) -> Iterator[pa.RecordBatch]:
+    def batches(self, file: FilePart, pick: Pick) -> Iterator[pa.RecordBatch]:
         from pyarrow.orc import ORCFile
 
         with file.open() as source:
             orc = ORCFile(source)
             names = orc.schema.names
-            columns = pick(names) or names[:1]
-            # pyarrow takes a dot in a name for a path into a struct.
+            columns = pick(names) or names[:1]  # one at least, to count the rows
+            # pyarrow takes a dot in a name for a path into a struct, so then all are read.
             wanted = None if any("." in name for name in columns) else columns
-            yield from (orc.read_stripe(n, wanted) for n in _owned(file, orc.nstripes))
+            for stripe in _pieces_in_share(file, orc.nstripes):
+                yield orc.read_stripe(stripe, wanted)
 
 
 class Feather:
@@ -37,14 +37,14 @@ class Feather:
         with file.open() as source:
             return pa.ipc.open_file(source).schema
 
-    def batches(
-        self, file: FilePart, pick: Callable[[Sequence[str]], list[str]]
-    ) -> Iterator[pa.RecordBatch]:
+    def batches(self, file: FilePart, pick: Pick) -> Iterator[pa.RecordBatch]:
         with file.open() as source:
             reader = pa.ipc.open_file(source)
-            pick(reader.schema.names)
-            yield from map(reader.get_batch, _owned(file, reader.num_record_batches))
+            columns = pick(reader.schema.names)
+            for batch in _pieces_in_share(file, reader.num_record_batches):
+                yield reader.get_batch(batch).select(columns)
 
 
-def _owned(file: FilePart, pieces: int) -> list[int]:
-    return [n for n in range(pieces) if file.start <= (n + 0.5) / pieces < file.stop]
+def _pieces_in_share(file: FilePart, pieces: int) -> list[int]:
+    """A share owns the pieces whose middle lies in it."""
+    return [piece for piece in range(pieces) if file.start <= (piece + 0.5) / pieces < file.stop]

@@ -1,215 +1,146 @@
-"""Files whose columns have types, as one table: with folders' values, and widened or refused."""
+"""Files whose columns have types, as one table."""
 
-import dataclasses
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Protocol, Self
+from typing import Self
 
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyarrow import types
 
-from ldaspark.errors import InputError, ScanUnavailableError
+from ldaspark.errors import InputError
 from ldaspark.files.parts import FilePart
+from ldaspark.tables.conversion import CAST_ERRORS, conformed
+from ldaspark.tables.folder_columns import constant_column, folder_fields
+from ldaspark.tables.format import Format
 from ldaspark.tables.source import Read, Request, Source
-from ldaspark.tables.types import VECTOR, is_list, is_number, is_packed, portable, type_name
+from ldaspark.tables.types import portable_type
 
 _STORE_FAILED = r"AWS Error|HTTP|(?i:curl|hdfs|azure|google::cloud)|\bjava\.|\borg\.apache\."
-_UNFIT = (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError)
-
-
-class Format(Protocol):
-    @property
-    def title(self) -> str: ...
-
-    def schema(self, file: FilePart) -> pa.Schema: ...
-
-    def batches(
-        self, file: FilePart, pick: Callable[[Sequence[str]], list[str]]
-    ) -> Iterator[pa.RecordBatch]:
-        """The rows of this share, with at least the columns that `pick` takes of the file's."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ColumnarSource(Source):
     format: Format
     fields: pa.Schema
-    paths: Mapping[str, Sequence[str]] = dataclasses.field(
-        default_factory=dict
-    )  # of columns stored otherwise
-    stored: pa.Schema | None = None  # where those paths begin
+    # For a column that is renamed, or is a field in a struct: the way to it in `stored`.
+    paths: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    stored: pa.Schema | None = None  # the files' own columns, if those are not `fields`
 
     is_quick = True
-
-    def with_nested(self, found: Mapping[str, pa.Field]) -> Self:
-        paths = {name: name.split(".") for name in found}
-        kept, fields = [each.name for each in self.kept], pa.schema([*self.fields, *found.values()])
-        return replace(self, fields=fields, paths=paths, stored=self.fields, kept_names=kept)
 
     @property
     def schema(self) -> pa.Schema:
         return self.fields
 
+    def with_nested(self, nested: Mapping[str, pa.Field]) -> Self:
+        """With these fields of structs as columns too. They are not passed through."""
+        return replace(
+            self,
+            fields=pa.schema([*self.fields, *nested.values()]),
+            paths={name: name.split(".") for name in nested},
+            stored=self.fields,
+            kept_names=[kept.name for kept in self.kept],
+        )
+
     def reader(self, request: Request) -> Read:
-        by_name = {
-            each.name: each for each in (self.fields if self.stored is None else self.stored)
-        }
+        stored = self.fields if self.stored is None else self.stored
+        by_name = {column.name: column for column in stored}
         paths = [self.paths.get(name, [name]) for name in (*request.numbers, *request.others)]
         schema = pa.schema([*(by_name[path[0]] for path in paths), *request.kept])
         read = partial(read_columns, self.format, schema, len(request.numbers))
-        return partial(_inside, read, paths) if any(path[1:] for path in paths) else read
-
-
-def _inside(read: Read, paths: Sequence[Sequence[str]], file: FilePart) -> Iterator[pa.RecordBatch]:
-    for batch in read(file):
-        inner = (
-            pc.struct_field(c, path[1:]) if path[1:] else c
-            for c, path in zip(batch.columns, paths, strict=False)
-        )
-        yield pa.record_batch([*inner, *batch.columns[len(paths) :]], batch.schema.names)
+        if any(len(path) > 1 for path in paths):
+            return partial(_read_nested, read, paths)
+        return read
 
 
 def columnar_schema(
-    format: Format, files: Sequence[FilePart], merged: bool = False, infer: bool = True
+    format: Format, files: Sequence[FilePart], merged: bool = False, infer_types: bool = True
 ) -> pa.Schema:
     """As in Spark: the first file's columns or, if `merged`, those of all; then the folders'."""
+    in_order = sorted(files, key=lambda file: file.path)
     fields: dict[str, pa.Field] = {}
-    for file in sorted(files, key=lambda file: file.path)[: None if merged else 1]:
-        with unreadable(file, format.title):
-            for field in format.schema(file):
-                fields.setdefault(
-                    field.name, field.with_type(portable(field.type)).with_nullable(True)
-                )
-    return pa.schema(
-        (fields | {field.name: field for field in folder_fields(files, infer)}).values()
-    )
+    for file in in_order if merged else in_order[:1]:
+        with naming_corrupt(file, format.title):
+            for column in format.schema(file):
+                portable = column.with_type(portable_type(column.type)).with_nullable(True)
+                fields.setdefault(column.name, portable)
+    for column in folder_fields(files, infer_types):
+        fields[column.name] = column
+    return pa.schema(fields.values())
 
 
 def read_columns(
-    format: Format, schema: pa.Schema, numbers: int, file: FilePart
+    format: Format, schema: pa.Schema, features: int, file: FilePart
 ) -> Iterator[pa.RecordBatch]:
-    """The first `numbers` columns keep any numeric type, as they all become doubles."""
-    names, stored = schema.names, dict[str, str]()
+    """Batches of `schema`, whose first so many columns are features.
+
+    As in Spark, a folder's value wins, names match in any case, and an absent column is null.
+    """
+    names = schema.names
+    stored_names: dict[str, str] = {}
 
     def pick(present: Sequence[str]) -> list[str]:
-        # As in Spark: a folder's value wins, names match in any case, and an absent column is null.
-        known = {name.lower(): name for name in present} | {name: name for name in present}
-        found = ((name, known.get(name) or known.get(name.lower())) for name in names)
-        stored.update({name: own for name, own in found if own and name not in file.constants})
-        return list(dict.fromkeys(stored.values()))
+        stored_names.update(_match_names(names, present, file))
+        return list(dict.fromkeys(stored_names.values()))
 
-    with unreadable(file, format.title):
+    with naming_corrupt(file, format.title):
         for batch in format.batches(file, pick):
-            if len(stored) == len(names) and batch.schema.equals(schema):
+            if len(stored_names) == len(names) and batch.schema.equals(schema):
                 yield batch
                 continue
-            arrays = [
-                conformed(batch.column(stored[field.name]), field, file.path, place < numbers)
-                if field.name in stored
-                else pa.repeat(_constant(file.constants.get(field.name), field.type), len(batch))
-                for place, field in enumerate(schema)
-            ]
+            arrays = []
+            for index, wanted in enumerate(schema):
+                if wanted.name in stored_names:
+                    stored = batch.column(stored_names[wanted.name])
+                    arrays.append(conformed(stored, wanted, file.path, index < features))
+                else:
+                    value = file.constants.get(wanted.name)
+                    arrays.append(constant_column(value, wanted.type, len(batch)))
             yield pa.record_batch(arrays, names)
 
 
-def conformed(array: pa.Array, field: pa.Field, path: str, as_number: bool = False) -> pa.Array:
-    """In the field's type if nothing is lost, and otherwise refused."""
-    wanted = field.type
-    if array.type == wanted:
-        return array
-    if array.null_count == len(array):
-        return pa.nulls(len(array), wanted)
-    array = as_portable(array)
-    if array.type == wanted or (as_number and _family(array.type, True) == _family(wanted, True)):
-        return array
-    if _family(array.type) == _family(wanted):
-        with suppress(*_UNFIT):
-            cast = array.cast(wanted)
-            if _same_values(cast.cast(array.type), array):
-                return cast
-    raise InputError(
-        f"{path}: column {field.name!r} is {type_name(array.type)}, but in the first file it is "
-        f"{type_name(wanted)}, which cannot hold its values. Write the files with one type."
-    )
-
-
-def as_portable(array: pa.Array) -> pa.Array:
-    if isinstance(array, pa.ExtensionArray):
-        array = array.storage
-    kind = portable(array.type)
-    if kind == VECTOR and array.type.num_fields == len(VECTOR):
-        parts = [pc.struct_field(array, field.name).cast(field.type) for field in VECTOR]
-        parts[0] = parts[0].fill_null(0)
-        return pa.StructArray.from_arrays(parts, fields=list(VECTOR), mask=array.is_null())
-    return array.cast(options=pc.CastOptions(kind, allow_time_truncate=True))
-
-
 @contextmanager
-def unreadable(file: FilePart, title: str) -> Iterator[None]:
+def naming_corrupt(file: FilePart, title: str) -> Iterator[None]:
+    """Turn Arrow's errors into one that names the file."""
     try:
         yield
-    except (*_UNFIT, OSError) as error:
-        if isinstance(error, OSError) and (
-            error.errno
-            or re.search(_STORE_FAILED, str(error))
-            or isinstance(error, FileNotFoundError)
-        ):
-            raise  # the store failed, not the file, so a retry may help
+    except (*CAST_ERRORS, OSError) as error:
+        if _is_store_failure(error):
+            raise  # a retry may help
         raise InputError(
             f"{file.path} cannot be read: it is corrupt, not {title}, or unlike the other input "
             f"files ({' '.join(str(error).split())})."
         ) from None
 
 
-def folder_fields(files: Sequence[FilePart], infer: bool = True) -> list[pa.Field]:
-    layouts = {tuple(file.constants) for file in files}
-    if len(layouts) > 1:
-        raise ScanUnavailableError("its folders are partitioned by different columns")
-    values: Mapping[str, set[str]] = {
-        name: {value for file in files if (value := file.constants[name]) is not None}
-        for name in layouts.pop()
-    }
-    return [pa.field(n, _folder_type(list(v)) if infer else pa.string()) for n, v in values.items()]
+def _is_store_failure(error: Exception) -> bool:
+    if not isinstance(error, OSError):
+        return False
+    is_gone = isinstance(error, FileNotFoundError)
+    return bool(is_gone or error.errno or re.search(_STORE_FAILED, str(error)))
 
 
-def _family(kind: pa.DataType, as_number: bool = False) -> object:
-    if is_number(kind) and (as_number or not types.is_boolean(kind)):
-        return "number"
-    if as_number and is_packed(kind):
-        return "packed"
-    return ("list", _family(kind.value_type)) if is_list(kind) else kind.id
+def _match_names(wanted: Sequence[str], present: Sequence[str], file: FilePart) -> dict[str, str]:
+    """The file's own name for each wanted column that must be read from it."""
+    known = {name.lower(): name for name in present}
+    known.update({name: name for name in present})
+    matches = {}
+    for name in wanted:
+        own = known.get(name) or known.get(name.lower())
+        if own and name not in file.constants:
+            matches[name] = own
+    return matches
 
 
-def _same_values(first: pa.Array, second: pa.Array) -> bool:
-    if types.is_floating(first.type):
-        return pc.and_not(pc.not_equal(first, second), pc.is_nan(second)).true_count == 0
-    return bool(first.equals(second))
-
-
-def _constant(value: str | None, kind: pa.DataType) -> pa.Scalar:
-    if value is None or types.is_string(kind):
-        return pa.scalar(value, kind) if kind != VECTOR else pa.nulls(1, kind)[0]
-    plain = pa.timestamp("us") if types.is_timestamp(kind) else kind
-    return pa.scalar(value.removeprefix("+")).cast(plain).cast(kind)
-
-
-def _folder_type(values: Sequence[str]) -> pa.DataType:
-    """The type that Spark infers for these folder names, except that a time has no zone."""
-
-    def all_match(pattern: str) -> bool:
-        return bool(values) and all(re.fullmatch(pattern, value, re.ASCII) for value in values)
-
-    integers = [int(value) for value in values if re.fullmatch(r"[+-]?\d+", value, re.ASCII)]
-    bits = max(((n if n >= 0 else ~n).bit_length() for n in integers), default=0)
-    if all_match(r"[+-]?\d{1,38}"):
-        return pa.int32() if bits < 32 else pa.int64() if bits < 64 else pa.decimal128(38)
-    if bits < 32 and all_match(r"[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|NaN|Infinity)"):
-        return pa.float64()
-    if all_match(r"\d{4}-\d\d-\d\d"):
-        return pa.date32()
-    if all_match(r"\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d(\.\d+)?)?"):
-        return pa.timestamp("us")
-    return pa.string()
+def _read_nested(
+    read: Read, paths: Sequence[Sequence[str]], file: FilePart
+) -> Iterator[pa.RecordBatch]:
+    for batch in read(file):
+        columns = batch.columns
+        for index, path in enumerate(paths):
+            if len(path) > 1:
+                columns[index] = pc.struct_field(columns[index], path[1:])
+        yield pa.record_batch(columns, batch.schema.names)

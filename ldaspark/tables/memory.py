@@ -1,22 +1,20 @@
 """A table in this process's memory: pandas, or anything with Arrow's stream interface."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol
 
-import numpy as np
 import pyarrow as pa
 
 from ldaspark.errors import InputError
 from ldaspark.files.parts import FilePart
 from ldaspark.tables.columnar import ColumnarSource
-from ldaspark.tables.types import portable
+from ldaspark.tables.format import BATCH_ROWS, Pick
+from ldaspark.tables.types import portable_type
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_BATCH_ROWS = 2**16
 
 
 class ArrowStream(Protocol):
@@ -32,9 +30,9 @@ def is_pandas(table: object) -> bool:
 def as_arrow(table: Any) -> pa.Table:
     if is_pandas(table):
         return from_pandas(table)
-    return (
-        table if isinstance(table, pa.Table) else pa.RecordBatchReader.from_stream(table).read_all()
-    )
+    if isinstance(table, pa.Table):
+        return table
+    return pa.RecordBatchReader.from_stream(table).read_all()
 
 
 def from_pandas(frame: "pd.DataFrame") -> pa.Table:
@@ -44,39 +42,41 @@ def from_pandas(frame: "pd.DataFrame") -> pa.Table:
 
 
 def memory_source(table: pa.Table) -> ColumnarSource:
-    fields = pa.schema(field.with_type(portable(field.type)) for field in table.schema)
+    """The table stands in for one file, so that it is shared between tasks as a file would be."""
+    fields = pa.schema(column.with_type(portable_type(column.type)) for column in table.schema)
     whole = FilePart("the table", max(table.get_total_buffer_size(), 1), pa.NativeFile)
-    return ColumnarSource(files=[whole], format=_Memory(table), fields=fields)
+    return ColumnarSource(files=[whole], format=_MemoryFormat(table), fields=fields)
 
 
 @dataclass(frozen=True, eq=False)
-class _Memory:
+class _MemoryFormat:
     table: pa.Table
     title = "a table"
 
     def schema(self, file: FilePart) -> pa.Schema:
         return self.table.schema
 
-    def batches(
-        self, file: FilePart, pick: Callable[[Sequence[str]], list[str]]
-    ) -> Iterator[pa.RecordBatch]:
-        start, stop = (
-            round(np.clip(edge, 0, 1) * len(self.table)) for edge in (file.start, file.stop)
-        )
+    def batches(self, file: FilePart, pick: Pick) -> Iterator[pa.RecordBatch]:
         columns = pick(self.table.column_names)
-        if twice := [
-            name for name in columns if len(self.table.schema.get_all_field_indices(name)) > 1
-        ]:
-            raise InputError(f"The table has the column {twice[0]!r} more than once.")
-        yield from self.table.select(columns)[start:stop].to_batches(_BATCH_ROWS)
+        for name in columns:
+            if len(self.table.schema.get_all_field_indices(name)) > 1:
+                raise InputError(f"The table has the column {name!r} more than once.")
+        start = round(max(file.start, 0) * len(self.table))
+        stop = round(min(file.stop, 1) * len(self.table))
+        yield from self.table.select(columns)[start:stop].to_batches(BATCH_ROWS)
 
 
 def _from_series(values: "pd.Series") -> pa.Array:
     if hasattr(values, "sparse"):
         values = values.sparse.to_dense()
-    if values.dtype == object and hasattr(next(iter(values.dropna()), None), "toArray"):
-        values = values.map(lambda vector: vector.toArray(), na_action="ignore")  # from toPandas()
+    if _holds_ml_vectors(values):
+        values = values.map(lambda vector: vector.toArray(), na_action="ignore")
     try:
         return pa.array(values, from_pandas=True)
     except (pa.ArrowException, OverflowError):
         return pa.nulls(len(values), pa.binary())
+
+
+def _holds_ml_vectors(values: "pd.Series") -> bool:
+    """As a column from Spark's `toPandas` may."""
+    return values.dtype == object and hasattr(next(iter(values.dropna()), None), "toArray")

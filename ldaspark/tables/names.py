@@ -12,7 +12,8 @@ from ldaspark.errors import InputError, listing
 def find_column(names: Sequence[str], wanted: str, role: str) -> str:
     """The column of this name or, failing that, the only one that differs in case or spaces."""
     matches = [name for name in names if name == wanted]
-    matches = matches or [name for name in names if _plain(name) == _plain(wanted)]
+    if not matches:
+        matches = [name for name in names if _plain(name) == _plain(wanted)]
     if len(matches) == 1:
         return matches[0]
     if matches:
@@ -29,16 +30,20 @@ def has_column(names: Sequence[str], wanted: str) -> bool:
     return _plain(wanted) in map(_plain, names)
 
 
-def nested(schema: pa.Schema, names: Collection[str]) -> dict[str, pa.Field]:
-    """The fields in structs that these names stand for, where no column has the name itself."""
-    found, columns = {}, set(schema.names)
-    for name in (name for name in names if "." in name and name not in columns):
-        with suppress(KeyError, AttributeError, TypeError):
-            field = schema.field(name.partition(".")[0])
-            for step in name.split(".")[1:]:
-                field = field.type.field(step)
-            found[name] = field.with_name(name)
-    return found
+def nested_fields(schema: pa.Schema, names: Collection[str]) -> dict[str, pa.Field]:
+    """The fields in structs that names such as ``s.a`` stand for, unless a column has the name."""
+    columns = set(schema.names)
+    nested = {}
+    for name in names:
+        if "." not in name or name in columns:
+            continue
+        first, *steps = name.split(".")
+        with suppress(KeyError, AttributeError, TypeError):  # there is no such field
+            inner = schema.field(first)
+            for step in steps:
+                inner = inner.type.field(step)
+            nested[name] = inner.with_name(name)
+    return nested
 
 
 def _plain(name: str) -> str:

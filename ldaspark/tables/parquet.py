@@ -1,18 +1,25 @@
 """Parquet, by row groups. A share of a file owns those whose middle row lies in it."""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ldaspark.files.parts import FilePart
-from ldaspark.tables.types import SPARK_SCHEMA, described
+from ldaspark.tables.format import BATCH_ROWS, Pick
+from ldaspark.tables.types import SPARK_SCHEMA, field_with_metadata
 
-_BATCH_CELLS, _SMALL_BYTES = 2**22, 2**20
+_BATCH_CELLS = 2**22  # 32 MB of doubles: much smaller batches decode slower, and larger no faster
 _NESTED_BATCH_CELLS = 2**18  # one growing buffer holds them all, and is slow past the cache
+_LEAST_NESTED_ROWS = 1024
+# A file this small is read in one call, which is quicker than one for each column.
+_SMALL_BYTES = 2**20
+_SMALL_ROWS = 1024
+_LOCAL_BUFFER_BYTES = 2**16  # for each column, which keeps memory flat
 
 
 class Parquet:
@@ -20,66 +27,69 @@ class Parquet:
 
     def schema(self, file: FilePart) -> pa.Schema:
         with _opened(file) as parquet:
-            schema, by_spark = (
-                parquet.schema_arrow,
-                (parquet.metadata.metadata or {}).get(SPARK_SCHEMA),
-            )
-            leaves = (parquet.schema.column(leaf) for leaf in range(len(parquet.schema)))
-            instants = {leaf.path for leaf in leaves if leaf.physical_type == "INT96"}
-        metadata = (
-            {f["name"]: f["metadata"] for f in json.loads(by_spark)["fields"]} if by_spark else {}
-        )
-        return pa.schema(
-            described(
-                f.name,
-                pa.timestamp("us", "UTC") if f.name in instants else f.type,
-                metadata.get(f.name),
-            )
-            for f in schema
-        )
+            schema = parquet.schema_arrow
+            metadata = _spark_metadata(parquet)
+            leaves = [parquet.schema.column(index) for index in range(len(parquet.schema))]
+        # pyarrow gives Spark's old timestamps no zone, but they are instants.
+        instants = {leaf.path for leaf in leaves if leaf.physical_type == "INT96"}
+        fields = []
+        for column in schema:
+            dtype = pa.timestamp("us", "UTC") if column.name in instants else column.type
+            fields.append(field_with_metadata(column.name, dtype, metadata.get(column.name)))
+        return pa.schema(fields)
 
-    def batches(
-        self, file: FilePart, pick: Callable[[Sequence[str]], list[str]]
-    ) -> Iterator[pa.RecordBatch]:
+    def batches(self, file: FilePart, pick: Pick) -> Iterator[pa.RecordBatch]:
         with _opened(file) as parquet:
-            metadata, schema = parquet.metadata, parquet.schema_arrow
-            rows = np.array(
-                [metadata.row_group(g).num_rows for g in range(metadata.num_row_groups)]
-            )
-            middles = (np.cumsum(rows) - rows / 2) / max(rows.sum(), 1)
-            owned = (file.start <= middles) & (middles < file.stop) & (rows > 0)
-            if groups := np.flatnonzero(owned).tolist():
-                columns = pick(schema.names)
-                if file.size < _SMALL_BYTES and rows.sum() <= 1024:
-                    yield from parquet.read_row_groups(
-                        groups, columns, use_threads=False
-                    ).to_batches()
-                    return
+            metadata = parquet.metadata
+            groups = _row_groups_in_share(metadata, file)
+            if not groups:
+                return
+            schema = parquet.schema_arrow
+            columns = pick(schema.names)
+            if file.size < _SMALL_BYTES and metadata.num_rows <= _SMALL_ROWS:
+                yield from parquet.read_row_groups(groups, columns, use_threads=False).to_batches()
+            else:
                 size = _batch_rows(metadata.row_group(groups[0]), schema, columns)
                 yield from parquet.iter_batches(size, groups, columns, use_threads=False)
 
 
 @contextmanager
 def _opened(file: FilePart) -> Iterator[pq.ParquetFile]:
-    # Locally a small buffer keeps memory flat; remote stores want few, large reads.
-    is_small = file.size < _SMALL_BYTES  # then one read is quicker than one for each column
-    remote = file.reach != "local" and not is_small
+    is_small = file.size < _SMALL_BYTES
+    is_local = file.access == "local"
     with pa.BufferReader(file.read()) if is_small else file.open() as source:
         yield pq.ParquetFile(
             source,
-            pre_buffer=remote,
-            buffer_size=0 if remote or is_small else 2**16,
+            pre_buffer=not (is_local or is_small),  # remote stores want few, large reads
+            buffer_size=_LOCAL_BUFFER_BYTES if is_local and not is_small else 0,
             coerce_int96_timestamp_unit="us",
             page_checksum_verification=True,
         )
 
 
+def _spark_metadata(parquet: pq.ParquetFile) -> dict[str, Any]:
+    """Each column's, if Spark wrote the file."""
+    spark_schema = (parquet.metadata.metadata or {}).get(SPARK_SCHEMA)
+    if not spark_schema:
+        return {}
+    return {column["name"]: column["metadata"] for column in json.loads(spark_schema)["fields"]}
+
+
+def _row_groups_in_share(metadata: pq.FileMetaData, file: FilePart) -> list[int]:
+    groups = range(metadata.num_row_groups)
+    rows = np.array([metadata.row_group(group).num_rows for group in groups])
+    middles = (np.cumsum(rows) - rows / 2) / max(rows.sum(), 1)
+    is_owned = (file.start <= middles) & (middles < file.stop) & (rows > 0)
+    return [group for group in groups if is_owned[group]]
+
+
 def _batch_rows(group: pq.RowGroupMetaData, schema: pa.Schema, columns: Sequence[str]) -> int:
-    cells, most = len(columns) or 1, 2**16
-    nested = {
-        name for name, kind in zip(schema.names, schema.types, strict=True) if kind.num_fields
-    }
+    cells_a_row = len(columns) or 1
+    most = BATCH_ROWS
+    dtypes = zip(schema.names, schema.types, strict=True)
+    nested = {name for name, dtype in dtypes if dtype.num_fields}
     if nested.intersection(columns):
-        cells += max(group.column(c).num_values for c in range(group.num_columns)) // group.num_rows
-        most = min(max(_NESTED_BATCH_CELLS // cells, 1024), most)
-    return min(max(_BATCH_CELLS // cells, 1), most)
+        values = max(group.column(leaf).num_values for leaf in range(group.num_columns))
+        cells_a_row += values // group.num_rows
+        most = min(max(_NESTED_BATCH_CELLS // cells_a_row, _LEAST_NESTED_ROWS), most)
+    return min(max(_BATCH_CELLS // cells_a_row, 1), most)

@@ -14,7 +14,7 @@ T = TypeVar("T")
 Read: TypeAlias = Callable[[FilePart], Iterator[pa.RecordBatch]]
 Role: TypeAlias = Literal["number", "level", "label", "text label"]
 
-_SAMPLED_FILES = 16
+_SAMPLED_FILES = 16  # the driver opens them one by one
 
 
 class Survey(Protocol):
@@ -58,6 +58,7 @@ class Source(ABC):
 
     @property
     def kept(self) -> list[pa.Field]:
+        """The columns that scoring passes through, in the types that they then have."""
         schema = self.schema
         return list(schema if self.kept_names is None else map(schema.field, self.kept_names))
 
@@ -71,10 +72,12 @@ class Source(ABC):
 
     def sample(self, names: Sequence[str], rows: int) -> tuple[pa.Table, bool]:
         """Some first rows, and whether they are all."""
-        schema, read = pa.schema(map(self.schema.field, names)), self.reader(Request(others=names))
-        found: list[pa.RecordBatch] = []
-        for batch in (batch for file in self.files[:_SAMPLED_FILES] for batch in read(file)):
-            found.append(pa.record_batch(batch.columns, schema=schema))
-            if sum(map(len, found)) > rows:
-                return pa.Table.from_batches(found)[:rows], False
-        return pa.Table.from_batches(found, schema), len(self.files) <= _SAMPLED_FILES
+        schema = pa.schema(map(self.schema.field, names))
+        read = self.reader(Request(others=names))
+        batches: list[pa.RecordBatch] = []
+        for file in self.files[:_SAMPLED_FILES]:
+            for batch in read(file):
+                batches.append(pa.record_batch(batch.columns, schema=schema))
+                if sum(map(len, batches)) > rows:
+                    return pa.Table.from_batches(batches)[:rows], False
+        return pa.Table.from_batches(batches, schema), len(self.files) <= _SAMPLED_FILES

@@ -1,7 +1,7 @@
 """Column types. Arrow's are the currency, narrowed to those that Spark has too."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pyarrow as pa
@@ -33,6 +33,7 @@ _SPARK_NAMES = {
     pa.timestamp("us", "UTC"): "timestamp",
     pa.timestamp("us"): "timestamp_ntz",
 }
+# Types that Spark lacks, each with the smallest of Spark's that holds its values.
 _STAND_INS = {
     pa.null(): pa.int32(),
     pa.uint8(): pa.int16(),
@@ -46,98 +47,110 @@ _STAND_INS = {
 }
 
 
-def is_number(kind: pa.DataType) -> bool:
-    return any(
-        test(kind)
-        for test in (types.is_floating, types.is_integer, types.is_decimal, types.is_boolean)
-    )
+def is_number(dtype: pa.DataType) -> bool:
+    tests = (types.is_floating, types.is_integer, types.is_decimal, types.is_boolean)
+    return any(test(dtype) for test in tests)
 
 
-def is_text(kind: pa.DataType) -> bool:
-    return bool(kind == pa.string())
+def is_text(dtype: pa.DataType) -> bool:
+    return bool(dtype == pa.string())
 
 
-def is_list(kind: pa.DataType) -> bool:
-    return isinstance(
-        kind, pa.ListType | pa.LargeListType | pa.FixedSizeListType
-    ) and not types.is_map(kind)
+def is_list(dtype: pa.DataType) -> bool:
+    list_types = (pa.ListType, pa.LargeListType, pa.FixedSizeListType)
+    return isinstance(dtype, list_types) and not types.is_map(dtype)
 
 
-def is_vector(kind: pa.DataType) -> bool:
-    return types.is_struct(kind) and {*VECTOR_PARTS} <= {f.name for f in kind} <= {
-        "type",
-        *VECTOR_PARTS,
-    }
+def is_vector(dtype: pa.DataType) -> bool:
+    """Whether it is the struct of an ML vector, with or without its part `type`."""
+    return types.is_struct(dtype) and {part.name for part in dtype} - {"type"} == set(VECTOR_PARTS)
 
 
-def is_packed(kind: pa.DataType) -> bool:
-    return is_vector(kind) or (is_list(kind) and is_number(kind.value_type))
+def is_packed(dtype: pa.DataType) -> bool:
+    """Whether one such column holds all of a row's numbers: a vector or an array."""
+    return is_vector(dtype) or (is_list(dtype) and is_number(dtype.value_type))
 
 
-def portable(kind: pa.DataType) -> pa.DataType:
+def portable_type(dtype: pa.DataType) -> pa.DataType:
     """The type in which such values pass through, with or without Spark."""
-    if kind in _SPARK_NAMES or kind in _STAND_INS:
-        return _STAND_INS.get(kind, kind)
-    if isinstance(kind, pa.BaseExtensionType):
-        return portable(kind.storage_type)
-    if types.is_dictionary(kind):
-        return portable(kind.value_type)
-    if types.is_decimal(kind):
-        return pa.decimal128(kind.precision, kind.scale) if kind.precision <= 38 else pa.string()
-    if types.is_timestamp(kind):
-        return pa.timestamp("us", kind.tz and "UTC")
-    if types.is_duration(kind) or types.is_time(kind):
-        return pa.int64() if types.is_duration(kind) else pa.string()
-    if types.is_map(kind):
-        return pa.map_(portable(kind.key_type), portable(kind.item_type))
-    if is_list(kind):
-        return pa.list_(portable(kind.value_type))
-    if types.is_struct(kind):
-        return VECTOR if is_vector(kind) else pa.struct([(f.name, portable(f.type)) for f in kind])
+    if dtype in _SPARK_NAMES or dtype in _STAND_INS:
+        return _STAND_INS.get(dtype, dtype)
+    if isinstance(dtype, pa.BaseExtensionType):
+        return portable_type(dtype.storage_type)
+    if types.is_dictionary(dtype):
+        return portable_type(dtype.value_type)
+    if types.is_decimal(dtype):
+        return pa.decimal128(dtype.precision, dtype.scale) if dtype.precision <= 38 else pa.string()
+    if types.is_timestamp(dtype):
+        return pa.timestamp("us", dtype.tz and "UTC")
+    if types.is_duration(dtype):
+        return pa.int64()
+    if types.is_time(dtype):
+        return pa.string()
+    if types.is_map(dtype):
+        return pa.map_(portable_type(dtype.key_type), portable_type(dtype.item_type))
+    if is_list(dtype):
+        return pa.list_(portable_type(dtype.value_type))
+    if is_vector(dtype):
+        return VECTOR
+    if types.is_struct(dtype):
+        return pa.struct([(part.name, portable_type(part.type)) for part in dtype])
     return pa.binary()
 
 
-def type_name(kind: pa.DataType) -> str:
+def type_name(dtype: pa.DataType) -> str:
     """For messages, in Spark's words."""
-    if is_list(kind):
-        return f"array<{type_name(kind.value_type)}>"
-    return "a vector" if is_vector(kind) else _SPARK_NAMES.get(kind, str(kind))
+    if is_list(dtype):
+        return f"array<{type_name(dtype.value_type)}>"
+    return "a vector" if is_vector(dtype) else _SPARK_NAMES.get(dtype, str(dtype))
 
 
-def described(name: str, kind: pa.DataType, metadata: Mapping[str, Any] | None) -> pa.Field:
+def field_with_metadata(
+    name: str, dtype: pa.DataType, metadata: Mapping[str, Any] | None
+) -> pa.Field:
     """A field that carries Spark's column metadata, such as the names in a vector."""
-    return pa.field(name, kind, metadata={_METADATA: json.dumps(metadata)} if metadata else None)
+    return pa.field(name, dtype, metadata={_METADATA: json.dumps(metadata)} if metadata else None)
 
 
 def metadata_of(field: pa.Field) -> dict[str, Any]:
     return dict(json.loads((field.metadata or {}).get(_METADATA, "{}")))
 
 
-def spark_form(kind: pa.DataType | pa.Schema) -> Any:
+def spark_json(dtype: pa.DataType | pa.Schema) -> Any:
     """A portable type or schema in the JSON form of Spark's types."""
-    if isinstance(kind, pa.Schema) or types.is_struct(kind):
-        fields = [
-            {
-                "name": f.name,
-                "type": spark_form(f.type),
-                "nullable": True,
-                "metadata": metadata_of(f),
-            }
-            for f in kind
-        ]
-        struct = {"type": "struct", "fields": fields}
-        if isinstance(kind, pa.Schema) or not is_vector(kind):
-            return struct
-        classes = {
+    if isinstance(dtype, pa.Schema):
+        return _struct_json(dtype)
+    if is_vector(dtype):
+        return {
+            "type": "udt",
             "class": "org.apache.spark.ml.linalg.VectorUDT",
             "pyClass": "pyspark.ml.linalg.VectorUDT",
+            "sqlType": _struct_json(dtype),
         }
-        return {"type": "udt", **classes, "sqlType": struct}
-    if types.is_map(kind):
-        parts = {"keyType": spark_form(kind.key_type), "valueType": spark_form(kind.item_type)}
-        return {"type": "map", **parts, "valueContainsNull": True}
-    if is_list(kind):
-        return {"type": "array", "elementType": spark_form(kind.value_type), "containsNull": True}
-    return (
-        f"decimal({kind.precision},{kind.scale})" if types.is_decimal(kind) else _SPARK_NAMES[kind]
-    )
+    if types.is_struct(dtype):
+        return _struct_json(dtype)
+    if types.is_map(dtype):
+        return {
+            "type": "map",
+            "keyType": spark_json(dtype.key_type),
+            "valueType": spark_json(dtype.item_type),
+            "valueContainsNull": True,
+        }
+    if is_list(dtype):
+        return {"type": "array", "elementType": spark_json(dtype.value_type), "containsNull": True}
+    if types.is_decimal(dtype):
+        return f"decimal({dtype.precision},{dtype.scale})"
+    return _SPARK_NAMES[dtype]
+
+
+def _struct_json(parts: Iterable[pa.Field]) -> dict[str, Any]:
+    fields = [
+        {
+            "name": part.name,
+            "type": spark_json(part.type),
+            "nullable": True,
+            "metadata": metadata_of(part),
+        }
+        for part in parts
+    ]
+    return {"type": "struct", "fields": fields}

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 from pyspark.sql import SparkSession
 
-from ldaspark.cli import engine
+from ldaspark.cli import runtime
 from ldaspark.cli.main import main
 
 
@@ -42,8 +42,8 @@ def run_here(tmp_path, monkeypatch, capsys):
 
     The shared session does not count as running, but it serves a job that asks for Spark.
     """
-    monkeypatch.setattr(engine, "SparkSession", SimpleNamespace(getActiveSession=lambda: None))
-    monkeypatch.setattr(engine, "machine_settings", lambda: None)
+    monkeypatch.setattr(runtime, "SparkSession", SimpleNamespace(getActiveSession=lambda: None))
+    monkeypatch.setattr(runtime, "machine_settings", lambda: None)
     monkeypatch.chdir(tmp_path)
     with_paths = {
         "--input",

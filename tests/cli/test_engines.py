@@ -16,8 +16,8 @@ import pytest
 from chispa import assert_df_equality
 
 from ldaspark.cli import session
-from ldaspark.cli.flags import METHODS
 from ldaspark.cli.session import machine_settings
+from ldaspark.ml.methods import ESTIMATORS
 from tests.frames import frame, pandas_frame
 from tests.helpers import blobs
 
@@ -38,7 +38,7 @@ def assert_alike(first, second):
 
 
 @pytest.mark.parametrize(
-    "method", [m if m == "lda" else pytest.param(m, marks=pytest.mark.slow) for m in METHODS]
+    "method", [m if m == "lda" else pytest.param(m, marks=pytest.mark.slow) for m in ESTIMATORS]
 )
 def test_both_engines_give_the_same_facts(run_here, spark, method):
     TABLE.drop(columns="id").to_csv("rows.csv", index=False)
@@ -165,6 +165,6 @@ def test_the_driver_binds_to_loopback_only_if_the_master_is_known_to_be_local(
 def test_a_file_that_vanishes_is_worth_a_retry(run, monkeypatch):
     TABLE.to_parquet("rows.parquet")
     monkeypatch.setattr(
-        "ldaspark.cli.roles.check_columns", lambda *_: Path("rows.parquet").unlink()
+        "ldaspark.cli.columns.check_columns", lambda *_: Path("rows.parquet").unlink()
     )
     assert run("fit --input rows.parquet --model m").code == 1

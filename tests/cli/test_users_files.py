@@ -17,7 +17,7 @@ from scipy.io import savemat
 
 import ldaspark
 from ldaspark.core.methods.linear import LinearMethod
-from ldaspark.tables import json_records
+from ldaspark.tables import json_lines
 from tests.cli.conftest import refusal
 from tests.helpers import blobs, fit, real_path
 
@@ -107,7 +107,7 @@ def test_each_form_gives_the_clean_tables_model(run, name):
 def test_json_in_chunks_with_an_empty_number_a_late_key_and_brackets_in_text(
     run_here, monkeypatch, lines
 ):
-    monkeypatch.setattr(json_records, "_CHUNK_BYTES", 300)
+    monkeypatch.setattr(json_lines, "_CHUNK_BYTES", 300)
     records = TABLE.assign(note='}, {"a": [\\').to_dict("records")
     records[40] |= {"x1": "", "late": {"deep": [1]}}
     Path("rows.json").write_text(

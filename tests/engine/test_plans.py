@@ -11,7 +11,7 @@ from pyspark.sql import functions as F
 
 from ldaspark import ClassStatistics, DiscriminantTuner
 from ldaspark import LinearDiscriminantAnalysis as LDA
-from ldaspark.engine.spark.frames import Frame
+from ldaspark.engine.spark.frames import FrameTable
 from tests.frames import assert_same_model, columns, frame
 from tests.helpers import blobs
 
@@ -104,7 +104,7 @@ def test_what_is_not_known_to_be_safe_is_left_to_spark(spark, path, caplog):
     caplog.set_level(logging.DEBUG, "ldaspark")
 
     def reason(rows):
-        assert Frame(rows).reading(["x0", "label"]).reader == "spark"
+        assert FrameTable(rows).fastest_for(["x0", "label"]).reader == "spark"
         return caplog.messages[-1]
 
     assert (

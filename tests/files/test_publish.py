@@ -12,7 +12,7 @@ import pytest
 from ldaspark import InputError
 from ldaspark.files import publish
 from ldaspark.files.places import locate
-from ldaspark.files.publish import recovered, staged
+from ldaspark.files.publish import last_version, staged
 
 
 def write(target, content, overwrite=True, midway=lambda: None):
@@ -23,13 +23,13 @@ def write(target, content, overwrite=True, midway=lambda: None):
 
 
 def read(target):
-    return [part.read() for part in recovered(target).children()]
+    return [part.read() for part in last_version(target).children()]
 
 
 @pytest.fixture(params=["exchange", "two renames"])
 def target(request, tmp_path, monkeypatch):
     if request.param == "two renames":  # as on HDFS
-        monkeypatch.setattr(publish, "_exchange", lambda *_: False)
+        monkeypatch.setattr(publish, "exchange_paths", lambda *_: False)
     write(place := locate(tmp_path / "result"), b"old")
     return place
 

@@ -6,7 +6,7 @@ from pyarrow import fs
 from ldaspark import InputError
 from ldaspark.files.places import Place, check_apart
 from ldaspark.files.s3 import s3_options
-from ldaspark.files.systems import open_file_system, resolve
+from ldaspark.files.systems import open_file_system, resolve_uri
 
 KEYS = {"fs.s3a.access.key": "a", "fs.s3a.secret.key": "hush", "fs.s3a.endpoint": "127.0.0.1:1"}
 
@@ -29,7 +29,7 @@ def no_variables(monkeypatch):
     ],
 )
 def test_a_path_without_a_host_has_the_default_one(uri, default, expected):
-    assert resolve(uri, {"fs.defaultFS": default}) == expected
+    assert resolve_uri(uri, {"fs.defaultFS": default}) == expected
 
 
 def test_a_buckets_own_settings_win():

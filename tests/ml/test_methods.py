@@ -24,7 +24,7 @@ METHODS = [
 @pytest.mark.parametrize(("name", "params"), METHODS)
 def test_spark_gives_what_one_machine_gives_and_the_saved_model_too(spark, tmp_path, name, params):
     estimator = getattr(ldaspark, name)(weightCol="w", priors=[0.5, 0.3, 0.2], **params)
-    expected = estimator._method().fit(Memory(X, y, WEIGHTS, partitions=1)).rule
+    expected = estimator.method().fit(Memory(X, y, WEIGHTS, partitions=1)).rule
     table = frame(spark, X, y, "dense", w=WEIGHTS)
     estimator.fit(table).save(str(tmp_path / "model"))
 
@@ -60,5 +60,5 @@ def test_the_direct_scan_serves_several_passes(spark, tmp_path):
     estimator = ldaspark.KernelDiscriminantAnalysis(featuresCols=columns(X), landmarks=40)
     found = collect(estimator.fit(scan).transform(scan), "probability")
     np.testing.assert_allclose(
-        found, probabilities(estimator._method().fit(Memory(X, y)).rule, X), atol=1e-9
+        found, probabilities(estimator.method().fit(Memory(X, y)).rule, X), atol=1e-9
     )

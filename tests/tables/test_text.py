@@ -20,7 +20,7 @@ from ldaspark import DataWarning, InputError
 from ldaspark.files.parts import FilePart
 from ldaspark.tables.text import streams, workbook
 from ldaspark.tables.text.cells import label_kind_of
-from ldaspark.tables.text.delimited import detect
+from ldaspark.tables.text.delimited import detect_delimited
 from ldaspark.tables.text.libsvm import looks_like_libsvm, read_libsvm
 from ldaspark.tables.text.options import TextOptions
 from tests.helpers import real_path
@@ -37,7 +37,7 @@ def file_of(content, path="rows.csv"):
 
 def read(*contents, shares=1, **options):
     files = [file_of(content, f"file{number}.csv") for number, content in enumerate(contents)]
-    found = detect(files, TextOptions(**{"expected": ("label",), **options}))
+    found = detect_delimited(files, TextOptions(**{"expected": ("label",), **options}))
     kinds = found.kinds | {n: label_kind_of(w) for n, w in found.sample.items() if n == "label"}
     parts = [
         replace(f, start=i / shares, stop=(i + 1) / shares) for f in files for i in range(shares)

@@ -15,25 +15,32 @@ import pyarrow as pa
 from pyspark import RDD, Broadcast, SparkContext, StorageLevel
 from pyspark.sql import DataFrame, SparkSession
 
-from ldaspark.engine.runner import merged
-from ldaspark.engine.spark.runner import PICKLES, SparkPartitions, SparkRunner, freeze_imports, run
+from ldaspark.engine.runner import merge_all, merge_optional
+from ldaspark.engine.spark.runner import (
+    PICKLES,
+    SparkPartitions,
+    SparkRunner,
+    freeze_imports,
+    run_on_worker,
+)
 from ldaspark.files.hadoop import hadoop_settings
 
 T = TypeVar("T")
 
-_PIECE_BYTES = 2**20
-_LEAST_FAN_IN = 8
+_PIECE_BYTES = 2**20  # of a pickle, in a row; the JVM holds many copies of a row at once
+_LEAST_FAN_IN = 8  # so that a few levels of merging are enough
+_DEFAULT_RESULT_BYTES = 2**30  # Spark's spark.driver.maxResultSize
 # A lazy result may need its broadcast at any later time, so equal values share one.
 _broadcasts: WeakKeyDictionary[SparkContext, dict[bytes, "Broadcast[bytes]"]] = WeakKeyDictionary()
 
 
-class Classic(SparkRunner):
+class ClassicRunner(SparkRunner):
     @property
     def cores(self) -> int:
         return self.spark.sparkContext.defaultParallelism
 
-    def over(self, carrier: DataFrame | int) -> "Rdds":
-        return Rdds(runner=self, carrier=carrier)
+    def partitions_of(self, source: DataFrame | int) -> "RddPartitions":
+        return RddPartitions(runner=self, source=source)
 
     @contextmanager
     def described(self, purpose: str) -> Iterator[None]:
@@ -49,65 +56,68 @@ class Classic(SparkRunner):
     def hadoop_settings(self) -> dict[str, str]:
         return hadoop_settings(self.spark)
 
-    def _sent(self, payload: bytes) -> "Broadcast[bytes]":
-        context, digest = self.spark.sparkContext, hashlib.sha256(payload).digest()
-        known = _broadcasts.setdefault(context, {})
-        if digest not in known:
-            known[digest] = context.broadcast(payload)
-        return known[digest]
+    def _broadcast(self, payload: bytes) -> "Broadcast[bytes]":
+        context = self.spark.sparkContext
+        by_digest = _broadcasts.setdefault(context, {})
+        digest = hashlib.sha256(payload).digest()
+        if digest not in by_digest:
+            by_digest[digest] = context.broadcast(payload)
+        return by_digest[digest]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rdds(SparkPartitions):
+class RddPartitions(SparkPartitions):
     @contextmanager
     def cached(self) -> Iterator[Self]:
-        stored = self._rdd().persist(StorageLevel.MEMORY_AND_DISK)
+        persisted = self._rdd().persist(StorageLevel.MEMORY_AND_DISK)
         try:
-            yield replace(self, carrier=stored, steps=())
+            yield replace(self, source=persisted, steps=())
         finally:
-            stored.unpersist()
+            persisted.unpersist()
 
     def _stream(self) -> Iterator[Any]:
         return self._rdd().toLocalIterator()
 
     def _reduce(self, merge: Callable[[T, T], T], depth: int, size: float) -> T | None:
-        def merge_present(left: T | None, right: T | None) -> T | None:
-            return right if left is None else left if right is None else merge(left, right)
-
         rdd = self._rdd()
-        parts = rdd.getNumPartitions()
-        fan_in = max(_LEAST_FAN_IN, math.ceil(parts ** (1 / depth)))
+        partitions = rdd.getNumPartitions()
+        fan_in = max(_LEAST_FAN_IN, math.ceil(partitions ** (1 / depth)))
         # treeAggregate's last level goes to the driver, which has room for only so much.
-        while parts > 1 and min(parts, 2 * fan_in) * size > _driver_room(self.runner.spark):
-            parts = math.ceil(parts / fan_in)
-            keyed = rdd.mapPartitionsWithIndex(partial(_keyed, parts))
-            rdd = keyed.partitionBy(parts, int).mapPartitions(partial(_merged_values, merge))
-        return rdd.treeAggregate(None, merge_present, merge_present, depth)
+        room = _driver_room(self.runner.spark)
+        while partitions > 1 and min(partitions, 2 * fan_in) * size > room:
+            partitions = math.ceil(partitions / fan_in)
+            keyed = rdd.mapPartitionsWithIndex(partial(_keyed_by_group, partitions))
+            rdd = keyed.partitionBy(partitions, int).mapPartitions(partial(_merge_values, merge))
+        merge_or_keep = partial(merge_optional, merge)
+        return rdd.treeAggregate(None, merge_or_keep, merge_or_keep, depth)
 
     def _rdd(self) -> "RDD[Any]":
-        if isinstance(self.carrier, DataFrame):
-            return self.map(_in_pieces).to_frame(PICKLES).rdd.mapPartitions(_from_pieces)
-        rdd = self.carrier
+        if isinstance(self.source, DataFrame):  # only a DataFrame's own operations give Arrow
+            pieces = self.map(_to_pieces).to_frame(PICKLES)
+            return pieces.rdd.mapPartitions(_from_pieces)
+        rdd = self.source
         if isinstance(rdd, int):
             rdd = self.runner.spark.sparkContext.parallelize(range(rdd), rdd)
-        return rdd.mapPartitions(partial(run, self.steps))
+        return rdd.mapPartitions(partial(run_on_worker, self.steps))
 
 
 def _driver_room(spark: SparkSession) -> float:
-    """Bytes of results to allow at once: a part of Spark's limit, or of its default."""
+    """Bytes of results to allow at once: a quarter of Spark's limit, or of its default."""
     setting = spark.conf.get("spark.driver.maxResultSize", "1g") or ""
     match = re.match(r"(\d+)\s*([kmgt]?)", setting.strip().lower())
-    limit = int(match[1]) * 1024 ** " kmgt".index(match[2] or " ") if match else 0
-    return min(limit or 2**30, 2**30) / 4
+    units = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
+    limit = int(match[1]) * units[match[2]] if match else 0  # 0 means no limit
+    return min(limit or _DEFAULT_RESULT_BYTES, _DEFAULT_RESULT_BYTES) / 4
 
 
-def _in_pieces(values: Iterator[Any]) -> Iterator[pa.RecordBatch]:
-    """Pickles as short rows, each ended by a null: the JVM holds many copies of a row at once."""
+def _to_pieces(values: Iterator[Any]) -> Iterator[pa.RecordBatch]:
+    """Each value's pickle as short rows, and then a null."""
     for value in values:
         payload = memoryview(pickle.dumps(value, pickle.HIGHEST_PROTOCOL))
         for start in range(0, len(payload), _PIECE_BYTES):
-            is_last = start + _PIECE_BYTES >= len(payload)
-            cells = [bytes(payload[start : start + _PIECE_BYTES]), *[None] * is_last]
+            cells: list[bytes | None] = [bytes(payload[start : start + _PIECE_BYTES])]
+            if start + _PIECE_BYTES >= len(payload):
+                cells.append(None)
             yield pa.record_batch([pa.array(cells, pa.binary())], ["pickled"])
 
 
@@ -116,15 +126,16 @@ def _from_pieces(rows: Iterable[Any]) -> Iterator[Any]:
     payload = bytearray()
     for (piece,) in rows:
         if piece is None:
-            value, payload = pickle.loads(payload), bytearray()
+            value = pickle.loads(payload)
+            payload = bytearray()  # before the value is used, so that both are not held
             yield value
         else:
             payload += piece
 
 
-def _keyed(groups: int, partition: int, values: Iterable[T]) -> Iterator[tuple[int, T]]:
+def _keyed_by_group(groups: int, partition: int, values: Iterable[T]) -> Iterator[tuple[int, T]]:
     return ((partition % groups, value) for value in values)
 
 
-def _merged_values(merge: Callable[[T, T], T], pairs: Iterable[tuple[int, T]]) -> Iterator[T]:
-    return merged(merge, (value for _, value in pairs))
+def _merge_values(merge: Callable[[T, T], T], pairs: Iterable[tuple[int, T]]) -> Iterator[T]:
+    return merge_all(merge, (value for _, value in pairs))

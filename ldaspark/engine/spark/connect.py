@@ -16,24 +16,28 @@ from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from ldaspark.engine.runner import merged
+from ldaspark.engine.runner import merge_all
 from ldaspark.engine.spark.runner import PICKLES, SparkPartitions, SparkRunner
-from ldaspark.engine.spark.sessions import setting
+from ldaspark.engine.spark.sessions import spark_setting
 from ldaspark.files.hadoop import SETTING_PREFIXES
 
 T = TypeVar("T")
 
-_USUAL_PARTITIONS = 200
+_DEFAULT_SHUFFLE_PARTITIONS = 200  # Spark's
+# Connect does not tell the number of partitions, so the tree narrows from a fixed width.
+_FAN_IN = 16
+_MOST_GROUPS = 1024
 
 
-class Connect(SparkRunner):
+class ConnectRunner(SparkRunner):
     @property
     def cores(self) -> int:
-        partitions = setting(self.spark, "spark.sql.shuffle.partitions", "auto")
-        return int(partitions) if partitions.isdigit() else _USUAL_PARTITIONS
+        """Connect does not tell, and the shuffle partitions are the nearest sign."""
+        partitions = spark_setting(self.spark, "spark.sql.shuffle.partitions", "auto")
+        return int(partitions) if partitions.isdigit() else _DEFAULT_SHUFFLE_PARTITIONS
 
-    def over(self, carrier: DataFrame | int) -> "Frames":
-        return Frames(runner=self, carrier=carrier)
+    def partitions_of(self, source: DataFrame | int) -> "ConnectPartitions":
+        return ConnectPartitions(runner=self, source=source)
 
     def described(self, purpose: str) -> AbstractContextManager[None]:
         return nullcontext()  # Connect names its jobs itself
@@ -44,47 +48,50 @@ class Connect(SparkRunner):
         try:
             keys = [row[0] for row in self.spark.sql("SET").collect()]
         except PySparkException:
+            # A key that nothing honours, so that S3 is left to Spark. It reads well in the reason.
             return {"fs.s3a.*, which the server does not show,": ""}
-        names = {key.removeprefix("spark.hadoop."): key for key in sorted(keys, reverse=True)}
-        return {
-            name: setting(self.spark, key, "")
-            for name, key in names.items()
-            if name.startswith(SETTING_PREFIXES)
-        }
+        settings = {}
+        for key in sorted(keys, reverse=True):  # so that one without the prefix wins
+            name = key.removeprefix("spark.hadoop.")
+            if name.startswith(SETTING_PREFIXES):
+                settings[name] = spark_setting(self.spark, key, "")
+        return settings
 
-    def _sent(self, payload: bytes) -> bytes:
+    def _broadcast(self, payload: bytes) -> bytes:
         return payload
 
 
 @dataclass(frozen=True, kw_only=True)
-class Frames(SparkPartitions):
+class ConnectPartitions(SparkPartitions):
     @contextmanager
     def cached(self) -> Iterator[Self]:
         try:
-            stored = self._pickles().persist(StorageLevel.MEMORY_AND_DISK)
+            persisted = self._pickles().persist(StorageLevel.MEMORY_AND_DISK)
         except PySparkException:  # some platforms forbid it, and then each pass reads again
             yield self
             return
         try:
-            yield replace(self, carrier=stored, steps=(_unpickled,))
+            yield self._from_pickles(persisted)
         finally:
-            stored.unpersist()
+            persisted.unpersist()
 
     def _stream(self) -> Iterator[Any]:
         return (pickle.loads(row[0]) for row in self._pickles().toLocalIterator())
 
     def _reduce(self, merge: Callable[[T, T], T], depth: int, size: float) -> T | None:
-        frame = self._pickles()
-        # Connect does not tell the number of partitions, so the tree narrows from a fixed width.
-        for groups in (min(16**level, 1024) for level in reversed(range(depth))):
-            frame = frame.repartition(groups, F.spark_partition_id() % groups)
-            frame = replace(
-                self, carrier=frame, steps=(_unpickled, partial(merged, merge))
-            )._pickles()
-        return next((pickle.loads(row[0]) for row in frame.collect()), None)
+        pickles = self._pickles()
+        for level in reversed(range(depth)):
+            groups = min(_FAN_IN**level, _MOST_GROUPS)
+            grouped = pickles.repartition(groups, F.spark_partition_id() % groups)
+            pickles = self._from_pickles(grouped).map(partial(merge_all, merge))._pickles()
+        rows = pickles.collect()
+        return pickle.loads(rows[0][0]) if rows else None
 
     def _pickles(self) -> DataFrame:
         return self.map(_pickled).to_frame(PICKLES)
+
+    def _from_pickles(self, pickles: DataFrame) -> Self:
+        return replace(self, source=pickles, steps=(_unpickled,))
 
 
 def _pickled(values: Iterator[Any]) -> Iterator[pa.RecordBatch]:
@@ -94,4 +101,6 @@ def _pickled(values: Iterator[Any]) -> Iterator[pa.RecordBatch]:
 
 
 def _unpickled(batches: Iterator[pa.RecordBatch]) -> Iterator[Any]:
-    return (pickle.loads(cell.as_buffer()) for batch in batches for cell in batch.column(0))
+    for batch in batches:
+        for cell in batch.column(0):
+            yield pickle.loads(cell.as_buffer())

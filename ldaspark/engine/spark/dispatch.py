@@ -2,12 +2,11 @@
 
 from pyspark.sql import SparkSession
 
-from ldaspark.engine.spark.classic import Classic
-from ldaspark.engine.spark.connect import Connect
+from ldaspark.engine.spark.classic import ClassicRunner
+from ldaspark.engine.spark.connect import ConnectRunner
 from ldaspark.engine.spark.runner import SparkRunner
 from ldaspark.engine.spark.sessions import is_classic
 
 
 def runner_for(spark: SparkSession) -> SparkRunner:
-
-    return Classic(spark) if is_classic(spark) else Connect(spark)
+    return ClassicRunner(spark) if is_classic(spark) else ConnectRunner(spark)

@@ -14,6 +14,7 @@ MISSING_PACKAGE = (
 )
 
 _UNREADABLE = "{} cannot be read: it is corrupt, cut short, or unlike the other input files."
+# What to look for in a failure's text, and the message for what the pattern's group finds.
 _CAUSES = (
     (r"ldaspark\.InputError: (.+)", "{}"),
     (r"(The executors' Python cannot import '.+)", "{}"),
@@ -34,15 +35,24 @@ TRANSIENT = re.compile(
 
 
 @contextmanager
-def explained() -> Iterator[None]:
+def explaining_failures() -> Iterator[None]:
     try:
         yield
     except InputError:
         raise
     except Exception as error:
-        text = str(error)
-        for pattern, message in () if TRANSIENT.search(text) else _CAUSES:
-            if found := re.search(pattern, text):
-                cause = found[1] if message == "{}" else unquote(found[1])
-                raise InputError(message.format(cause)) from None
-        raise
+        message = _users_fault_in(str(error))
+        if message is None:
+            raise
+        raise InputError(message) from None
+
+
+def _users_fault_in(text: str) -> str | None:
+    if TRANSIENT.search(text):
+        return None
+    for pattern, message in _CAUSES:
+        match = re.search(pattern, text)
+        if match:
+            is_our_message = message == "{}"  # and otherwise it is a URI
+            return match[1] if is_our_message else message.format(unquote(match[1]))
+    return None

@@ -11,28 +11,28 @@ from pyspark.errors import PySparkException
 from pyspark.ml.linalg import VectorUDT
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql import types as T
-from pyspark.sql.pandas.types import to_arrow_type
 
 from ldaspark.engine.runner import Partitions
+from ldaspark.engine.scorer import numbered_batch
 from ldaspark.engine.spark.dispatch import runner_for
-from ldaspark.engine.spark.failures import explained
+from ldaspark.engine.spark.failures import explaining_failures
 from ldaspark.engine.spark.plans import scan_of
 from ldaspark.engine.spark.runner import SparkRunner
+from ldaspark.engine.spark.schemas import arrow_fields, differ_only_in_case
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError, ScanUnavailableError
 from ldaspark.features.layout import Layout
-from ldaspark.tables.names import find_column, nested
-from ldaspark.tables.types import VECTOR, VECTOR_PARTS, described, portable, spark_form
+from ldaspark.tables.names import find_column, nested_fields
+from ldaspark.tables.types import VECTOR, VECTOR_PARTS
 
 log = logging.getLogger("ldaspark")
 
 
 @dataclass(frozen=True, eq=False)
-class Frame(Table):
+class FrameTable(Table):
     frame: DataFrame
-    kept: Sequence[str] | None = None
-    inner: Mapping[str, pa.Field] = field(default_factory=dict)  # fields in structs, by path
+    kept: Sequence[str] | None = None  # the columns that `transform` passes through, if not all
+    nested: Mapping[str, pa.Field] = field(default_factory=dict)  # fields in structs, by path
     reader = "spark"
 
     @cached_property
@@ -41,34 +41,15 @@ class Frame(Table):
 
     @cached_property
     def fields(self) -> pa.Schema:
-        own = (described(f.name, _arrow_type(f.dataType), f.metadata) for f in self.frame.schema)
-        return pa.schema([*own, *self.inner.values()])
+        return pa.schema([*arrow_fields(self.frame.schema), *self.nested.values()])
 
     @cached_property
-    def addressable(self) -> tuple[DataFrame, dict[str, str]]:
-        """The frame, renamed if Spark could not tell its columns apart, and SQL for each in it."""
-        frame, names = self.frame, self.frame.columns
-        if len({name.lower() for name in names}) < len(names):
-            frame = frame.toDF(*(f"_ldaspark_{place}" for place in range(len(names))))
-        sql = dict(zip(names, map(quoted, frame.columns), strict=True))
-        for name in self.inner:
-            first, *steps = name.split(".")
-            sql[name] = ".".join([sql[first], *map(quoted, steps)])
-        return frame, sql
-
-    def exposing(self, names: Collection[str]) -> Self:
-        return replace(self, inner=found) if (found := nested(self.fields, names)) else self
-
-    def reading(self, columns: Sequence[str]) -> Table:
-        try:
-            if self.inner.keys() & set(columns):
-                raise ScanUnavailableError("a column is a field in a struct")
-            scan = scan_of(self.frame, self.runner, pa.schema(map(self.fields.field, columns)))
-        except ScanUnavailableError as error:
-            log.debug("Spark's reader reads the DataFrame, as %s", error.reason)
-            return self
-        log.debug("The direct scan reads the DataFrame, as its plan is only a Parquet scan")
-        return scan
+    def addressable(self) -> DataFrame:
+        """The frame that `column` refers to: renamed, if Spark could not tell its columns apart."""
+        names = self.frame.columns
+        if not differ_only_in_case(names):
+            return self.frame
+        return self.frame.toDF(*(f"_ldaspark_{index}" for index in range(len(names))))
 
     @property
     def inputs(self) -> list[str]:
@@ -77,6 +58,24 @@ class Frame(Table):
         except PySparkException:  # some platforms do not tell
             return []
 
+    def column(self, name: str) -> Column:
+        return F.col(self._sql_names[name])
+
+    def with_nested(self, names: Collection[str]) -> Self:
+        nested = nested_fields(self.fields, names)
+        return replace(self, nested=nested) if nested else self
+
+    def fastest_for(self, columns: Sequence[str]) -> Table:
+        try:
+            if self.nested.keys() & set(columns):
+                raise ScanUnavailableError("a column is a field in a struct")
+            scan = scan_of(self.frame, self.runner, pa.schema(map(self.fields.field, columns)))
+        except ScanUnavailableError as error:
+            log.debug("Spark's reader reads the DataFrame, as %s", error.reason)
+            return self
+        log.debug("The direct scan reads the DataFrame, as its plan is only a Parquet scan")
+        return scan
+
     def keep(self, *columns: str) -> Self:
         names = (find_column(self.columns, name, "kept") for name in columns)
         return replace(self, kept=list(dict.fromkeys(names)))
@@ -84,73 +83,58 @@ class Frame(Table):
     def batches(self, layout: Layout, extras: Sequence[str] = ()) -> Partitions:
         if self.frame.isStreaming:
             raise InputError("A streaming DataFrame can be transformed, but not fitted on.")
-        (frame, sql), parts = self.addressable, self.number_parts(layout)
-        is_vector = len(parts) > 1
-        parts += [F.col(sql[name]) for name in (*layout.levels, *extras)]
-        chosen = frame.select(*(part.alias(f"c{place}") for place, part in enumerate(parts)))
-        batches = self.runner.over(chosen)
+        numbers = self.number_parts(layout)
+        columns = numbers + [self.column(name) for name in (*layout.levels, *extras)]
+        numbered = [column.alias(f"c{index}") for index, column in enumerate(columns)]
+        batches = self.runner.partitions_of(self.addressable.select(*numbered))
+        is_vector = len(numbers) > 1
         return batches.map(_with_whole_vectors) if is_vector else batches
 
     def number_parts(self, layout: Layout) -> list[Column]:
         """The numbers in the form that crosses to Python fastest: one array, or a vector's parts.
 
-        Packing widens them to the nearest double, which is what `tables.values` does too.
+        Packing widens them to the nearest double, which is what `features.values` does too.
         """
-        sql = self.addressable[1]
         if not layout.packed:
-            cells = ", ".join(f"double({sql[name]})" for name in layout.columns)
+            cells = ", ".join(f"double({self._sql_names[name]})" for name in layout.columns)
             return [F.expr(f"array({cells})")] if cells else []
         (name,) = layout.columns
-        if (kind := self.fields.field(name).type) != VECTOR:
-            floating = pa.types.is_floating(kind.value_type)
-            return [F.col(sql[name]) if floating else F.col(sql[name]).cast("array<double>")]
+        column = self.column(name)
+        dtype = self.fields.field(name).type
+        if dtype != VECTOR:
+            is_floating = pa.types.is_floating(dtype.value_type)
+            return [column if is_floating else column.cast("array<double>")]
         # The cast is optimised away, but without it Spark cannot find the fields.
-        vector = F.unwrap_udt(F.col(sql[name])).cast(VectorUDT.sqlType())
+        vector = F.unwrap_udt(column).cast(VectorUDT.sqlType())
         # Spark's Arrow writer is three times slower on null lists than on empty ones.
         indices = F.coalesce(vector["indices"], F.array().cast("array<int>"))
         return [vector["values"], indices, vector["size"]]
 
     def sample(self, names: Sequence[str], rows: int) -> tuple[pa.Table, bool]:
-        frame, sql = self.addressable
-        with explained():
-            found = frame.select(*(F.col(sql[name]) for name in names)).take(rows + 1)
-        columns = ([row[place] for row in found[:rows]] for place in range(len(names)))
-        return pa.table(list(columns), schema=pa.schema(map(self.fields.field, names))), len(
-            found
-        ) <= rows
+        with explaining_failures():
+            taken = self.addressable.select(*map(self.column, names)).take(rows + 1)
+        columns = [[row[index] for row in taken[:rows]] for index in range(len(names))]
+        table = pa.table(columns, schema=pa.schema(map(self.fields.field, names)))
+        return table, len(taken) <= rows
+
+    @cached_property
+    def _sql_names(self) -> dict[str, str]:
+        """How SQL spells each column in `addressable`."""
+        quoted = map(_backquoted, self.addressable.columns)
+        sql = dict(zip(self.frame.columns, quoted, strict=True))
+        for name in self.nested:
+            first, *steps = name.split(".")
+            sql[name] = ".".join([sql[first], *map(_backquoted, steps)])
+        return sql
 
 
-def spark_schema(fields: Sequence[pa.Field] | pa.Schema) -> T.StructType:
-    return T.StructType.fromJson(spark_form(pa.schema(fields)))
-
-
-def numbered(fields: Sequence[pa.Field] | pa.Schema) -> T.StructType:
-    """Named c0, c1 and so on, as batches are, since Spark cannot tell all names apart."""
-    return spark_schema([field.with_name(f"c{place}") for place, field in enumerate(fields)])
-
-
-def quoted(name: str) -> str:
+def _backquoted(name: str) -> str:
     return "`" + name.replace("`", "``") + "`"
-
-
-def _arrow_type(kind: T.DataType) -> pa.DataType:
-    """Binary for what is never a feature or a label, and only passes through in Spark."""
-    if isinstance(kind, T.UserDefinedType):
-        return VECTOR if type(kind).__name__ == "VectorUDT" else pa.binary()
-    if isinstance(kind, T.StructType):
-        return pa.struct([described(f.name, _arrow_type(f.dataType), f.metadata) for f in kind])
-    if isinstance(kind, T.CharType | T.VarcharType):
-        return pa.string()
-    if isinstance(kind, T.NullType | T.DayTimeIntervalType | T.YearMonthIntervalType):
-        return pa.binary()
-    try:
-        return portable(to_arrow_type(kind))
-    except TypeError:
-        return pa.binary()
 
 
 def _with_whole_vectors(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     """A vector's parts cross as columns, because the JVM pays for a struct on every row."""
+    parts = len(VECTOR_PARTS)
     for batch in batches:
-        vectors = pa.StructArray.from_arrays(batch.columns[:3], VECTOR_PARTS)
-        yield pa.record_batch([vectors, *batch.columns[3:]], batch.schema.names[2:])
+        vectors = pa.StructArray.from_arrays(batch.columns[:parts], VECTOR_PARTS)
+        yield numbered_batch([vectors, *batch.columns[parts:]])

@@ -15,15 +15,15 @@ from pyspark import cloudpickle
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import StructType
 
-from ldaspark.engine.runner import Partitions, Runner, Step, chained
-from ldaspark.engine.spark.failures import MISSING_PACKAGE, explained
+from ldaspark.engine.runner import Partitions, Runner, Step, run_steps
+from ldaspark.engine.spark.failures import MISSING_PACKAGE, explaining_failures
 from ldaspark.errors import InputError
 from ldaspark.files.parts import FilePart
-from ldaspark.files.systems import escaped
+from ldaspark.files.systems import glob_escaped
 
 T = TypeVar("T")
 
-PICKLES = "pickled binary"
+PICKLES = "pickled binary"  # the schema in which Python values cross a DataFrame
 MOST_BROUGHT_BYTES = 2**31  # a file that Spark brings whole is one value in the JVM
 
 
@@ -34,7 +34,7 @@ class SparkRunner(Runner):
         self.spark = spark
 
     @abstractmethod
-    def over(self, carrier: DataFrame | int) -> "SparkPartitions":
+    def partitions_of(self, source: DataFrame | int) -> "SparkPartitions":
         """A DataFrame's Arrow batches, or so many tasks."""
 
     @abstractmethod
@@ -47,20 +47,23 @@ class SparkRunner(Runner):
         """Those that differ from Hadoop's defaults."""
 
     @abstractmethod
-    def _sent(self, payload: bytes) -> Any:
-        """The payload, or something with it as its `value`."""
+    def _broadcast(self, payload: bytes) -> Any:
+        """Something with the payload as its `value`, or else the payload itself."""
 
     def tasks(self, count: int) -> "SparkPartitions":
-        return self.over(count)
+        return self.partitions_of(count)
 
-    def shared(self, value: T, then: Callable[[T], Step]) -> Step:
-        large, small = self._sent(cloudpickle.dumps(value)), cloudpickle.dumps(then)
+    def broadcast_step(self, value: T, make_step: Callable[[T], Step]) -> Step:
+        broadcast = self._broadcast(cloudpickle.dumps(value))
+        pickled_maker = cloudpickle.dumps(make_step)
         advice = MISSING_PACKAGE
 
-        # This refers to nothing in ldaspark, so it runs even where the package is missing.
+        # This refers to nothing in ldaspark, so it can give its advice where that is missing.
         def step(values: Iterator[Any]) -> Iterator[Any]:
             try:
-                return pickle.loads(small)(pickle.loads(getattr(large, "value", large)))(values)
+                maker = pickle.loads(pickled_maker)
+                real_step = maker(pickle.loads(getattr(broadcast, "value", broadcast)))
+                return real_step(values)
             except ModuleNotFoundError as error:
                 raise ModuleNotFoundError(advice.format(error.name)) from None
 
@@ -70,44 +73,45 @@ class SparkRunner(Runner):
         self, files: Sequence[FilePart], read: Callable[[FilePart], Iterator[Any]]
     ) -> Partitions:
         """Where executors cannot open the files with pyarrow, Spark brings each one whole."""
-        if all(file.reach != "hadoop" for file in files):
+        if all(file.access != "hadoop" for file in files):
             return super().read(files, read)
-        if huge := [file.path for file in files if file.size >= MOST_BROUGHT_BYTES]:
-            raise InputError(
-                f"{huge[0]} is over 2 GiB, the limit for its format on this file system. Split it."
-            )
-        known = {file.path: replace(file, opener=pa.NativeFile) for file in files}
-        contents = self.spark.read.format("binaryFile").load(list(map(escaped, known)))
-        return self.over(contents.select("path", "content")).map(
-            partial(_read_contents, read, known)
-        )
+        for file in files:
+            if file.size >= MOST_BROUGHT_BYTES:
+                raise InputError(
+                    f"{file.path} is over 2 GiB, the limit for its format on this file system. "
+                    "Split it."
+                )
+        # Their own openers hold Java objects, which cannot be sent.
+        by_path = {file.path: replace(file, opener=pa.NativeFile) for file in files}
+        contents = self.spark.read.format("binaryFile").load(list(map(glob_escaped, by_path)))
+        batches = self.partitions_of(contents.select("path", "content"))
+        return batches.map(partial(_read_contents, read, by_path))
 
 
 @dataclass(frozen=True, kw_only=True)
 class SparkPartitions(Partitions):
     runner: SparkRunner
-    carrier: Any  # a DataFrame, a number of tasks or an RDD
+    source: Any  # of the first step's values: a DataFrame, a number of tasks or an RDD
 
     def to_frame(self, schema: StructType | str) -> DataFrame:
         """The DataFrame of these values, which must be Arrow batches."""
-        frame, steps = self.carrier, self.steps
-        if isinstance(frame, int):
-            frame, steps = (
-                self.runner.spark.range(frame, numPartitions=frame),
-                (_task_numbers, *steps),
-            )
-        return frame.mapInArrow(partial(run, steps), schema) if steps else frame
+        if isinstance(self.source, int):
+            numbers = self.runner.spark.range(self.source, numPartitions=self.source)
+            return numbers.mapInArrow(partial(run_on_worker, (_task_numbers, *self.steps)), schema)
+        if not self.steps:
+            return self.source
+        return self.source.mapInArrow(partial(run_on_worker, self.steps), schema)
 
     def reduce(
         self, merge: Callable[[T, T], T], purpose: str, depth: int = 2, size: float = 0
     ) -> T | None:
-        with explained(), self.runner.described(purpose):
+        with explaining_failures(), self.runner.described(purpose):
             return self._reduce(merge, depth, size)
 
     def stream(self, purpose: str) -> Iterator[Any]:
-        with explained(), self.runner.described(purpose):
-            if isinstance(self.carrier, int):  # the driver can read these files, without JVM copies
-                yield from chained(self.steps, iter(range(self.carrier)))
+        with explaining_failures(), self.runner.described(purpose):
+            if isinstance(self.source, int):  # the driver can read these files, without JVM copies
+                yield from run_steps(self.steps, iter(range(self.source)))
             else:
                 yield from self._stream()
 
@@ -127,21 +131,22 @@ def freeze_imports() -> None:
     gc.freeze()
 
 
-def run(steps: Iterable[Step], values: Iterator[Any]) -> Iterator[Any]:
+def run_on_worker(steps: Iterable[Step], values: Iterator[Any]) -> Iterator[Any]:
     freeze_imports()
-    return chained(steps, values)
+    return run_steps(steps, values)
 
 
 def _task_numbers(batches: Iterator[pa.RecordBatch]) -> Iterator[int]:
-    return (task for batch in batches for task in batch.column(0).to_pylist())
+    for batch in batches:
+        yield from batch.column(0).to_pylist()
 
 
 def _read_contents(
     read: Callable[[FilePart], Iterator[T]],
-    known: Mapping[str, FilePart],
+    by_path: Mapping[str, FilePart],
     batches: Iterator[pa.RecordBatch],
 ) -> Iterator[T]:
     for batch in batches:
         for path, content in zip(batch["path"].to_pylist(), batch["content"], strict=True):
-            file = known.get(path) or known[unquote(path)]
+            file = by_path.get(path) or by_path[unquote(path)]
             yield from read(replace(file, opener=partial(pa.BufferReader, content.as_buffer())))

@@ -1,28 +1,28 @@
 """The direct scan: Parquet files that Spark's executors read with pyarrow."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import StructType
 
 from ldaspark.engine.scorer import numbered_batch
 from ldaspark.engine.spark.dispatch import runner_for
-from ldaspark.engine.spark.frames import numbered, spark_schema
 from ldaspark.engine.spark.runner import SparkPartitions, SparkRunner
-from ldaspark.engine.spark.sessions import setting
-from ldaspark.engine.table import Scan
+from ldaspark.engine.spark.schemas import numbered_schema, spark_schema
+from ldaspark.engine.spark.sessions import spark_setting
+from ldaspark.engine.table import ScanTable
 from ldaspark.errors import InputError
 from ldaspark.features.layout import Layout
 from ldaspark.files.listing import list_files
-from ldaspark.files.places import reach_directly
+from ldaspark.files.places import locate_by_pyarrow
 from ldaspark.files.table_logs import TableFormatError
 from ldaspark.tables.delta import open_delta
 from ldaspark.tables.formats import ReadOptions, open_source
 
 
 @dataclass(frozen=True, eq=False)
-class ParquetScan(Scan):
+class ParquetScan(ScanTable):
     """What `scan_parquet` returns."""
 
     runner: SparkRunner = field(repr=False)
@@ -40,7 +40,7 @@ class ParquetScan(Scan):
         batches = self.batches(Layout(()), self.columns)
         assert isinstance(batches, SparkPartitions)
         batches = batches.map(lambda each: (numbered_batch(batch.columns) for batch in each))
-        return batches.to_frame(numbered(self.fields)).toDF(*self.columns)
+        return batches.to_frame(numbered_schema(self.fields)).toDF(*self.columns)
 
 
 def scan_parquet(
@@ -57,10 +57,11 @@ def scan_parquet(
         scan = scan_parquet(spark, "s3a://bucket/flowers")
         scores = lda.fit(scan).transform(scan.keep("id"))
     """
-    runner, uris = runner_for(spark), [os.fspath(path) for path in paths]
-    places = [reach_directly(uri, runner.hadoop_settings) for uri in uris]
+    runner = runner_for(spark)
+    uris = [os.fspath(path) for path in paths]
+    places = [locate_by_pyarrow(uri, runner.hadoop_settings) for uri in uris]
     try:
-        files = [file for p in places for file in list_files(p.system, p.path) if file.size]
+        files = [file for place in places for file in list_files(place.system, place.path)]
     except TableFormatError as error:
         if error.format != "delta" or [error.table] != [place.path for place in places]:
             raise
@@ -68,15 +69,18 @@ def scan_parquet(
         return ParquetScan(source, runner, uris, version)
     if version is not None:
         raise InputError(f"version is for a Delta table, which {', '.join(uris)} is not.")
+    files = [file for file in files if file.size]
     if not files:
         raise InputError(f"There are no Parquet files in {', '.join(uris)}.")
-    return ParquetScan(
-        open_source("parquet", files, session_options(spark), runner.survey)[0], runner, uris
+    options = with_session_settings(ReadOptions(), spark)
+    parquet, _ = open_source("parquet", files, options, runner.survey)
+    return ParquetScan(parquet, runner, uris)
+
+
+def with_session_settings(options: ReadOptions, spark: SparkSession) -> ReadOptions:
+    """With the session's settings that decide what columns Parquet files have."""
+    merge = spark_setting(spark, "spark.sql.parquet.mergeSchema", "false")
+    infer = spark_setting(spark, "spark.sql.sources.partitionColumnTypeInference.enabled", "true")
+    return replace(
+        options, merge_schemas=merge.lower() == "true", infer_folders=infer.lower() == "true"
     )
-
-
-def session_options(spark: SparkSession) -> ReadOptions:
-    """The session's settings that decide what columns Parquet files have."""
-    merge = setting(spark, "spark.sql.parquet.mergeSchema", "false")
-    infer = setting(spark, "spark.sql.sources.partitionColumnTypeInference.enabled", "true")
-    return ReadOptions(merge_schemas=merge.lower() == "true", infer_folders=infer.lower() == "true")

@@ -8,8 +8,8 @@ def is_classic(spark: SparkSession) -> bool:
     return ".connect." not in type(spark).__module__
 
 
-def setting(spark: SparkSession, key: str, otherwise: str) -> str:
-    """Some platforms let a client read only a few settings."""
+def spark_setting(spark: SparkSession, key: str, otherwise: str) -> str:
+    """`otherwise` if it is not set, or if the platform does not let a client read it."""
     try:
         return spark.conf.get(key, None) or otherwise
     except PySparkException:

@@ -6,42 +6,64 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from ldaspark.engine.scorer import Scorer
-from ldaspark.engine.spark.frames import Frame, numbered
+from ldaspark.engine.spark.frames import FrameTable
 from ldaspark.engine.spark.runner import SparkPartitions
-from ldaspark.engine.spark.udf import HELPERS, with_udf_outputs
-from ldaspark.engine.table import Scan, Table
-from ldaspark.engine.transform import Scored, check_output_names, score_scan
+from ldaspark.engine.spark.schemas import numbered_schema
+from ldaspark.engine.spark.udf import HELPER_COLUMNS, OutputColumn, udf_output, with_udf_scores
+from ldaspark.engine.table import ScanTable, Table
+from ldaspark.engine.transform import ScoredBatches, transform_scan
 
 
-def score_frame(table: Table, scorer: Scorer, as_vectors: bool = True) -> DataFrame:
-    pack = _to_vector if as_vectors else lambda values: values
-    if isinstance(table, Frame):
-        check_output_names(table.frame.columns if table.kept is None else table.kept, scorer)
-        frame, passed, values = with_udf_outputs(table, scorer, pack)
-    else:
-        scored = score(table, scorer)
-        assert isinstance(scored.batches, SparkPartitions)
-        frame, first = (
-            scored.batches.to_frame(numbered(scored.fields)),
-            len(scored.fields) - len(scorer.outputs),
-        )
-        passed = [F.col(f"c{n}").alias(name) for n, name in enumerate(scored.fields.names[:first])]
-        values = [F.col(f"c{n}") for n in range(first, len(scored.fields))]
-        values = [
-            F.when(v.isNotNull(), pack(v)) if size else v
-            for v, size in zip(values, scorer.sizes, strict=True)
-        ]
-    results = [
-        value.alias(name, metadata={"ml_attr": {"num_attrs": size}})
-        if as_vectors and size
-        else value.alias(name)
-        for value, name, size in zip(values, scorer.outputs.values(), scorer.sizes, strict=True)
+def transform_to_frame(table: Table, scorer: Scorer) -> DataFrame:
+    """With ML vectors for the outputs that are arrays."""
+    if isinstance(table, FrameTable):
+        return _by_udf(table, scorer, as_vectors=True)
+    assert isinstance(table, ScanTable)
+    return _by_direct_scan(table, scorer)
+
+
+def transform_to_batches(table: FrameTable, scorer: Scorer) -> ScoredBatches:
+    """For a writer, which takes the same batches from every kind of table."""
+    scored = FrameTable(_by_udf(table, scorer, as_vectors=False))
+    numbered = scored.frame.toDF(*numbered_schema(scored.fields).names)
+    return ScoredBatches(table.runner.partitions_of(numbered), scored.fields, scorer)
+
+
+def _by_udf(table: FrameTable, scorer: Scorer, as_vectors: bool) -> DataFrame:
+    scorer.check_can_add_to(table.frame.columns if table.kept is None else table.kept)
+    frame = with_udf_scores(table, scorer)
+    outputs = [
+        _named(udf_output(scorer, output), name, scorer.sizes[output], as_vectors)
+        for output, name in scorer.outputs.items()
     ]
-    return (
-        frame.select(*passed, *results)
-        if passed is not None
-        else frame.select("*", *results).drop(*HELPERS)
-    )
+    if table.kept is not None:
+        return frame.select(*(table.column(name).alias(name) for name in table.kept), *outputs)
+    if table.addressable is table.frame:  # with no aliases, the caller's references still hold
+        return frame.select("*", *outputs).drop(*HELPER_COLUMNS)
+    renamed = zip(table.addressable.columns, table.frame.columns, strict=True)
+    return frame.select(*(F.col(inner).alias(own) for inner, own in renamed), *outputs)
+
+
+def _by_direct_scan(scan: ScanTable, scorer: Scorer) -> DataFrame:
+    scored = transform_scan(scan, scorer)
+    assert isinstance(scored.batches, SparkPartitions)
+    frame = scored.batches.to_frame(numbered_schema(scored.fields))
+    kept = len(scored.fields) - len(scorer.outputs)
+    columns = [F.col(f"c{index}").alias(scored.fields[index].name) for index in range(kept)]
+    for index, (output, name) in enumerate(scorer.outputs.items(), kept):
+        value = F.col(f"c{index}")
+        column = OutputColumn(value, value.isNotNull())
+        columns.append(_named(column, name, scorer.sizes[output], as_vectors=True))
+    return frame.select(*columns)
+
+
+def _named(output: OutputColumn, name: str, size: int, as_vectors: bool) -> Column:
+    if not size:
+        return output.value.alias(name)
+    if not as_vectors:
+        return F.when(output.is_scored, output.value).alias(name)
+    vector = F.when(output.is_scored, _to_vector(output.value))
+    return vector.alias(name, metadata={"ml_attr": {"num_attrs": size}})
 
 
 def _to_vector(values: Column) -> Column:
@@ -50,12 +72,3 @@ def _to_vector(values: Column) -> Column:
 
         return functions.array_to_vector(values)
     return array_to_vector(values)
-
-
-def score(table: Table, scorer: Scorer) -> Scored:
-    if isinstance(table, Frame):
-        frame = Frame(score_frame(table, scorer, as_vectors=False))
-        renamed = frame.frame.toDF(*numbered(frame.fields).names)
-        return Scored(table.runner.over(renamed), frame.fields, scorer)
-    assert isinstance(table, Scan)
-    return score_scan(table, scorer)

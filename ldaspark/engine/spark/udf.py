@@ -1,8 +1,8 @@
 """The scorer as an iterator pandas UDF that returns one struct."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
@@ -12,80 +12,72 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from ldaspark.engine.scorer import Scorer, numbered_batch
-from ldaspark.engine.spark.frames import Frame, spark_schema
+from ldaspark.engine.spark.frames import FrameTable
 from ldaspark.engine.spark.runner import SparkRunner, freeze_imports
+from ldaspark.engine.spark.schemas import spark_schema
 from ldaspark.tables.types import VECTOR_PARTS
 
 # PySpark converts a returned array column row by row in Python, but a plain column at once. So an
 # array up to this size travels as a field for each element, and the JVM puts it together.
 _MOST_SPREAD = 32
-HELPERS = _SCORES, _ANCHOR = "_ldaspark_scores", "_ldaspark_anchor"
+_SCORES = "_ldaspark_scores"
+_ANCHOR = "_ldaspark_anchor"
+HELPER_COLUMNS = (_SCORES, _ANCHOR)
 
 
-def with_udf_outputs(
-    table: Frame, scorer: Scorer, pack: Callable[[Column], Column]
-) -> tuple[DataFrame, list[Column] | None, list[Column]]:
-    """A frame, its columns that pass through (None for all but `HELPERS`), and the outputs."""
-    (frame, sql), layout = table.addressable, scorer.layout
-    inputs, kinds = table.number_parts(layout), []
-    for name in layout.levels:
-        # pandas holds integers with nulls as doubles, so the longest cross as their digits.
-        is_long = (kind := table.fields.field(name).type) == pa.int64()
-        inputs.append(F.col(sql[name]).cast("string") if is_long else F.col(sql[name]))
-        kinds.append(pa.string() if is_long else kind)
-    udf = _scoring_udf(table.runner, scorer, kinds)
-    if scorer.invalid == "skip":
+def with_udf_scores(table: FrameTable, scorer: Scorer) -> DataFrame:
+    """`table.addressable` with the `HELPER_COLUMNS`, from which `udf_output` takes the outputs."""
+    inputs = table.number_parts(scorer.layout)
+    level_types = []
+    for name in scorer.layout.levels:
+        column = table.column(name)
+        dtype = table.fields.field(name).type
+        if dtype == pa.int64():  # pandas holds integers with nulls as doubles, which lose digits
+            column = column.cast("string")
+            dtype = pa.string()
+        inputs.append(column)
+        level_types.append(dtype)
+    udf = _scoring_udf(table.runner, scorer, level_types)
+    if scorer.handle_invalid == "skip":
         udf = udf.asNondeterministic()  # or Spark would run it once to filter and once to select
 
-    own = table.frame.columns if table.kept is None else table.kept
-    if frame is table.frame and table.kept is None:  # so that the caller's references still hold
-        passed = None
-    elif table.kept is None:
-        passed = [F.col(inner).alias(name) for inner, name in zip(frame.columns, own, strict=True)]
-    else:
-        passed = [F.col(sql[name]).alias(name) for name in own]
     # Spark moves a filter on an output down its plan, with a copy of the UDF, which then runs twice
     # and meets rows that a join would drop. Taking an argument from a generator holds it in place,
     # while other filters still pass. That row-based step also spares Spark 4.3 a failure, of a
     # pandas UDF straight over a columnar scan with a vector column.
-    first = next(iter(scorer.outputs)), scorer.sizes[0]
-    frame = frame.select("*", F.explode(F.array(F.lit(True))).alias(_ANCHOR))
-    frame, values = (
-        frame.select("*", udf(*inputs, _ANCHOR).alias(_SCORES)),
-        _outputs(F.col(_SCORES), scorer, pack),
-    )
-    return (
-        frame.where(F.col(_SCORES)[_field_names(*first)[0]].isNotNull())
-        if scorer.invalid == "skip"
-        else frame,
-        passed,
-        values,
-    )
+    anchored = table.addressable.select("*", F.explode(F.array(F.lit(True))).alias(_ANCHOR))
+    scored = anchored.select("*", udf(*inputs, _ANCHOR).alias(_SCORES))
+    if scorer.handle_invalid == "skip":
+        first_output = next(iter(scorer.outputs))
+        scored = scored.where(udf_output(scorer, first_output).is_scored)
+    return scored
+
+
+class OutputColumn(NamedTuple):
+    value: Column  # an array, or a single value
+    is_scored: Column
+
+
+def udf_output(scorer: Scorer, output: str) -> OutputColumn:
+    size = scorer.sizes[output]
+    parts = [F.col(_SCORES)[name] for name in _field_names(output, size)]
+    return OutputColumn(F.array(*parts) if _is_spread(size) else parts[0], parts[0].isNotNull())
 
 
 def _scoring_udf(runner: SparkRunner, scorer: Scorer, level_types: Sequence[pa.DataType]) -> Any:
     schema = T.StructType()
-    for output, size, field in zip(
-        scorer.outputs, scorer.sizes, spark_schema(scorer.fields), strict=True
+    for (output, size), column in zip(
+        scorer.sizes.items(), spark_schema(scorer.fields), strict=True
     ):
         for name in _field_names(output, size):
-            schema.add(name, field.dataType if name == output else T.DoubleType())
-    step = scorer.sent(runner, partial(_score_series, level_types))
+            schema.add(name, T.DoubleType() if _is_spread(size) else column.dataType)
+    step = scorer.as_step(runner, partial(_score_series, level_types))
 
+    # Spark tells the kind of UDF by these annotations, and shows this name in its plans.
     def ldaspark_score(batches: Iterator[tuple[pd.Series, ...]]) -> Iterator[pd.DataFrame]:
         return step(batches)
 
     return F.pandas_udf(ldaspark_score, schema)  # type: ignore[call-overload]
-
-
-def _outputs(struct: Column, scorer: Scorer, pack: Callable[[Column], Column]) -> list[Column]:
-    """The scorer's outputs, from the struct that the UDF returns. `pack` maps arrays."""
-    columns = []
-    for output, size in zip(scorer.outputs, scorer.sizes, strict=True):
-        parts = [struct[name] for name in _field_names(output, size)]
-        whole = F.array(*parts) if _is_spread(size) else parts[0]
-        columns.append(F.when(parts[0].isNotNull(), pack(whole)) if size else whole)
-    return columns
 
 
 def _is_spread(size: int) -> bool:
@@ -93,42 +85,45 @@ def _is_spread(size: int) -> bool:
 
 
 def _field_names(output: str, size: int) -> list[str]:
-    return [f"{output}{place}" for place in range(size)] if _is_spread(size) else [output]
+    return [f"{output}{index}" for index in range(size)] if _is_spread(size) else [output]
 
 
 def _score_series(
-    level_types: Sequence[pa.DataType],
-    scorer: Scorer,
-    batches: Iterator[tuple[pd.Series, ...] | pd.Series],
+    level_types: Sequence[pa.DataType], scorer: Scorer, batches: Iterator[tuple[pd.Series, ...]]
 ) -> Iterator[pd.DataFrame]:
+    """The UDF's body."""
     freeze_imports()
-    for series in batches:
-        batch = _to_batch(series[:-1], level_types)
+    sizes = scorer.sizes
+    for *inputs, _anchor in batches:
+        batch = _to_batch(inputs, level_types)
         if not len(batch):
             continue
         runs: Iterable[list[pa.Array]] = (arrays for _, arrays in scorer.score(batch))
-        if max(scorer.sizes) <= _MOST_SPREAD:  # small enough for one frame, which converts faster
+        if max(sizes.values()) <= _MOST_SPREAD:  # small enough for one frame, which converts faster
             runs = [[pa.concat_arrays(parts) for parts in zip(*runs, strict=True)]]
         for arrays in runs:
-            fields = {}
-            for output, size, array in zip(scorer.outputs, scorer.sizes, arrays, strict=True):
-                parts = (
-                    [pc.list_element(array, i) for i in range(size)]
-                    if _is_spread(size)
-                    else [array]
-                )
-                for name, part in zip(_field_names(output, size), parts, strict=True):
-                    fields[name] = part.to_numpy(zero_copy_only=False)
-            yield pd.DataFrame(fields, copy=False)
+            yield _to_pandas(sizes, arrays)
+
+
+def _to_pandas(sizes: Mapping[str, int], arrays: Sequence[pa.Array]) -> pd.DataFrame:
+    columns = {}
+    for (output, size), array in zip(sizes.items(), arrays, strict=True):
+        for index, name in enumerate(_field_names(output, size)):
+            part = pc.list_element(array, index) if _is_spread(size) else array
+            columns[name] = part.to_numpy(zero_copy_only=False)
+    return pd.DataFrame(columns, copy=False)
 
 
 def _to_batch(series: Sequence[pd.Series], level_types: Sequence[pa.DataType]) -> pa.RecordBatch:
-    first = len(series) - len(level_types)
-    arrays = [_to_numbers(*series[:first])] if first else []
-    return numbered_batch([*arrays, *map(pa.array, series[first:], level_types)])
+    """From the `number_parts`, if there are any, and then the categories."""
+    number_parts = len(series) - len(level_types)
+    arrays = [_to_packed(*series[:number_parts])] if number_parts else []
+    for levels, dtype in zip(series[number_parts:], level_types, strict=True):
+        arrays.append(pa.array(levels, dtype))
+    return numbered_batch(arrays)
 
 
-def _to_numbers(values: pd.Series, indices: pd.Series = None, sizes: pd.Series = None) -> pa.Array:
+def _to_packed(values: pd.Series, indices: pd.Series = None, sizes: pd.Series = None) -> pa.Array:
     example = next((cell for cell in values if cell is not None), None)
     element = pa.float32() if getattr(example, "dtype", None) == "float32" else pa.float64()
     lists = pa.array(values.to_numpy(), pa.list_(element))

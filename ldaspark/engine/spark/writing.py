@@ -1,59 +1,84 @@
-"""Writing scores with Spark's writer."""
+"""Writing scores with Spark's writer, which commits each task's file once."""
 
 import re
 from collections.abc import Iterator
 from functools import partial
 
 import pyarrow as pa
-from pyspark.sql import Observation
+from pyspark.sql import DataFrame, Observation
 from pyspark.sql import functions as F
 
-from ldaspark.engine.spark.failures import explained
-from ldaspark.engine.spark.frames import numbered
+from ldaspark.engine.spark.failures import explaining_failures
 from ldaspark.engine.spark.runner import SparkPartitions
-from ldaspark.engine.transform import Scored
-from ldaspark.engine.writing import Destination
+from ldaspark.engine.spark.schemas import differ_only_in_case, numbered_schema, spark_schema
+from ldaspark.engine.transform import ScoredBatches
+from ldaspark.engine.writing import RowCounts, ScoreFiles
 from ldaspark.files.places import Place
 from ldaspark.tables.output import Lines
 
+_LINES = pa.schema({"line": pa.string(), "unscored": pa.int32()})  # null for a header
 
-def write_by_spark(scored: Scored, lines: Lines | None, to: Destination, fresh: Place) -> list[int]:
-    batches, names = scored.batches, scored.fields.names
-    assert isinstance(batches, SparkPartitions)
-    spark, counts = batches.runner.spark, Observation()
-    if lines is None:
-        frame = batches.to_frame(numbered(scored.fields))
-        totals = F.count(F.lit(1)), F.count_if(F.col(frame.columns[-1]).isNull())
+
+def write_by_spark(scored: ScoredBatches, files: ScoreFiles, purpose: str) -> RowCounts:
+    assert isinstance(scored.batches, SparkPartitions)
+    runner = scored.batches.runner
+    counts = Observation()
+    if files.lines is None:
+        frame = _columns_to_write(scored.batches, scored.fields, counts)
     else:
-        header = None if to.single_file else lines.header
-        frame = batches.map(partial(_as_lines, lines, header)).to_frame("line string, unscored int")
-        totals = F.count("unscored"), F.coalesce(F.sum("unscored"), F.lit(0))
-    frame = frame.observe(counts, totals[0].alias("rows"), totals[1].alias("unscored"))
-    frame = frame.toDF(*names) if lines is None else frame.select("line")
-    if lines and lines.header and to.single_file:
-        frame = spark.range(1, numPartitions=1).select(F.lit(lines.header)).union(frame)
-    if len({name.lower() for name in names}) < len(names):
-        spark.conf.set("spark.sql.caseSensitive", "true")
+        frame = _lines_to_write(scored.batches, files.lines, files.single_file, counts)
+    if differ_only_in_case(scored.fields.names):
+        runner.spark.conf.set("spark.sql.caseSensitive", "true")
 
-    folder = fresh.parent / "parts" if to.single_file else fresh
-    writer = (frame.coalesce(1) if to.single_file else frame).write
-    with explained(), batches.runner.described(f"scores for {to.place}"):
-        writer.format("text" if lines else "parquet").save(folder.uri)
-    for part in (child for child in folder.children() if child.name.startswith("part-")):
-        name = re.sub(r"\.txt\b", f".{to.format}", part.name)
-        if to.single_file or name != part.name:
-            (folder / f".{part.name}.crc").delete()
-            part.system.move(part.path, (fresh if to.single_file else folder / name).path)
-    return [counts.get["rows"], counts.get["unscored"]]
+    folder = files.place
+    if files.single_file:
+        frame = frame.coalesce(1)
+        folder = files.place.parent / "parts"
+    with explaining_failures(), runner.described(purpose):
+        frame.write.format("text" if files.lines else "parquet").save(folder.uri)
+    _rename_parts(folder, files)
+    return RowCounts(counts.get["rows"], counts.get["unscored"])
+
+
+def _columns_to_write(
+    batches: SparkPartitions, fields: pa.Schema, counts: Observation
+) -> DataFrame:
+    frame = batches.to_frame(numbered_schema(fields))
+    rows = F.count(F.lit(1)).alias("rows")
+    unscored = F.count_if(F.col(frame.columns[-1]).isNull()).alias("unscored")
+    return frame.observe(counts, rows, unscored).toDF(*fields.names)
+
+
+def _lines_to_write(
+    batches: SparkPartitions, lines: Lines, single_file: bool, counts: Observation
+) -> DataFrame:
+    header_of_each_part = None if single_file else lines.header
+    frame = batches.map(partial(_as_lines, lines, header_of_each_part))
+    rows = F.count("unscored").alias("rows")
+    unscored = F.coalesce(F.sum("unscored"), F.lit(0)).alias("unscored")
+    text = frame.to_frame(spark_schema(_LINES)).observe(counts, rows, unscored).select("line")
+    if single_file and lines.header:
+        header = batches.runner.spark.range(1, numPartitions=1).select(F.lit(lines.header))
+        return header.union(text)
+    return text
 
 
 def _as_lines(
     lines: Lines, header: str | None, batches: Iterator[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
-    schema = pa.schema({"line": pa.string(), "unscored": pa.int32()})
     if header:
-        yield pa.record_batch([[header], [None]], schema=schema)
+        yield pa.record_batch([[header], [None]], schema=_LINES)
     for batch in filter(len, batches):
-        yield pa.record_batch(
-            [lines(batch), batch.columns[-1].is_null().cast(pa.int32())], schema=schema
-        )
+        is_unscored = batch.columns[-1].is_null().cast(pa.int32())
+        yield pa.record_batch([lines.of(batch), is_unscored], schema=_LINES)
+
+
+def _rename_parts(folder: Place, files: ScoreFiles) -> None:
+    """Spark calls all text .txt, and puts even a single file in a folder."""
+    for part in folder.children():
+        if not part.name.startswith("part-"):
+            continue
+        name = re.sub(r"\.txt\b", f".{files.format}", part.name)
+        if files.single_file or name != part.name:
+            (folder / f".{part.name}.crc").delete()
+            part.move_to(files.place if files.single_file else folder / name)

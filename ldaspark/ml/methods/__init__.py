@@ -1,1 +1,50 @@
 """The public estimators and their models, one file a method."""
+
+from typing import Any
+
+from ldaspark.ml.estimator import DiscriminantEstimator
+from ldaspark.ml.methods.centroids import (
+    ShrunkenCentroidsClassifier,
+    ShrunkenCentroidsClassifierModel,
+)
+from ldaspark.ml.methods.kernel import KernelDiscriminantAnalysis, KernelDiscriminantAnalysisModel
+from ldaspark.ml.methods.linear import LinearDiscriminantAnalysis, LinearDiscriminantAnalysisModel
+from ldaspark.ml.methods.mixture import (
+    MixtureDiscriminantAnalysis,
+    MixtureDiscriminantAnalysisModel,
+)
+from ldaspark.ml.methods.neighbors import (
+    ProjectedNeighborsClassifier,
+    ProjectedNeighborsClassifierModel,
+)
+from ldaspark.ml.methods.quadratic import (
+    QuadraticDiscriminantAnalysis,
+    QuadraticDiscriminantAnalysisModel,
+)
+from ldaspark.ml.model import DiscriminantModel
+from ldaspark.store import stored
+
+# By the jobs' names for them.
+ESTIMATORS: dict[str, type[DiscriminantEstimator[Any]]] = {
+    "lda": LinearDiscriminantAnalysis,
+    "qda": QuadraticDiscriminantAnalysis,
+    "kernel": KernelDiscriminantAnalysis,
+    "mixture": MixtureDiscriminantAnalysis,
+    "knn": ProjectedNeighborsClassifier,
+    "centroids": ShrunkenCentroidsClassifier,
+}
+_MODELS: list[type[DiscriminantModel[Any]]] = [
+    LinearDiscriminantAnalysisModel,
+    QuadraticDiscriminantAnalysisModel,
+    KernelDiscriminantAnalysisModel,
+    MixtureDiscriminantAnalysisModel,
+    ProjectedNeighborsClassifierModel,
+    ShrunkenCentroidsClassifierModel,
+]
+
+
+def load_model(folder: stored.Folder) -> DiscriminantModel[Any]:
+    """A saved model of whichever method."""
+    content = stored.load(folder, "model")
+    model_class = {each.__name__: each for each in _MODELS}[content.class_name]
+    return model_class._restore(content)

@@ -8,11 +8,12 @@ from ldaspark.core.priors import Priors
 from ldaspark.core.rule import Costs
 from ldaspark.ml.estimator import MomentEstimator
 from ldaspark.ml.model import DiscriminantModel
-from ldaspark.ml.settings import Setting, Settings, number, takes_params
+from ldaspark.ml.param_types import number
+from ldaspark.ml.typed_params import TypedParam, TypedParams, takes_params
 
 
-class _CentroidsParams(Settings):
-    delta = Setting(
+class _CentroidsParams(TypedParams):
+    delta = TypedParam(
         "standard errors by which class means move to the centre", number, CentroidsMethod.delta
     )
     getDelta, setDelta = delta.accessors()

@@ -7,21 +7,22 @@ from ldaspark.core.methods.kernel import KernelMethod, KernelRule
 from ldaspark.core.priors import Priors
 from ldaspark.core.rule import Costs
 from ldaspark.ml.estimator import DiscriminantEstimator
+from ldaspark.ml.param_types import integer, number, text
 from ldaspark.ml.params import ProjectionParams, SeedParam
 from ldaspark.ml.projecting import ProjectingModel
-from ldaspark.ml.settings import Setting, integer, number, takes_params, text
+from ldaspark.ml.typed_params import TypedParam, takes_params
 
 
 class _KernelParams(ProjectionParams, SeedParam):
-    kernel = Setting("'rbf', 'polynomial' or 'linear'", text, KernelMethod.kernel)
+    kernel = TypedParam("'rbf', 'polynomial' or 'linear'", text, KernelMethod.kernel)
     getKernel, setKernel = kernel.accessors()
-    landmarks = Setting("rows that span the kernel's space", integer, KernelMethod.landmarks)
+    landmarks = TypedParam("rows that span the kernel's space", integer, KernelMethod.landmarks)
     getLandmarks, setLandmarks = landmarks.accessors()
-    gamma = Setting("the kernel's scale on standardised features; by default 1.5 / d", number)
+    gamma = TypedParam("the kernel's scale on standardised features; by default 1.5 / d", number)
     getGamma, setGamma = gamma.accessors()
-    degree = Setting("of the polynomial kernel", integer, KernelMethod.degree)
+    degree = TypedParam("of the polynomial kernel", integer, KernelMethod.degree)
     getDegree, setDegree = degree.accessors()
-    ridge = Setting("the penalty on each discriminant's norm; by default from the data", number)
+    ridge = TypedParam("the penalty on each discriminant's norm; by default from the data", number)
     getRidge, setRidge = ridge.accessors()
 
 
@@ -42,7 +43,7 @@ class KernelDiscriminantAnalysisModel(ProjectingModel[KernelRule], _KernelParams
     @property
     def fittedRidge(self) -> float:
         """The ridge that was applied: the given one, or the best by leave-one-out."""
-        return self._rule.ridge or self._value("ridge")
+        return self._rule.ridge or self.getRidge()
 
 
 class KernelDiscriminantAnalysis(

@@ -8,19 +8,24 @@ from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.priors import Priors
 from ldaspark.core.rule import Costs
 from ldaspark.ml.estimator import MomentEstimator
+from ldaspark.ml.param_types import integer, number, text
 from ldaspark.ml.params import GaussianParams, ProjectionParams
 from ldaspark.ml.projecting import ProjectingModel
-from ldaspark.ml.settings import Setting, integer, number, takes_params, text
+from ldaspark.ml.typed_params import TypedParam, takes_params
 
 
 class _LinearParams(GaussianParams, ProjectionParams):
-    classifierRank = Setting("discriminants that the classifier uses; by default all", integer)
+    classifierRank = TypedParam("discriminants that the classifier uses; by default all", integer)
     getClassifierRank, setClassifierRank = classifierRank.accessors()
-    criterion = Setting("'fisher', or 'trace-ratio' for an orthonormal projection", text, "fisher")
+    criterion = TypedParam(
+        "'fisher', or 'trace-ratio' for an orthonormal projection", text, "fisher"
+    )
     getCriterion, setCriterion = criterion.accessors()
-    maxIter = Setting("the most steps of the solver for wide data", integer, LinearMethod.max_iter)
+    maxIter = TypedParam(
+        "the most steps of the solver for wide data", integer, LinearMethod.max_iter
+    )
     getMaxIter, setMaxIter = maxIter.accessors()
-    tol = Setting("the relative residual at which that solver stops", number, LinearMethod.tol)
+    tol = TypedParam("the relative residual at which that solver stops", number, LinearMethod.tol)
     getTol, setTol = tol.accessors()
 
 

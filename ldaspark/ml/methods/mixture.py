@@ -8,17 +8,20 @@ from ldaspark.core.methods.mixture import MixtureMethod, MixtureRule
 from ldaspark.core.priors import Priors
 from ldaspark.core.rule import Costs
 from ldaspark.ml.estimator import DiscriminantEstimator
+from ldaspark.ml.param_types import integer, number
 from ldaspark.ml.params import ProjectionParams, SeedParam
 from ldaspark.ml.projecting import ProjectingModel
-from ldaspark.ml.settings import Setting, integer, number, takes_params
+from ldaspark.ml.typed_params import TypedParam, takes_params
 
 
 class _MixtureParams(ProjectionParams, SeedParam):
-    subclasses = Setting("Gaussians in each class", integer, MixtureMethod.subclasses)
+    subclasses = TypedParam("Gaussians in each class", integer, MixtureMethod.subclasses)
     getSubclasses, setSubclasses = subclasses.accessors()
-    maxIter = Setting("the most EM steps, each of one pass", integer, MixtureMethod.max_iter)
+    maxIter = TypedParam("the most EM steps, each of one pass", integer, MixtureMethod.max_iter)
     getMaxIter, setMaxIter = maxIter.accessors()
-    tol = Setting("EM stops when a step gains less log-likelihood a row", number, MixtureMethod.tol)
+    tol = TypedParam(
+        "EM stops when a step gains less log-likelihood a row", number, MixtureMethod.tol
+    )
     getTol, setTol = tol.accessors()
 
 

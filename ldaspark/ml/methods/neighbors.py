@@ -6,15 +6,16 @@ from ldaspark.core.methods.neighbors import NeighborsMethod, NeighborsRule
 from ldaspark.core.priors import Priors
 from ldaspark.core.rule import Costs
 from ldaspark.ml.estimator import DiscriminantEstimator
+from ldaspark.ml.param_types import integer
 from ldaspark.ml.params import ProjectionParams, SeedParam, ShrinkageParams
 from ldaspark.ml.projecting import ProjectingModel
-from ldaspark.ml.settings import Setting, integer, takes_params
+from ldaspark.ml.typed_params import TypedParam, takes_params
 
 
 class _NeighborsParams(ProjectionParams, ShrinkageParams, SeedParam):
-    neighbors = Setting("training rows that vote", integer, NeighborsMethod.neighbors)
+    neighbors = TypedParam("training rows that vote", integer, NeighborsMethod.neighbors)
     getNeighbors, setNeighbors = neighbors.accessors()
-    maxPoints = Setting(
+    maxPoints = TypedParam(
         "the most rows that are kept; beyond it they are sampled",
         integer,
         NeighborsMethod.max_points,

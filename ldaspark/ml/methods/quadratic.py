@@ -10,12 +10,15 @@ from ldaspark.core.priors import Priors
 from ldaspark.core.rule import Costs
 from ldaspark.ml.estimator import MomentEstimator
 from ldaspark.ml.model import DiscriminantModel
+from ldaspark.ml.param_types import number
 from ldaspark.ml.params import GaussianParams
-from ldaspark.ml.settings import Setting, number, takes_params
+from ldaspark.ml.typed_params import TypedParam, takes_params
 
 
 class _QuadraticParams(GaussianParams):
-    pooling = Setting("from 0 to 1: the pooled covariance's share in each class's own", number, 0.0)
+    pooling = TypedParam(
+        "from 0 to 1: the pooled covariance's share in each class's own", number, 0.0
+    )
     getPooling, setPooling = pooling.accessors()
 
 
@@ -32,11 +35,11 @@ class QuadraticDiscriminantAnalysisModel(DiscriminantModel[QuadraticRule], _Quad
     @property
     def covariances(self) -> Array:
         """K x d x d, after pooling and shrinkage."""
-        rule, method = self._rule, QuadraticMethod.from_params(self._values())
-        amounts = (
-            [rule.shrinkage] * len(rule.classes) if rule.shrinkages is None else rule.shrinkages
-        )
-        return np.array(list(method.covariances(self._fitted.fit.moments, amounts)))
+        shrinkages = self._rule.shrinkages
+        if shrinkages is None:  # in format 1 they are all equal
+            shrinkages = np.full(len(self.classes), self._rule.shrinkage)
+        method = QuadraticMethod.from_params(self._all_params())
+        return np.array(list(method.covariances(self._fitted.fit.moments, shrinkages)))
 
 
 class QuadraticDiscriminantAnalysis(

@@ -1,1 +1,1 @@
-"""Text tables as people save them. All but `source` work without Spark."""
+"""Text tables as people save them: delimited files, workbooks and LIBSVM."""

@@ -1,7 +1,6 @@
 """Columns of text to numbers, booleans and names, never by a silent guess."""
 
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
@@ -12,7 +11,7 @@ import pyarrow.compute as pc
 from ldaspark.errors import InputError, listing
 
 # "class" is a number that names a class, "name" is trimmed text, "verbatim" is text as written.
-Kind: TypeAlias = Literal["number", "class", "boolean", "name", "verbatim"]
+CellKind: TypeAlias = Literal["number", "class", "boolean", "name", "verbatim"]
 ARROW_TYPES = {
     "number": pa.float64(),
     "class": pa.float64(),
@@ -21,16 +20,23 @@ ARROW_TYPES = {
     "verbatim": pa.string(),
 }
 
-_GAPS = " '\u2019\u00a0\u202f\u2009"
-_GROUPERS = {".": f"[,{_GAPS}]", ",": f"[.{_GAPS}]"}
-_PATTERNS = {
-    mark: (
-        rf"^[-+\u2212]?(([0-9]+|[1-9][0-9]{{0,2}}({group}[0-9]{{2}})*({group}[0-9]{{3}})+)"
-        rf"([{mark}][0-9]{'*' if mark == '.' else '+'})?|[{mark}][0-9]+|(?i:inf|infinity))"
-        r"([eE][-+]?[0-9]+)?$"
-    ).replace(r"\u2212", "\u2212")
-    for mark, group in _GROUPERS.items()
-}
+# A parser leaves the quotes on a field that starts with a space, as in `1, "a"`.
+SPACE_BEFORE_QUOTES = r'^ +"([^"]*)" *$'
+
+_SIGN = "[-+\u2212]"
+_GAPS = " '\u2019\u00a0\u202f\u2009"  # spaces and apostrophes, which may set off thousands
+_GROUPERS = {".": f"[,{_GAPS}]", ",": f"[.{_GAPS}]"}  # by the decimal mark
+
+
+def _number_pattern(mark: str) -> str:
+    grouper = _GROUPERS[mark]
+    grouped = f"[1-9][0-9]{{0,2}}({grouper}[0-9]{{2}})*({grouper}[0-9]{{3}})+"  # or 12,34,567
+    fraction = "[.][0-9]*" if mark == "." else ",[0-9]+"  # "1." is a number, but "1," is not
+    digits = f"([0-9]+|{grouped})({fraction})?|[{mark}][0-9]+"
+    return f"^{_SIGN}?({digits}|(?i:inf|infinity))([eE][-+]?[0-9]+)?$"
+
+
+_PATTERNS = {mark: _number_pattern(mark) for mark in ".,"}
 _ANY_NUMBER = re.compile("|".join(_PATTERNS.values()))
 _CURRENCY = "[$\u20ac\u00a3\u00a5\u20b9\u20a9\u20bd]"
 _UNIT = f"%|{_CURRENCY}"
@@ -46,40 +52,42 @@ class CellReader:
     decimals: Mapping[str, str]  # each column's decimal mark, where the sample or the user told it
     point_is_usual: bool  # 1.234 is a fraction unless shown otherwise; not so among semicolons
 
-    def convert(self, cells: pa.Array, kind: Kind, column: str, path: str) -> pa.Array:
+    def convert(self, cells: pa.Array, kind: CellKind, column: str, path: str) -> pa.Array:
+        """A column of text in the type of its kind. `column` and `path` are for messages."""
         if kind == "verbatim":
             return pc.if_else(pc.equal(cells, ""), None, cells)
         words = tidy(cells, self.missing)
-        if kind == "name":
+        if kind == "name":  # where 1.0 is 1
             return pc.replace_substring_regex(words, r"^(-?(0|[1-9][0-9]*))\.0+$", r"\1")
-        if kind == "boolean":
-            values = _booleans(words)
-        else:
-            values = self._numbers(words, column, path)
-            if kind == "class":
-                values = pc.if_else(pc.match_substring_regex(words, _CODE), None, values)
+        values = _booleans(words) if kind == "boolean" else self._numbers(words, column, path)
+        if kind == "class":
+            values = pc.if_else(_matches(words, _CODE), None, values)
         if values.null_count > words.null_count:
-            word = words.filter(pc.and_(values.is_null(), words.is_valid()))[0].as_py()
-            raise StrayError(path, column, word, kind)
+            strays = words.filter(pc.and_(values.is_null(), words.is_valid()))
+            raise StrayWordError(path, column, strays[0].as_py(), kind)
         return values
 
     def _numbers(self, words: pa.Array, column: str, path: str) -> pa.Array:
-        units = pc.extract_regex(words, f"(?P<unit>{_UNIT})").drop_null().field(0)
-        if len(signs := pc.unique(units).to_pylist()) > 1:
-            raise InputError(f"{path}: column {column!r} mixes the units {listing(signs)}.")
-        if not signs:
+        """Null where a word is no number."""
+        extracted = pc.extract_regex(words, f"(?P<unit>{_UNIT})").drop_null().field(0)
+        units = pc.unique(extracted).to_pylist()
+        if len(units) > 1:
+            raise InputError(f"{path}: column {column!r} mixes the units {listing(units)}.")
+        if not units:
             return self._plain_numbers(words, column, path)
         values = self._plain_numbers(without_units(words), column, path)
         return pc.if_else(pc.ends_with(words, "%"), pc.divide(values, 100), values)
 
     def _plain_numbers(self, words: pa.Array, column: str, path: str) -> pa.Array:
-        if mark := self.decimals.get(column):
-            return _parse(words, mark)
-        by_point, by_comma = _parse(words, "."), _parse(words, ",")
+        if column in self.decimals:
+            return _parse(words, self.decimals[column])
+        by_point = _parse(words, ".")
+        by_comma = _parse(words, ",")
         doubtful = pc.not_equal(by_point, by_comma)
         if self.point_is_usual:
             doubtful = pc.and_(doubtful, pc.match_substring(words, ","))
-        if len(examples := words.filter(doubtful)):
+        examples = words.filter(doubtful)
+        if len(examples):
             raise InputError(
                 f"{path}: in column {column!r}, {examples[0].as_py()!r} could have a decimal mark "
                 "or a thousands separator. Settle it with --decimal . or --decimal ,"
@@ -87,17 +95,21 @@ class CellReader:
         return pc.coalesce(by_point, by_comma)
 
 
-class StrayError(InputError):
-    """A word in a column of numbers or booleans. Its arguments: place, column, word and kind."""
+class StrayWordError(InputError):
+    """A word in a column of numbers or booleans. Its arguments: where, column, word and kind."""
+
+    @property
+    def text(self) -> str:
+        return str(self.args[2])
 
     def __str__(self) -> str:
-        place, column, word, kind = self.args
+        where, column, word, kind = self.args
         if kind == "class":
             remedy = "Pass --text-label to read all labels as text."
         else:
             remedy = "Mend it, declare it with --missing, or leave the column out with --exclude."
         expected = "true and false" if kind == "boolean" else "numbers"
-        return f"{place}: column {column!r} holds {expected}, but also {word[:60]!r}. {remedy}"
+        return f"{where}: column {column!r} holds {expected}, but also {word[:60]!r}. {remedy}"
 
 
 def without_units(words: pa.Array) -> pa.Array:
@@ -105,14 +117,13 @@ def without_units(words: pa.Array) -> pa.Array:
     if not _count(_matches(words, _UNIT)):
         return words
     words = pc.replace_substring_regex(words, rf"^\((.*{_CURRENCY}.*)\)$", r"-\1")
-    words = pc.replace_substring_regex(words, f"^([-+\u2212]?){_CURRENCY}[{_GAPS}]?", r"\1")
+    words = pc.replace_substring_regex(words, f"^({_SIGN}?){_CURRENCY}[{_GAPS}]?", r"\1")
     return pc.replace_substring_regex(words, f"[{_GAPS}]?({_UNIT})$", "")
 
 
 def tidy(cells: pa.Array, missing: Sequence[str]) -> pa.Array:
     """Trimmed text, null where it spells a missing value."""
-    # A parser leaves the quotes on a field that starts with a space, as in `1, "a"`.
-    words = pc.utf8_trim_whitespace(pc.replace_substring_regex(cells, r'^ +"([^"]*)" *$', r"\1"))
+    words = pc.utf8_trim_whitespace(pc.replace_substring_regex(cells, SPACE_BEFORE_QUOTES, r"\1"))
     return pc.if_else(pc.is_in(words, pa.array(missing, pa.string())), None, words)
 
 
@@ -120,12 +131,15 @@ def is_numeral(word: str) -> bool:
     return _ANY_NUMBER.match(re.sub(_UNIT, "", word).strip()) is not None
 
 
-def kind_of(words: pa.Array) -> Kind:
+def kind_of(words: pa.Array) -> CellKind:
     """What most of a sampled column is. A few stray words do not make it text."""
     present = len(words) - words.null_count
-    if present and 2 * _count(_matches(without_units(words), _ANY_NUMBER.pattern)) >= present:
+    if not present:
+        return "name"
+    numbers = _count(_matches(without_units(words), _ANY_NUMBER.pattern))
+    if 2 * numbers >= present:
         return "number"
-    return "boolean" if present and _booleans(words).null_count == words.null_count else "name"
+    return "boolean" if _booleans(words).null_count == words.null_count else "name"
 
 
 def first_stray(words: pa.Array) -> str | None:
@@ -134,13 +148,13 @@ def first_stray(words: pa.Array) -> str | None:
     return str(strays[0].as_py()) if len(strays) else None
 
 
-def label_kind_of(words: pa.Array) -> Kind:
+def label_kind_of(words: pa.Array) -> CellKind:
     """Labels are numbers only if all are, and none would change by becoming one."""
-    kind, present = kind_of(words), len(words) - words.null_count
+    kind = kind_of(words)
     if kind != "number":
         return kind
     plain = pc.and_not(_matches(words, _ANY_NUMBER.pattern), _matches(words, _CODE))
-    return "class" if _count(plain) == present else "name"
+    return "class" if _count(plain) == len(words) - words.null_count else "name"
 
 
 def decimal_marks(columns: Mapping[str, pa.Array]) -> dict[str, str]:
@@ -148,20 +162,24 @@ def decimal_marks(columns: Mapping[str, pa.Array]) -> dict[str, str]:
     marks = {}
     for name, words in columns.items():
         bare = without_units(words)
-        point, comma = (_matches(bare, _PATTERNS[mark]) for mark in ".,")
-        lead = _count(pc.and_not(point, comma)) - _count(pc.and_not(comma, point))
-        if lead:
-            marks[name] = "." if lead > 0 else ","
-    if len(seen := Counter(marks.values())) == 1:
-        return dict.fromkeys(columns, next(iter(seen)))
-    return marks
+        fits_point = _matches(bare, _PATTERNS["."])
+        fits_comma = _matches(bare, _PATTERNS[","])
+        only_point = _count(pc.and_not(fits_point, fits_comma))
+        only_comma = _count(pc.and_not(fits_comma, fits_point))
+        if only_point != only_comma:
+            marks[name] = "." if only_point > only_comma else ","
+    seen = set(marks.values())
+    return dict.fromkeys(columns, seen.pop()) if len(seen) == 1 else marks
 
 
 def _parse(words: pa.Array, mark: str) -> pa.Array:
+    """Doubles, or null where a word is no number with this decimal mark."""
     numbers = pc.if_else(_matches(words, _PATTERNS[mark]), words, None)
     numbers = pc.replace_substring_regex(numbers, rf"{_GROUPERS[mark]}|^\+", "")
-    numbers = pc.replace_substring(pc.replace_substring(numbers, "\u2212", "-"), mark, ".")
-    return pc.replace_substring_regex(numbers, "(?i)(inf).*", r"\1").cast(pa.float64())
+    numbers = pc.replace_substring(numbers, "\u2212", "-")
+    numbers = pc.replace_substring(numbers, mark, ".")
+    numbers = pc.replace_substring_regex(numbers, "(?i)(inf).*", r"\1")
+    return numbers.cast(pa.float64())
 
 
 def _booleans(words: pa.Array) -> pa.Array:

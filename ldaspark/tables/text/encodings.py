@@ -23,36 +23,49 @@ def detect_encoding(head: bytes, path: str, given: str | None = None) -> str:
     if given:
         return _known(given)
     if b"\0" in head:
-        even, odd = head[0::2].count(0), head[1::2].count(0)
-        if max(even, odd) > len(head) / 5 > 10 * min(even, odd):
-            return "utf-16-le" if odd > even else "utf-16-be"
-        raise InputError(f"{path} is a binary file, not a table in a format that can be read.")
+        return _unmarked_utf16(head, path)
     # A stray byte among many valid letters is damage, which the reader names, not a code page.
     letters = re.findall(r"[^\x00-\x7f]", head.decode(errors="replace"))
     if _decodes(head, "utf-8") or letters.count("\ufffd") < len(letters) / 5:
         return "utf-8"
+    code_page = _guess_code_page(head)
+    if code_page is None:
+        raise InputError(
+            f"{path} is not UTF-8, and its encoding cannot be told. Name it with --encoding, "
+            "such as cp1250, shift_jis or big5."
+        )
+    return code_page
 
+
+def unicode_encoding(head: bytes) -> str:
+    """For a format that allows no code page: UTF-16 if it is marked, and otherwise UTF-8."""
+    is_utf16 = head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return "utf-16" if is_utf16 else "utf-8-sig"
+
+
+def _unmarked_utf16(head: bytes, path: str) -> str:
+    """Digits and Latin letters have a zero in every second byte, and hardly any in the others."""
+    even_zeros = head[0::2].count(0)
+    odd_zeros = head[1::2].count(0)
+    if max(even_zeros, odd_zeros) > len(head) / 5 > 10 * min(even_zeros, odd_zeros):
+        return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
+    raise InputError(f"{path} is a binary file, not a table in a format that can be read.")
+
+
+def _guess_code_page(head: bytes) -> str | None:
+    """By the runs of bytes beyond ASCII: pairs in Chinese, words in Russian, or lone accents."""
     runs = re.findall(rb"[\x80-\xff]+", head)
-    foreign = sum(map(len, runs))
-    hanzi = 2 * sum(len(_COMMON_HANZI.findall(run)) for run in runs if len(run) % 2 == 0)
+    size = sum(map(len, runs))
+    hanzi_bytes = 2 * sum(len(_COMMON_HANZI.findall(run)) for run in runs if len(run) % 2 == 0)
     inside_words = len(re.findall(rb"[A-Za-z][\x80-\xff]{1,2}[a-z]", head))
-    if hanzi >= 0.7 * foreign and inside_words < len(runs) / 2 and _decodes(head, "gbk"):
+    if hanzi_bytes >= 0.7 * size and inside_words < len(runs) / 2 and _decodes(head, "gbk"):
         return "gbk"
-    cyrillic = sum(byte >= 0xC0 or byte in b"\xa8\xb8" for run in runs for byte in run)
-    if foreign >= 3 * len(runs) and cyrillic >= 0.95 * foreign and _decodes(head, "cp1251"):
+    cyrillic_bytes = sum(byte >= 0xC0 or byte in b"\xa8\xb8" for run in runs for byte in run)
+    if size >= 3 * len(runs) and cyrillic_bytes >= 0.95 * size and _decodes(head, "cp1251"):
         return "cp1251"
-    if foreign <= 2 * len(runs) and _decodes(head, "cp1252"):
+    if size <= 2 * len(runs) and _decodes(head, "cp1252"):
         return "cp1252"
-    if _decodes(head, "gb2312"):
-        return "gbk"
-    raise InputError(
-        f"{path} is not UTF-8, and its encoding cannot be told. Name it with --encoding, "
-        "such as cp1250, shift_jis or big5."
-    )
-
-
-def is_guess(encoding: str) -> bool:
-    return not encoding.startswith("utf")
+    return "gbk" if _decodes(head, "gb2312") else None
 
 
 def _known(name: str) -> str:

@@ -16,9 +16,9 @@ from ldaspark.files.parts import FilePart
 from ldaspark.tables.source import Read, Request, Source, Survey
 from ldaspark.tables.text.options import TextOptions
 from ldaspark.tables.text.streams import read_chunks, read_head
-from ldaspark.tables.types import VECTOR, described
+from ldaspark.tables.types import VECTOR, VECTOR_PARTS, field_with_metadata
 
-MAX_INDEX = 1_000_000
+MAX_INDEX = 1_000_000  # every index gets a name in the vectors' metadata
 _LINE = re.compile(r"\s*[-+]?[\d.]+(e[-+]?\d+)?(\s+qid:\d+)?(\s+\d+:[^\s:,;]+)*\s*$", re.IGNORECASE)
 
 
@@ -44,9 +44,11 @@ class LibsvmSource(Source):
 
     @cached_property
     def schema(self) -> pa.Schema:
-        slots = [{"idx": place, "name": str(index)} for place, index in enumerate(self.indexed)]
+        slots = [{"idx": slot, "name": str(index)} for slot, index in enumerate(self.indexed)]
         metadata = {"ml_attr": {"num_attrs": len(slots), "attrs": {"numeric": slots}}}
-        return pa.schema([pa.field("label", pa.float64()), described("features", VECTOR, metadata)])
+        return pa.schema(
+            [pa.field("label", pa.float64()), field_with_metadata("features", VECTOR, metadata)]
+        )
 
     @property
     def kept(self) -> list[pa.Field]:
@@ -66,61 +68,68 @@ def looks_like_libsvm(text: str) -> bool:
 
 
 def _widest(left: tuple[int, int], right: tuple[int, int]) -> tuple[int, int]:
-    return min(left[0], right[0]), max(left[1], right[1])
+    return min(*left, *right), max(*left, *right)
 
 
 def _index_ranges(options: TextOptions, file: FilePart) -> Iterator[tuple[int, int]]:
-    for _, _, indices, _ in _parse(file, options):
-        if len(indices):
-            yield int(indices.min()), int(indices.max())
+    for chunk in _parsed_chunks(file, options):
+        if len(chunk.indices):
+            yield int(chunk.indices.min()), int(chunk.indices.max())
 
 
 def read_libsvm(
     options: TextOptions, indexed: range, columns: Sequence[str], file: FilePart
 ) -> Iterator[pa.RecordBatch]:
     """Batches of 'label' and sparse 'features'. An index outside `indexed` is left out."""
-    for labels, rows, indices, values in _parse(file, options):
-        kept = (indices >= indexed.start) & (indices < indexed.stop)
-        offsets = np.searchsorted(rows[kept], np.arange(len(labels) + 1)).astype(np.int32)
-        parts = {
-            "values": pa.ListArray.from_arrays(offsets, values[kept]),
-            "indices": pa.ListArray.from_arrays(
-                offsets, (indices[kept] - indexed.start).astype("i4")
-            ),
-            "size": pa.repeat(pa.scalar(len(indexed), pa.int32()), len(labels)),
-        }
-        found = {"label": labels, "features": pa.StructArray.from_arrays(parts.values(), parts)}
-        yield pa.record_batch([found[name] for name in columns], columns)
+    for chunk in _parsed_chunks(file, options):
+        count = len(chunk.labels)
+        kept = (chunk.indices >= indexed.start) & (chunk.indices < indexed.stop)
+        starts = np.searchsorted(chunk.rows[kept], np.arange(count + 1)).astype(np.int32)
+        slots = (chunk.indices[kept] - indexed.start).astype(np.int32)
+        values = pa.ListArray.from_arrays(starts, chunk.values[kept])
+        indices = pa.ListArray.from_arrays(starts, slots)
+        sizes = pa.repeat(pa.scalar(len(indexed), pa.int32()), count)
+        vectors = pa.StructArray.from_arrays([values, indices, sizes], VECTOR_PARTS)
+        arrays = {"label": chunk.labels, "features": vectors}
+        yield pa.record_batch([arrays[name] for name in columns], columns)
 
 
-def _parse(file: FilePart, options: TextOptions) -> Iterator[tuple[pa.Array, Array, Array, Array]]:
-    """For each chunk: the labels, then each pair's row, index and value."""
-    for chunk in read_chunks(file, read_head(file, options), options):
-        lines = pc.replace_substring_regex(
-            pa.array(chunk.splitlines(), pa.string()), r"#.*|\sqid:\d+", ""
-        )
-        lines = pc.utf8_trim_whitespace(lines)
-        tokens = pc.utf8_split_whitespace(lines.filter(pc.not_equal(lines, "")))
-        pairs = pc.list_slice(tokens, 1)
-        halves = pc.split_pattern(pairs.flatten(), ":", max_splits=1)
-        if len(odd := pairs.flatten().filter(pc.not_equal(pc.list_value_length(halves), 2))):
-            raise InputError(f"{file.path}: {odd[0].as_py()[:60]!r} is not an index:value pair.")
-        try:
-            labels, values = (
-                _floats(pc.list_element(tokens, 0)),
-                _floats(pc.list_element(halves, 1)),
-            )
-            indices = pc.list_element(halves, 0).cast(pa.uint32()).to_numpy().astype(np.int64)
-        except pa.ArrowInvalid as error:
-            raise InputError(f"{file.path} is not valid LIBSVM: {error}.") from None
-        if indices.max(initial=0) > MAX_INDEX:
-            raise InputError(
-                f"{file.path} has the index {indices.max():,}; the limit is {MAX_INDEX:,}."
-            )
-        rows = pc.list_parent_indices(pairs).to_numpy()
-        if ((np.diff(rows) == 0) & (np.diff(indices) <= 0)).any():
-            raise InputError(f"{file.path} has a line whose indices repeat or are not ascending.")
-        yield labels, rows, indices, values.to_numpy()
+@dataclass(frozen=True, eq=False)
+class _Chunk:
+    """Each row's label, and then each pair's row, index and value."""
+
+    labels: pa.Array
+    rows: Array
+    indices: Array
+    values: Array
+
+
+def _parsed_chunks(file: FilePart, options: TextOptions) -> Iterator[_Chunk]:
+    for text in read_chunks(file, read_head(file, options), options):
+        yield _parse(text, file.path)
+
+
+def _parse(text: bytes, path: str) -> _Chunk:
+    lines = pa.array(text.splitlines(), pa.string())
+    lines = pc.utf8_trim_whitespace(pc.replace_substring_regex(lines, r"#.*|\sqid:\d+", ""))
+    tokens = pc.utf8_split_whitespace(lines.filter(pc.not_equal(lines, "")))
+    pairs = pc.list_slice(tokens, 1)
+    halves = pc.split_pattern(pairs.flatten(), ":", max_splits=1)
+    no_pairs = pairs.flatten().filter(pc.not_equal(pc.list_value_length(halves), 2))
+    if len(no_pairs):
+        raise InputError(f"{path}: {no_pairs[0].as_py()[:60]!r} is not an index:value pair.")
+    try:
+        labels = _floats(pc.list_element(tokens, 0))
+        values = _floats(pc.list_element(halves, 1))
+        indices = pc.list_element(halves, 0).cast(pa.uint32()).to_numpy().astype(np.int64)
+    except pa.ArrowInvalid as error:
+        raise InputError(f"{path} is not valid LIBSVM: {error}.") from None
+    if indices.max(initial=0) > MAX_INDEX:
+        raise InputError(f"{path} has the index {indices.max():,}; the limit is {MAX_INDEX:,}.")
+    rows = pc.list_parent_indices(pairs).to_numpy()
+    if ((np.diff(rows) == 0) & (np.diff(indices) <= 0)).any():
+        raise InputError(f"{path} has a line whose indices repeat or are not ascending.")
+    return _Chunk(labels, rows, indices, values.to_numpy())
 
 
 def _floats(words: pa.Array) -> pa.Array:

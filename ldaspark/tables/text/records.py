@@ -3,33 +3,40 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as pacsv
 
 from ldaspark.errors import InputError
-from ldaspark.tables.text.dialect import SPACED_FIELD, UNIT, Dialect, split_line
+from ldaspark.tables.text.dialect import TextDialect
+from ldaspark.tables.text.head_rows import SPACE_STAND_IN, SPACED_FIELD, csv_reader, filled_width
 from ldaspark.tables.text.options import SPACES
 from ldaspark.tables.text.streams import MAX_LINE_BYTES
 
 T = TypeVar("T")
+_Types: TypeAlias = Mapping[int, pa.DataType]  # of the columns to read, by position
 
-_BLOCK_BYTES = 2**19
+_BLOCK_BYTES = 2**19  # which stay in the CPU's cache between parsing and converting
+_MOST_LINES_BACK = 1000  # in a search for a record's end; a lone quote would make it endless
 
 
 class OpenQuoteError(InputError):
     """A chunk ends inside a quoted field."""
 
 
-class MisfitError(InputError):
-    """A row of another width. Its arguments: place, the row, its fields and the others'."""
+class RowWidthError(InputError):
+    """A row of another width. Its arguments: where, the row, its fields and the others'."""
+
+    @property
+    def text(self) -> str:
+        return str(self.args[1])
 
     def __str__(self) -> str:
-        place, row, found, usual = self.args
+        where, row, fields, usual = self.args
         return (
-            f"{place}: a row has {found} fields where the others have {usual}: {row[:100]!r}. "
+            f"{where}: a row has {fields} fields where the others have {usual}: {row[:100]!r}. "
             "Mend it, or pass the right --delimiter."
         )
 
@@ -38,134 +45,159 @@ class MisfitError(InputError):
 class RecordParser:
     """Gives tables whose columns are named by their position, as text: '0', '1' and so on."""
 
-    dialect: Dialect
+    dialect: TextDialect
     path: str
 
     def text(self, chunk: bytes) -> pa.Table:
         """Every field as text, without the blank rows and comments."""
-        types = dict.fromkeys(range(len(self.dialect.names)), pa.string())
-        table = self._parse(chunk, types, {})
-        first, *rest = (pc.utf8_trim_whitespace(column) for column in table.columns)
-        others_empty = pa.repeat(True, len(table))
-        for column in rest:
-            others_empty = pc.and_(others_empty, pc.equal(column, ""))
-        idle = pc.and_(others_empty, pc.match_substring_regex(first, "^(#|$)"))
-        comment = pc.match_substring_regex(first, "^# " if self._delimiter != UNIT else "^#$")
-        table = table.filter(pc.invert(pc.or_(idle, comment)))
-        for place, name in enumerate(self.dialect.names):
-            if name is None and len(extra := _filled(table.column(place))):
-                raise InputError(
-                    f"{self.path}: {extra[0].as_py()!r} stands in column {place + 1}, which has no "
-                    "name and is otherwise empty. Does a value hold the delimiter without quotes?"
-                )
+        dtypes = dict.fromkeys(range(len(self.dialect.names)), pa.string())
+        table = self._parse_carefully(chunk, dtypes, {})
+        table = table.filter(pc.invert(self._is_blank_or_comment(table)))
+        self._check_unnamed_are_empty(table)
         return table
 
     def typed(
-        self, chunk: bytes, types: Mapping[int, pa.DataType], missing: Iterable[str], decimal: str
+        self, chunk: bytes, dtypes: _Types, missing: Iterable[str], decimal: str
     ) -> pa.Table | None:
         """The fast way: Arrow converts as it parses. None if anything needs a closer look."""
-        if self._delimiter == UNIT or re.search(self._idle_line, b"\n" + chunk[:200]):
+        if self._is_spaced or self._has_idle_line(b"\n" + chunk[:200]):
             return None
-        unnamed = {place: pa.null() for place, name in enumerate(self.dialect.names) if not name}
+        # Reading an unnamed column as null fails if it holds anything.
+        unnamed = {index: pa.null() for index, name in enumerate(self.dialect.names) if not name}
+        dtypes = {**dtypes, **unnamed}
+        converting = {"null_values": list(missing), "decimal_point": decimal}
         try:
-            options = {"null_values": list(missing), "decimal_point": decimal}
             if b'"' in chunk or len(chunk) < _BLOCK_BYTES:
-                table = self._parse(chunk, {**types, **unnamed}, options)
+                table = self._parse_carefully(chunk, dtypes, converting)
             else:
-                table = self._parse_plain(chunk, {**types, **unnamed}, options)
+                table = self._parse_unquoted(chunk, dtypes, converting)
         except pa.ArrowInvalid:
             return None
         # A blank or commented row of the full width shows as a null, unless it fails to parse.
         if b"#" in chunk or any(column.null_count for column in table.columns):
             lines = chunk if b"\n" in chunk else chunk.replace(b"\r", b"\n")
-            return None if re.search(self._idle_line, lines) else table
+            if self._has_idle_line(lines):
+                return None
         return table
 
-    def _parse_plain(
-        self, chunk: bytes, types: Mapping[int, pa.DataType], options: Mapping[str, object]
-    ) -> pa.Table:
-        """Without quotes every line is a row, so Arrow can work in blocks that stay in cache."""
-        try:
-            return self._read(
-                chunk, len(self.dialect.names), _BLOCK_BYTES, types, options, {"quote_char": False}
-            )
-        except pa.ArrowInvalid:
-            return self._parse(chunk, types, options)
-
-    def _read(
-        self,
-        content: bytes,
-        width: int,
-        block: int,
-        types: Mapping[int, pa.DataType],
-        converting: Mapping[str, object],
-        parsing: Mapping[str, object],
-    ) -> pa.Table:
-        names = list(map(str, range(width)))
-        return pacsv.read_csv(
-            pa.BufferReader(content),
-            pacsv.ReadOptions(use_threads=False, block_size=block, column_names=names),
-            pacsv.ParseOptions(delimiter=self._delimiter, **parsing),
-            pacsv.ConvertOptions(
-                column_types={str(place): kind for place, kind in types.items()},
-                include_columns=[str(place) for place in types],
-                **converting,
-            ),
-        )
+    @property
+    def _is_spaced(self) -> bool:
+        return self.dialect.delimiter == SPACES
 
     @property
     def _delimiter(self) -> str:
-        return UNIT if self.dialect.delimiter == SPACES else self.dialect.delimiter
+        return SPACE_STAND_IN if self._is_spaced else self.dialect.delimiter
 
-    @property
-    def _idle_line(self) -> bytes:
-        return rb'\n(?:#|[ \t"%b]+(?:[\r\n]|$))' % re.escape(self._delimiter.encode())
+    def _has_idle_line(self, text: bytes) -> bool:
+        """Whether a line after the first is a comment, or holds only delimiters and spaces."""
+        pattern = rb'\n(?:#|[ \t"%b]+(?:[\r\n]|$))' % re.escape(self._delimiter.encode())
+        return re.search(pattern, text) is not None
 
-    def _parse(
-        self, chunk: bytes, types: Mapping[int, pa.DataType], options: Mapping[str, object]
+    def _is_blank_or_comment(self, table: pa.Table) -> pa.ChunkedArray:
+        first, *others = (pc.utf8_trim_whitespace(column) for column in table.columns)
+        others_are_empty = pa.repeat(True, len(table))
+        for column in others:
+            others_are_empty = pc.and_(others_are_empty, pc.equal(column, ""))
+        is_idle = pc.and_(others_are_empty, pc.match_substring_regex(first, "^(#|$)"))
+        is_comment = pc.match_substring_regex(first, "^#$" if self._is_spaced else "^# ")
+        return pc.or_(is_idle, is_comment)
+
+    def _check_unnamed_are_empty(self, table: pa.Table) -> None:
+        for index, name in enumerate(self.dialect.names):
+            if name is not None:
+                continue
+            column = table.column(index)
+            values = column.filter(pc.not_equal(pc.utf8_trim_whitespace(column), ""))
+            if len(values):
+                raise InputError(
+                    f"{self.path}: {values[0].as_py()!r} stands in column {index + 1}, which has "
+                    "no name and is otherwise empty. Does a value hold the delimiter without "
+                    "quotes?"
+                )
+
+    def _parse_unquoted(
+        self, chunk: bytes, dtypes: _Types, converting: Mapping[str, object]
     ) -> pa.Table:
+        """Without quotes every line is a row, so Arrow can work in blocks that stay in cache."""
         width = len(self.dialect.names)
-        if self._delimiter == UNIT:
-            chunk = re.sub(SPACED_FIELD.encode(), rb"\1" + UNIT.encode(), chunk)
+        try:
+            return self._read(chunk, width, _BLOCK_BYTES, dtypes, converting, {"quote_char": False})
+        except pa.ArrowInvalid:
+            return self._parse_carefully(chunk, dtypes, converting)
+
+    def _parse_carefully(
+        self, chunk: bytes, dtypes: _Types, converting: Mapping[str, object]
+    ) -> pa.Table:
+        """Notice a quote that is left open, and mend or refuse rows of another width."""
+        width = len(self.dialect.names)
+        if self._is_spaced:
+            chunk = re.sub(SPACED_FIELD.encode(), rb"\1" + SPACE_STAND_IN.encode(), chunk)
             width += 1  # every field is followed by one
         # A last row that never fits. If the parser does not report it, a quote swallowed it.
         sentinel = "\x1e" + self._delimiter * width
         odd_rows: list[str] = []
 
-        def note(row: pacsv.InvalidRow) -> str:
+        def note_and_skip(row: pacsv.InvalidRow) -> str:
             odd_rows.append(row.text)
             return "skip"
 
         def parse(content: bytes) -> pa.Table:
             content += f"\n{sentinel}\n".encode()
-            parsing = {"newlines_in_values": True, "invalid_row_handler": note}
-            return self._read(content, width, len(content) + 1, types, options, parsing)
+            parsing = {"newlines_in_values": True, "invalid_row_handler": note_and_skip}
+            return self._read(content, width, len(content) + 1, dtypes, converting, parsing)
 
         table = parse(chunk)
-        if odd_rows[-1:] != [sentinel]:
+        if not odd_rows or odd_rows.pop() != sentinel:
             raise OpenQuoteError(
                 f"{self.path} has a quote that is never closed. If its quoted fields hold line "
                 "breaks, pass --multiline."
             )
-        mended = {row.encode(): fixed for row in odd_rows[:-1] if (fixed := self._mend(row, width))}
-        if mended:
-            rows = b"|".join(map(re.escape, (row for row in mended if re.search(b"[\r\n]", row))))
-            lines = re.compile((rows + b"|" if rows else b"") + rb"[^\r\n]+")
-            return parse(lines.sub(lambda line: mended.get(line[0], line[0]), chunk))
-        return table
+        mended = {
+            row.encode(): self._mend(row, width).encode()
+            for row in odd_rows
+            if not self._is_idle_row(row)
+        }
+        return parse(_replace_rows(chunk, mended)) if mended else table
 
-    def _mend(self, row: str, width: int) -> bytes | None:
-        """A row of another width is a comment, is blank, or only has more or fewer empty ends."""
-        cells = split_line(row, self._delimiter)
-        filled = max((place + 1 for place, cell in enumerate(cells) if cell.strip()), default=0)
-        if not filled or re.match(r'\s*"?#(?!N/A)', row):
-            return None
-        named = max(place + 1 for place, name in enumerate(self.dialect.names) if name)
-        if self._delimiter != UNIT and filled <= named <= len(cells):
-            kept = row.rsplit(self._delimiter, max(len(cells) - width, 0))[0]
-            return (kept + self._delimiter * max(width - len(cells), 0)).encode()
-        found = filled if self._delimiter == UNIT or filled > named else len(cells)
-        raise MisfitError(self.path, row.replace(UNIT, " "), found, named)
+    def _is_idle_row(self, row: str) -> bool:
+        return not any(self._cells(row)) or re.match(r'\s*"?#(?!N/A)', row) is not None
+
+    def _mend(self, row: str, width: int) -> str:
+        """A row of another width may only have more or fewer empty cells at its end."""
+        cells = self._cells(row)
+        filled = filled_width(cells)
+        named = filled_width(self.dialect.names)
+        if self._is_spaced or filled > named:
+            raise RowWidthError(self.path, row.replace(SPACE_STAND_IN, " "), filled, named)
+        if len(cells) < named:
+            raise RowWidthError(self.path, row, len(cells), named)
+        if len(cells) > width:
+            return row.rsplit(self._delimiter, len(cells) - width)[0]
+        return row + self._delimiter * (width - len(cells))
+
+    def _cells(self, row: str) -> list[str]:
+        return [cell.strip() for cell in next(csv_reader([row], self._delimiter), [])]
+
+    def _read(
+        self,
+        content: bytes,
+        width: int,
+        block_size: int,
+        dtypes: _Types,
+        converting: Mapping[str, object],
+        parsing: Mapping[str, object],
+    ) -> pa.Table:
+        names = [str(index) for index in range(width)]
+        return pacsv.read_csv(
+            pa.BufferReader(content),
+            pacsv.ReadOptions(use_threads=False, block_size=block_size, column_names=names),
+            pacsv.ParseOptions(delimiter=self._delimiter, **parsing),
+            pacsv.ConvertOptions(
+                column_types={str(index): dtype for index, dtype in dtypes.items()},
+                include_columns=[str(index) for index in dtypes],
+                **converting,
+            ),
+        )
 
 
 def parse_whole_records(chunks: Iterable[bytes], parse: Callable[[bytes], T]) -> Iterator[T]:
@@ -188,14 +220,21 @@ def parse_whole_records(chunks: Iterable[bytes], parse: Callable[[bytes], T]) ->
 
 def _last_balanced_line(text: bytes) -> int:
     """Where the last line ends that leaves an even number of quotes: a guess at a record's end."""
-    end, quotes = len(text), text.count(b'"') if b'"' in text else 0
-    for _ in range(1000):
+    if b'"' not in text:  # much quicker to find out than their number
+        return len(text)
+    end = len(text)
+    quotes = text.count(b'"')
+    for _ in range(_MOST_LINES_BACK):
         if quotes % 2 == 0:
             return end or len(text)
-        before = text.rfind(b"\n", 0, end - 1) + 1
-        end, quotes = before, quotes - text.count(b'"', before, end)
+        line_start = text.rfind(b"\n", 0, end - 1) + 1
+        quotes -= text.count(b'"', line_start, end)
+        end = line_start
     return len(text)
 
 
-def _filled(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    return column.filter(pc.not_equal(pc.utf8_trim_whitespace(column), ""))
+def _replace_rows(chunk: bytes, replacements: Mapping[bytes, bytes]) -> bytes:
+    """A row is one line, unless it is among those to replace and has line breaks."""
+    multiline = [re.escape(row) for row in replacements if re.search(b"[\r\n]", row)]
+    any_row = re.compile(b"|".join([*multiline, rb"[^\r\n]+"]))
+    return any_row.sub(lambda row: replacements.get(row[0], row[0]), chunk)

@@ -4,31 +4,38 @@ import csv
 import io
 import re
 import zipfile
+from collections.abc import Iterator
 from datetime import datetime, time
 from itertools import islice
 from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 
 from ldaspark.errors import InputError, listing
+from ldaspark.files.parts import READ_BYTES, FilePart
 
 if TYPE_CHECKING:
     from python_calamine import CalamineWorkbook
 
-MAX_WORKBOOK_BYTES = 50 * 2**20
-_MAX_UNPACKED_BYTES, _MAX_CELLS = 500 * 2**20, 10_000_000
+# A sheet is parsed whole, at some tens of bytes a cell. These keep that to about a gigabyte.
+_MAX_BYTES = 50 * 2**20
+_MAX_UNPACKED_BYTES = 500 * 2**20
+_MAX_CELLS = 10_000_000
 _TRUSTED_BYTES = 2**24  # a sheet's stated size is often wrong, but in one this large it is believed
 
 
-def sheet_as_csv(content: bytes, path: str, name: str | None, rows: int | None = None) -> bytes:
+def sheet_as_csv(file: FilePart, name: str | None, rows: int | None = None) -> bytes:
     """The named sheet or the only one that has cells; its first `rows`, if that is given."""
+    path = file.path
     try:
         from python_calamine import CalamineError, CalamineWorkbook
     except ImportError:
         raise InputError(
             f"Reading {path} needs python-calamine: install ldaspark's extra 'excel'."
         ) from None
-    if len(content) > MAX_WORKBOOK_BYTES:
-        raise _too_large(path, f"{MAX_WORKBOOK_BYTES >> 20} MiB")
+    may_be_large = file.size > READ_BYTES or file.member
+    content = file.read(_MAX_BYTES + 1) if may_be_large else file.read()
+    if len(content) > _MAX_BYTES:
+        raise _too_large(path, f"{_MAX_BYTES >> 20} MiB")
     try:
         if content.startswith(b"PK"):
             _check_size(zipfile.ZipFile(io.BytesIO(content)), path, name)
@@ -39,8 +46,8 @@ def sheet_as_csv(content: bytes, path: str, name: str | None, rows: int | None =
     if sheet.height * sheet.width > _MAX_CELLS:
         raise _too_large(path, f"{_MAX_CELLS:,} cells")
     text = io.StringIO()
-    found = islice(sheet.iter_rows(), rows) if sheet.height else ()
-    csv.writer(text).writerows(map(_text, row) for row in found)
+    if sheet.height:
+        csv.writer(text).writerows(map(_text, row) for row in islice(sheet.iter_rows(), rows))
     return text.getvalue().encode()
 
 
@@ -51,18 +58,29 @@ def _choose_sheet(workbook: "CalamineWorkbook", path: str, name: str | None) -> 
         if name not in workbook.sheet_names:
             raise InputError(f"{path} has no sheet {name!r}, only {listing(workbook.sheet_names)}.")
         return name
-    shown = (SheetTypeEnum.WorkSheet, SheetVisibleEnum.Visible)
-    names = [s.name for s in workbook.sheets_metadata if (s.typ, s.visible) == shown]
-    filled = [n for n in names if len(names) == 1 or workbook.get_sheet_by_name(n).height]
-    if len(filled) > 1:
-        raise InputError(f"{path} has the sheets {listing(filled)}. Choose one with --sheet.")
-    return (filled or workbook.sheet_names)[0]
+    names = [
+        sheet.name
+        for sheet in workbook.sheets_metadata
+        if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
+    ]
+    if len(names) > 1:
+        names = [each for each in names if workbook.get_sheet_by_name(each).height]
+    if len(names) > 1:
+        raise InputError(f"{path} has the sheets {listing(names)}. Choose one with --sheet.")
+    return (names or workbook.sheet_names)[0]
 
 
 def _check_size(archive: zipfile.ZipFile, path: str, name: str | None) -> None:
     """Before the parser, which makes room for every cell up to the furthest."""
     if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
         raise _too_large(path, f"{_MAX_UNPACKED_BYTES >> 20} MiB unpacked")
+    for member in _sheet_members(archive, name):
+        if _has_too_many_cells(archive, member):
+            raise _too_large(path, f"{_MAX_CELLS:,} cells")
+
+
+def _sheet_members(archive: zipfile.ZipFile, name: str | None) -> Iterator[zipfile.ZipInfo]:
+    """The XML of the named sheet, or of all. Only an .xlsx has any."""
     if "xl/workbook.xml" not in archive.namelist():
         return
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
@@ -70,20 +88,33 @@ def _check_size(archive: zipfile.ZipFile, path: str, name: str | None) -> None:
     for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
         if name in (None, sheet.get("name")):
             link = next(value for key, value in sheet.items() if key.endswith("}id"))
-            member = archive.getinfo("xl/" + targets[link].lstrip("/").removeprefix("xl/"))
-            with archive.open(member) as stream:
-                stated = re.findall(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', stream.read(4096))
-            if (member.file_size > _TRUSTED_BYTES and _cells(stated) > _MAX_CELLS) or _cells(
-                re.findall(rb'<c r="([A-Z]+)(\d+)"[^>/]*>', archive.read(member))
-            ) > _MAX_CELLS:
-                raise _too_large(path, f"{_MAX_CELLS:,} cells")
+            yield archive.getinfo("xl/" + targets[link].lstrip("/").removeprefix("xl/"))
 
 
-def _cells(places: list[tuple[bytes, bytes]]) -> int:
-    """In the rectangle from A1 that holds these cells, which come row by row."""
-    letters = max({column for column, _ in places}, key=lambda c: (len(c), c), default=b"")
-    width = sum((letter - 64) * 26**power for power, letter in enumerate(letters[::-1]))
-    return width * int(places[-1][1]) if places else 0
+def _has_too_many_cells(archive: zipfile.ZipFile, sheet: zipfile.ZipInfo) -> bool:
+    if sheet.file_size > _TRUSTED_BYTES:
+        with archive.open(sheet) as stream:
+            stated = re.findall(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', stream.read(4096))
+        if _area(stated) > _MAX_CELLS:
+            return True
+    filled = re.findall(rb'<c r="([A-Z]+)(\d+)"[^>/]*>', archive.read(sheet))
+    return _area(filled) > _MAX_CELLS
+
+
+def _area(cells: list[tuple[bytes, bytes]]) -> int:
+    """Of the rectangle from A1 that holds these cells, such as (AB, 12), which come row by row."""
+    if not cells:
+        return 0
+    columns = {letters for letters, _ in cells}
+    _, last_row = cells[-1]
+    return max(map(_column_number, columns)) * int(last_row)
+
+
+def _column_number(letters: bytes) -> int:
+    number = 0
+    for letter in letters:
+        number = 26 * number + letter - ord("A") + 1
+    return number
 
 
 def _text(cell: object) -> str:

@@ -1,26 +1,30 @@
 """What a stored model or stored statistics hold."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ldaspark.core.analysis.tuning import Trial
 from ldaspark.core.fit import Fit
 from ldaspark.core.moments import Moments
+from ldaspark.core.rule import Rule
 from ldaspark.features.layout import Layout
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class ModelState:
     fit: Fit
     layout: Layout
     origin: Mapping[str, Any]  # inputs, row counts and versions
     trials: tuple[Trial, ...] = ()  # the candidates, if the model was tuned
     indexed: int | None = None  # the classes that the label's metadata has, if some had no rows
 
+    def with_rule(self, rule: Rule) -> "ModelState":
+        return replace(self, fit=replace(self.fit, rule=rule))
+
 
 @dataclass(frozen=True, eq=False)
-class Summarised:
+class StatisticsState:
     moments: Moments
     layout: Layout
     label: str

@@ -1,0 +1,88 @@
+"""A config file's values, as the flags that they stand for."""
+
+import json
+import tomllib
+from argparse import Action, Namespace
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, TypeAlias
+
+from ldaspark.cli.flag_values import name_list
+from ldaspark.errors import InputError, as_csv_line, spelling_hint
+
+# For each command, its flags without their dashes.
+Commands: TypeAlias = Mapping[str, Mapping[str, Action]]
+
+# These flags add to a list. Any of a group on the command line replaces the file's for the group.
+_LIST_FLAGS = ({"input", "table", "stats", "compare"}, {"grid"})
+_OTHER_SECTIONS = {"spark", "airflow"}
+
+
+def flags_from_config(args: Namespace, commands: Commands) -> list[str]:
+    """To go before the command line's own, which therefore win."""
+    config = _read(args.config)
+    _check_keys(args.config, config, commands)
+    actions = commands[args.command]
+    sections = {name: config[name] for name in commands if isinstance(config.get(name), dict)}
+    values = {key: value for key, value in config.items() if key in actions and key not in sections}
+    values.update(sections.get(args.command, {}))
+    for group in _LIST_FLAGS:
+        if any(getattr(args, flag, None) for flag in group):
+            values = {key: value for key, value in values.items() if key not in group}
+
+    flags = []
+    for key, value in values.items():
+        flags += _as_flags(key, value, actions[key])
+    for key, value in _spark_settings(config.get("spark", {})):
+        flags.append(f"--conf={key}={value}")
+    return flags
+
+
+def _read(path: str) -> dict[str, Any]:
+    try:
+        with open(path, encoding="utf-8-sig") as file:
+            return tomllib.loads(file.read())
+    except (OSError, ValueError) as error:
+        raise InputError(f"The config file {path} cannot be read: {error}") from None
+
+
+def _check_keys(path: str, config: Mapping[str, Any], commands: Commands) -> None:
+    def check(key: str, known: Collection[str], where: str) -> None:
+        if key not in known:
+            raise InputError(f"{path}: {key} is not a flag of {where}.{spelling_hint(key, known)}")
+
+    every_flag = [flag for actions in commands.values() for flag in actions]
+    for key, value in config.items():
+        is_section = isinstance(value, dict)
+        if is_section and key in commands:
+            for flag in value:
+                check(flag, commands[key], key)
+        elif not (is_section and key in _OTHER_SECTIONS):
+            check(key, every_flag, "any command")
+
+
+def _as_flags(key: str, value: Any, action: Action) -> list[str]:
+    is_switch = action.nargs == 0
+    if is_switch:
+        if not isinstance(value, bool):
+            raise InputError(f"{key} in the config file must be true or false, not {value!r}.")
+        return [f"--{key}" if value else f"--no-{key}"]
+    if action.nargs is not None:
+        words = value if isinstance(value, list) else [value]
+        return [f"--{key}", *map(str, words)]
+    if isinstance(value, bool):
+        value = "yes" if value else "no"
+    elif isinstance(value, list) and action.type is name_list:
+        value = as_csv_line(value)
+    elif isinstance(value, list | dict):
+        value = json.dumps(value)
+    return [f"--{key}={value}"]
+
+
+def _spark_settings(section: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """TOML reads an unquoted dotted key as nested tables; put such keys together again."""
+    for key, value in section.items():
+        if isinstance(value, dict):
+            yield from _spark_settings(value, f"{prefix}{key}.")
+        else:
+            name = "spark." + f"{prefix}{key}".removeprefix("spark.")
+            yield name, str(value).lower() if isinstance(value, bool) else str(value)

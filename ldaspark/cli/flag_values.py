@@ -1,0 +1,85 @@
+"""From the text of a flag to its value."""
+
+import csv
+import json
+from argparse import ArgumentTypeError
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from ldaspark.ml import param_types
+from ldaspark.tables.text.options import SPACES
+
+_DELIMITERS = {
+    "tab": "\t",
+    "\\t": "\t",
+    "space": SPACES,
+    "comma": ",",
+    "semicolon": ";",
+    "bar": "|",
+}
+
+
+def name_list(text: str) -> list[str]:
+    """A comma-separated list, in which a name with a comma is quoted as in CSV."""
+    return next(csv.reader([text], skipinitialspace=True), [])
+
+
+def share(text: str) -> float:
+    with suppress(ValueError):
+        value = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+        if 0 <= value <= 1:
+            return value
+    raise ArgumentTypeError(f"{text!r} is not a share, such as 0.05 or 5%")
+
+
+def whole_number(text: str) -> int:
+    if not text.isdecimal():
+        raise ArgumentTypeError(f"{text!r} is not a count")
+    return int(text)
+
+
+def delimiter(text: str) -> str:
+    letter = _DELIMITERS.get(text, text)
+    if len(letter) != 1 or not letter.isascii() or letter in '"\r\n':
+        raise ArgumentTypeError(f"{text!r} is not one character, tab or space")
+    return letter
+
+
+def key_value(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (key and equals):
+        raise ArgumentTypeError(f"{text!r} is not KEY=VALUE")
+    return key, value
+
+
+def param_value(value_type: Callable[[Any], Any], text: str) -> Any:
+    """For a param of one of the `param_types`. A list or a dict may also be given as JSON."""
+    if value_type is param_types.text:
+        return text
+    try:
+        return value_type(_parse_for(value_type, text))
+    except (TypeError, ValueError):
+        raise ArgumentTypeError(f"{text!r} is not {value_type.__doc__}") from None
+
+
+def _parse_for(value_type: Callable[[Any], Any], text: str) -> Any:
+    if text.lstrip().startswith(("[", "{")):
+        return json.loads(text)
+    if value_type is param_types.numbers:
+        return _floats(text)
+    if value_type is param_types.matrix:
+        return [_floats(row) for row in text.split(";")]
+    if value_type is param_types.proportions and text != "equal":
+        pairs = [item.rpartition("=") for item in name_list(text)]
+        if "=" in text:
+            return {label: float(value) for label, _, value in pairs}
+        return [float(value) for _, _, value in pairs]
+    for number in (int, float):
+        with suppress(ValueError):
+            return number(text)
+    return text
+
+
+def _floats(text: str) -> list[float]:
+    return [float(item) for item in text.split(",")]

@@ -1,0 +1,46 @@
+"""Between Spark's column types and Arrow's."""
+
+from collections.abc import Sequence
+
+import pyarrow as pa
+from pyspark.sql import types as T
+from pyspark.sql.pandas.types import to_arrow_type
+
+from ldaspark.tables.types import VECTOR, field_with_metadata, portable_type, spark_json
+
+
+def spark_schema(fields: Sequence[pa.Field] | pa.Schema) -> T.StructType:
+    return T.StructType.fromJson(spark_json(pa.schema(fields)))
+
+
+def numbered_schema(fields: Sequence[pa.Field] | pa.Schema) -> T.StructType:
+    """With the names of a `numbered_batch`."""
+    return spark_schema([column.with_name(f"c{index}") for index, column in enumerate(fields)])
+
+
+def arrow_fields(schema: T.StructType) -> list[pa.Field]:
+    return [
+        field_with_metadata(column.name, _arrow_type(column.dataType), column.metadata)
+        for column in schema
+    ]
+
+
+def differ_only_in_case(names: Sequence[str]) -> bool:
+    """Whether Spark, by default, could not tell some of these columns apart."""
+    return len({name.lower() for name in names}) < len(names)
+
+
+def _arrow_type(dtype: T.DataType) -> pa.DataType:
+    """Binary for what is never a feature or a label, and only passes through in Spark."""
+    if isinstance(dtype, T.UserDefinedType):
+        return VECTOR if type(dtype).__name__ == "VectorUDT" else pa.binary()
+    if isinstance(dtype, T.StructType):
+        return pa.struct(arrow_fields(dtype))
+    if isinstance(dtype, T.CharType | T.VarcharType):
+        return pa.string()
+    if isinstance(dtype, T.NullType | T.DayTimeIntervalType | T.YearMonthIntervalType):
+        return pa.binary()
+    try:
+        return portable_type(to_arrow_type(dtype))
+    except TypeError:
+        return pa.binary()

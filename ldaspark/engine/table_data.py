@@ -1,0 +1,213 @@
+"""The one aggregation: a pass that validates a table's rows and folds them into one value."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from copy import copy
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import chain, islice
+from typing import Any, TypeVar
+
+import pyarrow as pa
+
+from ldaspark.core.data import Block
+from ldaspark.core.limits import MAX_FEATURES
+from ldaspark.engine.runner import Partitions, merge_optional
+from ldaspark.engine.table import Table
+from ldaspark.errors import InputError, counted, warn
+from ldaspark.features.blocks import BlockReader, Roles, Tally
+from ldaspark.features.faults import NEGATIVE, describe_faults
+from ldaspark.features.layout import Layout
+
+log = logging.getLogger("ldaspark")
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class _PartialResult:
+    """What some partitions found. A refusal travels as a value, so Spark does not retry it."""
+
+    tally: Tally = field(default_factory=Tally)
+    summary: Any = None
+    lengths: frozenset[int] = frozenset()  # that the partitions took the vectors to have
+    refusal: InputError | None = None
+
+
+@dataclass
+class _Learnt:
+    """What passes have found out, shared by all views of the same rows."""
+
+    layout: Layout  # with the vectors' length
+    tally: Tally = field(default_factory=Tally)
+
+
+class TableData:
+    """The labelled rows of a table, as the `Data` that the mathematics reads."""
+
+    def __init__(
+        self,
+        table: Table,
+        roles: Roles,
+        skip_invalid: bool,
+        depth: int = 2,
+        is_training: bool = True,
+    ) -> None:
+        self._table = table.fastest_for([*roles.layout.inputs, *roles.extras])
+        self._roles = roles
+        self._skip_invalid = skip_invalid
+        self._depth = depth
+        self._is_training = is_training
+        self._batches = self._table.batches(roles.layout, roles.extras)
+        self._is_cached = self._table.is_quick
+        self._learnt = _Learnt(roles.layout)
+        self._names_by_length: dict[int | None, list[str]] = {}  # there may be a million
+
+    @property
+    def tally(self) -> Tally:
+        """Of the latest pass."""
+        return self._learnt.tally
+
+    @property
+    def layout(self) -> Layout:
+        return replace(self._learnt.layout, chosen=self._roles.layout.chosen)
+
+    @property
+    def names(self) -> list[str]:
+        length = self._learnt.layout.length
+        if length not in self._names_by_length:
+            self._names_by_length[length] = self.layout.names
+        return self._names_by_length[length]
+
+    @property
+    def reader(self) -> str:
+        return self._table.reader
+
+    def aggregate(
+        self,
+        summarise: Callable[[Iterator[Block]], T | None],
+        merge: Callable[[T, T], T],
+        purpose: str,
+        cells: Callable[[int], float],
+    ) -> T:
+        log.info("Reading the rows: %s", purpose)
+        roles = replace(self._roles, layout=self.layout)
+        width = MAX_FEATURES if roles.layout.numbers is None else len(self.names)
+        partials = self._batches.map(partial(_summarise_partition, roles, summarise))
+        result = partials.reduce(partial(_merge, merge), purpose, self._depth, 8 * cells(width))
+        result = result or _PartialResult()
+
+        if result.tally.lengths:
+            length = result.tally.usual_length
+            self._learnt.layout = replace(self._learnt.layout, length=length)
+            if result.lengths != {length}:  # some partition began with odd vectors
+                return self.aggregate(summarise, merge, purpose, cells)
+        if result.refusal:
+            raise result.refusal
+        is_first_pass = not self.tally.used
+        self._learnt.tally = result.tally
+        self._check_tally()
+        if is_first_pass:
+            self._report_lost_classes()
+        return result.summary
+
+    def blocks(self) -> Partitions:
+        """The valid rows, after a first pass, for work that is not an aggregation."""
+        roles = replace(self._roles, layout=self.layout)
+        return self._batches.map(lambda batches: BlockReader(roles).blocks(batches))
+
+    def stream(self, purpose: str) -> Iterator[Block]:
+        log.info("Reading the rows: %s", purpose)
+        return self.blocks().stream(purpose)
+
+    def choose(self, features: Sequence[int]) -> "TableData":
+        # Every column is still read, so that the same rows are valid.
+        before = self.layout.chosen
+        chosen = features if before is None else [before[feature] for feature in features]
+        view = copy(self)
+        view._roles = replace(self._roles, layout=replace(self.layout, chosen=tuple(chosen)))
+        view._names_by_length = {}
+        return view
+
+    def sparse(self) -> "TableData":
+        view = copy(self)
+        view._roles = replace(self._roles, sparse=True)
+        return view
+
+    @contextmanager
+    def cached(self) -> Iterator[None]:
+        if self._is_cached:
+            yield
+            return
+        uncached = self._batches
+        with uncached.cached() as cached:
+            self._batches = cached
+            self._is_cached = True
+            try:
+                yield
+            finally:
+                self._batches = uncached
+                self._is_cached = False
+
+    def _check_tally(self) -> None:
+        tally = self.tally
+        weight = self._roles.weight
+        negative = tally.faults[weight, NEGATIVE] if weight else 0
+        if negative:
+            raise InputError(f"Column {weight!r} has {NEGATIVE} in {counted(negative, 'row')}.")
+        total = counted(tally.used + tally.skipped, "row")
+        faults = describe_faults(tally.faults)
+        if tally.skipped and not self._skip_invalid:
+            raise InputError(
+                f"{tally.skipped:,} of {total} cannot be used: {faults}. "
+                "Mend them, or set handleInvalid='skip' to leave them out."
+            )
+        if tally.skipped and not tally.used:
+            raise InputError(f"No rows are left, as all {total} are invalid: {faults}.")
+        if not tally.used:
+            reason = " with a weight above zero" if tally.weightless else ""
+            raise InputError(f"The table has no rows{reason}.")
+
+    def _report_lost_classes(self) -> None:
+        lost = self.tally.lost_classes.items()
+        if not lost:
+            return
+        causes = [f"{label!r}, for its column {column!r}" for label, column in islice(lost, 8)]
+        message = f"Every row is skipped of the class {'; and of '.join(causes)}."
+        if self._is_training and len(self.tally.classes) < 2:
+            raise InputError(f"{message} That leaves one class. Mend the column, or leave it out.")
+        warn(message)
+
+
+def _summarise_partition(
+    roles: Roles, summarise: Callable[[Iterator[Block]], Any], batches: Iterator[pa.RecordBatch]
+) -> Iterator[_PartialResult]:
+    reader = BlockReader(roles)
+    blocks = reader.blocks(batches)
+    summary = None
+    refusal = None
+    try:
+        first = next(blocks, None)
+        if first is not None:
+            summary = summarise(chain([first], blocks))
+        for _ in blocks:  # whatever `summarise` left unread, so that the tally is whole
+            pass
+    except InputError as error:
+        refusal = error
+    lengths = frozenset([reader.layout.length] if reader.layout.length else [])
+    yield _PartialResult(reader.tally, summary, lengths, refusal)
+
+
+def _merge(
+    merge: Callable[[Any, Any], Any], left: _PartialResult, right: _PartialResult
+) -> _PartialResult:
+    lengths = left.lengths | right.lengths
+    refusal = left.refusal or right.refusal
+    summary = None
+    if not refusal and len(lengths) <= 1:  # summaries of different widths cannot merge
+        try:
+            summary = merge_optional(merge, left.summary, right.summary)
+        except InputError as error:
+            refusal = error
+    return _PartialResult(left.tally + right.tally, summary, lengths, refusal)
