@@ -37,7 +37,8 @@ def sites() -> Iterator[tuple[Path, str, int, int]]:
     """Every fault that can be made: the file, the operator, its occurrence and the line."""
     operators = {name: plugins.get_operator(name) for name in sorted(plugins.operator_names())}
     for path in sorted(Path("ldaspark/core").rglob("*.py")):
-        nodes, hints = list(ast_nodes(get_ast_from_path(path))), _annotations(path)
+        nodes = list(ast_nodes(get_ast_from_path(path)))
+        hints = _annotations(path)
         for name, kind in operators.items():
             places = (
                 p for node in nodes if not kind.arguments() for p in kind().mutation_positions(node)
@@ -70,7 +71,8 @@ def measure() -> tuple[coverage.CoverageData, dict[str, float]]:
 
 
 def survives(tests: list[str], seconds: float) -> bool:
-    if child := os.fork():
+    child = os.fork()
+    if child:
         return os.waitpid(child, 0)[1] == 0
     signal.alarm(int(3 * seconds) + 20)  # a fault may loop for ever
     for stream in (1, 2):

@@ -6,6 +6,8 @@ import sys
 import pytest
 from hypothesis import settings
 
+from tests.helpers import QUICK_JVM, ROOT
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
@@ -15,8 +17,13 @@ os.environ["AWS_EC2_METADATA_DISABLED"] = "true"  # S3 is only ever a local stan
 CONNECT = bool(os.environ.get("LDASPARK_TEST_CONNECT"))
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The longest suites start first, so that parallel workers end together."""
+    """One worker runs all quick tests that need Spark, so that only one JVM starts."""
+    for item in items:
+        if "spark" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("spark"))
+    # The longest of the slow suites start first, so that the workers end together.
     items.sort(key=lambda item: item.path.stem not in ("test_airflow", "test_versions"))
 
 
@@ -33,7 +40,10 @@ def spark(tmp_path_factory):
         map={
             "spark.driver.host": "127.0.0.1",
             "spark.driver.memory": "3g",
-            "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1",  # short jobs start faster
+            "spark.driver.extraJavaOptions": QUICK_JVM,
+            "spark.python.sql.dataFrameDebugging.enabled": "false",  # a JVM call for every column
+            "spark.python.daemon.module": "tests.preloaded_daemon",
+            "spark.executorEnv.PYTHONPATH": str(ROOT),
             "spark.connect.grpc.binding.address": "127.0.0.1",
             "spark.sql.shuffle.partitions": "2",
             "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),

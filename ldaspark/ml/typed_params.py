@@ -1,7 +1,7 @@
 """Spark params that bring their own type, default, getter and setter."""
 
-from collections.abc import Callable
-from functools import wraps
+from collections.abc import Callable, Mapping
+from functools import cache, wraps
 from typing import Any, Protocol, Self, TypeVar, cast
 
 from pyspark.ml.param import Param, Params
@@ -65,7 +65,8 @@ class TypedParams(Params):
         self.setParams(**params)
 
     @classmethod
-    def declared(cls) -> dict[str, TypedParam[Any]]:
+    @cache
+    def declared(cls) -> Mapping[str, TypedParam[Any]]:
         """The params of this class, those of its bases first."""
         members: dict[str, Any] = {}
         for base in reversed(cls.__mro__):

@@ -40,7 +40,8 @@ def finished(*command: Any, code: int = 0) -> Finished:
 def cold() -> None:
     """in-process jobs against pandas and scikit-learn's lsqr, as whole processes"""
     flowers = load_iris(as_frame=True).frame.rename(columns={"target": "label"})
-    flowers.to_csv(iris := FOLDER / "iris.csv", index=False)
+    iris = FOLDER / "iris.csv"
+    flowers.to_csv(iris, index=False)
     fit = partial(finished, "ldaspark", "fit", "--model", FOLDER / "cold", "--overwrite", "--json")
     python = partial(finished, sys.executable, "-c")
     small: dict[str, Work] = {

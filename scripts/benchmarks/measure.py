@@ -62,7 +62,8 @@ def ratio(name: str, value: float, at_least: float = 0.0, at_most: float = 0.0) 
 def peak_megabytes(work: Work) -> dict[str, float]:
     """The most resident memory during `work`: of the driver, the JVM, the workers, and all."""
     peaks = dict.fromkeys(("driver", "JVM", "workers", "all"), 0.0)
-    done, driver = threading.Event(), psutil.Process()
+    done = threading.Event()
+    driver = psutil.Process()
 
     def watch() -> None:
         while not done.wait(0.1):

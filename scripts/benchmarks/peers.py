@@ -56,7 +56,8 @@ def decode(file: Path) -> int:
 
 def floor(features: Any) -> dict[str, Work]:
     """Decoding, then two ways to form X'X."""
-    files, halves = list(Path(BASE.path).iterdir()), np.array_split(features, 2)
+    files = list(Path(BASE.path).iterdir())
+    halves = np.array_split(features, 2)
     return {
         "floor: decode with pyarrow on both cores": partial(in_parallel, decode, files),
         "floor: X'X, a half on each core": partial(in_parallel, lambda x: x.T @ x, halves),
@@ -66,12 +67,15 @@ def floor(features: Any) -> dict[str, Work]:
 
 def fit() -> None:
     """2,000,000 x 100 doubles in 10 classes, in a warm local[2] session"""
-    spark, (X, y) = session(), BASE.in_memory()
-    vectors, columns = spark.read.parquet(BASE.as_vectors(spark)), spark.read.parquet(BASE.path)
+    spark = session()
+    (X, y) = BASE.in_memory()
+    vectors = spark.read.parquet(BASE.as_vectors(spark))
+    columns = spark.read.parquet(BASE.path)
     # A filter on the rows, though it keeps them all, leaves the reading to Spark.
     computed_vectors, computed_columns = (frame.where("id >= 0") for frame in (vectors, columns))
     assembled = VectorAssembler(inputCols=BASE.columns, outputCol="features").transform(columns)
-    pca, jvm = PCA(k=9, inputCol="features", outputCol="components"), spark.sparkContext._jvm
+    pca = PCA(k=9, inputCol="features", outputCol="components")
+    jvm = spark.sparkContext._jvm
     blas = jvm.dev.ludovic.netlib.blas.BLAS.getInstance().getClass().getSimpleName()  # type: ignore[union-attr]
     kernels = {pool["architecture"] for pool in threadpool_info() if "architecture" in pool}
     print(f"  Python's BLAS kernel: {', '.join(sorted(kernels))}")
@@ -94,7 +98,8 @@ def fit() -> None:
         frames
     )
 
-    model, slopes = direct.answer, lsqr.answer.coef_
+    model = direct.answer
+    slopes = lsqr.answer.coef_
     np.testing.assert_allclose(model.coefficientMatrix * len(y) / (len(y) - 10), slopes, atol=1e-10)
     for other in (from_vectors, from_columns, by_spark_vectors, by_spark_columns):
         np.testing.assert_allclose(other.answer.scalings, model.scalings, rtol=0, atol=1e-10)
@@ -117,7 +122,8 @@ def fit() -> None:
 
 def tuning() -> None:
     """5 folds x 20 values of shrinkage on the base workload"""
-    spark, grid = session(), {"shrinkage": np.linspace(0, 0.95, 20).tolist()}
+    spark = session()
+    grid = {"shrinkage": np.linspace(0, 0.95, 20).tolist()}
     tuner = ldaspark.DiscriminantTuner(BASE.estimator(), grid)
     scan = ldaspark.scan_parquet(spark, BASE.path)
     works = {"one fit": partial(BASE.fit, spark), "DiscriminantTuner": partial(tuner.fit, scan)}
@@ -137,7 +143,9 @@ def tuning() -> None:
 def transform() -> None:
     """the base workload's vector column, projected to 9 dimensions"""
     spark = session()
-    path, stored, out = BASE.as_vectors(spark), FOLDER / "model", FOLDER / "scores"
+    path = BASE.as_vectors(spark)
+    stored = FOLDER / "model"
+    out = FOLDER / "scores"
     vectors = spark.read.parquet(path)
     model = LDA(rawPredictionCol="", probabilityCol="", predictionCol="").fit(
         ldaspark.scan_parquet(spark, path)
@@ -171,8 +179,10 @@ def transform() -> None:
 
 def exports() -> None:
     """predictions for 1,000,000 x 100 that stay in the JVM, against MLlib's logistic regression"""
-    spark, work = session(), Workload(rows=1_000_000, files=4)
-    vectors, columns = spark.read.parquet(work.as_vectors(spark)), spark.read.parquet(work.path)
+    spark = session()
+    work = Workload(rows=1_000_000, files=4)
+    vectors = spark.read.parquet(work.as_vectors(spark))
+    columns = spark.read.parquet(work.path)
     assembled = VectorAssembler(inputCols=work.columns, outputCol="features").transform(columns)
     columns.createOrReplaceTempView("rows")
     for classes in (2, 10):
@@ -204,11 +214,9 @@ def exports() -> None:
 
 def files() -> None:
     """CSV, small files and a Delta table, each against what cannot be avoided"""
-    spark, text, many = (
-        session(),
-        Workload(rows=400_000, kind="csv"),
-        Workload(rows=400_000, files=2000),
-    )
+    spark = session()
+    text = Workload(rows=400_000, kind="csv")
+    many = Workload(rows=400_000, files=2000)
     reading = pyarrow.csv.ReadOptions(use_threads=False)
     job = ["fit", "--input", text.path, "--exclude", "id", "--model", FOLDER / "text"]
 
@@ -242,7 +250,9 @@ def files() -> None:
 
 def kernel() -> None:
     """1,000,000 x 20 with 1,000 landmarks, once each"""
-    spark, work, fewer = session(memory="1g"), Workload(1_000_000, 20), Workload(100_000, 20)
+    spark = session(memory="1g")
+    work = Workload(1_000_000, 20)
+    fewer = Workload(100_000, 20)
     options = {"kind": ldaspark.KernelDiscriminantAnalysis, "landmarks": 1000}
     X, y = work.in_memory()
     small = peak_megabytes(

@@ -12,7 +12,8 @@ from ldaspark import LinearDiscriminantAnalysis, scan_parquet
 
 def growth() -> None:
     """ten times the rows, and one core"""
-    spark, path = session(memory="1g"), BASE.repeated(10)
+    spark = session(memory="1g")
+    path = BASE.repeated(10)
     tenfold = partial(BASE.estimator().fit, scan_parquet(spark, path))
     works = {"the base workload": partial(BASE.fit, spark), "ten times the rows": tenfold}
     timed("the base workload, to warm up", works["the base workload"])
@@ -33,14 +34,16 @@ def growth() -> None:
 
 def wide() -> None:
     """500 rows x 50,000 features in a new session with Spark's default memory"""
-    spark, work = session(memory="1g"), Workload(500, 50_000, 4, 2, "array")
+    spark = session(memory="1g")
+    work = Workload(500, 50_000, 4, 2, "array")
     fit = partial(work.estimator(shrinkage="auto").fit, scan_parquet(spark, work.path))
     peak_megabytes(lambda: timed("the dual form, shrinkage='auto', once", fit, 1, False))
 
 
 def shapes() -> None:
     """40,000,000 values in each case, by the direct scan"""
-    spark, usual = session(), Workload(rows=400_000)
+    spark = session()
+    usual = Workload(rows=400_000)
     cases = {
         "400,000 x 100 in 10 classes": usual,
         "10 features": replace(usual, rows=4_000_000, features=10),

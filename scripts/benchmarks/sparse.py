@@ -20,7 +20,10 @@ from benchmarks.measure import Timing, peak_megabytes, raced, ratio, session, ti
 from benchmarks.workloads import made
 from ldaspark import LinearDiscriminantAnalysis as LDA
 
-_WIDTH, _WORDS, _CLASSES, _FILE_ROWS = 2**18, 40, 20, 50_000
+_WIDTH = 2**18
+_WORDS = 40
+_CLASSES = 20
+_FILE_ROWS = 50_000
 _SHRUNKEN: dict[str, Any] = {"shrinkage": 0.6, "shrinkageTarget": "identity"}
 _SCHEMA = T.StructType().add("features", VectorUDT()).add("label", "double")
 
@@ -33,7 +36,8 @@ def _write(seeds: range, folder: Path) -> None:
     shifts = np.random.default_rng(0).integers(1, 200, (_CLASSES, _WORDS))
     starts = np.arange(_FILE_ROWS + 1, dtype=np.int32) * _WORDS
     for seed in seeds:
-        random, shape = np.random.default_rng(seed), (_FILE_ROWS, _WORDS)
+        random = np.random.default_rng(seed)
+        shape = (_FILE_ROWS, _WORDS)
         labels = random.integers(0, _CLASSES, _FILE_ROWS)
         ranks = (band ** random.random(shape)).astype(int)
         ranks += shifts[labels] * (random.random(shape) < 0.1)
@@ -67,8 +71,10 @@ def _error(model: Any, rows: DataFrame) -> float:
 
 def sparse_growth() -> None:
     """the sparse workload's memory, and a tenth of its rows, with Spark's default memory"""
-    spark, lda = session(memory="1g"), LDA(**_SHRUNKEN)
-    rows, tenth = _rows(spark, range(1, 21)), _rows(spark, range(1, 3))
+    spark = session(memory="1g")
+    lda = LDA(**_SHRUNKEN)
+    rows = _rows(spark, range(1, 21))
+    tenth = _rows(spark, range(1, 3))
     peaks = peak_megabytes(lambda: timed("LDA, first", partial(lda.fit, rows), 1, False))
     works = {"LDA, a tenth of the rows": partial(lda.fit, tenth), "LDA": partial(lda.fit, rows)}
     small, whole = raced(works, 1, warm=False)
@@ -80,7 +86,8 @@ def sparse_growth() -> None:
 def sparse() -> None:
     """1,000,000 x 262,144 with 40 non-zeros a row, in 20 classes"""
     spark = session()
-    rows, unseen = _rows(spark, range(1, 21)), _rows(spark, range(21, 22))
+    rows = _rows(spark, range(1, 21))
+    unseen = _rows(spark, range(21, 22))
     one_pass = {
         "diagonal LDA": partial(LDA(shrinkage=1.0).fit, rows),
         "MLlib NaiveBayes": partial(NaiveBayes().fit, rows),
@@ -118,7 +125,8 @@ def banking() -> None:
     train, test = (
         words.transform(rows).select("features", "label").cache() for rows in (train, test)
     )
-    ours, theirs = timed("LDA", partial(LDA(**_SHRUNKEN).fit, train)), _logistic(train)
+    ours = timed("LDA", partial(LDA(**_SHRUNKEN).fit, train))
+    theirs = _logistic(train)
     wrong = [round(_error(each.answer, test) * test.count()) for each in (ours, theirs)]
     print(f"    errors of {test.count():,}: LDA {wrong[0]}, logistic {wrong[1]}")
     ratio("LDA, faster than logistic regression", theirs.seconds / ours.seconds, at_least=3)

@@ -64,7 +64,8 @@ class Workload:
 
     def _write(self, folder: Path) -> None:
         folder.mkdir()
-        random, size = np.random.default_rng(0), self.rows // self.files
+        random = np.random.default_rng(0)
+        size = self.rows // self.files
         means = random.normal(1000 * (self.kind == "far"), 0.2, (self.features, self.classes))
         for number in range(self.files):
             ids = np.arange(size) + number * size
@@ -95,6 +96,7 @@ BASE = Workload()
 def made(name: str, write: Callable[[Path], None]) -> str:
     path = FOLDER / name
     if not path.exists():
-        write(fresh := FOLDER / f"{name}.{os.getpid()}")
+        fresh = FOLDER / f"{name}.{os.getpid()}"
+        write(fresh)
         fresh.rename(path)
     return str(path)

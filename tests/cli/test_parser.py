@@ -67,3 +67,25 @@ def test_the_shipped_config_files_and_the_help_work(command, capsys):
 
 def test_names_cannot_steer_the_terminal():
     assert printable("a\x1b[2Jb\n") == "a\\x1b[2Jb\n"
+
+
+def test_the_help_of_fit_opens_with_examples_and_groups_params_by_method(capsys):
+    with pytest.raises(SystemExit):
+        parse(["fit", "--help"])
+    text = capsys.readouterr().out
+    assert text.index("ldaspark fit --input penguins.csv") < text.index("--method {")
+    groups = {part.partition(":")[0]: part for part in text.split("\n\n")}
+    assert "--landmarks" in groups["params of --method kernel"]
+    assert "--priors" in groups["params of every method"]
+    assert "[lda, qda]" in " ".join(groups["params of several methods"].split())
+    assert "  --no-" not in text
+
+
+def test_a_switch_keeps_its_twin_that_turns_it_off():
+    args = parse(["fit", "--robust", "--no-robust", "--overwrite", "--no-json"])
+    assert (args.robust, args.overwrite, args.json, args.quiet) == (False, True, False, None)
+    assert not hasattr(parse(["fit"]), "robust")
+    assert [parse(["stats", *flags]).per_class for flags in ([], ["--no-per-class"])] == [
+        True,
+        False,
+    ]

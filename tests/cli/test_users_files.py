@@ -232,6 +232,7 @@ def test_too_many_classes_for_the_features_are_refused_before_the_fit(run):
     )
 
 
+@pytest.mark.slow
 def test_the_clean_real_files_get_no_warning(run_here):
     for path in (*real_path("clean").glob("*"), *real_path("awkward").glob("*")):
         if "srbct" not in path.name and "penguins" not in path.name:

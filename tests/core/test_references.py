@@ -155,6 +155,7 @@ def test_a_robust_fit_of_clean_tables_loses_under_a_point(name):
 
 
 @pytest.mark.parametrize("name", ["vowel", "waveform"])
+@pytest.mark.slow
 def test_mixtures_do_no_worse_than_the_range_of_mda(name):
     reference, train, test = real_set(name)
     found = [errors(fit(MixtureMethod(seed=s), *train), *test) for s in range(5)]

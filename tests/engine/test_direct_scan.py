@@ -40,6 +40,7 @@ def assert_as_spark_reads(spark, *paths, estimator=PLAIN):
 
 
 @pytest.mark.parametrize("form", ["array", "dense", "sparse"])
+@pytest.mark.every_spark
 def test_vectors_and_arrays(spark, tmp_path, form):
     frame(spark, X, y, form).write.parquet(str(tmp_path / "rows"))
     scan = scan_parquet(spark, tmp_path / "rows")
@@ -111,6 +112,7 @@ def test_types_that_other_writers_use(spark, tmp_path):
         ["2.5", "3000000000"],
     ],
 )
+@pytest.mark.every_spark
 def test_partition_values_get_sparks_types(spark, tmp_path, values):
     for value in values:
         write_parquet(tmp_path / f"p={value}" / "0.parquet", TABLE[:2])
@@ -119,6 +121,7 @@ def test_partition_values_get_sparks_types(spark, tmp_path, values):
     )
 
 
+@pytest.mark.every_spark
 def test_a_corrupt_file_is_named(spark, tmp_path):
     write_parquet(tmp_path / "a.parquet", TABLE)
     (tmp_path / "b.parquet").write_bytes((tmp_path / "a.parquet").read_bytes()[:-100])
@@ -182,6 +185,7 @@ def test_a_scan_scores_the_rows_that_it_listed_whatever_passes_through(spark, tm
     )
 
 
+@pytest.mark.every_spark
 def test_columns_and_files_are_those_of_sparks_reader(spark, tmp_path):
     write_parquet(tmp_path / "0", TABLE[:60].assign(wait=pd.Timedelta(1, "s")))
     write_parquet(tmp_path / "1", TABLE[60:].assign(wait=pd.Timedelta(2, "s"), late=1.5))

@@ -52,6 +52,7 @@ LEVELS = [*NAMES, pa.array([2**60, 2**60 + 1, 3]), pa.array([date(2024, 1, d) fo
 @pytest.mark.parametrize(
     "seed", [*range(3), *(pytest.param(s, marks=pytest.mark.slow) for s in range(3, 9))]
 )
+@pytest.mark.every_spark
 def test_every_path_gives_one_model_and_one_score(spark, tmp_path, seed):
     random = np.random.default_rng(seed)
     X, y = blobs(ROWS, 3, gap=0.8, seed=seed)

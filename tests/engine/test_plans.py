@@ -67,6 +67,7 @@ STEPS = [
 @pytest.mark.parametrize(
     "seed", [*range(2), *(pytest.param(s, marks=pytest.mark.slow) for s in range(2, 5))]
 )
+@pytest.mark.every_spark
 def test_random_plans_give_one_result_with_it_on_and_off(spark, path, seed):
     random = np.random.default_rng(seed)
     for number in range(4):
@@ -89,6 +90,7 @@ def test_random_plans_give_one_result_with_it_on_and_off(spark, path, seed):
         assert_same_model(direct, by_spark)
 
 
+@pytest.mark.every_spark
 def test_evaluation_statistics_tuning_and_catalog_tables_use_it(spark, path, caplog):
     caplog.set_level(logging.DEBUG, "ldaspark")
     spark.read.parquet(path).write.partitionBy("label").mode("overwrite").saveAsTable("planned")
@@ -100,6 +102,7 @@ def test_evaluation_statistics_tuning_and_catalog_tables_use_it(spark, path, cap
     np.testing.assert_allclose(model.means, [X[y == label].mean(axis=0) for label in (0, 1)])
 
 
+@pytest.mark.every_spark
 def test_what_is_not_known_to_be_safe_is_left_to_spark(spark, path, caplog):
     caplog.set_level(logging.DEBUG, "ldaspark")
 

@@ -8,6 +8,7 @@ from ldaspark.engine.spark.dispatch import runner_for
 
 
 @pytest.mark.classic
+@pytest.mark.every_spark
 def test_large_results_are_merged_before_they_reach_the_driver(spark, monkeypatch):
     on_driver = []
     monkeypatch.setattr(classic, "_driver_room", lambda _: 1000)
@@ -23,6 +24,7 @@ def test_large_results_are_merged_before_they_reach_the_driver(spark, monkeypatc
     assert on_driver
 
 
+@pytest.mark.every_spark
 def test_partitions_without_values_reduce_to_none(spark):
     assert (
         runner_for(spark).tasks(2).map(lambda tasks: (n for n in tasks if n < 0)).reduce(add, "sum")

@@ -37,6 +37,7 @@ def test_stock_stages_give_the_same_outputs(spark, name):
     assert_same_scores(found[:-4], model.transform(rows)[:-4])
 
 
+@pytest.mark.slow
 def test_vectors_after_a_selection_and_invalid_ones(spark):
     X, y = blobs(60, classes=2)
     table = frame(spark, X, y, "sparse")

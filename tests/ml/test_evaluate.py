@@ -5,13 +5,13 @@ import pytest
 from sklearn import metrics
 
 from ldaspark import ClassStatistics, DiscriminantTuner, InputError, LinearDiscriminantAnalysis
-from tests.frames import collect, columns, frame
+from tests.frames import collect, columns, frame, pandas_frame
 from tests.helpers import blobs, indicators, rare
 
 
-def test_the_kind_of_weights_decides_the_degrees_of_freedom(spark):
+def test_the_kind_of_weights_decides_the_degrees_of_freedom():
     X, y = blobs(60)
-    table = frame(spark, X, y, whole=np.full(60, 3.0), small=np.full(60, 0.5))
+    table = pandas_frame(X, y, whole=np.full(60, 3.0), small=np.full(60, 0.5))
 
     def dof(weight, kind):
         params = {"featuresCols": columns(X), "weightCol": weight, "weightKind": kind}
@@ -47,9 +47,9 @@ def test_evaluate_measures_what_transform_predicts(spark):
         )
 
 
-def test_the_tuner_ranks_by_cost_where_there_are_costs(spark):
+def test_the_tuner_ranks_by_cost_where_there_are_costs():
     X, y = rare(5000, 0.02, gap=2.0)
-    table, grid = frame(spark, X, y), {"priors": [[1e6, 1], [49, 1]]}
+    table, grid = pandas_frame(X, y), {"priors": [[1e6, 1], [49, 1]]}
     lda = LinearDiscriminantAnalysis(featuresCols=columns(X), costs=[[0, 1], [20, 0]])
     result = DiscriminantTuner(lda, grid).fit(table)
     assert result.bestParams == {"priors": [49, 1]}
@@ -72,9 +72,9 @@ def test_repeated_rows_tune_alike_in_any_partitioning(spark):
     assert first == pytest.approx(second) == pytest.approx(((chance > 0.5) != y).mean(), abs=0.02)
 
 
-def test_a_robust_model_counts_its_outliers_by_class(spark):
+def test_a_robust_model_counts_its_outliers_by_class():
     X, y = blobs(300, classes=2)
     X[:20:2] = -999
-    model = LinearDiscriminantAnalysis(featuresCols=columns(X), robust=True).fit(frame(spark, X, y))
+    model = LinearDiscriminantAnalysis(featuresCols=columns(X), robust=True).fit(pandas_frame(X, y))
     assert (model.origin["rows"], model.origin["outliers"]) == (290, {"0": 10, "1": 0})
     assert model.setPriors("equal").setPriors(None).priors.tolist() == [0.5, 0.5]

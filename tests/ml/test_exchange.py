@@ -26,6 +26,7 @@ def exchange(spark, folder, name):
         )
 
 
+@pytest.mark.every_spark
 def test_models_from_other_versions_open(spark):
     if not (own := os.environ.get("LDASPARK_TEST_EXCHANGE")):
         pytest.skip("runs as a part of the slow suites")

@@ -10,7 +10,16 @@ from pyspark.sql import types as T
 from ldaspark import DataWarning, InputError
 from ldaspark import LinearDiscriminantAnalysis as LDA
 from ldaspark.core.methods.linear import LinearMethod
-from tests.frames import FORMS, assert_same_model, collect, columns, feature_params, frame, sparse
+from tests.frames import (
+    FORMS,
+    assert_same_model,
+    collect,
+    columns,
+    feature_params,
+    frame,
+    pandas_frame,
+    sparse,
+)
 from tests.helpers import blobs, fit, iris, predictions, probabilities
 
 X, y = blobs(120)
@@ -25,6 +34,7 @@ def assert_expected(model):
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.every_spark
 def test_every_form_of_features_gives_one_model_and_one_score(spark, form):
     table = frame(spark, X, y, form)
     model = LDA(**feature_params(X, form)).fit(table)
@@ -36,6 +46,7 @@ def test_every_form_of_features_gives_one_model_and_one_score(spark, form):
 
 
 @pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.every_spark
 def test_dense_and_sparse_vectors_mix(spark, first):
     rows = [((sparse, Vectors.dense)[(i + first) % 2](X[i]), int(y[i]), i) for i in range(len(y))]
     table = spark.createDataFrame(rows, VECTORS)
@@ -44,6 +55,7 @@ def test_dense_and_sparse_vectors_mix(spark, first):
     np.testing.assert_allclose(collect(model.transform(table), "projection"), EXPECTED.project(X))
 
 
+@pytest.mark.every_spark
 def test_null_and_all_zero_vectors_among_sparse_ones(spark):
     rows = [(None, 0, 0), (Vectors.sparse(4, {}), 0, 1), (Vectors.sparse(5, {4: 1.0}), 0, 2)]
     model = LDA(handleInvalid="keep").fit(frame(spark, X, y, "sparse"))
@@ -52,6 +64,7 @@ def test_null_and_all_zero_vectors_among_sparse_ones(spark):
     np.testing.assert_allclose(scored[1].projection.toArray(), EXPECTED.project(np.zeros(4)))
 
 
+@pytest.mark.every_spark
 def test_partitions_do_not_matter(spark):
     table = frame(spark, X, y)
     assert_expected(PLAIN.fit(table.coalesce(1)))
@@ -64,6 +77,7 @@ def test_two_hundred_partitions(spark):
 
 
 @pytest.mark.classic
+@pytest.mark.every_spark
 def test_fit_reads_each_row_once_and_transform_is_lazy(spark):
     seen = spark.sparkContext.accumulator(0)
     rows = frame(spark, X, y, "dense")
@@ -88,6 +102,7 @@ def test_the_model_exposes_its_numbers(spark):
         _ = model.fisherThreshold
 
 
+@pytest.mark.every_spark
 def test_narrow_and_exact_types_are_summed_as_doubles(spark):
     values = np.column_stack(
         [X[:, 0].astype("f4"), (X[:, 1] * 9).round(), X[:, 2].round(2), X[:, 3] > 0]
@@ -122,6 +137,7 @@ def test_weights_are_frequencies(spark):
         weighted.setHandleInvalid("skip").fit(frame(spark, X, y, w=weights - 1))
 
 
+@pytest.mark.every_spark
 def test_invalid_rows_are_counted_by_column_or_skipped(spark):
     bad = [
         (None, 1.0, 1.0, 1.0, 0, 1),
@@ -141,6 +157,7 @@ def test_invalid_rows_are_counted_by_column_or_skipped(spark):
     assert model.origin["skipped_rows"] == 3
 
 
+@pytest.mark.every_spark
 def test_vectors_of_another_length_are_invalid_even_if_they_come_first(spark):
     odd = spark.createDataFrame([(Vectors.dense(1, 2), 0, -1), (None, 1, -2)], VECTORS).coalesce(1)
     table = odd.unionByName(frame(spark, X, y, "dense"))
@@ -151,6 +168,7 @@ def test_vectors_of_another_length_are_invalid_even_if_they_come_first(spark):
     assert_expected(LDA(handleInvalid="skip").fit(table))
 
 
+@pytest.mark.every_spark
 def test_a_table_without_rows_or_classes_says_so(spark):
     table = frame(spark, X, y)
     with pytest.raises(InputError, match="no rows"):
@@ -182,6 +200,7 @@ def test_faults_in_params_or_schema_are_refused_before_any_job(spark, params, me
         LDA(**params).fit(table)
 
 
+@pytest.mark.every_spark
 def test_any_text_is_a_column_name(spark):
     names = ["a.b [c]", "`q`", "Größe", "größe", "id", "类别"]
     table = frame(spark, X, y).toDF(*names)
@@ -194,6 +213,7 @@ def test_any_text_is_a_column_name(spark):
     )
 
 
+@pytest.mark.every_spark
 def test_categories_are_encoded_and_an_unseen_level_is_invalid(spark):
     colour = np.array(["red", "green", "blue"])[np.random.default_rng(0).integers(0, 3, len(y))]
     table = frame(spark, X, y, colour=colour)
@@ -205,9 +225,9 @@ def test_categories_are_encoded_and_an_unseen_level_is_invalid(spark):
     assert scored.where("prediction is null").count() == (colour == "red").sum()
 
 
-def test_classes_that_differ_only_in_case_get_a_warning(spark):
+def test_classes_that_differ_only_in_case_get_a_warning():
     with pytest.warns(DataWarning, match="only in case.*'Cat', 'cat'"):
-        PLAIN.fit(frame(spark, X, np.array(["cat", "Cat", "dog"])[y]))
+        PLAIN.fit(pandas_frame(X, np.array(["cat", "Cat", "dog"])[y]))
 
 
 def test_after_selection_only_the_chosen_columns_are_needed(spark):

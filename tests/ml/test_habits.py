@@ -59,6 +59,7 @@ def test_qda_has_its_covariances():
     np.testing.assert_allclose(model.covariances, blended * (0.8 + 0.2 * np.eye(4)))
 
 
+@pytest.mark.every_spark
 def test_entry_i_is_class_i_as_the_labels_metadata_says(spark):
     labels, metadata = (
         np.array([0.0, 2, 3])[y],
@@ -75,6 +76,7 @@ def test_entry_i_is_class_i_as_the_labels_metadata_says(spark):
     assert found == pytest.approx(log_loss(y, probabilities(EXPECTED, X)))
 
 
+@pytest.mark.every_spark
 def test_a_filter_on_the_prediction_does_not_meet_rows_that_a_join_drops(spark):
     holes = frame(spark, X, y).withColumn("x0", F.when(F.col("id") < 60, F.col("x0")))
     scored = PLAIN.fit(TABLE).transform(holes.join(spark.range(60), "id"))
@@ -86,6 +88,7 @@ def test_a_filter_on_the_prediction_does_not_meet_rows_that_a_join_drops(spark):
 
 
 @pytest.mark.classic
+@pytest.mark.slow
 def test_it_reduces_for_another_classifier_and_takes_weights_from_one_vs_rest(spark):
     table = frame(spark, X, y * 1.0, "dense", w=np.where(y == 0, 50.0, 1.0))
     stages = [LDA(projectionOnly=True), LogisticRegression(featuresCol="projection", maxIter=5)]
@@ -94,6 +97,7 @@ def test_it_reduces_for_another_classifier_and_takes_weights_from_one_vs_rest(sp
     np.testing.assert_allclose(first.priors, [60 / 1560, 1500 / 1560])
 
 
+@pytest.mark.every_spark
 def test_fields_of_structs_and_categories_alone(spark):
     packed = frame(spark, X, y).select(
         "id", "label", F.struct(F.struct(*columns(X)).alias("t")).alias("s")
@@ -119,6 +123,7 @@ def test_fields_of_structs_and_categories_alone(spark):
 
 @pytest.mark.classic
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::Warning:pyspark")
+@pytest.mark.every_spark
 def test_pandas_on_spark_comes_back_with_its_index(spark):
     table = spark.createDataFrame(TABLE).pandas_api("id")
     scored = PLAIN.fit(table).transform(table)

@@ -41,6 +41,7 @@ def test_spark_gives_what_one_machine_gives_and_the_saved_model_too(spark, tmp_p
 
 
 @pytest.mark.classic
+@pytest.mark.every_spark
 def test_a_method_of_several_passes_reads_its_input_once_and_releases_it(spark):
     seen, rows = spark.sparkContext.accumulator(0), frame(spark, X, y)
     table = spark.createDataFrame(rows.rdd.map(lambda row: seen.add(1) or row), rows.schema)
@@ -53,6 +54,7 @@ def test_a_method_of_several_passes_reads_its_input_once_and_releases_it(spark):
 
 
 @pytest.mark.classic
+@pytest.mark.every_spark
 def test_the_direct_scan_serves_several_passes(spark, tmp_path):
     scan = ldaspark.scan_parquet(
         spark, write_parquet(tmp_path / "rows.parquet", pandas_frame(X, y))

@@ -40,6 +40,7 @@ def counted(spark, table):
     return spark.createDataFrame(table.rdd.map(lambda row: seen.add(1) or row), table.schema), seen
 
 
+@pytest.mark.every_spark
 def test_a_pipeline_with_java_stages_is_saved_before_and_after_fitting(spark, tmp_path):
     table = frame(spark, X, y)
     pipeline().save(str(tmp_path / "plan"))
@@ -66,6 +67,7 @@ def test_the_tuner_agrees_with_sparks_cross_validator(spark):
 
 
 @pytest.mark.classic
+@pytest.mark.every_spark
 def test_tuning_makes_two_passes_and_fit_multiple_one(spark):
     table, seen = counted(spark, frame(spark, X, y))
     qda = QDA(featuresCols=columns(X))

@@ -20,6 +20,7 @@ def width_at(path):
     return LinearDiscriminantAnalysisModel.load(str(path)).scalings.shape[1]
 
 
+@pytest.mark.every_spark
 def test_a_name_that_looks_like_a_glob_is_only_a_name(spark, tmp_path):
     (mine := tmp_path / "proj[v2]" / "data" / "mine.txt").parent.mkdir(parents=True)
     mine.write_text("mine")
@@ -40,6 +41,7 @@ def test_a_name_that_looks_like_a_glob_is_only_a_name(spark, tmp_path):
         FIRST.write().overwrite().save(str(path))
 
 
+@pytest.mark.every_spark
 def test_on_connect_a_failure_at_any_write_leaves_a_whole_model(spark, tmp_path, monkeypatch):
     if is_classic(spark):
         pytest.skip("only Connect saves through DataFrames")

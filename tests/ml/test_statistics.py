@@ -6,7 +6,7 @@ from ldaspark import LinearDiscriminantAnalysis as LDA
 from ldaspark import QuadraticDiscriminantAnalysis as QDA
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
-from tests.frames import collect, columns, frame
+from tests.frames import collect, columns, frame, pandas_frame
 from tests.helpers import blobs, fit, probabilities
 
 X, y = blobs(240, gap=0.8)
@@ -20,10 +20,11 @@ def early(spark):
 
 
 @pytest.fixture(scope="module")
-def late(spark):
-    return ClassStatistics.compute(frame(spark, X[~EARLY], y[~EARLY]), featuresCols=NAMES[::-1])
+def late():
+    return ClassStatistics.compute(pandas_frame(X[~EARLY], y[~EARLY]), featuresCols=NAMES[::-1])
 
 
+@pytest.mark.every_spark
 def test_merged_slices_equal_one_fit_on_all_rows(spark, early, late, tmp_path):
     late.save(tmp_path / "late")
     merged, table = sum([early, ClassStatistics.load(tmp_path / "late")]), frame(spark, X, y)
@@ -45,16 +46,16 @@ def test_the_same_rows_are_refused_twice_even_when_recomputed(spark, early, late
         _ = early + late + ClassStatistics.compute(shuffled, featuresCols=NAMES[::-1])
 
 
-def test_slices_that_differ_are_refused_with_the_difference(spark, early):
-    other = frame(spark, X, y.astype(str), z=X[:, 3])
+def test_slices_that_differ_are_refused_with_the_difference(early):
+    other = pandas_frame(X, y.astype(str), z=X[:, 3])
     with pytest.raises(InputError, match="only the first has 'x3', and only the second has 'z'"):
         _ = early + ClassStatistics.compute(other, featuresCols=[*NAMES[:3], "z"])
     with pytest.raises(InputError, match="labels are numeric, but the second's are text"):
         _ = early + ClassStatistics.compute(other, featuresCols=NAMES)
 
 
-def test_pooled_statistics_serve_lda_alone(spark, early):
-    merged = early + ClassStatistics.compute(frame(spark, X, y), featuresCols=NAMES, perClass=False)
+def test_pooled_statistics_serve_lda_alone(early):
+    merged = early + ClassStatistics.compute(pandas_frame(X, y), featuresCols=NAMES, perClass=False)
     assert LDA().fitStatistics(merged).classes == [0, 1, 2]
     with pytest.raises(InputError, match="these are pooled"):
         QDA().fitStatistics(merged)

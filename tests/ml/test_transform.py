@@ -28,6 +28,7 @@ def model(fitted):
     return fitted.copy()
 
 
+@pytest.mark.every_spark
 def test_every_row_and_column_is_kept(model, table):
     scored = model.transform(table)
     assert scored.columns == [*table.columns, *OUTPUTS]
@@ -45,6 +46,7 @@ def test_an_empty_name_leaves_an_output_out(model, table):
     np.testing.assert_allclose(collect(scored, "far"), np.sqrt(squared.min(axis=1)))
 
 
+@pytest.mark.every_spark
 def test_a_vector_column_straight_from_parquet_works_in_a_default_session(
     spark, model, table, tmp_path
 ):
@@ -53,6 +55,7 @@ def test_a_vector_column_straight_from_parquet_works_in_a_default_session(
     assert (found != y).sum() == 3
 
 
+@pytest.mark.every_spark
 def test_a_stream_is_scored(spark, model, table, tmp_path):
     table.write.parquet(str(tmp_path / "rows"))
     stream = spark.readStream.schema(table.schema).parquet(str(tmp_path / "rows"))
@@ -65,6 +68,7 @@ def test_a_stream_is_scored(spark, model, table, tmp_path):
         LDA().fit(stream)
 
 
+@pytest.mark.every_spark
 def test_invalid_rows_follow_handle_invalid(spark, model):
     rows = [
         (0, X[0].tolist()),
@@ -85,6 +89,7 @@ def test_invalid_rows_follow_handle_invalid(spark, model):
     ]
 
 
+@pytest.mark.every_spark
 def test_a_model_fitted_on_vectors_scores_columns_or_float_arrays(spark, model):
     table = frame(spark, X, y).withColumn("features", F.array(*columns(X)).cast("array<float>"))
     assert (collect(model.transform(table), "prediction") != y).sum() == 3

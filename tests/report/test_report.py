@@ -102,7 +102,11 @@ def test_the_verdict_suits_a_rare_class(priors):
     ],
 )
 def test_every_method_gets_the_plots_that_apply(method, shape, expected):
-    evidence = evidence_for(method, *blobs(180, *shape))
+    features, classes = shape
+    y = np.arange(180) % classes
+    random = np.random.default_rng(0)
+    X = random.normal(size=(180, features)) + 2 * random.normal(size=(classes, features))[y]
+    evidence = evidence_for(method, X, y)
     figures = {name: figure for name, draw in api._PLOTS.items() if (figure := draw(evidence))}
     assert list(figures) == expected.split()
     html = page.render(

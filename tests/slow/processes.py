@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from tests.frames import pandas_frame
-from tests.helpers import REAL_DATA, ROOT, iris
+from tests.helpers import QUICK_JVM, REAL_DATA, ROOT, iris
 
 BIN = Path(sys.executable).parent
 PROGRAMS = Path(__file__).parent / "programs"
@@ -28,7 +28,7 @@ def environment(activated=True, **more):
     return kept | {
         "PATH": os.pathsep.join([str(BIN)] * activated + path),
         "SPARK_LOCAL_IP": "127.0.0.1",
-        "SPARK_SUBMIT_OPTS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",  # short jobs start faster
+        "SPARK_SUBMIT_OPTS": QUICK_JVM,
         **{name: str(value) for name, value in more.items()},
     }
 

@@ -1,4 +1,4 @@
-"""The estimators' tests, again on Spark Connect and on Spark 3.5."""
+"""The tests marked every_spark, again on Spark Connect and on Spark 3.5."""
 
 import sys
 
@@ -11,27 +11,16 @@ from tests.slow.processes import environment, other_python, run
 pytestmark = pytest.mark.slow
 
 
-def test_the_estimator_tests_pass_on_each_spark_and_their_models_open_on_the_others(
-    spark, tmp_path
-):
-    (models := tmp_path / "models").mkdir()
+def test_a_cross_section_passes_on_each_spark_and_their_models_open_on_the_others(spark, tmp_path):
+    models = tmp_path / "models"
+    models.mkdir()
     exchange(spark, models, "classic")
 
-    def run_tests(name, python, *tests, **settings):
+    def run_tests(name, python, *paths, **settings):
         env = environment(False, LDASPARK_TEST_EXCHANGE=models / name, **settings)
-        done = run(
-            python,
-            "-m",
-            "pytest",
-            "-q",
-            "--tb=short",
-            "--show-capture=no",
-            f"--basetemp={tmp_path / name}",
-            *tests,
-            cwd=ROOT,
-            env=env,
-            timeout=900,
-        )
+        flags = ["-q", "--tb=short", "--show-capture=no", f"--basetemp={tmp_path / name}"]
+        chosen = ["-m", "every_spark and not slow", *paths]
+        done = run(python, "-m", "pytest", *flags, *chosen, cwd=ROOT, env=env, timeout=900)
         print(name, done.stdout.splitlines()[-1])
 
     connect = {"LDASPARK_TEST_CONNECT": "1"}

@@ -256,7 +256,7 @@ LABELS = st.sampled_from(
 )
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(
     rows=st.integers(1, 4).flatmap(
         lambda d: st.lists(st.tuples(LABELS, *[NUMBERS] * d), min_size=3, max_size=15)

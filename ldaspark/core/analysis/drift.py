@@ -40,7 +40,8 @@ def drift_between(before: Moments, after: Moments, names: list[str]) -> Drift:
         raise InputError("Each slice needs more rows than classes for a comparison.")
     if before.form == "diagonal":
         raise InputError(f"Drift needs a d x d matrix, which {before.width:,} features do not get.")
-    before, after = before.pooled(), after.pooled()
+    before = before.pooled()
+    after = after.pooled()
     both = before + after
     shares = np.zeros(len(both.classes))
     shares[positions(before.classes, both.classes)] += before.counts / before.total
@@ -87,8 +88,11 @@ class _Space:
         """Each class's move, and its feature that moved most. `noise` is 1/n + 1/n'."""
         if not shifts[:, self._live].size:
             return np.zeros(0), np.zeros(0)
-        shifts, dof, rank = shifts[:, self._live] / self._scales, self._dofs.sum(), self._rank
-        chance, stray = _CHANCE / len(shifts), _STRAY_ROWS / 5 * noise[:, None]
+        shifts = shifts[:, self._live] / self._scales
+        dof = self._dofs.sum()
+        rank = self._rank
+        chance = _CHANCE / len(shifts)
+        stray = _STRAY_ROWS / 5 * noise[:, None]
         singles = shifts**2 / (np.diagonal(self._pooled) + FLOOR + stray * self._stray)
         squares = singles.max(axis=1) - noise * special.fdtri(1, dof, 1 - chance / len(self._live))
         if dof > rank + 1:

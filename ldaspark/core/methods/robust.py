@@ -18,7 +18,8 @@ from ldaspark.core.rule import Rule
 from ldaspark.core.sampling.sample import draw_sample
 from ldaspark.errors import quietly
 
-_SAMPLE_ROWS, _SAMPLE_CELLS = 20_000, 20_000_000
+_SAMPLE_ROWS = 20_000
+_SAMPLE_CELLS = 20_000_000
 _TRUSTED_SHARE = 0.75  # of each class at the start, so up to a quarter may be outliers
 _CUTOFF = 4.5  # in robust standard deviations of the distances' cube roots, which are near normal
 _FALSE_ALARMS = 1e-4
@@ -47,7 +48,8 @@ def moments_without_outliers(
     size = min(_SAMPLE_ROWS, _SAMPLE_CELLS // moments.width)
     least = max(min(10 * moments.width, size // len(moments.classes)), 3)
     drawn = draw_sample(data, moments.classes, moments.counts, size, seed, least=least)
-    rows, form = drawn.observations(), moments.form
+    rows = drawn.observations()
+    form = moments.form
     judge = _Judge(Screen.fitted(rows))
 
     def gathered(judge: _Judge, measured: bool, purpose: str) -> Moments:
@@ -82,9 +84,10 @@ def _concentrated(sample: Block, form: Form, solve: Callable[[Moments], Rule]) -
     """Concentration steps, as in the minimum covariance determinant; then inliers come back."""
     distances = _distances_from_medians(sample)
     for limits_of in (_trusted_limits, partial(_outlier_limits, form=form)):
-        kept = None
+        kept: Array | None = None
         for _ in range(_STEPS_ON_SAMPLE):
-            kept, before = distances <= limits_of(distances, sample)[sample.codes], kept
+            before = kept
+            kept = distances <= limits_of(distances, sample)[sample.codes]
             if before is not None and (kept == before).all():
                 break
             rule = solve(_steadied(moments_of([sample.take(kept)], form)))
@@ -96,7 +99,8 @@ def _steadied(moments: Moments) -> Moments:
     """A small class borrows pooled covariance, or a good row once left out would never return."""
     if moments.form != "per-class":
         return moments
-    borrowed, own = _BORROWED_ROWS * moments.width, moments.class_dofs[:, None, None]
+    borrowed = _BORROWED_ROWS * moments.width
+    own = moments.class_dofs[:, None, None]
     units = moments.units[:, None, None]
     scatter = moments.scatter + borrowed * units * moments.within / moments.dof
     return replace(moments, scatter=scatter * (own / (own + borrowed * units)))
@@ -127,7 +131,8 @@ def _outlier_limits(distances: Array, sample: Block, form: Form) -> Array:
     It is what Gaussian rows rarely exceed or, if that is further, what these distances suggest,
     which also holds under shrinkage and heavier tails. Every class keeps its nearer half.
     """
-    roots, weights = np.cbrt(distances), sample.row_weights
+    roots = np.cbrt(distances)
+    weights = sample.row_weights
     medians = class_quantiles(roots, sample, 0.5)
     overall = np.full(len(medians), quantile(roots, weights, 0.5))
     middle = medians if form == "per-class" else overall
@@ -138,7 +143,8 @@ def _outlier_limits(distances: Array, sample: Block, form: Form) -> Array:
     observed = np.maximum(middle + _CUTOFF * MAD_TO_SD * spread, medians) ** 3
 
     # The distance of a row from a covariance that was estimated without it is a scaled F.
-    counts, width = _TRUSTED_SHARE * np.bincount(sample.codes, weights), sample.features.shape[1]
+    counts = _TRUSTED_SHARE * np.bincount(sample.codes, weights)
+    width = sample.features.shape[1]
     dof = counts - 1 if form == "per-class" else counts.sum() - len(counts)
     spare = np.maximum(dof - width + 1, width)
     gaussian = width * np.minimum(dof / spare, 2) * special.fdtri(width, spare, 1 - _FALSE_ALARMS)

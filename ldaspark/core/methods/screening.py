@@ -14,7 +14,8 @@ from ldaspark.core.data import Block, Label
 
 MAD_TO_SD = 1.4826
 _LUMP = 0.4  # of the rows, at their class's median
-_LEAST_FENCE, _FENCE_DEVIATIONS = np.log(30), 5.0  # on the logarithms of the departures from it
+_LEAST_FENCE = np.log(30)
+_FENCE_DEVIATIONS = 5.0
 _SKEW = 0.15  # Bowley's; an exponential has 0.26
 
 
@@ -30,11 +31,13 @@ class Screen:
 
     @classmethod
     def fitted(cls, sample: Block) -> "Screen":
-        features, weights = sample.features, sample.row_weights
+        features = sample.features
+        weights = sample.row_weights
         medians = class_quantiles(features, sample, 0.5)
         departures = features - medians[sample.codes]
         is_lumpy = weights @ (departures == 0) >= _LUMP * weights.sum()
-        lumpy, measured = np.flatnonzero(is_lumpy), np.flatnonzero(~is_lumpy)
+        lumpy = np.flatnonzero(is_lumpy)
+        measured = np.flatnonzero(~is_lumpy)
         gaps = np.abs(departures[:, lumpy])
         fences = np.tile([_fence(gap, weights) for gap in gaps.T], (len(medians), 1))
         # Every class keeps its nearer half.
@@ -49,7 +52,8 @@ class Screen:
         return (gaps <= self.fences[codes]).all(axis=1)
 
     def measurements(self, block: Block) -> Block:
-        features, skewed = block.features[:, self.measured], self.scales != 0
+        features = block.features[:, self.measured]
+        skewed = self.scales != 0
         spans = (features[:, skewed] - self.origins[skewed]) / self.scales[skewed]
         features[:, skewed] = np.where(spans > 0, np.log1p(np.abs(spans)), spans)
         return replace(block, features=features)
@@ -62,7 +66,8 @@ def class_quantiles(values: Array, sample: Block, share: float) -> Array:
 
 def quantile(values: Array, weights: Array, share: float) -> Array:
     """The weighted quantile along the first axis."""
-    order, wanted = np.argsort(values, axis=0), share * weights.sum() * (1 - 1e-12)
+    order = np.argsort(values, axis=0)
+    wanted = share * weights.sum() * (1 - 1e-12)
     below = (np.cumsum(weights[order], axis=0) < wanted).sum(axis=0, keepdims=True)
     return np.take_along_axis(values, np.take_along_axis(order, below, axis=0), axis=0)[0]
 
@@ -70,7 +75,8 @@ def quantile(values: Array, weights: Array, share: float) -> Array:
 def _fence(gaps: Array, weights: Array) -> float:
     if not gaps.any():
         return np.inf
-    logs, weights = np.log(gaps[gaps > 0]), weights[gaps > 0]
+    logs = np.log(gaps[gaps > 0])
+    weights = weights[gaps > 0]
     middle = quantile(logs, weights, 0.5)
     spread = MAD_TO_SD * quantile(np.abs(logs - middle), weights, 0.5)
     return float(np.exp(min(middle + max(_FENCE_DEVIATIONS * spread, _LEAST_FENCE), 700)))

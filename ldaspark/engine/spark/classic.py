@@ -20,7 +20,7 @@ from ldaspark.engine.spark.runner import (
     PICKLES,
     SparkPartitions,
     SparkRunner,
-    freeze_imports,
+    prepare_worker,
     run_on_worker,
 )
 from ldaspark.files.hadoop import hadoop_settings
@@ -122,7 +122,7 @@ def _to_pieces(values: Iterator[Any]) -> Iterator[pa.RecordBatch]:
 
 
 def _from_pieces(rows: Iterable[Any]) -> Iterator[Any]:
-    freeze_imports()
+    prepare_worker()
     payload = bytearray()
     for (piece,) in rows:
         if piece is None:

@@ -2,6 +2,7 @@
 
 import gc
 import pickle
+import sys
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
@@ -9,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, TypeVar
 from urllib.parse import unquote
+from zipimport import zipimporter
 
 import pyarrow as pa
 from pyspark import cloudpickle
@@ -122,17 +124,24 @@ class SparkPartitions(Partitions):
     def _stream(self) -> Iterator[Any]: ...
 
 
-@cache
-def freeze_imports() -> None:
-    """In a worker, once: hide what is loaded so far from Python's garbage collector.
+def prepare_worker() -> None:
+    """Spare later tasks in this Python worker two costs that PySpark adds to each."""
+    _freeze_imports()
+    # Before a task Spark 3.5 refreshes the importers, and each for a folder in a zip or jar then
+    # reads the whole index of its archive again: 0.2 s in all. Python makes new ones on demand.
+    for path, importer in list(sys.path_importer_cache.items()):
+        if isinstance(importer, zipimporter):
+            sys.path_importer_cache.pop(path, None)
 
-    PySpark collects after every task, and walking NumPy, SciPy and pandas takes 60 ms each time.
-    """
+
+@cache
+def _freeze_imports() -> None:
+    """After a task PySpark collects garbage, and walking NumPy, SciPy and pandas takes 60 ms."""
     gc.freeze()
 
 
 def run_on_worker(steps: Iterable[Step], values: Iterator[Any]) -> Iterator[Any]:
-    freeze_imports()
+    prepare_worker()
     return run_steps(steps, values)
 
 

@@ -13,7 +13,7 @@ from pyspark.sql import types as T
 
 from ldaspark.engine.scorer import Scorer, numbered_batch
 from ldaspark.engine.spark.frames import FrameTable
-from ldaspark.engine.spark.runner import SparkRunner, freeze_imports
+from ldaspark.engine.spark.runner import SparkRunner, prepare_worker
 from ldaspark.engine.spark.schemas import spark_schema
 from ldaspark.tables.types import VECTOR_PARTS
 
@@ -92,7 +92,7 @@ def _score_series(
     level_types: Sequence[pa.DataType], scorer: Scorer, batches: Iterator[tuple[pd.Series, ...]]
 ) -> Iterator[pd.DataFrame]:
     """The UDF's body."""
-    freeze_imports()
+    prepare_worker()
     sizes = scorer.sizes
     for *inputs, _anchor in batches:
         batch = _to_batch(inputs, level_types)

@@ -83,7 +83,7 @@ def test_with_a_rare_class_the_least_cost_is_not_the_least_error():
     assert [tune(Memory(X, y), methods, 4, m, costs)[2] for m in ("error", "cost")] == [0, 1]
 
 
-@pytest.mark.parametrize("rows", [2000, 200_000])
+@pytest.mark.parametrize("rows", [2000, pytest.param(200_000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("seed", range(3))
 def test_repeated_rows_are_dealt_out_as_random_folds_would(rows, seed):
     X, y, _ = indicators(rows)

@@ -102,6 +102,7 @@ def test_means_on_a_line_keep_k_columns_and_report_the_rank():
     assert not rule.project(X)[:, 1:].any()
 
 
+@pytest.mark.slow
 def test_twenty_thousand_classes_need_no_matrix_each():
     X, y = blobs(41_000, 400, 20_000)
     tracemalloc.start()

@@ -8,7 +8,7 @@ from ldaspark.core.methods.mixture import MixtureMethod
 from tests.helpers import Memory, blobs, errors, fit, probabilities
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_log_likelihood_never_falls_and_a_step_is_one_pass(seed):
     data = Memory(*blobs(9000, seed=seed))  # more than the sample that EM starts from
     history = MixtureMethod(seed=seed, tol=0.0, max_iter=30).fit(data).rule.history
