@@ -19,7 +19,7 @@ from ldaspark.core.methods.neighbors import NeighborsMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
 from ldaspark.report.evidence import Evidence
 from ldaspark.report.scatter_plots import decision_regions, spaces
-from ldaspark.report.style import class_colours, styled
+from ldaspark.report.style import INK, class_colours, new_figure, styled
 
 helpers: Any = import_module("tests.helpers")
 
@@ -45,8 +45,11 @@ SETS = ("vowel", "waveform", "satellite", "letter", "srbct")
 
 
 def planar_sets() -> dict[str, Any]:
-    random, three, two = np.random.default_rng(0), np.arange(300) % 3, np.arange(300) % 2
-    noise, corner = random.normal(size=(300, 2)), np.arange(300) % 4
+    random = np.random.default_rng(0)
+    three = np.arange(300) % 3
+    two = np.arange(300) % 2
+    noise = random.normal(size=(300, 2))
+    corner = np.arange(300) % 4
     shifted = noise * 0.6 + np.outer(two, [2.5, 0])
     shifted[:40:2] += [9, 9]
     return {
@@ -63,7 +66,8 @@ def planar_sets() -> dict[str, Any]:
 
 @styled
 def draw_regions() -> None:
-    sets, figure = planar_sets(), Figure((11, 7.4), layout="constrained")
+    sets = planar_sets()
+    figure = Figure((11, 7.4), layout="constrained")
     for row, (title, (X, y)) in zip(
         figure.subplots(len(sets), len(DRAWN)), sets.items(), strict=True
     ):
@@ -87,6 +91,40 @@ def draw_penguins() -> None:
     figure.savefig("docs/penguins.png", dpi=90)
 
 
+@styled
+def draw_fisher() -> None:
+    """Two classes, on the line between their means and on Fisher's direction."""
+    y = np.arange(600) % 2
+    noise = np.random.default_rng(1).multivariate_normal([0, 0], [[1, 0.88], [0.88, 1]], 600)
+    X = noise + np.outer(y, [1.8, 0])
+    direction, threshold = helpers.fit(LinearMethod(), X, y).fisher_line()
+    gap = X[y == 1].mean(axis=0) - X[y == 0].mean(axis=0)
+    colours = class_colours([0, 1])
+
+    figure, (plane, by_means, by_fisher) = new_figure(11, 3.6, panels=3)
+    plane.scatter(X[:, 0], X[:, 1], s=7, c=colours[y], alpha=0.5, linewidths=0)
+    centre = X.mean(axis=0)
+    for name, vector in {"between\nthe means": gap, "Fisher's\ndirection": direction}.items():
+        tip = centre + 2.9 * vector / np.linalg.norm(vector)
+        plane.annotate("", tuple(tip), tuple(centre), arrowprops={"arrowstyle": "->", "lw": 1.4})
+        plane.annotate(name, tuple(tip), (3, 0), textcoords="offset points", va="center")
+    plane.set(title="Two correlated features", xticks=[], yticks=[])
+    plane.update_datalim([(centre[0] + 5, centre[1])])  # room for the labels
+    plane.set_aspect("equal", adjustable="datalim")
+    plane.autoscale_view()
+
+    for axes, scores in ((by_means, X @ gap), (by_fisher, X @ direction)):
+        bins = np.histogram_bin_edges(scores, 36).tolist()
+        for code, colour in enumerate(colours):
+            axes.hist(scores[y == code], bins, color=colour, alpha=0.55)
+        axes.set(xticks=[], yticks=[])
+    by_means.set_title("Projected on the line between the means")
+    by_fisher.set_title("Projected on Fisher's direction")
+    by_fisher.axvline(threshold, color=INK, linestyle="--", linewidth=1.2)
+    by_fisher.set_xticks([threshold], ["threshold"])
+    figure.savefig("docs/fisher.png", dpi=90)
+
+
 def print_errors() -> None:
     print("| method |", " | ".join(SETS), "|\n" + "|---" * (len(SETS) + 1) + "|")
     for name, method in MEASURED.items():
@@ -103,6 +141,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     draw_regions()
     draw_penguins()
+    draw_fisher()
     if not helpers.REAL_DATA.is_dir():
         sys.exit("The table of errors needs the real data sets: set LDASPARK_DATA.")
     print_errors()

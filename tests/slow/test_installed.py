@@ -1,23 +1,16 @@
-import re
-import shlex
-
 import pandas as pd
 import pytest
-from palmerpenguins import load_penguins
 
 from tests.helpers import ROOT
+from tests.manual import GETTING_STARTED, Example, examples
 from tests.slow.processes import BIN, environment, facts, run, submit, train_and_test
 
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_command_works_outside_the_checkout_without_java(tmp_path, source):
-    package = f"git+{ROOT.as_uri()}"
-    if source == "wheel":
-        run(BIN / "uv", "build", "--wheel", "--out-dir", tmp_path, ROOT, cwd=tmp_path)
-        (package,) = tmp_path.glob("*.whl")
-    run(BIN / "python", "-m", "venv", "--without-pip", "env", cwd=tmp_path)
+def install(folder, *packages):
+    """Make `folder`/env, with the locked versions of what the packages need."""
+    run(BIN / "python", "-m", "venv", "--without-pip", "env", cwd=folder)
     lock = ROOT / "scripts" / "locks" / "dev.txt"
     run(
         BIN / "uv",
@@ -27,30 +20,47 @@ def test_the_command_works_outside_the_checkout_without_java(tmp_path, source):
         "env/bin/python",
         "-c",
         lock,
-        f"ldaspark[report] @ {package}" if source == "wheel" else package,
-        cwd=tmp_path,
+        *packages,
+        cwd=folder,
     )
 
+
+def test_getting_started_from_a_wheel(tmp_path):
+    run(BIN / "uv", "build", "--wheel", "--out-dir", tmp_path, ROOT, cwd=tmp_path)
+    (wheel,) = tmp_path.glob("*.whl")
+    install(tmp_path, f"ldaspark[report] @ {wheel}", "palmerpenguins")
+    activate = "source env/bin/activate\nset -e\n"
+    options = {"cwd": tmp_path, "env": environment(False, LDASPARK=ROOT)}
+
+    python = examples(GETTING_STARTED, "python")
+    (tmp_path / "program.py").write_text("\n".join(example.code for example in python))
+    shown = "".join(example.output or "" for example in python)
+    printed = run("bash", "-c", activate + "python program.py", **options).stdout
+    Example("the Python examples", shown).check(printed)
+    assert (tmp_path / "penguins.png").stat().st_size
+
+    for example in examples(GETTING_STARTED, "sh"):
+        if example.code.startswith("spark-submit"):
+            example.check(run("bash", "-c", activate + example.code, **options).stdout)
+    assert list((tmp_path / "scores.csv").glob("part-*"))
+
+
+def test_the_command_works_outside_the_checkout_without_java(tmp_path):
+    install(tmp_path, f"git+{ROOT.as_uri()}")
     train, test, errors = train_and_test("vowel", 257, tmp_path)
-    no_java = environment(False, PATH="", JAVA_HOME="")
-    command, options = tmp_path / "env/bin/ldaspark", {"cwd": tmp_path, "env": no_java}
-    fitted = run(command, "fit", "--input", train, "--label", "label", "--model", "m", **options)
+    command = tmp_path / "env/bin/ldaspark"
+    no_java = {"cwd": tmp_path, "env": environment(False, PATH="", JAVA_HOME="")}
+
+    fitted = run(command, "fit", "--input", train, "--label", "label", "--model", "m", **no_java)
     assert fitted.stderr.startswith("Running in-process") and fitted.stderr.count("\n") == 3
     check = ["evaluate", "--input", test, "--model", "m", "--json"]
-    assert facts(run(command, *check, **options))["errors"] == errors
+    assert facts(run(command, *check, **no_java))["errors"] == errors
+
     on_spark = [command, *check, "--master", "local[1]"]
-    assert "needs Java" in run(*on_spark, code=1, **options).stderr
-    if source == "wheel":
-        load_penguins().to_csv(tmp_path / "penguins.csv", index=False)
-        for script in re.findall(
-            r"```sh\n(.*?)```", (ROOT / "docs/jobs.md").read_text(), re.DOTALL
-        ):
-            for line in script.splitlines():
-                run(command, *shlex.split(line)[1:], **options)
-    else:
-        assert facts(run(*on_spark, cwd=tmp_path, env=environment(False)))["errors"] == errors
-        report = ["report", "--input", test, "--model", "m", "--output", "r"]
-        assert "need matplotlib" in run(command, *report, code=2, **options).stderr
+    assert "needs Java" in run(*on_spark, code=1, **no_java).stderr
+    assert facts(run(*on_spark, cwd=tmp_path, env=environment(False)))["errors"] == errors
+    report = ["report", "--input", test, "--model", "m", "--output", "r"]
+    assert "need matplotlib" in run(command, *report, code=2, **no_java).stderr
 
 
 def test_spark_submit_runs_the_jobs_with_the_users_settings(tmp_path):
