@@ -15,6 +15,7 @@ from tests.manual import GETTING_STARTED, PAGES, commands, examples
 ESTIMATORS = [name for name in ldaspark.__all__ if f"{name}Model" in ldaspark.__all__]
 
 
+@pytest.mark.slow
 def test_the_python_examples(spark, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
 

@@ -57,6 +57,7 @@ def test_both_engines_give_the_same_facts(run_here, spark, method):
 
 @pytest.mark.parametrize("output", ["out", "out.csv", "out.jsonl"])
 @pytest.mark.parametrize("single", [[], pytest.param(["--single-file"], marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_both_engines_write_the_same_files(run_here, spark, tmp_path, output, single):
     frame(spark, X, TABLE.label, "sparse").coalesce(1).write.parquet(str(tmp_path / "vectors"))
     table = pq.read_table("vectors")

@@ -54,6 +54,7 @@ def killed_at(step, work):
         os._exit(0)
 
 
+@pytest.mark.slow
 def test_sigkill_before_any_line_leaves_a_whole_result_and_a_rerun_cleans_up(target):
     seen = set()
     for step in count():
