@@ -18,7 +18,8 @@ from ldaspark.core.data import Block
 
 ROOT = Path(__file__).parent.parent
 REAL_DATA = Path(os.environ.get("LDASPARK_DATA", ROOT.parent / "shared" / "data"))
-QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"  # short jobs start faster
+# Short jobs start faster with one compiler, a simple collector and no check of the bytecode.
+QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:-PrintWarnings -Xverify:none"
 MASS_SETS = [
     "vowel", "waveform", "satellite", "letter", "iris", "wine", "seeds", "winequality_red",
     "penguins", "ex3",
