@@ -40,8 +40,9 @@ class FileFolder:
         except FileNotFoundError:
             return None
         try:
-            tables = [pq.ParquetFile(pa.BufferReader(content)).read() for content in contents]
-            return pa.concat_tables(tables)
+            # On this thread: one of Arrow's that frees Python's bytes as Python exits aborts it.
+            files = [pq.ParquetFile(pa.BufferReader(each), pre_buffer=False) for each in contents]
+            return pa.concat_tables([file.read(use_threads=False) for file in files])
         except (pa.ArrowException, OSError, ValueError):
             return None
 
