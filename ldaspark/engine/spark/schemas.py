@@ -36,6 +36,12 @@ def _arrow_type(dtype: T.DataType) -> pa.DataType:
         return VECTOR if type(dtype).__name__ == "VectorUDT" else pa.binary()
     if isinstance(dtype, T.StructType):
         return pa.struct(arrow_fields(dtype))
+    if isinstance(dtype, T.ArrayType):
+        return pa.list_(_arrow_type(dtype.elementType))
+    if isinstance(dtype, T.MapType):
+        return pa.map_(_arrow_type(dtype.keyType), _arrow_type(dtype.valueType))
+    if isinstance(dtype, T.TimestampType):  # newer PySparks convert it only if given a time zone
+        return pa.timestamp("us", "UTC")
     if isinstance(dtype, T.CharType | T.VarcharType):
         return pa.string()
     if isinstance(dtype, T.NullType | T.DayTimeIntervalType | T.YearMonthIntervalType):
