@@ -29,7 +29,8 @@ MASS_SETS = [
 class Memory:
     """Arrays as the `Data` that the mathematics reads, cut into partitions; no Spark."""
 
-    def __init__(self, X, y, weights=None, partitions=3, folds=None, relative=None):
+    def __init__(self, X, y, weights=None, partitions=3, folds=None, relative=None, groups=None):
+        self.groups = None if groups is None else np.asarray(groups, np.uint64)
         self.relative = relative
         self.X, self.y = np.asarray(X, dtype=float), np.asarray(y)
         self.weights, self.partitions, self.folds = weights, partitions, folds
@@ -39,7 +40,9 @@ class Memory:
     def block(self):
         classes, codes = np.unique(self.y, return_inverse=True)
         weights = None if self.weights is None else np.asarray(self.weights, dtype=float)
-        return Block(self.X, codes, classes.tolist(), weights, self.folds, self.relative)
+        return Block(
+            self.X, codes, classes.tolist(), weights, self.folds, self.relative, self.groups
+        )
 
     def aggregate(self, summarise, merge, purpose, cells):
         self.passes += 1
@@ -146,6 +149,26 @@ def awkward_set(name):
     return [
         (t.drop(columns="label").to_numpy(float), np.array(t["label"].tolist())) for t in tables
     ]
+
+
+USERS_TABLES = [
+    "adult", "alzheimer", "attrition", "cells", "churn", "credit", "flights", "glass", "horses",
+    "hpc", "musk", "pima", "shuttle", "vehicle", "vowels",
+]  # fmt: skip
+
+
+def users_table(name, with_text=True):
+    """X and y for training and for testing: text one-hot encoded, and medians in missing cells."""
+    parts = [
+        pd.read_csv(next(real_path("tables").glob(f"{name}_{part}.csv*")))
+        for part in ("train", "test")
+    ]
+    table = pd.concat(parts)
+    y = np.array(table.pop("label").tolist())
+    table = pd.get_dummies(table, drop_first=True) if with_text else table.select_dtypes("number")
+    X = table.fillna(table.median()).to_numpy(float)
+    cut = len(parts[0])
+    return (X[:cut], y[:cut]), (X[cut:], y[cut:])
 
 
 def in_reference_order(reference, classes, values):

@@ -15,7 +15,8 @@ from ldaspark.engine.distinct import distinct_values
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError, as_flag, counted, listing, warn
 from ldaspark.features.columns import label_column
-from ldaspark.features.values import floats, label_codes
+from ldaspark.features.values import label_codes
+from ldaspark.tables.conversion import floats
 from ldaspark.tables.types import is_number, is_text
 
 _SAMPLE_ROWS = 10_000  # a moment's reading, and enough to tell classes from ids

@@ -37,7 +37,7 @@ class JobTable:
         check_skipped(origin, args.max_invalid, self.params["labelCol"], from_text)
 
 
-def training_table(job: Job, fold: str | None = None) -> JobTable:
+def training_table(job: Job, fold: str | None = None, group: str | None = None) -> JobTable:
     args = job.args
     opened = job.open_input([*(args.features or ()), *args.categorical])
     schema = opened.table.fields
@@ -45,9 +45,10 @@ def training_table(job: Job, fold: str | None = None) -> JobTable:
     label = _find_label(args, names, "label")
     weight = args.weight and find_column(names, args.weight, "weight")
     fold = fold and find_column(names, fold, "fold")
+    group = group and find_column(names, group, "group")
     categories = _find_all(names, args.categorical, "categorical")
     taken = {label, weight, fold, *categories, *_excluded(names, args.exclude)}
-    free = [name for name in names if name not in taken]
+    free = [name for name in names if name not in taken and name != group]
 
     if args.features is None:
         features = _default_features(schema, free)
@@ -60,6 +61,8 @@ def training_table(job: Job, fold: str | None = None) -> JobTable:
 
     roles: dict[str, Role] = {name: "number" for name in (*features, weight, fold) if name}
     roles.update(dict.fromkeys(categories, "level"))
+    if group:
+        roles.setdefault(group, "level")
     roles[label] = "text label" if args.text_label else "label"
     table = _typed(opened.table, roles)
 

@@ -40,6 +40,7 @@ def add_flags(parser: ArgumentParser) -> None:
         "--promote-to", metavar="DIR", help="copy the model there if it passes --max-error"
     )
     flags.add_switch(parser, "--leave-one-out", "exact, on the training rows of LDA or QDA")
+    flags.add_positive_label(parser, "the second of two")
     flags.add_overwrite(parser)
     flags.add_input(parser)
     flags.add_rows(parser)
@@ -59,7 +60,7 @@ def run(job: Job) -> Result:
 
     params = given_params(args, type(saved))
     model = saved.copy().setParams(**rows.params, handleInvalid="skip", **params)
-    evaluation = model.evaluate(rows.table, leaveOneOut=bool(args.leave_one_out))
+    evaluation = model.evaluate(rows.table, bool(args.leave_one_out), args.positive_label)
     rows.check_skipped(evaluation.origin, args)
     facts = _facts(evaluation)
     text = _describe(evaluation)
@@ -87,11 +88,14 @@ def _facts(evaluation: Evaluation) -> dict[str, Any]:
         "error_rate": evaluation.errorRate,
         "balanced_error": evaluation.balancedError,
         "log_loss": evaluation.logLoss,
+        "positive_label": evaluation.positiveLabel,
         "auc": evaluation.auc,
         "average_precision": evaluation.averagePrecision,
         "classes": evaluation.classes,
         "confusion": evaluation.confusion if has_few_classes else None,
-        **evaluation.byClass.rename(columns={"rows": "class_rows"}).to_dict("list"),
+        **evaluation.byClass.rename(columns={"rows": "class_rows", "auc": "class_auc"}).to_dict(
+            "list"
+        ),
         "unseen_classes": evaluation.unseenClasses,
         "mean_cost": evaluation.meanCost,
         "curve": _thinned_curve(evaluation),
@@ -105,7 +109,8 @@ def _thinned_curve(evaluation: Evaluation) -> dict[str, list[float]] | None:
         return None
     spaced = np.linspace(0, len(curve) - 1, _MOST_THRESHOLDS_IN_JSON).astype(int)
     curve = curve.iloc[np.union1d(spaced, curve["cost"].argmin())]
-    return dict(curve.rename(columns={"falsePositiveRate": "false_positive_rate"}).to_dict("list"))
+    keys = {"falsePositiveRate": "false_positive_rate", "logOdds": "log_odds"}
+    return dict(curve.rename(columns=keys).to_dict("list"))
 
 
 def _describe(evaluation: Evaluation) -> str:
@@ -129,10 +134,13 @@ def _headline(evaluation: Evaluation) -> str:
         "mean cost": evaluation.meanCost,
     }
     figures = [f"{name} {value:.4f}" for name, value in measures.items() if value is not None]
+    positive = ""
+    if evaluation.auc is not None:
+        positive = f"\nThe positive class is {label_text(evaluation.positiveLabel)}."
     return (
         f"{counted(evaluation.errors, 'error')} of {counted(evaluation.weight, 'row')} "
         f"({evaluation.errorRate:.2%}); balanced error {evaluation.balancedError:.2%}, "
-        f"{', '.join(figures)}"
+        f"{', '.join(figures)}{positive}"
     )
 
 
@@ -141,4 +149,5 @@ def _class_table(evaluation: Evaluation, names: Sequence[str]) -> str:
     for name, (count, *rates) in zip(names, evaluation.byClass.to_numpy(), strict=True):
         shown = ["-" if np.isnan(rate) else f"{rate:.3f}" for rate in rates]
         rows.append([name, format_number(count), *shown])
-    return text_table(["class", "rows", "precision", "recall", "F1"], rows)
+    header = ["class", "rows", "precision", "recall", "F1"]
+    return text_table([*header, "AUC"] if len(names) > 2 else header, rows)

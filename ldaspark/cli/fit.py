@@ -58,7 +58,7 @@ def run(job: Job) -> Result:
     estimator.method()  # so that a bad value is refused before any work
     if args.stats:
         return _fit_statistics(job, estimator)
-    rows = training_table(job)
+    rows = training_table(job, group=params.get("groupCol"))
     place = job.stored_destination(args.model, "model")
     model = estimator_class(**rows.params | params).fit(rows.table)
     rows.check_skipped(model.origin, args)

@@ -22,6 +22,7 @@ def add_flags(parser: ArgumentParser) -> None:
         dest="rivals",  # since the stats job's --compare is a list of paths
     )
     parser.add_argument("--seed", type=int, default=0, help="decides which rows are drawn")
+    flags.add_positive_label(parser, "the rarer of two")
     flags.add_overwrite(parser)
     flags.add_input(parser)
     flags.add_rows(parser)
@@ -37,7 +38,13 @@ def run(job: Job) -> Result:
     rows = table_for_model(job, model, needs_label=True, weight=args.weight)
     place = job.destination(args.output, report_obstacle)
     model.setParams(**rows.params, handleInvalid="skip")
-    report = Report(model, rows.table, compare=bool(args.rivals), seed=args.seed)
+    report = Report(
+        model,
+        rows.table,
+        compare=bool(args.rivals),
+        seed=args.seed,
+        positiveLabel=args.positive_label,
+    )
     rows.check_skipped(report.evaluation.origin, args)
     report.save(place.uri, overwrite=job.overwrite)
     text = "\n".join([*report.findings, "", f"Saved the report to {place}"])

@@ -41,6 +41,8 @@ def add_flags(parser: ArgumentParser) -> None:
     add("--folds", type=int, default=5, metavar="N", help="how many (5)")
     add("--fold-col", metavar="COL", help="a column of folds, numbered from 0")
     add("--metric", choices=METRICS, help="by default cost with --costs, and otherwise error")
+    add("--group-col", dest="group", metavar="COL", help="rows with one value stay in one fold")
+    flags.add_positive_label(parser, "the second of two")
     flags.add_overwrite(parser)
     flags.add_input(parser)
     flags.add_columns(parser)
@@ -60,7 +62,7 @@ def run(job: Job) -> Result:
     usual_grid = estimator_class().method().usual_grid
     grid = dict(args.grid or [axis for axis in usual_grid.items() if axis[0] not in params])
 
-    rows = training_table(job, args.fold_col)
+    rows = training_table(job, args.fold_col, args.group)
     place = job.stored_destination(args.model, "model")
     tuner = DiscriminantTuner(
         estimator_class(**rows.params | params),
@@ -69,6 +71,8 @@ def run(job: Job) -> Result:
         foldCol=args.fold_col,
         seed=seed,
         metric=args.metric,
+        groupCol=args.group,
+        positiveLabel=args.positive_label,
     )
     result = tuner.fit(rows.table)
     rows.check_skipped(result.bestModel.origin, args)

@@ -65,3 +65,8 @@ def log_softmax(scores: Array) -> Array:
 def inverse_roots(values: Array) -> Array:
     """1 / sqrt(value), or 0 where the value is 0."""
     return np.divide(1.0, np.sqrt(values), out=np.zeros_like(values), where=values > 0)
+
+
+def ranks_in_runs(ascending: Array) -> Array:
+    """0, 1, 2 and so on, from the start of each run of equal values."""
+    return np.arange(len(ascending)) - np.searchsorted(ascending, ascending)

@@ -27,6 +27,7 @@ class Block:
     weights: Array | None = None  # None when every weight is 1
     folds: Array | None = None  # for cross-validation, if the table assigns them
     relative: bool | None = None  # the weights do not count rows; None leaves it to their values
+    groups: Array | None = None  # uint64; rows with one value belong in one fold
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -53,6 +54,7 @@ class Block:
             weights=None if self.weights is None else self.weights[rows],
             folds=None if self.folds is None else self.folds[rows],
             relative=self.relative,
+            groups=None if self.groups is None else self.groups[rows],
         )
 
     def codes_in(self, classes: Sequence[Label]) -> Array:

@@ -1,19 +1,49 @@
 """Labels as text, for people and for formats that have only text."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from datetime import datetime
 
-from ldaspark.core.data import Label
-from ldaspark.errors import listing, warn
+import numpy as np
+
+from ldaspark.core.data import Label, T
+from ldaspark.errors import InputError, listing, warn
 
 
 def label_text(label: Label) -> str:
     """The usual spelling of a label: ``3`` for 3.0, ``true`` for True."""
-    if isinstance(label, bool):
+    if isinstance(label, bool | np.bool_):
         return str(label).lower()
-    if isinstance(label, float) and label.is_integer():
+    if isinstance(label, float | np.floating) and label.is_integer():
         return str(int(label))
+    if isinstance(label, datetime):  # as a label column of them is read
+        return str(label).removesuffix(" 00:00:00")
     return str(label)
+
+
+def positive_code(label: Label | None, classes: Sequence[Label]) -> int | None:
+    """The position of the class that curves are about. By default it is the second of two."""
+    if label is None:
+        return 1 if len(classes) == 2 else None
+    names = [label_text(each) for each in classes]
+    if label_text(label) not in names:
+        raise InputError(f"positiveLabel is {label!r}, but the classes are {listing(classes)}.")
+    return names.index(label_text(label))
+
+
+def in_class_order(param: str, by_class: Mapping[Label, T], classes: Sequence[Label]) -> list[T]:
+    """Keys are text in JSON and on the command line, so classes are matched by their text."""
+    given = {label_text(label): value for label, value in by_class.items()}
+    names = [label_text(label) for label in classes]
+    unknown = sorted(given.keys() - set(names))
+    if unknown:
+        raise InputError(
+            f"{param} names {listing(unknown)}, but the classes are {listing(classes)}."
+        )
+    absent = [name for name in names if name not in given]
+    if absent:
+        raise InputError(f"{param} has no value for the class {listing(absent)}.")
+    return [given[name] for name in names]
 
 
 def label_kind(label: Label) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from ldaspark.core.arrays import Array, positions
 from ldaspark.core.data import Label
 from ldaspark.core.limits import Form, check_size
+from ldaspark.core.powers import shifted_sums
 from ldaspark.errors import InputError
 
 # Raw squares over the scatter about the mean. Up to here, not centring costs two digits at most.
@@ -34,6 +35,7 @@ class Moments:
     row_weights: Array | None = None  # K typical weights, sum w^2 / sum w; unknown in format 1
     relative: bool = False  # the weights do not count rows
     row_keys: Array | None = None  # hashes of the distinct rows, while those limit the rank
+    powers: Array | None = None  # 3 x K x d, sum w (x - mu_c)^p for p = 2, 3, 4; in statistics only
 
     @property
     def form(self) -> Form:
@@ -166,12 +168,28 @@ class Moments:
         """With S_w in place of a matrix for each class."""
         return replace(self, scatter=self.within)
 
+    def power_sums(self) -> Array:
+        """`powers` or, where those were not kept, what Gaussian features and indicators have."""
+        if self.powers is not None:
+            return self.powers
+        counts = self.counts[:, None]
+        if self.form == "per-class":
+            squares = np.diagonal(self.scatter, axis1=1, axis2=2)
+        else:
+            squares = self.within_diagonal * self.class_dofs[:, None] / (self.dof or 1.0)
+        of_gaussians = np.array([squares, 0 * squares, 3 * squares**2 / counts])
+        ones = np.clip(self.means, 0, 1)
+        zeros = 1 - ones
+        of_indicators = [counts * (ones * zeros**p + zeros * (-ones) ** p) for p in (2, 3, 4)]
+        return np.where(self.indicators, of_indicators, of_gaussians)
+
     def select(self, features: Array) -> "Moments":
         """The moments of these features alone, in this order."""
         scatter = self.scatter[..., features]
         if self.form != "diagonal":
             scatter = scatter[..., features, :]
-        return replace(self, means=self.means[:, features], scatter=scatter)
+        powers = None if self.powers is None else self.powers[..., features]
+        return replace(self, means=self.means[:, features], scatter=scatter, powers=powers)
 
     def for_tests(self) -> "Moments":
         """The same means and covariances, counted in the observations that stand behind them."""
@@ -228,6 +246,12 @@ class Moments:
         typical = in_all_classes(self._typical_weights)
         typical[theirs] = my_shares * typical[theirs] + their_shares * other._typical_weights
 
+        powers = None
+        if self.powers is not None or other.powers is not None:
+            powers = np.zeros((3, *means.shape))
+            powers[:, mine] = self._power_sums_about(means[mine])
+            powers[:, theirs] += other._power_sums_about(means[theirs])
+
         return Moments(
             classes=classes,
             counts=counts,
@@ -237,7 +261,13 @@ class Moments:
             row_weights=typical,
             relative=self.relative or other.relative,
             row_keys=union_if_few(self.row_keys, other.row_keys, len(classes) + self.width),
+            powers=powers,
         )
+
+    def _power_sums_about(self, centres: Array) -> Array:
+        zeros = np.zeros_like(self.means)
+        sums = np.array([zeros + self.counts[:, None], zeros, *self.power_sums()])
+        return shifted_sums(sums, centres - self.means)
 
     @property
     def _typical_weights(self) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
-from ldaspark.core.labels import label_text
+from ldaspark.core.labels import in_class_order, label_text
 from ldaspark.core.moments import Moments
 from ldaspark.errors import InputError, listing
 
@@ -37,7 +37,10 @@ def resolve_priors(priors: Priors, moments: Moments) -> Array:
     elif isinstance(priors, str):
         values = np.ones(len(classes))
     elif isinstance(priors, Mapping):
-        values = _in_class_order(priors, classes)
+        # Counts of a categorical column also list the levels that no row has.
+        names = {label_text(label) for label in classes}
+        given = {key: prior for key, prior in priors.items() if prior or label_text(key) in names}
+        values = np.array(in_class_order("priors", given, classes), dtype=float)
     elif len(priors) == len(classes):
         values = np.array(priors, dtype=float)
     else:
@@ -45,18 +48,3 @@ def resolve_priors(priors: Priors, moments: Moments) -> Array:
             f"priors has {len(priors)} values for {len(classes)} classes: {listing(classes)}."
         )
     return values / values.sum()
-
-
-def _in_class_order(priors: Mapping[Label, float], classes: Sequence[Label]) -> Array:
-    # Keys are text in JSON and on the command line, so classes are matched by their text.
-    given = {label_text(label): value for label, value in priors.items()}
-    names = [label_text(label) for label in classes]
-    unknown = sorted(given.keys() - set(names))
-    if unknown:
-        raise InputError(
-            f"priors names {listing(unknown)}, but the classes are {listing(classes)}."
-        )
-    absent = [name for name in names if name not in given]
-    if absent:
-        raise InputError(f"priors has no value for the class {listing(absent)}.")
-    return np.array([given[name] for name in names], dtype=float)

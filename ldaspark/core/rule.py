@@ -1,20 +1,29 @@
 """What every fitted method is: a rule that scores rows."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from ldaspark.core.arrays import Array, log_softmax
 from ldaspark.core.data import Label
+from ldaspark.core.labels import in_class_order
 from ldaspark.errors import InputError, listing
 
-Costs: TypeAlias = Sequence[Sequence[float]] | Array
+ByClass: TypeAlias = Sequence[float] | Mapping[Label, float]  # in the classes' order, or by label
+Costs: TypeAlias = Sequence[ByClass] | Mapping[Label, ByClass] | Array
 
 # The outputs that need the classifier. The others are "projection" and "distance".
 CLASSIFYING = frozenset({"rawPrediction", "probability", "prediction"})
+
+
+class Posterior(NamedTuple):
+    """Both are n x K. Probabilities reach 0 and 1, where their logarithms still tell rows apart."""
+
+    logs: Array  # up to a term that all classes of a row share
+    probabilities: Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,6 +74,9 @@ class Rule(ABC):
         _, probabilities = self.classify(features)
         return probabilities
 
+    def posterior(self, features: Array) -> Posterior:
+        return Posterior(*self.classify(features))
+
     def decide(self, probabilities: Array) -> Array:
         """Each row's class as a position in `classes`: the likeliest, or the cheapest."""
         if self.thresholds is not None:
@@ -99,9 +111,11 @@ class Rule(ABC):
             return np.diag(1 / self.thresholds)
         return None if self.costs is None else -self.costs
 
-    def with_thresholds(self, thresholds: Sequence[float] | None) -> Self:
+    def with_thresholds(self, thresholds: ByClass | None) -> Self:
         if thresholds is None:
             return replace(self, thresholds=None)
+        if isinstance(thresholds, Mapping):
+            thresholds = in_class_order("thresholds", thresholds, self.classes)
         values = np.array(thresholds, dtype=float)
         if self.costs is not None:
             raise InputError("costs and thresholds both decide the prediction. Set only one.")
@@ -168,13 +182,17 @@ class IndexedRule(Rule):
 
 
 def checked_costs(costs: Costs, classes: Sequence[Label]) -> Array:
+    def ordered(values: Any) -> Any:
+        return in_class_order("costs", values, classes) if isinstance(values, Mapping) else values
+
     size = len(classes)
-    if len(costs) != size or any(len(row) != size for row in costs):
+    rows = [ordered(row) for row in ordered(costs)]
+    if len(rows) != size or any(len(row) != size for row in rows):
         raise InputError(
             f"costs must be {size} x {size}: a row for each true class and a column for each "
             f"predicted class, in the order {listing(classes)}."
         )
-    matrix = np.array(costs, dtype=float)
+    matrix = np.array(rows, dtype=float)
     if not np.isfinite(matrix).all():
         raise InputError("costs must be finite numbers.")
     return matrix

@@ -1,7 +1,7 @@
 """One slice's moments, with a fingerprint that tells when the same rows come twice."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import add
 
@@ -12,6 +12,7 @@ from ldaspark.core.arrays import Array
 from ldaspark.core.data import Block, Data
 from ldaspark.core.limits import Form, check_size, expected_cells
 from ldaspark.core.moments import Moments
+from ldaspark.core.powers import PowerAccumulator
 from ldaspark.core.sampling.keys import row_keys
 
 
@@ -40,10 +41,16 @@ def gather_slice(data: Data, form: Form) -> Slice:
 
 def _slice_of(form: Form, feature_order: Array | None, blocks: Iterable[Block]) -> Slice:
     accumulator = Accumulator(form)
+    powers = None if form == "diagonal" else PowerAccumulator()  # drift needs a matrix anyway
     hash_sum = 0
     for block in blocks:
         accumulator.add(block)
+        if powers:
+            powers.add(block)
         weight_bits = np.ascontiguousarray(block.row_weights).view(np.uint64)
         keys = row_keys(block, 0, feature_order) ^ weight_bits
         hash_sum += int(keys.sum(dtype=np.uint64))
-    return Slice(accumulator.moments(), hash_sum)
+    moments = accumulator.moments()
+    if powers:
+        moments = replace(moments, powers=powers.about(moments.classes, moments.means))
+    return Slice(moments, hash_sum)

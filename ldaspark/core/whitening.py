@@ -113,6 +113,14 @@ def whitener_of(
     return MatrixWhitener(matrix)
 
 
+def informative_features(moments: Moments, names: Sequence[str]) -> Array:
+    """The features that vary and, where there are rows enough to tell, repeat no others."""
+    if moments.is_determined:
+        return whitener_of(moments, names).used
+    warn_of_flat_features(moments, names)
+    return np.flatnonzero(moments.varying)
+
+
 def ordered_cholesky(correlation: Array) -> tuple[Array, Array]:
     """Factor the columns that do not depend on earlier ones.
 
@@ -142,6 +150,11 @@ def _solve_lower(factor: Array, right: Array) -> Array:
 
 def invert_lower(factor: Array) -> Array:
     return linalg.lapack.dtrtri(factor, lower=True)[0]
+
+
+def cholesky_whitener(covariance: Array) -> Array:
+    """A with A' covariance A = I, for a covariance that is known to be positive definite."""
+    return invert_lower(linalg.cholesky(covariance, lower=True)).T
 
 
 def _triangular_root(correlation: Array, between: Array, names: Sequence[str]) -> Array:

@@ -84,6 +84,17 @@ class TableData:
     def reader(self) -> str:
         return self._table.reader
 
+    @property
+    def has_relative_weights(self) -> bool:
+        """After a pass."""
+        stated = self._roles.relative
+        return bool(self.tally.fractional_weights) if stated is None else stated
+
+    @property
+    def has_doubtful_weights(self) -> bool:
+        """After a pass: whether some could count rows, and nobody has said if they do."""
+        return self._roles.relative is None and bool(self.tally.whole_weights)
+
     def aggregate(
         self,
         summarise: Callable[[Iterator[Block]], T | None],
@@ -110,6 +121,8 @@ class TableData:
         self._check_tally()
         if is_first_pass:
             self._report_lost_classes()
+        if is_first_pass and self._is_training and self.has_doubtful_weights:
+            warn_of_weight_kind(self.has_relative_weights)
         return result.summary
 
     def blocks(self) -> Partitions:
@@ -178,6 +191,19 @@ class TableData:
         if self._is_training and len(self.tally.classes) < 2:
             raise InputError(f"{message} That leaves one class. Mend the column, or leave it out.")
         warn(message)
+
+
+def warn_of_weight_kind(relative: bool) -> None:
+    if relative:
+        reading = "Some weights have fractions, so all are taken as relative, and count no rows."
+    else:
+        reading = (
+            "The weights are whole numbers, so they are taken as frequencies, which count rows."
+        )
+    warn(
+        f"{reading} Say which they are with weightKind (--weight-kind): 'frequency' for counts, "
+        "or 'relative' for survey and class weights."
+    )
 
 
 def _summarise_partition(

@@ -10,7 +10,9 @@ import pyarrow as pa
 from ldaspark.engine.runner import Partitions
 from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.table import ScanTable
-from ldaspark.tables.memory import is_pandas
+from ldaspark.tables.conversion import as_portable
+from ldaspark.tables.other_frames import is_pandas
+from ldaspark.tables.types import portable_type
 
 
 @dataclass(frozen=True)
@@ -46,9 +48,20 @@ def with_outputs(table: Any, outputs: pa.Table, drop_unscored: bool) -> Any:
     if is_pandas(table):
         result = table.assign(**{name: outputs[name].to_numpy() for name in outputs.column_names})
         return result[is_scored.to_numpy()] if drop_unscored else result
-    schema = pa.schema([*table.schema, *outputs.schema], table.schema.metadata)
-    result = pa.table([*table.columns, *outputs.columns], schema=schema)
-    return result.filter(is_scored) if drop_unscored else result
+    columns = [*table.columns, *outputs.columns]
+    if drop_unscored:
+        columns = [_filtered(column, is_scored) for column in columns]
+    pairs = zip([*table.schema, *outputs.schema], columns, strict=True)
+    fields = [field.with_type(column.type) for field, column in pairs]
+    return pa.table(columns, schema=pa.schema(fields, table.schema.metadata))
+
+
+def _filtered(column: pa.ChunkedArray, mask: pa.ChunkedArray) -> pa.ChunkedArray:
+    try:
+        return column.filter(mask)
+    except pa.ArrowNotImplementedError:  # as for the string views of Polars
+        chunks = [as_portable(chunk) for chunk in column.chunks]
+        return pa.chunked_array(chunks, portable_type(column.type)).filter(mask)
 
 
 def _as_one_list(batches: Iterator[pa.RecordBatch]) -> Iterator[list[pa.RecordBatch]]:

@@ -62,4 +62,6 @@ def _other_spelling(level: str, type_name: str) -> str:
     """How an engine may print the same value: true as 1, and 2 as 2.0."""
     if type_name == "boolean":
         return {"true": "1", "false": "0"}.get(level, level)
+    if type_name.startswith("timestamp"):
+        return level if " " in level else f"{level} 00:00:00"
     return f"{level}.0" if re.fullmatch(r"-?(0|[1-9]\d*)", level) else level

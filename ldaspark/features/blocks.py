@@ -13,7 +13,8 @@ from ldaspark.core.limits import MAX_CLASSES
 from ldaspark.features.faults import INFINITE, MISSING, NEGATIVE, FaultCounts, RowFaults
 from ldaspark.features.layout import Layout
 from ldaspark.features.matrices import decode_features
-from ldaspark.features.values import floats, label_codes
+from ldaspark.features.values import group_keys, label_codes
+from ldaspark.tables.conversion import floats
 from ldaspark.tables.vectors import vector_lengths
 
 # Each batch has a fixed cost in Python, so those under both of these sizes are joined,
@@ -32,13 +33,15 @@ class Roles:
     label: str
     weight: str | None = None
     fold: str | None = None
+    group: str | None = None
     relative: bool | None = None  # as on a block
     sparse: bool = False  # blocks may be sparse
 
     @property
     def extras(self) -> list[str]:
         """The columns after the features."""
-        return [name for name in (self.label, self.weight, self.fold) if name is not None]
+        names = (self.label, self.weight, self.fold, self.group)
+        return [name for name in names if name is not None]
 
 
 @dataclass
@@ -48,6 +51,8 @@ class Tally:
     used: int = 0
     skipped: int = 0
     weightless: int = 0  # these are neither: a row of weight 0 is absent
+    fractional_weights: int = 0  # of the rows used
+    whole_weights: int = 0  # above 1, so that it matters whether they count rows
     faults: FaultCounts = field(default_factory=Counter)
     lengths: Counter[int] = field(default_factory=Counter)  # of vectors, until one is settled on
     classes: Counter[Label] = field(default_factory=Counter)  # the rows used of each
@@ -99,6 +104,7 @@ class BlockReader:
         faults.note(roles.label, MISSING, codes < 0)
         weights = self._weights(batch, faults)
         folds = self._folds(batch, faults)
+        groups = self._groups(batch, faults)
 
         inputs = batch.select(range(batch.num_columns - len(roles.extras)))
         used = np.zeros(len(classes), dtype=int)
@@ -111,11 +117,14 @@ class BlockReader:
                 weights=None if weights is None else weights[rows],
                 folds=None if folds is None else folds[rows],
                 relative=roles.relative,
+                groups=None if groups is None else groups[rows],
             )
             decoded.faults.include(faults.take(rows))
             if decoded.faults:
                 block = self._without_invalid(block, decoded.faults)
             used += np.bincount(block.codes, minlength=len(classes))
+            if block.weights is not None:
+                self._count_weights(block.weights)
             if len(block):
                 yield block
         self._count_used(classes, used.tolist())
@@ -141,6 +150,19 @@ class BlockReader:
         folds = floats(self._extra(batch, name))
         faults.note(name, MISSING, np.isnan(folds))
         return folds
+
+    def _groups(self, batch: pa.RecordBatch, faults: RowFaults) -> Array | None:
+        name = self._roles.group
+        if not name:
+            return None
+        keys, is_missing = group_keys(self._extra(batch, name))
+        faults.note(name, MISSING, is_missing)
+        return keys
+
+    def _count_weights(self, weights: Array) -> None:
+        is_whole = weights == np.floor(weights)
+        self.tally.fractional_weights += int((~is_whole).sum())
+        self.tally.whole_weights += int((is_whole & (weights > 1)).sum())
 
     def _without_invalid(self, block: Block, faults: RowFaults) -> Block:
         self.tally.faults += faults.counts

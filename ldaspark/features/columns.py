@@ -7,9 +7,9 @@ import pyarrow as pa
 
 from ldaspark.errors import InputError, listing
 from ldaspark.features.layout import Layout
-from ldaspark.features.values import can_be_label, can_be_level
+from ldaspark.features.values import can_be_label
 from ldaspark.tables.names import find_column
-from ldaspark.tables.types import is_number, is_packed, metadata_of, type_name
+from ldaspark.tables.types import DURATION, is_number, is_packed, metadata_of, ticks_of, type_name
 
 
 def number_columns(schema: pa.Schema, wanted: Sequence[str], role: str) -> tuple[str, ...]:
@@ -17,11 +17,11 @@ def number_columns(schema: pa.Schema, wanted: Sequence[str], role: str) -> tuple
 
 
 def level_columns(schema: pa.Schema, wanted: Sequence[str]) -> tuple[str, ...]:
-    return _checked(schema, wanted, "categorical", can_be_level, "text, boolean, numeric or a date")
+    return _checked(schema, wanted, "categorical", can_be_label, "text, boolean, numeric or a date")
 
 
 def label_column(schema: pa.Schema, wanted: str) -> str:
-    (name,) = _checked(schema, [wanted], "label", can_be_label, "text, boolean or numeric")
+    (name,) = _checked(schema, [wanted], "label", can_be_label, "text, boolean, numeric or a date")
     return name
 
 
@@ -38,6 +38,17 @@ def packed_layout(schema: pa.Schema, wanted: str) -> Layout:
     if len(set(slot_names.values())) == length:
         slots = tuple(slot_names[index] for index in sorted(slot_names))
     return Layout((name,), packed=True, length=length, slots=slots)
+
+
+def check_units(schema: pa.Schema, fitted: Layout) -> None:
+    """Refuse plain integers where a duration was fitted. Spark reads pandas' durations as those."""
+    for column in schema:
+        is_bare = pa.types.is_integer(column.type) and ticks_of(column) != DURATION
+        if is_bare and fitted.types.get(column.name) == DURATION:
+            raise InputError(
+                f"The column {column.name!r} was a duration at the fit, but here it is whole "
+                "numbers of an unknown unit. Give it as a duration, or as seconds in doubles."
+            )
 
 
 def _checked(

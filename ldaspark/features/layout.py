@@ -16,7 +16,8 @@ class Layout:
     slots: tuple[str, ...] | None = None  # names of their elements, if the table gives any
     levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     chosen: tuple[int, ...] | None = None  # the features in use, if not all
-    types: Mapping[str, str] = field(default_factory=dict)  # at the fit, where SQL needs to know
+    types: Mapping[str, str] = field(default_factory=dict)  # at the fit, where they matter later
+    in_ticks: bool = True  # as up to format 2: a duration or a period is a count of its own unit
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -54,7 +55,8 @@ class Layout:
         Names that are all new go by position, and so do columns of which some were renamed.
         """
         count = fitted.numbers or 0
-        by_position = replace(self, length=count if self.packed else None, chosen=fitted.chosen)
+        length = count if self.packed else None
+        by_position = replace(self, length=length, chosen=fitted.chosen, in_ticks=fitted.in_ticks)
         given = self.number_names
         wanted = fitted.number_names
         if given is None or wanted is None or given == wanted:

@@ -11,7 +11,8 @@ from scipy import sparse
 from ldaspark.core.arrays import Array, Matrix, row_slices
 from ldaspark.features.faults import INFINITE, MISSING, RowFaults
 from ldaspark.features.layout import Layout
-from ldaspark.features.values import floats, level_codes
+from ldaspark.features.values import level_codes
+from ldaspark.tables.conversion import floats
 from ldaspark.tables.vectors import stored_values, vector_entries, vector_lengths
 
 # For narrower or denser rows, BLAS on all the zeros is faster than a sparse product.
@@ -132,9 +133,11 @@ class _Numbers:
             INFINITE: np.isinf(values),
             "an index beyond its size": (columns < 0) | (columns >= self._width),
         }
+        sources = np.zeros_like(columns) if self._layout.packed else columns
         for what, is_bad in bad_entries.items():
-            has_one = np.bincount(rows[is_bad], minlength=count) > 0
-            faults.note(self._layout.columns[0], what, has_the_length & has_one)
+            for source in np.unique(sources[is_bad]):
+                has_one = np.bincount(rows[is_bad & (sources == source)], minlength=count) > 0
+                faults.note(self._layout.columns[source], what, has_the_length & has_one)
         if faults:
             kept = faults.valid[rows]
             rows = rows[kept]

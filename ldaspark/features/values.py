@@ -10,27 +10,17 @@ from pyarrow import types
 
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
+from ldaspark.core.sampling.keys import mix
 from ldaspark.errors import InputError
-from ldaspark.tables.types import is_number, is_text
+from ldaspark.tables.conversion import as_portable, floats
+from ldaspark.tables.types import is_list, is_number, is_text
 
 _LARGEST_EXACT_LABEL = 2**53  # a prediction is a double, which skips integers beyond this
 
 
 def can_be_label(dtype: pa.DataType) -> bool:
-    return is_number(dtype) or is_text(dtype)
-
-
-def can_be_level(dtype: pa.DataType) -> bool:
-    return can_be_label(dtype) or bool(types.is_date(dtype))
-
-
-def floats(column: pa.Array) -> Array:
-    """As features or weights: the nearest doubles, with NaN for null."""
-    if types.is_decimal(column.type):  # Arrow's own cast makes 0.3 into 0.30000000000000004
-        column = column.cast(pa.string())
-    if column.type != pa.float64():
-        column = column.cast(pa.float64(), safe=False)
-    return column.to_numpy(zero_copy_only=False)
+    """Or a level."""
+    return is_number(dtype) or is_text(dtype) or _is_moment(dtype)
 
 
 def level_texts(column: pa.Array) -> pa.Array:
@@ -38,6 +28,9 @@ def level_texts(column: pa.Array) -> pa.Array:
     if types.is_floating(column.type):
         without_negative_zero = pc.add(column, pa.scalar(0, column.type))
         column = pc.if_else(pc.is_nan(column), None, without_negative_zero)
+    if types.is_timestamp(column.type):  # in UTC, and at midnight as its date would be
+        texts = column.cast(pa.timestamp("us")).cast(pa.string())
+        return pc.replace_substring_regex(texts, r"( 00:00:00)?\.000000$", "")
     return column.cast(pa.string())
 
 
@@ -58,6 +51,8 @@ def level_codes(column: pa.Array, levels: pa.Array) -> tuple[Array, Array]:
 
 def label_codes(column: pa.Array, name: str) -> tuple[list[Label], Array]:
     """As labels: the distinct ones, and each row's position among them or -1 if it is missing."""
+    if _is_moment(column.type):
+        column = level_texts(column)
     if types.is_floating(column.type):
         values = floats(column) + 0.0  # makes -0.0 and 0.0 one class
         column = pa.array(values, mask=~np.isfinite(values))
@@ -68,6 +63,38 @@ def label_codes(column: pa.Array, name: str) -> tuple[list[Label], Array]:
     if types.is_decimal(column.type):
         classes = list(map(float, classes))
     return classes, encoded.indices.fill_null(-1).to_numpy()
+
+
+def group_keys(column: pa.Array) -> tuple[Array, Array]:
+    """As groups: a uint64 hash of each value, of any type, and whether it is missing."""
+    column = as_portable(column)
+    if types.is_struct(column.type):
+        keys = np.zeros(len(column), np.uint64)
+        for part in column.flatten():
+            keys = mix(keys + group_keys(part)[0])
+    elif is_list(column.type) or types.is_map(column.type):
+        keys = _sequence_keys(group_keys(column.values)[0], column.offsets.to_numpy())
+    else:
+        if column.type != pa.binary():
+            column = level_texts(column).cast(pa.binary())
+        _, offsets, content = column.buffers()
+        starts = np.frombuffer(offsets, np.int32, len(column) + 1, 4 * column.offset)
+        keys = _sequence_keys(np.frombuffer(content or b"", np.uint8), starts)
+    is_missing = column.is_null().to_numpy(zero_copy_only=False)
+    return keys * ~is_missing, is_missing
+
+
+def _sequence_keys(items: Array, starts: Array) -> Array:
+    """A hash of each run of `items` from one start to the next, in which their order counts."""
+    items = items[starts[0] : starts[-1]].astype(np.uint64)
+    starts = starts - starts[0]
+    places = np.arange(len(items)) - np.repeat(starts[:-1], np.diff(starts))
+    running_sums = np.cumsum(np.r_[np.uint64(0), mix(items + mix(places.astype(np.uint64)))])
+    return mix(np.diff(running_sums[starts]))
+
+
+def _is_moment(dtype: pa.DataType) -> bool:
+    return bool(types.is_date(dtype) or types.is_timestamp(dtype))
 
 
 def _check_doubles_hold(classes: Sequence[int | Decimal], name: str) -> None:

@@ -14,8 +14,10 @@ from ldaspark.core.labels import label_text, warn_of_lookalikes
 from ldaspark.core.limits import TooWideError
 from ldaspark.core.methods.method import Method, MomentMethod
 from ldaspark.engine.table import Table
+from ldaspark.engine.table_data import warn_of_weight_kind
+from ldaspark.errors import InputError
 from ldaspark.features.layout import Layout
-from ldaspark.ml.datasets import Dataset, as_table
+from ldaspark.ml.datasets import ONE_TABLE, Dataset, as_table
 from ldaspark.ml.inputs import are_weights_relative, indexed_classes, training_data
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.origin import origin_of
@@ -47,6 +49,12 @@ class DiscriminantEstimator(Stage, ClassifierParams, PriorsParam, Estimator[M]):
                 pyarrow, which needs no Spark session.
             params: params for this fit alone; with a list of such maps, there is a model for each.
         """
+        maps = params if isinstance(params, list | tuple) else [params]
+        if params is not None and not all(isinstance(each, dict) for each in maps):
+            raise InputError(
+                "fit takes one table that has the label as a column, and not X and y. "
+                f"Call it as in {ONE_TABLE}."
+            )
         return super().fit(as_table(dataset), params)  # type: ignore[call-overload]
 
     def method(self) -> Method:
@@ -56,7 +64,7 @@ class DiscriminantEstimator(Stage, ClassifierParams, PriorsParam, Estimator[M]):
     def _fit(self, dataset: Dataset) -> M:
         method = self.method()
         table = as_table(dataset)
-        data = training_data(self, table)
+        data = training_data(self, table, group=self._all_params().get("groupCol"))
         fit = method.fit(data)
         return self._model(fit, data.layout, origin_of(table, data), table)
 
@@ -107,6 +115,8 @@ class MomentEstimator(DiscriminantEstimator[M]):
         relative = are_weights_relative(self)
         if relative is not None:
             moments = replace(moments, relative=relative)
+        elif any(part.get("doubtful_weights") for part in state.slices):
+            warn_of_weight_kind(moments.relative)
         fit = self.method().fit_moments(moments, layout.names)
         estimator = self if self.isSet("labelCol") else self.copy().setLabelCol(state.label)
         return estimator._model(fit, layout, statistics.origin)

@@ -13,20 +13,28 @@ from ldaspark.engine.table import Table
 from ldaspark.engine.table_data import TableData
 from ldaspark.errors import InputError, listing, require, require_one_of
 from ldaspark.features.blocks import Roles
-from ldaspark.features.columns import label_column, level_columns, number_columns, packed_layout
+from ldaspark.features.columns import (
+    check_units,
+    label_column,
+    level_columns,
+    number_columns,
+    packed_layout,
+)
 from ldaspark.features.layout import Layout
 from ldaspark.ml.params import InputParams
 from ldaspark.tables.names import find_column, has_column
-from ldaspark.tables.types import metadata_of, type_name
+from ldaspark.tables.types import DURATION, metadata_of, ticks_of, type_name
 
 AnyTable = TypeVar("AnyTable", bound=Table)
 
 _MOST_DEPTH = 5  # enough for a million partitions, and each level is a shuffle
 
 
-def training_data(params: InputParams, table: Table, fold: str | None = None) -> TableData:
+def training_data(
+    params: InputParams, table: Table, fold: str | None = None, group: str | None = None
+) -> TableData:
     """The rows to fit on. Levels of categories, if there are any, are read now."""
-    table = with_named_fields(params, table)
+    table = with_named_fields(params, table, group)
     schema = table.fields
     _check_one_role_each(params, schema, fold)
     layout = _number_layout(params, schema)
@@ -35,11 +43,15 @@ def training_data(params: InputParams, table: Table, fold: str | None = None) ->
     if not layout.columns and not categories:
         raise InputError("featuresCols is empty: there are no features.")
 
-    dtypes = dict(zip(schema.names, schema.types, strict=True))
-    booleans = [name for name in layout.columns if dtypes[name] == pa.bool_()]
-    types = {name: type_name(dtypes[name]) for name in (*booleans, *categories)}
-    layout = replace(layout, levels=find_levels(table, categories), types=types)
-    return _table_data(params, table, replace(roles, layout=layout), is_training=True)
+    fields = {column.name: column for column in schema}
+    booleans = [name for name in layout.columns if fields[name].type == pa.bool_()]
+    types = {name: type_name(fields[name].type) for name in (*booleans, *categories)}
+    types |= {name: DURATION for name in layout.columns if ticks_of(fields[name]) == DURATION}
+    layout = replace(layout, levels=find_levels(table, categories), types=types, in_ticks=False)
+    group = find_column(schema.names, group, "group") if group else None
+    if group == roles.label:
+        raise InputError(f"The column {group!r} has two roles: label and group.")
+    return _table_data(params, table, replace(roles, layout=layout, group=group), is_training=True)
 
 
 def evaluation_data(params: InputParams, table: Table, fitted: Layout) -> TableData:
@@ -56,6 +68,7 @@ def evaluation_data(params: InputParams, table: Table, fitted: Layout) -> TableD
 def scoring_layout(params: InputParams, table: Table, fitted: Layout) -> Layout:
     """Where a fitted model's features lie in this table."""
     layout = _number_layout(params, table.fields)
+    check_units(table.fields, fitted)
     if layout.numbers not in (None, fitted.numbers):
         raise InputError(
             f"The model takes {fitted.numbers:,} numeric features, but {listing(layout.columns)} "
@@ -66,7 +79,7 @@ def scoring_layout(params: InputParams, table: Table, fitted: Layout) -> Layout:
     return replace(layout.matched_to(fitted), levels=levels)
 
 
-def with_named_fields(params: InputParams, table: AnyTable) -> AnyTable:
+def with_named_fields(params: InputParams, table: AnyTable, group: str | None = None) -> AnyTable:
     """The table, with the fields in structs that the params name as columns too."""
     names = [
         *(params.getFeaturesCols() or ()),
@@ -74,6 +87,7 @@ def with_named_fields(params: InputParams, table: AnyTable) -> AnyTable:
         params.getFeaturesCol(),
         params.getLabelCol(),
         params.getWeightCol(),
+        group,
     ]
     return table.with_nested([name for name in names if name])
 

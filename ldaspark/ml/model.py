@@ -20,19 +20,13 @@ from ldaspark.core.rule import IndexedRule, Rule
 from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.spark.scans import ParquetScan
 from ldaspark.engine.spark.transform import transform_to_frame
-from ldaspark.engine.table import Table
+from ldaspark.engine.table import ScanTable, Table
 from ldaspark.engine.transform import outputs_in_memory, with_outputs
 from ldaspark.errors import InputError, counted, listing, warn
 from ldaspark.export.mllib import to_mllib
 from ldaspark.export.sql import to_sql
 from ldaspark.features.layout import Layout
-from ldaspark.ml.datasets import (
-    Dataset,
-    as_table,
-    is_in_memory,
-    is_pandas_on_spark,
-    table_in_memory,
-)
+from ldaspark.ml.datasets import Dataset, as_table, is_in_memory, is_pandas_on_spark, is_spark_frame
 from ldaspark.ml.inputs import (
     checked_handle_invalid,
     evaluation_data,
@@ -44,7 +38,7 @@ from ldaspark.ml.params import ClassifierParams, GaussianParams, ParamMap, Prior
 from ldaspark.ml.persistence import Stage
 from ldaspark.store.local import score_locally
 from ldaspark.store.states import ModelState
-from ldaspark.tables.memory import ArrowStream, as_arrow, is_pandas
+from ldaspark.tables.memory import ArrowStream, settled
 
 _OUTPUT_PARAMS = {
     "projection": "outputCol",
@@ -153,20 +147,31 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
         """
         return super().transform(dataset, params)
 
-    def evaluate(self, dataset: Dataset, leaveOneOut: bool = False) -> Evaluation:
+    def evaluate(
+        self, dataset: Dataset, leaveOneOut: bool = False, positiveLabel: Label | None = None
+    ) -> Evaluation:
         """Measure the predictions on labelled rows, in one pass.
 
         Args:
             dataset: any table that `fit` takes. Rows are weighted by `weightCol`, if it has that.
             leaveOneOut: judge each row by a fit without it. The table must be the training rows
                 of plain LDA or QDA.
+            positiveLabel: the class that the AUC, the average precision and the curve are about;
+                by default the second of two.
         """
+        if np.ndim(leaveOneOut):
+            raise InputError(
+                "evaluate takes one table that has the label as a column, not X and y."
+            )
         if leaveOneOut:
             self._check_plain_fit()
         table = as_table(dataset)
         fit = self.state().fit
         data = evaluation_data(self, table, self._fitted.layout)
-        evaluation = leave_one_out(fit, data) if leaveOneOut else evaluate(fit.rule, data)
+        if leaveOneOut:
+            evaluation = leave_one_out(fit, data, positiveLabel)
+        else:
+            evaluation = evaluate(fit.rule, data, positiveLabel)
         unseen = evaluation.unseenClasses
         if unseen:
             warn(
@@ -227,7 +232,7 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
     def state(self) -> ModelState:
         """What a saved model holds. Its rule has the costs and thresholds, as `load` needs."""
         thresholds = self.getThresholds()
-        if thresholds is not None and len(thresholds) == self._fitted.indexed:
+        if isinstance(thresholds, list) and len(thresholds) == self._fitted.indexed:
             thresholds = [thresholds[int(label)] for label in self.classes]
         rule = self._rule.with_thresholds(None).with_costs(self.getCosts())
         return self._fitted.with_rule(rule.with_thresholds(thresholds))
@@ -260,8 +265,16 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
             self._cached_rule = (key, self._scoring_rule())
         _, rule = self._cached_rule
         row = value.toArray() if isinstance(value, Vector) else value
-        (score,) = score_locally(rule, self._fitted.layout, row, output)
-        return score
+        is_table = is_spark_frame(row) or isinstance(row, Table)
+        scores: Array = (
+            np.zeros(0) if is_table else score_locally(rule, self._fitted.layout, row, output)
+        )
+        if len(scores) != 1:
+            raise InputError(
+                "predict, predictRaw and predictProbability score one row. For a table, call "
+                "model.transform(table), which adds the columns 'prediction' and 'probability'."
+            )
+        return scores[0]
 
     def _export_scorer(self, columns: Sequence[str] | None) -> Scorer:
         """For these numeric columns or, with None, for the vectors in `featuresCol`."""
@@ -299,13 +312,14 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
         return transform_to_frame(table, self.scorer(table))
 
     def _transform_in_memory(self, dataset: Any) -> Any:
-        rows = as_arrow(dataset)  # once, as a stream can be read only once
-        table = with_named_fields(self, table_in_memory(rows))
+        rows = settled(dataset)
+        whole = as_table(rows)
+        assert isinstance(whole, ScanTable)
+        table = with_named_fields(self, whole)
         scorer = self.scorer(table)
-        scorer.check_can_add_to(rows.column_names)
+        scorer.check_can_add_to(whole.columns)
         outputs = outputs_in_memory(table, scorer)
-        original = dataset if is_pandas(dataset) else rows
-        return with_outputs(original, outputs, drop_unscored=scorer.handle_invalid == "skip")
+        return with_outputs(rows, outputs, drop_unscored=scorer.handle_invalid == "skip")
 
     def _set(self, **params: Any) -> Self:
         for name in params.keys() & self._fixed_params.keys():

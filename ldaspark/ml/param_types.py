@@ -4,13 +4,15 @@ Each function converts a value or raises `TypeError`. Its docstring completes th
 "The param must be ...".
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from ldaspark.core.data import T
 from ldaspark.core.labels import label_text
+from ldaspark.tables.other_frames import is_pandas, is_polars
 
 
 def text(value: Any) -> str:
@@ -45,14 +47,19 @@ def number(value: Any) -> float:
     return float(_expect(value, Real))
 
 
-def numbers(value: Any) -> list[float]:
-    """a list of numbers"""
-    return [number(item) for item in _as_list(value)]
+def numbers(value: Any) -> list[float] | dict[str, float]:
+    """a list of numbers, or a dict or Series of them by class"""
+    return _by_class(value, number)
 
 
-def matrix(value: Any) -> list[list[float]]:
-    """a list of rows of numbers"""
-    return [numbers(row) for row in _as_list(value)]
+def matrix(value: Any) -> list[Any] | dict[str, Any]:
+    """a list of rows of numbers, or a DataFrame or dict of them by class"""
+    if is_polars(value):  # it has no index, so its rows go in the order of its columns
+        value = dict(zip(value.columns, value.to_dicts(), strict=False))
+    if is_pandas(value):
+        rows = [numbers(row) for _, row in value.iterrows()]
+        return _labelled(value.index, rows) if _has_labels(value.index) else rows
+    return _by_class(value, numbers)
 
 
 def amount(value: Any) -> float | str:
@@ -62,9 +69,30 @@ def amount(value: Any) -> float | str:
 
 def proportions(value: Any) -> list[float] | dict[str, float] | str:
     """a list of numbers, a dict of them by class, or 'equal'"""
-    if isinstance(value, Mapping):
-        return {label_text(label): number(prior) for label, prior in value.items()}
     return value if isinstance(value, str) else numbers(value)
+
+
+def _by_class(value: Any, convert: Callable[[Any], T]) -> list[T] | dict[str, T]:
+    """What has labels is matched by them, and anything else goes by position."""
+    if isinstance(value, Mapping):
+        return _labelled(list(value), [convert(item) for item in value.values()])
+    items = [convert(item) for item in _as_list(value)]
+    is_series = hasattr(value, "to_frame") and hasattr(value, "index")
+    return _labelled(value.index, items) if is_series and _has_labels(value.index) else items
+
+
+def _has_labels(index: Any) -> bool:
+    """False for the index that pandas gives where nobody has set one."""
+    import pandas as pd
+
+    return not (isinstance(index, pd.RangeIndex) and index.equals(pd.RangeIndex(len(index))))
+
+
+def _labelled(labels: Iterable[Any], items: list[T]) -> dict[str, T]:
+    by_text = dict(zip(map(label_text, labels), items, strict=True))
+    if len(by_text) < len(items):  # a class is named twice
+        raise TypeError
+    return by_text
 
 
 def _as_list(value: Any) -> list[Any]:

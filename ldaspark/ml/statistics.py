@@ -20,6 +20,7 @@ from ldaspark.ml.params import InputParams
 from ldaspark.ml.persistence import Reader, Writer
 from ldaspark.store import stored
 from ldaspark.store.states import StatisticsState
+from ldaspark.tables.types import DURATION
 
 
 class ClassStatistics:
@@ -54,6 +55,8 @@ class ClassStatistics:
         origin = origin_of(table, data)
         origin["params"] = inputs._given_params()
         origin["fingerprint"] = gathered.fingerprint
+        if data.has_doubtful_weights:
+            origin["doubtful_weights"] = True
         return cls(StatisticsState(gathered.moments, data.layout, inputs.getLabelCol(), (origin,)))
 
     @property
@@ -168,6 +171,16 @@ class ClassStatistics:
         ]
         if differences:
             raise InputError(f"The slices have different features: {', and '.join(differences)}.")
+
+        my_layout = self._state.layout
+        their_layout = other._state.layout
+        types = {**my_layout.types, **their_layout.types}
+        durations = [name for name in types if types[name] == DURATION]
+        if durations and my_layout.in_ticks != their_layout.in_ticks:
+            raise InputError(
+                f"One slice has the duration {listing(durations)} in seconds, but the other is "
+                "older and has it in an unknown unit. Compute that one again."
+            )
 
         my_kind = label_kind(self.classes[0])
         their_kind = label_kind(other.classes[0])

@@ -1,4 +1,4 @@
-"""Choosing params by cross-validation, in two passes."""
+"""Choosing params by cross-validation."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ import pandas as pd
 from pyspark.ml.param import Param
 
 from ldaspark.core.analysis.tuning import METRICS, Candidate, Trial, cross_validate
+from ldaspark.core.data import Label
 from ldaspark.core.sampling.folds import MAX_FOLDS, Folds
 from ldaspark.errors import InputError, require, require_one_of
 from ldaspark.ml.datasets import Dataset, as_table
@@ -29,12 +30,16 @@ class TuningResult(Generic[M]):
 
 
 class DiscriminantTuner(Generic[M]):
-    """Cross-validates LDA, QDA or shrunken centroids. Any grid and folds cost two passes.
+    """Cross-validates LDA, QDA or shrunken centroids. Any grid costs two or three passes.
 
-    `grid` maps param names to the values to try, or is a list from `ParamGridBuilder`. A row's
-    fold comes from `foldCol`, or else is drawn at random by `seed`. `metric` is 'error',
-    'log-loss', 'balanced-error', 'cost' or 'auc'; by default 'cost' if the estimator has `costs`,
-    and otherwise 'error'.
+    Args:
+        grid: maps param names to the values to try, or is a list from `ParamGridBuilder`.
+        numFolds, seed: the folds are stratified by class, and drawn at random.
+        foldCol: a column that gives each row's fold instead.
+        groupCol: rows with one value in this column stay in one fold.
+        metric: 'error', 'log-loss', 'balanced-error', 'cost' or 'auc'; by default 'cost' if the
+            estimator has `costs`, and otherwise 'error'.
+        positiveLabel: the class that the AUC sets against the rest.
 
     >>> import pandas as pd
     >>> table = pd.DataFrame({"x": [*range(20), *range(90, 110)], "label": [0] * 20 + [1] * 20})
@@ -54,6 +59,8 @@ class DiscriminantTuner(Generic[M]):
         foldCol: str | None = None,
         seed: int = 0,
         metric: str | None = None,
+        groupCol: str | None = None,
+        positiveLabel: Label | None = None,
     ) -> None:
         if not isinstance(estimator, MomentEstimator):
             raise InputError(
@@ -62,8 +69,12 @@ class DiscriminantTuner(Generic[M]):
             )
         require(2 <= numFolds <= MAX_FOLDS, "numFolds", numFolds, f"from 2 to {MAX_FOLDS}")
         require(seed >= 0, "seed", seed, "at least 0")
-        self._folds = Folds(numFolds, seed)
+        if foldCol and groupCol:
+            raise InputError("foldCol and groupCol both decide the folds. Set only one.")
+        self._folds = Folds(numFolds, seed, by_group=bool(groupCol))
         self._fold_column = foldCol
+        self._group_column = groupCol
+        self._positive_label = positiveLabel
         self._grid = _points_of(grid)
         self._variants = [estimator.copy().setParams(**params) for params in self._grid]
 
@@ -80,9 +91,9 @@ class DiscriminantTuner(Generic[M]):
         """Gives `bestModel`, `bestParams`, and a `table` with a row for each candidate."""
         candidates = self._candidates()
         table = as_table(dataset)
-        data = training_data(self._variants[0], table, self._fold_column)
+        data = training_data(self._variants[0], table, self._fold_column, self._group_column)
         moments, trials, best = cross_validate(
-            data, candidates, self._folds, self._metric, self._costs
+            data, candidates, self._folds, self._metric, self._costs, self._positive_label
         )
         fit = candidates[best].method.fit_moments(moments, data.names)
         origin = origin_of(table, data)
@@ -93,7 +104,7 @@ class DiscriminantTuner(Generic[M]):
         if not self._variants:
             raise InputError("The grid is empty.")
         if not share_inputs(self._variants):
-            raise InputError("The grid must not vary the input columns, as all share two passes.")
+            raise InputError("The grid must not vary the input columns, as all share the passes.")
         candidates = [
             Candidate(
                 params={name: variant.getOrDefault(name) for name in params},

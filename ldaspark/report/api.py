@@ -7,8 +7,12 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from ldaspark.core.analysis.evaluation import Evaluation
+from ldaspark.core.arrays import Array
+from ldaspark.core.data import Label
 from ldaspark.engine.spark.classic import ClassicRunner
 from ldaspark.engine.spark.runner import SparkRunner
+from ldaspark.engine.table import Table
 from ldaspark.errors import InputError, counted, quietly, require
 from ldaspark.files.places import Place, locate
 from ldaspark.files.publish import staged
@@ -38,6 +42,7 @@ class Report:
 
     Errors are counted on all rows, and points come from a sample by class that `seed` decides.
     `compare` also fits LDA, QDA and MLlib's logistic regression on a split of the rows.
+    `positiveLabel` is the class that the curves are about; by default the rarer of two.
 
     Example::
 
@@ -53,6 +58,7 @@ class Report:
         *,
         compare: bool = False,
         seed: int = 0,
+        positiveLabel: Label | None = None,
     ) -> None:
         require(0 <= seed < 2**63, "seed", seed, "from 0 to 2^63 - 1")
         state = model.state()
@@ -63,7 +69,7 @@ class Report:
             )
         self._model = model
         self._runner = table.runner
-        self.evaluation = model.evaluate(table)
+        self.evaluation = _evaluate(model, table, positiveLabel)
         data = evaluation_data(model, table, state.layout)
         params = {param.name: value for param, value in model.extractParamMap().items()}
         with quietly():  # the evaluation has warned of these rows
@@ -122,6 +128,22 @@ class Report:
     @cached_property
     def _advice(self) -> list[str]:
         return advice.advise(self._evidence)
+
+
+def _evaluate(model: DiscriminantModel[Any], table: Table, positive: Label | None) -> Evaluation:
+    if positive is not None or len(model.classes) != 2:
+        return model.evaluate(table, positiveLabel=positive)
+
+    def rarer(counts: Array) -> Label:
+        return model.classes[0 if counts[0] < counts[1] else 1]
+
+    # The class that was rarer in training is nearly always the rarer here, which saves a pass.
+    evaluation = model.evaluate(table, positiveLabel=rarer(model.state().fit.moments.counts))
+    positive = rarer(evaluation.byClass["rows"].to_numpy())
+    if positive == evaluation.positiveLabel:
+        return evaluation
+    with quietly():
+        return model.evaluate(table, positiveLabel=positive)
 
 
 def report_obstacle(place: Place) -> str | None:

@@ -110,7 +110,7 @@ def roc(evidence: Evidence) -> Figure | None:
         return None
     figure, (axes,) = new_figure(4.9, 3.8)
     x, y = _visible_points(evaluation.curve, "falsePositiveRate", "recall")
-    axes.plot([0, *x], [0, *y], color=ACCENT, label=f"AUC {evaluation.auc:.3f}")
+    axes.plot(x, y, color=ACCENT, label=f"AUC {evaluation.auc:.3f}")
     _mark_decisions(axes, evidence, "falsePositiveRate", "recall")
     axes.plot([0, 1], [0, 1], ":", color=FAINT, linewidth=1)
     axes.set_xlabel("false positive rate")
@@ -126,7 +126,7 @@ def precision_recall(evidence: Evidence) -> Figure | None:
     figure, (axes,) = new_figure(4.9, 3.8)
     x, y = _visible_points(evaluation.curve, "recall", "precision")
     label = f"average precision {evaluation.averagePrecision:.3f}"
-    axes.plot([0, *x], [y[0], *y], color=ACCENT, drawstyle="steps-pre", label=label)
+    axes.plot(x, [y[1], *y[1:]], color=ACCENT, drawstyle="steps-pre", label=label)
     _mark_decisions(axes, evidence, "recall", "precision")
     class_share = evaluation.curve["precision"].iloc[-1]
     axes.axhline(class_share, linestyle=":", color=FAINT, linewidth=1)
@@ -176,17 +176,22 @@ def _visible_points(curve: pd.DataFrame, x: str, y: str) -> tuple[Array, Array]:
 def _mark_decisions(axes: Axes, evidence: Evidence, x: str, y: str) -> None:
     """The point where the model decides and that of least cost, on axes of these two measures."""
     evaluation = evidence.evaluation
-    negative, positive = evaluation.byClass.to_dict("records")
-    own = {**positive, "falsePositiveRate": 1 - negative["recall"]}
+    code = evaluation.classes.index(evaluation.positiveLabel)
+    pairs = evaluation.pairs
+    negatives = [pair for pair in pairs if pair[0] != code]
+    false_positives = sum(pairs[pair] for pair in negatives if pair[1] == code)
+    own = evaluation.byClass.iloc[code].to_dict()
+    own["falsePositiveRate"] = false_positives / sum(pairs[pair] for pair in negatives)
     axes.plot(own[x], own[y], "o", color=INK, zorder=4, label="the model's decision")
 
     best = evidence.cheapest
     assert best is not None
-    loss = "error" if evaluation.costs is None else "cost"
-    label = f"least {loss}, from p = {best['threshold']:.3g}"
+    loss = "error" if evaluation.costs is None or len(evaluation.classes) > 2 else "cost"
+    when = f"from {evidence.cheapest_threshold}" if best["recall"] else "if never predicted"
+    label = f"least {loss}, {when}"
     axes.plot(best[x], best[y], "D", color=CONTRAST, label=label, ms=9, mfc="none", mew=1.6)
 
-    name = shortened(evidence.class_names[1])
+    name = shortened(evidence.class_names[code])
     axes.set(xlabel=f"{x} for {name}", ylabel=f"{y} for {name}")
     axes.set(xlim=(-0.03, 1.03), ylim=(-0.03, 1.03))
     for axis in (axes.xaxis, axes.yaxis):

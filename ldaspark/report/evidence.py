@@ -17,7 +17,6 @@ from ldaspark.core.fit import Fit
 from ldaspark.core.labels import label_text
 from ldaspark.core.linear_rule import ExtendedRule, LinearRule
 from ldaspark.core.methods.quadratic import QuadraticRule
-from ldaspark.core.methods.robust import own_distances
 from ldaspark.core.sampling.sample import Sample, draw_sample
 from ldaspark.errors import InputError
 
@@ -73,9 +72,19 @@ class Evidence:
 
     @cached_property
     def cheapest(self) -> Mapping[str, float] | None:
-        """For two classes, the point of the curve with the least cost."""
+        """The point of the curve with the least cost, if there is a curve."""
         curve = self.evaluation.curve
         return None if curve is None else dict(curve.iloc[curve["cost"].argmin()])
+
+    @property
+    def cheapest_threshold(self) -> str:
+        """In words. A probability that would print as 0 or 1 is given by its log odds."""
+        assert self.cheapest is not None
+        probability = f"{self.cheapest['threshold']:.3g}"
+        odds = self.cheapest["logOdds"]
+        if probability in ("0", "1") and np.isfinite(odds):
+            return f"log odds of {odds:.3g}"
+        return f"a probability of {probability}"
 
     @cached_property
     def summary(self) -> Summary:
@@ -129,4 +138,8 @@ class Evidence:
             return None
         whitener = rule.whiteners if isinstance(rule, QuadraticRule) else rule.whitener
         assert whitener is not None
-        return own_distances(rule, self.rows), whitener.shape[-1]
+        own_distances = [
+            rule.squared_distances(part.features)[np.arange(len(part)), part.codes]
+            for part in self.rows.split(rule.cells_per_row)
+        ]
+        return np.concatenate(own_distances), whitener.shape[-1]

@@ -58,7 +58,8 @@ def _verdict(evidence: Evidence) -> str | None:
         return None
     relative_error = _least_balanced_error(evidence) / (1 - 1 / present)
     how = next((words for limit, words in _VERDICTS if relative_error < limit), "poorly")
-    auc = "" if evaluation.auc is None else f" (AUC {evaluation.auc:.3f})"
+    has_auc = evaluation.auc is not None and len(evaluation.classes) == 2
+    auc = f" (AUC {evaluation.auc:.3f})" if has_auc else ""
     return f"The model tells the {len(evaluation.classes):,} classes apart {how}{auc}."
 
 
@@ -66,7 +67,7 @@ def _least_balanced_error(evidence: Evidence) -> float:
     """What the scores reach when every class matters alike."""
     evaluation = evidence.evaluation
     curve = evaluation.curve
-    if curve is not None:
+    if curve is not None and len(evaluation.classes) == 2:
         return float((1 - curve["recall"] + curve["falsePositiveRate"]).min() / 2)
     classes = len(evaluation.classes)
     equal_priors = np.full(classes, 1 / classes)
@@ -93,7 +94,7 @@ def _rare_class(evidence: Evidence) -> str | None:
 def _better_threshold(evidence: Evidence) -> str | None:
     evaluation = evidence.evaluation
     best = evidence.cheapest
-    if best is None:
+    if best is None or len(evaluation.classes) > 2:
         return None
     if evaluation.meanCost is None:
         loss = evaluation.errorRate
@@ -103,10 +104,8 @@ def _better_threshold(evidence: Evidence) -> str | None:
         comparison = f"mean cost is least, {best['cost']:.3g} against {loss:.3g}"
     if loss - best["cost"] <= _LEAST_THRESHOLD_GAIN * abs(loss):
         return None
-    return (
-        f"On these rows the {comparison}, if {evidence.class_names[1]} is predicted from a "
-        f"probability of {best['threshold']:.3g}."
-    )
+    when = f"predicted from {evidence.cheapest_threshold}" if best["recall"] else "never predicted"
+    return f"On these rows the {comparison}, if {label_text(evaluation.positiveLabel)} is {when}."
 
 
 def _commonest_mistake(evidence: Evidence) -> str | None:

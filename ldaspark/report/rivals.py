@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterator, Sequence
 from functools import partial
-from operator import add
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from ldaspark.core.data import Block, Label
-from ldaspark.core.sampling.folds import CENSUS_ROWS, Folds
+from ldaspark.core.sampling.folds import Folds
 from ldaspark.engine.scorer import to_arrow
 from ldaspark.engine.spark.runner import SparkPartitions
 from ldaspark.engine.table_data import TableData
@@ -35,15 +34,14 @@ _FEW_ROWS_A_FEATURE = 5  # with fewer, all are regularised, or each would only f
 def held_out_errors(data: TableData, classes: Sequence[Label], seed: int) -> pd.DataFrame:
     """A row for each method, fitted on three quarters of the rows. `data` has had a pass."""
     has_few_rows = data.tally.used < _FEW_ROWS_A_FEATURE * len(data.names)
-    folds = Folds(_FOLDS, seed)
-    census = data.aggregate(folds.census, add, "repeated rows", lambda _: 6 * CENSUS_ROWS)
-    batches = data.blocks().map(partial(_split, classes, folds.with_repeats_of(census)))
+    folds = Folds(_FOLDS, seed).planned_for(data)
+    batches = data.blocks().map(partial(_split, classes, folds))
     assert isinstance(batches, SparkPartitions)
     frame = batches.to_frame(_SCHEMA).withColumn("features", array_to_vector(F.col("features")))
 
     params: dict[str, Any] = {
         "weightCol": "weight",
-        "weightKind": "relative" if census.relative else "frequency",
+        "weightKind": "relative" if data.has_relative_weights else "frequency",
         "shrinkage": "auto" if has_few_rows else 0.0,
     }
     note = ", regularised" if has_few_rows else ""

@@ -10,7 +10,8 @@ from ldaspark.core.analysis.tuning import Trial
 from ldaspark.core.arrays import Array
 from ldaspark.core.fit import Fit
 from ldaspark.core.linear_rule import LinearRule
-from ldaspark.core.methods.kernel import KernelMap, KernelRule
+from ldaspark.core.methods.kernel import KernelRule
+from ldaspark.core.methods.kernel_map import KernelMap
 from ldaspark.core.methods.mixture import MixtureRule
 from ldaspark.core.methods.neighbors import NeighborsRule
 from ldaspark.core.methods.quadratic import QuadraticRule

@@ -15,7 +15,7 @@ from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
 from ldaspark.core.rule import Rule
 from ldaspark.errors import InputError, listing
-from ldaspark.features.columns import level_columns, number_columns, packed_layout
+from ldaspark.features.columns import check_units, level_columns, number_columns, packed_layout
 from ldaspark.features.faults import FaultCounts, describe_faults
 from ldaspark.features.layout import Layout
 from ldaspark.features.matrices import decode_features
@@ -23,7 +23,8 @@ from ldaspark.files.places import locate
 from ldaspark.store import stored
 from ldaspark.store.folders import FileFolder
 from ldaspark.store.states import ModelState
-from ldaspark.tables.memory import as_arrow, memory_source
+from ldaspark.tables.memory import memory_source
+from ldaspark.tables.other_frames import is_polars
 from ldaspark.tables.source import Request
 from ldaspark.tables.vectors import sparse_vectors
 
@@ -97,16 +98,23 @@ def score_locally(rule: Rule, fitted: Layout, X: Any, output: str) -> Array:
 
 def _as_batches(X: Any, fitted: Layout) -> tuple[Iterable[pa.RecordBatch], Layout]:
     """The rows, and where the model's features lie in them."""
-    is_named_series = hasattr(X, "to_frame") and hasattr(X, "index") and X.index.dtype == object
-    if is_named_series:
+    if _is_named_series(X):
         X = X.to_frame().T.infer_objects()
-    if hasattr(X, "columns"):
-        source = memory_source(as_arrow(X))
+    if is_polars(X) or hasattr(X, "columns"):
+        source = memory_source(X)
+        check_units(source.schema, fitted)
         layout = _layout_by_name(source.schema, fitted)
         if layout is not None:
-            read = source.reader(Request(layout.columns, list(layout.levels)))
-            return read(source.files[0]), layout
+            request = Request(layout.columns, list(layout.levels), in_ticks=fitted.in_ticks)
+            return source.reader(request)(source.files[0]), layout
     return _by_position(X, fitted)
+
+
+def _is_named_series(X: Any) -> bool:
+    """A row of pandas whose index holds names, in any dtype."""
+    if not (hasattr(X, "to_frame") and hasattr(X, "index")):
+        return False
+    return bool(X.index.dtype == object or any(isinstance(name, str) for name in X.index))
 
 
 def _layout_by_name(schema: pa.Schema, fitted: Layout) -> Layout | None:
@@ -152,6 +160,6 @@ def _by_position(X: Any, fitted: Layout) -> tuple[list[pa.RecordBatch], Layout]:
 
 def _numbers(values: Any) -> Array:
     try:
-        return np.asarray(values, dtype=float)
+        return np.ma.asarray(values, dtype=float).filled(np.nan)  # a masked cell is missing
     except (TypeError, ValueError) as error:
         raise InputError(f"The features must be numbers: {error}.") from None

@@ -12,11 +12,11 @@ import pyarrow.compute as pc
 
 from ldaspark.errors import InputError
 from ldaspark.files.parts import FilePart
-from ldaspark.tables.conversion import CAST_ERRORS, conformed
+from ldaspark.tables.conversion import CAST_ERRORS, conformed, without_ticks
 from ldaspark.tables.folder_columns import constant_column, folder_fields
 from ldaspark.tables.format import Format
 from ldaspark.tables.source import Read, Request, Source
-from ldaspark.tables.types import portable_type
+from ldaspark.tables.types import portable_field, ticks_of
 
 _STORE_FAILED = r"AWS Error|HTTP|(?i:curl|hdfs|azure|google::cloud)|\bjava\.|\borg\.apache\."
 
@@ -50,7 +50,8 @@ class ColumnarSource(Source):
         by_name = {column.name: column for column in stored}
         paths = [self.paths.get(name, [name]) for name in (*request.numbers, *request.others)]
         schema = pa.schema([*(by_name[path[0]] for path in paths), *request.kept])
-        read = partial(read_columns, self.format, schema, len(request.numbers))
+        timed = 0 if request.in_ticks else len(paths)
+        read = partial(read_columns, self.format, schema, len(request.numbers), timed=timed)
         if any(len(path) > 1 for path in paths):
             return partial(_read_nested, read, paths)
         return read
@@ -65,17 +66,16 @@ def columnar_schema(
     for file in in_order if merged else in_order[:1]:
         with naming_corrupt(file, format.title):
             for column in format.schema(file):
-                portable = column.with_type(portable_type(column.type)).with_nullable(True)
-                fields.setdefault(column.name, portable)
+                fields.setdefault(column.name, portable_field(column).with_nullable(True))
     for column in folder_fields(files, infer_types):
         fields[column.name] = column
     return pa.schema(fields.values())
 
 
 def read_columns(
-    format: Format, schema: pa.Schema, features: int, file: FilePart
+    format: Format, schema: pa.Schema, features: int, file: FilePart, timed: int = 0
 ) -> Iterator[pa.RecordBatch]:
-    """Batches of `schema`, whose first so many columns are features.
+    """Batches of `schema`, whose first so many columns are features, and come without ticks.
 
     As in Spark, a folder's value wins, names match in any case, and an absent column is null.
     """
@@ -95,7 +95,8 @@ def read_columns(
             for index, wanted in enumerate(schema):
                 if wanted.name in stored_names:
                     stored = batch.column(stored_names[wanted.name])
-                    arrays.append(conformed(stored, wanted, file.path, index < features))
+                    convert = without_ticks if index < timed and ticks_of(wanted) else conformed
+                    arrays.append(convert(stored, wanted, file.path, index < features))
                 else:
                     value = file.constants.get(wanted.name)
                     arrays.append(constant_column(value, wanted.type, len(batch)))

@@ -5,16 +5,29 @@ from contextlib import suppress
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ldaspark.core.arrays import Array
 from ldaspark.errors import InputError
-from ldaspark.tables.types import VECTOR, is_list, is_number, is_packed, portable_type, type_name
+from ldaspark.tables.types import (
+    PERIOD,
+    VECTOR,
+    is_list,
+    is_number,
+    is_packed,
+    portable_type,
+    ticks_of,
+    type_name,
+)
 
 CAST_ERRORS = (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError)
+_TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
 def as_portable(array: pa.Array) -> pa.Array:
     """The same values in their `portable_type`."""
     if isinstance(array, pa.ExtensionArray):
         array = array.storage
+    if pa.types.is_dictionary(array.type):  # Arrow cannot cast one of string views, as Polars makes
+        return as_portable(array.dictionary).take(array.indices)
     dtype = portable_type(array.type)
     if dtype == VECTOR and array.type.num_fields == len(VECTOR):
         parts = [pc.struct_field(array, part.name).cast(part.type) for part in VECTOR]
@@ -46,6 +59,36 @@ def conformed(array: pa.Array, wanted: pa.Field, path: str, is_feature: bool) ->
         f"{path}: column {wanted.name!r} is {type_name(array.type)}, but in the first file it is "
         f"{type_name(wanted.type)}, which cannot hold its values. Write the files with one type."
     )
+
+
+def without_ticks(array: pa.Array, wanted: pa.Field, path: str, is_feature: bool) -> pa.Array:
+    """A duration in seconds, whatever its unit. A period as it prints, unless it is a feature."""
+    if ticks_of(wanted) == PERIOD and not is_feature:
+        encoded = pc.dictionary_encode(array.storage)
+        periods = pa.ExtensionArray.from_storage(array.type, encoded.dictionary).to_pandas()
+        return pa.array(map(str, periods), pa.string()).take(encoded.indices)
+    if ticks_of(wanted) == PERIOD or array.null_count == len(array):
+        return conformed(array, wanted, path, is_feature)
+    if not pa.types.is_duration(array.type):
+        raise InputError(
+            f"{path}: column {wanted.name!r} is {type_name(array.type)}, but in the first file it "
+            "is a duration. Write the files with one type."
+        )
+    # By way of whole seconds, so that equal durations round alike in every unit.
+    ticks_a_second = _TICKS_A_SECOND[array.type.unit]
+    ticks = array.cast(pa.int64())
+    seconds = pc.divide(ticks, ticks_a_second)
+    rest = pc.subtract(ticks, pc.multiply(seconds, ticks_a_second))
+    return pc.add(seconds.cast(pa.float64(), safe=False), pc.divide(rest, float(ticks_a_second)))
+
+
+def floats(column: pa.Array) -> Array:
+    """As features or weights: the nearest doubles, with NaN for null."""
+    if pa.types.is_decimal(column.type):  # Arrow's own cast makes 0.3 into 0.30000000000000004
+        column = column.cast(pa.string())
+    if column.type != pa.float64():
+        column = column.cast(pa.float64(), safe=False)
+    return column.to_numpy(zero_copy_only=False)
 
 
 def _family(dtype: pa.DataType) -> object:

@@ -1,20 +1,31 @@
-"""A table in this process's memory: pandas, or anything with Arrow's stream interface."""
+"""A table in this process's memory: pandas, Polars, or anything with Arrow's stream interface."""
 
-import sys
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Protocol
 
+import numpy as np
 import pyarrow as pa
+from scipy import sparse
 
+from ldaspark.core.arrays import Array, positions
 from ldaspark.errors import InputError
 from ldaspark.files.parts import FilePart
 from ldaspark.tables.columnar import ColumnarSource
+from ldaspark.tables.conversion import floats
 from ldaspark.tables.format import BATCH_ROWS, Pick
-from ldaspark.tables.types import portable_type
-
-if TYPE_CHECKING:
-    import pandas as pd
+from ldaspark.tables.other_frames import (
+    from_pandas,
+    from_polars,
+    from_series,
+    is_pandas,
+    is_polars,
+    sparse_columns,
+)
+from ldaspark.tables.source import Read, Request
+from ldaspark.tables.types import PERIOD, portable_field, with_ticks_of
+from ldaspark.tables.vectors import sparse_vectors
 
 
 class ArrowStream(Protocol):
@@ -23,34 +34,31 @@ class ArrowStream(Protocol):
     def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
 
 
-def is_pandas(table: object) -> bool:
-    return "pandas" in sys.modules and isinstance(table, sys.modules["pandas"].DataFrame)
-
-
-def as_arrow(table: Any) -> pa.Table:
-    if is_pandas(table):
-        return from_pandas(table)
-    if isinstance(table, pa.Table):
+def settled(table: Any) -> Any:
+    """As pandas or as a pyarrow Table, since a stream can be read only once."""
+    if is_pandas(table) or isinstance(table, pa.Table):
         return table
+    if is_polars(table):
+        return from_polars(table)
     return pa.RecordBatchReader.from_stream(table).read_all()
 
 
-def from_pandas(frame: "pd.DataFrame") -> pa.Table:
-    """Without its index. A column of objects that Arrow has no type for is null and binary."""
-    columns = [_from_series(values) for _, values in frame.items()]
-    return pa.table(columns, [str(name) for name in frame.columns])
-
-
-def memory_source(table: pa.Table) -> ColumnarSource:
+def memory_source(table: Any) -> ColumnarSource:
     """The table stands in for one file, so that it is shared between tasks as a file would be."""
-    fields = pa.schema(column.with_type(portable_type(column.type)) for column in table.schema)
-    whole = FilePart("the table", max(table.get_total_buffer_size(), 1), pa.NativeFile)
-    return ColumnarSource(files=[whole], format=_MemoryFormat(table), fields=fields)
+    table = settled(table)
+    if is_pandas(table):
+        format = _MemoryFormat(from_pandas(table), sparse_columns(table))
+    else:
+        format = _MemoryFormat(table, {})
+    fields = pa.schema(map(_field_of, format.table.schema))
+    whole = FilePart("the table", max(format.table.get_total_buffer_size(), 1), pa.NativeFile)
+    return _MemorySource(files=[whole], format=format, fields=fields)
 
 
 @dataclass(frozen=True, eq=False)
 class _MemoryFormat:
     table: pa.Table
+    sparse: Mapping[str, Any]  # pandas' sparse columns, which `table` has only in name
     title = "a table"
 
     def schema(self, file: FilePart) -> pa.Schema:
@@ -61,22 +69,59 @@ class _MemoryFormat:
         for name in columns:
             if len(self.table.schema.get_all_field_indices(name)) > 1:
                 raise InputError(f"The table has the column {name!r} more than once.")
-        start = round(max(file.start, 0) * len(self.table))
-        stop = round(min(file.stop, 1) * len(self.table))
-        yield from self.table.select(columns)[start:stop].to_batches(BATCH_ROWS)
+        rows = self.rows_of(file)
+        part = self.table.select(columns)[rows]
+        for index, name in enumerate(columns):
+            if name in self.sparse:
+                part = part.set_column(index, name, from_series(self.sparse[name].iloc[rows]))
+        yield from part.to_batches(BATCH_ROWS)
+
+    def rows_of(self, file: FilePart) -> slice:
+        count = len(self.table)
+        return slice(round(max(file.start, 0) * count), round(min(file.stop, 1) * count))
 
 
-def _from_series(values: "pd.Series") -> pa.Array:
-    if hasattr(values, "sparse"):
-        values = values.sparse.to_dense()
-    if _holds_ml_vectors(values):
-        values = values.map(lambda vector: vector.toArray(), na_action="ignore")
-    try:
-        return pa.array(values, from_pandas=True)
-    except (pa.ArrowException, OverflowError):
-        return pa.nulls(len(values), pa.binary())
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _MemorySource(ColumnarSource):
+    format: _MemoryFormat
+
+    def reader(self, request: Request) -> Read:
+        """Numbers of which some are sparse come packed, as one column of sparse vectors."""
+        columns = {
+            name: self.format.sparse[name].array
+            for name in request.numbers[1:]  # the first is read plainly, and so counts the rows
+            if name in self.format.sparse and self.format.sparse[name].dtype.fill_value == 0
+        }
+        if not columns:
+            return super().reader(request)
+        plain = [name for name in request.numbers if name not in columns]
+        read = super().reader(replace(request, numbers=plain))
+        order = positions(request.numbers, [*plain, *columns])
+        matrix = _sparse_matrix(list(columns.values()), len(self.format.table))
+        return partial(self._read_packed, read, matrix, order)
+
+    def _read_packed(
+        self, read: Read, matrix: sparse.csr_array, order: Array, file: FilePart
+    ) -> Iterator[pa.RecordBatch]:
+        plain = len(order) - matrix.shape[1]
+        start = self.format.rows_of(file).start
+        for batch in read(file):
+            dense = np.array([floats(column) for column in batch.columns[:plain]]).T
+            parts = [sparse.csr_array(dense), matrix[start : start + len(batch)]]
+            vectors = sparse_vectors(sparse.hstack(parts, "csr")[:, order])
+            yield pa.record_batch(
+                [vectors, *batch.columns[plain:]], batch.schema.names[plain - 1 :]
+            )
+            start += len(batch)
 
 
-def _holds_ml_vectors(values: "pd.Series") -> bool:
-    """As a column from Spark's `toPandas` may."""
-    return values.dtype == object and hasattr(next(iter(values.dropna()), None), "toArray")
+def _sparse_matrix(columns: Sequence[Any], rows: int) -> sparse.csr_array:
+    values = np.concatenate([column.sp_values for column in columns], dtype=float)
+    row_numbers = np.concatenate([column.sp_index.indices for column in columns])
+    starts = np.cumsum([0, *(column.npoints for column in columns)])
+    return sparse.csc_array((values, row_numbers, starts), (rows, len(columns))).tocsr()
+
+
+def _field_of(column: pa.Field) -> pa.Field:
+    is_period = getattr(column.type, "extension_name", None) == "pandas.period"
+    return with_ticks_of(portable_field(column), PERIOD) if is_period else portable_field(column)

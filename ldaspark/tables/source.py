@@ -36,6 +36,7 @@ class Request:
     numbers: Sequence[str] = ()  # in any numeric type, or one packed column
     others: Sequence[str] = ()  # in the schema's types
     kept: Sequence[pa.Field] = ()
+    in_ticks: bool = True  # if not, the numbers and the others come as `without_ticks` gives them
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -18,6 +18,11 @@ VECTOR = pa.struct(
     ]
 )
 
+# A duration or a period passes through as a count of ticks, and its field then says which it is.
+_TICKS_OF = b"ldaspark.ticks"
+DURATION = "duration"
+PERIOD = "period"
+
 _METADATA = b"spark"
 _SPARK_NAMES = {
     pa.bool_(): "boolean",
@@ -96,6 +101,23 @@ def portable_type(dtype: pa.DataType) -> pa.DataType:
     if types.is_struct(dtype):
         return pa.struct([(part.name, portable_type(part.type)) for part in dtype])
     return pa.binary()
+
+
+def portable_field(column: pa.Field) -> pa.Field:
+    ticks = DURATION if types.is_duration(column.type) else None
+    return with_ticks_of(column.with_type(portable_type(column.type)), ticks)
+
+
+def with_ticks_of(column: pa.Field, ticks: str | None) -> pa.Field:
+    metadata = {key: value for key, value in (column.metadata or {}).items() if key != _TICKS_OF}
+    if ticks:
+        metadata[_TICKS_OF] = ticks
+    return column.with_metadata(metadata) if metadata else column.remove_metadata()
+
+
+def ticks_of(column: pa.Field) -> str | None:
+    """`DURATION`, `PERIOD`, or None for any other column."""
+    return (column.metadata or {}).get(_TICKS_OF, b"").decode() or None
 
 
 def type_name(dtype: pa.DataType) -> str:

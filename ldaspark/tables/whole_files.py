@@ -14,7 +14,7 @@ from ldaspark.errors import InputError
 from ldaspark.files.parts import FilePart, read_pieces
 from ldaspark.tables.columnar import ColumnarSource, columnar_schema
 from ldaspark.tables.format import BATCH_ROWS, Pick
-from ldaspark.tables.memory import from_pandas
+from ldaspark.tables.other_frames import from_pandas
 from ldaspark.tables.source import Role
 from ldaspark.tables.text.encodings import unicode_encoding
 from ldaspark.tables.text.streams import open_decompressed

@@ -16,6 +16,7 @@ from openpyxl import Workbook
 from scipy.io import savemat
 
 import ldaspark
+from ldaspark.cli.main import main
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.tables import json_lines
 from tests.cli.conftest import refusal
@@ -245,3 +246,29 @@ def test_a_first_row_with_a_word_for_a_number_is_not_the_header(run_here, tmp_pa
     (tmp_path / "rows.csv").write_text(CSV.replace("label\n", f"label\n{word},10.8,a\n"))
     message = refusal(run_here("fit --input rows.csv --label last --model model"))
     assert "Line 2" in message and f"'x1' holds numbers, but also {word!r}" in message
+
+
+def test_the_jobs_take_groups_and_a_positive_class(run_here, capsys):
+    random = np.random.default_rng(0)
+    people = np.arange(40).repeat(5)
+    kinds = np.where(people % 4, "ok", "fraud")
+    x = random.normal(size=40)[people] + (kinds == "ok") + random.normal(0, 0.01, 200)
+    pd.DataFrame({"x": x, "person": people, "label": kinds}).to_csv("rows.csv", index=False)
+
+    def facts(command, *flags):
+        capsys.readouterr()
+        assert main([command, "--input", "rows.csv", "--json", *flags]) == 0
+        return json.loads(capsys.readouterr().out)
+
+    tuned = facts("tune", "--model", "m", "--group-col", "person", "--positive-label", "fraud")
+    assert tuned["features"] == ["x"] and 0.5 < tuned["trials"][0]["auc"] < 1
+    kernel = facts("fit", "--model", "k", "--method", "kernel", "--group-col", "person")
+    assert kernel["features"] == ["x"]
+    usual, fraud = (
+        facts("evaluate", "--model", "m", *f) for f in ([], ["--positive-label", "fraud"])
+    )
+    assert (usual["positive_label"], fraud["positive_label"]) == ("ok", "fraud")
+    assert fraud["average_precision"] < usual["average_precision"]
+    assert fraud["curve"]["recall"][0] == 0 and fraud["curve"]["log_odds"][0] is None
+    assert main(["evaluate", "--input", "rows.csv", "--model", "m"]) == 0
+    assert "The positive class is ok." in capsys.readouterr().out

@@ -74,8 +74,8 @@ def test_what_needs_the_whole_matrix_is_refused_with_its_size(option):
 
 def test_too_many_points_or_subclasses_are_refused():
     with pytest.raises(InputError, match=r"take over 1\.0 GB"):
-        NeighborsMethod()._check_size(12_000_001, 5)
-    NeighborsMethod()._check_size(12_000_000, 5)
+        NeighborsMethod()._check_size(12_000_001, 4)
+    NeighborsMethod()._check_size(12_000_000, 4)
     with pytest.raises(InputError, match="6 rows are too few for 6 subclasses"):
         fit(MixtureMethod(), *blobs(6, 1, 2))
 

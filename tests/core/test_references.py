@@ -5,7 +5,7 @@ import pytest
 
 from ldaspark import InputError
 from ldaspark.core.analysis.evaluation import evaluate
-from ldaspark.core.analysis.leave_one_out import held_out_probabilities, leave_one_out
+from ldaspark.core.analysis.leave_one_out import held_out_posterior, leave_one_out
 from ldaspark.core.analysis.summary import Summary
 from ldaspark.core.methods.kernel import KernelMethod
 from ldaspark.core.methods.linear import LinearMethod
@@ -91,7 +91,7 @@ def test_leave_one_out_equals_mass(name, method):
     expected, data = reference[method]["loo"], Memory(*train)
     whole, first = METHODS[method].fit(data), data.block().take(slice(20))
     assert leave_one_out(whole, data).errors == expected["errors"]
-    found = held_out_probabilities(whole, data.names, first, first.codes)
+    found = held_out_posterior(whole, data.names, first, first.codes).probabilities
     found = in_reference_order(reference, whole.rule.classes, found)
     np.testing.assert_allclose(found, expected["posterior_first20_train"], rtol=0, atol=1e-8)
 

@@ -1,14 +1,96 @@
 """Weights, evaluation and tuning, as the library and the jobs offer them."""
 
+import warnings
+
 import numpy as np
 import pytest
 from sklearn import metrics
 
-from ldaspark import ClassStatistics, DiscriminantTuner, InputError, LinearDiscriminantAnalysis
+from ldaspark import (
+    ClassStatistics,
+    DataWarning,
+    DiscriminantTuner,
+    InputError,
+    KernelDiscriminantAnalysis,
+    LinearDiscriminantAnalysis,
+    Report,
+)
 from tests.frames import collect, columns, frame, pandas_frame
 from tests.helpers import blobs, indicators, rare
 
 
+@pytest.mark.parametrize(
+    ("weights", "reading"),
+    [
+        ([50, 500], "frequencies"),
+        ([1, 5], "frequencies"),
+        ([3, 4.5], "relative"),
+        ([1, 0], None),
+        ([1, 2.5], None),
+    ],
+)
+def test_one_warning_says_how_weights_that_could_be_counts_were_taken(weights, reading):
+    X, y = blobs(60)
+    table = pandas_frame(X, y, w=np.tile(weights, 30))
+    params = {"featuresCols": columns(X), "weightCol": "w"}
+    lda = LinearDiscriminantAnalysis(**params)
+    with warnings.catch_warnings(action="ignore"):
+        statistics = ClassStatistics.compute(table, **params)
+    for work in (
+        lambda: KernelDiscriminantAnalysis(**params).fit(table).evaluate(table),
+        lambda: DiscriminantTuner(lda, {"shrinkage": [0, 1]}).fit(table),
+        lambda: ClassStatistics.compute(table, **params),
+        lambda: lda.fitStatistics(statistics),
+    ):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            work()
+        messages = [str(each.message) for each in caught if each.category is DataWarning]
+        assert len(messages) == bool(reading)
+        assert all(f"taken as {reading}" in each and "weightKind" in each for each in messages)
+    lda.setWeightKind("relative").fit(table)  # a warning would be an error here
+
+
+@pytest.mark.every_spark
+def test_groups_keep_near_copies_out_of_the_training_folds(spark):
+    random = np.random.default_rng(0)
+    speakers = np.arange(30).repeat(10)
+    X = random.normal(size=(30, 28))[speakers] + random.normal(0, 0.1, (300, 28))
+    table = pandas_frame(X, speakers % 2, speaker=[f"s{each}" for each in speakers])
+    lda = LinearDiscriminantAnalysis(featuresCols=columns(X))
+
+    def error(rows, **options):
+        return DiscriminantTuner(lda, {"shrinkage": [0]}, **options).fit(rows).table["errorRate"][0]
+
+    grouped = error(table, groupCol="speaker")
+    assert error(table) < 0.05 and grouped > 0.3
+    assert error(spark.createDataFrame(table), groupCol="speaker") == grouped
+    with pytest.raises(InputError, match="two roles: label and group"):
+        error(table, groupCol="label")
+    with pytest.raises(InputError, match="Set only one"):
+        error(table, groupCol="speaker", foldCol="id")
+    with pytest.raises(InputError, match="'speaker' has a null or NaN in 10 rows"):
+        error(table.replace({"s3": None}), groupCol="speaker")
+
+
+def test_the_positive_class_is_the_second_unless_named_and_the_reports_is_the_rarer():
+    X, y = rare(2000, 0.02, gap=2.0)
+    table = pandas_frame(X, np.where(y, "fraud", "ok"))
+    model = LinearDiscriminantAnalysis(featuresCols=columns(X)).fit(table)
+    chances = np.stack(model.transform(table)["probability"])
+    of_fraud = metrics.average_precision_score(y, chances[:, 0])
+    of_ok = metrics.average_precision_score(1 - y, chances[:, 1])
+    for found, label, precision in (
+        (model.evaluate(table), "ok", of_ok),
+        (model.evaluate(table, positiveLabel="fraud"), "fraud", of_fraud),
+        (Report(model, table).evaluation, "fraud", of_fraud),
+        (Report(model, table, positiveLabel="ok").evaluation, "ok", of_ok),
+    ):
+        assert (found.positiveLabel, found.averagePrecision) == (label, pytest.approx(precision))
+    assert Report(model, table).figures["roc"].axes[0].get_ylabel() == "recall for fraud"
+    assert Report(model, table[(y == 1) | (table.id < 9)]).evaluation.positiveLabel == "ok"
+
+
+@pytest.mark.filterwarnings("ignore:The weights are whole numbers")
 def test_the_kind_of_weights_decides_the_degrees_of_freedom():
     X, y = blobs(60)
     table = pandas_frame(X, y, whole=np.full(60, 3.0), small=np.full(60, 0.5))
@@ -32,9 +114,9 @@ def test_the_kind_of_weights_decides_the_degrees_of_freedom():
 def test_evaluate_measures_what_transform_predicts(spark):
     X, y = rare(600, 0.1, gap=1.5)
     table, costs = frame(spark, X, y, w=1 + y), np.array([[0, 1], [9, 0]])
-    model = LinearDiscriminantAnalysis(featuresCols=columns(X), costs=costs, weightCol="w").fit(
-        table
-    )
+    model = LinearDiscriminantAnalysis(
+        featuresCols=columns(X), costs=costs, weightCol="w", weightKind="frequency"
+    ).fit(table)
     said, chances = collect(model.transform(table), "prediction", "probability")
     for rows, weights in ((table, 1 + y), (table.drop("w"), np.ones(600))):
         found = model.evaluate(rows)

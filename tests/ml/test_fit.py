@@ -130,7 +130,7 @@ def test_boolean_labels_are_predicted_as_booleans(spark):
 def test_weights_are_frequencies(spark):
     weights, dirty = np.arange(len(y)) % 4, X.copy()
     dirty[0] = np.nan  # it has no weight, so it is absent and not invalid
-    weighted = PLAIN.copy().setWeightCol("w")
+    weighted = PLAIN.copy().setParams(weightCol="w", weightKind="frequency")
     repeated = frame(spark, X.repeat(weights, axis=0), y.repeat(weights))
     assert_same_model(weighted.fit(frame(spark, dirty, y, w=weights)), PLAIN.fit(repeated))
     with pytest.raises(InputError, match="'w' has a negative weight in 30 rows"):

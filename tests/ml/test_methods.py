@@ -23,7 +23,9 @@ METHODS = [
 
 @pytest.mark.parametrize(("name", "params"), METHODS)
 def test_spark_gives_what_one_machine_gives_and_the_saved_model_too(spark, tmp_path, name, params):
-    estimator = getattr(ldaspark, name)(weightCol="w", priors=[0.5, 0.3, 0.2], **params)
+    estimator = getattr(ldaspark, name)(
+        weightCol="w", weightKind="frequency", priors=[0.5, 0.3, 0.2], **params
+    )
     expected = estimator.method().fit(Memory(X, y, WEIGHTS, partitions=1)).rule
     table = frame(spark, X, y, "dense", w=WEIGHTS)
     estimator.fit(table).save(str(tmp_path / "model"))

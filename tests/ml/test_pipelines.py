@@ -68,16 +68,16 @@ def test_the_tuner_agrees_with_sparks_cross_validator(spark):
 
 @pytest.mark.classic
 @pytest.mark.every_spark
-def test_tuning_makes_two_passes_and_fit_multiple_one(spark):
+def test_tuning_makes_three_passes_and_fit_multiple_one(spark):
     table, seen = counted(spark, frame(spark, X, y))
     qda = QDA(featuresCols=columns(X))
     result = DiscriminantTuner(
         qda, {"pooling": [0, 0.5, 1], "shrinkage": [0, 0.3]}, numFolds=7
     ).fit(table)
-    assert (seen.value, len(result.table)) == (2 * 200, 6)
+    assert (seen.value, len(result.table)) == (3 * 200, 6)
 
     models = qda.fit(table, [{qda.shrinkage: value} for value in (0.1, 0.2, 0.3)])
-    assert seen.value == 3 * 200
+    assert seen.value == 4 * 200
     assert [model.fittedShrinkage for model in models] == [0.1, 0.2, 0.3]
 
 

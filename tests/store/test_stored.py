@@ -41,7 +41,7 @@ def expected_of(format):
 
 
 @pytest.mark.parametrize(
-    ("format", "name"), [(f, name) for f in "12" for name in expected_of(f)[1]]
+    ("format", "name"), [(f, name) for f in "123" for name in expected_of(f)[1]]
 )
 def test_a_stored_model_scores_as_it_did(format, name):
     local, (rows, expected) = ldaspark.load(FORMATS / format / name), expected_of(format)
@@ -53,7 +53,7 @@ def test_a_stored_model_scores_as_it_did(format, name):
     )
 
 
-@pytest.mark.parametrize("format", "12")
+@pytest.mark.parametrize("format", "123")
 def test_stored_statistics_and_an_estimator_still_fit(format):
     statistics = ldaspark.ClassStatistics.load(FORMATS / format / "statistics")
     estimator = ldaspark.QuadraticDiscriminantAnalysis.load(FORMATS / format / "estimator")
@@ -62,14 +62,19 @@ def test_stored_statistics_and_an_estimator_still_fit(format):
     np.testing.assert_allclose(found, expected["qda"], atol=1e-10)
 
 
-def test_statistics_of_both_formats_merge():
-    old, new = (ldaspark.ClassStatistics.load(FORMATS / f / "statistics") for f in "12")
+@pytest.mark.parametrize("formats", ["12", "13", "23"])
+def test_statistics_of_any_two_formats_merge_and_compare(formats, tmp_path):
+    old, new = (ldaspark.ClassStatistics.load(FORMATS / f / "statistics") for f in formats)
     for both in (old + new, new + old):
         assert both.counts.sum() == pytest.approx(old.counts.sum() + new.counts.sum())
         np.testing.assert_allclose(
             both.counts @ both.means, old.counts @ old.means + new.counts @ new.means
         )
         assert ldaspark.LinearDiscriminantAnalysis().fitStatistics(both).summary.manova
+    both.save(tmp_path / "both")
+    drift = ldaspark.ClassStatistics.load(tmp_path / "both").compare(old)
+    assert drift == both.compare(old)
+    assert old.compare(new).means == pytest.approx(new.compare(old).means)
 
 
 def test_load_does_not_import_spark(model):

@@ -1,10 +1,13 @@
-"""How far two slices of data differ, beyond what sampling alone gives, and free of units.
+"""How far two slices of data differ, beyond what their own noise explains, and free of units.
 
-Means and spreads are compared in every direction and in each feature alone, which still tells
-when the rows are few. What chance would reach once in 1,000 is taken off in quadrature, so that a
-clear change keeps its size.
+Every comparison is of a mean between two samples: of a feature, or of its squared deviation. The
+noise of the difference is the larger of two estimates. One is its variance if the rows were dealt
+to the slices at random, which is exact for any distribution. The other is Welch's, from each
+slice's own variance, which guards a small slice against one stray row. What that noise would reach
+once in 1,000 comparisons is taken off in quadrature, so that a clear change keeps its size.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,22 +16,19 @@ from scipy import linalg, special
 from ldaspark.core.arrays import Array, positions
 from ldaspark.core.data import Label
 from ldaspark.core.moments import Moments
-from ldaspark.core.whitening import FLOOR, within_variances
+from ldaspark.core.whitening import FLOOR, cholesky_whitener, within_variances
 from ldaspark.errors import InputError
 
 _CHANCE = 1e-3
-# A level that a handful of rows have comes and goes by chance, far more than a Gaussian would. So
-# an indicator's variance is raised by that of so many rows.
-_STRAY_ROWS = 25
 
 
 @dataclass(frozen=True)
 class Drift:
     """All three measures are 0 for equal slices."""
 
-    shares: float  # the part of the rows that would have to change class; at most 1
+    shares: float  # the total variation distance between the class proportions; at most 1
     means: float  # the largest Mahalanobis move of a class mean, in standard deviations
-    covariance: float  # the largest factor by which the spread in a direction changed, less 1
+    covariance: float  # the largest factor by which a standard deviation changed, less 1
     movedClass: Label | None  # the class behind `means`
     movedFeature: str | None  # its feature that moved most
     newClasses: tuple[Label, ...]
@@ -40,83 +40,229 @@ def drift_between(before: Moments, after: Moments, names: list[str]) -> Drift:
         raise InputError("Each slice needs more rows than classes for a comparison.")
     if before.form == "diagonal":
         raise InputError(f"Drift needs a d x d matrix, which {before.width:,} features do not get.")
-    before = before.pooled()
-    after = after.pooled()
-    both = before + after
+    both = before.pooled() + after.pooled()
     shares = np.zeros(len(both.classes))
     shares[positions(before.classes, both.classes)] += before.counts / before.total
     shares[positions(after.classes, both.classes)] -= after.counts / after.total
-
-    space = _Space(before, after, both)
     common = sorted(set(before.classes) & set(after.classes))
-    old, new = (positions(common, moments.classes) for moments in (before, after))
-    noise = 1 / before.effective_rows[old] + 1 / after.effective_rows[new]
-    lengths, features = space.moves(after.means[new] - before.means[old], noise)
-    moved = int(lengths.argmax()) if lengths.any() else None
+
+    varying = np.flatnonzero(both.varying)
+    moves = np.zeros(0)
+    stretch = 1.0
+    if len(varying):
+        scales = _scales(before, after, both)[varying]
+        first = _Side.of(before.select(varying), common, scales)
+        second = _Side.of(after.select(varying), common, scales)
+        union = both.select(varying).within / both.dof / scales / scales[:, None]
+        single_moves = _single_moves(first, second)
+        moves = np.maximum(single_moves.max(axis=1), _joint_moves(first, second, union))
+        stretch = _stretch(first, second)
+
+    moved_class = None
+    moved_feature = None
+    if moves.any():
+        moved = moves.argmax()
+        moved_class = common[moved]
+        gaps = np.abs(second.means[moved] - first.means[moved])
+        moved_feature = names[varying[np.lexsort((gaps, single_moves[moved]))[-1]]]
     return Drift(
         shares=float(np.abs(shares).sum() / 2),
-        means=float(lengths.max(initial=0.0)),
-        covariance=space.stretch() - 1,
-        movedClass=None if moved is None else common[moved],
-        movedFeature=None if moved is None else names[features[moved]],
+        means=float(moves.max(initial=0.0)),
+        covariance=stretch - 1,
+        movedClass=moved_class,
+        movedFeature=moved_feature,
         newClasses=tuple(sorted(set(after.classes) - set(common))),
         lostClasses=tuple(sorted(set(before.classes) - set(common))),
     )
 
 
-class _Space:
-    """The features that vary at all, in units of their spread within the slices.
+@dataclass(frozen=True, eq=False)
+class _Spreads:
+    """Some estimated variances, each with the fourth moment and degrees of freedom behind it."""
 
-    A shift of the means does not widen that. A direction without any spread gets a floor, so that
-    a move along it is large.
+    variances: Array
+    fourths: Array
+    dofs: Array
+
+    @classmethod
+    def of(
+        cls, squares: Array, fourths: Array, counts: Array, divisors: Array, dofs: Array
+    ) -> "_Spreads":
+        """From sums. Deviations from an estimated mean are too small by divisor / count."""
+        return cls(squares / divisors, fourths / divisors * (counts / divisors), dofs)
+
+    @property
+    def variance_of_squares(self) -> Array:
+        """Of one squared deviation. The second term is all there is for an even coin."""
+        return np.maximum(self.fourths - self.variances**2, 0) + 2 * self.variances**2 / self.dofs
+
+
+@dataclass(frozen=True, eq=False)
+class _Side:
+    """One slice in standard units. C is the number of classes that both slices have."""
+
+    rows: Array  # C x 1 observations
+    means: Array  # C x d
+    variances: Array  # C x d, with the divisor n
+    class_scatters: list[Array]  # C, each d x d. Where only S_w was kept, that bounds them.
+    class_counts: Array  # C
+    covariance: Array  # d x d, pooled
+    pooled: _Spreads  # d
+    by_class: _Spreads  # C x d
+
+    @classmethod
+    def of(cls, moments: Moments, classes: list[Label], scales: Array) -> "_Side":
+        codes = positions(classes, moments.classes)
+        squares, _, fourths = moments.power_sums()
+        squares = np.maximum(squares, 0) / scales**2
+        fourths = np.maximum(fourths, 0) / scales**2 / scales**2
+        scatter = moments.scatter / scales / scales[:, None]
+        is_per_class = moments.form == "per-class"
+        counts = moments.counts[codes, None]
+        rows = moments.effective_rows[codes, None]
+        units = moments.units[codes, None]
+        class_dofs = np.maximum(rows - 1, 1)
+        return cls(
+            rows=rows,
+            means=moments.means[codes] / scales,
+            variances=squares[codes] / counts,
+            class_scatters=list(scatter[codes]) if is_per_class else [scatter] * len(codes),
+            class_counts=moments.counts[codes],
+            covariance=(scatter.sum(axis=0) if is_per_class else scatter) / moments.dof,
+            pooled=_Spreads.of(
+                squares=squares.sum(axis=0),
+                fourths=fourths.sum(axis=0),
+                counts=np.array(moments.total),
+                divisors=np.array(moments.dof),
+                dofs=np.array(moments.effective_dof),
+            ),
+            by_class=_Spreads.of(
+                squares[codes], fourths[codes], counts, class_dofs * units, class_dofs
+            ),
+        )
+
+
+def _scales(before: Moments, after: Moments, both: Moments) -> Array:
+    """Each feature's spread within the slices, which a shift of the means does not widen."""
+    variances = [moments.within_diagonal / moments.dof for moments in (before, after)]
+    pooled = np.average(variances, 0, [before.effective_dof, after.effective_dof])
+    has_spread = before.varying_within | after.varying_within
+    return np.sqrt(np.where(has_spread, pooled, within_variances(both)))
+
+
+def _pooled_covariance(first: _Side, second: _Side) -> Array:
+    """Within the slices. A direction without spread gets a floor, so a move along it is large."""
+    dofs = [first.pooled.dofs, second.pooled.dofs]
+    covariance = np.average([first.covariance, second.covariance], 0, dofs)
+    return covariance + FLOOR * np.eye(len(covariance))
+
+
+def _noises(
+    first: Array, second: Array, gap_squared: Array, first_rows: Array, second_rows: Array
+) -> tuple[Array, Array]:
+    """The two estimates of the variance of a difference of means, from the samples' own variances.
+
+    The arguments may also be covariance matrices, with the gap's outer product.
     """
+    rows = first_rows + second_rows
+    share = first_rows / rows
+    of_all_rows = share * first + (1 - share) * second + share * (1 - share) * gap_squared
+    by_permutation = of_all_rows / (share * (1 - share) * np.maximum(rows - 1, 1))
+    by_welch = first / np.maximum(first_rows - 1, 1) + second / np.maximum(second_rows - 1, 1)
+    return by_permutation, by_welch
 
-    def __init__(self, before: Moments, after: Moments, both: Moments) -> None:
-        self._live = live = np.flatnonzero(both.varying)
-        self._dofs = np.array([before.effective_dof, after.effective_dof])
-        own = [m.scatter[np.ix_(live, live)] / m.dof for m in (before, after)]
-        pooled = (self._dofs[0] * own[0] + self._dofs[1] * own[1]) / self._dofs.sum()
-        varies = (before.varying_within | after.varying_within)[live]
-        self._scales = np.sqrt(np.where(varies, np.diagonal(pooled), within_variances(both)[live]))
-        self._own = [matrix / self._scales / self._scales[:, None] for matrix in own]
-        self._pooled = pooled / self._scales / self._scales[:, None]
-        is_flag = before.indicators & after.indicators & (both.center > 0) & (both.center < 1)
-        self._stray = is_flag[live] / self._scales**2
-        self._rank = max(int((np.linalg.eigvalsh(self._pooled) > FLOOR).sum()), 1)
 
-    def moves(self, shifts: Array, noise: Array) -> tuple[Array, Array]:
-        """Each class's move, and its feature that moved most. `noise` is 1/n + 1/n'."""
-        if not shifts[:, self._live].size:
-            return np.zeros(0), np.zeros(0)
-        shifts = shifts[:, self._live] / self._scales
-        dof = self._dofs.sum()
-        rank = self._rank
-        chance = _CHANCE / len(shifts)
-        stray = _STRAY_ROWS / 5 * noise[:, None]
-        singles = shifts**2 / (np.diagonal(self._pooled) + FLOOR + stray * self._stray)
-        squares = singles.max(axis=1) - noise * special.fdtri(1, dof, 1 - chance / len(self._live))
-        if dof > rank + 1:
-            floored = self._pooled + FLOOR * np.eye(len(self._live))
-            values, axes = linalg.eigh(np.diag(self._stray), floored)
-            joint = ((shifts @ axes) ** 2 / (1 + stray * np.maximum(values, 0))).sum(axis=1)
-            spare = dof - rank + 1  # Hotelling's T squared
-            usual = rank * dof / spare * special.fdtri(rank, spare, 1 - chance)
-            squares = np.maximum(squares, joint - noise * usual)
-        return np.sqrt(np.maximum(squares, 0)), self._live[singles.argmax(axis=1)]
+def _beyond_chance(gaps: Array, noises: tuple[Array, Array], comparisons: int) -> Array:
+    """What is left of each gap's size. Noise that overflowed leaves nothing."""
+    critical = special.chdtri(1, _CHANCE / max(comparisons, 1))
+    return np.sqrt(np.fmax(gaps**2 - critical * np.maximum(*noises), 0))
 
-    def stretch(self) -> float:
-        """The largest factor between the two slices' standard deviations."""
-        if not len(self._live):
-            return 1.0
-        floor = np.diag(FLOOR + _STRAY_ROWS / self._dofs.min() * self._stray)
-        first, second = (matrix + floor for matrix in self._own)
-        tail = 1 - _CHANCE / (2 * len(first))
-        usual = special.fdtri(self._dofs, self._dofs[::-1], tail).max()
-        squares = np.log(np.diagonal(second) / np.diagonal(first)) ** 2 - np.log(usual) ** 2
-        # Davidson and Szarek's bound on the singular values of a Gaussian matrix.
-        reach = (np.sqrt(self._rank) + 2.5) / np.sqrt(self._dofs)
-        if reach.max() < 1:
-            ratios = np.maximum(linalg.eigvalsh(second, first), FLOOR**2)
-            usual = ((1 + reach) / (1 - reach[::-1])).max() ** 2
-            squares = np.r_[squares, np.log(ratios) ** 2 - np.log(usual) ** 2]
-        return float(np.exp(np.sqrt(max(squares.max(), 0)) / 2))
+
+def _single_moves(first: _Side, second: _Side) -> Array:
+    """C x d moves of the class means, one feature at a time."""
+    gaps = second.means - first.means
+    noises = _noises(first.variances, second.variances, gaps**2, first.rows, second.rows)
+    deviations = np.sqrt(np.diagonal(_pooled_covariance(first, second)))
+    return _beyond_chance(gaps, noises, gaps.size) / deviations
+
+
+def _joint_moves(first: _Side, second: _Side, union: Array) -> Array:
+    """C Mahalanobis distances that the class means moved.
+
+    A move is judged by the covariance of all rows, `union`, which no dealing of them changes. Its
+    square is then near a scaled chi-square with the same mean and variance (Box, 1954).
+    """
+    whitener = cholesky_whitener(union + FLOOR * np.eye(len(union)))
+    gaps = second.means - first.means
+    sizes = ((gaps @ cholesky_whitener(_pooled_covariance(first, second))) ** 2).sum(axis=1)
+    first_covariances = _white_covariances(first, whitener)
+    second_covariances = _white_covariances(second, whitener)
+
+    moves = np.zeros(len(gaps))
+    for code, gap in enumerate(gaps @ whitener):
+        noises = _noises(
+            first=next(first_covariances),
+            second=next(second_covariances),
+            gap_squared=np.outer(gap, gap),
+            first_rows=first.rows[code],
+            second_rows=second.rows[code],
+        )
+        by_chance = max(_critical_square(noise, _CHANCE / len(gaps)) for noise in noises)
+        if gap @ gap > by_chance:
+            moves[code] = np.sqrt(sizes[code] * (1 - by_chance / (gap @ gap)))
+    return moves
+
+
+def _white_covariances(side: _Side, whitener: Array) -> Iterator[Array]:
+    """Each class's, with the divisor n. A scatter that the classes share is whitened once."""
+    previous = None
+    for scatter, count in zip(side.class_scatters, side.class_counts, strict=True):
+        if scatter is not previous:
+            white = whitener.T @ scatter @ whitener
+            previous = scatter
+        yield white / count
+
+
+def _critical_square(covariance: Array, chance: float) -> float:
+    """The squared length that a Gaussian vector with this covariance passes by that chance."""
+    trace = np.trace(covariance)
+    if trace <= 0:
+        return 0.0
+    dof = max(1 / ((covariance / trace) ** 2).sum(), 1)
+    return float(trace / dof * special.chdtri(dof, chance))
+
+
+def _stretch(first: _Side, second: _Side) -> float:
+    """The largest factor between the two slices' standard deviations.
+
+    Features are compared in each class and pooled, and so are the pooled covariances in the
+    directions where they differ most.
+    """
+    floor = FLOOR * np.eye(len(first.covariance))
+    _, directions = linalg.eigh(second.covariance + floor, first.covariance + floor)
+    directions /= np.linalg.norm(directions, axis=0)
+    pairs = [
+        (first.by_class, second.by_class),
+        (first.pooled, second.pooled),
+        (_spreads_along(first, directions), _spreads_along(second, directions)),
+    ]
+    comparisons = sum(old.variances.size for old, _ in pairs)
+    return max(float(_factors(old, new, comparisons).max(initial=1.0)) for old, new in pairs)
+
+
+def _spreads_along(side: _Side, directions: Array) -> _Spreads:
+    """The fourth moment along a direction is not kept, but Minkowski's inequality bounds it."""
+    variances = np.maximum(((side.covariance @ directions) * directions).sum(axis=0), 0)
+    fourths = (side.pooled.fourths**0.25 @ np.abs(directions)) ** 4
+    return _Spreads(variances, fourths, side.pooled.dofs)
+
+
+def _factors(old: _Spreads, new: _Spreads, comparisons: int) -> Array:
+    """Between the standard deviations, once chance's part is off the gap in the variances."""
+    gaps = new.variances - old.variances
+    noises = _noises(
+        old.variance_of_squares, new.variance_of_squares, gaps**2, old.dofs + 1, new.dofs + 1
+    )
+    half_gaps = _beyond_chance(gaps, noises, comparisons) / 2
+    middles = (old.variances + new.variances) / 2 + FLOOR
+    return np.sqrt((middles + half_gaps) / (middles - half_gaps))

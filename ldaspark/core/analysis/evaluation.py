@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ldaspark.core.analysis.ranking import Ranking
+from ldaspark.core.analysis.ranking import ClassRankings, Ranking, log_odds
 from ldaspark.core.arrays import Array, positions
 from ldaspark.core.data import Block, Data, Label
-from ldaspark.core.labels import label_text
+from ldaspark.core.labels import label_text, positive_code
 from ldaspark.core.limits import MAX_CLASSES
-from ldaspark.core.rule import CLASSIFYING, Rule
+from ldaspark.core.rule import CLASSIFYING, Posterior, Rule
 from ldaspark.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,9 +22,10 @@ if TYPE_CHECKING:
 
 _LEAST_PROBABILITY = 1e-15  # as in Spark's evaluators, so that log loss stays finite
 
-_RANKING_CELLS = 2e6  # more than the table of scores holds, which is the largest part
+_RANKING_CELLS = 4e6  # more than the tables of scores hold, which are the largest part
+_MOST_RANKED_CLASSES = 200  # their table then takes 13 MB in each task
 
-Predictor = Callable[[Block, Array], Array]  # a block and its true codes to n x K probabilities
+Predictor = Callable[[Block, Array], Posterior]  # from a block and its true codes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +41,9 @@ class Evaluation:
     pairs: Counter[tuple[int, int]]  # weights by (true, predicted) position in `classes`
     unseenClasses: Counter[Label]
     _total_loss: float
+    positiveLabel: Label | None  # the class that `auc`, `averagePrecision` and `curve` are about
     _ranking: Ranking | None
+    _class_rankings: ClassRankings | None
     origin: Mapping[str, Any] = field(default_factory=dict)  # the inputs and the rows skipped
 
     def __add__(self, other: "Evaluation") -> "Evaluation":
@@ -50,14 +53,15 @@ class Evaluation:
                 f"The label has over {MAX_CLASSES:,} values that the model never saw. "
                 "Is it the right column?"
             )
-        ranking = self._ranking + other._ranking if self._ranking and other._ranking else None
+
         return replace(
             self,
             rows=self.rows + other.rows,
             pairs=self.pairs + other.pairs,
             unseenClasses=unseen,
             _total_loss=self._total_loss + other._total_loss,
-            _ranking=ranking,
+            _ranking=_add_if_kept(self._ranking, other._ranking),
+            _class_rankings=_add_if_kept(self._class_rankings, other._class_rankings),
         )
 
     def __repr__(self) -> str:
@@ -109,7 +113,10 @@ class Evaluation:
 
     @property
     def byClass(self) -> "pd.DataFrame":
-        """Each class's `rows`, `precision`, `recall` and `f1`; NaN where no row defines one."""
+        """Each class's `rows`, `precision`, `recall` and `f1`; NaN where no row defines one.
+
+        With more than two classes, `auc` sets each against the rest.
+        """
         import pandas as pd
 
         right, actual, predicted = np.zeros((3, len(self.classes)))
@@ -125,47 +132,61 @@ class Evaluation:
                 "recall": right / actual,
                 "f1": 2 * right / (actual + predicted),
             }
+        if len(self.classes) > 2:
+            rankings = self._class_rankings
+            columns["auc"] = rankings.aucs if rankings else np.full(len(self.classes), np.nan)
         return pd.DataFrame(columns, pd.Index(self.classes, name="class"))
 
     @property
     def auc(self) -> float | None:
-        """The area under the ROC curve, if there are two classes and both have rows."""
+        """The area under the ROC curve, if there are rows of a positive class and of others."""
         return self._ranking.auc if self._ranking and self._ranking.has_both else None
 
     @property
     def averagePrecision(self) -> float | None:
-        """The precision for the second class, averaged over its rows as thresholds."""
+        """The precision for the positive class, averaged over its rows as thresholds."""
         return self._ranking.average_precision if self._ranking and self._ranking.has_both else None
 
     @property
     def curve(self) -> "pd.DataFrame | None":
         """`precision`, `recall`, `falsePositiveRate` and `cost` by falling `threshold`.
 
-        The second class is predicted where its probability is at least the threshold. Without
-        costs, `cost` is the error rate.
+        The positive class is predicted where its probability is at least the threshold, or its log
+        odds at least `logOdds`. `cost` is the error rate, unless there are costs for two classes.
         """
         import pandas as pd
 
         if not (self._ranking and self._ranking.has_both):
             return None
-        costs = 1 - np.eye(2) if self.costs is None else self.costs
+        costs = 1 - np.eye(2)
+        if self.costs is not None and len(self.classes) == 2:
+            is_first = self.positiveLabel == self.classes[0]
+            costs = np.flip(self.costs) if is_first else self.costs
         return pd.DataFrame(self._ranking.curve(costs))
 
 
-def evaluate(rule: Rule, data: Data, predictor: Predictor | None = None) -> Evaluation:
+def evaluate(
+    rule: Rule, data: Data, positive_label: Label | None = None, predictor: Predictor | None = None
+) -> Evaluation:
     """Make one pass. `predictor` stands in for the rule's own probabilities."""
+    positive = positive_code(positive_label, rule.classes)
     if rule.takes_sparse and predictor is None:
         data = data.sparse()
-    summarise = partial(evaluation_of, rule=rule.trimmed(CLASSIFYING), predictor=predictor)
+    summarise = partial(
+        evaluation_of, rule=rule.trimmed(CLASSIFYING), positive=positive, predictor=predictor
+    )
     return data.aggregate(summarise, add, "evaluation", lambda _: _RANKING_CELLS)
 
 
 def evaluation_of(
-    blocks: Iterable[Block], rule: Rule, predictor: Predictor | None = None
+    blocks: Iterable[Block],
+    rule: Rule,
+    positive: int | None = None,
+    predictor: Predictor | None = None,
 ) -> Evaluation:
     parts = (part for block in blocks for part in block.split(rule.cells_per_row))
     names = [label_text(label) for label in rule.classes]
-    return reduce(add, (_evaluate_block(part, rule, names, predictor) for part in parts))
+    return reduce(add, (_evaluate_block(part, rule, names, positive, predictor) for part in parts))
 
 
 def log_losses(probabilities: Array, truth: Array) -> Array:
@@ -175,20 +196,28 @@ def log_losses(probabilities: Array, truth: Array) -> Array:
 
 
 def _evaluate_block(
-    block: Block, rule: Rule, class_texts: list[str], predictor: Predictor | None
+    block: Block,
+    rule: Rule,
+    class_texts: list[str],
+    positive: int | None,
+    predictor: Predictor | None,
 ) -> Evaluation:
     # By text, so that a model fitted on numbers can be checked on a file that quotes them.
     truth = positions([label_text(label) for label in block.classes], class_texts)[block.codes]
     known = truth >= 0
     weights = block.row_weights
-    probabilities = predictor(block, truth) if predictor else rule.probabilities(block.features)
+    logs, probabilities = predictor(block, truth) if predictor else rule.posterior(block.features)
     predicted = rule.decide(probabilities)
 
     unseen_weights = np.bincount(block.codes[~known], weights[~known]).tolist()
     unseen = {block.classes[code]: weight for code, weight in enumerate(unseen_weights) if weight}
     ranking = None
-    if len(rule.classes) == 2:
-        ranking = Ranking.of(probabilities[known], truth[known], weights[known])
+    if positive is not None:
+        odds = log_odds(logs, positive)
+        ranking = Ranking.of(odds[known], truth[known] == positive, weights[known])
+    class_rankings = None
+    if 2 < len(rule.classes) <= _MOST_RANKED_CLASSES:
+        class_rankings = ClassRankings.of(logs[known], truth[known], weights[known])
     return Evaluation(
         classes=rule.classes,
         costs=rule.costs,
@@ -196,8 +225,14 @@ def _evaluate_block(
         pairs=_count_pairs(truth[known], predicted[known], weights[known], len(rule.classes)),
         unseenClasses=Counter(unseen),
         _total_loss=float(weights @ log_losses(probabilities, truth)),
+        positiveLabel=None if positive is None else rule.classes[positive],
         _ranking=ranking,
+        _class_rankings=class_rankings,
     )
+
+
+def _add_if_kept(left: Any, right: Any) -> Any:
+    return None if left is None else left + right
 
 
 def _count_pairs(

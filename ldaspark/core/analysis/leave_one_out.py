@@ -10,11 +10,12 @@ import numpy as np
 
 from ldaspark.core.analysis.evaluation import Evaluation, evaluate
 from ldaspark.core.arrays import Array, log_softmax, pairwise_squared_distances
-from ldaspark.core.data import Block, Data
+from ldaspark.core.data import Block, Data, Label
 from ldaspark.core.fit import Fit
 from ldaspark.core.linear_rule import LinearRule
 from ldaspark.core.methods.downdate import linear_scores_without, quadratic_scores_without
 from ldaspark.core.methods.quadratic import QuadraticRule
+from ldaspark.core.rule import Posterior
 from ldaspark.errors import InputError
 
 # Of the scatter's determinant. With less left, the row held a direction up alone.
@@ -23,21 +24,21 @@ _IMPOSSIBLE_REMAINDER = -1e-4  # below what rounding explains: no row of the fit
 _REMEDY = "ldaspark tune and DiscriminantTuner cross-validate such a model."
 
 
-def leave_one_out(fit: Fit, data: Data) -> Evaluation:
+def leave_one_out(fit: Fit, data: Data, positive_label: Label | None = None) -> Evaluation:
     """`data` must be the rows that `fit` was made from, with no regularisation."""
     if not fit.moments.is_determined:
         raise InputError(
             f"With {fit.moments.width:,} features for {fit.moments.distinct_rows:,.0f} rows, "
             f"each row adds a direction of its own, so leave-one-out would not be exact. {_REMEDY}"
         )
-    result = evaluate(fit.rule, data, partial(held_out_probabilities, fit, data.names))
+    result = evaluate(fit.rule, data, positive_label, partial(held_out_posterior, fit, data.names))
     counts = result.byClass["rows"]
     if result.unseenClasses or not np.allclose(counts, fit.moments.counts, rtol=1e-9, atol=0):
         raise _other_rows_error(fit)
     return result
 
 
-def held_out_probabilities(fit: Fit, names: Sequence[str], block: Block, truth: Array) -> Array:
+def held_out_posterior(fit: Fit, names: Sequence[str], block: Block, truth: Array) -> Posterior:
     """Each row's probabilities under the model that was fitted without it."""
     rule = fit.rule
     moments = fit.moments
@@ -60,7 +61,8 @@ def held_out_probabilities(fit: Fit, names: Sequence[str], block: Block, truth: 
     if remainder.min() < _LEAST_REMAINDER:
         row = remainder.argmin()
         raise _lone_row_error(fit, names, block.features[row], truth[row])
-    return np.exp(log_softmax(scores + rule.log_priors))
+    logs = log_softmax(scores + rule.log_priors)
+    return Posterior(logs, np.exp(logs))
 
 
 def _other_rows_error(fit: Fit) -> InputError:

@@ -1,7 +1,7 @@
-"""Cross-validation in two passes, whatever the number of folds and candidates.
+"""Cross-validation in two or three passes, whatever the number of folds and candidates.
 
-The first pass gathers each fold's moments. A fold's training moments are the sum of the others',
-so every candidate is solved on the driver. The second pass scores them all.
+One or two passes gather each fold's moments. A fold's training moments are the sum of the others',
+so every candidate is solved on the driver. The last pass scores them all.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 
 from ldaspark.core.analysis.evaluation import log_losses
-from ldaspark.core.analysis.fold_moments import FoldMoments, add_by_key, gather_fold_moments
-from ldaspark.core.analysis.ranking import Ranking
+from ldaspark.core.analysis.ranking import Ranking, log_odds
 from ldaspark.core.arrays import Array, positions
 from ldaspark.core.data import Block, Data, Label
+from ldaspark.core.fold_moments import FoldMoments, add_by_key, gather_fold_moments
+from ldaspark.core.labels import in_class_order, positive_code
 from ldaspark.core.methods.method import MomentMethod
 from ldaspark.core.moments import Moments
 from ldaspark.core.priors import resolve_priors
-from ldaspark.core.rule import CLASSIFYING, Costs, Rule, checked_costs
+from ldaspark.core.rule import CLASSIFYING, ByClass, Costs, Posterior, Rule, checked_costs
 from ldaspark.core.sampling.folds import Folds, in_long_blocks
 from ldaspark.errors import InputError, quietly, warn
 
@@ -37,7 +38,7 @@ class Candidate:
     params: Mapping[str, Any]
     method: MomentMethod
     costs: Costs | None = None  # that it decides by
-    thresholds: Sequence[float] | None = None
+    thresholds: ByClass | None = None
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class Trial:
     failure: str | None = None
     balanced_error: float | None = None
     mean_cost: float | None = None
-    auc: float | None = None  # only where it is the metric
+    auc: float | None = None  # only where it is the metric, or a positive class is named
     metric: str = "error"  # what the candidates were ranked by
 
     def value_of(self, metric: str) -> Any:
@@ -72,6 +73,7 @@ def cross_validate(
     folds: Folds,
     metric: str,
     costs: Costs | None = None,
+    positive_label: Label | None = None,
 ) -> tuple[Moments, tuple[Trial, ...], int]:
     """The moments of all rows, every candidate's trial, and the position of the best.
 
@@ -82,8 +84,12 @@ def cross_validate(
         data = data.sparse()
     moments = gather_fold_moments(data, form, folds)
     classes = moments.whole.classes
-    if metric == "auc" and len(classes) != 2:
-        raise InputError(f"The metric 'auc' is for two classes, not {len(classes)}.")
+    positive = positive_code(positive_label, classes)
+    if metric == "auc" and positive is None:
+        raise InputError(
+            f"The metric 'auc' is for two classes, not {len(classes)}. "
+            "Set positiveLabel to rank one class against the rest."
+        )
     cost_matrix = None if costs is None else checked_costs(costs, classes)
 
     classifiers, failures = _fit_every_fold(moments, candidates, data.names)
@@ -99,7 +105,7 @@ def cross_validate(
         classes=classes,
         class_counts=moments.whole.counts,
         costs=cost_matrix,
-        needs_ranking=metric == "auc",
+        positive=positive if metric == "auc" or positive_label is not None else None,
     )
     losses = data.aggregate(scoring.losses_of, add_by_key, "held-out scores", scoring.cells)
 
@@ -121,10 +127,10 @@ class _Classifier:
     rule: Rule
     chosen: tuple[int, ...] | None
 
-    def probabilities(self, features: Array) -> Array:
+    def posterior(self, features: Array) -> Posterior:
         if self.chosen is not None:
             features = features[:, list(self.chosen)]
-        return self.rule.probabilities(features)
+        return self.rule.posterior(features)
 
 
 def _fit_every_fold(
@@ -159,6 +165,8 @@ def _fit_candidate(
     if costs is not None:
         costs = checked_costs(costs, whole.classes)[np.ix_(present, present)]
     thresholds = candidate.thresholds
+    if isinstance(thresholds, Mapping):
+        thresholds = in_class_order("thresholds", thresholds, whole.classes)
     if thresholds is not None and len(thresholds) == len(whole.classes):
         thresholds = [thresholds[code] for code in present]
 
@@ -189,17 +197,17 @@ class _Losses:
 
 @dataclass(frozen=True, eq=False)
 class _HeldOutScoring:
-    """The second pass: each fold's rows meet the classifiers that were fitted without them."""
+    """The last pass: each fold's rows meet the classifiers that were fitted without them."""
 
     folds: Folds
     classifiers: Mapping[int, Mapping[int, _Classifier]]  # by fold and candidate
     classes: Sequence[Label]
     class_counts: Array
     costs: Array | None
-    needs_ranking: bool
+    positive: int | None  # the class to rank, if any
 
     def cells(self, width: int) -> float:
-        return 1e6 * len(self._candidates) if self.needs_ranking else 1e4
+        return 1e4 if self.positive is None else 1e6 * len(self._candidates)
 
     def losses_of(self, blocks: Iterable[Block]) -> dict[int, _Losses]:
         """By candidate."""
@@ -219,7 +227,7 @@ class _HeldOutScoring:
     def _add_block(self, losses: _Losses, slot: int, classifier: _Classifier, block: Block) -> None:
         rule = classifier.rule
         weights = block.row_weights
-        probabilities = classifier.probabilities(block.features)
+        logs, probabilities = classifier.posterior(block.features)
         truth = block.codes_in(self.classes)
         predicted = positions(rule.classes, self.classes)[rule.decide(probabilities)]
         is_wrong = predicted != truth
@@ -230,8 +238,9 @@ class _HeldOutScoring:
         losses.balanced_error[slot] += balancing_weights @ is_wrong
         if self.costs is not None:
             losses.cost[slot] += weights @ self.costs[truth, predicted]
-        if self.needs_ranking:
-            ranking = Ranking.of(probabilities, truth, weights)
+        if self.positive is not None:
+            (in_rule,) = positions([self.classes[self.positive]], rule.classes)
+            ranking = Ranking.of(log_odds(logs, in_rule), truth == self.positive, weights)
             losses.ranking = losses.ranking + ranking if losses.ranking else ranking
 
 

@@ -11,8 +11,11 @@ from scipy import special
 
 from ldaspark.core.arrays import Array, log_softmax
 from ldaspark.core.data import Block
+from ldaspark.core.methods.ties import quantiles
 
-_LEVEL = 0.01  # scores stay as they are unless a likelihood-ratio test at this level refutes them
+# A likelihood-ratio test judges the scores as they are. They stay so up to the first level, are
+# calibrated fully from the second, and in part between, so that nothing jumps.
+_LEVELS = np.array([0.01, 0.001])
 # The priors' standard deviations. They only keep the fit finite where the classes separate.
 _FACTOR_DEVIATION = 30.0  # in units of the usual margin between the two best scores
 _OFFSET_DEVIATION = 2.0
@@ -41,9 +44,11 @@ def calibrate(scores: Array, rows: Block, draws: Array, counts: Array) -> Calibr
     likelihood = _Likelihood(scores[usable], rows.take(usable), draws[usable], counts)
     best = likelihood.maximum()
     loss = likelihood.brier_score(best)
-    if likelihood.ratio_statistic(best) < special.chdtri(len(counts), _LEVEL):
+    critical_values = special.chdtri(len(counts), _LEVELS)
+    share = round(float(np.interp(likelihood.ratio_statistic(best), critical_values, [0, 1])), 3)
+    if not share:
         return Calibration(1.0, None, loss)
-    return Calibration(float(best[0] / likelihood.margin), best[1:], loss)
+    return Calibration(float(best[0] / likelihood.margin) ** share, share * best[1:], loss)
 
 
 class _Likelihood:
@@ -52,7 +57,8 @@ class _Likelihood:
     def __init__(self, scores: Array, rows: Block, draws: Array, counts: Array) -> None:
         self._scores = scores - scores.max(axis=1, keepdims=True)
         second_best = np.partition(self._scores, -2, axis=1)[:, -2]
-        self.margin = float(-np.median(second_best)) or 1.0
+        evenly_by_class = 1 / np.bincount(rows.codes)[rows.codes]  # or a far class could set it
+        self.margin = float(quantiles(-second_best, evenly_by_class, 0.5)) or 1.0
         self._own = (np.arange(len(rows)), rows.codes)
         self._classes = len(counts)
 

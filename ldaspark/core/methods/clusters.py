@@ -1,18 +1,21 @@
 """Finding each class's clusters in a sample, as the start of a mixture.
 
 Among noise columns k-means clusters the noise, and EM crawls from there over a plateau. So k-means
-also looks along the few directions that are least Gaussian, and EM runs from every start. The
-likelihood would prefer a split on any indicator, so the start that classifies best is taken.
+also looks along the few directions that are least Gaussian, and EM runs from every start.
+
+The likelihood would prefer a split on any flag, whose variance then vanishes. So the columns whose
+values tie are blurred (see `ties`), which is a prior on the covariance as in Fraley and Raftery
+(2007). Starts without the blur are tried too, and taken if they clearly classify better.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, special
 
 from ldaspark.core.arrays import Array, rows_by_code
-from ldaspark.core.data import Block
 from ldaspark.core.methods.k_means import k_means
 
 LEAST_VARIANCE = 1e-6  # of that within classes; subclasses could otherwise collapse a direction
@@ -20,51 +23,72 @@ _MOST_EM_STEPS = 100  # on a sample they are cheap,
 _EM_TOLERANCE = 1e-4  # so this is a tenth of the default `tol` for all rows
 _DIRECTIONS = 3  # least Gaussian ones; each adds up to four starts
 _PURSUIT_STEPS = 15  # FastICA's steps converge at least quadratically
-_MOST_CLASSES_COMPARED = 200  # judging a start costs the square of their number
+_JUDGING_CLASSES = 200  # starts are compared on so many, as that costs the square of their number
 _MOST_SCORES = 2_000_000  # at a time, which is 16 MB
 
 
+@dataclass(frozen=True, eq=False)
+class ClassRows:
+    """A sample by class, with each feature in units of its standard deviation."""
+
+    deviations: Array  # n x d, from the class means
+    means: Array  # K x d
+    codes: Array
+    weights: Array  # which sum to 1
+    draws: Array  # how many observations each row is
+
+    def of_widest_classes(self, count: int) -> "ClassRows":
+        scatters = np.bincount(self.codes, self.weights * (self.deviations**2).sum(axis=1))
+        classes = np.sort(np.argsort(-scatters)[:count])
+        rows = np.isin(self.codes, classes)
+        return ClassRows(
+            deviations=self.deviations[rows],
+            means=self.means[classes],
+            codes=np.searchsorted(classes, self.codes[rows]),
+            weights=self.weights[rows] / self.weights[rows].sum(),
+            draws=self.draws[rows],
+        )
+
+
 def best_subclasses(
-    white: Block, means: Array, standardised: Array, draws: Array, subclasses: int, seed: int
-) -> Array:
-    """n x S shares of each row in the subclasses of its class.
-
-    `white` and `standardised` are the rows less their class means; `white` and `means` are in the
-    space where the pooled covariance is the identity. The weights sum to 1.
-    """
-    random = np.random.default_rng(seed)
-    weights = white.row_weights
-    class_rows = [rows for _, rows in rows_by_code(white.codes)]
-
-    def start_from(view: Array) -> Array:
-        clusters = np.empty(len(view), np.intp)
-        for rows in class_rows:
-            clusters[rows] = k_means(view[rows], weights[rows], subclasses, random)
-        return np.eye(subclasses)[clusters]
-
-    if subclasses == 1 or len(class_rows) > _MOST_CLASSES_COMPARED:
-        return start_from(standardised)
-    # In the sample's own white space, the covariance is the identity less a matrix of low rank.
-    values, vectors = linalg.eigh((white.features.T * weights) @ white.features)
-    rewhiten = (vectors / np.sqrt(np.maximum(values, LEAST_VARIANCE))) @ vectors.T
-    mixture = _SampleMixture(white.features @ rewhiten, means @ rewhiten, weights, class_rows)
-
-    best = mixture.run_em(start_from(standardised))
-    best_losses = mixture.error_probabilities(best)
-    for view in _views(mixture.points, standardised, weights):
-        memberships = mixture.run_em(start_from(view))
-        losses = mixture.error_probabilities(memberships)
-        if _is_clearly_better(losses, best_losses, weights, draws):
-            best = memberships
-            best_losses = losses
-    return best
+    sample: ClassRows, blur: Array, subclasses: int, seed: int
+) -> tuple[Array, bool]:
+    """n x S shares of each row in the subclasses of its class, and whether they need the blur."""
+    judged = sample.of_widest_classes(_JUDGING_CLASSES)
+    starts = _starts(judged, blur, subclasses, seed)
+    best = next(starts)
+    for start in starts:
+        if _is_clearly_better(start.losses, best.losses, judged):
+            best = start
+    memberships = best.memberships
+    if len(judged.means) < len(sample.means):  # the others share the covariance that was found
+        view = sample.deviations @ best.mixture.subclass_whitener(memberships)
+        memberships = _SampleMixture.of(sample, best.blur).fit(view, subclasses, seed)
+    return memberships, bool(best.blur.any())
 
 
-def _is_clearly_better(losses: Array, old_losses: Array, weights: Array, draws: Array) -> bool:
+@dataclass(frozen=True, eq=False)
+class _Start:
+    blur: Array
+    mixture: "_SampleMixture"
+    memberships: Array
+    losses: Array
+
+
+def _starts(sample: ClassRows, full_blur: Array, subclasses: int, seed: int) -> Iterator[_Start]:
+    for blur in [full_blur, 0 * full_blur] if full_blur.any() else [full_blur]:
+        mixture = _SampleMixture.of(sample, blur)
+        for view in _views(sample, blur, mixture.whitener):
+            memberships = mixture.fit(sample.deviations @ view, subclasses, seed)
+            yield _Start(blur, mixture, memberships, mixture.log_losses(memberships))
+
+
+def _is_clearly_better(losses: Array, old_losses: Array, sample: ClassRows) -> bool:
     """By three standard errors, a fifth of the loss and 0.001, since many starts are tried."""
+    weights = sample.weights
     gains = old_losses - losses
     gain = weights @ gains
-    standard_error = np.sqrt(weights**2 / draws @ (gains - gain) ** 2)
+    standard_error = np.sqrt(weights**2 / sample.draws @ (gains - gain) ** 2)
     return bool(gain > max(3 * standard_error, 0.2 * weights @ old_losses, 1e-3))
 
 
@@ -85,10 +109,33 @@ class _Subclasses:
 
 @dataclass(frozen=True, eq=False)
 class _SampleMixture:
-    points: Array  # n x d, less their class means, with the identity as their covariance
+    """EM in the space where the sample's blurred covariance is the identity.
+
+    The subclasses' covariance is there the identity less a matrix of low rank.
+    """
+
+    whitener: Array  # into that space
+    points: Array  # n x d, less their class means
     means: Array  # K x d
     weights: Array
     class_rows: list[Array]
+
+    @classmethod
+    def of(cls, sample: ClassRows, blur: Array) -> "_SampleMixture":
+        covariance = (sample.deviations.T * sample.weights) @ sample.deviations + np.diag(blur)
+        values, vectors = linalg.eigh(covariance)
+        whitener = vectors / np.sqrt(np.maximum(values, LEAST_VARIANCE))
+        class_rows = [rows for _, rows in rows_by_code(sample.codes)]
+        points = sample.deviations @ whitener
+        return cls(whitener, points, sample.means @ whitener, sample.weights, class_rows)
+
+    def fit(self, view: Array, subclasses: int, seed: int) -> Array:
+        """n x S memberships, by EM from k-means on this view of the rows."""
+        clusters = np.empty(len(view), np.intp)
+        for rows in self._rows_outwards:
+            random = np.random.default_rng(seed)
+            clusters[rows] = k_means(view[rows], self.weights[rows], subclasses, random)
+        return self.run_em(np.eye(subclasses)[clusters])
 
     def run_em(self, memberships: Array) -> Array:
         """From n x S memberships to those at which EM stops."""
@@ -100,20 +147,30 @@ class _SampleMixture:
             previous = likelihood
         return memberships
 
-    def error_probabilities(self, memberships: Array) -> Array:
-        """Each row's probability of a class other than its own."""
+    def log_losses(self, memberships: Array) -> Array:
+        """Each row's, as the mixture classifies it."""
         subclasses = self._maximise(memberships)
         shape = subclasses.counts.shape
         total = subclasses.counts.size
         centres = (subclasses.offsets + self.means[:, None]).reshape(total, -1)
         slopes, intercepts = subclasses.linear_scores(centres)
-        errors = np.empty(len(self.points))
+        own = np.empty(len(self.points))
         for code, own_rows in enumerate(self.class_rows):
             for rows in np.array_split(own_rows, len(own_rows) * total // _MOST_SCORES + 1):
                 scores = (self.points[rows] + self.means[code]) @ slopes.T + intercepts
                 probabilities = special.softmax(scores, axis=1).reshape(len(rows), *shape)
-                errors[rows] = 1 - probabilities[:, code].sum(axis=1)
-        return errors
+                own[rows] = probabilities[:, code].sum(axis=1)
+        return -np.log(np.maximum(own, np.finfo(float).tiny))
+
+    def subclass_whitener(self, memberships: Array) -> Array:
+        """A with A A' the inverse of the subclasses' covariance, in the sample's own units."""
+        return np.hstack([self.whitener, self.whitener @ self._maximise(memberships).root])
+
+    @cached_property
+    def _rows_outwards(self) -> list[Array]:
+        """Each class's rows, in an order that no unit, origin or name has a part in."""
+        distances = (self.points**2).sum(axis=1).round(7)
+        return [rows[np.argsort(distances[rows], kind="stable")] for rows in self.class_rows]
 
     def _maximise(self, memberships: Array) -> _Subclasses:
         members = memberships * self.weights[:, None]
@@ -141,17 +198,21 @@ class _SampleMixture:
         return densities / totals, likelihood
 
 
-def _views(white: Array, standardised: Array, weights: Array) -> Iterator[Array]:
-    """Single directions and a few together: of the features, and of any combinations of them."""
-    spreads = np.sqrt(weights @ standardised**2)
-    varies = spreads > 1e-6
-    features = standardised[:, varies] / spreads[varies]
-    for axes in (features, _pursued(white, weights)):
-        # Clusters have light tails. Those of an indicator are the lightest, so it comes last.
-        kurtosis = (weights @ axes**4).round(6)
-        skewness = weights @ axes**3
-        is_two_valued = kurtosis - skewness**2 < 1.02  # Pearson's bound is 1, met by those alone
-        lightest = axes[:, np.lexsort((kurtosis, is_two_valued))[:_DIRECTIONS]]
+def _views(sample: ClassRows, blur: Array, whitener: Array) -> Iterator[Array]:
+    """d x v matrices: all features, and then the least Gaussian features or combinations of them.
+
+    Those come singly and a few together.
+    """
+    weights = sample.weights
+    yield np.diag(1 / np.sqrt(1 + blur))
+    variances = np.maximum(weights @ sample.deviations**2 + blur, LEAST_VARIANCE)
+    features = np.diag(1 / np.sqrt(variances))
+    combinations = whitener @ _pursued(sample.deviations @ whitener, weights)
+    for axes in (features, combinations):
+        # Clusters have light tails. This is the excess kurtosis, to which a blur adds nothing.
+        squares = (sample.deviations @ axes) ** 2
+        kurtosis = weights @ squares**2 - 3 * (weights @ squares) ** 2
+        lightest = axes[:, np.argsort(kurtosis.round(6), kind="stable")[:_DIRECTIONS]]
         for axis in range(lightest.shape[1]):
             yield lightest[:, [axis]]
         for count in range(2, lightest.shape[1] + 1):
@@ -159,7 +220,7 @@ def _views(white: Array, standardised: Array, weights: Array) -> Iterator[Array]
 
 
 def _pursued(white: Array, weights: Array) -> Array:
-    """The rows along directions of low kurtosis.
+    """Orthonormal directions of low kurtosis.
 
     They start from the fourth moments (Cardoso, 1989), and are sharpened by the symmetric steps of
     FastICA (Hyvarinen, 1999).
@@ -172,4 +233,4 @@ def _pursued(white: Array, weights: Array) -> Array:
         steps = (white.T * weights) @ along - axes * (weights @ (1 - along**2))
         left, _, right = linalg.svd(steps, full_matrices=False)
         axes = left @ right
-    return white @ axes
+    return axes

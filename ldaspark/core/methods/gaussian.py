@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ldaspark.core.accumulator import gather_moments
+from ldaspark.core.arrays import Array
 from ldaspark.core.data import Data
 from ldaspark.core.fit import Fit
 from ldaspark.core.methods.method import MomentMethod
@@ -16,9 +17,9 @@ from ldaspark.core.moments import Moments, check_fittable
 from ldaspark.core.priors import resolve_priors
 from ldaspark.core.rule import Rule
 from ldaspark.core.selection import SelectionStep, select_features
-from ldaspark.errors import InputError, require, require_one_of
+from ldaspark.errors import InputError, listing, require, require_one_of, warn
 
-_TRIAL_SHRINKAGE = 0.01  # keeps the covariance of a trimmed sample invertible
+_NOTABLE_LOSS = 0.1  # of a class's rows; so many are more likely a cluster of their own than faults
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,16 +95,21 @@ class GaussianMethod(MomentMethod):
     def _fit_robustly(self, data: Data, moments: Moments) -> Fit:
         # An outlier is still a member of its class, so it counts towards the priors.
         method = replace(self, priors=resolve_priors(self.priors, moments).tolist())
-        kept = moments_without_outliers(data, moments, self._trial_rule, self.seed)
+        kept = moments_without_outliers(data, moments, self.seed)
         check_fittable(kept)
         outlier_rows = moments.table_rows - kept.table_rows
         outlier_weights = (moments.counts - kept.counts) * (outlier_rows > 0)
+        _warn_of_losses(moments, outlier_weights / moments.counts)
         fit = method.solve(kept, data.names)
         return replace(fit, outlier_rows=outlier_rows, outlier_weights=outlier_weights)
 
-    def _trial_rule(self, moments: Moments) -> Rule:
-        """A rule whose distances tell which rows are outliers."""
-        method = self
-        if not isinstance(self.shrinkage, str):
-            method = replace(self, shrinkage=max(self.shrinkage, _TRIAL_SHRINKAGE))
-        return method.rule(moments, [""] * moments.width)
+
+def _warn_of_losses(moments: Moments, lost_shares: Array) -> None:
+    codes = np.flatnonzero(lost_shares > _NOTABLE_LOSS)
+    if len(codes):
+        worst_first = codes[np.argsort(-lost_shares[codes])]
+        warn(
+            f"The robust fit left out over {_NOTABLE_LOSS:.0%} of the class "
+            f"{listing(moments.classes[code] for code in worst_first)} (up to "
+            f"{lost_shares.max():.0%}). If those rows are no faults, fit without robust."
+        )

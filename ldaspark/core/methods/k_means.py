@@ -4,8 +4,8 @@ import numpy as np
 
 from ldaspark.core.arrays import Array, pairwise_squared_distances
 
-# The result is only a start for EM, so a few short runs are enough.
-_STARTS = 4
+# The result is only a start for EM, so the runs can be short. With fewer, it depends more on luck.
+_STARTS = 10
 _MOST_STEPS = 20
 
 

@@ -4,74 +4,42 @@ A row becomes its m kernel values with some landmarks, and LDA is fitted on thos
 norm of each discriminant in the kernel's space takes the place of shrinkage.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from operator import add
 
 import numpy as np
-from scipy import linalg
 
-from ldaspark.core.accumulator import Accumulator, gather_moments
-from ldaspark.core.arrays import Array, pairwise_squared_distances
+from ldaspark.core.accumulator import gather_moments
+from ldaspark.core.arrays import Array
 from ldaspark.core.data import Block, Data
 from ldaspark.core.fit import Fit
-from ldaspark.core.limits import MAX_FEATURES
+from ldaspark.core.fold_moments import FoldMoments, add_by_key, moments_of_pieces
+from ldaspark.core.limits import MAX_CELLS, MAX_FEATURES
 from ldaspark.core.linear_rule import ExtendedRule
-from ldaspark.core.methods.calibration import Calibration, calibrate
-from ldaspark.core.methods.downdate import linear_scores_without
 from ldaspark.core.methods.fisher import fisher_rule
+from ldaspark.core.methods.kernel_map import KernelMap, centred_landmarks, centres_and_scales
 from ldaspark.core.methods.method import Method
+from ldaspark.core.methods.ridge import RidgePath, best_ridge, by_folds, by_leave_one_out
 from ldaspark.core.moments import Moments
 from ldaspark.core.priors import resolve_priors
+from ldaspark.core.sampling.folds import Folds
 from ldaspark.core.sampling.sample import Sample, draw_sample
-from ldaspark.core.whitening import (
-    DEPENDENT,
-    MatrixWhitener,
-    ordered_cholesky,
-    warn_of_flat_features,
-    warn_of_redundant,
-)
+from ldaspark.core.whitening import informative_features
 from ldaspark.errors import require, require_one_of
 
 # Over the number of features. Two standardised rows are 2 d apart in squared distance on average,
 # so their kernel is then exp(-3): far rows hardly count, and near ones do.
 _DEFAULT_GAMMA = 1.5
-_RIDGES = 10.0 ** np.arange(-3, 2.1, 0.5)
-_LEAST_EXPONENT = -300.0  # subnormal numbers and their products slow BLAS a hundredfold
+_RIDGES = (10.0 ** np.arange(-3, 2.1, 0.5)).tolist()
+_RIDGES_FOR_GROUPS = [*_RIDGES, 1e3, 1e4, 1e5]  # many rows may then be worth only one
+_FOLDS = 5  # of groups
 # The sample that chooses the ridge. It tells an error rate to within 1%, and takes at most 80 MB.
 _VALIDATION_ROWS = 5000
 _VALIDATION_ROWS_A_CLASS = 300
 _VALIDATION_CELLS = 10_000_000
 _VALIDATION_SCORES = 500_000  # rows x classes, which every step of every calibration goes through
-_MASS = 1000  # times as often as the usual row
-
-
-@dataclass(frozen=True, eq=False)
-class KernelMap:
-    """Standardises rows, and gives their kernel with each landmark."""
-
-    kernel: str
-    gamma: float
-    degree: int
-    center: Array
-    factors: Array  # 1 / standard deviation, or 0 for a redundant feature
-    landmarks: Array  # m x d, standardised
-
-    def __call__(self, features: Array) -> Array:
-        return self.of_standardised((features - self.center) * self.factors)
-
-    def of_standardised(self, rows: Array) -> Array:
-        """n x m kernel values."""
-        if self.kernel == "rbf":
-            exponents = pairwise_squared_distances(rows, self.landmarks)
-            exponents *= -self.gamma
-            np.maximum(exponents, _LEAST_EXPONENT, out=exponents)
-            return np.exp(exponents, out=exponents)
-        products = rows @ self.landmarks.T
-        if self.kernel == "linear":
-            return products
-        return (self.gamma * products + 1) ** self.degree
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -101,27 +69,54 @@ class KernelMethod(Method):
     gamma: float | None = None
     degree: int = 3
     ridge: float | None = None
+    group_col: str | None = None  # if set, the blocks have groups
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_one_of("kernel", self.kernel, "rbf", "polynomial", "linear")
-        size = self.landmarks
-        require(2 <= size <= MAX_FEATURES, "landmarks", size, f"from 2 to {MAX_FEATURES:,}")
+        # With groups, a task holds a matrix for each fold.
+        most = int(np.sqrt(MAX_CELLS / _FOLDS)) if self.group_col else MAX_FEATURES
+        require(2 <= self.landmarks <= most, "landmarks", self.landmarks, f"from 2 to {most:,}")
         require(self.gamma is None or 0 < self.gamma < np.inf, "gamma", self.gamma, "above 0")
         require(1 <= self.degree <= 10, "degree", self.degree, "from 1 to 10")
         require(self.ridge is None or 0 < self.ridge < np.inf, "ridge", self.ridge, "above 0")
 
     def fit(self, data: Data) -> Fit:
-        """Three passes: the features' moments, a sample, and the moments of the kernel values."""
+        """Three passes: the features' moments, a sample, and the moments of the kernel values.
+
+        With groups, one more deals them into folds.
+        """
         with data.cached():
             moments = gather_moments(data, "pooled")
             priors = resolve_priors(self.priors, moments)
-            used = _informative_features(moments, data.names)
+            used = informative_features(moments, data.names)
             sample = self._draw_sample(data, moments, used)
             kernel_map = self._kernel_map(sample, moments, used)
-            kernel_moments = _gather_kernel_moments(data, kernel_map, len(priors))
-        path = _RidgePath(kernel_map, kernel_moments)
-        ridge, calibration = self._choose_ridge(path, sample)
+            folds = None
+            if self.group_col:
+                folds = Folds(_FOLDS, self.seed, by_group=True).planned_for(data)
+            by_fold = _gather_kernel_moments(data, kernel_map, folds, len(priors))
+        kernel_moments = reduce(add, by_fold.values())
+        path = RidgePath(kernel_map, kernel_moments)
+
+        validated = sample.subsample(
+            np.bincount(sample.rows.codes), _VALIDATION_SCORES // len(priors)
+        )
+        rows = sample.rows.take(validated)
+        if folds is None:
+            ridges = _RIDGES
+            scores_at = by_leave_one_out(path, rows, sample.units[validated])
+        else:
+            ridges = _RIDGES_FOR_GROUPS
+            scores_at = by_folds(kernel_map, FoldMoments(kernel_moments, by_fold, folds), rows)
+        ridge, calibration = best_ridge(
+            ridges=[self.ridge] if self.ridge else ridges,
+            scores_at=scores_at,
+            rows=rows,
+            draws=sample.draws[validated],
+            counts=moments.counts,
+        )
+
         linear = fisher_rule(kernel_moments, path.whitener(ridge), priors, self.k)
         rule = KernelRule(
             classes=moments.classes,
@@ -143,122 +138,39 @@ class KernelMethod(Method):
         return draw_sample(data, classes, moments.counts, size, self.seed, least=least, hashed=used)
 
     def _kernel_map(self, sample: Sample, moments: Moments, used: Array) -> KernelMap:
+        centres, scales = centres_and_scales(moments, sample.rows)
         factors = np.zeros(moments.width)
-        factors[used] = 1 / _deviations(sample, moments)[used]
+        factors[used] = 1 / scales[used]
         # By the root of their shares, since a rare class needs landmarks of its own.
-        rows = sample.rows.features[sample.subsample(np.sqrt(moments.counts), self.landmarks)]
-        if len(rows) > self.landmarks:  # each of many small classes had one
-            rows = np.random.default_rng(self.seed).choice(rows, self.landmarks, replace=False)
+        chosen = sample.subsample(np.sqrt(moments.counts), self.landmarks)
+        standardised = replace(sample.rows, features=(sample.rows.features - centres) * factors)
         return KernelMap(
             kernel=self.kernel,
             gamma=self.gamma or _DEFAULT_GAMMA / len(used),
             degree=self.degree,
-            center=moments.center,
+            center=centres,
             factors=factors,
-            landmarks=(rows - moments.center) * factors,
+            landmarks=centred_landmarks(standardised, chosen),
         )
 
-    def _choose_ridge(self, path: "_RidgePath", sample: Sample) -> tuple[float, Calibration]:
-        """The ridge whose calibrated leave-one-out probabilities are best on the sample."""
-        counts = path.moments.counts
-        most = _VALIDATION_SCORES // len(counts)
-        chosen = sample.subsample(np.bincount(sample.rows.codes), most)
-        chosen = np.random.default_rng(self.seed).permutation(chosen)[:most]
-        rows = sample.rows.take(chosen)
-        units = sample.units[chosen]
-        points = path.points(rows.features)
 
-        # A table that is a smaller one multiplied needs its ridges multiplied too.
-        scale = 1.0 if path.moments.relative else float(np.median(units))
-        ridges = [self.ridge] if self.ridge else (_RIDGES[::-1] * scale).tolist()
-        calibrations = {}
-        for ridge in ridges:
-            scores = path.held_out_scores(points, rows.codes, units, ridge)
-            calibrations[ridge] = calibrate(scores, rows, sample.draws[chosen], counts)
-        # To four digits, so that the largest of equally good ridges wins.
-        best = min(ridges, key=lambda ridge: float(f"{calibrations[ridge].loss:.3e}"))
-        return best, calibrations[best]
-
-
-class _RidgePath:
-    """The whitener of S_w + ridge K for any ridge, where K is the landmarks' own kernel matrix.
-
-    On one set of axes K is the identity and S_w is diagonal, so a ridge only rescales those axes.
-    """
-
-    def __init__(self, kernel_map: KernelMap, moments: Moments) -> None:
-        gram = kernel_map.of_standardised(kernel_map.landmarks)
-        values, vectors = linalg.eigh(gram, driver="evd")
-        spanned = values > DEPENDENT * values[-1]
-        basis = vectors[:, spanned] / np.sqrt(values[spanned])
-        scatter = basis.T @ moments.scatter @ basis
-        # This outweighs the rounding in the scatter, however many rows there are.
-        jitter = 1e-15 * np.trace(moments.scatter) / values[spanned]
-        scatter[np.diag_indices_from(scatter)] += jitter
-        spectrum, rotation = linalg.eigh(scatter, driver="evd")
-
-        self.moments = moments
-        self._map = kernel_map
-        self._axes = basis @ rotation
-        self._spectrum = np.maximum(spectrum, 0)
-        self._ridge_unit = np.diagonal(gram).mean() * moments.unit
-        self._means = (moments.means - moments.center) @ self._axes
-
-    def whitener(self, ridge: float) -> MatrixWhitener:
-        return MatrixWhitener(self._axes * self._scales(ridge))
-
-    def points(self, features: Array) -> Array:
-        """Rows on the axes."""
-        return (self._map(features) - self.moments.center) @ self._axes
-
-    def held_out_scores(self, points: Array, truth: Array, left_out: Array, ridge: float) -> Array:
-        """n x K log likelihoods, each row's from the fit without its weight `left_out`."""
-        scales = self._scales(ridge)
-        means = self._means * scales
-        distances = pairwise_squared_distances(points * scales, means)
-        present, codes = np.unique(truth, return_inverse=True)
-        mean_distances = pairwise_squared_distances(means[present], means)[codes]
-        scores, _ = linear_scores_without(distances, mean_distances, truth, self.moments, left_out)
-        return scores
-
-    def _scales(self, ridge: float) -> Array:
-        return np.sqrt(self.moments.dof / (self._spectrum + ridge * self._ridge_unit))
-
-
-def _deviations(sample: Sample, moments: Moments) -> Array:
-    """The features' spread, except that a row which is repeated en masse does not set the scale."""
-    masses = sample.draws > _MASS * np.median(sample.draws)
-    if not masses.any():
-        return moments.total_deviation
-    features = sample.rows.features
-    weights = sample.rows.row_weights / np.where(masses, sample.draws, 1)
-    squares = (features - np.average(features, 0, weights)) ** 2
-    spread = np.sqrt(np.average(squares, 0, weights))
-    return np.where(np.ptp(features, axis=0) > 0, spread, moments.total_deviation)
-
-
-def _informative_features(moments: Moments, names: Sequence[str]) -> Array:
-    """The features that vary and, where there are rows enough to tell, repeat no others."""
-    warn_of_flat_features(moments, names)
-    varying = np.flatnonzero(moments.varying)
-    if not moments.is_determined:
-        return varying
-    scale = moments.total_deviation[varying] * np.sqrt(moments.total_dof)
-    total_scatter = (moments.within + moments.between)[np.ix_(varying, varying)]
-    independent, _ = ordered_cholesky(total_scatter / scale / scale[:, None])
-    warn_of_redundant(varying[~independent], names, "are combinations of earlier columns")
-    return varying[independent]
-
-
-def _gather_kernel_moments(data: Data, kernel_map: KernelMap, classes: int) -> Moments:
+def _gather_kernel_moments(
+    data: Data, kernel_map: KernelMap, folds: Folds | None, classes: int
+) -> Mapping[int, Moments]:
+    """By fold. With no folds, all rows are in fold 0."""
     size = len(kernel_map.landmarks)
-    summarise = partial(_kernel_moments_of, kernel_map)
-    return data.aggregate(summarise, add, "kernel moments", lambda _: size * (size + classes))
+    cells = size * (size + classes) * (folds.count if folds else 1)
+    summarise = partial(_kernel_moments_of, kernel_map, folds)
+    return data.aggregate(summarise, add_by_key, "kernel moments", lambda _: cells)
 
 
-def _kernel_moments_of(kernel_map: KernelMap, blocks: Iterable[Block]) -> Moments:
-    accumulator = Accumulator("pooled")
-    for block in blocks:
-        for part in block.split(len(kernel_map.landmarks)):
-            accumulator.add(replace(part, features=kernel_map(part.features)))
-    return accumulator.moments()
+def _kernel_moments_of(
+    kernel_map: KernelMap, folds: Folds | None, blocks: Iterable[Block]
+) -> Mapping[int, Moments]:
+    def pieces() -> Iterator[tuple[int, Block]]:
+        for block in blocks:
+            for fold, rows in folds.deal(block) if folds else [(0, block)]:
+                for part in rows.split(len(kernel_map.landmarks)):
+                    yield fold, replace(part, features=kernel_map(part.features))
+
+    return moments_of_pieces(pieces(), "pooled")

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Self
 
 from ldaspark.core.data import Data
@@ -57,7 +57,7 @@ class MomentMethod(Method):
         if self.form == "per-class" and moments.form != "per-class":
             raise InputError("QDA needs a scatter matrix for each class, but these are pooled.")
         check_fittable(moments)
-        return self.solve(moments, names)
+        return self.solve(replace(moments, powers=None), names)  # a model has no use for them
 
     @abstractmethod
     def solve(self, moments: Moments, names: Sequence[str]) -> Fit:

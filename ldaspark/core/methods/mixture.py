@@ -5,7 +5,7 @@ mean. S_w is known from the first pass, so each EM pass gathers only counts and 
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import add
 
@@ -17,9 +17,10 @@ from ldaspark.core.arrays import Array, rows_by_code
 from ldaspark.core.data import Block, Data, Label
 from ldaspark.core.fit import Fit
 from ldaspark.core.linear_rule import ExtendedRule
-from ldaspark.core.methods.clusters import LEAST_VARIANCE, best_subclasses
+from ldaspark.core.methods.clusters import LEAST_VARIANCE, ClassRows, best_subclasses
 from ldaspark.core.methods.fisher import fisher_rule
 from ldaspark.core.methods.method import Method
+from ldaspark.core.methods.ties import blur_variances
 from ldaspark.core.moments import Moments
 from ldaspark.core.priors import resolve_priors
 from ldaspark.core.sampling.sample import draw_sample
@@ -90,11 +91,12 @@ class MixtureMethod(Method):
             moments = gather_moments(data, "pooled")
             priors = resolve_priors(self.priors, moments)
             pooled = whitener_of(moments, data.names)
-            expected, whitener = self._start(data, moments, pooled)
+            expected, whitener, blur = self._start(data, moments, pooled)
+            blurred = replace(moments, scatter=moments.scatter + moments.total * np.diag(blur))
             history: list[float] = []
             for step in range(1, self.max_iter + 1):
-                expected, likelihood = _e_step(data, moments, expected, whitener, step)
-                whitener = _m_step(moments.within, expected, pooled)
+                expected, likelihood = _e_step(data, blurred, expected, whitener, step)
+                whitener = _m_step(blurred.scatter, expected, pooled)
                 history.append(likelihood / moments.unit)
                 if self._has_converged(history, moments):
                     break
@@ -103,6 +105,8 @@ class MixtureMethod(Method):
                 f"The mixture's steps ran out at maxIter={self.max_iter} before its "
                 f"gain fell below tol={self.tol:g}. Raise maxIter."
             )
+        # The blur has shaped the subclasses. The classifier takes their covariance as it is.
+        whitener = _m_step(moments.scatter, expected, pooled)
         return Fit(self._rule(moments, priors, expected, whitener, history), moments)
 
     def _has_converged(self, history: Sequence[float], moments: Moments) -> bool:
@@ -113,8 +117,11 @@ class MixtureMethod(Method):
 
     def _start(
         self, data: Data, moments: Moments, pooled: MatrixWhitener
-    ) -> tuple[_Expectations, Array]:
-        """Fit the mixture to a sample of each class, where many starts and steps cost little."""
+    ) -> tuple[_Expectations, Array, Array]:
+        """Fit the mixture to a sample of each class, where many starts and steps cost little.
+
+        It gives the subclasses, their whitener, and the variance by which each feature is blurred.
+        """
         classes = moments.classes
         rows_a_class = min(_SAMPLE_ROWS_A_CLASS, _SAMPLE_CELLS // moments.means.size)
         size = max(rows_a_class, self.subclasses) * len(classes)
@@ -123,14 +130,20 @@ class MixtureMethod(Method):
         codes = sample.rows.codes
         weights = sample.rows.row_weights / moments.total
         deviations = sample.rows.features - moments.means[codes]
-        memberships = best_subclasses(
-            white=Block(deviations @ pooled.matrix, codes, classes, weights),
-            means=(moments.means - moments.center) @ pooled.matrix,
-            standardised=deviations[:, used] / moments.total_deviation[used],
-            draws=sample.draws,
-            subclasses=self.subclasses,
-            seed=self.seed,
-        )
+
+        blur = np.zeros(moments.width)
+        memberships = np.ones((len(codes), 1))
+        if self.subclasses > 1:
+            scales = moments.total_deviation[used]
+            means = (moments.means - moments.center)[:, used] / scales
+            standardised = ClassRows(
+                deviations[:, used] / scales, means, codes, weights, sample.draws
+            )
+            ties = blur_variances(sample.observations())[used]
+            memberships, is_blurred = best_subclasses(
+                standardised, ties / scales**2, self.subclasses, self.seed
+            )
+            blur[used] = ties if is_blurred else 0.0
 
         counts = np.zeros((len(classes), self.subclasses))
         sums = np.zeros((*counts.shape, moments.width))
@@ -139,8 +152,8 @@ class MixtureMethod(Method):
             counts[code] = members.sum(axis=1)
             sums[code] = members @ deviations[rows]
         expected = _Expectations(counts, sums)
-        scatter = (deviations.T * weights) @ deviations
-        return expected, _m_step(scatter, expected, pooled)
+        scatter = (deviations.T * weights) @ deviations + np.diag(blur)
+        return expected, _m_step(scatter, expected, pooled), blur
 
     def _rule(
         self,

@@ -14,8 +14,8 @@ from ldaspark.core.limits import MAX_CELLS
 from ldaspark.core.linear_rule import ExtendedRule, LinearRule
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.method import Method
-from ldaspark.core.rule import CLASSIFYING
-from ldaspark.core.sampling.sample import draw_sample
+from ldaspark.core.rule import CLASSIFYING, Posterior
+from ldaspark.core.sampling.sample import ENTRY_CELLS, draw_sample
 from ldaspark.errors import InputError, require, warn
 
 _TIE = 1e-9  # distances closer than this differ only by rounding
@@ -48,6 +48,11 @@ class NeighborsRule(ExtendedRule):
         has_votes = votes.any(axis=1, keepdims=True)  # not if the voters' classes have a prior of 0
         odds = np.where(has_votes, votes, self.priors)
         return votes, odds / odds.sum(axis=1, keepdims=True)
+
+    def posterior(self, features: Array) -> Posterior:
+        probabilities = self.probabilities(features)
+        with np.errstate(divide="ignore"):
+            return Posterior(np.log(probabilities), probabilities)
 
     def _votes(self, features: Array) -> Array:
         """n x K votes. A row whose tie may reach further is asked again, with more neighbours."""
@@ -159,7 +164,7 @@ class NeighborsMethod(Method):
         return Fit(rule, moments)
 
     def _check_size(self, points: float, dimensions: int) -> None:
-        cells_a_point = dimensions + 5  # the sampler keeps five numbers beside each
+        cells_a_point = dimensions + ENTRY_CELLS
         if points * cells_a_point > MAX_CELLS:
             raise InputError(
                 f"{points:,.0f} points in {dimensions:,} dimensions take over "

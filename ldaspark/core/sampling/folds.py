@@ -1,104 +1,111 @@
-"""Dealing rows into folds as random draws would.
+"""Dealing rows into folds.
 
-A row that occurs once goes where its hash says. The copies of a repeated row cannot be told
-apart, so their number is dealt at random and each copy gives every fold its part.
+A first pass takes a census. Small classes are then dealt exactly, and large ones by chance: a row
+or a group goes where its hash says. The copies of a repeated row cannot be told apart, so their
+number is dealt, and each copy gives every fold its part.
 """
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 from operator import add
 
 import numpy as np
 from scipy import special
 
 from ldaspark.core.arrays import Array, rows_by_code
-from ldaspark.core.data import Block, concatenate_blocks
-from ldaspark.core.sampling.keys import mix, row_keys, uniforms
+from ldaspark.core.data import Block, Data, concatenate_blocks
+from ldaspark.core.sampling.census import CENSUS_CELLS, Census
+from ldaspark.core.sampling.keys import feature_keys, in_name_order, mix, uniforms, with_labels
+from ldaspark.core.sampling.strata import Deal, deal_groups, deal_rows
 from ldaspark.errors import InputError
 
 MAX_FOLDS = 100  # each task holds the moments of every fold
-CENSUS_ROWS = 2**17  # distinct rows that are counted, in 3 MB
 _LONG_BLOCK_CELLS = 2**18  # as many as a block had before it was dealt out
-
-
-@dataclass(frozen=True, eq=False)
-class Census:
-    """How often rows occur: all of them, or of very many distinct ones the commonest."""
-
-    keys: Array
-    copies: Array
-    weights: Array
-    relative: bool
-
-    @classmethod
-    def of(cls, block: Block, keys: Array) -> "Census":
-        return cls(keys, np.ones(len(block)), block.row_weights, block.is_relative)
-
-    def __add__(self, other: "Census") -> "Census":
-        both = Census(
-            keys=np.concatenate([self.keys, other.keys]),
-            copies=np.concatenate([self.copies, other.copies]),
-            weights=np.concatenate([self.weights, other.weights]),
-            relative=self.relative or other.relative,
-        )
-        return both.commonest() if len(both.keys) > 2 * CENSUS_ROWS else both
-
-    @property
-    def occurrences(self) -> Array:
-        return self.copies if self.relative else self.weights
-
-    def take(self, rows: Array) -> "Census":
-        return Census(self.keys[rows], self.copies[rows], self.weights[rows], self.relative)
-
-    def commonest(self) -> "Census":
-        """With each key once, in ascending order."""
-        keys, groups = np.unique(self.keys, return_inverse=True)
-        copies = np.bincount(groups, self.copies)
-        weights = np.bincount(groups, self.weights)
-        kept = np.sort(np.argsort(-copies, kind="stable")[:CENSUS_ROWS])
-        return Census(keys, copies, weights, self.relative).take(kept)
 
 
 @dataclass(frozen=True, eq=False)
 class Folds:
     count: int
     seed: int
+    by_group: bool = False  # the blocks have groups
+    hashed: Array | None = None  # the features, in the order that they are hashed in
+    # These two come from the census.
+    exact: Deal | None = None  # of the small classes, if there are any
     repeats: Census | None = None  # the rows that occur more than once, if any do
 
-    def census(self, blocks: Iterable[Block]) -> Census:
-        return reduce(add, (Census.of(block, row_keys(block, self.seed)) for block in blocks))
+    @property
+    def needs_census(self) -> bool:
+        """Whether the census changed the deal from that by hashes alone."""
+        return self.exact is not None or self.repeats is not None
 
-    def with_repeats_of(self, census: Census) -> "Folds":
-        census = census.commonest()
-        is_repeated = census.occurrences >= 1.5
-        return replace(self, repeats=census.take(is_repeated)) if is_repeated.any() else self
+    def for_features_of(self, data: Data) -> "Folds":
+        return replace(self, hashed=in_name_order(data.names) if data.names else None)
+
+    def planned_for(self, data: Data) -> "Folds":
+        """Make a pass for the census alone."""
+        folds = self.for_features_of(data)
+        census = data.aggregate(folds._census_of, add, "dealing the folds", lambda _: CENSUS_CELLS)
+        return folds.planned_by(census)
+
+    def planned_by(self, census: Census) -> "Folds":
+        census = census.compact()
+        exact = (deal_groups if self.by_group else deal_rows)(census, self.count)
+        is_repeated = (census.occurrences > 1) & (not self.by_group)
+        return replace(
+            self,
+            exact=exact if len(exact.units) else None,
+            repeats=census.take(is_repeated) if is_repeated.any() else None,
+        )
+
+    def keys_of(self, block: Block) -> Array:
+        """A random key for each row's unit: its group, or else its features."""
+        if not self.by_group:
+            return mix(feature_keys(block.features, self.seed, self.hashed))
+        assert block.groups is not None
+        return mix(block.groups + mix(np.array([self.seed], np.uint64)))
 
     def deal(self, block: Block, keys: Array | None = None) -> Iterator[tuple[int, Block]]:
         """Each fold's rows: by the table's own folds, or else at random."""
         if block.folds is not None:
             return _split_by(block, _checked(block.folds))
         if keys is None:
-            keys = row_keys(block, self.seed)
-        if self.repeats is None:
+            keys = self.keys_of(block)
+        if not self.needs_census:
             return _split_by(block, _fold_of(keys, self.count))
-        return self._deal_copies(block, keys, self.repeats)
+        return _split_in_shares(block, self.shares_of(block, keys))
 
-    def _deal_copies(
-        self, block: Block, keys: Array, repeats: Census
-    ) -> Iterator[tuple[int, Block]]:
-        nearest = np.minimum(np.searchsorted(repeats.keys, keys), len(repeats.keys) - 1)
-        is_counted = repeats.keys[nearest] == keys
-        own = 1.0 if repeats.relative else block.row_weights
-        occurrences = np.where(is_counted, repeats.occurrences[nearest], own)
-        for fold, shares in enumerate(fold_shares(keys, occurrences, self.count).T):
-            rows = np.flatnonzero(shares)
-            if len(rows):
-                yield fold, replace(block.take(rows), weights=(block.row_weights * shares)[rows])
+    def shares_of(self, block: Block, keys: Array) -> Array:
+        """n x folds: the part of each row that falls in each fold."""
+        units = keys if self.by_group else with_labels(keys, block)
+        occurrences = np.ones(len(block))
+        if self.repeats is not None:
+            if not self.repeats.relative:  # for the rows that the census had no room for
+                occurrences = block.row_weights.copy()
+            rows, entries = _look_up(units, self._repeated_units)
+            occurrences[rows] = self._repeated_occurrences[entries]
+        shares = fold_shares(keys, occurrences, self.count)
+        if self.exact is not None:
+            rows, entries = _look_up(units, self.exact.units)
+            shares[rows] = self.exact.shares[entries].toarray()
+        return shares
+
+    @cached_property
+    def _repeated_units(self) -> Array:
+        assert self.repeats is not None
+        return self.repeats.identities
+
+    @cached_property
+    def _repeated_occurrences(self) -> Array:
+        assert self.repeats is not None
+        return self.repeats.occurrences
+
+    def _census_of(self, blocks: Iterable[Block]) -> Census:
+        return reduce(add, (Census.of(block, self.keys_of(block)) for block in blocks))
 
 
 def fold_shares(keys: Array, occurrences: Array, folds: int) -> Array:
-    """n x folds: the part of each row's occurrences that falls in each fold."""
+    """n x folds: the part of each row's occurrences that chance puts in each fold."""
     first_fold = _fold_of(keys, folds)
     totals = np.maximum(np.round(occurrences), 1)
     counts = np.zeros((len(keys), folds))
@@ -108,9 +115,11 @@ def fold_shares(keys: Array, occurrences: Array, folds: int) -> Array:
     # A multinomial draw, as a binomial for each fold in its normal approximation.
     repeated = np.flatnonzero(totals > 1)
     left = totals[repeated]
+    # With its count in the key, equal features in two classes get draws of their own.
+    own_keys = mix(keys[repeated] + left.view(np.uint64))
     for step in range(folds):
         chance = 1 / (folds - step)
-        normal = special.ndtri(uniforms(mix(keys[repeated] + np.uint64(step))))
+        normal = special.ndtri(uniforms(mix(own_keys + np.uint64(step))))
         deviation = np.sqrt(left * chance * (1 - chance))
         drawn = np.round(left * chance + normal * deviation).clip(0, left)
         counts[repeated, (first_fold[repeated] + step) % folds] = drawn
@@ -129,12 +138,29 @@ def in_long_blocks(pieces: Iterable[tuple[int, Block]]) -> Iterator[tuple[int, B
         yield fold, concatenate_blocks(blocks)
 
 
+def _look_up(units: Array, ascending: Array) -> tuple[Array, Array]:
+    """The positions of the units that `ascending` has, and their positions there."""
+    nearest = np.minimum(np.searchsorted(ascending, units), len(ascending) - 1)
+    found = np.flatnonzero(ascending[nearest] == units)
+    return found, nearest[found]
+
+
 def _fold_of(keys: Array, folds: int) -> Array:
     return (keys % np.uint64(folds)).astype(np.intp)
 
 
 def _split_by(block: Block, folds: Array) -> Iterator[tuple[int, Block]]:
     return ((fold, block.take(rows)) for fold, rows in rows_by_code(folds))
+
+
+def _split_in_shares(block: Block, shares: Array) -> Iterator[tuple[int, Block]]:
+    for fold, in_fold in enumerate(shares.T):
+        rows = np.flatnonzero(in_fold)
+        piece = block.take(rows)
+        if (in_fold[rows] < 1).any():
+            piece = replace(piece, weights=piece.row_weights * in_fold[rows])
+        if len(piece):
+            yield fold, piece
 
 
 def _checked(folds: Array) -> Array:

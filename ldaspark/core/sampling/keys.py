@@ -4,7 +4,8 @@ A row's key is a pseudo-random uint64. Statistics store sums of keys, so they ca
 """
 
 import hashlib
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -22,13 +23,18 @@ def row_keys(block: Block, seed: int, hashed: Array | None = None) -> Array:
 
 
 def feature_keys(features: Matrix, seed: int, hashed: Array | None = None) -> Array:
-    """Equal for rows with equal features, whatever their labels: the sum of their cells' hashes."""
-    if hashed is not None:
-        features = features[:, hashed]
+    """Equal for rows with equal features, whatever their labels: the sum of their cells' hashes.
+
+    `hashed` lists the features that count, in the order in which they get their salts.
+    """
+    if hashed is not None and len(hashed) < features.shape[1]:
+        return feature_keys(features[:, hashed], seed)
     count, width = features.shape
     column_numbers = np.arange(1, width + 1, dtype=np.uint64)
     salts = mix(column_numbers + mix(np.array([seed], np.uint64)))
     keys = np.full(count, salts[0])
+    if hashed is not None:
+        salts[hashed] = salts.copy()
     if sparse.issparse(features):  # a zero hashes to 0, so the dense form has the same keys
         hashes = _hash_cells(features.data, salts[features.indices])
         running_sums = np.cumsum(np.r_[np.uint64(0), hashes])
@@ -39,12 +45,30 @@ def feature_keys(features: Matrix, seed: int, hashed: Array | None = None) -> Ar
     return keys
 
 
+def in_name_order(names: Sequence[str], features: Array | None = None) -> Array:
+    """The features (by default all) sorted by name, so that the columns' order changes no draw.
+
+    Numbers in names count as numbers, so that x2 and x10 lie as in a vector without names.
+    """
+
+    def padded_name(feature: int) -> str:
+        return re.sub(r"\d+", lambda digits: digits[0].zfill(12), names[feature])
+
+    every = range(len(names)) if features is None else features.tolist()
+    return np.array(sorted(every, key=padded_name), np.intp)
+
+
 def with_labels(keys: Array, block: Block) -> Array:
-    """Mix each row's label into its key. The label counts by its text, so 1 and 1.0 are one."""
+    """Mix each row's label into its key."""
+    return mix(keys + label_keys(block))
+
+
+def label_keys(block: Block) -> Array:
+    """A hash of each row's label. The label counts by its text, so 1 and 1.0 are one."""
     present, codes = np.unique(block.codes, return_inverse=True)
     texts = [label_text(block.classes[code]).encode(errors="surrogatepass") for code in present]
     digests = b"".join(hashlib.blake2b(text, digest_size=8).digest() for text in texts)
-    return mix(keys + np.frombuffer(digests, "<u8")[codes])
+    return np.frombuffer(digests, "<u8")[codes]
 
 
 def uniforms(keys: Array) -> Array:

@@ -1,6 +1,6 @@
 """A bounded random sample of each class, by priority sampling (Duffield, Lund and Thorup, 2007).
 
-Equal rows become one, with their summed weight. Its priority is a hash of its values divided by
+Equal rows become one, with their summed weight. Its priority is a hash of its features divided by
 that weight, and the smallest priorities win. So a row is drawn in proportion to how often it
 occurs, whether it comes as copies or with a weight.
 """
@@ -11,21 +11,28 @@ from functools import partial
 
 import numpy as np
 
-from ldaspark.core.arrays import Array
+from ldaspark.core.arrays import Array, ranks_in_runs
 from ldaspark.core.data import Block, Data, Label
-from ldaspark.core.sampling.keys import feature_keys, uniforms, with_labels
+from ldaspark.core.sampling.keys import feature_keys, in_name_order, mix, uniforms, with_labels
 
 # A pass holds spare rows, so that one whose copies are scattered is not lost before they add up.
 # They take at most 16 MB in each task.
 _SPARE_ROWS = 2**16
 _SPARE_CELLS = 2**21
 _MOST_WAITING_BLOCKS = 1000  # each has arrays of its own, however few its rows
-_FEW_PLACES = 50
 
-# What is known of a distinct row. `feature_key` is the hash without the label.
+# What is known of a distinct row. `luck` is a uniform draw, which the label has no part in.
 _ENTRY = np.dtype(
-    [("key", "u8"), ("feature_key", "u8"), ("code", "i8"), ("weight", "f8"), ("copies", "f8")]
+    [
+        ("key", "u8"),
+        ("luck", "f8"),
+        ("code", "i8"),
+        ("weight", "f8"),
+        ("copies", "f8"),
+        ("group", "u8"),
+    ]
 )
+ENTRY_CELLS = _ENTRY.itemsize // 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,16 +40,21 @@ class Sample:
     """Distinct rows, sorted by class and then in random order."""
 
     rows: Block  # weighted so that each class sums to its weight in the table
-    draws: Array  # how many independent observations each row is
-    units: Array  # the weight of one such observation in the table
+    draws: Array  # how many observations each row is
+    units: Array  # the weight of one observation of it in the table
+    priorities: Array
     complete: bool  # no row was left out
 
     def subsample(self, shares: Array, size: int) -> Array:
-        """The positions of a smaller sample, with at least one row of each class."""
+        """The positions of at most `size` rows, with one of each class if there is room."""
         codes = self.rows.codes
         available = np.bincount(codes, minlength=len(shares))
-        quotas = shared_quotas(shares, available, size)
-        return np.flatnonzero(_ranks_in_class(codes) < quotas[codes])
+        turns = _best_priorities(self.priorities, codes, len(shares))
+        quotas = shared_quotas(shares, available, turns, size)
+        ranks = ranks_in_runs(codes)
+        chosen = np.flatnonzero(ranks < quotas[codes])
+        first_of_each_first = np.lexsort((self.priorities[chosen], ranks[chosen]))
+        return chosen[first_of_each_first[:size]]
 
     def observations(self) -> Block:
         """The rows as a table of their own, in which each class counts as its draws."""
@@ -70,15 +82,21 @@ def draw_sample(
     """
     width = len(data.names)
     room = max(size, min(_SPARE_ROWS, _SPARE_CELLS // width))
+    hashed = in_name_order(data.names, hashed)
     sampler = _Sampler(classes, shares, room, least, seed, hashed, transform)
-    cells = (room + least * len(classes)) * (width + 5)  # an entry has five numbers
+    cells = (room + least * len(classes)) * (width + ENTRY_CELLS)
     pool = data.aggregate(sampler.pool_of, sampler.merge, "sample", lambda _: cells)
     final_quotas = partial(shared_quotas, shares, size=size, least=least)
     return _sample_of(_keep_best([pool], final_quotas), classes)
 
 
-def shared_quotas(shares: Array, available: Array, size: int, least: int = 1) -> Array:
-    """Share out `size` rows among classes; what one class cannot fill goes to the others."""
+def shared_quotas(
+    shares: Array, available: Array, turns: Array, size: int, least: int = 1
+) -> Array:
+    """Share out `size` rows among classes; what one class cannot fill goes to the others.
+
+    Of classes with an equal claim to the last rows, those with the lowest `turns` get them.
+    """
     if available.sum() <= size:
         return available
     shares = np.maximum(shares / shares.sum(), 1e-100)
@@ -90,7 +108,7 @@ def shared_quotas(shares: Array, available: Array, size: int, least: int = 1) ->
     exact = np.minimum(available, rows_per_share * shares)
 
     quotas = np.floor(exact + 1e-9).astype(np.int64)
-    largest_remainders = np.argsort((quotas - exact).round(9), kind="stable")
+    largest_remainders = np.lexsort((turns, (quotas - exact).round(9)))
     quotas[largest_remainders[: size - quotas.sum()]] += 1
     return np.minimum(np.maximum(quotas, least), available)
 
@@ -115,7 +133,7 @@ class _Sampler:
     room: int
     least: int
     seed: int
-    hashed: Array | None
+    hashed: Array
     transform: Callable[[Array], Array] | None
 
     def pool_of(self, blocks: Iterable[Block]) -> _Pool:
@@ -130,21 +148,23 @@ class _Sampler:
     def merge(self, left: _Pool, right: _Pool) -> _Pool:
         return _keep_best([left, right], self._quotas)
 
-    def _quotas(self, available: Array) -> Array:
+    def _quotas(self, available: Array, turns: Array) -> Array:
         """More rows can only lower a quota, but for its rounding, which the extra row covers."""
-        return shared_quotas(self.shares, available, self.room, self.least) + 1
+        return shared_quotas(self.shares, available, turns, self.room, self.least) + 1
 
     def _every_row_of(self, block: Block) -> _Pool:
         codes = block.codes_in(self.classes)
         is_known = codes >= 0
         if not is_known.all():
             block = block.take(is_known)
+        keys = feature_keys(block.features, self.seed, self.hashed)
         entries = np.empty(len(block), _ENTRY)
-        entries["feature_key"] = feature_keys(block.features, self.seed, self.hashed)
-        entries["key"] = with_labels(entries["feature_key"], block)
+        entries["key"] = with_labels(keys, block)
+        entries["luck"] = uniforms(mix(keys))
         entries["code"] = codes[is_known]
         entries["weight"] = block.row_weights
         entries["copies"] = 1
+        entries["group"] = 0 if block.groups is None else block.groups
         return _Pool(
             entries=entries,
             features=self.transform(block.features) if self.transform else block.features,
@@ -154,20 +174,23 @@ class _Sampler:
         )
 
 
-def _keep_best(pools: Sequence[_Pool], quotas_for: Callable[[Array], Array]) -> _Pool:
+def _keep_best(pools: Sequence[_Pool], quotas_for: Callable[[Array, Array], Array]) -> _Pool:
     """Join equal rows, and keep each class's quota of the smallest priorities."""
     every_entry = np.concatenate([pool.entries for pool in pools])
-    _, firsts, groups = np.unique(every_entry["key"], return_index=True, return_inverse=True)
+    _, firsts, entry_of = np.unique(every_entry["key"], return_index=True, return_inverse=True)
     entries = every_entry[firsts]
-    entries["weight"] = np.bincount(groups, every_entry["weight"])
-    entries["copies"] = np.bincount(groups, every_entry["copies"])
+    entries["weight"] = np.bincount(entry_of, every_entry["weight"])
+    entries["copies"] = np.bincount(entry_of, every_entry["copies"])
+    np.minimum.at(entries["group"], entry_of, every_entry["group"])  # any one, in any order
 
-    priorities = uniforms(entries["key"]) / entries["weight"]
+    priorities = entries["luck"] / entries["weight"]
     order = np.lexsort((priorities, entries["code"]))
     codes = entries["code"][order]
     cutoffs = np.min([pool.cutoffs for pool in pools], axis=0)
-    quotas = quotas_for(np.bincount(codes, minlength=len(cutoffs)))[codes]
-    ranks = _ranks_in_class(codes)
+    available = np.bincount(codes, minlength=len(cutoffs))
+    turns = _best_priorities(priorities[order], codes, len(cutoffs))
+    quotas = quotas_for(available, turns)[codes]
+    ranks = ranks_in_runs(codes)
     is_first_dropped = ranks == quotas
     np.minimum.at(cutoffs, codes[is_first_dropped], priorities[order[is_first_dropped]])
 
@@ -179,6 +202,13 @@ def _keep_best(pools: Sequence[_Pool], quotas_for: Callable[[Array], Array]) -> 
         cutoffs=cutoffs,
         relative=any(pool.relative for pool in pools),
     )
+
+
+def _best_priorities(priorities: Array, codes: Array, classes: int) -> Array:
+    """Each class's. They put the classes in an order that their names have no part in."""
+    best = np.full(classes, np.inf)
+    np.minimum.at(best, codes, priorities)
+    return best
 
 
 def _rows_of_all(matrices: Sequence[Array], rows: Array) -> Array:
@@ -196,10 +226,11 @@ def _rows_of_all(matrices: Sequence[Array], rows: Array) -> Array:
 
 def _sample_of(pool: _Pool, classes: Sequence[Label]) -> Sample:
     """Weigh the drawn rows so that they estimate the table."""
-    codes = pool.entries["code"]
-    weights = pool.entries["weight"]
+    entries = pool.entries
+    codes = entries["code"]
+    weights = entries["weight"]
     cutoffs = pool.cutoffs[codes]
-    observations = _independent(pool.entries["copies"] if pool.relative else weights, pool.entries)
+    observations = entries["copies"] if pool.relative else weights
     units = weights / observations
 
     # A light row stands for those that were not drawn; a heavy one was certain, and is itself.
@@ -208,21 +239,8 @@ def _sample_of(pool: _Pool, classes: Sequence[Label]) -> Sample:
     drawn_share = np.minimum(cutoffs * units, 1)
     draws = np.where(drawn_share < 1, np.maximum(observations * drawn_share, 1), observations)
 
-    rows = Block(pool.features, codes, classes, stands_for, relative=pool.relative)
-    return Sample(rows, draws, units, complete=bool(np.isinf(pool.cutoffs).all()))
-
-
-def _independent(counts: Array, entries: Array) -> Array:
-    """The counts, unless the table looks like a smaller one multiplied.
-
-    Then there are many different rows, hardly any occurs once, and yet equal features hardly ever
-    come with different labels. Its copies are no evidence, and would make a model too sure.
-    """
-    labels = np.unique(entries["feature_key"], return_counts=True)[1]
-    if len(labels) <= _FEW_PLACES or (counts <= 1).mean() > 0.1 or (labels > 1).mean() > 0.1:
-        return counts
-    return np.maximum(np.round(counts / np.median(counts)), 1)
-
-
-def _ranks_in_class(sorted_codes: Array) -> Array:
-    return np.arange(len(sorted_codes)) - np.searchsorted(sorted_codes, sorted_codes)
+    rows = Block(
+        pool.features, codes, classes, stands_for, relative=pool.relative, groups=entries["group"]
+    )
+    complete = bool(np.isinf(pool.cutoffs).all())
+    return Sample(rows, draws, units, entries["luck"] / weights, complete)

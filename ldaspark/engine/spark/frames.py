@@ -11,6 +11,7 @@ from pyspark.errors import PySparkException
 from pyspark.ml.linalg import VectorUDT
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql.types import DayTimeIntervalType
 
 from ldaspark.engine.runner import Partitions
 from ldaspark.engine.scorer import numbered_batch
@@ -23,7 +24,7 @@ from ldaspark.engine.table import Table
 from ldaspark.errors import InputError, ScanUnavailableError
 from ldaspark.features.layout import Layout
 from ldaspark.tables.names import find_column, nested_fields
-from ldaspark.tables.types import VECTOR, VECTOR_PARTS
+from ldaspark.tables.types import DURATION, VECTOR, VECTOR_PARTS, with_ticks_of
 
 log = logging.getLogger("ldaspark")
 
@@ -33,6 +34,7 @@ class FrameTable(Table):
     frame: DataFrame
     kept: Sequence[str] | None = None  # the columns that `transform` passes through, if not all
     nested: Mapping[str, pa.Field] = field(default_factory=dict)  # fields in structs, by path
+    intervals: Collection[str] = ()  # the day-time intervals that are read, as seconds
     reader = "spark"
 
     @cached_property
@@ -41,7 +43,11 @@ class FrameTable(Table):
 
     @cached_property
     def fields(self) -> pa.Schema:
-        return pa.schema([*arrow_fields(self.frame.schema), *self.nested.values()])
+        fields = arrow_fields(self.frame.schema)
+        for index, column in enumerate(fields):
+            if column.name in self.intervals:
+                fields[index] = with_ticks_of(column.with_type(pa.float64()), DURATION)
+        return pa.schema([*fields, *self.nested.values()])
 
     @cached_property
     def addressable(self) -> DataFrame:
@@ -61,14 +67,28 @@ class FrameTable(Table):
     def column(self, name: str) -> Column:
         return F.col(self._sql_names[name])
 
+    def values(self, name: str) -> Column:
+        """The column as `fields` describes it."""
+        return F.expr(self._as_double(name)) if name in self.intervals else self.column(name)
+
     def with_nested(self, names: Collection[str]) -> Self:
         nested = nested_fields(self.fields, names)
-        return replace(self, nested=nested) if nested else self
+        named = {name.lower() for name in names}
+        intervals = [
+            column.name
+            for column in self.frame.schema
+            if isinstance(column.dataType, DayTimeIntervalType) and column.name.lower() in named
+        ]
+        if not (nested or intervals):
+            return self
+        return replace(self, nested={**self.nested, **nested}, intervals=intervals)
 
     def fastest_for(self, columns: Sequence[str]) -> Table:
         try:
             if self.nested.keys() & set(columns):
                 raise ScanUnavailableError("a column is a field in a struct")
+            if set(self.intervals) & set(columns):
+                raise ScanUnavailableError("a column is an interval")
             scan = scan_of(self.frame, self.runner, pa.schema(map(self.fields.field, columns)))
         except ScanUnavailableError as error:
             log.debug("Spark's reader reads the DataFrame, as %s", error.reason)
@@ -84,7 +104,7 @@ class FrameTable(Table):
         if self.frame.isStreaming:
             raise InputError("A streaming DataFrame can be transformed, but not fitted on.")
         numbers = self.number_parts(layout)
-        columns = numbers + [self.column(name) for name in (*layout.levels, *extras)]
+        columns = numbers + [self.values(name) for name in (*layout.levels, *extras)]
         numbered = [column.alias(f"c{index}") for index, column in enumerate(columns)]
         batches = self.runner.partitions_of(self.addressable.select(*numbered))
         is_vector = len(numbers) > 1
@@ -96,7 +116,7 @@ class FrameTable(Table):
         Packing widens them to the nearest double, which is what `features.values` does too.
         """
         if not layout.packed:
-            cells = ", ".join(f"double({self._sql_names[name]})" for name in layout.columns)
+            cells = ", ".join(map(self._as_double, layout.columns))
             return [F.expr(f"array({cells})")] if cells else []
         (name,) = layout.columns
         column = self.column(name)
@@ -116,6 +136,12 @@ class FrameTable(Table):
         columns = [[row[index] for row in taken[:rows]] for index in range(len(names))]
         table = pa.table(columns, schema=pa.schema(map(self.fields.field, names)))
         return table, len(taken) <= rows
+
+    def _as_double(self, name: str) -> str:
+        sql = self._sql_names[name]
+        if name in self.intervals:
+            sql = f"CAST(CAST({sql} AS INTERVAL DAY TO SECOND) AS DECIMAL(38, 6))"
+        return f"double({sql})"
 
     @cached_property
     def _sql_names(self) -> dict[str, str]:

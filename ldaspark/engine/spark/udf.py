@@ -20,6 +20,7 @@ from ldaspark.tables.types import VECTOR_PARTS
 # PySpark converts a returned array column row by row in Python, but a plain column at once. So an
 # array up to this size travels as a field for each element, and the JVM puts it together.
 _MOST_SPREAD = 32
+_INSTANT = pa.timestamp("us", "UTC")
 _SCORES = "_ldaspark_scores"
 _ANCHOR = "_ldaspark_anchor"
 HELPER_COLUMNS = (_SCORES, _ANCHOR)
@@ -30,11 +31,13 @@ def with_udf_scores(table: FrameTable, scorer: Scorer) -> DataFrame:
     inputs = table.number_parts(scorer.layout)
     level_types = []
     for name in scorer.layout.levels:
-        column = table.column(name)
+        column = table.values(name)
         dtype = table.fields.field(name).type
         if dtype == pa.int64():  # pandas holds integers with nulls as doubles, which lose digits
             column = column.cast("string")
             dtype = pa.string()
+        elif dtype == _INSTANT:  # pandas would get it in the session's time zone
+            column = F.unix_micros(column).cast("string")
         inputs.append(column)
         level_types.append(dtype)
     udf = _scoring_udf(table.runner, scorer, level_types)
@@ -119,7 +122,10 @@ def _to_batch(series: Sequence[pd.Series], level_types: Sequence[pa.DataType]) -
     number_parts = len(series) - len(level_types)
     arrays = [_to_packed(*series[:number_parts])] if number_parts else []
     for levels, dtype in zip(series[number_parts:], level_types, strict=True):
-        arrays.append(pa.array(levels, dtype))
+        if dtype == _INSTANT:
+            arrays.append(pa.array(levels, pa.string()).cast(pa.int64()).cast(dtype))
+        else:
+            arrays.append(pa.array(levels, dtype))
     return numbered_batch(arrays)
 
 

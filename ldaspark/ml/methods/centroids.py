@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ldaspark.core.linear_rule import LinearRule
 from ldaspark.core.methods.centroids import CentroidsMethod
 from ldaspark.core.priors import Priors
-from ldaspark.core.rule import Costs
+from ldaspark.core.rule import ByClass, Costs
 from ldaspark.ml.estimator import MomentEstimator
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.param_types import number
@@ -58,7 +58,7 @@ class ShrunkenCentroidsClassifier(
         weightKind: str = "auto",
         priors: Priors = None,
         costs: Costs | None = None,
-        thresholds: Sequence[float] | None = None,
+        thresholds: ByClass | None = None,
         delta: float = 1.0,
         handleInvalid: str = "error",
         aggregationDepth: int = 2,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ldaspark.core.arrays import Array
 from ldaspark.core.methods.kernel import KernelMethod, KernelRule
 from ldaspark.core.priors import Priors
-from ldaspark.core.rule import Costs
+from ldaspark.core.rule import ByClass, Costs
 from ldaspark.ml.estimator import DiscriminantEstimator
 from ldaspark.ml.param_types import integer, number, text
 from ldaspark.ml.params import ProjectionParams, SeedParam
@@ -24,6 +24,8 @@ class _KernelParams(ProjectionParams, SeedParam):
     getDegree, setDegree = degree.accessors()
     ridge = TypedParam("the penalty on each discriminant's norm; by default from the data", number)
     getRidge, setRidge = ridge.accessors()
+    groupCol = TypedParam("rows with one value here are held out together to validate", text)
+    getGroupCol, setGroupCol = groupCol.accessors()
 
 
 class KernelDiscriminantAnalysisModel(ProjectingModel[KernelRule], _KernelParams):
@@ -57,6 +59,7 @@ class KernelDiscriminantAnalysis(
         kernel, gamma, degree: 'rbf', 'polynomial' or 'linear', on standardised features.
         landmarks: the m sampled rows that span the space; a fit holds an m x m matrix.
         ridge: the penalty on each discriminant's norm; by default the best by leave-one-out.
+        groupCol: validate on five folds of these groups instead, such as customers or speakers.
 
     >>> import pandas as pd
     >>> table = pd.DataFrame({"x": [1, 2, 3, 4, 11, 12, 13, 15], "label": list("aaaabbbb")})
@@ -81,13 +84,14 @@ class KernelDiscriminantAnalysis(
         weightKind: str = "auto",
         priors: Priors = None,
         costs: Costs | None = None,
-        thresholds: Sequence[float] | None = None,
+        thresholds: ByClass | None = None,
         k: int | None = None,
         kernel: str = "rbf",
         landmarks: int = 1000,
         gamma: float | None = None,
         degree: int = 3,
         ridge: float | None = None,
+        groupCol: str | None = None,
         seed: int = 0,
         outputCol: str = "projection",
         projectionOnly: bool = False,

@@ -6,7 +6,7 @@ from ldaspark.core.arrays import Array
 from ldaspark.core.linear_rule import LinearRule
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.priors import Priors
-from ldaspark.core.rule import Costs
+from ldaspark.core.rule import ByClass, Costs
 from ldaspark.ml.estimator import MomentEstimator
 from ldaspark.ml.param_types import integer, number, text
 from ldaspark.ml.params import GaussianParams, ProjectionParams
@@ -109,7 +109,7 @@ class LinearDiscriminantAnalysis(MomentEstimator[LinearDiscriminantAnalysisModel
         weightKind: str = "auto",
         priors: Priors = None,
         costs: Costs | None = None,
-        thresholds: Sequence[float] | None = None,
+        thresholds: ByClass | None = None,
         k: int | None = None,
         classifierRank: int | None = None,
         criterion: str = "fisher",

@@ -6,7 +6,7 @@ from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
 from ldaspark.core.methods.mixture import MixtureMethod, MixtureRule
 from ldaspark.core.priors import Priors
-from ldaspark.core.rule import Costs
+from ldaspark.core.rule import ByClass, Costs
 from ldaspark.ml.estimator import DiscriminantEstimator
 from ldaspark.ml.param_types import integer, number
 from ldaspark.ml.params import ProjectionParams, SeedParam
@@ -79,7 +79,7 @@ class MixtureDiscriminantAnalysis(
         weightKind: str = "auto",
         priors: Priors = None,
         costs: Costs | None = None,
-        thresholds: Sequence[float] | None = None,
+        thresholds: ByClass | None = None,
         k: int | None = None,
         subclasses: int = 3,
         maxIter: int = 20,

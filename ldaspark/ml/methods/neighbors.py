@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ldaspark.core.methods.neighbors import NeighborsMethod, NeighborsRule
 from ldaspark.core.priors import Priors
-from ldaspark.core.rule import Costs
+from ldaspark.core.rule import ByClass, Costs
 from ldaspark.ml.estimator import DiscriminantEstimator
 from ldaspark.ml.param_types import integer
 from ldaspark.ml.params import ProjectionParams, SeedParam, ShrinkageParams
@@ -68,7 +68,7 @@ class ProjectedNeighborsClassifier(
         weightKind: str = "auto",
         priors: Priors = None,
         costs: Costs | None = None,
-        thresholds: Sequence[float] | None = None,
+        thresholds: ByClass | None = None,
         k: int | None = None,
         neighbors: int = 5,
         maxPoints: int = 2_000_000,

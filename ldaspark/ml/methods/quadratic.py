@@ -7,7 +7,7 @@ import numpy as np
 from ldaspark.core.arrays import Array
 from ldaspark.core.methods.quadratic import QuadraticMethod, QuadraticRule
 from ldaspark.core.priors import Priors
-from ldaspark.core.rule import Costs
+from ldaspark.core.rule import ByClass, Costs
 from ldaspark.ml.estimator import MomentEstimator
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.param_types import number
@@ -76,7 +76,7 @@ class QuadraticDiscriminantAnalysis(
         weightKind: str = "auto",
         priors: Priors = None,
         costs: Costs | None = None,
-        thresholds: Sequence[float] | None = None,
+        thresholds: ByClass | None = None,
         pooling: float = 0.0,
         shrinkage: float | str = 0.0,
         shrinkageTarget: str = "diagonal",

@@ -1,34 +1,59 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from ldaspark.core.accumulator import moments_of
 from ldaspark.core.analysis.drift import drift_between
+from ldaspark.core.slices import gather_slice
 from ldaspark.errors import InputError
-from tests.helpers import Memory, rare
+from tests.helpers import USERS_TABLES, Memory, rare, users_table
 
-X, y = np.random.default_rng(0).normal(size=(30_000, 3)), np.arange(30_000) % 3
+X = np.random.default_rng(0).normal(size=(30_000, 3))
+y = np.arange(30_000) % 3
+NAMES = [*"abcdefghij", *map(str, range(200))]
+
+
+def between(first, second, form="per-class"):
+    before, after = (gather_slice(Memory(*table), form).moments for table in (first, second))
+    return drift_between(before, after, NAMES)
 
 
 def drift_to(features, labels):
-    before, after = (moments_of([Memory(*t).block()]) for t in ((X, y), (features, labels)))
-    return drift_between(before, after, ["a", "b", "c"])
+    return between((X, y), (features, labels))
+
+
+def halves(features, labels, seed):
+    is_first = np.random.default_rng(seed).permutation(len(labels)) % 2 == 0
+    return (features[is_first], labels[is_first]), (features[~is_first], labels[~is_first])
+
+
+def largest(drift):
+    return max(drift.shares, drift.means, drift.covariance)
+
+
+def day(seed, rows=40_000, share=2.5e-4):
+    return rare(rows, share, features=8, seed=seed)
 
 
 def test_equal_slices_have_none():
-    drift = drift_to(X, y)
-    assert (drift.shares, drift.means, drift.covariance) == pytest.approx((0, 0, 0), abs=1e-9)
+    assert largest(drift_to(X, y)) == 0
 
 
-def test_a_moved_class_is_measured_in_standard_deviations_and_named():
-    drift = drift_to(X + np.outer(y == 2, [0, 1.5, 0]), y)
+@pytest.mark.parametrize("form", ["pooled", "per-class"])
+def test_a_moved_class_is_measured_in_standard_deviations_and_named(form):
+    other = np.random.default_rng(1).normal(size=X.shape)
+    drift = between((X, y), (other + np.outer(y == 2, [0, 1, 0]), y), form)
     assert (drift.movedClass, drift.movedFeature) == (2, "b")
-    assert (drift.means, drift.covariance) == pytest.approx((1.5, 0), abs=0.02)
+    assert (drift.means, drift.covariance) == pytest.approx((1, 0), abs=0.05)
 
 
 @pytest.mark.parametrize("factor", [2, 0.5])
-def test_a_changed_spread_counts_either_way(factor):
-    assert drift_to(X * [1, 1, factor], y).covariance == pytest.approx(1, abs=0.01)
+@pytest.mark.parametrize("rows", [y >= 0, y == 1])
+def test_a_changed_spread_counts_either_way_in_all_classes_or_one(factor, rows):
+    changed = X * np.where(rows[:, None], [1, 1, factor], 1)
+    assert drift_to(changed, y).covariance == pytest.approx(1, abs=0.03)
 
 
 def test_classes_that_come_and_go():
@@ -36,17 +61,9 @@ def test_classes_that_come_and_go():
     assert (drift.shares, drift.newClasses, drift.lostClasses) == (pytest.approx(1 / 3), (7,), (0,))
 
 
-def between(first, second):
-    before, after = (moments_of([Memory(*table).block()]) for table in (first, second))
-    return drift_between(before, after, list("abcdefghij"))
-
-
-def day(seed, rows=100_000, share=1e-4):
-    return rare(rows, share, features=8, seed=seed)
-
-
 def test_a_move_is_a_mahalanobis_distance_in_any_units():
-    mixing, shift = np.array([[1, 0.9, 0], [0, 0.3, 0], [0, 0, 1e6]]), np.array([0.5, 0, 0])
+    mixing = np.array([[1, 0.9, 0], [0, 0.3, 0], [0, 0, 1e6]])
+    shift = np.array([0.5, 0, 0])
     drift = between((X @ mixing, y), (X @ mixing + np.outer(y == 1, shift), y))
     expected = np.sqrt(shift @ np.linalg.solve(mixing.T @ mixing, shift))
     assert (drift.means, drift.movedFeature) == (pytest.approx(expected, rel=0.02), "a")
@@ -54,48 +71,134 @@ def test_a_move_is_a_mahalanobis_distance_in_any_units():
 
 def test_a_spread_that_changes_only_between_the_features_is_seen():
     turn = np.array([[1, 1, 0], [1, -1, 0], [0, 0, 1]])
-    assert between(
-        (X * [3, 1, 1] @ turn, y), (X * [1, 3, 1] @ turn, y)
-    ).covariance == pytest.approx(2, abs=0.05)
+    drift = between((X * [3, 1, 1] @ turn, y), (X * [1, 3, 1] @ turn, y))
+    assert drift.covariance == pytest.approx(2, abs=0.05)
 
 
-@pytest.mark.parametrize(("rows", "share"), [(100_000, 1e-4), (300, 0.5), (8, 0.5)])
+@pytest.mark.parametrize(("rows", "share"), [(40_000, 2.5e-4), (300, 0.5), (8, 0.5)])
 def test_sampling_alone_is_no_drift(rows, share):
     for seed in range(0, 10, 2):
-        drift = between(day(seed, rows, share), day(seed + 1, rows, share))
-        assert drift.means < 0.25 and drift.covariance < 0.25
+        assert largest(between(day(seed, rows, share), day(seed + 1, rows, share))) < 0.25
 
 
-@pytest.mark.parametrize("row", [0, 1])  # of the rare class, and of the other
-@pytest.mark.parametrize("is_first_level", [False, True])
-def test_a_level_that_one_row_has_is_no_drift(row, is_first_level):
-    days = []
-    for seed in (0, 1):
-        features, labels = day(seed)
-        level = np.random.default_rng(seed).integers(0, 2, len(labels)) + is_first_level
-        level[row] = level[row] if seed else 2 * (not is_first_level)
-        days.append((np.column_stack([features, level == 1, level == 2]), labels))
-    for drift in (between(*days), between(*days[::-1])):
-        assert drift.means < 0.25 and drift.covariance < 0.25
+@pytest.mark.parametrize("form", ["pooled", "per-class"])
+@pytest.mark.parametrize("power", [1, 3, 7])
+def test_a_rare_wide_class_heavy_tails_and_a_small_slice_are_no_drift(form, power):
+    for seed in range(0, 16, 2):
+        days = [
+            rare(rows, 0.01, seed=seed + n) for n, rows in enumerate((10_000, 200 + 600 * seed))
+        ]
+        days = [
+            ((features * (1 + 3 * labels[:, None])) ** power, labels) for features, labels in days
+        ]
+        assert largest(between(*days, form)) < 0.25
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=pytest.mark.slow) for name in USERS_TABLES]
+)
+def test_halves_of_a_real_table_are_no_drift(name):
+    table, _ = users_table(name, with_text=False)
+    drifts = [between(*halves(*table, seed)) for seed in range(20)]
+    assert max(max(drift.means, drift.covariance) for drift in drifts) < 0.25
+
+
+@pytest.mark.parametrize("first_row", [0, 1])  # of the rare class, and of the other
+@pytest.mark.parametrize("count", [1, 3, 10, 30, 100])
+def test_a_flag_drifts_gradually_as_more_rows_have_it_and_alike_in_any_coding(first_row, count):
+    (before, labels), (after, _) = day(0, 8000, 0.01), day(1, 8000, 0.01)
+    flag = np.zeros(8000)
+    flag[first_row::100][:count] = 1
+    readings = []
+    for off, on in ((0, 1), (1, 2), (0, 19.99), (1e4, -3)):
+        drift = between(
+            (np.c_[before, np.full(8000, off)], labels),
+            (np.c_[after, np.where(flag, on, off)], labels),
+        )
+        readings.append((drift.means, drift.covariance))
+    np.testing.assert_allclose(readings, [readings[0]] * 4, atol=1e-6)
+    assert (max(readings[0]) > 0.25) == (count >= 30)
+
+
+def test_statistics_without_powers_are_taken_as_gaussian_or_as_indicators():
+    flags = np.arange(30_000)[:, None] < [1, 3000]
+    before = Memory(np.c_[X, 0 * flags], y)
+    for columns, expected in (([0, 1, 2, 3], 0), ([0, 1, 2, 4], None)):
+        slices = before.choose(columns), Memory(np.c_[X * [2, 1, 1], flags], y).choose(columns)
+        new = [gather_slice(data, "per-class").moments for data in slices]
+        old = [moments_of([data.block()], "per-class") for data in slices]
+        reading = drift_between(*new, NAMES)
+        assert expected is None or reading.means == expected
+        for pair in (old, [old[0], new[1]]):
+            found = drift_between(*pair, NAMES)
+            assert (found.means, found.covariance) == pytest.approx(
+                (reading.means, reading.covariance), rel=0.01
+            )
 
 
 def test_a_true_shift_keeps_its_size_beside_a_rare_class():
     features, labels = day(1, 10_000, 1e-3)
     features[labels == 0, 2] += 1
     drift = between(day(0, 10_000, 1e-3), (features, labels))
-    assert (drift.means, drift.movedClass, drift.movedFeature) == (
-        pytest.approx(1, abs=0.05),
-        0,
-        "c",
+    assert drift.means == pytest.approx(1, abs=0.05)
+    assert (drift.movedClass, drift.movedFeature) == (0, "c")
+
+
+def noise_of(first, second):
+    """The variance of a difference of means: over all dealings of the rows, and by Welch."""
+    dealt = np.cov(np.concatenate([first, second]).T) * (1 / len(first) + 1 / len(second))
+    return dealt, np.cov(first.T) / len(first) + np.cov(second.T) / len(second)
+
+
+@pytest.mark.parametrize("spread", [0.6, 1.6])  # so that each estimate of the noise is the larger
+def test_a_small_shift_loses_what_chance_would_give(spread):
+    first = X[:300, 0]
+    second = X[300:400, 0] * spread + 1.2
+    drift = between((first[:, None], np.zeros(300)), (second[:, None], np.zeros(100)))
+    chance = stats.norm.isf(0.0005) ** 2 * max(noise_of(first, second))
+    variance = (299 * first.var(ddof=1) + 99 * second.var(ddof=1)) / 398
+    assert drift.means == pytest.approx(
+        np.sqrt(((second.mean() - first.mean()) ** 2 - chance) / variance)
     )
 
 
-def test_a_small_shift_loses_what_chance_would_give():
-    before = X[:600], y[:600]
-    drift = between(before, (X[:600] + np.outer(y[:600] == 0, [0.6, 0, 0]), y[:600]))
-    spread = np.mean([X[:600, 0][y[:600] == label].var(ddof=1) for label in range(3)])
-    chance = stats.t(1194).isf(0.001 / 9 / 2) ** 2 * (2 / 200)
-    assert drift.means == pytest.approx(np.sqrt(0.6**2 / spread - chance))
+@pytest.mark.parametrize("spread", [0.6, 1.6])
+def test_a_move_in_a_combination_loses_what_chance_would_give(spread):
+    mixing = np.array([[1, 0.99, 0], [0, 0.14, 0], [0, 0, 1]])
+    first = X[:300] @ mixing
+    second = X[300:400] * spread @ mixing + [0, 0.2, 0]
+    drift = between((first, np.zeros(300)), (second, np.zeros(100)))
+
+    gap = second.mean(axis=0) - first.mean(axis=0)
+    union = np.linalg.inv(np.cov(np.vstack([first, second]).T))
+    critical = []
+    for noise in noise_of(first, second):
+        values = np.linalg.eigvals(union @ noise).real
+        scale = (values**2).sum() / values.sum()
+        critical.append(scale * stats.chi2(values.sum() / scale).isf(0.001))
+    within = (299 * np.cov(first.T) + 99 * np.cov(second.T)) / 398
+    square = gap @ np.linalg.solve(within, gap) * (1 - max(critical) / (gap @ union @ gap))
+    assert drift.means == pytest.approx(np.sqrt(square), rel=1e-5)
+
+
+@pytest.mark.parametrize("spread", [0.4, 1.6])
+def test_a_change_of_spread_loses_what_the_fourth_moments_say_chance_would_give(spread):
+    first = stats.t(9).rvs(3000, random_state=0)
+    second = spread * stats.t(9).rvs(1000, random_state=1)
+    drift = between((first[:, None], np.zeros(3000)), (second[:, None], np.zeros(1000)))
+    squares = [(rows - rows.mean()) ** 2 * len(rows) / (len(rows) - 1) for rows in (first, second)]
+    gap = squares[1].mean() - squares[0].mean()
+    left = np.sqrt(gap**2 - stats.norm.isf(0.0005 / 3) ** 2 * max(noise_of(*squares)))
+    total = squares[1].mean() + squares[0].mean()
+    assert drift.covariance == pytest.approx(np.sqrt((total + left) / (total - left)) - 1, rel=2e-4)
+
+
+def test_relative_weights_count_as_rows_on_any_scale():
+    tables = (X[:300], y[:300]), (X[300:900] * [3, 1, 1] + [0, 1, 0], y[300:900])
+    expected = between(*tables)
+    found = between(*((*table, np.full(len(table[1]), 0.037)) for table in tables))
+    assert min(expected.means, expected.covariance) > 0.3
+    assert (found.means, found.covariance) == pytest.approx((expected.means, expected.covariance))
 
 
 def test_an_indicator_that_becomes_common_is_drift():
@@ -112,52 +215,13 @@ def test_a_column_without_spread_of_its_own_is_named_when_it_jumps(column, jump)
     assert between(before, before).means == 0
 
 
-@pytest.mark.parametrize("rows", [300, 900])
-def test_small_changes_in_a_combination_lose_what_chance_would_give(rows):
-    mixing = np.array([[1, 0.99, 0], [0, 0.14, 0], [0, 0, 1]])
-    first, labels = X[:rows] @ mixing, y[:rows]
-    second = X[rows : 3 * rows] * [1, 2, 1] @ mixing + [0, 0.5, 0]
-    groups = [[part[y[: len(part)] == c] for c in range(3)] for part in (first, second)]
-    dofs = np.array([rows - 3, 2 * rows - 3])
-    own = [
-        sum(np.cov(g.T) * (len(g) - 1) for g in side) / dof
-        for side, dof in zip(groups, dofs, strict=True)
-    ]
-    drift, dof = between((first, labels), (second, y[: 2 * rows])), dofs.sum()
-
-    moves = np.array([b.mean(axis=0) - a.mean(axis=0) for a, b in zip(*groups, strict=True)])
-    squares = (moves @ np.linalg.inv(np.average(own, 0, dofs)) * moves).sum(axis=1)
-    hotelling = 3 * dof / (dof - 2) * stats.f(3, dof - 2).isf(0.001 / 3)
-    assert drift.means == pytest.approx(np.sqrt(squares.max() - hotelling * 4.5 / rows), rel=1e-5)
-    reach = (3**0.5 + 2.5) / dofs**0.5
-    chance = max((1 + reach[0]) / (1 - reach[1]), (1 + reach[1]) / (1 - reach[0]))
-    stretch = np.linalg.eigvals(np.linalg.solve(*own)).max() ** 0.5
-    assert np.log1p(drift.covariance) == pytest.approx(
-        np.sqrt(np.log(stretch) ** 2 - np.log(chance) ** 2), rel=1e-5
-    )
-
-
-def test_with_more_features_than_rows_each_feature_is_compared_alone():
-    first, second = np.random.default_rng(0).normal(size=(2, 6, 10))
-    second[:, 4] *= 1000
-    ratio, labels = second[:, 4].var() / first[:, 4].var(), np.zeros(6)
-    chance = stats.f(5, 5).isf(0.001 / 20)
-    expected = np.exp(np.sqrt(np.log(ratio) ** 2 - np.log(chance) ** 2) / 2) - 1
-    assert between((first, labels), (second, labels)).covariance == pytest.approx(
-        expected, rel=0.02
-    )
-
-
-def test_an_indicator_has_the_variance_of_25_rows_added():
-    flags = (np.arange(10_000)[:, None] < [4, 400]).astype(float)
-    drift = between(*((flags[:, [n]], np.zeros(10_000)) for n in (0, 1)))
-    before, after = flags.var(axis=0, ddof=1)
-    ratio, chance = (after + 25 / 9999) / (before + 25 / 9999), stats.f(9999, 9999).isf(0.0005)
-    assert np.log1p(drift.covariance) == pytest.approx(
-        np.sqrt(np.log(ratio) ** 2 - np.log(chance) ** 2) / 2
-    )
-    square = 0.0396**2 / ((before + after) / 2 + 10 / 10_000) - stats.f(1, 19_998).isf(0.001) / 5000
-    assert drift.means == pytest.approx(square**0.5, rel=1e-5)
+def test_with_more_features_than_rows_each_feature_is_still_compared():
+    first, second = np.random.default_rng(0).normal(size=(2, 40, 100))
+    labels = np.zeros(40)
+    assert largest(between((first, labels), (second, labels))) == 0
+    second[:, 4] += 5
+    drift = between((first, labels), (second, labels))
+    assert 3 < drift.means < 6 and drift.movedFeature == "e"
 
 
 def test_slices_with_nothing_to_compare():
@@ -166,3 +230,24 @@ def test_slices_with_nothing_to_compare():
     assert (still.shares, still.means, still.covariance) == (0.25, 0, 0)
     with pytest.raises(InputError, match="more rows than classes"):
         between((X, y), (X[:3], y[:3]))
+
+
+@pytest.mark.parametrize("zeros", [0, 0.8])  # the second table is read as sparse
+@pytest.mark.parametrize("partitions", [1, 7])
+def test_power_sums_are_exact_far_from_zero_and_in_any_partitioning(zeros, partitions):
+    random = np.random.default_rng(0)
+    features = random.exponential(size=(90, 5)) * (random.random((90, 5)) >= zeros)
+    features[:, 0] = 1e5 + 0.01 * random.random(90)
+    labels = np.arange(90) // 30
+    weights = random.uniform(0.5, 2, 90)
+    found = gather_slice(Memory(features, labels, weights, partitions), "pooled").moments
+    for label in range(3):
+        rows = features[labels == label]
+        deviations = rows - np.average(rows, 0, weights[labels == label])
+        expected = [weights[labels == label] @ deviations**power for power in (2, 3, 4)]
+        np.testing.assert_allclose(found.powers[:, label], expected, rtol=1e-5)
+    assert (found.select(np.array([2, 0])).powers == found.powers[..., [2, 0]]).all()
+
+    old = replace(found, powers=None)
+    assert (old + old).powers is None
+    np.testing.assert_allclose((old + found).powers[0].sum(axis=0), 2 * found.within_diagonal, 1e-6)

@@ -1,13 +1,16 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import special
 from sklearn import metrics
 
 from ldaspark import InputError
 from ldaspark.core.analysis.evaluation import evaluate
-from ldaspark.core.analysis.leave_one_out import held_out_probabilities, leave_one_out
+from ldaspark.core.analysis.leave_one_out import held_out_posterior, leave_one_out
 from ldaspark.core.methods.linear import LinearMethod
+from ldaspark.core.methods.neighbors import NeighborsMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
 from tests.helpers import Memory, blobs, fit, indicators, predictions, probabilities, rare
 
@@ -40,23 +43,82 @@ def test_the_measures_equal_scikit_learns(classes):
 
 
 @pytest.mark.parametrize("table", [indicators(900)[:2], rare(900, 0.1), rare(300_000, 0.1)])
-@pytest.mark.parametrize("costs", [None, [[0.5, 1], [20, -2]]])
-def test_each_point_of_the_curve_is_what_its_threshold_gives(table, costs):
+@pytest.mark.parametrize(
+    ("costs", "positive"), [(None, 1), ([[0.5, 1], [20, -2]], 1), ([[0.5, 1], [20, -2]], 0)]
+)
+def test_each_point_of_the_curve_is_what_its_threshold_gives(table, costs, positive):
     X, y = table
-    rule, prices = fit(LinearMethod(), X, y).with_costs(costs), np.array(costs or [[0, 1], [1, 0]])
-    found, scores = evaluate(rule, Memory(X, y)), probabilities(rule, X)[:, 1]
-    assert found.curve["threshold"].is_monotonic_decreasing and len(found.curve) < 100_000
-    for _, point in found.curve.iloc[:: len(found.curve) // 9].iterrows():
+    rule = fit(LinearMethod(), X, y).with_costs(costs)
+    prices = np.array(costs or [[0, 1], [1, 0]])
+    found = evaluate(rule, Memory(X, y), positive)
+    scores = probabilities(rule, X)[:, positive]
+    curve = found.curve
+    assert curve["threshold"].is_monotonic_decreasing and len(curve) < 100_000
+    for _, point in pd.concat([curve[:: len(curve) // 9], curve[-1:]]).iterrows():
         said = scores >= point["threshold"]
         expected = [
-            y[said].mean(),
-            said[y == 1].mean(),
-            said[y == 0].mean(),
-            prices[y, said * 1].mean(),
+            (y[said] == positive).mean() if said.any() else 1,
+            said[y == positive].mean(),
+            said[y != positive].mean(),
+            prices[y, np.where(said, positive, 1 - positive)].mean(),
         ]
-        np.testing.assert_allclose(point.iloc[1:], expected)
-    assert found.auc == pytest.approx(metrics.roc_auc_score(y, scores), abs=1e-6)
+        np.testing.assert_allclose(point.iloc[1:5], expected)
+        assert special.expit(point["logOdds"]) == pytest.approx(point["threshold"])
+    assert curve["recall"].iloc[[0, -1]].tolist() == [0, 1]
+    assert found.auc == pytest.approx(metrics.roc_auc_score(y == positive, scores), abs=1e-6)
     assert costs is None or found.meanCost == pytest.approx(prices[y, predictions(rule, X)].mean())
+
+
+@pytest.mark.parametrize("rows", [30_000, 2**15, 2**15 + 2, 40_000])
+def test_the_areas_do_not_jump_where_scores_begin_to_be_rounded(rows):
+    X, y = rare(rows, 0.1, gap=1.0)
+    rule = fit(LinearMethod(), X, y)
+    found = evaluate(rule, Memory(X, y))
+    scores = probabilities(rule, X)[:, 1]
+    assert found.auc == pytest.approx(metrics.roc_auc_score(y, scores), abs=1e-5)
+    assert found.averagePrecision == pytest.approx(
+        metrics.average_precision_score(y, scores), abs=1e-4
+    )
+
+
+@pytest.mark.parametrize("method", [LinearMethod(shrinkage=1.0), QuadraticMethod(shrinkage=1.0)])
+@pytest.mark.parametrize("classes", [2, 3])
+def test_rows_are_ranked_beyond_where_probabilities_tie(method, classes):
+    X, y = blobs(300, 1, classes, gap=3.0)
+    rule = fit(method, X + 3 * np.random.default_rng(1).normal(size=(300, 1)), y)
+    X = 1e4 * X
+    scores = rule.log_likelihoods(X) + np.log(rule.priors)
+    assert (probabilities(rule, X).max(axis=1) == 1).mean() > 0.9
+    for code in range(classes):
+        odds = scores[:, code] - special.logsumexp(np.delete(scores, code, axis=1), axis=1)
+        found = evaluate(rule, Memory(X, y), code)
+        assert found.auc == pytest.approx(metrics.roc_auc_score(y == code, odds))
+        np.testing.assert_allclose(found.curve["logOdds"], [np.inf, *np.sort(odds)[::-1]])
+        assert classes == 2 or found.byClass["auc"][code] == pytest.approx(found.auc)
+
+
+@pytest.mark.parametrize("rows", [600, 2**18 - 4, 2**18 + 4, 600_000])
+def test_each_of_several_classes_has_its_auc(rows):
+    X, y = blobs(rows, 2, 4, gap=0.5)
+    weights = 1.0 + np.arange(rows) % 3
+    rule = fit(LinearMethod(), X[:600], y[:600])
+    scores = probabilities(rule, X)
+    y[y == 3] = 2
+    found = evaluate(rule, Memory(X, y, weights)).byClass["auc"]
+    expected = [
+        metrics.roc_auc_score(y == c, scores[:, c], sample_weight=weights) for c in range(3)
+    ]
+    np.testing.assert_allclose(found, [*expected, np.nan], atol=1e-10 if rows <= 600 else 1 / 4096)
+
+
+def test_neighbours_are_ranked_by_their_votes_and_an_unknown_positive_class_is_refused():
+    X, y = blobs(classes=2, gap=0.7)
+    rule = fit(NeighborsMethod(), X, y)
+    found = evaluate(rule, Memory(X, y), "0")
+    expected = metrics.average_precision_score(y == 0, probabilities(rule, X)[:, 0])
+    assert (found.positiveLabel, found.averagePrecision) == (0, pytest.approx(expected))
+    with pytest.raises(InputError, match="positiveLabel is 2, but the classes are 0, 1"):
+        evaluate(rule, Memory(X, y), 2)
 
 
 def test_one_class_alone_has_no_curve():
@@ -86,7 +148,7 @@ def test_leave_one_out_equals_fifty_refits(method, weighted):
         rest = weights - (np.arange(50) == row) * (weights[row] if weighted % 1 else 1)
         refit = fit(fixed, X[rest > 0], y[rest > 0], weights=rest[rest > 0])
         expected.append(probabilities(refit, X[[row]])[0])
-    found = held_out_probabilities(whole, data.names, data.block(), y)
+    found = held_out_posterior(whole, data.names, data.block(), y).probabilities
     np.testing.assert_allclose(found, expected, atol=1e-12)
     wrong = np.argmax(expected, axis=1) != y
     assert leave_one_out(whole, data).errors == pytest.approx(weights @ wrong)

@@ -126,11 +126,34 @@ def test_copies_fall_into_folds_with_the_multinomials_mean_and_variance(copies):
     np.testing.assert_allclose(counts.var(axis=0), copies * 0.2 * 0.8, 0.15)
 
 
-def test_distinct_rows_take_two_passes_and_even_folds():
-    data = Memory(*blobs(4000))
+@pytest.mark.parametrize(("rows", "passes"), [(4000, 3), (18_000, 2)])
+def test_large_classes_of_distinct_rows_take_two_passes_and_others_three(rows, passes):
+    data = Memory(*blobs(rows))
     tune(data, GRIDS[1])
-    sizes = [len(rows) for _, rows in Folds(4, 7).deal(data.block())]
-    assert data.passes == 2 and sizes == pytest.approx([1000] * 4, abs=100)
+    assert data.passes == passes
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_small_class_is_held_out_whole(seed):
+    trial = tune(Memory(*blobs(90, 4, 30, gap=100)), [LinearMethod()], 3, seed=seed)[1][0]
+    assert trial.error_rate == 0
+
+
+@pytest.mark.slow
+def test_the_auc_of_noise_is_a_half():
+    tables = (Memory(*blobs(60, 4, 2, seed, gap=0)) for seed in range(100))
+    areas = [tune(table, [LinearMethod()], 5, "auc")[1][0].auc for table in tables]
+    assert np.mean(areas) == pytest.approx(0.5, abs=0.03)  # three standard errors
+
+
+def test_the_auc_of_one_class_among_several():
+    X, y = blobs(400, gap=0.4)
+    folds = np.arange(400) // 100
+    candidates = [Candidate({}, LinearMethod())]
+    trial = cross_validate(Memory(X, y, folds=folds), candidates, Folds(4, 0), "auc", None, 0)[1][0]
+    rules = [fit(LinearMethod(), X[folds != fold], y[folds != fold]) for fold in range(4)]
+    scores = np.vstack([probabilities(rules[fold], X[folds == fold]) for fold in range(4)])
+    assert trial.auc == pytest.approx(metrics.roc_auc_score(y == 0, scores[:, 0]))
 
 
 def test_folds_ignore_partitions_and_order():

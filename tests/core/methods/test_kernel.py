@@ -1,13 +1,20 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import linalg, special
 from sklearn.datasets import make_circles, make_moons
 from sklearn.metrics.pairwise import pairwise_kernels
 
+from ldaspark import InputError
 from ldaspark.core.accumulator import moments_of
+from ldaspark.core.fold_moments import FoldMoments
 from ldaspark.core.methods.calibration import calibrate
-from ldaspark.core.methods.kernel import KernelMethod, _RidgePath
+from ldaspark.core.methods.kernel import KernelMethod
+from ldaspark.core.methods.kernel_map import centres_and_scales
 from ldaspark.core.methods.linear import LinearMethod
+from ldaspark.core.methods.ridge import RidgePath, by_folds
+from ldaspark.core.sampling.folds import Folds
 from tests.helpers import (
     Memory,
     assert_equal_up_to_sign,
@@ -70,8 +77,8 @@ def test_the_shortcut_equals_refits_without_each_row():
     data = Memory(X, y)
     kernel_map = fit(KernelMethod(), X, y).map
     mapped = kernel_map(X)
-    path = _RidgePath(kernel_map, moments_of([Memory(mapped, y).block()]))
-    found = special.softmax(path.held_out_scores(path.points(X), y, np.ones(45), 0.2), axis=1)
+    path = RidgePath(kernel_map, moments_of([Memory(mapped, y).block()]))
+    found = special.softmax(path.scores_without(path.points(X), y, np.ones(45), 0.2), axis=1)
     for row in range(0, 45, 4):
         rest, labels = np.delete(mapped, row, axis=0), np.delete(data.y, row)
         means = np.array([rest[labels == c].mean(axis=0) for c in range(3)])
@@ -114,3 +121,100 @@ def test_a_class_that_is_one_row_a_million_times_takes_nothing_from_the_others(p
     alone = errors(fit(method, X[:2000], y[:2000]), X[2000:], y[2000:])
     assert len(np.unique(rule.map.landmarks, axis=0)) == 200
     assert errors(rule, X[2000:], y[2000:]) < 1.25 * alone
+
+
+MOONS = make_moons(5000, noise=0.2, random_state=0)
+
+
+def moon_error(extra, labels):
+    X, y = MOONS
+    rule = fit(KernelMethod(landmarks=200), np.vstack([X[:1000], extra]), np.r_[y[:1000], labels])
+    return errors(rule, X[1000:], y[1000:]) / 4000
+
+
+@pytest.mark.parametrize("jitter", [0, 1e-6])
+@pytest.mark.parametrize(
+    "rows", [1, 30, 1000, 1001, *(pytest.param(n, marks=pytest.mark.slow) for n in (10**4, 10**5))]
+)
+def test_a_far_class_of_any_size_leaves_the_others_as_they_were(rows, jitter):
+    extra = -9999 + jitter * np.random.default_rng(0).normal(size=(rows, 2))
+    assert moon_error(extra, [2] * rows) < moon_error(extra[:0], []) + 0.01
+
+
+@pytest.mark.parametrize(("rows", "label"), [(1, 0), (100, 0), (500, 2)])
+def test_far_rows_do_no_harm_at_any_distance(rows, label):
+    alone = moon_error(np.zeros((0, 2)), [])
+    for distance in (4, 8, 15, 50, 9999):
+        assert moon_error(np.full((rows, 2), -distance), [label] * rows) < 1.5 * alone
+
+
+def test_the_scale_is_the_standard_deviation_unless_that_is_far_from_the_classes_own():
+    y = np.arange(2000) % 2
+    noise = np.random.default_rng(0).normal(size=(2000, 5)) * [1, 3, 1, 0, 1]
+    X = noise + np.outer(y, [2, 100, 0, 5, 0])
+    X[0, 2] = 1e6
+    X[y == 1, 4] = 0
+    weights = np.where(y, 1e4, 1)
+    block = Memory(X, y).block()
+    centres, scales = centres_and_scales(moments_of([block]), block)
+    np.testing.assert_allclose(scales[[0, 3]], X.std(axis=0, ddof=1)[[0, 3]])
+    np.testing.assert_allclose(scales[[1, 2]], [6, 2], rtol=0.05)
+    np.testing.assert_allclose(centres[:2], X.mean(axis=0)[:2])
+    assert abs(centres[2]) < 5
+    heavy = Memory(X, y, weights).block()
+    assert centres_and_scales(moments_of([heavy]), heavy)[1][4] == pytest.approx(
+        0.5**0.5 / 2, rel=0.05
+    )
+
+
+def speakers(count, seed):
+    """Twenty near copies of each speaker, whose class has little to do with the features."""
+    X, y = rare(count, 0.5, gap=1.0, seed=seed)
+    groups = np.arange(count).repeat(20)
+    noise = np.random.default_rng(seed).normal(0, 0.03, (len(groups), 4))
+    return X[groups] + noise, y[groups], groups
+
+
+def test_groups_keep_the_validation_from_trusting_near_copies():
+    X, y, groups = speakers(80, seed=0)
+    new = speakers(500, seed=1)[:2]
+    method = KernelMethod(landmarks=150)
+    grouped = fit(replace(method, group_col="speaker"), X, y, groups=groups)
+    assert log_loss(grouped, *new) < np.log(2) < 1.5 < log_loss(fit(method, X, y), *new)
+    for bad, message in ((0 * groups, "in one group"), (y, "Each class lies in one group")):
+        with pytest.raises(InputError, match=message):
+            fit(replace(method, group_col="speaker"), X, y, groups=bad)
+
+
+def test_scores_by_folds_equal_refits_without_each_fold():
+    X, y = blobs(60, gap=0.7)
+    data = Memory(X, y, groups=np.arange(60) // 6)
+    kernel_map = fit(KernelMethod(landmarks=20), X, y).map
+    folds = Folds(5, 0, by_group=True).planned_for(data)
+    pieces = dict(folds.deal(data.block()))
+    by_fold = {
+        fold: moments_of([replace(rows, features=kernel_map(rows.features))])
+        for fold, rows in pieces.items()
+    }
+    whole = moments_of([Memory(kernel_map(X), y).block()])
+    found = by_folds(kernel_map, FoldMoments(whole, by_fold, folds), data.block())(0.2)
+    for rows in pieces.values():
+        held = np.isin(data.groups, rows.groups)
+        rest = kernel_map(X[~held])
+        means = np.array([rest[y[~held] == label].mean(axis=0) for label in range(3)])
+        within = (rest - means[y[~held]]).T @ (rest - means[y[~held]])
+        covariance = (within + 0.2 * kernel_map.of_standardised(kernel_map.landmarks)) / (48 - 3)
+        gaps = kernel_map(X[held])[:, None] - means
+        expected = -(gaps @ np.linalg.inv(covariance) * gaps).sum(axis=2) / 2
+        np.testing.assert_allclose(found[held], expected, rtol=1e-6)
+
+
+def test_calibration_sets_in_gradually():
+    X, y = rare(400, 0.5, gap=2.0, features=1)
+    rows = Memory(X, y).block()
+    results = []
+    for factor in np.linspace(1, 2.5, 76):
+        found = calibrate(factor * -((X - [0, 2]) ** 2) / 2, rows, np.ones(400), np.bincount(y))
+        results.append(factor * found.sharpness)
+    assert max(results) > 1.2 and results[-1] == pytest.approx(1, abs=0.2)
+    assert np.abs(np.diff(results)).max() < 0.5 * (max(results) - results[-1])

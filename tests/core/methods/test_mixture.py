@@ -5,7 +5,7 @@ from scipy.stats import multivariate_normal
 from ldaspark import DataWarning
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.mixture import MixtureMethod
-from tests.helpers import Memory, blobs, errors, fit, probabilities
+from tests.helpers import Memory, blobs, errors, fit, log_loss, probabilities, rare, users_table
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -72,3 +72,39 @@ def test_its_probabilities_and_likelihood_are_those_of_its_gaussians():
 def test_it_warns_when_the_steps_run_out():
     with pytest.warns(DataWarning, match="ran out at maxIter=2"):
         fit(MixtureMethod(max_iter=2, tol=1e-9), *blobs(9000))
+
+
+@pytest.mark.parametrize("share", [0.005, 0.02, 0.1, 0.5])
+def test_noise_flags_do_not_draw_the_subclasses(share):
+    X, y = rare(12_000, 0.5, gap=1.3)
+    flags = np.random.default_rng(1).random((12_000, 10)) < share
+    losses = [
+        log_loss(fit(MixtureMethod(), table[:2000], y[:2000]), table[2000:], y[2000:])
+        for table in (X, np.hstack([X, flags]))
+    ]
+    assert losses[1] < losses[0] + 0.05
+
+
+@pytest.mark.parametrize("name", ["hpc", "credit", "attrition"])
+@pytest.mark.filterwarnings("ignore:Redundant columns")
+def test_on_tables_with_categories_it_is_about_as_good_as_lda(name):
+    train, test = users_table(name)
+    mixture, linear = (fit(method, *train) for method in (MixtureMethod(), LinearMethod()))
+    assert log_loss(mixture, *test) < log_loss(linear, *test) + 0.15
+
+
+def test_subclasses_still_split_on_flags_where_those_decide_the_class():
+    random = np.random.default_rng(0)
+    flags = random.integers(0, 2, (600, 2))
+    X = np.column_stack([flags, random.normal(size=600)])
+    y = flags.sum(axis=1) % 2
+    assert errors(fit(MixtureMethod(subclasses=2), X, y), X, y) == 0
+
+
+@pytest.mark.parametrize("judging", [2, 5, 6])
+def test_clusters_are_found_when_only_some_classes_judge_the_starts(monkeypatch, judging):
+    monkeypatch.setattr("ldaspark.core.methods.clusters._JUDGING_CLASSES", judging)
+    random = np.random.default_rng(0)
+    cluster = np.arange(1200) % 12
+    X = np.column_stack([cluster + random.normal(0, 0.1, 1200), random.normal(size=(1200, 5))])
+    assert errors(fit(MixtureMethod(subclasses=2), X, cluster % 6), X, cluster % 6) == 0

@@ -1,5 +1,7 @@
 """Every method on tables as people have them: indicators, repeats, weights and a rare class."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -42,12 +44,30 @@ def test_indicators_alone_come_near_the_best_rule_as_copies_or_counts(method):
 
 
 @pytest.mark.parametrize("as_copies", [False, True])
-def test_a_table_that_is_multiplied_stays_honest(method, as_copies):
+def test_a_multiplied_table_stays_honest_if_its_user_says_so(as_copies):
     X, y = blobs(3300, gap=0.7)
     rows = np.arange(300).repeat(30) if as_copies else np.arange(300)
-    heavy = fit(method, X[rows], y[rows], weights=None if as_copies else np.full(300, 1000))
+    weights = None if as_copies else np.full(300, 1000)
+    method = KernelMethod(landmarks=100)
+    grouped = fit(replace(method, group_col="id"), X[rows], y[rows], weights=weights, groups=rows)
     plain = fit(method, X[:300], y[:300])
-    assert log_loss(heavy, X[300:], y[300:]) <= log_loss(plain, X[300:], y[300:]) + 0.05
+    assert log_loss(grouped, X[300:], y[300:]) <= log_loss(plain, X[300:], y[300:]) + 0.05
+
+
+@pytest.mark.parametrize("side", [4, 6, 7, 8, 10, 14, 20])
+@pytest.mark.parametrize("as_copies", [False, True])
+def test_a_label_that_two_small_integers_decide_is_learnt_at_any_number_of_cells(side, as_copies):
+    cells = np.indices((side, side)).reshape(2, -1).T
+    random = np.random.default_rng(side)
+    labels = random.integers(0, 3, len(cells))
+    rows = np.arange(len(cells)).repeat(100 if as_copies else 1)
+    weights = None if as_copies else np.full(len(cells), 100)
+    # The kernel must be narrow enough to see one cell: this gamma is 1 over a cell's width squared.
+    for method in (NeighborsMethod(), KernelMethod(gamma=cells.var())):
+        if len(rows) < 10_000 or isinstance(method, NeighborsMethod):
+            assert (
+                errors(fit(method, cells[rows], labels[rows], weights=weights), cells, labels) == 0
+            )
 
 
 def test_relative_weights_have_no_scale(method):

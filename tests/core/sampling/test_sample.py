@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from ldaspark.core.sampling.keys import row_keys
+from ldaspark.core.sampling.keys import feature_keys, in_name_order, mix, row_keys
 from ldaspark.core.sampling.sample import draw_sample, shared_quotas
 from tests.helpers import Memory
 
@@ -20,7 +20,7 @@ def test_keys_of_small_whole_numbers_are_distinct_and_uniform():
 def test_distinct_rows_give_the_smallest_keys_however_they_arrive():
     random = np.random.default_rng(0)
     X, y = random.normal(size=(200_000, 2)), random.integers(0, 2, 200_000)
-    order = np.argsort(row_keys(Memory(X, y).block(), seed=3))
+    order = np.argsort(mix(feature_keys(X, seed=3)))
     expected = X[np.r_[order[y[order] == 0][:5], order[y[order] == 1][:7]]]
     for partitions in (1, 9):
         sample = draw_sample(Memory(X, y, partitions=partitions), [0, 1], np.array([5, 7]), 12, 3)
@@ -72,7 +72,10 @@ def test_quotas_follow_the_shares_and_pass_on_what_a_class_cannot_fill(
     shares, available, least, expected
 ):
     assert (
-        shared_quotas(np.array(shares, float), np.array(available), 10, least).tolist() == expected
+        shared_quotas(
+            np.array(shares, float), np.array(available), np.arange(len(shares)), 10, least
+        ).tolist()
+        == expected
     )
 
 
@@ -85,20 +88,25 @@ def test_keys_ignore_the_layout_in_memory_and_the_rows_beside():
     assert (keys[-3:] == row_keys(block.take(slice(-3, None)), seed=0)).all()
 
 
-@pytest.mark.parametrize(
-    ("places", "singles", "mixed", "is_multiplied"),
-    [
-        (51, 0, 0, True),
-        (50, 0, 0, False),
-        (100, 10, 0, True),
-        (100, 11, 0, False),
-        (100, 0, 10, True),
-        (100, 0, 11, False),
-    ],
-)
-def test_a_multiplied_table_is_told_as_the_manual_says(places, singles, mixed, is_multiplied):
-    X, y = np.r_[np.arange(places), np.arange(mixed)][:, None], np.r_[[0] * places, [1] * mixed]
-    weights = np.where(np.arange(len(y)) < singles, 1, 30)
-    weights[20] = 90
-    sample = draw_sample(Memory(X, y, weights), [0, 1], np.ones(2), 500, 0)
-    assert (sample.draws.max(), np.median(sample.units)) == ((3, 30) if is_multiplied else (90, 1))
+def test_copies_and_frequencies_are_observations_and_relative_weights_are_not():
+    X = np.arange(100.0)[:, None]
+    for relative, draws, units in ((False, 30, 1), (True, 1, 30)):
+        data = Memory(X, X[:, 0] % 2, np.full(100, 30), relative=relative)
+        sample = draw_sample(data, [0, 1], np.ones(2), 500, 0)
+        assert (sample.draws == draws).all() and (sample.units == units).all()
+
+
+def test_a_subsample_has_its_size_and_as_many_classes_as_it_can():
+    y = np.r_[np.zeros(90, int), np.arange(1, 11)]
+    sample = draw_sample(Memory(np.arange(100.0)[:, None], y), range(11), np.ones(11), 500, 0)
+    for size, classes in ((6, 6), (11, 11), (30, 11)):
+        codes = sample.rows.codes[sample.subsample(np.bincount(y), size)]
+        assert (len(codes), len(set(codes))) == (size, classes)
+
+
+def test_features_are_hashed_in_the_order_of_their_names():
+    assert in_name_order(["x10", "b", "x2", "a"]).tolist() == [3, 1, 2, 0]
+    assert in_name_order(["x10", "b", "x2", "a"], np.array([0, 2])).tolist() == [2, 0]
+    X = np.random.default_rng(0).normal(size=(5, 3))
+    for order in ([1, 2, 0], [2, 0]):
+        assert (feature_keys(X, 1, np.array(order)) == feature_keys(X[:, order], 1)).all()

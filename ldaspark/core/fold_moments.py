@@ -1,7 +1,4 @@
-"""The first pass of cross-validation: the moments of each fold.
-
-If that pass finds that rows repeat, it is made again with their copies dealt out.
-"""
+"""The moments of each fold, from which every fold's training moments follow."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -14,8 +11,8 @@ from ldaspark.core.arrays import positions
 from ldaspark.core.data import Block, Data
 from ldaspark.core.limits import Form, expected_cells
 from ldaspark.core.moments import Moments, check_fittable
-from ldaspark.core.sampling.folds import Census, Folds, in_long_blocks
-from ldaspark.core.sampling.keys import row_keys
+from ldaspark.core.sampling.census import Census
+from ldaspark.core.sampling.folds import Folds, in_long_blocks
 from ldaspark.errors import InputError
 
 
@@ -25,6 +22,13 @@ class FoldMoments:
     by_fold: Mapping[int, Moments]
     folds: Folds  # which deal the rows in the same way again
 
+    def __post_init__(self) -> None:
+        if len(self.by_fold) < 2:
+            unit = "group" if self.folds.by_group else "fold"
+            raise InputError(
+                f"All rows are in one {unit}, but cross-validation needs at least two."
+            )
+
     def without(self, fold: int) -> Moments:
         """The training moments for one fold: the sum of the others, since subtracting cancels."""
         others = [moments for other, moments in self.by_fold.items() if other != fold]
@@ -32,18 +36,32 @@ class FoldMoments:
 
 
 def gather_fold_moments(data: Data, form: Form, folds: Folds) -> FoldMoments:
-    first = _one_pass(data, form, folds, "moments of each fold")
+    """One pass deals by hashes and takes the census. If that changes the deal, another follows."""
+
+    def cells(width: int) -> float:
+        return folds.count * expected_cells(form, width)
+
+    folds = folds.for_features_of(data)
+    first = data.aggregate(partial(_gather, folds, form), add, "moments of each fold", cells)
     by_fold = first.by_fold
     whole = reduce(add, by_fold.values())
     check_fittable(whole)
     if first.census is not None:
-        folds = folds.with_repeats_of(first.census)
+        folds = folds.planned_by(first.census)
+    if folds.needs_census:
+        summarise = partial(_moments_by_fold, folds, form)
+        by_fold = data.aggregate(summarise, add_by_key, "moments of the stratified folds", cells)
     if folds.repeats is not None:
-        second = _one_pass(data, form, folds, "moments of each fold, with repeated rows dealt out")
-        by_fold = {fold: _as_part_of(whole, part) for fold, part in second.by_fold.items()}
-    if len(by_fold) < 2:
-        raise InputError("All rows are in one fold, but cross-validation needs at least two.")
+        by_fold = {fold: _as_part_of(whole, part) for fold, part in by_fold.items()}
     return FoldMoments(whole, by_fold, folds)
+
+
+def moments_of_pieces(pieces: Iterable[tuple[int, Block]], form: Form) -> dict[int, Moments]:
+    """By fold, from pieces that each have their fold's number."""
+    accumulators: dict[int, Accumulator] = {}
+    for fold, block in pieces:
+        accumulators.setdefault(fold, Accumulator(form)).add(block)
+    return {fold: accumulator.moments() for fold, accumulator in accumulators.items()}
 
 
 def add_by_key(left: Mapping[int, Any], right: Mapping[int, Any]) -> dict[int, Any]:
@@ -56,18 +74,11 @@ def add_by_key(left: Mapping[int, Any], right: Mapping[int, Any]) -> dict[int, A
 @dataclass(frozen=True, eq=False)
 class _Gathered:
     by_fold: Mapping[int, Moments]
-    census: Census | None  # unless the table assigns the folds, or the repeats are known
+    census: Census | None  # unless the table assigns the folds
 
     def __add__(self, other: "_Gathered") -> "_Gathered":
         census = self.census + other.census if self.census and other.census else None
         return _Gathered(add_by_key(self.by_fold, other.by_fold), census)
-
-
-def _one_pass(data: Data, form: Form, folds: Folds, purpose: str) -> _Gathered:
-    def cells(width: int) -> float:
-        return folds.count * expected_cells(form, width)
-
-    return data.aggregate(partial(_gather, folds, form), add, purpose, cells)
 
 
 def _gather(folds: Folds, form: Form, blocks: Iterable[Block]) -> _Gathered:
@@ -76,17 +87,19 @@ def _gather(folds: Folds, form: Form, blocks: Iterable[Block]) -> _Gathered:
     def deal_and_count() -> Iterator[tuple[int, Block]]:
         nonlocal census
         for block in blocks:
-            keys = row_keys(block, folds.seed) if block.folds is None else None
-            if keys is not None and folds.repeats is None:
+            keys = folds.keys_of(block) if block.folds is None else None
+            if keys is not None:
                 of_block = Census.of(block, keys)
                 census = census + of_block if census else of_block
             yield from folds.deal(block, keys)
 
-    accumulators: dict[int, Accumulator] = {}
-    for fold, block in in_long_blocks(deal_and_count()):
-        accumulators.setdefault(fold, Accumulator(form)).add(block)
-    by_fold = {fold: accumulator.moments() for fold, accumulator in accumulators.items()}
+    by_fold = moments_of_pieces(in_long_blocks(deal_and_count()), form)
     return _Gathered(by_fold, census)
+
+
+def _moments_by_fold(folds: Folds, form: Form, blocks: Iterable[Block]) -> Mapping[int, Moments]:
+    pieces = (piece for block in blocks for piece in folds.deal(block))
+    return moments_of_pieces(in_long_blocks(pieces), form)
 
 
 def _as_part_of(whole: Moments, part: Moments) -> Moments:
