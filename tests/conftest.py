@@ -1,5 +1,6 @@
 """One Spark session for the whole run. LDASPARK_TEST_CONNECT=1 makes it a Spark Connect one."""
 
+import gc
 import os
 import sys
 
@@ -25,6 +26,12 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.xdist_group("spark"))
     # The longest of the slow suites start first, so that the workers end together.
     items.sort(key=lambda item: item.path.stem not in ("test_airflow", "test_versions"))
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the millions of objects that the imports have made."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def pytest_runtest_setup(item):

@@ -34,7 +34,7 @@ from ldaspark.ml.inputs import (
     with_named_fields,
 )
 from ldaspark.ml.origin import origin_of
-from ldaspark.ml.params import ClassifierParams, GaussianParams, ParamMap, PriorsParam
+from ldaspark.ml.params import ClassifierParams, ParamMap, PriorsParam, check_leave_one_out
 from ldaspark.ml.persistence import Stage
 from ldaspark.store.local import score_locally
 from ldaspark.store.states import ModelState
@@ -46,14 +46,6 @@ _OUTPUT_PARAMS = {
     "probability": "probabilityCol",
     "prediction": "predictionCol",
     "distance": "distanceCol",
-}
-# The values of these params with which leave-one-out is exact.
-_PLAIN_FIT = {
-    "shrinkage": 0,
-    "pooling": 0,
-    "robust": False,
-    "selection": "none",
-    "classifierRank": None,
 }
 # The params that a model may change with no refit.
 _CHANGEABLE = {*ClassifierParams.declared(), *_OUTPUT_PARAMS.values(), "projectionOnly"}
@@ -164,7 +156,7 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
                 "evaluate takes one table that has the label as a column, not X and y."
             )
         if leaveOneOut:
-            self._check_plain_fit()
+            check_leave_one_out(self)
         table = as_table(dataset)
         fit = self.state().fit
         data = evaluation_data(self, table, self._fitted.layout)
@@ -326,16 +318,6 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
             if self.getParam(name).typeConverter(params[name]) != self._fixed_params[name]:
                 raise InputError(f"{name} was fixed by the fit. Set it on the estimator and refit.")
         return super()._set(**params)
-
-    def _check_plain_fit(self) -> None:
-        if not isinstance(self, GaussianParams):
-            raise InputError("Leave-one-out is for LDA and QDA.")
-        for name, plain in _PLAIN_FIT.items():
-            if self.hasParam(name) and self.getOrDefault(name) != plain:
-                raise InputError(
-                    f"With {name}, leaving out a row is no rank-one change, so leave-one-out would "
-                    "not be exact. ldaspark tune and DiscriminantTuner cross-validate such a model."
-                )
 
     def _widened(self, values: Array) -> Array:
         """A copy, with zeros along the last axis for the features that never occurred."""

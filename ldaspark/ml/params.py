@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 from pyspark.ml.param import Param
 from pyspark.ml.param.shared import HasWeightCol
 
+from ldaspark.errors import InputError
 from ldaspark.ml.param_types import (
     amount,
     flag,
@@ -123,3 +124,24 @@ class GaussianParams(ClassifierParams, ShrinkageParams, SeedParam):
     getSelectionLevel, setSelectionLevel = selectionLevel.accessors()
     maxFeatures = TypedParam("the most features that selection keeps", integer)
     getMaxFeatures, setMaxFeatures = maxFeatures.accessors()
+
+
+# The values of these params with which leave-one-out is exact.
+_PLAIN_FIT = {
+    "shrinkage": 0,
+    "pooling": 0,
+    "robust": False,
+    "selection": "none",
+    "classifierRank": None,
+}
+
+
+def check_leave_one_out(params: TypedParams) -> None:
+    if not isinstance(params, GaussianParams):
+        raise InputError("Leave-one-out is for LDA and QDA.")
+    for name, plain in _PLAIN_FIT.items():
+        if params.hasParam(name) and params.getOrDefault(name) != plain:
+            raise InputError(
+                f"With {name}, leaving out a row is no rank-one change, so leave-one-out would "
+                "not be exact. ldaspark tune and DiscriminantTuner cross-validate such a model."
+            )

@@ -37,9 +37,8 @@ def assert_alike(first, second):
         assert first == (pytest.approx(second, rel=1e-8) if isinstance(second, float) else second)
 
 
-@pytest.mark.parametrize(
-    "method", [m if m == "lda" else pytest.param(m, marks=pytest.mark.slow) for m in ESTIMATORS]
-)
+@pytest.mark.parametrize("method", ESTIMATORS)
+@pytest.mark.slow
 def test_both_engines_give_the_same_facts(run_here, spark, method):
     TABLE.drop(columns="id").to_csv("rows.csv", index=False)
     lines = [f"fit --method {method} --model m --overwrite", "evaluate --model m"]

@@ -70,6 +70,7 @@ def test_rows_move_away_from_zero_and_classes_grow_in_number():
         (NeighborsMethod(neighbors=100, max_points=3000), 3000),
     ],
 )
+@pytest.mark.slow
 def test_a_table_outgrows_its_sample(method, sample):
     X, y = rare(sample + 5002, 0.5, gap=2.0, features=2)
     sizes = (sample - 2, sample, sample + 2, sample + 2000)

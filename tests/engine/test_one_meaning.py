@@ -50,7 +50,7 @@ LEVELS = [*NAMES, pa.array([2**60, 2**60 + 1, 3]), pa.array([date(2024, 1, d) fo
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(3), *(pytest.param(s, marks=pytest.mark.slow) for s in range(3, 9))]
+    "seed", [0, 1, *(pytest.param(s, marks=pytest.mark.slow) for s in range(2, 9))]
 )
 @pytest.mark.every_spark
 def test_every_path_gives_one_model_and_one_score(spark, tmp_path, seed):

@@ -31,6 +31,7 @@ WIDTH = 2**18
 
 
 @pytest.mark.parametrize(("shrinkage", "by_passes"), [(1.0, False), (0.4, False), (0.4, True)])
+@pytest.mark.slow
 def test_features_that_never_occur_change_and_cost_nothing(
     spark, tmp_path, monkeypatch, caplog, shrinkage, by_passes
 ):

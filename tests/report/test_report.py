@@ -96,9 +96,21 @@ def test_the_verdict_suits_a_rare_class(priors):
             (2, 2),
             "spaces plane roc precisionRecall loadings quantiles confusion",
         ),
-        (KernelMethod(landmarks=30), (3, 2), "spaces roc precisionRecall loadings confusion"),
-        (MixtureMethod(), (3, 2), "spaces roc precisionRecall loadings scree confusion"),
-        (NeighborsMethod(), (3, 45), "spaces loadings scree confusion"),
+        pytest.param(
+            KernelMethod(landmarks=30),
+            (3, 2),
+            "spaces roc precisionRecall loadings confusion",
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            MixtureMethod(),
+            (3, 2),
+            "spaces roc precisionRecall loadings scree confusion",
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            NeighborsMethod(), (3, 45), "spaces loadings scree confusion", marks=pytest.mark.slow
+        ),
     ],
 )
 def test_every_method_gets_the_plots_that_apply(method, shape, expected):

@@ -4,8 +4,9 @@ import numpy as np
 
 from ldaspark.core.arrays import Array, pairwise_squared_distances
 
-# The result is only a start for EM, so the runs can be short. With fewer, it depends more on luck.
-_STARTS = 10
+# The result is only a start for EM, so the runs can be short. Each dimension adds local optima.
+_STARTS = 3  # and one for each dimension,
+_MOST_STARTS = 10  # up to scikit-learn's classic number
 _MOST_STEPS = 20
 
 
@@ -15,7 +16,7 @@ def k_means(points: Array, weights: Array, clusters: int, random: np.random.Gene
         return np.arange(len(points))
     assignments = []
     costs = []
-    for _ in range(_STARTS):
+    for _ in range(min(_STARTS + points.shape[1], _MOST_STARTS)):
         centres = _first_centres(points, weights, clusters, random)
         distances = _lloyd(points, weights, centres)
         assignments.append(distances.argmin(axis=1))

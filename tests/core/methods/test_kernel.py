@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import linalg, special
+from scipy import linalg, optimize, special
 from sklearn.datasets import make_circles, make_moons
 from sklearn.metrics.pairwise import pairwise_kernels
 
@@ -11,7 +11,7 @@ from ldaspark.core.accumulator import moments_of
 from ldaspark.core.fold_moments import FoldMoments
 from ldaspark.core.methods.calibration import calibrate
 from ldaspark.core.methods.kernel import KernelMethod
-from ldaspark.core.methods.kernel_map import centres_and_scales
+from ldaspark.core.methods.kernel_map import centred_landmarks, centres_and_scales
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.ridge import RidgePath, by_folds
 from ldaspark.core.sampling.folds import Folds
@@ -218,3 +218,27 @@ def test_calibration_sets_in_gradually():
         results.append(factor * found.sharpness)
     assert max(results) > 1.2 and results[-1] == pytest.approx(1, abs=0.2)
     assert np.abs(np.diff(results)).max() < 0.5 * (max(results) - results[-1])
+
+
+def test_calibration_maximises_the_likelihood_under_its_priors():
+    X, y = rare(120, 0.25, gap=2.0, features=1)
+    scores = -6 * (X - [0, 2]) ** 2 + [0, 9]
+    found = calibrate(scores, Memory(X, y).block(), np.ones(120), np.bincount(y))
+    margins = np.abs(scores[:, 1] - scores[:, 0])
+    margin = np.quantile(
+        np.r_[margins[y == 0], margins[y == 1].repeat(3)], 0.5, method="inverted_cdf"
+    )
+
+    def loss(point):
+        logs = special.log_softmax(point[0] * scores + point[1:] + np.log([0.75, 0.25]), axis=1)
+        prior = (point[0] * margin / 30) ** 2 + (point[1:] ** 2).sum() / 4
+        return prior / 2 - logs[np.arange(120), y].sum()
+
+    best = optimize.minimize(loss, [0.1, 0, 0]).x
+    np.testing.assert_allclose([found.sharpness, *found.offsets], best, atol=1e-3)
+
+
+def test_a_landmark_moves_to_the_mean_of_the_rows_of_its_class_that_are_nearest_to_it():
+    rows = Memory([[0], [1], [9], [10], [2], [4]], [0, 0, 0, 0, 1, 1], [1, 3, 1, 1, 1, 1]).block()
+    assert centred_landmarks(rows, np.array([3, 4, 0])).tolist() == [[9.5], [3], [0.75]]
+    assert (centred_landmarks(rows, np.arange(6)) == rows.features).all()

@@ -74,7 +74,9 @@ def test_it_warns_when_the_steps_run_out():
         fit(MixtureMethod(max_iter=2, tol=1e-9), *blobs(9000))
 
 
-@pytest.mark.parametrize("share", [0.005, 0.02, 0.1, 0.5])
+@pytest.mark.parametrize(
+    "share", [0.02, *(pytest.param(s, marks=pytest.mark.slow) for s in (0.005, 0.1, 0.5))]
+)
 def test_noise_flags_do_not_draw_the_subclasses(share):
     X, y = rare(12_000, 0.5, gap=1.3)
     flags = np.random.default_rng(1).random((12_000, 10)) < share
@@ -87,6 +89,7 @@ def test_noise_flags_do_not_draw_the_subclasses(share):
 
 @pytest.mark.parametrize("name", ["hpc", "credit", "attrition"])
 @pytest.mark.filterwarnings("ignore:Redundant columns")
+@pytest.mark.slow
 def test_on_tables_with_categories_it_is_about_as_good_as_lda(name):
     train, test = users_table(name)
     mixture, linear = (fit(method, *train) for method in (MixtureMethod(), LinearMethod()))

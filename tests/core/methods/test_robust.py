@@ -4,6 +4,7 @@ from scipy import stats
 
 from ldaspark import DataWarning
 from ldaspark.core.accumulator import moments_of
+from ldaspark.core.methods import robust
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
 from ldaspark.core.methods.robust import _metric_of, _tail_limits
@@ -130,7 +131,7 @@ def test_a_code_in_a_rating_goes_however_common_the_middle_answer(method):
 
 
 @pytest.mark.parametrize("method", ROBUST)
-@pytest.mark.parametrize("share", [0.05, 0.5])
+@pytest.mark.parametrize("share", [0.05, pytest.param(0.5, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("columns", [1, 4])
 def test_a_clean_class_keeps_its_rows_at_any_spread(method, share, columns):
     X, y = rare(6000, share, gap=1.0)
@@ -214,3 +215,14 @@ def test_the_limit_is_the_far_quantile_of_a_chi_square_but_never_under_a_gaussia
     assert _tail_limits(block, distances, distances > 0) == pytest.approx([expected], rel=0.002)
     few = _tail_limits(block.take(slice(3)), np.full(3, 6.0), np.ones(3, bool))
     assert few == pytest.approx([6 * stats.f(width, 2 * width).isf(1e-4)])
+
+
+def test_a_rare_class_is_judged_on_ten_rows_a_feature(monkeypatch):
+    monkeypatch.setattr(robust, "_SAMPLE_ROWS", 400)
+    samples = []
+    search = robust._search
+    monkeypatch.setattr(
+        robust, "_search", lambda *given: samples.append(given[0]) or search(*given)
+    )
+    fit(LinearMethod(robust=True), *rare(5000, 0.02, features=6))
+    assert np.bincount(samples[0].codes).tolist() == [392, 60]

@@ -110,3 +110,10 @@ def test_features_are_hashed_in_the_order_of_their_names():
     X = np.random.default_rng(0).normal(size=(5, 3))
     for order in ([1, 2, 0], [2, 0]):
         assert (feature_keys(X, 1, np.array(order)) == feature_keys(X[:, order], 1)).all()
+
+
+def test_a_subsample_prefers_the_rows_that_a_smaller_sample_would_draw():
+    X = np.arange(60.0)[:, None]
+    data = Memory(X, np.arange(60), 1 + 50 * (np.arange(60) % 2))
+    sample = draw_sample(data, range(60), np.ones(60), 60, 0)
+    assert (sample.rows.codes[sample.subsample(np.ones(60), 10)] % 2).sum() >= 9
