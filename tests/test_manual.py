@@ -57,6 +57,7 @@ def test_the_commands(penguin_files, capsys, page):
             example.check(capsys.readouterr().out)
 
 
+@pytest.mark.slow
 def test_the_examples_in_the_commands_help(penguin_files):
     for day, rows in (("monday", "train.csv"), ("tuesday", "test.csv")):
         columns = ["--label", "species", "--exclude", "year"]

@@ -83,6 +83,7 @@ def test_an_estimators_signature_has_every_param_with_its_default(name):
     assert listed == {name: param.default for name, param in estimator.declared().items()}
 
 
+@pytest.mark.slow
 def test_mypy_knows_params_and_models_in_a_users_program(tmp_path):
     (tmp_path / "program.py").write_text(
         "import pandas as pd\nfrom ldaspark import LinearDiscriminantAnalysis as LDA\n"

@@ -116,6 +116,7 @@ def test_settings_on_the_machine_ask_for_spark(tmp_path, monkeypatch):
     assert machine_settings() == "HADOOP_CONF_DIR is set"
 
 
+@pytest.mark.slow
 def test_without_java_a_job_reads_a_pipe_and_is_quiet_when_its_own_is_closed(tmp_path):
     command = [
         sys.executable,

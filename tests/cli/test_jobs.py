@@ -133,6 +133,7 @@ def test_csv_output_is_flat_and_keeps_text_as_text(run):
     ]
 
 
+@pytest.mark.slow
 def test_odd_column_names_and_a_forgiving_label(run, spark, tmp_path):
     table = IRIS.set_axis(["a.b", "A.B", "`c` (mm)", "花, 宽", " Species"], axis=1)
     write_parquet(tmp_path / "rows.parquet", table)

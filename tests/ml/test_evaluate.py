@@ -143,6 +143,7 @@ def test_the_tuner_ranks_by_cost_where_there_are_costs():
         DiscriminantTuner(lda.setCosts(None), grid, metric="cost")
 
 
+@pytest.mark.slow
 def test_repeated_rows_tune_alike_in_any_partitioning(spark):
     X, y, chance = indicators(2000)
     tuner = DiscriminantTuner(

@@ -230,6 +230,7 @@ def test_classes_that_differ_only_in_case_get_a_warning():
         PLAIN.fit(pandas_frame(X, np.array(["cat", "Cat", "dog"])[y]))
 
 
+@pytest.mark.slow
 def test_after_selection_only_the_chosen_columns_are_needed(spark):
     table = frame(spark, X, y)
     model = PLAIN.copy().setParams(selection="forward", maxFeatures=2).fit(table)
@@ -242,6 +243,7 @@ def test_after_selection_only_the_chosen_columns_are_needed(spark):
 
 
 @pytest.mark.parametrize("shrinkage", [1.0, "auto"])
+@pytest.mark.slow
 def test_wide_vectors_take_a_route_without_the_scatter_matrix(spark, shrinkage):
     features, labels = blobs(12, 3)
     features = np.random.default_rng(0).normal(size=(12, 9000)) + features.repeat(3000, axis=1)

@@ -61,6 +61,7 @@ def test_a_class_that_skipping_removes_is_named_with_its_column():
         lda.fit(table[table.label > 0])
 
 
+@pytest.mark.slow
 def test_a_model_is_fitted_saved_and_loaded_without_java(tmp_path):
     program = (
         "import ldaspark, pandas as pd\n"

@@ -55,6 +55,7 @@ def test_a_pipeline_with_java_stages_is_saved_before_and_after_fitting(spark, tm
     assert BinaryClassificationEvaluator().evaluate(scored) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_the_tuner_agrees_with_sparks_cross_validator(spark):
     table, validator = frame(spark, X, y, fold=FOLDS), cross_validator()
     theirs = validator.fit(table)

@@ -50,6 +50,7 @@ def advice_for(X, y, **options):
     return " ".join(advice.advise(evidence_for(LinearMethod(**options), X, y)))
 
 
+@pytest.mark.slow
 def test_each_remedy_is_advised_where_it_helps():
     X, y = blobs(900, gap=1.0)
     assert advice_for(X, y) == ""
@@ -61,6 +62,7 @@ def test_each_remedy_is_advised_where_it_helps():
     assert "--method kernel" in advice_for(*make_circles(400, noise=0.05, random_state=0))
 
 
+@pytest.mark.slow
 def test_a_failed_assumption_alone_earns_no_advice():
     X, y = rare(6000, 0.05, gap=2.0)
     assert advice_for(X, y, priors="equal") == ""
