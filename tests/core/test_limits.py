@@ -5,11 +5,14 @@ import pytest
 
 from ldaspark import DataWarning, InputError
 from ldaspark.core.limits import check_size, expected_cells
+from ldaspark.core.methods.centroids import CentroidsMethod
 from ldaspark.core.methods.kernel import KernelMethod
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.mixture import MixtureMethod
 from ldaspark.core.methods.neighbors import NeighborsMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
+from ldaspark.core.methods.scatter_operator import ScatterOperator
+from ldaspark.core.moments import Moments
 from tests.helpers import Memory, blobs, fit
 
 RANGES = [
@@ -103,3 +106,24 @@ def test_axes_come_strongest_first_and_point_to_the_last_class_that_is_off_the_c
         np.arange(16) // 4,
     )
     np.testing.assert_allclose(rule.scalings / np.abs(rule.scalings).max(), -np.eye(2), atol=1e-9)
+
+
+def test_the_iterative_solver_states_what_it_would_need():
+    moments = Moments(tuple(range(700)), np.ones(700), np.broadcast_to(0.0, (700, 10**5)), None)
+    with pytest.raises(InputError, match=r"need 5\.6 GB to solve; the limit is 4\.8 GB"):
+        ScatterOperator(None, moments, 0)
+
+
+@pytest.mark.parametrize("kind", [LinearMethod, QuadraticMethod, CentroidsMethod])
+def test_a_usual_grid_rises_from_no_regularisation_through_valid_values(kind):
+    for param, values in kind.usual_grid.items():
+        assert values[0] == 0 and (np.diff(values) > 0).all()
+        assert all(getattr(kind(**{param: value}), param) == value for value in values)
+
+
+def test_a_flat_combination_gets_the_stated_floor():
+    X, y = blobs(60, 1, 2)
+    with pytest.warns(DataWarning, match="constant within each class"):
+        rule = fit(LinearMethod(), np.c_[X, X[:, 0] + 3 * y], y)
+    # Along it, the variance between the classes is then 1e8 times that within them.
+    assert np.var(rule.project(np.c_[X, X[:, 0] + 3 * y])) == pytest.approx(1e8, rel=1e-6)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import sparse
 
 from ldaspark import InputError
 from ldaspark.core.labels import label_kind
@@ -58,3 +59,11 @@ def test_an_indexed_rule_has_an_entry_for_each_absent_class():
 def test_the_kinds_of_labels():
     kinds = [label_kind(label) for label in ("1", True, 1, 1.5)]
     assert kinds == ["text", "boolean", "numeric", "numeric"]
+
+
+def test_sparse_rows_score_as_dense_ones_beside_a_feature_far_from_zero():
+    rows = np.where(np.abs(X) < 0.8, 0, X) + np.array([1e6, 0, 0, 0])
+    rule = fit(LinearMethod(), rows, y)
+    expected = (rows - rows.mean(axis=0)) @ rule.scalings
+    np.testing.assert_allclose(rule.project(sparse.csr_array(rows)), expected, atol=1e-8)
+    assert not rule.is_near_zero and RULE.is_near_zero

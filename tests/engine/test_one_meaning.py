@@ -1,6 +1,6 @@
 """A value means the same in a DataFrame, the direct scan, in-process and `ldaspark.load`."""
 
-from datetime import date
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 
 import numpy as np
@@ -150,3 +150,33 @@ def test_features_with_names_are_matched_by_name_or_refused(spark, tmp_path):
     ).all()
     with pytest.raises(InputError, match="no column 'x2'"):
         local.predict(table[["id", "x1", "x0"]])
+
+
+@pytest.mark.every_spark
+def test_durations_and_instants_mean_the_same_on_spark_in_any_time_zone(spark, tmp_path):
+    X, y = blobs(ROWS, 1, gap=0.8)
+    seconds = (1000 * X[:, 0]).round()
+    sites = np.random.default_rng(0).integers(0, 2, ROWS)
+    days = [datetime(2024, 1, 30 + site, tzinfo=UTC) for site in sites]
+    waits = [timedelta(seconds=each) for each in seconds]
+    table = {"id": list(range(ROWS)), "wait": waits, "day": days, "label": y.tolist()}
+    for part, unit in enumerate(("ms", "ns")):
+        rows = pa.table({**table, "wait": pa.array(waits, pa.duration(unit))})
+        pq.write_table(rows[part::2], tmp_path / f"{part}.parquet")
+    schema = "id long, wait interval day to second, day timestamp, label long"
+    spark_rows = spark.createDataFrame(list(zip(*table.values(), strict=True)), schema)
+    spark_rows = spark_rows.selectExpr("*", "array(day) AS days", "map(id, day) AS day_by_id")
+    features = np.column_stack([seconds, sites])
+    expected = probabilities(fit(LinearMethod(), features, y), features)
+
+    zone = spark.conf.get("spark.sql.session.timeZone")
+    spark.conf.set("spark.sql.session.timeZone", "Asia/Tokyo")
+    try:
+        for rows in (spark_rows, scan_parquet(spark, str(tmp_path))):
+            model = LDA(featuresCols=["wait"], categoricalCols=["day"]).fit(rows)
+            assert model.featureNames == ["wait", "day=2024-01-31"]
+            np.testing.assert_allclose(model.means[0, 0], seconds[y == 0].mean())
+            found = collect(model.transform(rows), "probability")
+            np.testing.assert_allclose(found, expected, atol=1e-9)
+    finally:
+        spark.conf.set("spark.sql.session.timeZone", zone)

@@ -1,26 +1,23 @@
 """What has labels is matched by them, and a value means the same in any unit or container."""
 
 import tracemalloc
-from datetime import timedelta
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.feather
-import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
 import ldaspark
-from ldaspark import ClassStatistics, DiscriminantTuner, InputError, scan_parquet
+from ldaspark import ClassStatistics, DiscriminantTuner, InputError
 from ldaspark import LinearDiscriminantAnalysis as LDA
 from ldaspark.cli.main import main
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.features.values import group_keys
 from tests.cli.conftest import run_here  # noqa: F401
-from tests.frames import collect
 from tests.helpers import ROOT, blobs, fit, probabilities
 
 pl = pytest.importorskip("polars")
@@ -217,32 +214,6 @@ def test_a_stored_model_keeps_reading_ticks(format):
     )
     with pytest.raises(InputError, match="duration 'a' in seconds"):
         ClassStatistics.load(path / "statistics") + new
-
-
-@pytest.mark.every_spark
-def test_durations_and_days_mean_the_same_on_spark(spark, tmp_path):
-    table = TABLE.assign(id=range(120), site=DAYS.dt.tz_localize("UTC").take(SITES).array)
-    for part, unit in enumerate(("ms", "ns")):
-        rows = table.assign(v=durations(unit), site=table.site.dt.as_unit("us"))[part::2]
-        pq.write_table(pa.table(rows.reset_index(drop=True)), tmp_path / f"{part}.parquet")
-    rows = [
-        (row.u, timedelta(seconds=SECONDS[row.id]), row.label, row.id, row.site.to_pydatetime())
-        for row in table.itertuples()
-    ]
-    schema = "u double, v interval day to second, label string, id long, site timestamp"
-    frame = spark.createDataFrame(rows, schema)
-    frame = frame.selectExpr("*", "array(site) AS days", "map(id, site) AS day_by_id")
-    zone = spark.conf.get("spark.sql.session.timeZone")
-    spark.conf.set("spark.sql.session.timeZone", "Asia/Tokyo")
-    try:
-        for source in (frame, scan_parquet(spark, str(tmp_path))):
-            model = lda(categoricalCols=["site"]).fit(source)
-            assert model.featureNames[2:] == ["site=2024-01-31", "site=2024-02-01"]
-            np.testing.assert_allclose(
-                collect(model.transform(source), "probability"), EXPECTED, atol=1e-9
-            )
-    finally:
-        spark.conf.set("spark.sql.session.timeZone", zone)
 
 
 @pytest.mark.parametrize("dtype", [object, "string", "string[pyarrow]", "category"])

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from ldaspark.core.accumulator import moments_of
-from ldaspark.core.analysis.drift import drift_between
+from ldaspark.core.analysis.drift import _Side, drift_between
 from ldaspark.core.slices import gather_slice
 from ldaspark.errors import InputError
 from tests.helpers import USERS_TABLES, Memory, rare, users_table
@@ -251,3 +251,23 @@ def test_power_sums_are_exact_far_from_zero_and_in_any_partitioning(zeros, parti
     old = replace(found, powers=None)
     assert (old + old).powers is None
     np.testing.assert_allclose((old + found).powers[0].sum(axis=0), 2 * found.within_diagonal, 1e-6)
+
+
+@pytest.mark.parametrize("form", ["pooled", "per-class"])
+def test_the_assumed_power_sums_are_those_of_gaussians_and_indicators(form):
+    features = np.c_[3 * X[:, 0] + y, X[:, 1] > 0.5 + y / 2]
+    exact = gather_slice(Memory(features, y), form).moments
+    assumed = replace(exact, powers=None).power_sums()
+    np.testing.assert_allclose(assumed[..., 1], exact.powers[..., 1])
+    np.testing.assert_allclose(assumed[::2, :, 0], exact.powers[::2, :, 0], rtol=0.08)
+    assert not assumed[1, :, 0].any()
+
+
+def test_the_noise_of_a_variance_allows_for_few_rows():
+    rows = X[:6, :1]
+    moments = gather_slice(Memory(rows, np.zeros(6)), "pooled").moments
+    side = _Side.of(moments, [0], np.array([2.0]))
+    squares = (rows - rows.mean()) ** 2 / 4 * 6 / 5
+    for spreads in (side.pooled, side.by_class):
+        expected = squares.var() + 2 * squares.mean() ** 2 / 5
+        assert spreads.variance_of_squares.item() == pytest.approx(expected)

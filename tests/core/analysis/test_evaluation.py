@@ -178,3 +178,17 @@ def test_leave_one_out_is_refused_where_it_would_not_be_exact():
     data = Memory(*blobs(30, 60))
     with pytest.warns(UserWarning), pytest.raises(InputError, match="60 features for 30 rows"):
         leave_one_out(LinearMethod().fit(data), data)
+
+
+def test_binned_areas_take_scores_beyond_the_last_bin(monkeypatch):
+    monkeypatch.setattr("ldaspark.core.analysis.ranking._MOST_EXACT_CELLS", 10)
+    X, y = blobs(gap=1e4)
+    found = evaluate(fit(LinearMethod(), X, y), Memory(X, y))
+    assert found.byClass["auc"].tolist() == pytest.approx([1, 1, 1])
+
+
+@pytest.mark.parametrize(("classes", "has_areas"), [(200, True), (201, False)])
+def test_up_to_200_classes_have_their_areas(classes, has_areas):
+    X, y = blobs(3 * classes, 2, classes)
+    found = evaluate(fit(LinearMethod(), X, y), Memory(X, y))
+    assert (found.byClass["auc"].notna() == has_areas).all()

@@ -185,3 +185,21 @@ def test_variance_inflation_is_that_of_a_regression_within_classes():
     expected = np.diag(np.linalg.inv(np.corrcoef(residuals.T)))[[1, 3]]
     found = summary_of(features=features, labels=labels).collinearity["varianceInflation"]
     np.testing.assert_allclose(found, expected)
+
+
+@pytest.mark.parametrize(("rows", "features", "classes"), [(12, 1, 3), (14, 2, 2), (40, 3, 4)])
+def test_boxs_f_follows_his_paper_on_either_side_of_c2(rows, features, classes):
+    X, y = blobs(rows, features, classes)
+    dofs = np.bincount(y) - 1
+    own = [np.atleast_2d(np.cov(X[y == label].T)) for label in range(classes)]
+    pooled = np.average(own, 0, dofs)
+    m = dofs @ (np.linalg.slogdet(pooled)[1] - np.linalg.slogdet(own)[1])
+    p, q = features, classes - 1
+    c1 = (sum(1 / dofs) - 1 / sum(dofs)) * (2 * p * p + 3 * p - 1) / (6 * (p + 1) * q)
+    c2 = (sum(1 / dofs**2) - 1 / sum(dofs) ** 2) * (p - 1) * (p + 2) / (6 * q)
+    df1 = q * p * (p + 1) / 2
+    df2 = (df1 + 2) / abs(c2 - c1**2)
+    b = df2 / (1 - c1 + 2 / df2)
+    f = m * (1 - c1 - df1 / df2) / df1 if c2 > c1**2 else df2 * m / (df1 * (b - m))
+    box = summary_of(QuadraticMethod(), X, y).boxM
+    assert (box.statistic, box.df2, box.f) == pytest.approx((m, df2, f), rel=1e-9)

@@ -111,3 +111,12 @@ def test_clusters_are_found_when_only_some_classes_judge_the_starts(monkeypatch,
     cluster = np.arange(1200) % 12
     X = np.column_stack([cluster + random.normal(0, 0.1, 1200), random.normal(size=(1200, 5))])
     assert errors(fit(MixtureMethod(subclasses=2), X, cluster % 6), X, cluster % 6) == 0
+
+
+def test_one_subclass_with_relative_weights_has_ldas_probabilities():
+    X, y = blobs(30, 2, gap=0.7)
+    weights = np.full(30, 0.3)
+    mixture, linear = (
+        fit(m, X, y, weights=weights) for m in (MixtureMethod(subclasses=1), LinearMethod())
+    )
+    np.testing.assert_allclose(probabilities(mixture, X), probabilities(linear, X), atol=1e-10)
