@@ -93,7 +93,7 @@ def test_it_reduces_for_another_classifier_and_takes_weights_from_one_vs_rest(sp
     table = frame(spark, X, y * 1.0, "dense", w=np.where(y == 0, 50.0, 1.0))
     stages = [LDA(projectionOnly=True), LogisticRegression(featuresCol="projection", maxIter=5)]
     assert "prediction" in Pipeline(stages=stages).fit(table).transform(table).columns
-    first = OneVsRest(classifier=LDA(), weightCol="w").fit(table).models[0]
+    first = OneVsRest(classifier=LDA(weightKind="relative"), weightCol="w").fit(table).models[0]
     np.testing.assert_allclose(first.priors, [60 / 1560, 1500 / 1560])
 
 
