@@ -48,7 +48,7 @@ def gather_fold_moments(data: Data, form: Form, folds: Folds) -> FoldMoments:
     check_fittable(whole)
     if first.census is not None:
         folds = folds.planned_by(first.census)
-    if folds.needs_census:
+    if folds.follows_census:
         summarise = partial(_moments_by_fold, folds, form)
         by_fold = data.aggregate(summarise, add_by_key, "moments of the stratified folds", cells)
     if folds.repeats is not None:

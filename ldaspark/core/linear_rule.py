@@ -101,7 +101,8 @@ class LinearRule(Rule):
                 f"Fisher's direction and threshold are for two classes, not {len(self.classes)}."
             )
         direction = self.discriminants[:, 0]
-        first, second = self.centroids[:, 0]
+        first = self.centroids[0, 0]
+        second = self.centroids[1, 0]
         midpoint = direction @ self.center + (first + second) / 2
         with np.errstate(divide="ignore", invalid="ignore"):
             shift_by_priors = (self.log_priors[0] - self.log_priors[1]) / (second - first)

@@ -1,6 +1,7 @@
 """A bounded count of the units that are dealt into folds: distinct rows, or groups of rows."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -46,12 +47,12 @@ class Census:
         )
         return both.compact() if len(both.keys) > both.room else both
 
-    @property
+    @cached_property
     def identities(self) -> Array:
         """Each entry's key with its label, as `with_labels` gives it."""
         return mix(self.keys + self.labels)
 
-    @property
+    @cached_property
     def occurrences(self) -> Array:
         """How many rows each entry counts as."""
         return np.maximum(np.round(self.copies if self.relative else self.weights), 1)

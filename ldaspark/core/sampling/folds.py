@@ -7,7 +7,7 @@ number is dealt, and each copy gives every fold its part.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import reduce
 from operator import add
 
 import numpy as np
@@ -35,7 +35,7 @@ class Folds:
     repeats: Census | None = None  # the rows that occur more than once, if any do
 
     @property
-    def needs_census(self) -> bool:
+    def follows_census(self) -> bool:
         """Whether the census changed the deal from that by hashes alone."""
         return self.exact is not None or self.repeats is not None
 
@@ -71,7 +71,7 @@ class Folds:
             return _split_by(block, _checked(block.folds))
         if keys is None:
             keys = self.keys_of(block)
-        if not self.needs_census:
+        if not self.follows_census:
             return _split_by(block, _fold_of(keys, self.count))
         return _split_in_shares(block, self.shares_of(block, keys))
 
@@ -82,23 +82,13 @@ class Folds:
         if self.repeats is not None:
             if not self.repeats.relative:  # for the rows that the census had no room for
                 occurrences = block.row_weights.copy()
-            rows, entries = _look_up(units, self._repeated_units)
-            occurrences[rows] = self._repeated_occurrences[entries]
+            rows, entries = _look_up(units, self.repeats.identities)
+            occurrences[rows] = self.repeats.occurrences[entries]
         shares = fold_shares(keys, occurrences, self.count)
         if self.exact is not None:
             rows, entries = _look_up(units, self.exact.units)
             shares[rows] = self.exact.shares[entries].toarray()
         return shares
-
-    @cached_property
-    def _repeated_units(self) -> Array:
-        assert self.repeats is not None
-        return self.repeats.identities
-
-    @cached_property
-    def _repeated_occurrences(self) -> Array:
-        assert self.repeats is not None
-        return self.repeats.occurrences
 
     def _census_of(self, blocks: Iterable[Block]) -> Census:
         return reduce(add, (Census.of(block, self.keys_of(block)) for block in blocks))
