@@ -10,6 +10,7 @@ from scipy import sparse
 Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any  # n x d: an array, or SciPy's csr_array
 
+FEW_CLASSES = 24  # up to here a dense indicator matrix beats a sparse one
 _CACHE_CELLS = 2**18  # 2 MiB of doubles, about what one core's cache holds
 _BLAS_ROWS = 1024  # with fewer rows, a matrix product waits for memory
 _MOST_CELLS = 16 * _CACHE_CELLS  # bounds the memory of a run of very wide rows
@@ -70,3 +71,16 @@ def inverse_roots(values: Array) -> Array:
 def ranks_in_runs(ascending: Array) -> Array:
     """0, 1, 2 and so on, from the start of each run of equal values."""
     return np.arange(len(ascending)) - np.searchsorted(ascending, ascending)
+
+
+def class_sums(values: Array, codes: Array, classes: int, weights: Array) -> Array:
+    """The weighted sum of each class's rows, as a product with a K x n indicator matrix."""
+    rows = len(codes)
+    if classes > FEW_CLASSES:
+        column_starts = np.arange(rows + 1)
+        return sparse.csc_array((weights, codes, column_starts), shape=(classes, rows)) @ values
+    indicator = np.zeros((classes, rows))
+    indicator[codes, np.arange(rows)] = weights
+    if values.flags.f_contiguous:  # the same product, in the order that BLAS reads fastest
+        return (values.T @ indicator.T).T
+    return indicator @ values

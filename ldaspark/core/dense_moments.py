@@ -1,15 +1,12 @@
 """Moments of dense rows, updated in place: the inner loop of nearly every fit."""
 
 import numpy as np
-from scipy import sparse
 
-from ldaspark.core.arrays import Array, rows_by_code, take_rows
+from ldaspark.core.arrays import FEW_CLASSES, Array, class_sums, rows_by_code, take_rows
 from ldaspark.core.blas import add_products
 from ldaspark.core.data import Block, Label
 from ldaspark.core.limits import Form, check_size
 from ldaspark.core.moments import MOST_CANCELLATION, Moments
-
-_FEW_CLASSES = 24  # up to here a dense indicator matrix beats a sparse one
 
 
 class DenseAccumulator:
@@ -81,7 +78,7 @@ class DenseAccumulator:
         """Welford's update of the shared scatter. `added` is each class's weight in the block."""
         deviations = self._means[slots].take(codes, axis=0)
         np.subtract(block.features, deviations, out=deviations)
-        sums = _class_sums(deviations, codes, len(slots), block.row_weights)
+        sums = class_sums(deviations, codes, len(slots), block.row_weights)
         if block.weights is not None:
             deviations *= np.sqrt(block.weights)[:, None]
 
@@ -96,7 +93,7 @@ class DenseAccumulator:
 
         This saves a copy of the block, and is safe only for rows near zero.
         """
-        sums = _class_sums(block.features, codes, len(slots), block.row_weights)
+        sums = class_sums(block.features, codes, len(slots), block.row_weights)
         before = self._counts[slots, None]
         self._counts[slots] += added
         after = self._counts[slots, None]
@@ -121,7 +118,7 @@ class DenseAccumulator:
 
     def _is_near_zero(self, slots: Array) -> bool:
         """Whether these classes' means are so near zero that centring is not worth its time."""
-        if self._form != "pooled" or len(slots) > _FEW_CLASSES:
+        if self._form != "pooled" or len(slots) > FEW_CLASSES:
             return False
         raw_squares = self._means[slots] ** 2 * self._counts.sum()
         return bool((raw_squares <= MOST_CANCELLATION * np.diagonal(self._scatters[0])).all())
@@ -167,19 +164,6 @@ class DenseAccumulator:
         scatters = classes if self._form == "per-class" else 1
         while len(self._scatters) < scatters:
             self._scatters.append(np.zeros(shape, order="F"))
-
-
-def _class_sums(values: Array, codes: Array, classes: int, weights: Array) -> Array:
-    """The weighted sum of each class's rows, as a product with a K x n indicator matrix."""
-    rows = len(codes)
-    if classes > _FEW_CLASSES:
-        column_starts = np.arange(rows + 1)
-        return sparse.csc_array((weights, codes, column_starts), shape=(classes, rows)) @ values
-    indicator = np.zeros((classes, rows))
-    indicator[codes, np.arange(rows)] = weights
-    if values.flags.f_contiguous:  # the same product, in the order that BLAS reads fastest
-        return (values.T @ indicator.T).T
-    return indicator @ values
 
 
 def _add_outer_products(scatter: Array, sign: float, rows: Array) -> None:

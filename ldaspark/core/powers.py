@@ -9,7 +9,7 @@ from math import comb
 import numpy as np
 from scipy import sparse
 
-from ldaspark.core.arrays import Array
+from ldaspark.core.arrays import Array, class_sums
 from ldaspark.core.data import Block, Label
 
 _HIGHEST = 4
@@ -55,16 +55,15 @@ class PowerAccumulator:
 
 
 def _dense_sums(features: Array, codes: Array, weights: Array, origins: Array) -> Array:
-    members = sparse.csc_array((weights, codes, np.arange(len(codes) + 1)))
     deviations = origins.take(codes, axis=0)
     np.subtract(features, deviations, out=deviations)
     sums = np.empty((_HIGHEST + 1, *origins.shape))
     sums[0] = np.bincount(codes, weights)[:, None]
-    sums[1] = members @ deviations
+    sums[1] = class_sums(deviations, codes, len(origins), weights)
     powers = deviations.copy()
     for power in range(2, _HIGHEST + 1):
         powers *= deviations
-        sums[power] = members @ powers
+        sums[power] = class_sums(powers, codes, len(origins), weights)
     return sums
 
 

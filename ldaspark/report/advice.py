@@ -102,7 +102,7 @@ class _SampleValidation:
     def __init__(self, evidence: Evidence) -> None:
         rule = evidence.fit.rule
         self._evidence = evidence
-        self._rows = evidence.sample.observations()
+        self._rows = evidence.sample.as_table().rows
         self._draws = evidence.sample.draws
         self._fold_shares = fold_shares(row_keys(self._rows, 0), self._draws, _FOLDS)
         self._priors = rule.priors

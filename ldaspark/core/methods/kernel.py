@@ -4,24 +4,21 @@ A row becomes its m kernel values with some landmarks, and LDA is fitted on thos
 norm of each discriminant in the kernel's space takes the place of shrinkage.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial, reduce
-from operator import add
 
 import numpy as np
 
 from ldaspark.core.accumulator import gather_moments
 from ldaspark.core.arrays import Array
-from ldaspark.core.data import Block, Data
+from ldaspark.core.data import BlockData, Data
 from ldaspark.core.fit import Fit
-from ldaspark.core.fold_moments import FoldMoments, add_by_key, moments_of_pieces
 from ldaspark.core.limits import MAX_CELLS, MAX_FEATURES
 from ldaspark.core.linear_rule import ExtendedRule
 from ldaspark.core.methods.fisher import fisher_rule
 from ldaspark.core.methods.kernel_map import KernelMap, centred_landmarks, centres_and_scales
 from ldaspark.core.methods.method import Method
-from ldaspark.core.methods.ridge import RidgePath, best_ridge, by_folds, by_leave_one_out
+from ldaspark.core.methods.validation import RidgeFit, fit_ridge
 from ldaspark.core.moments import Moments
 from ldaspark.core.priors import resolve_priors
 from ldaspark.core.sampling.folds import Folds
@@ -32,6 +29,7 @@ from ldaspark.errors import require, require_one_of
 # Over the number of features. Two standardised rows are 2 d apart in squared distance on average,
 # so their kernel is then exp(-3): far rows hardly count, and near ones do.
 _DEFAULT_GAMMA = 1.5
+_NARROWING = 4  # of gamma, which halves the kernel's width
 _RIDGES = (10.0 ** np.arange(-3, 2.1, 0.5)).tolist()
 _RIDGES_FOR_GROUPS = [*_RIDGES, 1e3, 1e4, 1e5]  # many rows may then be worth only one
 _FOLDS = 5  # of groups
@@ -39,7 +37,6 @@ _FOLDS = 5  # of groups
 _VALIDATION_ROWS = 5000
 _VALIDATION_ROWS_A_CLASS = 300
 _VALIDATION_CELLS = 10_000_000
-_VALIDATION_SCORES = 500_000  # rows x classes, which every step of every calibration goes through
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -84,7 +81,8 @@ class KernelMethod(Method):
     def fit(self, data: Data) -> Fit:
         """Three passes: the features' moments, a sample, and the moments of the kernel values.
 
-        With groups, one more deals them into folds.
+        With groups, one more deals them into folds. If the kernel proves too wide, one more
+        gathers the values of a narrower one.
         """
         with data.cached():
             moments = gather_moments(data, "pooled")
@@ -95,39 +93,50 @@ class KernelMethod(Method):
             folds = None
             if self.group_col:
                 folds = Folds(_FOLDS, self.seed, by_group=True).planned_for(data)
-            by_fold = _gather_kernel_moments(data, kernel_map, folds, len(priors))
-        kernel_moments = reduce(add, by_fold.values())
-        path = RidgePath(kernel_map, kernel_moments)
+            fit = fit_ridge(data, kernel_map, self._ridges, sample, folds)
+            if self._is_too_wide(fit):
+                narrowed = self._narrowed(kernel_map, sample.as_table(), data.names, folds)
+                if narrowed is not kernel_map:
+                    kernel_map = narrowed
+                    fit = fit_ridge(data, kernel_map, self._ridges, sample, folds)
 
-        validated = sample.subsample(
-            np.bincount(sample.rows.codes), _VALIDATION_SCORES // len(priors)
-        )
-        rows = sample.rows.take(validated)
-        if folds is None:
-            ridges = _RIDGES
-            scores_at = by_leave_one_out(path, rows, sample.units[validated])
-        else:
-            ridges = _RIDGES_FOR_GROUPS
-            scores_at = by_folds(kernel_map, FoldMoments(kernel_moments, by_fold, folds), rows)
-        ridge, calibration = best_ridge(
-            ridges=[self.ridge] if self.ridge else ridges,
-            scores_at=scores_at,
-            rows=rows,
-            draws=sample.draws[validated],
-            counts=moments.counts,
-        )
-
-        linear = fisher_rule(kernel_moments, path.whitener(ridge), priors, self.k)
+        linear = fisher_rule(fit.path.moments, fit.path.whitener(fit.ridge), priors, self.k)
         rule = KernelRule(
             classes=moments.classes,
             priors=priors,
             linear=linear.trimmed(()),
             map=kernel_map,
-            ridge=ridge,
-            sharpness=calibration.sharpness,
-            offsets=calibration.offsets,
+            ridge=fit.ridge,
+            sharpness=fit.calibration.sharpness,
+            offsets=fit.calibration.offsets,
         )
         return Fit(rule, moments)
+
+    @property
+    def _ridges(self) -> list[float]:
+        if self.ridge:
+            return [self.ridge]
+        return _RIDGES_FOR_GROUPS if self.group_col else _RIDGES
+
+    def _is_too_wide(self, fit: RidgeFit) -> bool:
+        """Whether the rows ask for more detail than the least ridge gives a default kernel."""
+        is_default = self.kernel == "rbf" and self.gamma is None and self.ridge is None
+        return is_default and fit.ridge == _RIDGES[0]
+
+    def _narrowed(
+        self, kernel_map: KernelMap, sample: Sample, names: Sequence[str], folds: Folds | None
+    ) -> KernelMap:
+        """Halve its width for as long as that gains more than one held-out row of the sample."""
+        data = BlockData(sample.rows, names)
+        fit = fit_ridge(data, kernel_map, self._ridges, sample, folds)
+        while self._is_too_wide(fit):
+            narrower = replace(kernel_map, gamma=_NARROWING * kernel_map.gamma)
+            narrower_fit = fit_ridge(data, narrower, self._ridges, sample, folds)
+            if fit.calibration.loss - narrower_fit.calibration.loss <= 1 / sample.draws.sum():
+                break
+            kernel_map = narrower
+            fit = narrower_fit
+        return kernel_map
 
     def _draw_sample(self, data: Data, moments: Moments, used: Array) -> Sample:
         """Rows to validate the fit on, of which the first are the landmarks."""
@@ -152,25 +161,3 @@ class KernelMethod(Method):
             factors=factors,
             landmarks=centred_landmarks(standardised, chosen),
         )
-
-
-def _gather_kernel_moments(
-    data: Data, kernel_map: KernelMap, folds: Folds | None, classes: int
-) -> Mapping[int, Moments]:
-    """By fold. With no folds, all rows are in fold 0."""
-    size = len(kernel_map.landmarks)
-    cells = size * (size + classes) * (folds.count if folds else 1)
-    summarise = partial(_kernel_moments_of, kernel_map, folds)
-    return data.aggregate(summarise, add_by_key, "kernel moments", lambda _: cells)
-
-
-def _kernel_moments_of(
-    kernel_map: KernelMap, folds: Folds | None, blocks: Iterable[Block]
-) -> Mapping[int, Moments]:
-    def pieces() -> Iterator[tuple[int, Block]]:
-        for block in blocks:
-            for fold, rows in folds.deal(block) if folds else [(0, block)]:
-                for part in rows.split(len(kernel_map.landmarks)):
-                    yield fold, replace(part, features=kernel_map(part.features))
-
-    return moments_of_pieces(pieces(), "pooled")

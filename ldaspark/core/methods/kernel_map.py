@@ -6,6 +6,7 @@ import numpy as np
 
 from ldaspark.core.arrays import Array, pairwise_squared_distances, rows_by_code
 from ldaspark.core.data import Block
+from ldaspark.core.methods.ridge import Penalty
 from ldaspark.core.methods.ties import medians, typical_steps
 from ldaspark.core.moments import Moments
 
@@ -24,6 +25,14 @@ class KernelMap:
     center: Array
     factors: Array  # 1 / scale, or 0 for a redundant feature
     landmarks: Array  # m x d, standardised
+
+    @property
+    def size(self) -> int:
+        return len(self.landmarks)
+
+    def penalty(self) -> Penalty:
+        """The squared norm in the kernel's space, which the landmarks' own kernel matrix gives."""
+        return Penalty.of(self.of_standardised(self.landmarks))
 
     def __call__(self, features: Array) -> Array:
         return self.of_standardised((features - self.center) * self.factors)

@@ -139,7 +139,7 @@ class MixtureMethod(Method):
             standardised = ClassRows(
                 deviations[:, used] / scales, means, codes, weights, sample.draws
             )
-            ties = blur_variances(sample.observations())[used]
+            ties = blur_variances(sample.as_table().rows)[used]
             memberships, is_blurred = best_subclasses(
                 standardised, ties / scales**2, self.subclasses, self.seed
             )

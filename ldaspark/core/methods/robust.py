@@ -18,7 +18,7 @@ from ldaspark.core.accumulator import Accumulator, moments_of
 from ldaspark.core.arrays import Array, rows_by_code
 from ldaspark.core.data import Block, Data, Label
 from ldaspark.core.limits import Form, expected_cells
-from ldaspark.core.methods.ties import blur_variances, medians, quantiles, typical_steps
+from ldaspark.core.methods.ties import medians, quantiles, tied_shares, typical_steps
 from ldaspark.core.moments import Moments
 from ldaspark.core.sampling.sample import draw_sample
 from ldaspark.core.whitening import FLOOR, cholesky_whitener, informative_features
@@ -86,7 +86,7 @@ def moments_without_outliers(data: Data, moments: Moments, seed: int) -> Moments
     with quietly():
         used = informative_features(moments, data.names)
     drawn = draw_sample(data, moments.classes, moments.counts, size, seed, least=least, hashed=used)
-    sample = drawn.observations()
+    sample = drawn.as_table().rows
     judged = used[np.ptp(sample.features[:, used], axis=0) > 0]
     if not len(judged):
         return moments
@@ -102,7 +102,7 @@ def _search(sample: Block, form: Form) -> tuple[_Metric, Array]:
     """The metric of the sample's inliers, and each class's limit in it."""
     steps = typical_steps(sample.features, medians(sample.features, sample.row_weights))
     # The floor serves a column that is constant in every class, whose rows may be too few to tie.
-    blur = blur_variances(sample) + FLOOR * steps**2
+    blur = (tied_shares(sample) + FLOOR) * steps**2
 
     def settle(
         kept: Array, limits_of: Callable[[Block, Array, Array], Array]

@@ -38,20 +38,25 @@ def typical_steps(features: Array, centres: Array) -> Array:
 
 
 def blur_variances(sample: Block) -> Array:
-    """For each column, its typical step squared, times the chance that two rows of a class tie.
+    """For each column, its typical step squared, times the chance that two rows of a class tie."""
+    centres = medians(sample.features, sample.row_weights)
+    return tied_shares(sample) * typical_steps(sample.features, centres) ** 2
+
+
+def tied_shares(sample: Block) -> Array:
+    """For each column, the chance that two rows of a class tie.
 
     That is about 1 for a rare flag, 0 for a measurement, and smooth in between. The sample's
     weights count observations.
     """
-    features = sample.features
     weights = sample.row_weights
     own_pairs = weights * np.minimum(weights, 1)  # an observation does not tie with itself
-    tied_share = np.zeros(features.shape[1])
+    shares = np.zeros(sample.features.shape[1])
     for _, rows in rows_by_code(sample.codes):
         pairs = weights[rows].sum() ** 2
-        tied_pairs = _tied_pairs(features[rows], weights[rows]) - own_pairs[rows].sum()
-        tied_share += tied_pairs / pairs * weights[rows].sum() / weights.sum()
-    return tied_share.round(9) * typical_steps(features, medians(features, weights)) ** 2
+        tied_pairs = _tied_pairs(sample.features[rows], weights[rows]) - own_pairs[rows].sum()
+        shares += tied_pairs / pairs * weights[rows].sum() / weights.sum()
+    return shares.round(9)
 
 
 def _tied_pairs(features: Array, weights: Array) -> Array:

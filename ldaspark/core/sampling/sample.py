@@ -6,7 +6,7 @@ occurs, whether it comes as copies or with a weight.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -56,13 +56,14 @@ class Sample:
         first_of_each_first = np.lexsort((self.priorities[chosen], ranks[chosen]))
         return chosen[first_of_each_first[:size]]
 
-    def observations(self) -> Block:
+    def as_table(self) -> "Sample":
         """The rows as a table of their own, in which each class counts as its draws."""
         rows = self.rows
         class_weights = np.bincount(rows.codes, rows.row_weights)
         class_draws = np.bincount(rows.codes, self.draws)
-        weights = rows.row_weights / class_weights[rows.codes] * class_draws[rows.codes]
-        return Block(rows.features, rows.codes, rows.classes, weights.round(9), relative=False)
+        weights = (rows.row_weights / class_weights[rows.codes] * class_draws[rows.codes]).round(9)
+        rows = replace(rows, weights=weights, relative=False)
+        return Sample(rows, self.draws, weights / self.draws, self.priorities, complete=True)
 
 
 def draw_sample(

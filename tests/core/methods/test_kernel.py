@@ -13,7 +13,8 @@ from ldaspark.core.methods.calibration import calibrate
 from ldaspark.core.methods.kernel import KernelMethod
 from ldaspark.core.methods.kernel_map import centred_landmarks, centres_and_scales
 from ldaspark.core.methods.linear import LinearMethod
-from ldaspark.core.methods.ridge import RidgePath, by_folds
+from ldaspark.core.methods.ridge import RidgePath
+from ldaspark.core.methods.validation import by_folds
 from ldaspark.core.sampling.folds import Folds
 from tests.helpers import (
     Memory,
@@ -77,8 +78,8 @@ def test_the_shortcut_equals_refits_without_each_row():
     data = Memory(X, y)
     kernel_map = fit(KernelMethod(), X, y).map
     mapped = kernel_map(X)
-    path = RidgePath(kernel_map, moments_of([Memory(mapped, y).block()]))
-    found = special.softmax(path.scores_without(path.points(X), y, np.ones(45), 0.2), axis=1)
+    path = RidgePath(kernel_map.penalty(), moments_of([Memory(mapped, y).block()]))
+    found = special.softmax(path.scores_without(path.points(mapped), y, np.ones(45), 0.2), axis=1)
     for row in range(0, 45, 4):
         rest, labels = np.delete(mapped, row, axis=0), np.delete(data.y, row)
         means = np.array([rest[labels == c].mean(axis=0) for c in range(3)])
@@ -197,7 +198,8 @@ def test_scores_by_folds_equal_refits_without_each_fold():
         for fold, rows in pieces.items()
     }
     whole = moments_of([Memory(kernel_map(X), y).block()])
-    found = by_folds(kernel_map, FoldMoments(whole, by_fold, folds), data.block())(0.2)
+    moments = FoldMoments(whole, by_fold, folds)
+    found = by_folds(kernel_map.penalty(), moments, data.block(), kernel_map(X))(0.2)
     for rows in pieces.values():
         held = np.isin(data.groups, rows.groups)
         rest = kernel_map(X[~held])
@@ -242,3 +244,14 @@ def test_a_landmark_moves_to_the_mean_of_the_rows_of_its_class_that_are_nearest_
     rows = Memory([[0], [1], [9], [10], [2], [4]], [0, 0, 0, 0, 1, 1], [1, 3, 1, 1, 1, 1]).block()
     assert centred_landmarks(rows, np.array([3, 4, 0])).tolist() == [[9.5], [3], [0.75]]
     assert (centred_landmarks(rows, np.arange(6)) == rows.features).all()
+
+
+def test_only_a_default_kernel_narrows_and_only_where_that_pays():
+    cells = np.indices((9, 9)).reshape(2, -1).T
+    chessboard = Memory(cells, cells.sum(axis=1) % 2, np.full(81, 100))
+    assert KernelMethod().fit(chessboard).rule.map.gamma in (3, 12)
+    assert chessboard.passes == 4
+    assert KernelMethod(gamma=0.75).fit(chessboard).rule.map.gamma == 0.75
+    assert KernelMethod(ridge=1e-3).fit(chessboard).rule.map.gamma == 0.75
+    halves = Memory(cells, cells[:, 0] > 3, np.full(81, 100))
+    assert KernelMethod().fit(halves).rule.map.gamma == 0.75 and halves.passes == 3

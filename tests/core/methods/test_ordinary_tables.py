@@ -56,18 +56,26 @@ def test_a_multiplied_table_stays_honest_if_its_user_says_so(as_copies):
 
 @pytest.mark.parametrize("side", [4, 6, 7, 8, 10, 14, 20])
 @pytest.mark.parametrize("as_copies", [False, True])
-def test_a_label_that_two_small_integers_decide_is_learnt_at_any_number_of_cells(side, as_copies):
+def test_neighbours_learn_a_label_that_two_small_integers_decide(side, as_copies):
     cells = np.indices((side, side)).reshape(2, -1).T
-    random = np.random.default_rng(side)
-    labels = random.integers(0, 3, len(cells))
+    labels = np.random.default_rng(side).integers(0, 3, len(cells))
     rows = np.arange(len(cells)).repeat(100 if as_copies else 1)
     weights = None if as_copies else np.full(len(cells), 100)
-    # The kernel must be narrow enough to see one cell: this gamma is 1 over a cell's width squared.
-    for method in (NeighborsMethod(), KernelMethod(gamma=cells.var())):
-        if len(rows) < 10_000 or isinstance(method, NeighborsMethod):
-            assert (
-                errors(fit(method, cells[rows], labels[rows], weights=weights), cells, labels) == 0
-            )
+    rule = fit(NeighborsMethod(), cells[rows], labels[rows], weights=weights)
+    assert errors(rule, cells, labels) == 0
+
+
+@pytest.mark.parametrize(
+    "side", [4, 7, 8, 10, *(pytest.param(n, marks=pytest.mark.slow) for n in (14, 17, 20))]
+)
+def test_the_default_kernel_learns_a_label_that_two_small_integers_decide(side):
+    cells = np.indices((side, side)).reshape(2, -1).T
+    at_random = np.random.default_rng(side).integers(0, 3, len(cells))
+    weighted = fit(KernelMethod(), cells, at_random, weights=np.full(len(cells), 100))
+    assert errors(weighted, cells, at_random) == 0
+    chessboard = cells.sum(axis=1) % 2
+    copied = fit(KernelMethod(), cells.repeat(100, axis=0), chessboard.repeat(100))
+    assert errors(copied, cells, chessboard) == 0
 
 
 def test_relative_weights_have_no_scale(method):

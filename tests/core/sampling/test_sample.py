@@ -47,7 +47,7 @@ def test_the_commonest_row_is_never_lost_and_keeps_its_share(seed):
     sample = draw_sample(Memory(X, np.zeros(len(X), int)), [0], np.ones(1), 900, seed)
     (place,) = np.flatnonzero(sample.rows.features == -999)
     assert sample.rows.weights[place] == pytest.approx(30_000, rel=0.12)
-    assert sample.observations().weights[place] == pytest.approx(100, rel=0.12)
+    assert sample.as_table().rows.weights[place] == pytest.approx(100, rel=0.12)
 
 
 def test_rows_of_other_classes_are_left_out_and_a_small_table_is_whole():
