@@ -1,9 +1,12 @@
 """Where each limit and each param's range ends, and the sizes that the refusals state."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from ldaspark import DataWarning, InputError
+from ldaspark.core.accumulator import moments_of
 from ldaspark.core.limits import check_size, expected_cells
 from ldaspark.core.methods.centroids import CentroidsMethod
 from ldaspark.core.methods.kernel import KernelMethod
@@ -13,7 +16,9 @@ from ldaspark.core.methods.neighbors import NeighborsMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
 from ldaspark.core.methods.scatter_operator import ScatterOperator
 from ldaspark.core.moments import Moments
-from tests.helpers import Memory, blobs, fit
+from ldaspark.core.rule import checked_costs
+from ldaspark.core.whitening import informative_features
+from tests.helpers import Memory, blobs, fit, probabilities
 
 RANGES = [
     (LinearMethod, "shrinkage", [0, 1], [-0.01, 1.01]),
@@ -127,3 +132,33 @@ def test_a_flat_combination_gets_the_stated_floor():
         rule = fit(LinearMethod(), np.c_[X, X[:, 0] + 3 * y], y)
     # Along it, the variance between the classes is then 1e8 times that within them.
     assert np.var(rule.project(np.c_[X, X[:, 0] + 3 * y])) == pytest.approx(1e8, rel=1e-6)
+
+
+def test_diagonal_statistics_fit_only_diagonal_lda():
+    X, y = blobs()
+    moments = moments_of([Memory(X, y).block()], "diagonal")
+    names = list("abcd")
+    found = LinearMethod(shrinkage=1.0).fit_moments(moments, names).rule
+    expected = fit(LinearMethod(shrinkage=1.0), X, y)
+    np.testing.assert_allclose(probabilities(found, X), probabilities(expected, X), atol=1e-12)
+    with pytest.raises(InputError, match="need shrinkage=1"):
+        LinearMethod(shrinkage=0.5).fit_moments(moments, names)
+
+
+def test_relative_weights_determine_no_more_features_than_their_rows_do():
+    X, y = blobs(12, 10)
+    moments = moments_of([Memory(X, y, np.full(12, 100.5)).block()])
+    assert not replace(moments, row_keys=None).is_determined
+    assert replace(moments, row_keys=None).select(np.arange(9)).is_determined
+
+
+def test_a_copied_column_is_the_one_that_is_not_informative():
+    X, y = blobs()
+    moments = moments_of([Memory(X[:, [0, 0, 1, 2]], y).block()])
+    with pytest.warns(DataWarning, match="combinations of earlier columns: 'b'"):
+        assert informative_features(moments, list("abcd")).tolist() == [0, 2, 3]
+
+
+def test_a_row_of_costs_that_is_too_long_is_refused():
+    with pytest.raises(InputError, match="costs must be 2 x 2"):
+        checked_costs([[0, 1, 2], [1, 0]], ["a", "b"])

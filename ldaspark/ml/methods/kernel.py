@@ -18,7 +18,9 @@ class _KernelParams(ProjectionParams, SeedParam):
     getKernel, setKernel = kernel.accessors()
     landmarks = TypedParam("rows that span the kernel's space", integer, KernelMethod.landmarks)
     getLandmarks, setLandmarks = landmarks.accessors()
-    gamma = TypedParam("the kernel's scale on standardised features; by default 1.5 / d", number)
+    gamma = TypedParam(
+        "the kernel's scale on standardised features; by default 1.5 / d, or more", number
+    )
     getGamma, setGamma = gamma.accessors()
     degree = TypedParam("of the polynomial kernel", integer, KernelMethod.degree)
     getDegree, setDegree = degree.accessors()
