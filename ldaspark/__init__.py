@@ -8,6 +8,9 @@ from ldaspark.errors import DataWarning, InputError
 if TYPE_CHECKING:
     from ldaspark.engine.spark.scans import scan_parquet
     from ldaspark.ml.methods import (
+        AutoDiscriminantAnalysis,
+        FlexibleDiscriminantAnalysis,
+        FlexibleDiscriminantAnalysisModel,
         KernelDiscriminantAnalysis,
         KernelDiscriminantAnalysisModel,
         LinearDiscriminantAnalysis,
@@ -40,9 +43,12 @@ _MODULES = {
 }
 # Spelled out, as type checkers do not run code.
 __all__ = [
+    "AutoDiscriminantAnalysis",
     "ClassStatistics",
     "DataWarning",
     "DiscriminantTuner",
+    "FlexibleDiscriminantAnalysis",
+    "FlexibleDiscriminantAnalysisModel",
     "InputError",
     "KernelDiscriminantAnalysis",
     "KernelDiscriminantAnalysisModel",

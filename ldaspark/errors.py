@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -88,3 +89,7 @@ def as_csv_line(names: Iterable[str]) -> str:
 def as_flag(names: Iterable[str]) -> str:
     """Names as the value of a flag such as --exclude, ready for a shell."""
     return quote(as_csv_line(names))
+
+
+def flag_of(param: str) -> str:
+    return "--" + re.sub("[A-Z]", lambda capital: "-" + capital[0].lower(), param)

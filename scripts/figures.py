@@ -17,9 +17,9 @@ from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.mixture import MixtureMethod
 from ldaspark.core.methods.neighbors import NeighborsMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
+from ldaspark.display.style import INK, class_colours, new_figure, styled
 from ldaspark.report.evidence import Evidence
 from ldaspark.report.scatter_plots import decision_regions, spaces
-from ldaspark.report.style import INK, class_colours, new_figure, styled
 
 helpers: Any = import_module("tests.helpers")
 

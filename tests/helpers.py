@@ -15,6 +15,7 @@ from scipy import sparse
 from sklearn import datasets, metrics
 
 from ldaspark.core.data import Block
+from ldaspark.core.variables import plain_variables
 
 ROOT = Path(__file__).parent.parent
 REAL_DATA = Path(os.environ.get("LDASPARK_DATA", ROOT.parent / "shared" / "data"))
@@ -36,6 +37,10 @@ class Memory:
         self.weights, self.partitions, self.folds = weights, partitions, folds
         self.names = [f"x{j}" for j in range(self.X.shape[1])]
         self.passes = 0
+
+    @property
+    def variables(self):
+        return plain_variables(self.names)
 
     def block(self):
         classes, codes = np.unique(self.y, return_inverse=True)

@@ -12,7 +12,10 @@ import pytest
 import ldaspark
 from tests.helpers import ROOT
 
-LAYERS = ["core", "files", "tables", "features", "engine", "store", "export", "ml", "report", "cli"]
+LAYERS = [
+    "core", "display", "files", "tables", "features", "engine", "store", "export", "ml", "report",
+    "cli",
+]  # fmt: skip
 ESTIMATORS = [name for name in ldaspark.__all__ if f"{name}Model" in ldaspark.__all__]
 
 

@@ -14,36 +14,74 @@ from ldaspark.core.moments import Moments
 from ldaspark.engine.distinct import distinct_values
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError, as_flag, counted, listing, warn
-from ldaspark.features.columns import label_column
-from ldaspark.features.values import label_codes
+from ldaspark.features.choice import ColumnChoice
+from ldaspark.features.columns import label_column, packed_layout
+from ldaspark.features.ids import IdSigns, is_named_as_id
+from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL
+from ldaspark.features.values import can_be_label, label_codes, level_texts
 from ldaspark.tables.conversion import floats
-from ldaspark.tables.types import is_number, is_text
+from ldaspark.tables.text.cells import is_numeral
+from ldaspark.tables.types import is_nominal, is_number, is_text
 
 _SAMPLE_ROWS = 10_000  # a moment's reading, and enough to tell classes from ids
 _FEW_CLASSES = 20  # so many are always believed
 _MANY_CLASSES = 1000  # so many in a sample may mean too many in the whole, which is then counted
-_LEAST_IDS = 20  # fewer distinct whole numbers could be a real feature
 _MOST_SUSPECTS = 20  # columns that are sampled for ids
 _MOST_NAMED = 20
-_ID_NAME = re.compile(
-    r"(?i:^(id|index|idx|no|nr|row|obs|case)\W*$|[\W_](id|no|nr)$|^id[\W_])|[a-z]I[dD]$"
-)
 _TOTAL_NAME = re.compile(r"(?i)\b(totals?|sum|summe|gesamt|mean|average)\b")
 
 
 def check_columns(
-    table: Table, label: str, unnamed: Sequence[str], width: int, many_classes: bool
+    table: Table, label: str, choice: ColumnChoice, unnamed: Sequence[str], many_classes: bool
 ) -> None:
-    """Judge the label, and the `unnamed` features that no flag named, mostly from a sample."""
+    """Judge the label, and the `unnamed` numbers that no flag named, mostly from a sample."""
     suspects = _possible_ids(table.fields, unnamed)
     sample, complete = table.sample([label_column(table.fields, label), *suspects], _SAMPLE_ROWS)
+    width = len(choice.numbers)
+    if choice.is_vector:
+        width = packed_layout(table.fields, choice.numbers[0]).length or 1
     _check_label(table, label, sample.column(0).combine_chunks(), complete, width, many_classes)
-    ids = [name for name in suspects if _looks_like_id(name, floats(sample[name].combine_chunks()))]
+
+    ids = [
+        name
+        for name in suspects
+        if _is_kept_id(name, floats(sample[name].combine_chunks()), choice.doubts_numbers)
+    ]
     if ids:
         warn(
             f"{listing(ids)} is a feature, but looks like a row number or an id. If the rows are "
             f"sorted by class, it gives the label away. Leave it out with --exclude {as_flag(ids)}."
         )
+    fields = {column.name: column for column in table.fields}
+    nominal = [name for name in unnamed if is_nominal(fields[name])]
+    if nominal:
+        warn(
+            f"{listing(nominal)} is declared to be a category, but is used as a number. "
+            "Pass --categorical auto, or name it in --categorical."
+        )
+
+
+def codes_for_words(table: Table, known: Mapping[str, Sequence[str]]) -> dict[str, str]:
+    """A message for each column that has only numbers, where a model knows only words."""
+    fields = {column.name: column for column in table.fields}
+    words = {}
+    for name, levels in known.items():
+        own = [level for level in levels if level not in (RARE_LEVEL, MISSING_LEVEL)]
+        if own and not any(map(is_numeral, own)) and can_be_label(fields[name].type):
+            words[name] = own
+    if not words:
+        return {}
+    sample, _ = table.sample(list(words), _SAMPLE_ROWS)
+    messages = {}
+    for name in words:
+        values = level_texts(sample[name].combine_chunks().unique()).drop_null().to_pylist()
+        if values and all(map(is_numeral, values)):
+            messages[name] = (
+                f"The column {name!r} has the codes {listing(sorted(values), 4)}, but the model "
+                f"was fitted on labels such as {listing(words[name], 4)}. Export the table with "
+                "its value labels, or fit on a table of codes."
+            )
+    return messages
 
 
 def check_lone_classes(moments: Moments) -> None:
@@ -65,25 +103,37 @@ def check_lone_classes(moments: Moments) -> None:
 
 
 def check_skipped(origin: Mapping[str, Any], most: float, label: str, from_text: bool) -> None:
-    """Report the rows that were left out, and refuse if they are more than the share `most`."""
-    skipped = origin["skipped_rows"]
+    """Report the rows that were left out. Refuse if over the share `most` of the labelled go."""
+    unlabelled = origin["unlabelled_rows"]
+    skipped = origin["skipped_rows"] - unlabelled
+    labelled = origin["rows"] + skipped + sum(origin.get("outliers", {}).values())
+    if unlabelled:
+        hint = " A label such as NA counts as missing; if it is a class, pass --not-missing NA."
+        warn(
+            f"Skipped {unlabelled:,} of {counted(labelled + unlabelled, 'row')}, which have no "
+            f"label in {label!r}.{hint if from_text else ''}"
+        )
     if not skipped:
         return
-    total = origin["rows"] + skipped + sum(origin.get("outliers", {}).values())
-    how_many = f"{skipped:,} of {counted(total, 'row')} ({skipped / total:.1%})"
-    by_column = Counter(origin["invalid"])
-    causes = ", ".join(f"{name!r} {count:,}" for name, count in by_column.most_common(_MOST_NAMED))
+
+    how_many = f"{skipped:,} of {counted(labelled, 'row')} ({skipped / labelled:.1%})"
+    by_column = Counter({name: count for name, count in origin["invalid"].items() if name != label})
+    unseen = origin.get("unseen_levels", {})
+    causes = ", ".join(
+        f"{name!r} {count:,}"
+        + (f" (the new level {unseen[name][:60]!r})" if name in unseen else "")
+        for name, count in by_column.most_common(_MOST_NAMED)
+    )
     if len(by_column) > _MOST_NAMED:
         causes += ", ..."
-    hint = ""
-    if from_text and label in by_column:
-        hint = " A label such as NA counts as missing; if it is a class, pass --not-missing NA."
-    if skipped > most * total:
+    remedy = "A fit with --fill-missing takes rows with missing cells or new levels"
+    if skipped > most * labelled:
         raise InputError(
             f"{how_many} have missing or invalid values, more than --max-invalid {most:.4g} "
-            f"allows. By column: {causes}. Raise it, or leave a column out with --exclude.{hint}"
+            f"allows. By column: {causes}. {remedy}. Or raise the limit, or leave a column out "
+            "with --exclude."
         )
-    warn(f"Skipped {how_many} with missing or invalid values. By column: {causes}.{hint}")
+    warn(f"Skipped {how_many} with missing or invalid values. By column: {causes}. {remedy}.")
 
 
 def _check_label(
@@ -117,18 +167,18 @@ def _check_label(
 def _possible_ids(schema: pa.Schema, features: Sequence[str]) -> list[str]:
     """The likeliest first: by their names, at either end of the table, and any integers."""
     dtypes = dict(zip(schema.names, schema.types, strict=True))
-    named_so = [name for name in features if _ID_NAME.search(name)]
+    named_so = [name for name in features if is_named_as_id(name)]
     integers = [name for name in features if pa.types.is_integer(dtypes[name])]
     likeliest = dict.fromkeys([*named_so, *features[:2], *features[-1:], *integers])
     return [name for name in likeliest if is_number(dtypes[name])][:_MOST_SUSPECTS]
 
 
-def _looks_like_id(name: str, values: Array) -> bool:
-    """Whole numbers that never repeat and, unless the name says id, lie in order or close."""
-    are_whole = (values == np.floor(values)).all()
-    if len(values) < _LEAST_IDS or not are_whole or len(np.unique(values)) < len(values):
+def _is_kept_id(name: str, values: Array, drops_ids: bool) -> bool:
+    """Whole numbers that only rise or only fall are suspect too, but a fit never drops those."""
+    if not len(values):
         return False
+    signs = IdSigns.of(values[:, None])
+    if signs.is_id(0, name):
+        return not drops_ids
     steps = np.diff(values)
-    are_in_order = (steps > 0).all() or (steps < 0).all()
-    are_close = np.ptp(values) < 2 * len(values)
-    return bool(_ID_NAME.search(name) or are_in_order or are_close)
+    return signs.never_repeat(0) and bool((steps > 0).all() or (steps < 0).all())

@@ -2,24 +2,20 @@
 
 import logging
 from argparse import Namespace
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import pyarrow as pa
-
-from ldaspark.cli.checks import check_columns, check_skipped
+from ldaspark.cli.checks import check_columns, check_skipped, codes_for_words
 from ldaspark.cli.job import Job
 from ldaspark.core.labels import label_kind
 from ldaspark.engine.table import ScanTable, Table
-from ldaspark.errors import InputError, as_flag, listing
-from ldaspark.features.choice import default_features
-from ldaspark.features.columns import packed_layout
+from ldaspark.errors import InputError, warn
+from ldaspark.features.choice import AUTO, choose_columns, describe_left_out, no_features_error
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.tables.names import find_column
 from ldaspark.tables.source import Role
 from ldaspark.tables.text.dialect import repeat_name
-from ldaspark.tables.types import is_packed, is_text
 
 log = logging.getLogger("ldaspark")
 
@@ -43,41 +39,49 @@ def training_table(job: Job, fold: str | None = None, group: str | None = None) 
     schema = opened.table.fields
     names = opened.table.columns
     label = _find_label(args, names, "label")
-    weight = args.weight and find_column(names, args.weight, "weight")
+    weight = _find_weight(args.weight, opened.table)
     fold = fold and find_column(names, fold, "fold")
     group = group and find_column(names, group, "group")
-    categories = _find_all(names, args.categorical, "categorical")
-    taken = {label, weight, fold, *categories, *_excluded(names, args.exclude)}
-    free = [name for name in names if name not in taken and name != group]
+    says_auto = args.categorical == [AUTO] and AUTO not in names
+    is_automatic = getattr(args, "method", None) == AUTO
+    categories = [] if says_auto else _find_all(names, args.categorical, "categorical")
+    excluded = [*_excluded(names, args.exclude), *job.empty_columns]
+    taken = {label, weight, fold, *excluded}
 
-    if args.features is None:
-        features = _default_features(schema, free)
-    else:
+    features = None
+    if args.features is not None:
         # The label stays, so that naming it as a feature is refused.
         named = _find_all(names, args.features, "feature")
-        features = [name for name in named if name == label or name not in taken]
-    if not features and not categories:
-        raise _no_features_error(schema, free)
+        features = [name for name in named if name == label or name not in {*taken, *categories}]
+        if is_automatic and not says_auto:
+            taken |= set(names) - set(features)
+    choice = choose_columns(
+        schema, {*taken, group}, features, categories, says_auto or is_automatic
+    )
+    if not (choice.numbers or categories or choice.possible):
+        raise no_features_error(schema, choice.left_out)
 
-    roles: dict[str, Role] = {name: "number" for name in (*features, weight, fold) if name}
-    roles.update(dict.fromkeys(categories, "level"))
+    roles: dict[str, Role] = {name: "number" for name in (*choice.numbers, weight, fold) if name}
+    roles.update(dict.fromkeys([*categories, *choice.possible], "level"))
     if group:
         roles.setdefault(group, "level")
     roles[label] = "text label" if args.text_label else "label"
     table = _typed(opened.table, roles)
 
-    params: dict[str, Any]
-    if len(features) == 1 and is_packed(schema.field(features[0]).type):
-        params = {"featuresCol": features[0]}
-        width = packed_layout(schema, features[0]).length or 1
-    else:
-        params = {"featuresCols": features}
-        width = len(features)
-    unnamed = features if args.features is None else []
-    check_columns(table, label, unnamed, width, args.many_classes)
-    params.update(
-        categoricalCols=categories or None, labelCol=label, weightCol=weight, handleInvalid="skip"
-    )
+    params: dict[str, Any] = {"labelCol": label, "weightCol": weight, "handleInvalid": "skip"}
+    params["categoricalCols"] = AUTO if says_auto else categories or None
+    if choice.is_vector:
+        params["featuresCol"] = choice.numbers[0]
+    elif features is not None or not (says_auto or is_automatic):
+        params["featuresCols"] = choice.numbers if features is None else features
+    if says_auto or is_automatic:  # the library chooses again, once it has seen the values
+        params["excludeCols"] = [name for name in excluded if name in names and name not in roles]
+    elif choice.left_out:
+        log.warning(describe_left_out(choice.left_out))
+    _warn_of_mixed_columns(opened.table, {*choice.left_out, *choice.possible})
+
+    unnamed = choice.numbers if features is None else []
+    check_columns(table, label, choice, unnamed, args.many_classes)
     return JobTable(table, params, opened.format)
 
 
@@ -87,9 +91,9 @@ def table_for_model(
     """The input with a fitted model's columns, found by name."""
     layout = model.state().layout
     slots = replace(layout, levels={}, chosen=None).names if layout.packed else []
-    opened = job.open_input(layout.inputs, model.getLabelCol(), slots)
+    opened = job.open_input(layout.inputs, model.getLabelCol(), slots, needs_label)
     names = opened.table.columns
-    weight = weight and find_column(names, weight, "weight")
+    weight = _find_weight(weight, opened.table)
     params: dict[str, Any] = {"weightCol": weight}
     numbers = layout.columns
     if layout.packed and numbers[0] not in names and set(slots) <= set(names):
@@ -108,7 +112,25 @@ def table_for_model(
     else:
         as_text = job.args.text_label or label_kind(model.classes[0]) == "text"
         roles.setdefault(params["labelCol"], "text label" if as_text else "label")
-    return JobTable(_typed(opened.table, roles), params, opened.format)
+    table = _typed(opened.table, roles)
+    known = {find_column(names, name, "categorical"): own for name, own in layout.levels.items()}
+    if needs_label and label_kind(model.classes[0]) == "text":
+        known[params["labelCol"]] = tuple(model.classes)
+    for name, message in codes_for_words(table, known).items():
+        if name == params.get("labelCol"):
+            raise InputError(message)
+        warn(message)
+    return JobTable(table, params, opened.format)
+
+
+def _warn_of_mixed_columns(table: Table, unnamed: Collection[str]) -> None:
+    mixed = table.source.mixed_columns if isinstance(table, ScanTable) else {}
+    examples = [f"{name!r} has {word!r:.60}" for name, word in mixed.items() if name in unnamed]
+    if examples:
+        warn(
+            f"Columns of numbers and words count as text: {'; '.join(examples[:20])}. "
+            "If such a word means no value, declare it with --missing."
+        )
 
 
 def _typed(table: Table, roles: Mapping[str, Role]) -> Table:
@@ -130,6 +152,13 @@ def _find_label(args: Namespace, names: Sequence[str], default: str) -> str:
         raise InputError(f"{error} Give --label a name, a position from 1, or last.") from None
 
 
+def _find_weight(given: str | None, table: Table) -> str | None:
+    """By default the file's own weights, if its format has such a thing."""
+    if given:
+        return find_column(table.columns, given, "weight")
+    return table.source.weight_column if isinstance(table, ScanTable) else None
+
+
 def _find_all(names: Sequence[str], wanted: Sequence[str], role: str) -> list[str]:
     name_with_commas = ",".join(wanted)
     if name_with_commas in names:
@@ -141,20 +170,3 @@ def _excluded(names: Sequence[str], wanted: Sequence[str]) -> list[str]:
     excluded = _find_all(names, wanted, "excluded")
     times = range(2, _MOST_REPEATS + 1)
     return excluded + [repeat_name(name, time) for name in excluded for time in times]
-
-
-def _default_features(schema: pa.Schema, free: Sequence[str]) -> list[str]:
-    features = default_features(schema, free)
-    used = set(features)
-    left_out = [name for name in free if name not in used]
-    if left_out:
-        log.warning("Columns left out of the features: %s", listing(left_out, 20))
-    return features
-
-
-def _no_features_error(schema: pa.Schema, free: Sequence[str]) -> InputError:
-    texts = [name for name in free if is_text(schema.field(name).type)]
-    hint = f" To one-hot encode text, pass --categorical {as_flag(texts[:100])}." if texts else ""
-    return InputError(
-        f"No numeric column is left to be a feature among {listing(schema.names, 12)}.{hint}"
-    )

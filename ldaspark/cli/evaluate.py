@@ -83,6 +83,7 @@ def _facts(evaluation: Evaluation) -> dict[str, Any]:
     return {
         "rows": evaluation.rows,
         "skipped_rows": evaluation.origin["skipped_rows"],
+        "unlabelled_rows": evaluation.origin["unlabelled_rows"],
         "weight": evaluation.weight,
         "errors": evaluation.errors,
         "error_rate": evaluation.errorRate,

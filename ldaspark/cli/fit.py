@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 from ldaspark.cli import flags
@@ -11,6 +12,8 @@ from ldaspark.cli.console import text_table
 from ldaspark.cli.job import Job, Result
 from ldaspark.cli.param_flags import add_params_by_method, given_params
 from ldaspark.core.analysis.summary import format_number
+from ldaspark.core.analysis.trials import candidate_name, describe_choice
+from ldaspark.core.analysis.tuning import Trial
 from ldaspark.core.labels import label_text
 from ldaspark.errors import InputError, counted, listing
 from ldaspark.files.places import Place
@@ -23,6 +26,9 @@ USAGE = "(--input PATH... --label COL | --stats DIR...) --model DIR"
 EXAMPLES = """
   # LDA on every numeric column but one
   ldaspark fit --input penguins.csv --label species --exclude year --model lda
+
+  # The best method for a table as it is, with its text and its missing cells
+  ldaspark fit --input penguins.csv --label species --method auto --model best
 
   # QDA on chosen columns, one of them text, with the tests and tables printed
   ldaspark fit --input penguins.csv --label species --features bill_length_mm,body_mass_g \\
@@ -62,7 +68,13 @@ def run(job: Job) -> Result:
     place = job.stored_destination(args.model, "model")
     model = estimator_class(**rows.params | params).fit(rows.table)
     rows.check_skipped(model.origin, args)
-    return save_and_describe(job, model, place)
+    saved = save_and_describe(job, model, place)
+    if "choice" not in model.origin:
+        return saved
+    trials = model.state().trials
+    choice = model.origin["choice"]
+    facts = {**saved.facts, "choice": choice, "trials": list(map(asdict, trials))}
+    return Result(f"{_describe_choice(choice, trials)}\n\n{saved.text}", facts)
 
 
 def save_and_describe(job: Job, model: DiscriminantModel[Any], place: Place) -> Result:
@@ -76,7 +88,9 @@ def save_and_describe(job: Job, model: DiscriminantModel[Any], place: Place) -> 
         "model": str(place),
         "rows": model.origin["rows"],
         "skipped_rows": model.origin["skipped_rows"],
+        "unlabelled_rows": model.origin["unlabelled_rows"],
         "invalid": model.origin["invalid"],
+        "left_out": model.origin.get("left_out", {}),
         "features": model.featureNames,
         "classes": model.classes,
         "class_rows": moments.counts,
@@ -106,6 +120,7 @@ def _fit_statistics(job: Job, estimator: DiscriminantEstimator[Any]) -> Result:
     place = job.stored_destination(args.model, "model")
     layout = statistics.state().layout
     wanted = tuple(name for name in args.features or layout.columns if name not in args.exclude)
+    estimator.setExcludeCols([name for name in args.exclude if name in layout.levels] or None)
     if not layout.packed:
         estimator.setFeaturesCols(list(wanted))
     elif wanted != layout.columns or set(args.exclude) & set(layout.names):
@@ -127,6 +142,27 @@ def _merged_statistics(job: Job, paths: Sequence[str]) -> ClassStatistics:
                 f"{path} cannot be merged with the statistics before it. {error}"
             ) from None
     return total
+
+
+def _describe_choice(choice: Mapping[str, Any], trials: Sequence[Trial]) -> str:
+    chosen = {"method": choice["method"], **choice["params"]}
+    rows = []
+    notes = []
+    for trial in trials:
+        if trial.failure:
+            notes.append(f"Passed over {candidate_name(trial)}: {trial.failure}")
+        else:
+            figures = [f"{trial.log_loss:.4f}", f"{trial.error_rate:.1%}"]
+            rows.append(
+                [candidate_name(trial), *figures, "chosen" if trial.params == chosen else ""]
+            )
+    lines = [
+        f"Cross-validation on {counted(choice['sample_rows'], 'row')}",
+        text_table(["candidate", "log loss", "error", ""], rows),
+        *notes,
+        *describe_choice(choice),
+    ]
+    return "\n".join(lines)
 
 
 def _headline(method: str, facts: Mapping[str, Any]) -> str:

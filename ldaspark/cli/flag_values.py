@@ -66,6 +66,8 @@ def param_value(value_type: Callable[[Any], Any], text: str) -> Any:
 def _parse_for(value_type: Callable[[Any], Any], text: str) -> Any:
     if text.lstrip().startswith(("[", "{")):
         return json.loads(text)
+    if value_type is param_types.names:
+        return name_list(text)
     if value_type is param_types.numbers:
         return _floats(text)
     if value_type is param_types.matrix:

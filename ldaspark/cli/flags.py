@@ -92,7 +92,6 @@ def add_text_input(parser: ArgumentParser) -> None:
     add(
         "--skip-lines",
         type=flag_values.whole_number,
-        default=0,
         metavar="N",
         help="lines to ignore at each file's top",
     )
@@ -125,8 +124,13 @@ def add_columns(parser: ArgumentParser) -> None:
         metavar="A,B",
         help="by default, all numeric columns",
     )
-    _add_names(group, "--exclude", help="columns that are not features")
-    _add_names(group, "--categorical", "--categorical-cols", help="columns to one-hot encode")
+    _add_names(group, "--exclude", "--exclude-cols", help="columns that are not features")
+    _add_names(
+        group,
+        "--categorical",
+        "--categorical-cols",
+        help="columns to one-hot encode, or auto for all text but ids and free text",
+    )
     add_switch(group, "--many-classes", "accept a label that looks like an id")
 
 

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from pyarrow import fs
@@ -28,7 +29,7 @@ from ldaspark.files.systems import resolve_uri
 from ldaspark.files.table_logs import TableFormatError
 from ldaspark.tables.delta import open_delta
 from ldaspark.tables.detection import detect_format, unzipped
-from ldaspark.tables.formats import FORMATS, ReadOptions, open_source
+from ldaspark.tables.formats import FORMATS, ReadOptions, has_sought_column, open_source
 
 log = logging.getLogger("ldaspark")
 
@@ -125,7 +126,7 @@ class _FileOpener:
         if options.table_version is not None:
             paths = listing(self.paths)
             raise InputError(f"--table-version is for a Delta table, which {paths} is not.")
-        files = unzipped(files)
+        files = unzipped(files, partial(has_sought_column, options, self._survey))
         format = self.format or detect_format(files[0])
         if format not in FORMATS:
             return self._by_spark(format, f"the input is {format}", files)
@@ -138,7 +139,8 @@ class _FileOpener:
         except ScanUnavailableError as error:
             return self._by_spark(format, error.reason, files)
         table = ScanTable(source, self.runtime.runner, self.paths)
-        log.info("Input: %s, %s", counted(len(files), "file"), description)
+        member = f", its member {files[0].member!r}" if files[0].member else ""
+        log.info("Input: %s%s, %s", counted(len(files), "file"), member, description)
         return OpenedInput(table, format)
 
     def _needs_sparks_reader(

@@ -38,6 +38,7 @@ class Job:
     def __init__(self, args: Namespace, session: LazySession) -> None:
         self.args = args
         self.runtime = Runtime(args, session)
+        self.empty_columns: list[str] = []  # that an earlier try found to have no value
         self._session = session
         self._inputs: list[Place] = []  # all that was read so far, which no output may touch
 
@@ -56,7 +57,11 @@ class Job:
                 raise InputError(f"--{flag} is needed. See ldaspark {self.args.command} --help.")
 
     def open_input(
-        self, expected: Sequence[str] = (), label: str = "label", slots: Sequence[str] = ()
+        self,
+        expected: Sequence[str] = (),
+        label: str = "label",
+        slots: Sequence[str] = (),
+        needs_label: bool = True,
     ) -> OpenedInput:
         """`expected` names help to find a header, and `label` is the label's unless a flag says."""
         args = self.args
@@ -67,7 +72,7 @@ class Job:
             opened = open_catalog_table(self.runtime, args.table)
         else:
             options = ReadOptions(
-                text=_text_options(args, (label, *expected)),
+                text=_text_options(args, (label, *expected), (label,) if needs_label else expected),
                 filename_label=label if args.label_from_filename else None,
                 slots=slots,
                 table_version=args.table_version,
@@ -123,16 +128,18 @@ class Job:
         return f"file:{path}"
 
 
-def _text_options(args: Namespace, expected: tuple[str, ...]) -> TextOptions:
+def _text_options(args: Namespace, expected: Sequence[str], sought: Sequence[str]) -> TextOptions:
     return TextOptions(
         encoding=args.encoding,
         delimiter=args.delimiter,
         decimal=args.decimal,
         header=None if args.header is None else args.header == "yes",
-        skip_lines=args.skip_lines,
+        skip_lines=args.skip_lines or 0,
+        header_is_next=args.header == "yes" and args.skip_lines is not None,
         multiline=bool(args.multiline),
         sheet=args.sheet,
         also_missing=tuple(args.missing),
         not_missing=tuple(args.not_missing),
-        expected=expected,
+        expected=tuple(expected),
+        sought=tuple(sought),
     )

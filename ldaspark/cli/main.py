@@ -7,10 +7,12 @@ import traceback
 from collections.abc import Sequence
 
 from ldaspark.cli import console
-from ldaspark.cli.job import Job
+from ldaspark.cli.job import Job, Result
 from ldaspark.cli.parser import parse
 from ldaspark.cli.session import LazySession, TerminatedError
-from ldaspark.errors import InputError
+from ldaspark.engine.table_data import NoRowsLeftError
+from ldaspark.errors import InputError, warn
+from ldaspark.features.choice import EMPTY, describe_left_out
 
 FAILURE = 1
 BAD_INPUT = 2
@@ -25,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         verbose = args.verbose
         with console.messages(args.quiet), LazySession(args) as session:
             job = Job(args, session)
-            result = args.run(job)
+            result = _run(job)
             engine = job.runtime.runner.name
     except (TerminatedError, KeyboardInterrupt) as stop:
         console.say("Stopped.")
@@ -40,6 +42,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     else:
         console.show(console.printable(result.text))
     return result.exit_code
+
+
+def _run(job: Job) -> Result:
+    """Again without the columns that nobody named and that turn out to have no value."""
+    try:
+        result: Result = job.args.run(job)
+    except NoRowsLeftError as error:
+        if not error.empty_columns or getattr(job.args, "features", ()) is not None:
+            raise
+        warn(describe_left_out(dict.fromkeys(error.empty_columns, EMPTY)))
+        job.empty_columns += error.empty_columns
+        result = job.args.run(job)
+    return result
 
 
 def _report_failure(error: Exception, verbose: bool) -> int:

@@ -1,6 +1,5 @@
 """The estimators' params as flags in kebab case."""
 
-import re
 from argparse import SUPPRESS, ArgumentParser, Namespace, _ActionsContainer
 from collections.abc import Iterable, Sequence
 from functools import partial
@@ -8,13 +7,20 @@ from typing import Any
 
 from ldaspark.cli.flag_values import param_value
 from ldaspark.cli.flags import add_switch
-from ldaspark.errors import InputError
+from ldaspark.errors import InputError, flag_of
 from ldaspark.ml import param_types
 from ldaspark.ml.methods import ESTIMATORS
 from ldaspark.ml.typed_params import TypedParams
 
 # The jobs have flags of their own for these, which also take positions and forgive case.
-_COLUMN_PARAMS = {"featuresCol", "featuresCols", "categoricalCols", "labelCol", "weightCol"}
+_COLUMN_PARAMS = {
+    "featuresCol",
+    "featuresCols",
+    "categoricalCols",
+    "excludeCols",
+    "labelCol",
+    "weightCol",
+}
 PARAMS = {
     name: param
     for estimator in ESTIMATORS.values()
@@ -25,6 +31,7 @@ _METAVARS: dict[object, str] = {
     param_types.integer: "N",
     param_types.number: "X",
     param_types.amount: "X",
+    param_types.names: "A,B",
     param_types.numbers: "A,B",
     param_types.proportions: "A,B",
     param_types.matrix: "A,B;C,D",
@@ -68,10 +75,6 @@ def given_params(args: Namespace, target: type[TypedParams]) -> dict[str, Any]:
                 f"{flag_of(name)} is for the method {owners}, not for {target.__name__}."
             )
     return given
-
-
-def flag_of(param: str) -> str:
-    return "--" + re.sub("[A-Z]", lambda capital: "-" + capital[0].lower(), param)
 
 
 def _add_param(group: _ActionsContainer, name: str, help: str) -> None:

@@ -42,7 +42,7 @@ def add_flags(parser: ArgumentParser) -> None:
     flags.add_input(parser)
     flags.add_columns(parser)
     flags.add_rows(parser)
-    add_params(parser, ["weightKind", "handleInvalid", "aggregationDepth"])
+    add_params(parser, ["fillMissing", "weightKind", "handleInvalid", "aggregationDepth"])
     flags.add_text_input(parser)
 
 
@@ -65,6 +65,7 @@ def _compute(job: Job) -> Result:
         "output": str(place),
         "rows": origin["rows"],
         "skipped_rows": origin["skipped_rows"],
+        "unlabelled_rows": origin["unlabelled_rows"],
         "invalid": origin["invalid"],
         "features": statistics.featureNames,
         "classes": statistics.classes,

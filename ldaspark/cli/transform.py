@@ -12,7 +12,7 @@ from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.spark.frames import FrameTable
 from ldaspark.engine.spark.transform import transform_to_batches
 from ldaspark.engine.table import ScanTable, Table
-from ldaspark.engine.transform import ScoredBatches, transform_scan
+from ldaspark.engine.transform import ScoredBatches, first_faults, transform_scan
 from ldaspark.errors import counted, warn
 from ldaspark.ml.origin import time_and_versions
 from ldaspark.tables.text.delimited import DelimitedSource
@@ -72,8 +72,9 @@ def run(job: Job) -> Result:
         "params": params,
         **time_and_versions(),
     }
+    scorer = model.scorer(table)
     counts = write_scores(
-        _score(table, model.scorer(table)),
+        _score(table, scorer),
         place,
         format,
         single_file=bool(args.single_file),
@@ -81,7 +82,11 @@ def run(job: Job) -> Result:
         record=record,
     )
     if counts.unscored_rows:
-        warn(f"{counted(counts.unscored_rows, 'row')} with invalid features got null outputs.")
+        faults = first_faults(table, scorer.layout)
+        warn(
+            f"{counted(counts.unscored_rows, 'row')} with invalid features got null outputs: "
+            f"{faults.describe(with_counts=False)}.{faults.scoring_remedy(scorer.layout)}"
+        )
     facts = {**asdict(counts), "output": str(place), "format": format, "reader": table.reader}
     return Result(f"Wrote {counted(counts.rows, 'row')} to {place} ({format}).", facts)
 

@@ -10,8 +10,9 @@ from ldaspark.cli.columns import training_table
 from ldaspark.cli.console import text_table
 from ldaspark.cli.fit import save_and_describe
 from ldaspark.cli.job import Job, Result
-from ldaspark.cli.param_flags import PARAMS, add_params_by_method, flag_of, given_params
+from ldaspark.cli.param_flags import PARAMS, add_params_by_method, given_params
 from ldaspark.core.analysis.tuning import METRICS, Trial
+from ldaspark.errors import flag_of
 from ldaspark.ml.estimator import MomentEstimator
 from ldaspark.ml.methods import ESTIMATORS
 from ldaspark.ml.tuning import DiscriminantTuner

@@ -1,6 +1,6 @@
 """Small operations on arrays that many parts of the mathematics need."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -84,3 +84,10 @@ def class_sums(values: Array, codes: Array, classes: int, weights: Array) -> Arr
     if values.flags.f_contiguous:  # the same product, in the order that BLAS reads fastest
         return (values.T @ indicator.T).T
     return indicator @ values
+
+
+def add_by_key(left: Mapping[Any, Any], right: Mapping[Any, Any]) -> dict[Any, Any]:
+    sums = dict(left)
+    for key, value in right.items():
+        sums[key] = sums[key] + value if key in sums else value
+    return sums

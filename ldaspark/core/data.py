@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ldaspark.core.arrays import Array, Matrix, positions, row_slices, take_rows
+from ldaspark.core.variables import Variable, plain_variables
 
 Label: TypeAlias = Any  # str, bool, int or float; one table has one of them
 T = TypeVar("T")
@@ -73,6 +74,10 @@ class Data(Protocol):
     def names(self) -> Sequence[str]:
         """The features' names; for a vector column, known after the first pass."""
 
+    @property
+    def variables(self) -> Sequence[Variable]:
+        """The columns that the features came from, known as soon as their names are."""
+
     def aggregate(
         self,
         summarise: Callable[[Iterator[Block]], T | None],
@@ -110,6 +115,10 @@ class BlockData:
 
     block: Block
     names: Sequence[str]
+
+    @property
+    def variables(self) -> Sequence[Variable]:
+        return plain_variables(self.names)
 
     def aggregate(
         self,

@@ -6,6 +6,7 @@ from ldaspark.core.arrays import Array
 from ldaspark.core.linear_rule import ExtendedRule, LinearRule
 from ldaspark.core.moments import Moments
 from ldaspark.core.rule import Rule
+from ldaspark.core.scaling import NormalScores
 from ldaspark.core.selection import SelectionStep
 
 
@@ -19,6 +20,7 @@ class Fit:
     steps: tuple[SelectionStep, ...] = ()  # how they were chosen
     outlier_rows: Array | None = None  # K, that a robust fit left out of the moments
     outlier_weights: Array | None = None
+    scaling: NormalScores | None = None  # what the chosen features go through before both
 
     @property
     def support(self) -> Array | None:

@@ -4,10 +4,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
-from typing import Any
 
 from ldaspark.core.accumulator import Accumulator
-from ldaspark.core.arrays import positions
+from ldaspark.core.arrays import add_by_key, positions
 from ldaspark.core.data import Block, Data
 from ldaspark.core.limits import Form, expected_cells
 from ldaspark.core.moments import Moments, check_fittable
@@ -62,13 +61,6 @@ def moments_of_pieces(pieces: Iterable[tuple[int, Block]], form: Form) -> dict[i
     for fold, block in pieces:
         accumulators.setdefault(fold, Accumulator(form)).add(block)
     return {fold: accumulator.moments() for fold, accumulator in accumulators.items()}
-
-
-def add_by_key(left: Mapping[int, Any], right: Mapping[int, Any]) -> dict[int, Any]:
-    sums = dict(left)
-    for key, value in right.items():
-        sums[key] = sums[key] + value if key in sums else value
-    return sums
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,13 @@ Form: TypeAlias = Literal["diagonal", "pooled", "per-class"]
 
 MAX_FEATURES = 8192  # a d x d matrix then takes 0.5 GB, and a solve holds several
 MAX_CLASSES = 100_000  # more are almost surely an id, whose moments would fill the memory
+MAX_LEVELS = 100_000  # of a category; more are almost surely ids, and each becomes a feature
 MAX_CELLS = 120_000_000  # just under the 1 GiB that Spark lets a job send to the driver
+
+
+# For narrower or denser rows, BLAS on all the zeros is faster than a sparse product.
+LEAST_SPARSE_WIDTH = 64
+MOST_DENSITY = 0.05
 
 
 class TooWideError(InputError):

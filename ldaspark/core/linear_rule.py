@@ -42,6 +42,10 @@ class LinearRule(Rule):
         return True
 
     @property
+    def is_additive(self) -> bool:
+        return True
+
+    @property
     def dimensions(self) -> int:
         return int(self.scalings.shape[1])
 
@@ -62,7 +66,7 @@ class LinearRule(Rule):
     def project(self, features: Array) -> Array:
         return self._centred_product(features, self.scalings)
 
-    def log_likelihoods(self, features: Array) -> Array:
+    def own_log_likelihoods(self, features: Array) -> Array:
         # Laid out class by class, which makes the sums over a few classes many times faster.
         scores = self.centroids @ self._centred_product(features, self.discriminants).T
         return scores.T - (self.centroids**2).sum(axis=1) / 2
@@ -83,16 +87,19 @@ class LinearRule(Rule):
         return self if "distance" in outputs else replace(self, whitener=None, white_means=None)
 
     def classification_functions(self) -> tuple[Array, Array]:
-        """The K x d slopes Sigma^-1 mu_c, and the K intercepts log prior - mu_c' slopes_c / 2."""
+        """The K x d slopes Sigma^-1 mu_c, and the K intercepts log prior - mu_c' slopes_c / 2.
+
+        Both are calibrated, if the rule is.
+        """
         slopes, intercepts = self.centred_functions()
-        shared_intercept = self.center_function @ self.center / 2
-        return slopes + self.center_function, intercepts - shared_intercept
+        shared_slopes = self.sharpness * self.center_function
+        return slopes + shared_slopes, intercepts - shared_slopes @ self.center / 2
 
     def centred_functions(self) -> tuple[Array, Array]:
         """The same less a term that all classes share; these give the raw scores."""
-        slopes = self.centroids @ self.discriminants.T
-        intercepts = self.log_priors - (self.centroids**2).sum(axis=1) / 2 - slopes @ self.center
-        return slopes, intercepts
+        slopes = self.sharpness * self.centroids @ self.discriminants.T
+        (at_center,) = self.calibration((self.centroids**2).sum(axis=1)[None] / -2)
+        return slopes, self.log_priors + at_center - slopes @ self.center
 
     def fisher_line(self) -> tuple[Array, float]:
         """For two classes, w and t such that the second is the likelier exactly when w'x > t."""
@@ -104,8 +111,9 @@ class LinearRule(Rule):
         first = self.centroids[0, 0]
         second = self.centroids[1, 0]
         midpoint = direction @ self.center + (first + second) / 2
+        biases = self.log_priors if self.offsets is None else self.log_priors + self.offsets
         with np.errstate(divide="ignore", invalid="ignore"):
-            shift_by_priors = (self.log_priors[0] - self.log_priors[1]) / (second - first)
+            shift_by_priors = (biases[0] - biases[1]) / (self.sharpness * (second - first))
         return direction, float(midpoint + shift_by_priors)
 
     def _centred_product(self, features: Matrix, directions: Array) -> Array:

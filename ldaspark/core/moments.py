@@ -7,7 +7,7 @@ import numpy as np
 from ldaspark.core.arrays import Array, positions
 from ldaspark.core.data import Label
 from ldaspark.core.limits import Form, check_size
-from ldaspark.core.powers import shifted_sums
+from ldaspark.core.powers import indicator_sums, shifted_sums
 from ldaspark.errors import InputError
 
 # Raw squares over the scatter about the mean. Up to here, not centring costs two digits at most.
@@ -178,9 +178,7 @@ class Moments:
         else:
             squares = self.within_diagonal * self.class_dofs[:, None] / (self.dof or 1.0)
         of_gaussians = np.array([squares, 0 * squares, 3 * squares**2 / counts])
-        ones = np.clip(self.means, 0, 1)
-        zeros = 1 - ones
-        of_indicators = [counts * (ones * zeros**p + zeros * (-ones) ** p) for p in (2, 3, 4)]
+        of_indicators = indicator_sums(self.counts, np.clip(self.means, 0, 1))
         return np.where(self.indicators, of_indicators, of_gaussians)
 
     def select(self, features: Array) -> "Moments":

@@ -25,6 +25,12 @@ def shifted_sums(sums: Array, gaps: Array) -> Array:
     return np.array(shifted)
 
 
+def indicator_sums(counts: Array, shares: Array) -> Array:
+    """3 x K x d sums of features that are 1 in these shares of each class, and otherwise 0."""
+    rest = 1 - shares
+    return counts[:, None] * np.array([shares * rest**p + rest * (-shares) ** p for p in (2, 3, 4)])
+
+
 class PowerAccumulator:
     """Powers are taken about each class's first row, so that they do not cancel."""
 

@@ -26,6 +26,24 @@ class Posterior(NamedTuple):
     probabilities: Array
 
 
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """What makes log likelihoods true on held-out rows: a * score_c + b_c."""
+
+    sharpness: float = 1.0  # a
+    offsets: Array | None = None  # b; None if the scores stay as they are
+    # If given, a score's gap g below the best first becomes t log(1 + g / t), as under Student's t.
+    tail: float | None = None
+
+    def __call__(self, scores: Array) -> Array:
+        if self.offsets is None:
+            return scores
+        if self.tail is not None:
+            gaps = scores.max(axis=1, keepdims=True) - scores
+            scores = -self.tail * np.log1p(gaps / self.tail)
+        return self.sharpness * scores + self.offsets
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Rule(ABC):
     """A classifier on NumPy arrays. Its fields are its stored form, so their names are fixed."""
@@ -34,10 +52,29 @@ class Rule(ABC):
     priors: Array
     costs: Array | None = None  # K x K, true class by predicted class
     thresholds: Array | None = None  # K, by which the probabilities are divided to decide
+    # These three are a `Calibration`'s.
+    sharpness: float = 1.0
+    offsets: Array | None = None
+    tail: float | None = None
 
     @abstractmethod
+    def own_log_likelihoods(self, features: Array) -> Array:
+        """n x K log densities before calibration, up to a term that all classes of a row share."""
+
     def log_likelihoods(self, features: Array) -> Array:
-        """n x K log densities, up to a term that all classes of a row share."""
+        return self.calibration(self.own_log_likelihoods(features))
+
+    @property
+    def calibration(self) -> Calibration:
+        return Calibration(self.sharpness, self.offsets, self.tail)
+
+    @property
+    def is_additive(self) -> bool:
+        """Whether its scores are sums of a term for each feature, as they must then remain."""
+        return False
+
+    def with_calibration(self, calibration: Calibration) -> Self:
+        return replace(self, **vars(calibration))
 
     @property
     def dimensions(self) -> int:
@@ -162,7 +199,7 @@ class IndexedRule(Rule):
     def cells_per_row(self) -> int:
         return max(self.inner.cells_per_row, len(self.classes))
 
-    def log_likelihoods(self, features: Array) -> Array:
+    def own_log_likelihoods(self, features: Array) -> Array:
         return self._padded(self.inner.log_likelihoods(features), -np.inf)
 
     def score(self, features: Array, outputs: Collection[str]) -> dict[str, Array]:

@@ -12,6 +12,7 @@ from scipy import linalg
 
 from ldaspark.core.arrays import Array
 from ldaspark.core.moments import Moments
+from ldaspark.core.variables import MISSING_SUFFIX
 from ldaspark.errors import listing, warn
 
 # A feature depends on others when they leave less than this share of its variance unexplained.
@@ -78,8 +79,10 @@ def warn_of_flat_features(moments: Moments, names: Sequence[str]) -> None:
 
 
 def warn_of_redundant(features: Array, names: Sequence[str], reason: str) -> None:
-    if len(features):
-        warn(f"Redundant columns are ignored, as they {reason}: {_named(features, names)}.")
+    # Cells are often missing together, and nobody asked for their flags by name.
+    named = [names[each] for each in features if not names[each].endswith(MISSING_SUFFIX)]
+    if named:
+        warn(f"Redundant columns are ignored, as they {reason}: {listing(named)}.")
 
 
 def whitener_of(

@@ -8,15 +8,14 @@ from functools import partial
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ldaspark.core.limits import MAX_LEVELS
 from ldaspark.engine.runner import merge_all
 from ldaspark.engine.table import Table
-from ldaspark.errors import InputError
 from ldaspark.features.layout import Layout
+from ldaspark.features.settling import too_many_levels
 from ldaspark.features.values import level_texts
 
 log = logging.getLogger("ldaspark")
-
-MAX_LEVELS = 100_000  # more are almost surely ids, and each becomes a feature
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ def find_levels(table: Table, columns: Sequence[str]) -> dict[str, tuple[str, ..
     levels = {}
     for name, values in zip(columns, distinct.by_column, strict=True):
         if len(values) > MAX_LEVELS:
-            raise InputError(f"The category {name!r} has more than {MAX_LEVELS:,} levels.")
+            raise too_many_levels(name)
         levels[name] = tuple(sorted(values))
     return levels
 

@@ -13,7 +13,6 @@ from ldaspark.core.labels import label_kind, label_text
 from ldaspark.core.rule import Rule
 from ldaspark.engine.runner import Runner, Step
 from ldaspark.errors import InputError, listing
-from ldaspark.features.faults import describe_faults
 from ldaspark.features.layout import Layout
 from ldaspark.features.matrices import DecodedRows, decode_features
 
@@ -117,10 +116,11 @@ class Scorer:
 
     def _score_valid_rows(self, decoded: DecodedRows, labels: pa.Array) -> list[pa.Array]:
         if self.handle_invalid == "error":
-            faults = describe_faults(decoded.faults.counts)
+            faults = decoded.faults.counts
             raise InputError(
-                f"Some rows cannot be scored. In one batch, {faults}. "
+                f"Some rows cannot be scored. In one batch, {faults.describe()}. "
                 "Set handleInvalid to 'keep' for null outputs, or to 'skip' to drop them."
+                + faults.scoring_remedy(self.layout)
             )
         valid = decoded.faults.valid
         scores = self._score_matrix(decoded.features[valid], labels)

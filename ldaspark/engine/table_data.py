@@ -13,16 +13,23 @@ import pyarrow as pa
 
 from ldaspark.core.data import Block
 from ldaspark.core.limits import MAX_FEATURES
+from ldaspark.core.variables import Variable
 from ldaspark.engine.runner import Partitions, merge_optional
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError, counted, warn
 from ldaspark.features.blocks import BlockReader, Roles, Tally
-from ldaspark.features.faults import NEGATIVE, describe_faults
+from ldaspark.features.faults import FILL_MISSING, MISSING, NEGATIVE
 from ldaspark.features.layout import Layout
 
 log = logging.getLogger("ldaspark")
 
 T = TypeVar("T")
+
+
+class NoRowsLeftError(InputError):
+    def __init__(self, message: str, empty_columns: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.empty_columns = empty_columns  # that have no value at all
 
 
 @dataclass(frozen=True)
@@ -79,6 +86,10 @@ class TableData:
         if length not in self._names_by_length:
             self._names_by_length[length] = self.layout.names
         return self._names_by_length[length]
+
+    @property
+    def variables(self) -> list[Variable]:
+        return self.layout.variables
 
     @property
     def reader(self) -> str:
@@ -163,24 +174,53 @@ class TableData:
                 self._batches = uncached
                 self._is_cached = False
 
+    @contextmanager
+    def naming_skipped_rows(self) -> Iterator[None]:
+        """Where most rows were skipped, that is the likely cause of a refusal of the rest."""
+        try:
+            yield
+        except InputError as error:
+            tally = self.tally
+            if not (self._skip_invalid and 0 < tally.used < tally.skipped - tally.unlabelled):
+                raise
+            refusal, _, _ = str(error).partition(". ")  # without its advice, which would mislead
+            raise InputError(
+                f"{tally.skipped:,} of {counted(tally.used + tally.skipped, 'row')} are skipped: "
+                f"{tally.faults.describe()}.{self._remedy()} Of the rest: {refusal.rstrip('.')}."
+            ) from None
+
     def _check_tally(self) -> None:
         tally = self.tally
         weight = self._roles.weight
-        negative = tally.faults[weight, NEGATIVE] if weight else 0
+        negative = tally.faults.rows[weight, NEGATIVE] if weight else 0
         if negative:
             raise InputError(f"Column {weight!r} has {NEGATIVE} in {counted(negative, 'row')}.")
         total = counted(tally.used + tally.skipped, "row")
-        faults = describe_faults(tally.faults)
+        faults = tally.faults.describe()
         if tally.skipped and not self._skip_invalid:
             raise InputError(
                 f"{tally.skipped:,} of {total} cannot be used: {faults}. "
-                "Mend them, or set handleInvalid='skip' to leave them out."
+                f"Mend them, or set handleInvalid='skip' to leave them out.{self._remedy()}"
             )
         if tally.skipped and not tally.used:
-            raise InputError(f"No rows are left, as all {total} are invalid: {faults}.")
+            empty = [
+                name
+                for name in self.layout.columns
+                if tally.faults.rows[name, MISSING] == tally.skipped
+            ]
+            message = f"No rows are left, as all {total} are invalid: {faults}.{self._remedy()}"
+            raise NoRowsLeftError(message, empty)
         if not tally.used:
             reason = " with a weight above zero" if tally.weightless else ""
             raise InputError(f"The table has no rows{reason}.")
+
+    def _remedy(self) -> str:
+        """A sentence to append, or nothing."""
+        faults = self.tally.faults
+        if not self._is_training:
+            return faults.scoring_remedy(self.layout)
+        remedy = f" {FILL_MISSING} uses such rows, and excludeCols (--exclude) drops a column."
+        return remedy if faults.can_be_filled(self.layout) else ""
 
     def _report_lost_classes(self) -> None:
         lost = self.tally.lost_classes.items()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from operator import add
 from typing import Any
 
@@ -9,7 +10,10 @@ import pyarrow as pa
 
 from ldaspark.engine.runner import Partitions
 from ldaspark.engine.scorer import Scorer
-from ldaspark.engine.table import ScanTable
+from ldaspark.engine.table import ScanTable, Table
+from ldaspark.features.faults import FaultCounts
+from ldaspark.features.layout import Layout
+from ldaspark.features.matrices import decode_features
 from ldaspark.tables.conversion import as_portable
 from ldaspark.tables.other_frames import is_pandas
 from ldaspark.tables.types import portable_type
@@ -30,6 +34,12 @@ def transform_scan(scan: ScanTable, scorer: Scorer) -> ScoredBatches:
     step = scorer.as_step(scan.runner, Scorer.score_beside_kept)
     batches = scan.batches(scorer.layout, with_kept=True).map(step)
     return ScoredBatches(batches, pa.schema([*kept, *scorer.fields]), scorer)
+
+
+def first_faults(table: Table, layout: Layout) -> FaultCounts:
+    """What keeps rows from being scored. Each partition is read only up to its first such batch."""
+    faults = table.batches(layout).map(partial(_first_faults_of, layout))
+    return faults.reduce(add, "faults of the unscored rows") or FaultCounts()
 
 
 def outputs_in_memory(scan: ScanTable, scorer: Scorer) -> pa.Table:
@@ -66,3 +76,12 @@ def _filtered(column: pa.ChunkedArray, mask: pa.ChunkedArray) -> pa.ChunkedArray
 
 def _as_one_list(batches: Iterator[pa.RecordBatch]) -> Iterator[list[pa.RecordBatch]]:
     yield list(batches)
+
+
+def _first_faults_of(layout: Layout, batches: Iterator[pa.RecordBatch]) -> Iterator[FaultCounts]:
+    for batch in batches:
+        runs = decode_features(batch, layout, keep_sparse=True)
+        faults = sum((decoded.faults.counts for decoded in runs), FaultCounts())
+        if faults:
+            yield faults
+            return

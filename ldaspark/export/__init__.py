@@ -1,1 +1,1 @@
-"""A linear rule as SQL, or as stock MLlib stages."""
+"""A linear or a flexible rule as SQL, or as stock MLlib stages."""

@@ -71,5 +71,11 @@ class SqlDialect:
             return f"{column}::int::float8" if type_name == "boolean" else f"{column}::float8"
         return f"CAST({column} AS DOUBLE)"
 
+    def is_missing_number(self, column: str, type_name: str | None) -> str:
+        if self.name == "sqlite":  # which has no NaN, and imports an empty cell as text
+            return f"{column} IS NULL OR {column} = ''"
+        not_a_number = self.as_double("'NaN'", None)
+        return f"{column} IS NULL OR {self.as_double(column, type_name)} = {not_a_number}"
+
     def as_text(self, column: str) -> str:
         return f"CAST({column} AS {'STRING' if self.name == 'spark' else 'TEXT'})"

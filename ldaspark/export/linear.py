@@ -1,4 +1,4 @@
-"""A linear rule as plain matrices, which is what both exports write out."""
+"""A linear or a flexible rule as plain matrices, which is what both exports write out."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,22 +8,41 @@ import numpy as np
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
 from ldaspark.core.linear_rule import LinearRule
+from ldaspark.core.methods.basis import Basis
+from ldaspark.core.methods.flexible import FlexibleRule
 from ldaspark.core.rule import IndexedRule
 from ldaspark.engine.scorer import Scorer
 from ldaspark.errors import InputError
+from ldaspark.features.layout import Layout
 
 
 @dataclass(frozen=True, eq=False)
 class Affine:
-    """(x - center) @ slopes + intercepts, where x is every feature before any is chosen."""
+    """(x - center) @ slopes + intercepts, where the `Part`s say what x is."""
 
     slopes: Array
     intercepts: Array
 
 
 @dataclass(frozen=True, eq=False)
+class NumberPart:
+    number: int  # its position among the layout's numbers
+    places: Sequence[int]  # in x: of the number itself or, if it has knots, of its ramps
+    flag: int | None  # likewise
+    knots: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class CategoryPart:
+    name: str
+    places: Sequence[int]  # in x, of its indicators
+
+
+@dataclass(frozen=True, eq=False)
 class LinearForm:
     classes: Sequence[Label]
+    numbers: Sequence[NumberPart]
+    categories: Sequence[CategoryPart]
     center: Array  # zero where that costs no digits that matter
     scores: Affine  # -inf for a class that is never predicted
     projection: Affine
@@ -38,9 +57,10 @@ class LinearForm:
         if isinstance(rule, IndexedRule):
             present = rule.present
             rule = rule.inner
-        if not isinstance(rule, LinearRule):
+        if not isinstance(rule, LinearRule | FlexibleRule):
             raise InputError(
-                f"Only a linear rule can be written as {format}, and this model's is not."
+                f"Only a linear rule or a flexible one can be written as {format}, and this "
+                "model's is neither. With --method auto, pass --methods lda,flexible."
             )
         if "distance" in scorer.outputs:
             raise InputError(
@@ -49,19 +69,28 @@ class LinearForm:
 
         # The rule may use only some features and know only some classes. The rest get zeros.
         layout = scorer.layout
-        width = (layout.numbers or 0) + layout.indicators
-        used = np.arange(width) if layout.chosen is None else np.array(layout.chosen)
+        if isinstance(rule, FlexibleRule):
+            numbers, categories = _parts_of_basis(rule.basis, layout)
+            width = rule.basis.size
+            used = np.arange(width)
+            is_centred = False  # ramps lie between 0 and 1
+            rule = rule.on_basis
+        else:
+            numbers, categories = _parts_of_layout(layout)
+            width = layout.width
+            used = np.arange(width) if layout.chosen is None else np.array(layout.chosen)
+            is_centred = not rule.is_near_zero
         if rule.support is not None:
             used = used[rule.support]
             rule = replace(rule, support=None)
 
         center = np.zeros(width)
-        if not rule.is_near_zero:
+        if is_centred:
             center[used] = rule.center
         origin = center[used][None]
 
         slopes = np.zeros((width, len(classes)))
-        slopes[np.ix_(used, present)] = rule.discriminants @ rule.centroids.T
+        slopes[np.ix_(used, present)] = rule.centred_functions()[0].T
         intercepts = np.full(len(classes), -np.inf)
         raw_at_origin, _ = rule.classify(origin)
         intercepts[present] = raw_at_origin[0]
@@ -72,5 +101,35 @@ class LinearForm:
         if rule.gains is not None:
             gains = np.full((len(classes), len(classes)), rule.gains.min() - 1)
             gains[np.ix_(present, present)] = rule.gains
+        scores = Affine(slopes, intercepts)
         projection = Affine(scalings, rule.project(origin)[0])
-        return cls(classes, center, Affine(slopes, intercepts), projection, gains)
+        return cls(classes, numbers, categories, center, scores, projection, gains)
+
+
+def _parts_of_layout(layout: Layout) -> tuple[list[NumberPart], list[CategoryPart]]:
+    """x is every feature, before any is chosen."""
+    numbers = []
+    categories = []
+    for variable in replace(layout, chosen=None).variables:
+        if variable.number is None:
+            categories.append(CategoryPart(variable.name, variable.indicators))
+        else:
+            numbers.append(NumberPart(variable.number, [variable.number], variable.flag))
+    return numbers, categories
+
+
+def _parts_of_basis(basis: Basis, layout: Layout) -> tuple[list[NumberPart], list[CategoryPart]]:
+    """x is the basis. Features are chosen only where the table has its numbers in another order."""
+    numbers = []
+    categories = []
+    names = iter(layout.levels)
+    for curve, part in basis.parts():
+        places = range(part.start, part.stop)
+        variable = curve.variable
+        if variable.number is None:
+            categories.append(CategoryPart(next(names), places))
+        else:
+            number = variable.number if layout.chosen is None else layout.chosen[variable.number]
+            flag = None if variable.flag is None else places[-1]
+            numbers.append(NumberPart(number, places[: curve.ramps], flag, curve.knots))
+    return numbers, categories

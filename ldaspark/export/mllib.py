@@ -1,4 +1,4 @@
-"""A linear rule as stock MLlib stages.
+"""An additive rule as stock MLlib stages.
 
 A multinomial `LogisticRegressionModel` is an affine map with a softmax and an argmax, so one of
 them projects, one classifies, and one applies costs. `SQLTransformer` does what lies between.
@@ -6,6 +6,7 @@ them projects, one classifies, and one applies costs. `SQLTransformer` does what
 
 import uuid
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,8 @@ from ldaspark.engine.spark.sessions import is_classic
 from ldaspark.errors import InputError
 from ldaspark.export.dialects import SqlDialect
 from ldaspark.export.linear import Affine, LinearForm
-from ldaspark.export.sql_features import feature_expressions, lone_level_conditions
+from ldaspark.export.sql_features import ColumnSql
+from ldaspark.features.layout import AVERAGE
 
 _SQL = SqlDialect("spark")
 _INVALID_ROW = "A row has a null, NaN, infinity or unseen level."
@@ -54,7 +56,8 @@ class _PipelineBuilder:
         self._scorer = scorer
         self._linear = linear
         self._helpers: list[str] = []
-        self._validity = lone_level_conditions(_SQL, scorer.layout)  # all true for a valid row
+        self._columns = ColumnSql(_SQL, scorer.layout)
+        self._validity: list[str] = []  # all true for a valid row
         self.stages: list[Transformer] = []
 
     def add_assembly(self) -> str:
@@ -66,23 +69,26 @@ class _PipelineBuilder:
             handling = "skip" if skips else "error"
             hint = VectorSizeHint(inputCol=vectors[0], size=layout.length, handleInvalid=handling)
             self.stages.append(hint)
-        expressions = feature_expressions(_SQL, layout)
-        if not expressions:
+        sources: dict[str, str] = {}
+        features = self._number_features(sources) | self._category_features(sources)
+        if not sources:
             return vectors[0]
 
-        names = [self._helper(f"x{index}") for index in range(len(expressions))]
-        columns = ", ".join(
-            f"{sql} AS {name}" for sql, name in zip(expressions, names, strict=True)
-        )
-        zeros_if_finite = ", ".join(f"{name} - {name}" for name in names)
+        # A plain number is its own feature.
+        derived = {place: sql for place, sql in features.items() if sql not in sources}
+        names = features | {place: self._helper(f"x{place}") for place in derived}
+        zeros_if_finite = ", ".join(f"{name} - {name}" for name in sources)
         valid = self._helper("valid")
-        check = f"forall(array({zeros_if_finite}), zero -> zero <=> 0) AS {valid}"
-        self._add_sql(f"SELECT *, {check} FROM (SELECT *, {columns} FROM __THIS__)")
+        columns = [f"{sql} AS {names[place]}" for place, sql in derived.items()]
+        columns.append(f"forall(array({zeros_if_finite}), zero -> zero <=> 0) AS {valid}")
+        inner = ", ".join(f"{sql} AS {name}" for name, sql in sources.items())
+        self._add_sql(f"SELECT *, {', '.join(columns)} FROM (SELECT *, {inner} FROM __THIS__)")
         self._validity.append(valid)
 
         assembled = self._helper("features")
+        inputs = [*vectors, *(names[place] for place in sorted(names))]
         self.stages.append(
-            VectorAssembler(inputCols=[*vectors, *names], outputCol=assembled, handleInvalid="keep")
+            VectorAssembler(inputCols=inputs, outputCol=assembled, handleInvalid="keep")
         )
         return assembled
 
@@ -134,6 +140,46 @@ class _PipelineBuilder:
         kept = f"* EXCEPT ({', '.join(self._helpers)})" if has_except else "*"
         where = f" WHERE {valid}" if handle_invalid == "skip" else ""
         self._add_sql(f"SELECT {kept}, {', '.join(outputs)} FROM __THIS__{where}")
+
+    def _number_features(self, sources: dict[str, str]) -> dict[int, str]:
+        """By their places. Each filled number is added to the `sources` that they are made from."""
+        layout = self._scorer.layout
+        parts = self._linear.numbers
+        if layout.packed:
+            if layout.flagged or parts[0].knots is not None:
+                raise InputError(
+                    f"Stock stages cannot fill or bend the values in the vectors of "
+                    f"{layout.columns[0]!r}. Name the columns that they came from in featuresCols."
+                )
+            return {}
+        features = {}
+        for part in parts:
+            number = self._helper(f"number{part.number}")
+            sources[number] = self._columns.number(part.number)
+            if part.knots is None:
+                features[part.places[0]] = number
+            else:
+                for place, (start, stop) in zip(part.places, pairwise(part.knots), strict=True):
+                    height = f"({number} - {_SQL.number(start)}) / {_SQL.number(stop - start)}"
+                    features[place] = f"least(greatest({height}, 0e0), 1e0)"
+            if part.flag is not None:
+                features[part.flag] = self._columns.if_missing(part.number, 1, "0e0")
+        return features
+
+    def _category_features(self, sources: dict[str, str]) -> dict[int, str]:
+        """The same for the indicators, which are made from each category's code."""
+        fills = self._scorer.layout.fills
+        features = {}
+        for index, part in enumerate(self._linear.categories):
+            code = self._helper(f"code{index}")
+            sources[code] = self._columns.by_level(
+                part.name, np.arange(len(part.places) + 1), AVERAGE
+            )
+            for level, place in enumerate(part.places, 1):
+                average = _SQL.number(fills.shares[index][level] if fills else 0)
+                cases = f"WHEN {level} THEN 1e0 WHEN {AVERAGE} THEN {average}"
+                features[place] = f"CASE {code} {cases} ELSE 0e0 END"
+        return features
 
     def _helper(self, name: str) -> str:
         """The name for a column that is dropped at the end."""

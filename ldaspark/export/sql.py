@@ -1,4 +1,4 @@
-"""A linear rule as one SELECT: a few steps of named expressions, and then the output columns."""
+"""An additive rule as one SELECT: a few steps of named expressions, and then the output columns."""
 
 from collections.abc import Mapping, Sequence
 
@@ -8,8 +8,8 @@ from ldaspark.core.arrays import Array
 from ldaspark.engine.scorer import NO_OUTPUTS, Scorer
 from ldaspark.errors import InputError, require_one_of
 from ldaspark.export.dialects import DIALECTS, SqlDialect
-from ldaspark.export.linear import LinearForm
-from ldaspark.export.sql_features import feature_expressions, lone_level_conditions
+from ldaspark.export.linear import LinearForm, NumberPart
+from ldaspark.export.sql_features import ColumnSql
 from ldaspark.features.layout import Layout
 
 _LEAST_EXPONENT = -700.0  # PostgreSQL refuses a result that underflows,
@@ -54,12 +54,7 @@ class _Query:
     def __init__(self, sql: SqlDialect, linear: LinearForm, layout: Layout) -> None:
         self._sql = sql
         self._linear = linear
-        self._layout = layout
-        features = feature_expressions(sql, layout, "t.")
-        self._features = [
-            f"({feature} - {sql.number(center)})" if center else feature
-            for feature, center in zip(features, linear.center, strict=True)
-        ]
+        self._columns = ColumnSql(sql, layout, "t.")
         possible = np.flatnonzero(np.isfinite(linear.scores.intercepts)).tolist()
         self._odds = {code: f"_ldaspark_e{code}" for code in possible}
         self._scores = {code: f"_ldaspark_s{code}" for code in possible}
@@ -71,8 +66,10 @@ class _Query:
         sums = self._score_sums()
         # Every feature is in each sum, so a null, NaN or infinity in any of them shows there.
         any_sum = next(iter(sums))
-        validity = [f"{any_sum} - {any_sum} = 0", *lone_level_conditions(sql, self._layout, "t.")]
-        top = {_TOP: sql.greatest(list(self._scores.values())), _VALID: " AND ".join(validity)}
+        top = {
+            _TOP: sql.greatest(list(self._scores.values())),
+            _VALID: f"{any_sum} - {any_sum} = 0",
+        }
         odds = {}
         for code, score in self._scores.items():
             exponent = sql.greatest([f"{score} - {_TOP}", sql.number(_LEAST_EXPONENT)])
@@ -141,7 +138,8 @@ class _Query:
         # Spark compiles a long sum into one method, too long for the JVM to optimise, but gives
         # each repeated expression a method of its own. So parts of it are written as two equal
         # halves. With more classes there are many sums, and doubling them costs more than it saves.
-        is_long = self._sql.name == "spark" and len(slopes) > _TERMS_A_PART
+        columns = len(self._linear.numbers) + len(self._linear.categories)
+        is_long = self._sql.name == "spark" and columns > _TERMS_A_PART
         if is_long and len(self._linear.classes) == 2:
             halves = self._terms(slopes / 2)
             terms = []
@@ -153,8 +151,31 @@ class _Query:
         return _bracketed_sum([*terms, self._sql.number(intercept)])
 
     def _terms(self, slopes: Array) -> list[str]:
-        pairs = zip(self._features, slopes, strict=True)
-        return [f"{feature} * {self._sql.number(slope)}" for feature, slope in pairs]
+        """One for each column, and one for each flag."""
+        center = self._linear.center
+        terms = []
+        for number in self._linear.numbers:
+            terms.append(self._number_term(number, slopes[list(number.places)]))
+            if number.flag is not None:
+                present = -center[number.flag] * slopes[number.flag]
+                missing = present + slopes[number.flag]
+                terms.append(
+                    self._columns.if_missing(number.number, missing, self._sql.number(present))
+                )
+        for category in self._linear.categories:
+            places = list(category.places)
+            values = np.r_[0, slopes[places]] - center[places] @ slopes[places]
+            terms.append(self._columns.by_level(category.name, values))
+        return terms
+
+    def _number_term(self, part: NumberPart, slopes: Array) -> str:
+        if part.knots is not None:
+            return self._columns.curve(part.number, part.knots, np.cumsum(np.r_[0, slopes]))
+        value = self._columns.number(part.number)
+        center = self._linear.center[part.places[0]]
+        if center:
+            value = f"({value} - {self._sql.number(center)})"
+        return f"{value} * {self._sql.number(slopes[0])}"
 
 
 def _gain_name(code: int) -> str:

@@ -1,53 +1,88 @@
-"""A layout's features as SQL expressions over a table's columns."""
+"""SQL expressions over the columns that a layout reads."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
+from ldaspark.core.arrays import Array
 from ldaspark.export.dialects import SqlDialect
-from ldaspark.features.layout import Layout
+from ldaspark.features.layout import AVERAGE, INVALID, MISSING_LEVEL, RARE_LEVEL, Layout
 
 
-def feature_expressions(sql: SqlDialect, layout: Layout, prefix: str = "") -> list[str]:
-    """Each plain number, then each indicator, as a double that is null if it is invalid.
+@dataclass(frozen=True)
+class ColumnSql:
+    """Each expression is a double, which is null or not finite for an invalid value."""
 
-    `prefix` goes before each column, such as "t.".
-    """
-    features = []
-    if not layout.packed:
-        for name in layout.columns:
-            features.append(sql.as_double(prefix + sql.identifier(name), layout.types.get(name)))
-    zero = sql.number(0)
-    one = sql.number(1)
-    for name in layout.levels:
-        value, spellings = _comparable_levels(sql, layout, name, prefix)
-        for index, spelling in enumerate(spellings[1:]):
-            if index == 0:  # one null is enough to mark an unseen level
-                otherwise = f"WHEN {value} IN ({', '.join(spellings)}) THEN {zero}"
-            else:
-                otherwise = f"ELSE {zero}"
-            features.append(f"CASE WHEN {value} IN ({spelling}) THEN {one} {otherwise} END")
-    return features
+    sql: SqlDialect
+    layout: Layout
+    prefix: str = ""  # goes before each column, such as "t."
+
+    def number(self, index: int) -> str:
+        name = self.layout.columns[index]
+        value = self.sql.as_double(self._column(name), self.layout.types.get(name))
+        if not self.layout.fills:
+            return value
+        return self.if_missing(index, self.layout.fills.centres[index], value)
+
+    def if_missing(self, index: int, value: float, otherwise: str) -> str:
+        """For the number at this position."""
+        name = self.layout.columns[index]
+        is_missing = self.sql.is_missing_number(self._column(name), self.layout.types.get(name))
+        return f"CASE WHEN {is_missing} THEN {self.sql.number(value)} ELSE {otherwise} END"
+
+    def curve(self, index: int, knots: Array, values: Array) -> str:
+        """Straight between the values at the knots, and flat beyond."""
+        sql = self.sql
+        x = self.number(index)
+        # Adding x - x lets a NaN or an infinity through, which the flat ends would hide.
+        cases = [f"WHEN {x} <= {sql.number(knots[0])} THEN {sql.number(values[0])} + ({x} - {x})"]
+        slopes = np.diff(values) / np.diff(knots)
+        for (start, stop), value, slope in zip(pairwise(knots), values, slopes, strict=False):
+            line = f"{sql.number(value)} + ({x} - {sql.number(start)}) * {sql.number(slope)}"
+            cases.append(f"WHEN {x} <= {sql.number(stop)} THEN {line}")
+        return f"CASE {' '.join(cases)} ELSE {sql.number(values[-1])} + ({x} - {x}) END"
+
+    def by_level(self, name: str, values: Array, average: float | None = None) -> str:
+        """A value for each of a category's levels. `average` is by default their mean."""
+        sql = self.sql
+        layout = self.layout
+        if average is None and layout.fills:
+            average = float(layout.fills.shares[list(layout.levels).index(name)] @ values)
+
+        def value_of(code: int) -> str:
+            if code == INVALID:
+                return sql.as_double("NULL", None)
+            return sql.number(values[code] if average is None or code != AVERAGE else average)
+
+        column = self._column(name)
+        type_name = layout.types.get(name, "")
+        own = [level for level in layout.levels[name] if level not in (RARE_LEVEL, MISSING_LEVEL)]
+        value, spellings = _comparable_levels(sql, column, own, type_name)
+        is_missing = f"{column} IS NULL"
+        if _is_fractional(type_name):
+            is_missing = sql.is_missing_number(column, type_name)
+        fallbacks = layout.fallbacks(name)
+        cases = [f"WHEN {is_missing} THEN {value_of(fallbacks.missing)}"]
+        for code, spelling in enumerate(spellings):
+            cases.append(f"WHEN {value} IN ({spelling}) THEN {value_of(code)}")
+        return f"CASE {' '.join(cases)} ELSE {value_of(fallbacks.unseen)} END"
+
+    def _column(self, name: str) -> str:
+        return self.prefix + self.sql.identifier(name)
 
 
-def lone_level_conditions(sql: SqlDialect, layout: Layout, prefix: str = "") -> list[str]:
-    """A category with one level gives no feature, but another value is still invalid."""
-    conditions = []
-    for name, levels in layout.levels.items():
-        if len(levels) == 1:
-            value, spellings = _comparable_levels(sql, layout, name, prefix)
-            conditions.append(f"{value} IN ({spellings[0]})")
-    return conditions
+def _is_fractional(type_name: str) -> bool:
+    return type_name in ("float", "double") or type_name.startswith("decimal")
 
 
 def _comparable_levels(
-    sql: SqlDialect, layout: Layout, name: str, prefix: str
+    sql: SqlDialect, column: str, levels: Sequence[str], type_name: str
 ) -> tuple[str, list[str]]:
     """The column as it is compared, and for each level the list of values that mean it."""
-    column = prefix + sql.identifier(name)
-    levels = layout.levels[name]
-    type_name = layout.types.get(name, "")
-    if type_name in ("float", "double") or type_name.startswith("decimal"):
+    if _is_fractional(type_name):
         numbers = np.array(levels).astype("float32" if type_name == "float" else "float64")
         return sql.as_double(column, type_name), [sql.number(number) for number in numbers]
     spellings = []

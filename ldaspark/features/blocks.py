@@ -50,10 +50,11 @@ class Tally:
 
     used: int = 0
     skipped: int = 0
+    unlabelled: int = 0  # of those skipped
     weightless: int = 0  # these are neither: a row of weight 0 is absent
     fractional_weights: int = 0  # of the rows used
     whole_weights: int = 0  # above 1, so that it matters whether they count rows
-    faults: FaultCounts = field(default_factory=Counter)
+    faults: FaultCounts = field(default_factory=FaultCounts)
     lengths: Counter[int] = field(default_factory=Counter)  # of vectors, until one is settled on
     classes: Counter[Label] = field(default_factory=Counter)  # the rows used of each
     losses: Counter[tuple[Label, str]] = field(default_factory=Counter)  # rows by class and column
@@ -85,7 +86,7 @@ class BlockReader:
         self.tally = Tally()
 
     def blocks(self, batches: Iterable[pa.RecordBatch]) -> Iterator[Block]:
-        for batch in _with_short_ones_joined(batches):
+        for batch in with_short_ones_joined(batches):
             batch = self._without_weightless(batch)
             if len(batch):
                 yield from self._decode(batch)
@@ -166,6 +167,7 @@ class BlockReader:
 
     def _without_invalid(self, block: Block, faults: RowFaults) -> Block:
         self.tally.faults += faults.counts
+        self.tally.unlabelled += int((block.codes < 0).sum())
         for (column, _), mask in faults.masks.items():
             codes, counts = np.unique(block.codes[mask & (block.codes >= 0)], return_counts=True)
             for code, count in zip(codes.tolist(), counts.tolist(), strict=True):
@@ -194,7 +196,7 @@ class BlockReader:
         return self.layout if self.layout.length else replace(self.layout, length=1)
 
 
-def _with_short_ones_joined(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+def with_short_ones_joined(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     waiting: list[pa.RecordBatch] = []
     for batch in batches:
         is_short = len(batch) < _SHORT_ROWS and batch.get_total_buffer_size() < _SHORT_BYTES

@@ -1,19 +1,112 @@
-"""Which columns are the features, where nobody has named them."""
+"""Which columns give the features, as far as their names and types can tell."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import pyarrow as pa
+from pyarrow import types
 
-from ldaspark.errors import InputError, listing
-from ldaspark.tables.types import is_number, is_packed
+from ldaspark.errors import InputError, as_flag, listing
+from ldaspark.tables.types import PERIOD, is_nominal, is_number, is_packed, is_text, ticks_of
+
+AUTO = "auto"
+
+# Why a column is left out, and what brings it in.
+TEXT = "text"
+MANY_VALUES = "ids or free text"
+DATES = "dates"
+IDS = "ids or row numbers"
+EMPTY = "no values"
+ONE_VALUE = "one value"
+OTHER_TYPE = "no number or category"
+BESIDE_VECTORS = "not in the vectors"
+_AS_CATEGORY = "To use one as a category anyway, name it in categoricalCols (--categorical)."
+_AS_NUMBER = "To use a number anyway, name it in featuresCols (--features)."
+_REMEDIES = {
+    TEXT: "To use text, set categoricalCols='auto' (--categorical auto).",
+    MANY_VALUES: _AS_CATEGORY,
+    DATES: _AS_CATEGORY,
+    IDS: _AS_NUMBER,
+    BESIDE_VECTORS: _AS_NUMBER,
+}
+_MOST_NAMED = 20
 
 
-def default_features(schema: pa.Schema, free: Sequence[str]) -> list[str]:
-    """Of the columns that have no other role: the one vector column, or else all numeric ones."""
-    dtypes = dict(zip(schema.names, schema.types, strict=True))
-    numeric = [name for name in free if is_number(dtypes[name]) and not _is_index(name)]
-    packed = [name for name in free if is_packed(dtypes[name])]
+@dataclass(frozen=True)
+class ColumnChoice:
+    numbers: Sequence[str]  # or one vector column
+    is_vector: bool
+    named: Sequence[str] = ()  # categories that keep all their levels
+    possible: Sequence[str] = ()  # categories, unless their values are ids, free text or dates
+    doubts_numbers: bool = False  # the numbers may be ids, or empty
+    left_out: Mapping[str, str] = field(default_factory=dict)  # each with its reason
+
+
+def choose_columns(
+    schema: pa.Schema,
+    taken: Collection[str | None],
+    features: Sequence[str] | None,
+    categories: Sequence[str],
+    finds_categories: bool,
+) -> ColumnChoice:
+    """Without named `features`, take the one vector column, or else all numeric ones.
+
+    `taken` are the columns that are excluded or have another role.
+    """
+    unavailable = {*taken, *categories}
+    free = [column for column in schema if column.name not in unavailable]
+    named = set(features or ())
+    possible = []
+    if finds_categories:
+        # A numeric category is still a number if it is named as a feature.
+        possible = [
+            column.name
+            for column in free
+            if is_text(column.type) or (is_nominal(column) and column.name not in named)
+        ]
+    as_categories = set(possible)
+    left_out = {}
+    if features is None:
+        others = [column for column in free if column.name not in as_categories]
+        numbers = _default_numbers(others)
+        used = set(numbers)
+        left_out = {column.name: _reason(column) for column in others if column.name not in used}
+    else:
+        numbers = [name for name in features if name not in as_categories]
+    packed = {column.name for column in schema if is_packed(column.type)}
+    is_vector = len(numbers) == 1 and numbers[0] in packed
+    doubts_numbers = finds_categories and features is None and not is_vector
+    return ColumnChoice(numbers, is_vector, categories, possible, doubts_numbers, left_out)
+
+
+def describe_left_out(left_out: Mapping[str, str]) -> str:
+    by_reason: dict[str, list[str]] = {}
+    for name, reason in left_out.items():
+        by_reason.setdefault(reason, []).append(name)
+    parts = [f"{listing(names, _MOST_NAMED)} ({reason})" for reason, names in by_reason.items()]
+    remedies = dict.fromkeys(_REMEDIES[reason] for reason in by_reason if reason in _REMEDIES)
+    remedy = " ".join(remedies) or "Name them in excludeCols (--exclude) to settle that."
+    return f"Columns left out of the features: {'; '.join(parts)}. {remedy}"
+
+
+def no_features_error(schema: pa.Schema, left_out: Mapping[str, str]) -> InputError:
+    hint = f" {describe_left_out(left_out)}" if left_out else ""
+    texts = [name for name, reason in left_out.items() if reason == TEXT]
+    if texts:
+        hint += f" To keep every level, name them, as in --categorical {as_flag(texts[:100])}."
+    return InputError(
+        f"No numeric column is left to be a feature among {listing(schema.names, 12)}.{hint}"
+    )
+
+
+def _default_numbers(free: Sequence[pa.Field]) -> list[str]:
+    numeric = [
+        column.name
+        for column in free
+        if is_number(column.type) and not _is_index(column.name) and not _is_date(column)
+    ]
+    packed = [column.name for column in free if is_packed(column.type)]
     if "features" in packed:
         return ["features"]
     if not packed:
@@ -21,9 +114,24 @@ def default_features(schema: pa.Schema, free: Sequence[str]) -> list[str]:
     if len(packed) == 1 and not numeric:
         return packed
     raise InputError(
-        f"The features could be the vectors in {listing(packed)} or other columns. "
-        "Choose with --features or --exclude."
+        f"The features could be the vectors in {listing(packed)} or other columns. Choose with "
+        "featuresCol or featuresCols (--features), or with excludeCols (--exclude)."
     )
+
+
+def _reason(column: pa.Field) -> str:
+    if _is_index(column.name):
+        return IDS
+    if _is_date(column):
+        return DATES
+    if is_text(column.type):
+        return TEXT
+    return BESIDE_VECTORS if is_number(column.type) else OTHER_TYPE
+
+
+def _is_date(column: pa.Field) -> bool:
+    is_moment = types.is_date(column.type) or types.is_timestamp(column.type)
+    return is_moment or ticks_of(column) == PERIOD
 
 
 def _is_index(name: str) -> bool:

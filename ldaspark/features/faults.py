@@ -1,6 +1,8 @@
 """Which rows cannot be used, and why."""
 
 from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import reduce
 from typing import TypeAlias
 
@@ -8,13 +10,56 @@ import numpy as np
 
 from ldaspark.core.arrays import Array
 from ldaspark.errors import counted
+from ldaspark.features.layout import Layout
 
 Fault: TypeAlias = tuple[str, str]  # a column, and what is wrong in it
-FaultCounts: TypeAlias = Counter[Fault]  # the number of rows with each
 
 MISSING = "a null or NaN"
 INFINITE = "an infinity"
 NEGATIVE = "a negative weight"
+UNSEEN = "an unseen level"
+FILL_MISSING = "fillMissing=True (--fill-missing)"
+
+_MOST_DESCRIBED = 6
+
+
+@dataclass(frozen=True)
+class FaultCounts:
+    """The number of rows with each fault. False if there is none."""
+
+    rows: Counter[Fault] = field(default_factory=Counter)
+    unseen: Mapping[str, str] = field(default_factory=dict)  # by column, the first such level
+
+    def __bool__(self) -> bool:
+        return bool(self.rows)
+
+    def __add__(self, other: "FaultCounts") -> "FaultCounts":
+        unseen = dict(self.unseen)
+        for column, level in other.unseen.items():
+            unseen[column] = min(level, unseen.get(column, level))
+        return FaultCounts(self.rows + other.rows, unseen)
+
+    def can_be_filled(self, layout: Layout) -> bool:
+        """Whether fills, which this layout lacks, would mend some."""
+        columns = {column for column, what in self.rows if what in (MISSING, UNSEEN)}
+        return not layout.fills and not columns.isdisjoint(layout.inputs)
+
+    def describe(self, with_counts: bool = True) -> str:
+        """The commonest, in words."""
+        commonest_first = sorted(self.rows, key=lambda fault: (-self.rows[fault], fault))
+        parts = []
+        for column, what in commonest_first[:_MOST_DESCRIBED]:
+            where = f" in {counted(self.rows[column, what], 'row')}" if with_counts else ""
+            example = f", such as {self.unseen[column][:60]!r}" if what == UNSEEN else ""
+            parts.append(f"column {column!r} has {what}{where}{example}")
+        if len(self.rows) > _MOST_DESCRIBED:
+            parts.append(f"and {len(self.rows) - _MOST_DESCRIBED} more")
+        return "; ".join(parts)
+
+    def scoring_remedy(self, layout: Layout) -> str:
+        """A sentence to append, or nothing."""
+        remedy = f" A model that is fitted with {FILL_MISSING} scores such rows."
+        return remedy if self.can_be_filled(layout) else ""
 
 
 class RowFaults:
@@ -23,6 +68,7 @@ class RowFaults:
     def __init__(self, rows: int) -> None:
         self._rows = rows
         self.masks: dict[Fault, Array] = {}
+        self.unseen: dict[str, str] = {}  # as on `FaultCounts`
 
     def __bool__(self) -> bool:
         return bool(self.masks)
@@ -37,6 +83,7 @@ class RowFaults:
 
     def take(self, rows: slice) -> "RowFaults":
         taken = RowFaults(rows.stop - rows.start)
+        taken.unseen = self.unseen
         for (column, what), mask in self.masks.items():
             taken.note(column, what, mask[rows])
         return taken
@@ -48,16 +95,5 @@ class RowFaults:
 
     @property
     def counts(self) -> FaultCounts:
-        return Counter({fault: int(mask.sum()) for fault, mask in self.masks.items()})
-
-
-def describe_faults(counts: FaultCounts, most: int = 6) -> str:
-    """The commonest, in words."""
-    commonest_first = sorted(counts, key=lambda fault: (-counts[fault], fault))
-    parts = [
-        f"column {column!r} has {what} in {counted(counts[column, what], 'row')}"
-        for column, what in commonest_first[:most]
-    ]
-    if len(counts) > most:
-        parts.append(f"and {len(counts) - most} more")
-    return "; ".join(parts)
+        rows = Counter({fault: int(mask.sum()) for fault, mask in self.masks.items()})
+        return FaultCounts(rows, self.unseen)

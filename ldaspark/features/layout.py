@@ -1,16 +1,49 @@
 """Where a model's features lie in a table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
+import numpy as np
+
+from ldaspark.core.arrays import Array, positions
+from ldaspark.core.scaling import NormalScores
+from ldaspark.core.variables import MISSING_SUFFIX, Variable, plain_variables
 from ldaspark.errors import InputError, listing
+
+# Levels that no table spells. They follow a category's own.
+RARE_LEVEL = "\0other"
+MISSING_LEVEL = "\0missing"
+_SHOWN_LEVELS = {RARE_LEVEL: "(other)", MISSING_LEVEL: "(missing)"}
+# The codes of values that have no level.
+INVALID = -1
+AVERAGE = -2  # every indicator is its level's share
+
+
+@dataclass(frozen=True, eq=False)
+class Fills:
+    """What stands in for missing values."""
+
+    centres: Array  # each number's mean
+    flagged: tuple[int, ...] = ()  # the numbers that had missing cells, each of which has a flag
+    shares: tuple[Array, ...] = ()  # for each category, its levels' shares of the rows
+
+
+class Fallbacks(NamedTuple):
+    """A category's codes for the values that are none of its own levels."""
+
+    missing: int
+    unseen: int
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Numbers from `columns`, then an indicator for each level but the first of each category."""
+    """The features are the numbers, the indicators, and then the flags of missing numbers.
 
-    columns: tuple[str, ...]
+    A category has an indicator for each level but its first.
+    """
+
+    columns: tuple[str, ...]  # of the numbers
     packed: bool = False  # `columns` is one vector or array column
     length: int | None = None  # of those vectors, once known
     slots: tuple[str, ...] | None = None  # names of their elements, if the table gives any
@@ -18,6 +51,8 @@ class Layout:
     chosen: tuple[int, ...] | None = None  # the features in use, if not all
     types: Mapping[str, str] = field(default_factory=dict)  # at the fit, where they matter later
     in_ticks: bool = True  # as up to format 2: a duration or a period is a count of its own unit
+    fills: Fills | None = None  # without them, a missing value makes a row invalid
+    scaling: NormalScores | None = None  # of the features in use
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -30,8 +65,14 @@ class Layout:
         return self.length if self.packed else len(self.columns)
 
     @property
-    def indicators(self) -> int:
-        return sum(len(levels[1:]) for levels in self.levels.values())
+    def flagged(self) -> tuple[int, ...]:
+        return self.fills.flagged if self.fills else ()
+
+    @property
+    def width(self) -> int:
+        """The number of features before any is chosen."""
+        indicators = sum(len(levels[1:]) for levels in self.levels.values())
+        return (self.numbers or 0) + indicators + len(self.flagged)
 
     @property
     def number_names(self) -> tuple[str, ...] | None:
@@ -41,22 +82,48 @@ class Layout:
     @property
     def names(self) -> list[str]:
         """Of the features in use."""
-        if self.packed and not self.slots:
-            names = [f"{self.columns[0]}[{slot}]" for slot in range(self.length or 0)]
-        else:
-            names = list(self.number_names or ())
+        names = self._shown_numbers()
         for column, levels in self.levels.items():
-            names += [f"{column}={level}" for level in levels[1:]]
+            names += [_indicator_name(column, level) for level in levels[1:]]
+        names += [names[number] + MISSING_SUFFIX for number in self.flagged]
         return names if self.chosen is None else [names[feature] for feature in self.chosen]
 
+    @property
+    def variables(self) -> list[Variable]:
+        """Once features are chosen, each counts as a column of its own."""
+        if self.chosen is not None:
+            return plain_variables(self.names)
+        first_flag = self.width - len(self.flagged)
+        flags = {number: flag for flag, number in enumerate(self.flagged, first_flag)}
+        names = enumerate(self._shown_numbers())
+        variables = [Variable(name, number, flags.get(number)) for number, name in names]
+        start = len(variables)
+        for column, levels in self.levels.items():
+            shown = tuple(_SHOWN_LEVELS.get(level, level) for level in levels)
+            indicators = tuple(range(start, start + len(levels[1:])))
+            variables.append(Variable(column, levels=shown, indicators=indicators))
+            start += len(indicators)
+        return variables
+
+    def fallbacks(self, category: str) -> Fallbacks:
+        """With fills, the rare and the missing level stand in for each other."""
+        codes = {level: code for code, level in enumerate(self.levels[category])}
+        if not self.fills:
+            return Fallbacks(missing=INVALID, unseen=codes.get(RARE_LEVEL, INVALID))
+        return Fallbacks(
+            missing=codes.get(MISSING_LEVEL, codes.get(RARE_LEVEL, AVERAGE)),
+            unseen=codes.get(RARE_LEVEL, codes.get(MISSING_LEVEL, AVERAGE)),
+        )
+
     def matched_to(self, fitted: "Layout") -> "Layout":
-        """This table's numbers as a model's features: by name where both have names.
+        """A model's layout on this table's numbers: by name where both have names.
 
         Names that are all new go by position, and so do columns of which some were renamed.
         """
-        count = fitted.numbers or 0
-        length = count if self.packed else None
-        by_position = replace(self, length=length, chosen=fitted.chosen, in_ticks=fitted.in_ticks)
+        length = fitted.numbers or 0 if self.packed else None
+        by_position = replace(
+            fitted, columns=self.columns, packed=self.packed, length=length, slots=self.slots
+        )
         given = self.number_names
         wanted = fitted.number_names
         if given is None or wanted is None or given == wanted:
@@ -64,10 +131,7 @@ class Layout:
 
         indices = {name: index for index, name in enumerate(given)}
         if indices.keys() == set(wanted):
-            order = [indices[name] for name in wanted]
-            order += range(count, count + fitted.indicators)
-            chosen = [order[feature] for feature in fitted.chosen] if fitted.chosen else order
-            return replace(by_position, chosen=tuple(chosen))
+            return by_position._with_numbers_at([indices[name] for name in wanted])
         has_moved = any(indices.get(name, index) != index for index, name in enumerate(wanted))
         if has_moved or (self.packed and indices.keys() & set(wanted)):
             raise InputError(
@@ -82,22 +146,56 @@ class Layout:
         if self.chosen:
             features = [self.chosen[feature] for feature in features]
         sources = self._source_columns()
-        needed = {sources[feature] for feature in features}
-        columns = tuple(name for name in self.columns if self.packed or name in needed)
-        levels = {name: levels for name, levels in self.levels.items() if name in needed}
+        narrowed = self.reading({sources[feature] for feature in features})
 
-        still_read = {*columns, *levels}
+        still_read = set(narrowed.inputs)
         remaining = [feature for feature, source in enumerate(sources) if source in still_read]
         new_numbers = {feature: index for index, feature in enumerate(remaining)}
         chosen = tuple(new_numbers[feature] for feature in features)
         is_everything = chosen == tuple(range(len(remaining)))
-        return replace(
-            self, columns=columns, levels=levels, chosen=None if is_everything else chosen
+        return replace(narrowed, chosen=None if is_everything else chosen)
+
+    def reading(self, needed: Collection[str]) -> "Layout":
+        """With only these columns, and a vector column anyway. No feature is chosen."""
+        columns = tuple(name for name in self.columns if self.packed or name in needed)
+        levels = {name: levels for name, levels in self.levels.items() if name in needed}
+        narrowed = replace(self, columns=columns, levels=levels, chosen=None)
+        if not self.fills:
+            return narrowed
+        kept = range(self.length or 0) if self.packed else positions(columns, self.columns).tolist()
+        flagged = positions(self.flagged, kept)
+        shares = dict(zip(self.levels, self.fills.shares, strict=True))
+        fills = Fills(
+            centres=self.fills.centres[list(kept)],
+            flagged=tuple(flagged[flagged >= 0].tolist()),
+            shares=tuple(shares[name] for name in levels),
         )
+        return replace(narrowed, fills=fills)
+
+    def _with_numbers_at(self, places: Sequence[int]) -> "Layout":
+        """The same features from a table that has each number at its place."""
+        order = [*places, *range(len(places), self.width)]
+        chosen = [order[feature] for feature in self.chosen] if self.chosen else order
+        fills = self.fills
+        if fills:
+            flagged = tuple(places[number] for number in fills.flagged)
+            fills = replace(fills, centres=fills.centres[np.argsort(places)], flagged=flagged)
+        return replace(self, chosen=tuple(chosen), fills=fills)
+
+    def _shown_numbers(self) -> list[str]:
+        if self.packed and not self.slots:
+            return [f"{self.columns[0]}[{slot}]" for slot in range(self.length or 0)]
+        return list(self.number_names or ())
 
     def _source_columns(self) -> list[str]:
         """The column behind each feature, before any is chosen."""
         sources = [self.columns[0]] * (self.length or 0) if self.packed else list(self.columns)
         for column, levels in self.levels.items():
             sources += [column] * len(levels[1:])
-        return sources
+        return sources + [sources[number] for number in self.flagged]
+
+
+def _indicator_name(column: str, level: str) -> str:
+    if level == MISSING_LEVEL:
+        return column + MISSING_SUFFIX
+    return f"{column}={_SHOWN_LEVELS.get(level, level)}"

@@ -2,22 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
 from ldaspark.core.arrays import Array, Matrix, row_slices
+from ldaspark.core.limits import LEAST_SPARSE_WIDTH, MOST_DENSITY
+from ldaspark.features.categories import Category
 from ldaspark.features.faults import INFINITE, MISSING, RowFaults
 from ldaspark.features.layout import Layout
-from ldaspark.features.values import level_codes
 from ldaspark.tables.conversion import floats
 from ldaspark.tables.vectors import stored_values, vector_entries, vector_lengths
-
-# For narrower or denser rows, BLAS on all the zeros is faster than a sparse product.
-_LEAST_SPARSE_WIDTH = 64
-_MOST_DENSITY = 0.05
 
 
 @dataclass(frozen=True)
@@ -41,15 +38,16 @@ def decode_features(
     first_category = batch.num_columns - len(layout.levels)
     numbers = _Numbers(batch.select(range(first_category)), layout)
     categories = [
-        _Category.of(name, levels, batch.column(index))
-        for index, (name, levels) in enumerate(layout.levels.items(), first_category)
+        Category.of(layout, index, batch.column(first_category + index))
+        for index in range(len(layout.levels))
     ]
-    width = layout.numbers + sum(len(levels) for levels in layout.levels.values())
+    width = layout.width + len(categories)
     stored_a_row = numbers.stored_a_row + len(categories)
 
-    if width < _LEAST_SPARSE_WIDTH or stored_a_row >= _MOST_DENSITY * width:
+    is_dense = width < LEAST_SPARSE_WIDTH or stored_a_row >= MOST_DENSITY * width
+    if is_dense or layout.scaling:
         for rows in row_slices(len(batch), max(width, cells_per_row)):
-            yield _decode_dense(numbers, categories, rows, layout.chosen)
+            yield _decode_dense(numbers, categories, rows, layout)
         return
     whole = _decode_sparse(numbers, categories, len(batch), layout.chosen)
     cells = int(stored_a_row) if keep_sparse else whole.features.shape[1]
@@ -58,34 +56,9 @@ def decode_features(
         yield DecodedRows(rows, features, whole.faults.take(rows))
 
 
-@dataclass(frozen=True, eq=False)
-class _Category:
-    name: str
-    levels: int
-    codes: Array  # each row's position among the levels, or -1
-    is_missing: Array
-
-    @classmethod
-    def of(cls, name: str, levels: Sequence[str], column: pa.Array) -> "_Category":
-        codes, is_missing = level_codes(column, pa.array(levels, pa.string()))
-        return cls(name, len(levels), codes, is_missing)
-
-    def dense(self, rows: slice, faults: RowFaults) -> Array:
-        self._note_faults(rows, faults)
-        return self.codes[rows, None] == np.arange(1, self.levels)
-
-    def sparse(self, faults: RowFaults) -> Matrix:
-        self._note_faults(slice(None), faults)
-        has_one = self.codes > 0
-        columns = self.codes[has_one] - 1
-        starts = np.r_[0, np.cumsum(has_one)].astype(np.int32)
-        shape = (len(self.codes), self.levels - 1)
-        return sparse.csr_array((np.ones(len(columns)), columns, starts), shape)
-
-    def _note_faults(self, rows: slice, faults: RowFaults) -> None:
-        is_missing = self.is_missing[rows]
-        faults.note(self.name, MISSING, is_missing)
-        faults.note(self.name, "an unseen level", (self.codes[rows] < 0) & ~is_missing)
+class _Filled(NamedTuple):
+    numbers: Matrix
+    flags: Matrix  # a column for each flagged number
 
 
 class _Numbers:
@@ -105,34 +78,60 @@ class _Numbers:
             return self._width
         return len(stored_values(self._batch.column(0))) / max(len(self._batch), 1)
 
-    def dense(self, rows: slice, faults: RowFaults) -> Array:
+    def dense(self, rows: slice, faults: RowFaults) -> _Filled:
+        features = self._as_they_are(rows, faults)
+        layout = self._layout
+        # A row's sum is finite when all of it is, and BLAS finds that faster than isfinite does.
+        with np.errstate(all="ignore"):
+            if np.isfinite(features @ np.ones(features.shape[1])).all():
+                return _Filled(features, np.zeros((len(features), len(layout.flagged))))
+        is_missing = np.isnan(features)
+        if layout.fills:
+            features = np.where(is_missing, layout.fills.centres, features)
+        else:
+            self._note(MISSING, is_missing, faults)
+        self._note(INFINITE, np.isinf(features), faults)
+        return _Filled(features, is_missing[:, layout.flagged])
+
+    def sparse(self, faults: RowFaults) -> _Filled:
+        """Of all rows. An invalid vector has no entries."""
+        if not self._is_packed:
+            filled = self.dense(slice(0, len(self._batch)), faults)
+            return _Filled(*map(sparse.csr_array, filled))
+        numbers = self._sparse_as_they_are(faults)
+        fills = self._layout.fills
+        is_missing = np.isnan(numbers.data)
+        if not (fills and is_missing.any()):
+            return _Filled(numbers, sparse.csr_array((len(self._batch), len(self._layout.flagged))))
+        places = (numbers.indices, numbers.indptr)
+        flags = sparse.csr_array((is_missing * 1.0, *places), numbers.shape)[:, list(fills.flagged)]
+        flags.eliminate_zeros()
+        values = np.where(is_missing, fills.centres[numbers.indices], numbers.data)
+        return _Filled(sparse.csr_array((values, *places), numbers.shape), flags)
+
+    def _as_they_are(self, rows: slice, faults: RowFaults) -> Array:
         batch = self._batch[rows]
         if not self._layout.columns:
             return np.empty((len(batch), 0))
         if self._is_one_float_type:
             tensor = batch.to_tensor(null_to_nan=True, row_major=False)
-            features = tensor.to_numpy().astype(np.float64, copy=False)
-        elif self._is_packed:
-            features = self._unpack(batch.column(0), faults)
-        else:
-            features = np.array([floats(column) for column in batch.columns]).T
-        self._note_non_finite(features, faults)
-        return features
+            return tensor.to_numpy().astype(np.float64, copy=False)
+        if self._is_packed:
+            return self._unpack(batch.column(0), faults)
+        return np.array([floats(column) for column in batch.columns]).T
 
-    def sparse(self, faults: RowFaults) -> Matrix:
-        """Of all rows. An invalid vector has no entries."""
+    def _sparse_as_they_are(self, faults: RowFaults) -> Matrix:
         count = len(self._batch)
-        if not self._is_packed:
-            return sparse.csr_array(self.dense(slice(0, count), faults))
         vectors = self._batch.column(0)
         has_the_length = self._check_lengths(vectors, faults)
         rows, columns, stored = vector_entries(vectors)
         values = floats(stored)
         bad_entries = {
-            MISSING: np.isnan(values),
             INFINITE: np.isinf(values),
             "an index beyond its size": (columns < 0) | (columns >= self._width),
         }
+        if not self._layout.fills:
+            bad_entries[MISSING] = np.isnan(values)
         sources = np.zeros_like(columns) if self._layout.packed else columns
         for what, is_bad in bad_entries.items():
             for source in np.unique(sources[is_bad]):
@@ -170,36 +169,33 @@ class _Numbers:
         faults.note(name, f"a length other than {self._width:,}", ~has_the_length & ~is_null)
         return has_the_length
 
-    def _note_non_finite(self, features: Array, faults: RowFaults) -> None:
-        # A row's sum is finite when all of it is, and BLAS finds that faster than isfinite does.
-        with np.errstate(all="ignore"):
-            if np.isfinite(features @ np.ones(features.shape[1])).all():
-                return
-        for what, test in ((MISSING, np.isnan), (INFINITE, np.isinf)):
-            is_bad: Any = test(features)
-            if self._layout.packed:
-                is_bad = is_bad.any(axis=1, keepdims=True)
-            for column in np.flatnonzero(is_bad.any(axis=0)):
-                faults.note(self._layout.columns[column], what, is_bad[:, column])
+    def _note(self, what: str, is_bad: Array, faults: RowFaults) -> None:
+        """From a mask of the cells."""
+        if self._layout.packed:
+            is_bad = np.asarray(is_bad.any(axis=1, keepdims=True))
+        for column in np.flatnonzero(is_bad.any(axis=0)):
+            faults.note(self._layout.columns[column], what, is_bad[:, column])
 
 
 def _decode_dense(
-    numbers: _Numbers, categories: Sequence[_Category], rows: slice, chosen: Sequence[int] | None
+    numbers: _Numbers, categories: Sequence[Category], rows: slice, layout: Layout
 ) -> DecodedRows:
     faults = RowFaults(rows.stop - rows.start)
-    features = numbers.dense(rows, faults)
-    if categories:
-        features = np.hstack([features, *(each.dense(rows, faults) for each in categories)])
-    return DecodedRows(rows, features if chosen is None else features[:, chosen], faults)
+    features, flags = numbers.dense(rows, faults)
+    if categories or layout.flagged:
+        features = np.hstack([features, *(each.dense(rows, faults) for each in categories), flags])
+    if layout.chosen is not None:
+        features = features[:, layout.chosen]
+    return DecodedRows(rows, layout.scaling(features) if layout.scaling else features, faults)
 
 
 def _decode_sparse(
-    numbers: _Numbers, categories: Sequence[_Category], count: int, chosen: Sequence[int] | None
+    numbers: _Numbers, categories: Sequence[Category], count: int, chosen: Sequence[int] | None
 ) -> DecodedRows:
     faults = RowFaults(count)
-    features = numbers.sparse(faults)
-    if categories:
-        parts = [features, *(each.sparse(faults) for each in categories)]
+    features, flags = numbers.sparse(faults)
+    if categories or flags.shape[1]:
+        parts = [features, *(each.sparse(faults) for each in categories), flags]
         features = sparse.csr_array(sparse.hstack(parts, "csr"))
     if chosen is not None:
         features = features[:, np.array(chosen)]

@@ -16,16 +16,17 @@ from ldaspark.core.methods.method import Method, MomentMethod
 from ldaspark.engine.table import Table
 from ldaspark.engine.table_data import warn_of_weight_kind
 from ldaspark.errors import InputError
+from ldaspark.features.encoded import Encoded
 from ldaspark.features.layout import Layout
 from ldaspark.ml.datasets import ONE_TABLE, Dataset, as_table
-from ldaspark.ml.inputs import are_weights_relative, indexed_classes, training_data
+from ldaspark.ml.inputs import are_weights_relative, indexed_classes
 from ldaspark.ml.model import DiscriminantModel
-from ldaspark.ml.origin import origin_of
 from ldaspark.ml.params import ClassifierParams, InputParams, ParamMap, PriorsParam
 from ldaspark.ml.persistence import Stage
 from ldaspark.ml.statistics import ClassStatistics
+from ldaspark.ml.training import Training
 from ldaspark.store.states import ModelState
-from ldaspark.tables.names import find_column
+from ldaspark.tables.names import find_column, has_column
 
 M = TypeVar("M", bound=DiscriminantModel[Any])
 
@@ -63,10 +64,10 @@ class DiscriminantEstimator(Stage, ClassifierParams, PriorsParam, Estimator[M]):
 
     def _fit(self, dataset: Dataset) -> M:
         method = self.method()
-        table = as_table(dataset)
-        data = training_data(self, table, group=self._all_params().get("groupCol"))
-        fit = method.fit(data)
-        return self._model(fit, data.layout, origin_of(table, data), table)
+        training = Training.of(self, as_table(dataset), group=self._all_params().get("groupCol"))
+        with training.data.naming_skipped_rows():
+            fit = method.fit(training.data)
+        return self._model(fit, training.data.layout, training.origin, training.table)
 
     def _model(
         self,
@@ -79,7 +80,8 @@ class DiscriminantEstimator(Stage, ClassifierParams, PriorsParam, Estimator[M]):
         """The model of a fit, with this estimator's params and uid."""
         classes = fit.rule.classes
         warn_of_lookalikes(classes)
-        layout = layout.choose(fit.chosen)
+        layout = replace(layout.choose(fit.chosen), scaling=fit.scaling)
+        fit = replace(fit, scaling=None)  # from here on, the layout applies it
         params = self._given_params() | _params_naming(layout)
         params.pop("priors", None)  # a model has the values themselves, in its rule
         if fit.outlier_rows is not None:
@@ -101,22 +103,26 @@ class MomentEstimator(DiscriminantEstimator[M]):
         return self._method_class.from_params(self._all_params())
 
     def fitStatistics(self, statistics: ClassStatistics) -> M:
-        """Fit from `ClassStatistics`, reading no data. `featuresCols` picks some of theirs."""
+        """Fit from `ClassStatistics`, reading no data.
+
+        `featuresCols` picks some of their numbers, and `excludeCols` drops any of their columns.
+        """
         state = statistics.state()
         moments = state.moments
-        layout = state.layout
-        if self.getFeaturesCols() is not None:
-            names = layout.names
-            wanted = [find_column(names, name, "feature") for name in self.getFeaturesCols()]
-            indicators = range(layout.numbers or 0, moments.width)
-            features = [*map(names.index, wanted), *indicators]
-            moments = moments.select(np.array(features))
-            layout = layout.choose(features)
         relative = are_weights_relative(self)
         if relative is not None:
             moments = replace(moments, relative=relative)
         elif any(part.get("doubtful_weights") for part in state.slices):
             warn_of_weight_kind(moments.relative)
+        encoded = Encoded(moments, state.layout).with_rare_levels_pooled(state.found)
+        if self.getFillMissing():
+            encoded = encoded.with_fills()
+        moments = encoded.moments
+        layout = encoded.layout
+        if self.getFeaturesCols() is not None or self.getExcludeCols():
+            features = _wanted_features(self, layout)
+            moments = moments.select(np.array(features, np.intp))
+            layout = layout.choose(features)
         fit = self.method().fit_moments(moments, layout.names)
         estimator = self if self.isSet("labelCol") else self.copy().setLabelCol(state.label)
         return estimator._model(fit, layout, statistics.origin)
@@ -130,12 +136,13 @@ class MomentEstimator(DiscriminantEstimator[M]):
         methods = [variant.method() for variant in variants]
         if not variants or not share_inputs(variants) or any(method.rereads for method in methods):
             return super().fitMultiple(table, paramMaps)  # type: ignore[arg-type]
-        data = training_data(variants[0], table)
+        training = Training.of(variants[0], table)
+        data = training.data
         try:
             moments = gather_moments(data, methods[0].form)
         except TooWideError:
             return super().fitMultiple(table, paramMaps)  # type: ignore[arg-type]
-        origin = origin_of(table, data)
+        origin = training.origin
 
         def fit_variant(index: int) -> tuple[int, M]:
             fit = methods[index].fit_moments(moments, data.names)
@@ -154,10 +161,27 @@ def share_inputs(estimators: Sequence[DiscriminantEstimator[Any]]) -> bool:
     )
 
 
+def _wanted_features(params: InputParams, layout: Layout) -> list[int]:
+    """The numbers, in the order that they are named in, and then the other features."""
+    variables = {variable.name: variable for variable in layout.variables}
+    numbers = layout.names[: layout.numbers]
+    if params.getFeaturesCols() is not None:
+        numbers = [find_column(numbers, name, "feature") for name in params.getFeaturesCols()]
+    # A column that was excluded from the statistics is not among them.
+    excluded = params.getExcludeCols() or []
+    kept = [
+        variables[name] for name in (*numbers, *layout.levels) if not has_column(excluded, name)
+    ]
+    own = [variable.number for variable in kept if variable.number is not None]
+    others = {feature for variable in kept for feature in variable.features} - set(own)
+    return own + sorted(others)
+
+
 def _params_naming(layout: Layout) -> dict[str, Any]:
-    """The params that name exactly the columns of a layout."""
+    """The params that name exactly the columns of a layout, and say if it fills."""
     return {
         "featuresCol": layout.columns[0] if layout.packed else None,
         "featuresCols": None if layout.packed else list(layout.columns),
         "categoricalCols": list(layout.levels) or None,
+        "fillMissing": True if layout.fills else None,
     }

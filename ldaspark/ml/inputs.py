@@ -8,7 +8,6 @@ import pyarrow as pa
 
 from ldaspark.core.data import Label
 from ldaspark.core.labels import label_kind
-from ldaspark.engine.distinct import find_levels
 from ldaspark.engine.table import Table
 from ldaspark.engine.table_data import TableData
 from ldaspark.errors import InputError, listing, require, require_one_of
@@ -22,36 +21,12 @@ from ldaspark.features.columns import (
 )
 from ldaspark.features.layout import Layout
 from ldaspark.ml.params import InputParams
-from ldaspark.tables.names import find_column, has_column
-from ldaspark.tables.types import DURATION, metadata_of, ticks_of, type_name
+from ldaspark.tables.names import has_column
+from ldaspark.tables.types import metadata_of
 
 AnyTable = TypeVar("AnyTable", bound=Table)
 
 _MOST_DEPTH = 5  # enough for a million partitions, and each level is a shuffle
-
-
-def training_data(
-    params: InputParams, table: Table, fold: str | None = None, group: str | None = None
-) -> TableData:
-    """The rows to fit on. Levels of categories, if there are any, are read now."""
-    table = with_named_fields(params, table, group)
-    schema = table.fields
-    _check_one_role_each(params, schema, fold)
-    layout = _number_layout(params, schema)
-    categories = level_columns(schema, params.getCategoricalCols() or [])
-    roles = _roles(params, schema, layout, fold)
-    if not layout.columns and not categories:
-        raise InputError("featuresCols is empty: there are no features.")
-
-    fields = {column.name: column for column in schema}
-    booleans = [name for name in layout.columns if fields[name].type == pa.bool_()]
-    types = {name: type_name(fields[name].type) for name in (*booleans, *categories)}
-    types |= {name: DURATION for name in layout.columns if ticks_of(fields[name]) == DURATION}
-    layout = replace(layout, levels=find_levels(table, categories), types=types, in_ticks=False)
-    group = find_column(schema.names, group, "group") if group else None
-    if group == roles.label:
-        raise InputError(f"The column {group!r} has two roles: label and group.")
-    return _table_data(params, table, replace(roles, layout=layout, group=group), is_training=True)
 
 
 def evaluation_data(params: InputParams, table: Table, fitted: Layout) -> TableData:
@@ -62,7 +37,7 @@ def evaluation_data(params: InputParams, table: Table, fitted: Layout) -> TableD
     weight = params.getWeightCol()
     if weight and not has_column(table.columns, weight):
         params = params.copy().setWeightCol(None)
-    return _table_data(params, table, _roles(params, table.fields, layout), is_training=False)
+    return table_data(params, table, roles_of(params, table.fields, layout), is_training=False)
 
 
 def scoring_layout(params: InputParams, table: Table, fitted: Layout) -> Layout:
@@ -83,7 +58,7 @@ def with_named_fields(params: InputParams, table: AnyTable, group: str | None = 
     """The table, with the fields in structs that the params name as columns too."""
     names = [
         *(params.getFeaturesCols() or ()),
-        *(params.getCategoricalCols() or ()),
+        *named_categories(params),
         params.getFeaturesCol(),
         params.getLabelCol(),
         params.getWeightCol(),
@@ -116,28 +91,20 @@ def checked_handle_invalid(params: InputParams) -> str:
     return params.getHandleInvalid()
 
 
-def _check_one_role_each(params: InputParams, schema: pa.Schema, fold: str | None) -> None:
-    names_by_role: dict[str, Sequence[str | None]] = {
-        "feature": params.getFeaturesCols() or [],
-        "categorical": params.getCategoricalCols() or [],
-        "label": [params.getLabelCol()],
-        "weight": [params.getWeightCol()],
-        "fold": [fold],
-    }
-    exact = set(schema.names)
-    roles: dict[str, str] = {}
-    for role, names in names_by_role.items():
-        for given in filter(None, names):
-            name = given if given in exact else find_column(schema.names, given, role)
-            if roles.setdefault(name, role) != role:
-                raise InputError(f"The column {name!r} has two roles: {roles[name]} and {role}.")
+def named_categories(params: InputParams) -> list[str]:
+    categories = params.getCategoricalCols()
+    return categories if isinstance(categories, list) else []
+
+
+def check_one_kind_of_features(params: InputParams) -> None:
+    if params.getFeaturesCols() is not None and params.isSet("featuresCol"):
+        raise InputError("featuresCol and featuresCols are both set. Set one of them to None.")
 
 
 def _number_layout(params: InputParams, schema: pa.Schema) -> Layout:
+    check_one_kind_of_features(params)
     columns = params.getFeaturesCols()
     if columns is not None:
-        if params.isSet("featuresCol"):
-            raise InputError("featuresCol and featuresCols are both set. Set one of them to None.")
         return Layout(number_columns(schema, columns, "feature"))
     has_vectors = params.isSet("featuresCol") or has_column(schema.names, params.getFeaturesCol())
     if params.getCategoricalCols() and not has_vectors:
@@ -145,7 +112,7 @@ def _number_layout(params: InputParams, schema: pa.Schema) -> Layout:
     return packed_layout(schema, params.getFeaturesCol())
 
 
-def _roles(
+def roles_of(
     params: InputParams, schema: pa.Schema, layout: Layout, fold: str | None = None
 ) -> Roles:
     def numeric_column(name: str | None, role: str) -> str | None:
@@ -160,7 +127,7 @@ def _roles(
     )
 
 
-def _table_data(params: InputParams, table: Table, roles: Roles, is_training: bool) -> TableData:
+def table_data(params: InputParams, table: Table, roles: Roles, is_training: bool) -> TableData:
     depth = params.getAggregationDepth()
     require(1 <= depth <= _MOST_DEPTH, "aggregationDepth", depth, f"from 1 to {_MOST_DEPTH}")
     skip_invalid = checked_handle_invalid(params) != "error"

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, Generic, Self, TypeVar, cast, overload
 
 import numpy as np
+import pandas as pd
 from pyspark.ml import Model, PipelineModel
 from pyspark.ml.linalg import DenseVector, Vector
 from pyspark.sql import DataFrame
@@ -12,11 +13,14 @@ from pyspark.sql import DataFrame
 from ldaspark.core.analysis.evaluation import Evaluation, evaluate
 from ldaspark.core.analysis.leave_one_out import leave_one_out
 from ldaspark.core.analysis.summary import Summary
+from ldaspark.core.analysis.trials import trial_table
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
 from ldaspark.core.labels import label_kind, label_text
+from ldaspark.core.methods.calibration import calibrated_rule
 from ldaspark.core.priors import Priors, resolve_priors
 from ldaspark.core.rule import IndexedRule, Rule
+from ldaspark.display.notebook import ShownEvaluation, ShownSummary, model_html
 from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.spark.scans import ParquetScan
 from ldaspark.engine.spark.transform import transform_to_frame
@@ -49,7 +53,7 @@ _OUTPUT_PARAMS = {
 }
 # The params that a model may change with no refit.
 _CHANGEABLE = {*ClassifierParams.declared(), *_OUTPUT_PARAMS.values(), "projectionOnly"}
-_CHANGEABLE.remove("categoricalCols")
+_CHANGEABLE -= {"categoricalCols", "excludeCols", "fillMissing"}
 
 
 R = TypeVar("R", bound=Rule)
@@ -122,7 +126,12 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
     @property
     def summary(self) -> Summary:
         """Tests and tables that explain the model. It reads no data."""
-        return Summary(self._fitted.fit, self.featureNames)
+        return ShownSummary(self._fitted.fit, self.featureNames)
+
+    @property
+    def trials(self) -> pd.DataFrame | None:
+        """A row for each candidate, if the tuner or the automatic choice made this model."""
+        return trial_table(self._fitted.trials) if self._fitted.trials else None
 
     @overload
     def transform(
@@ -170,7 +179,18 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
                 f"{counted(unseen.total(), 'row')} of classes that the model never saw count as "
                 f"errors: {listing(map(label_text, unseen))}."
             )
-        return replace(evaluation, origin=origin_of(table, data))
+        return ShownEvaluation.of(evaluation, origin_of(table, data))
+
+    def calibrate(self, dataset: Dataset) -> Self:
+        """A copy whose probabilities fit these labelled rows, which the fit must not have seen.
+
+        It takes one pass. The copy's priors are the classes' shares of these rows.
+        """
+        data = evaluation_data(self, as_table(dataset), self._fitted.layout)
+        rule = calibrated_rule(self._rule, data, self._fitted.fit.moments.counts)
+        copied = self.copy()
+        copied._fitted = self._fitted.with_rule(rule)
+        return copied
 
     def predict(self, value: Vector | Sequence[float] | Array) -> Label:
         """The label for one vector of `numFeatures` values."""
@@ -241,6 +261,14 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
         size = f"numClasses={len(self.classes)}, numFeatures={len(self.featureNames)}"
         return f"{type(self).__name__}: uid={self.uid}, {size}"
 
+    def _repr_html_(self) -> str:
+        state = self._fitted
+        curves = getattr(self, "curves", None)
+        title = type(self).__name__
+        return model_html(
+            title, self.summary, self.featureNames, state.origin, state.trials, curves
+        )
+
     @property
     def _rule(self) -> R:
         return cast(R, self._fitted.fit.rule)
@@ -276,8 +304,7 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
                 raise InputError(
                     f"The model takes {fitted.numbers} numeric features, not {listing(columns)}."
                 )
-            numbers = Layout(tuple(columns)).matched_to(fitted)
-            layout = replace(numbers, levels=fitted.levels, types=fitted.types)
+            layout = Layout(tuple(columns)).matched_to(fitted)
         elif fitted.numbers:
             vectors = (self.getFeaturesCol(),)
             layout = replace(fitted, columns=vectors, packed=True, length=fitted.numbers)

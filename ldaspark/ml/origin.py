@@ -19,9 +19,16 @@ def origin_of(table: Table, data: TableData) -> dict[str, Any]:
     if isinstance(table, ScanTable) and table.version is not None:
         origin["table_version"] = table.version
     invalid: Counter[str] = Counter()
-    for (column, _), count in data.tally.faults.items():
+    for (column, _), count in data.tally.faults.rows.items():
         invalid[column] += count
-    counts = {"rows": data.tally.used, "skipped_rows": data.tally.skipped, "invalid": dict(invalid)}
+    counts = {
+        "rows": data.tally.used,
+        "skipped_rows": data.tally.skipped,
+        "unlabelled_rows": data.tally.unlabelled,
+        "invalid": dict(invalid),
+    }
+    if data.tally.faults.unseen:
+        origin["unseen_levels"] = dict(data.tally.faults.unseen)
     return origin | counts | time_and_versions()
 
 

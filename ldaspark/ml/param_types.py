@@ -12,6 +12,7 @@ import numpy as np
 
 from ldaspark.core.data import T
 from ldaspark.core.labels import label_text
+from ldaspark.features.choice import AUTO
 from ldaspark.tables.other_frames import is_pandas, is_polars
 
 
@@ -28,6 +29,11 @@ def vector_column(value: Any) -> str:
 def names(value: Any) -> list[str]:
     """a list of column names"""
     return [text(name) for name in _as_list(value)]
+
+
+def names_or_auto(value: Any) -> list[str] | str:
+    """a list of column names, or 'auto'"""
+    return value if isinstance(value, str) and value == AUTO else names(value)
 
 
 def flag(value: Any) -> bool:

@@ -12,6 +12,7 @@ from ldaspark.ml.param_types import (
     integer,
     matrix,
     names,
+    names_or_auto,
     number,
     numbers,
     proportions,
@@ -30,8 +31,14 @@ class InputParams(TypedParams, HasWeightCol):
     getFeaturesCol, setFeaturesCol = featuresCol.accessors()
     featuresCols = TypedParam("numeric columns, in place of featuresCol", names)
     getFeaturesCols, setFeaturesCols = featuresCols.accessors()
-    categoricalCols = TypedParam("columns to one-hot encode, after the numeric features", names)
+    categoricalCols: TypedParam[list[str] | str] = TypedParam(
+        "columns to one-hot encode, or 'auto' for all text but ids and free text", names_or_auto
+    )
     getCategoricalCols, setCategoricalCols = categoricalCols.accessors()
+    excludeCols = TypedParam("columns that give no features", names)
+    getExcludeCols, setExcludeCols = excludeCols.accessors()
+    fillMissing = TypedParam("use and score rows with missing cells and unseen levels", flag, False)
+    getFillMissing, setFillMissing = fillMissing.accessors()
     labelCol = TypedParam("the class: text, boolean or numeric", text, "label")
     getLabelCol, setLabelCol = labelCol.accessors()
     weightCol = TypedParam("a column of row weights", text)
@@ -95,6 +102,18 @@ class ProjectionParams(TypedParams):
     getProjectionOnly, setProjectionOnly = projectionOnly.accessors()
 
 
+class ScalingParam(TypedParams):
+    scaling = TypedParam(
+        "'standard', or 'normal-scores' to map each number through its quantiles", text, "standard"
+    )
+    getScaling, setScaling = scaling.accessors()
+
+
+class GroupParam(TypedParams):
+    groupCol = TypedParam("rows with one value here are held out together to validate", text)
+    getGroupCol, setGroupCol = groupCol.accessors()
+
+
 class SeedParam(TypedParams):
     seed = TypedParam("decides which rows are sampled", integer, 0)
     getSeed, setSeed = seed.accessors()
@@ -133,6 +152,7 @@ _PLAIN_FIT = {
     "robust": False,
     "selection": "none",
     "classifierRank": None,
+    "scaling": "standard",
 }
 
 

@@ -6,18 +6,20 @@ from dataclasses import replace
 from typing import Any, Self
 
 from ldaspark.core.analysis.drift import Drift, drift_between
-from ldaspark.core.arrays import Array, positions
+from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
 from ldaspark.core.labels import label_kind
 from ldaspark.core.limits import TooWideError
 from ldaspark.core.moments import Moments
 from ldaspark.core.slices import gather_slice
 from ldaspark.errors import InputError, listing
+from ldaspark.features.encoded import Encoded
+from ldaspark.features.layout import Layout
 from ldaspark.ml.datasets import Dataset, as_table
-from ldaspark.ml.inputs import training_data
-from ldaspark.ml.origin import origin_of, time_and_versions
+from ldaspark.ml.origin import time_and_versions
 from ldaspark.ml.params import InputParams
 from ldaspark.ml.persistence import Reader, Writer
+from ldaspark.ml.training import Training
 from ldaspark.store import stored
 from ldaspark.store.states import StatisticsState
 from ldaspark.tables.types import DURATION
@@ -46,18 +48,20 @@ class ClassStatistics:
         features only the diagonal is kept, which serves shrunken centroids and diagonal LDA.
         """
         inputs = InputParams(**params)
-        table = as_table(dataset)
-        data = training_data(inputs, table)
+        training = Training.of(inputs, as_table(dataset), is_slice=True)
+        data = training.data
         try:
             gathered = gather_slice(data, "per-class" if perClass else "pooled")
         except TooWideError:
             gathered = gather_slice(data, "diagonal")
-        origin = origin_of(table, data)
+        origin = training.origin
         origin["params"] = inputs._given_params()
         origin["fingerprint"] = gathered.fingerprint
         if data.has_doubtful_weights:
             origin["doubtful_weights"] = True
-        return cls(StatisticsState(gathered.moments, data.layout, inputs.getLabelCol(), (origin,)))
+        label = inputs.getLabelCol()
+        found = training.settled.found
+        return cls(StatisticsState(gathered.moments, data.layout, label, (origin,), found))
 
     @property
     def classes(self) -> list[Label]:
@@ -92,6 +96,7 @@ class ClassStatistics:
             "inputs": tuple(path for part in slices for path in part["inputs"]),
             "rows": sum(part["rows"] for part in slices),
             "skipped_rows": sum(part["skipped_rows"] for part in slices),
+            "unlabelled_rows": sum(part.get("unlabelled_rows", 0) for part in slices),
             "invalid": dict(invalid),
             "reader": "/".join(readers) or None,
             "slices": slices,
@@ -101,8 +106,7 @@ class ClassStatistics:
     def __add__(self, other: "ClassStatistics") -> "ClassStatistics":
         if not isinstance(other, ClassStatistics):
             return NotImplemented
-        mine = self._state.moments
-        theirs = self._aligned(other)
+        layout, mine, theirs = self._aligned(other)
         self._check_no_slice_twice(other)
         if mine.form != theirs.form:
             mine = mine.pooled()
@@ -111,14 +115,19 @@ class ClassStatistics:
         says_frequency = any(part["params"].get("weightKind") == "frequency" for part in slices)
         if says_frequency and mine.relative != theirs.relative:
             raise InputError("One slice has weightKind='frequency', and another relative weights.")
-        return ClassStatistics(replace(self._state, moments=mine + theirs, slices=slices))
+        found = tuple(name for name in self._state.found if name in other._state.found)
+        state = replace(
+            self._state, moments=mine + theirs, layout=layout, slices=slices, found=found
+        )
+        return ClassStatistics(state)
 
     def __radd__(self, other: object) -> "ClassStatistics":
         return self if other == 0 else NotImplemented  # so that sum() works
 
     def compare(self, later: "ClassStatistics") -> Drift:
         """How far class shares, means and the covariance moved from this slice to `later`."""
-        return drift_between(self._state.moments, self._aligned(later), self.featureNames)
+        layout, before, after = self._aligned(later)
+        return drift_between(before, after, layout.names)
 
     def state(self) -> StatisticsState:
         """What saved statistics hold."""
@@ -153,17 +162,18 @@ class ClassStatistics:
                     "so its rows would count double."
                 )
 
-    def _aligned(self, other: "ClassStatistics") -> Moments:
-        """The other's moments with its features in our order, if the two can be compared."""
-        for name, levels in self._state.layout.levels.items():
-            their_levels = other._state.layout.levels.get(name, levels)
-            if their_levels != levels:
-                in_one = sorted(set(levels) ^ set(their_levels))
-                raise InputError(f"The slices differ in the levels of {name!r}: {listing(in_one)}.")
+    def _aligned(self, other: "ClassStatistics") -> tuple[Layout, Moments, Moments]:
+        """The layout of the rows of both, and the moments of each in it."""
+        self._check_comparable(other)
+        mine = Encoded(self._state.moments, self._state.layout)
+        theirs = Encoded(other._state.moments, other._state.layout)
+        layout = mine.layout_with(theirs)
+        return layout, mine.moments_for(layout), theirs.moments_for(layout)
 
-        mine = self.featureNames
-        theirs = other.featureNames
-        only_in = {"first": set(mine) - set(theirs), "second": set(theirs) - set(mine)}
+    def _check_comparable(self, other: "ClassStatistics") -> None:
+        mine = _columns_of(self._state.layout)
+        theirs = _columns_of(other._state.layout)
+        only_in = {"first": mine - theirs, "second": theirs - mine}
         differences = [
             f"only the {side} has {listing(sorted(names))}"
             for side, names in only_in.items()
@@ -188,4 +198,7 @@ class ClassStatistics:
             raise InputError(
                 f"The first slice's labels are {my_kind}, but the second's are {their_kind}."
             )
-        return other._state.moments.select(positions(mine, theirs))
+
+
+def _columns_of(layout: Layout) -> set[str]:
+    return {*layout.names[: layout.numbers], *(f"{name} (a category)" for name in layout.levels)}

@@ -8,15 +8,16 @@ from typing import Any, Generic, TypeAlias, TypeVar
 import pandas as pd
 from pyspark.ml.param import Param
 
-from ldaspark.core.analysis.tuning import METRICS, Candidate, Trial, cross_validate
+from ldaspark.core.analysis.trials import trial_table
+from ldaspark.core.analysis.tuning import METRICS, Candidate, cross_validate
 from ldaspark.core.data import Label
 from ldaspark.core.sampling.folds import MAX_FOLDS, Folds
+from ldaspark.display.notebook import tuning_html
 from ldaspark.errors import InputError, require, require_one_of
 from ldaspark.ml.datasets import Dataset, as_table
 from ldaspark.ml.estimator import MomentEstimator, share_inputs
-from ldaspark.ml.inputs import training_data
 from ldaspark.ml.model import DiscriminantModel
-from ldaspark.ml.origin import origin_of
+from ldaspark.ml.training import Training
 
 M = TypeVar("M", bound=DiscriminantModel[Any])
 Grid: TypeAlias = Mapping[str, Iterable[Any]] | Sequence[Mapping[Any, Any]]
@@ -27,6 +28,9 @@ class TuningResult(Generic[M]):
     bestModel: M  # refitted on all rows
     bestParams: dict[str, Any]
     table: pd.DataFrame  # a row for each candidate
+
+    def _repr_html_(self) -> str:
+        return tuning_html(self.bestParams, self.bestModel.state().trials)
 
 
 class DiscriminantTuner(Generic[M]):
@@ -91,13 +95,16 @@ class DiscriminantTuner(Generic[M]):
         """Gives `bestModel`, `bestParams`, and a `table` with a row for each candidate."""
         candidates = self._candidates()
         table = as_table(dataset)
-        data = training_data(self._variants[0], table, self._fold_column, self._group_column)
-        moments, trials, best = cross_validate(
-            data, candidates, self._folds, self._metric, self._costs, self._positive_label
+        training = Training.of(
+            self._variants[0], table, fold=self._fold_column, group=self._group_column
         )
+        data = training.data
+        with data.naming_skipped_rows():
+            moments, trials, best = cross_validate(
+                data, candidates, self._folds, self._metric, self._costs, self._positive_label
+            )
         fit = candidates[best].method.fit_moments(moments, data.names)
-        origin = origin_of(table, data)
-        model = self._variants[best]._model(fit, data.layout, origin, table, trials)
+        model = self._variants[best]._model(fit, data.layout, training.origin, table, trials)
         return TuningResult(model, dict(candidates[best].params), trial_table(trials))
 
     def _candidates(self) -> list[Candidate]:
@@ -117,23 +124,6 @@ class DiscriminantTuner(Generic[M]):
         for candidate in candidates:
             candidate.method.check_needs_no_rows()
         return candidates
-
-
-def trial_table(trials: Sequence[Trial]) -> pd.DataFrame:
-    table = pd.DataFrame(
-        {
-            **trial.params,
-            "errorRate": trial.error_rate,
-            "errorRateStdError": trial.error_rate_se,
-            "logLoss": trial.log_loss,
-            "failure": trial.failure,
-            "balancedError": trial.balanced_error,
-            "meanCost": trial.mean_cost,
-            "auc": trial.auc,
-        }
-        for trial in trials
-    )
-    return table.drop(columns=[name for name in ("meanCost", "auc") if table[name].isna().all()])
 
 
 def _points_of(grid: Grid) -> list[dict[str, Any]]:

@@ -1,26 +1,26 @@
-"""What to try next: remedies that beat the model's own method on held-out rows of the sample."""
+"""What to try next: remedies that beat the model's own method on held-out rows of the sample.
+
+The trials are those of the automatic choice, with a few variants of the model's own method.
+"""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ldaspark.core.arrays import Array
-from ldaspark.core.data import BlockData
+from ldaspark.core.analysis.trials import flags_of
+from ldaspark.core.arrays import Array, positions
+from ldaspark.core.auto.candidates import METHODS, hold_contest
+from ldaspark.core.auto.held_out import Decider, HeldOut, Outcome
 from ldaspark.core.linear_rule import LinearRule
 from ldaspark.core.methods.gaussian import GaussianMethod
-from ldaspark.core.methods.kernel import KernelMethod
 from ldaspark.core.methods.linear import LinearMethod
-from ldaspark.core.methods.method import Method
 from ldaspark.core.methods.quadratic import QuadraticMethod, QuadraticRule
-from ldaspark.core.sampling.folds import fold_shares
-from ldaspark.core.sampling.keys import row_keys
 from ldaspark.errors import InputError, counted, quietly
 from ldaspark.report.evidence import Evidence
 
 # These keep the trials to seconds.
-_FOLDS = 4
-_LANDMARKS = 400
 _MOST_FEATURES = 500
 _MOST_CLASSES = 100
 _FEW_ROWS_A_FEATURE = 10  # the usual rule of thumb for estimating a covariance
@@ -28,65 +28,21 @@ _FEW_ROWS_A_FEATURE = 10  # the usual rule of thumb for estimating a covariance
 _LEAST_RELATIVE_GAIN = 0.1
 _STANDARD_ERRORS = 2.5
 
-
-@dataclass(frozen=True)
-class _Remedy:
-    method: Method
-    name: str
-    flags: str
-    meaning: str  # of its doing better
-
-
-def advise(evidence: Evidence) -> list[str]:
-    rule = evidence.fit.rule
-    is_gaussian = isinstance(rule, LinearRule | QuadraticRule)
-    is_wide = evidence.fit.moments.form == "diagonal"
-    if not is_gaussian or is_wide or len(rule.classes) > _MOST_CLASSES:
-        return []
-    method_class = LinearMethod if isinstance(rule, LinearRule) else QuadraticMethod
-    # The sample has only the features that were selected.
-    own = method_class.from_params({**evidence.params, "selection": "none", "maxFeatures": None})
-    remedies = list(_remedies(evidence, own))
-    validation = _SampleValidation(evidence)
-    before = validation.losses(own) if remedies else None
-    if before is None:
-        return []
-
-    advice = []
-    for remedy in remedies:
-        after = validation.losses(remedy.method)
-        gain = None if after is None else validation.describe_gain(before, after)
-        if gain:
-            advice.append(
-                f"Try {remedy.name} ({remedy.flags}): on held-out rows of the sample it {gain}. "
-                f"{remedy.meaning}"
-            )
-    return advice
-
-
-def _remedies(evidence: Evidence, own: GaussianMethod) -> Iterator[_Remedy]:
-    moments = evidence.fit.moments
-    # Shrinkage would help a small sample even where the model had rows enough.
-    rows = moments.effective_rows.min() if own.form == "per-class" else moments.effective_dof
-    if not own.shrinkage and rows < _FEW_ROWS_A_FEATURE * moments.width:
-        meaning = f"{counted(rows, 'row')} are few for {counted(moments.width, 'feature')}."
-        yield _Remedy(replace(own, shrinkage="auto"), "shrinkage", "--shrinkage auto", meaning)
-    if moments.width > _MOST_FEATURES:
-        return
-    if isinstance(own, LinearMethod):
-        meaning = "The classes differ in their covariances."
-        yield _Remedy(QuadraticMethod(pooling=0.1), "QDA", "--method qda --pooling 0.1", meaning)
-    if not own.rereads:
-        meaning = "Some rows lie far from their class."
-        yield _Remedy(replace(own, robust=True), "a robust fit", "--robust", meaning)
-    meaning = "The classes are not Gaussian, and the boundaries are probably curved."
-    yield _Remedy(KernelMethod(landmarks=_LANDMARKS), "a kernel", "--method kernel", meaning)
+# Each method's name, and what its doing better means.
+_MEANINGS = {
+    "lda": ("LDA", "The rows are too few for a covariance in each class."),
+    "flexible": ("curves", "Some columns do not act along a straight line."),
+    "qda": ("QDA", "The classes differ in their covariances."),
+    "kernel": ("a kernel", "The classes are not Gaussian, and the boundaries are probably curved."),
+}
 
 
 @dataclass(frozen=True, eq=False)
-class _RowLosses:
-    own: Array  # with the model's own priors and costs
-    balanced: Array  # the error when every class matters alike
+class _Remedy:
+    outcome: Outcome
+    name: str
+    flags: str
+    meaning: str  # of its doing better
 
 
 @dataclass(frozen=True)
@@ -96,62 +52,105 @@ class _Change:
     is_clear_gain: bool
 
 
-class _SampleValidation:
-    """Cross-validation on the report's sample."""
+def advise(evidence: Evidence) -> list[str]:
+    rule = evidence.fit.rule
+    is_gaussian = isinstance(rule, LinearRule | QuadraticRule)
+    is_wide = evidence.fit.moments.form == "diagonal"
+    if not is_gaussian or is_wide or len(rule.classes) > _MOST_CLASSES:
+        return []
+    method_class = LinearMethod if isinstance(rule, LinearRule) else QuadraticMethod
+    # The sample's features have been selected and scaled already.
+    settled = {"selection": "none", "maxFeatures": None, "scaling": "standard", "priors": None}
+    own = method_class.from_params({**evidence.params, **settled})
+    try:
+        held_out = _held_out(evidence)
+        before = _outcome_of(own, held_out)
+    except InputError:  # the sample is too small
+        return []
 
-    def __init__(self, evidence: Evidence) -> None:
-        rule = evidence.fit.rule
-        self._evidence = evidence
-        self._rows = evidence.sample.as_table().rows
-        self._draws = evidence.sample.draws
-        self._fold_shares = fold_shares(row_keys(self._rows, 0), self._draws, _FOLDS)
-        self._priors = rule.priors
-        self._costs = 1 - np.eye(len(rule.classes)) if rule.costs is None else rule.costs
+    advice = []
+    for remedy in (*_variants(evidence, own, held_out), *_other_methods(evidence, own, held_out)):
+        gain = _describe_gain(before, remedy.outcome, held_out, evidence.has_rare_class)
+        if gain:
+            advice.append(
+                f"Try {remedy.name} ({remedy.flags}): on held-out rows of the sample it {gain}. "
+                f"{remedy.meaning}"
+            )
+    if advice:
+        advice.append("The automatic choice (--method auto) weighs the methods, and fits the best.")
+    return advice
 
-    def losses(self, method: Method) -> _RowLosses | None:
-        """Each row's while it is held out; None if the method cannot be fitted."""
-        rows = self._rows
-        losses = _RowLosses(np.zeros(len(rows)), np.zeros(len(rows)))
-        for shares in self._fold_shares.T:
-            weights = (rows.row_weights * (1 - shares)).round(9)
-            training = replace(rows, weights=weights).take(shares < 1)
-            try:
-                with quietly():
-                    data = BlockData(training, self._evidence.names)
-                    rule = replace(method, priors="equal").fit(data).rule
-            except InputError:
-                return None
-            held = shares > 0
-            truth = rows.codes[held]
-            present = np.unique(training.codes)
-            likelihoods = rule.probabilities(rows.features[held])
-            cheapest = (likelihoods * self._priors[present] @ self._costs[present]).argmin(axis=1)
-            likeliest = present[likelihoods.argmax(axis=1)]
-            losses.own[held] += shares[held] * self._costs[truth, cheapest]
-            losses.balanced[held] += shares[held] * (likeliest != truth)
-        return losses
 
-    def describe_gain(self, before: _RowLosses, after: _RowLosses) -> str | None:
-        """In words, if it is clear and large, and the model's own loss does not grow."""
-        own = self._change(before.own, after.own, self._priors)
-        if own.is_clear_gain and self._evidence.fit.rule.costs is not None:
-            return f"lowers the mean cost from {own.old:.3g} to {own.new:.3g}"
-        if own.is_clear_gain:
-            return f"lowers the error from {own.old:.1%} to {own.new:.1%}"
-        balanced = self._change(before.balanced, after.balanced, np.ones(len(self._priors)))
-        if balanced.is_clear_gain and self._evidence.has_rare_class and own.new <= own.old:
-            change = f"from {balanced.old:.1%} to {balanced.new:.1%}"
-            return f"lowers the balanced error, at equal priors, {change}"
-        return None
+def _held_out(evidence: Evidence) -> HeldOut:
+    rule = evidence.fit.rule
+    sample = evidence.sample.without_absent_classes()
+    present = positions(sample.rows.classes, rule.classes)
+    decider = Decider(
+        classes=tuple(sample.rows.classes),
+        priors=rule.priors[present],
+        costs=None if rule.costs is None else rule.costs[np.ix_(present, present)],
+    )
+    return HeldOut.of(sample, evidence.names, decider, seed=0, by_group=False)
 
-    def _change(self, before: Array, after: Array, class_weights: Array) -> _Change:
-        rows = self._rows
-        in_class = rows.row_weights / np.bincount(rows.codes, rows.row_weights)[rows.codes]
-        weights = in_class * class_weights[rows.codes]
-        weights /= max(weights.sum(), 1e-300)
-        old = (weights * before).sum()
-        new = (weights * after).sum()
-        gain = old - new
-        standard_error = np.sqrt((weights**2 * (before - after - gain) ** 2 / self._draws).sum())
-        least_gain = max(_LEAST_RELATIVE_GAIN * abs(old), _STANDARD_ERRORS * standard_error)
-        return _Change(old, new, gain > least_gain)
+
+def _outcome_of(method: GaussianMethod, held_out: HeldOut) -> Outcome:
+    with quietly():
+        scores = held_out.scores_of(held_out.refits(method.fit))
+    return held_out.judge("", {}, scores, is_additive=isinstance(method, LinearMethod))
+
+
+def _variants(evidence: Evidence, own: GaussianMethod, held_out: HeldOut) -> Iterator[_Remedy]:
+    moments = evidence.fit.moments
+    # Shrinkage would help a small sample even where the model had rows enough.
+    rows = moments.effective_rows.min() if own.form == "per-class" else moments.effective_dof
+    if not own.shrinkage and rows < _FEW_ROWS_A_FEATURE * moments.width:
+        meaning = f"{counted(rows, 'row')} are few for {counted(moments.width, 'feature')}."
+        with suppress(InputError):
+            outcome = _outcome_of(replace(own, shrinkage="auto"), held_out)
+            yield _Remedy(outcome, "shrinkage", "--shrinkage auto", meaning)
+    if not own.rereads and moments.width <= _MOST_FEATURES:
+        with suppress(InputError):
+            outcome = _outcome_of(replace(own, robust=True), held_out)
+            yield _Remedy(
+                outcome, "a robust fit", "--robust", "Some rows lie far from their class."
+            )
+
+
+def _other_methods(evidence: Evidence, own: GaussianMethod, held_out: HeldOut) -> Iterator[_Remedy]:
+    if len(evidence.names) > _MOST_FEATURES:
+        return
+    own_name = "lda" if isinstance(own, LinearMethod) else "qda"
+    others = [method for method in METHODS if method != own_name]
+    outcomes = hold_contest(held_out, evidence.variables, others).outcomes
+    for method in dict.fromkeys(outcome.method for outcome in outcomes):
+        best = held_out.best_of([outcome for outcome in outcomes if outcome.method == method])
+        name, meaning = _MEANINGS[method]
+        yield _Remedy(best, name, flags_of(method, best.params), meaning)
+
+
+def _describe_gain(
+    before: Outcome, after: Outcome, held_out: HeldOut, has_rare_class: bool
+) -> str | None:
+    """In words, if it is clear and large, and the model's own loss does not grow."""
+    truth = held_out.rows.codes
+    priors = held_out.decider.priors
+    costs = held_out.decider.costs
+    losses = 1 - np.eye(len(priors)) if costs is None else costs
+    own = _change(losses[truth, before.predicted], losses[truth, after.predicted], held_out, priors)
+    if own.is_clear_gain and costs is not None:
+        return f"lowers the mean cost from {own.old:.3g} to {own.new:.3g}"
+    if own.is_clear_gain:
+        return f"lowers the error from {own.old:.1%} to {own.new:.1%}"
+    errors = [(outcome.likeliest != truth) * 1.0 for outcome in (before, after)]
+    balanced = _change(errors[0], errors[1], held_out, np.ones(len(priors)))
+    if balanced.is_clear_gain and has_rare_class and own.new <= own.old:
+        change = f"from {balanced.old:.1%} to {balanced.new:.1%}"
+        return f"lowers the balanced error, at equal priors, {change}"
+    return None
+
+
+def _change(before: Array, after: Array, held_out: HeldOut, class_weights: Array) -> _Change:
+    old, _ = held_out.mean_and_error(before, class_weights)
+    gain, standard_error = held_out.mean_and_error(before - after, class_weights)
+    least_gain = max(_LEAST_RELATIVE_GAIN * abs(old), _STANDARD_ERRORS * standard_error)
+    return _Change(old, old - gain, gain > least_gain)

@@ -2,14 +2,19 @@
 
 import os
 import re
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from ldaspark.core.analysis.evaluation import Evaluation
+from ldaspark.core.analysis.trials import describe_choice
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
+from ldaspark.display import charts, curve_plots
+from ldaspark.display.notebook import shown_trials
 from ldaspark.engine.spark.classic import ClassicRunner
 from ldaspark.engine.spark.runner import SparkRunner
 from ldaspark.engine.table import Table
@@ -19,21 +24,26 @@ from ldaspark.files.publish import staged
 from ldaspark.ml.datasets import Dataset, as_table
 from ldaspark.ml.inputs import evaluation_data
 from ldaspark.ml.model import DiscriminantModel
-from ldaspark.ml.tuning import trial_table
-from ldaspark.report import advice, charts, findings, page, scatter_plots
+from ldaspark.report import advice, findings, page, scatter_plots
 from ldaspark.report.evidence import Evidence
 from ldaspark.report.rivals import held_out_errors
 
-_PLOTS = {
+_MOST_CURVES = 60
+_PLOTS: dict[str, Callable[[Evidence], Figure | None]] = {
+    "importance": lambda each: curve_plots.importance(each.curves) if each.curves else None,
+    "curves": lambda each: (
+        curve_plots.curve_grid(each.curves, _MOST_CURVES) if each.curves else None
+    ),
     "spaces": scatter_plots.spaces,
     "plane": scatter_plots.plane,
-    "roc": charts.roc,
-    "precisionRecall": charts.precision_recall,
-    "loadings": charts.loadings,
-    "scree": charts.scree,
+    "roc": lambda each: charts.roc(each.evaluation),
+    "precisionRecall": lambda each: charts.precision_recall(each.evaluation),
+    "loadings": lambda each: charts.loadings(each.summary),
+    "scree": lambda each: charts.scree(each.projecting.shares),
     "quantiles": scatter_plots.quantiles,
-    "confusion": charts.confusion,
-    "tuning": charts.tuning,
+    "confusion": lambda each: charts.confusion(each.evaluation),
+    "tuning": lambda each: None if each.is_automatic else charts.tuning(each.trials),
+    "candidates": lambda each: charts.candidates(each.trials) if each.is_automatic else None,
 }
 
 
@@ -81,7 +91,7 @@ class Report:
     @property
     def findings(self) -> list[str]:
         """How well the classes separate, by which features, and what to try next."""
-        return findings.describe(self._evidence) + self._advice
+        return self._descriptions + self._advice
 
     @cached_property
     def figures(self) -> dict[str, Figure]:
@@ -91,15 +101,22 @@ class Report:
 
     def html(self) -> str:
         """The whole report as a page that needs no network."""
+        return page.as_page(self._title, self._repr_html_())
+
+    def _repr_html_(self) -> str:
         evidence = self._evidence
         tables = evidence.summary.tables()
         if evidence.trials:
-            tables["Cross-validation"] = trial_table(evidence.trials).dropna(axis=1, how="all")
-        method = type(self._model).__name__.removesuffix("Model")
+            tables["Cross-validation"] = shown_trials(evidence.trials)
+        if evidence.curves:
+            tables["Columns by importance"] = pd.DataFrame(
+                [table.attrs for table in evidence.curves.values()],
+                pd.Index(list(evidence.curves), name="column"),
+            )
         return page.render(
-            title=re.sub("(?<=.)([A-Z])", r" \1", method).capitalize(),
+            title=self._title,
             subtitle=self._subtitle(),
-            findings=findings.describe(evidence),
+            findings=self._descriptions,
             advice=self._advice,
             figures=self.figures,
             comparison=self.comparison,
@@ -112,6 +129,19 @@ class Report:
         html = self.html()
         with staged(place, overwrite, report_obstacle) as fresh:
             fresh.write(html.encode(errors="replace"))
+
+    @property
+    def _title(self) -> str:
+        method = type(self._model).__name__.removesuffix("Model")
+        return re.sub("(?<=.)([A-Z])", r" \1", method).capitalize()
+
+    @property
+    def _descriptions(self) -> list[str]:
+        choice = self._model.origin.get("choice")
+        chosen = (
+            ["It was chosen automatically: " + " ".join(describe_choice(choice))] if choice else []
+        )
+        return findings.describe(self._evidence) + chosen
 
     def _subtitle(self) -> str:
         fitted_rows = counted(self._model.origin["rows"], "row")

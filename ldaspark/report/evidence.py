@@ -6,8 +6,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import linalg
 
+from ldaspark.core.analysis.curves import curves_of
 from ldaspark.core.analysis.evaluation import Evaluation
 from ldaspark.core.analysis.summary import Summary
 from ldaspark.core.analysis.tuning import Trial
@@ -16,8 +18,10 @@ from ldaspark.core.data import Block, Data
 from ldaspark.core.fit import Fit
 from ldaspark.core.labels import label_text
 from ldaspark.core.linear_rule import ExtendedRule, LinearRule
+from ldaspark.core.methods.flexible import FlexibleRule
 from ldaspark.core.methods.quadratic import QuadraticRule
 from ldaspark.core.sampling.sample import Sample, draw_sample
+from ldaspark.core.variables import Variable
 from ldaspark.errors import InputError
 
 # As many points as a plot can show, with enough of a rare class to see its shape, in at most 80 MB.
@@ -31,6 +35,7 @@ _RARE = 1 / 4  # of the largest class's rows
 class Evidence:
     fit: Fit
     names: Sequence[str]
+    variables: Sequence[Variable]
     trials: Sequence[Trial]
     evaluation: Evaluation
     sample: Sample
@@ -57,7 +62,13 @@ class Evidence:
         size = min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(names))
         least = max(min(_ROWS_A_CLASS, size // len(counts)), 1)
         sample = draw_sample(data, fit.rule.classes, counts, size, seed, least=least)
-        return cls(fit, names, trials, evaluation, sample, params)
+        if params.get("scaling") == "normal-scores":
+            numbers = {variable.number for variable in data.variables}
+            names = [
+                f"{name} (normal score)" if feature in numbers else name
+                for feature, name in enumerate(names)
+            ]
+        return cls(fit, names, data.variables, trials, evaluation, sample, params)
 
     @property
     def rows(self) -> Block:
@@ -71,20 +82,15 @@ class Evidence:
         return bool(counts[counts > 0].min() < _RARE * counts.max())
 
     @cached_property
-    def cheapest(self) -> Mapping[str, float] | None:
-        """The point of the curve with the least cost, if there is a curve."""
-        curve = self.evaluation.curve
-        return None if curve is None else dict(curve.iloc[curve["cost"].argmin()])
+    def curves(self) -> dict[str, pd.DataFrame]:
+        """Of a flexible model, strongest first."""
+        rule = self.fit.rule
+        return curves_of(rule, self.fit.moments.center) if isinstance(rule, FlexibleRule) else {}
 
     @property
-    def cheapest_threshold(self) -> str:
-        """In words. A probability that would print as 0 or 1 is given by its log odds."""
-        assert self.cheapest is not None
-        probability = f"{self.cheapest['threshold']:.3g}"
-        odds = self.cheapest["logOdds"]
-        if probability in ("0", "1") and np.isfinite(odds):
-            return f"log odds of {odds:.3g}"
-        return f"a probability of {probability}"
+    def is_automatic(self) -> bool:
+        """Whether its trials are of several methods."""
+        return any("method" in trial.params for trial in self.trials)
 
     @cached_property
     def summary(self) -> Summary:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ldaspark.core.analysis.evaluation import evaluation_of
 from ldaspark.core.labels import label_text
+from ldaspark.display.thresholds import cheapest_point, threshold_in_words
 from ldaspark.errors import counted
 from ldaspark.report.evidence import Evidence
 
@@ -20,7 +21,7 @@ def describe(evidence: Evidence) -> list[str]:
         _rare_class(evidence),
         _better_threshold(evidence),
         _commonest_mistake(evidence),
-        _separation(evidence),
+        _strongest_curves(evidence) or _separation(evidence),
     ]
     return [paragraph for paragraph in paragraphs if paragraph]
 
@@ -93,7 +94,7 @@ def _rare_class(evidence: Evidence) -> str | None:
 
 def _better_threshold(evidence: Evidence) -> str | None:
     evaluation = evidence.evaluation
-    best = evidence.cheapest
+    best = cheapest_point(evaluation)
     if best is None or len(evaluation.classes) > 2:
         return None
     if evaluation.meanCost is None:
@@ -104,7 +105,7 @@ def _better_threshold(evidence: Evidence) -> str | None:
         comparison = f"mean cost is least, {best['cost']:.3g} against {loss:.3g}"
     if loss - best["cost"] <= _LEAST_THRESHOLD_GAIN * abs(loss):
         return None
-    when = f"predicted from {evidence.cheapest_threshold}" if best["recall"] else "never predicted"
+    when = f"predicted from {threshold_in_words(best)}" if best["recall"] else "never predicted"
     return f"On these rows the {comparison}, if {label_text(evaluation.positiveLabel)} is {when}."
 
 
@@ -117,6 +118,14 @@ def _commonest_mistake(evidence: Evidence) -> str | None:
     true, predicted = max(mistakes, key=lambda pair: pairs[pair])
     rows = counted(pairs[true, predicted], "row")
     return f"The commonest mistake is to take {names[true]} for {names[predicted]} ({rows})."
+
+
+def _strongest_curves(evidence: Evidence) -> str | None:
+    if not evidence.curves:
+        return None
+    best, *others = list(evidence.curves)[:3]
+    following = f", followed by {' and '.join(others)}" if others else ""
+    return f"The column that moves the log odds most is {best}{following}."
 
 
 def _separation(evidence: Evidence) -> str:

@@ -13,8 +13,7 @@ from scipy import special
 from ldaspark.core.arrays import Array, rows_by_code
 from ldaspark.core.linear_rule import LinearRule
 from ldaspark.core.rule import Rule
-from ldaspark.report.evidence import Evidence
-from ldaspark.report.style import (
+from ldaspark.display.style import (
     ACCENT,
     FAINT,
     INK,
@@ -25,6 +24,7 @@ from ldaspark.report.style import (
     shortened,
     styled,
 )
+from ldaspark.report.evidence import Evidence
 
 # More would not be legible.
 _MOST_NAMED = 40

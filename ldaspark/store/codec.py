@@ -10,14 +10,18 @@ from ldaspark.core.analysis.tuning import Trial
 from ldaspark.core.arrays import Array
 from ldaspark.core.fit import Fit
 from ldaspark.core.linear_rule import LinearRule
+from ldaspark.core.methods.basis import Basis, Curve
+from ldaspark.core.methods.flexible import FlexibleRule
 from ldaspark.core.methods.kernel import KernelRule
 from ldaspark.core.methods.kernel_map import KernelMap
 from ldaspark.core.methods.mixture import MixtureRule
 from ldaspark.core.methods.neighbors import NeighborsRule
 from ldaspark.core.methods.quadratic import QuadraticRule
 from ldaspark.core.moments import Moments
+from ldaspark.core.scaling import NormalScores
 from ldaspark.core.selection import SelectionStep
-from ldaspark.features.layout import Layout
+from ldaspark.core.variables import Variable
+from ldaspark.features.layout import Fills, Layout
 from ldaspark.store.states import ModelState, StatisticsState
 
 # These names and the classes' field names are the format. A new field needs a default.
@@ -26,6 +30,8 @@ _TYPES: dict[str, type] = {
     "statistics": StatisticsState,
     "fit": Fit,
     "layout": Layout,
+    "fills": Fills,
+    "normal scores": NormalScores,
     "moments": Moments,
     "selection step": SelectionStep,
     "trial": Trial,
@@ -33,6 +39,10 @@ _TYPES: dict[str, type] = {
     "quadratic rule": QuadraticRule,
     "kernel rule": KernelRule,
     "kernel map": KernelMap,
+    "flexible rule": FlexibleRule,
+    "basis": Basis,
+    "curve": Curve,
+    "variable": Variable,
     "mixture rule": MixtureRule,
     "neighbors rule": NeighborsRule,
 }

@@ -1,7 +1,6 @@
 """Scoring with a saved model on NumPy arrays, without Spark."""
 
 import os
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -14,10 +13,11 @@ from ldaspark.core.analysis.summary import Summary
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
 from ldaspark.core.rule import Rule
+from ldaspark.display.notebook import ShownSummary
 from ldaspark.errors import InputError, listing
 from ldaspark.features.columns import check_units, level_columns, number_columns, packed_layout
-from ldaspark.features.faults import FaultCounts, describe_faults
-from ldaspark.features.layout import Layout
+from ldaspark.features.faults import FaultCounts
+from ldaspark.features.layout import Fills, Layout
 from ldaspark.features.matrices import decode_features
 from ldaspark.files.places import locate
 from ldaspark.store import stored
@@ -50,7 +50,7 @@ class LocalModel:
 
     @property
     def summary(self) -> Summary:
-        return Summary(self._state.fit, self.featureNames)
+        return ShownSummary(self._state.fit, self.featureNames)
 
     def predict(self, X: Any) -> Array:
         """The n predicted labels."""
@@ -85,14 +85,15 @@ def score_locally(rule: Rule, fitted: Layout, X: Any, output: str) -> Array:
     batches, layout = _as_batches(X, fitted)
     one_row = rule.score(np.zeros((1, len(layout.names))), [output])[output]
     scores = [one_row[:0]]  # which gives the result its shape, should there be no rows
-    faults: FaultCounts = Counter()
+    faults = FaultCounts()
     for batch in batches:
         for decoded in decode_features(batch, layout, rule.cells_per_row, rule.takes_sparse):
-            faults.update(decoded.faults.counts)
+            faults += decoded.faults.counts
             if not faults:
                 scores.append(rule.score(decoded.features, [output])[output])
     if faults:
-        raise InputError(f"Some rows cannot be scored: {describe_faults(faults)}.")
+        remedy = faults.scoring_remedy(layout)
+        raise InputError(f"Some rows cannot be scored: {faults.describe()}.{remedy}")
     return np.concatenate(scores)
 
 
@@ -123,13 +124,11 @@ def _layout_by_name(schema: pa.Schema, fitted: Layout) -> Layout | None:
     if fitted.packed and fitted.columns[0] in present:
         layout = packed_layout(schema, fitted.columns[0]).matched_to(fitted)
     elif fitted.packed and present >= set(fitted.names):
-        return Layout(number_columns(schema, fitted.names, "feature"))
+        return _as_features(Layout(number_columns(schema, fitted.names, "feature")), fitted)
     elif fitted.number_names is None or (fitted.packed and all(map(str.isdigit, present))):
         return None
     else:
-        layout = Layout(fitted.number_names, chosen=fitted.chosen)
-
-    layout = replace(layout, levels=fitted.levels)
+        layout = Layout(fitted.number_names).matched_to(fitted)
     absent = [name for name in layout.inputs if name not in present]
     if absent:
         raise InputError(f"The table has no column {listing(absent)}.")
@@ -140,11 +139,12 @@ def _layout_by_name(schema: pa.Schema, fitted: Layout) -> Layout | None:
 
 
 def _by_position(X: Any, fitted: Layout) -> tuple[list[pa.RecordBatch], Layout]:
-    """The columns are the model's features or, before any were chosen, its whole vectors."""
+    """The columns are the model's features, or the numbers that they were made from."""
     rows = sparse.csr_array(X) if sparse.issparse(X) else np.atleast_2d(_numbers(X))
     width = rows.shape[1]
-    are_whole_vectors = fitted.packed and not fitted.levels and width == fitted.length
-    if rows.ndim != 2 or not (are_whole_vectors or width == len(fitted.names)):
+    are_features = width == len(fitted.names)
+    are_numbers = width == fitted.numbers and not fitted.levels
+    if rows.ndim != 2 or not (are_numbers or are_features):
         raise InputError(
             f"X has shape {rows.shape}, but the model takes {len(fitted.names)} features: "
             f"{listing(fitted.names)}."
@@ -153,9 +153,22 @@ def _by_position(X: Any, fitted: Layout) -> tuple[list[pa.RecordBatch], Layout]:
         column = sparse_vectors(rows)
     else:
         column = pa.FixedSizeListArray.from_arrays(rows.ravel(), width)
-    chosen = fitted.chosen if are_whole_vectors else None
-    layout = Layout(("X",), packed=True, length=width, chosen=chosen)
+    vectors = Layout(("X",), packed=True, length=width)
+    if are_numbers and (fitted.packed or not are_features):
+        layout = vectors.matched_to(fitted)
+    else:
+        layout = _as_features(vectors, fitted)
     return [pa.record_batch([column], ["X"])], layout
+
+
+def _as_features(numbers: Layout, fitted: Layout) -> Layout:
+    """For numbers that are already the model's features, but for its fills and scaling."""
+    fills = None
+    if fitted.fills:
+        shares = [each[1:] for each in fitted.fills.shares]
+        centres = np.concatenate([fitted.fills.centres, *shares, np.zeros(len(fitted.flagged))])
+        fills = Fills(centres if fitted.chosen is None else centres[list(fitted.chosen)])
+    return replace(numbers, fills=fills, scaling=fitted.scaling)
 
 
 def _numbers(values: Any) -> Array:

@@ -29,3 +29,4 @@ class StatisticsState:
     layout: Layout
     label: str
     slices: tuple[Mapping[str, Any], ...]  # the origin and fingerprint of each merged slice
+    found: tuple[str, ...] = ()  # the categories that nobody named; a fit pools their rare levels

@@ -2,7 +2,7 @@
 
 import re
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from ldaspark.errors import InputError, listing
@@ -15,8 +15,8 @@ from ldaspark.tables.text.streams import ZIP_MAGIC, first_bytes
 _SIGNS = {
     "parquet": (rb"PAR1", (".parquet",)),
     "orc": (rb"ORC(?![\w ,;\t])|ORC\n", (".orc",)),
-    "feather": (rb"ARROW1", (".feather", ".arrow")),
-    "spss": (rb"\$FL[23]", (".sav", ".zsav")),
+    "feather": (rb"ARROW1|FEA1", (".feather", ".arrow")),
+    "spss": (rb"\$FL[23]|(?s:.{40})ASCII SPSS PORT FILE", (".sav", ".zsav", ".por")),
     "stata": (rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\0", (".dta",)),
     "sas": (rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}", (".sas7bdat", ".xpt")),
     "arff": (rb"(?i)(\xef\xbb\xbf)?(\s*%[^\n]*\n)*\s*@relation\s", (".arff",)),
@@ -34,6 +34,7 @@ _FOREIGN = {
     rb"\x89HDF": "an HDF5 file. Read it with pandas or h5py, and save it as Parquet",
     rb"\x93NUMPY|\x80[\x04\x05]\x95": "a NumPy array or a pickle. Load it, and save it as Parquet",
 }
+_MOST_MEMBERS = 20  # of an archive, since each is opened to see its columns
 _WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}
 
 
@@ -54,14 +55,14 @@ def detect_format(file: FilePart) -> str:
     return "libsvm" if looks_like_libsvm(whole_lines) else "csv"
 
 
-def unzipped(files: Sequence[FilePart]) -> list[FilePart]:
-    """If the first file is a zip archive and no workbook, each one's only table."""
+def unzipped(files: Sequence[FilePart], is_wanted: Callable[[FilePart], bool]) -> list[FilePart]:
+    """If the first file is a zip archive and no workbook, each one's only member that is wanted."""
     if files[0].read(4) != ZIP_MAGIC:
         return list(files)
-    return [_only_member(file) for file in files]
+    return [_only_member(file, is_wanted) for file in files]
 
 
-def _only_member(file: FilePart) -> FilePart:
+def _only_member(file: FilePart, is_wanted: Callable[[FilePart], bool]) -> FilePart:
     try:
         with file.archive() as archive:
             members = archive.infolist()
@@ -69,13 +70,16 @@ def _only_member(file: FilePart) -> FilePart:
         raise InputError(f"{file.path} is a damaged workbook or zip archive: {error}.") from None
     if any(member.filename in _WORKBOOK_MEMBERS for member in members):
         return file
-    tables = [member for member in members if not _is_clutter(member)]
-    if len(tables) != 1:
-        holds = listing(table.filename for table in tables) or "no file"
-    elif tables[0].flag_bits & 1:
+    members = [member for member in members if not _is_clutter(member)]
+    holds = listing(member.filename for member in members) or "no file"
+    if any(member.flag_bits & 1 for member in members):
         holds = "an encrypted file"
-    else:
-        return replace(file, member=tables[0].filename)
+    elif len(members) <= _MOST_MEMBERS:
+        tables = [replace(file, member=member.filename) for member in members]
+        if len(tables) > 1:
+            tables = list(filter(is_wanted, tables))
+        if len(tables) == 1:
+            return tables[0]
     raise InputError(f"{file.path} is a zip archive that holds {holds}. Unpack it first.")
 
 

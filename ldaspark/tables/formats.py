@@ -5,21 +5,31 @@ from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 
-from ldaspark.errors import InputError
+from ldaspark.errors import InputError, quietly
 from ldaspark.files.parts import FilePart
 from ldaspark.tables.arrow_files import Feather, Orc
 from ldaspark.tables.columnar import ColumnarSource, columnar_schema
+from ldaspark.tables.detection import detect_format
 from ldaspark.tables.format import Format
 from ldaspark.tables.json_lines import is_json_document
 from ldaspark.tables.json_records import JsonSource
+from ldaspark.tables.names import has_column
 from ldaspark.tables.parquet import Parquet
 from ldaspark.tables.source import Source, Survey
+from ldaspark.tables.statistical_files import sas, spss, stata
+from ldaspark.tables.text.arff import Arff, ArffSource
 from ldaspark.tables.text.delimited import DelimitedSource, detect_delimited
 from ldaspark.tables.text.libsvm import LibsvmSource
 from ldaspark.tables.text.options import TextOptions
-from ldaspark.tables.whole_files import WHOLE_FILE_FORMATS, WholeFileSource
+from ldaspark.tables.whole_files import WholeFileFormat, WholeFileSource, pandas_json
 
 _COLUMNAR: dict[str, Format] = {"parquet": Parquet(), "orc": Orc(), "feather": Feather()}
+_WHOLE = {
+    "spss": WholeFileFormat("SPSS", spss),
+    "stata": WholeFileFormat("Stata", stata),
+    "sas": WholeFileFormat("SAS", sas),
+    "json": WholeFileFormat("pandas' JSON", pandas_json),
+}
 FORMATS = (*_COLUMNAR, "json", "csv", "libsvm", "spss", "stata", "sas", "arff")
 
 
@@ -57,9 +67,25 @@ def open_source(
         fields = _typed_schema(columnar, files, options)
         title = "Parquet, by the direct scan" if format == "parquet" else columnar.title
         return ColumnarSource(files=files, format=columnar, fields=fields), title
-    whole = WHOLE_FILE_FORMATS[format]
+    if format == "arff":
+        arff = Arff(options.text).weighing(files, survey)
+        weights = ", with its weights" if arff.has_weights else ""
+        fields = _typed_schema(arff, files, options)
+        return ArffSource(files=files, format=arff, fields=fields), f"ARFF{weights}"
+    whole = replace(_WHOLE[format], encoding=options.text.encoding)
     fields = _typed_schema(whole, files, options)
     return WholeFileSource(files=files, format=whole, fields=fields), whole.title
+
+
+def has_sought_column(options: ReadOptions, survey: Survey, file: FilePart) -> bool:
+    """Whether it is a table with one of the columns that the job needs."""
+    try:
+        with quietly():
+            source, _ = open_source(detect_format(file), [file], options, survey)
+    except InputError:
+        return False
+    names = source.schema.names
+    return len(names) > 1 and any(has_column(names, name) for name in options.text.sought)
 
 
 def _typed_schema(format: Format, files: Sequence[FilePart], options: ReadOptions) -> pa.Schema:

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ldaspark.core.labels import label_text
+from ldaspark.tables.types import as_nominal
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,7 +48,11 @@ def from_pandas(frame: "pd.DataFrame") -> pa.Table:
             columns.append(placeholders[dtype])
         else:
             columns.append(from_series(values))
-    return pa.table(columns, [str(name) for name in frame.columns])
+    fields = []
+    for (name, dtype), column in zip(frame.dtypes.items(), columns, strict=True):
+        plain = pa.field(str(name), column.type)
+        fields.append(as_nominal(plain) if dtype.name == "category" else plain)
+    return pa.table(columns, schema=pa.schema(fields))
 
 
 def sparse_columns(frame: "pd.DataFrame") -> dict[str, "pd.Series"]:

@@ -49,6 +49,16 @@ class Source(ABC):
     is_quick = False  # decoding again costs less than a cache would
 
     @property
+    def mixed_columns(self) -> Mapping[str, str | None]:
+        """Those that count as text though most of their values are numbers, each with a word."""
+        return {}
+
+    @property
+    def weight_column(self) -> str | None:
+        """The one with the rows' weights, if the format itself gives them."""
+        return None
+
+    @property
     @abstractmethod
     def schema(self) -> pa.Schema:
         """Of portable types."""

@@ -23,6 +23,7 @@ _TICKS_OF = b"ldaspark.ticks"
 DURATION = "duration"
 PERIOD = "period"
 
+_NOMINAL = b"ldaspark.nominal"
 _METADATA = b"spark"
 _SPARK_NAMES = {
     pa.bool_(): "boolean",
@@ -105,7 +106,21 @@ def portable_type(dtype: pa.DataType) -> pa.DataType:
 
 def portable_field(column: pa.Field) -> pa.Field:
     ticks = DURATION if types.is_duration(column.type) else None
-    return with_ticks_of(column.with_type(portable_type(column.type)), ticks)
+    portable = with_ticks_of(column.with_type(portable_type(column.type)), ticks)
+    return as_nominal(portable) if types.is_dictionary(column.type) else portable
+
+
+def as_nominal(column: pa.Field) -> pa.Field:
+    """With its numbers marked as categories. Text needs no mark."""
+    if not is_number(column.type):
+        return column
+    return column.with_metadata({**(column.metadata or {}), _NOMINAL: "true"})
+
+
+def is_nominal(column: pa.Field) -> bool:
+    """Whether the table declares its numbers to be categories, as Spark's indexers also do."""
+    is_indexed = metadata_of(column).get("ml_attr", {}).get("type") == "nominal"
+    return is_number(column.type) and (_NOMINAL in (column.metadata or {}) or is_indexed)
 
 
 def with_ticks_of(column: pa.Field, ticks: str | None) -> pa.Field:

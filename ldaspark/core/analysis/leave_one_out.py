@@ -61,7 +61,7 @@ def held_out_posterior(fit: Fit, names: Sequence[str], block: Block, truth: Arra
     if remainder.min() < _LEAST_REMAINDER:
         row = remainder.argmin()
         raise _lone_row_error(fit, names, block.features[row], truth[row])
-    logs = log_softmax(scores + rule.log_priors)
+    logs = log_softmax(rule.calibration(scores) + rule.log_priors)
     return Posterior(logs, np.exp(logs))
 
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from ldaspark.core.analysis.evaluation import log_losses
 from ldaspark.core.analysis.ranking import Ranking, log_odds
-from ldaspark.core.arrays import Array, positions
+from ldaspark.core.arrays import Array, add_by_key, positions
 from ldaspark.core.data import Block, Data, Label
-from ldaspark.core.fold_moments import FoldMoments, add_by_key, gather_fold_moments
+from ldaspark.core.fold_moments import FoldMoments, gather_fold_moments
 from ldaspark.core.labels import in_class_order, positive_code
 from ldaspark.core.methods.method import MomentMethod
 from ldaspark.core.moments import Moments

@@ -4,14 +4,18 @@ The new scores are a * score_c + b_c: temperature scaling (Guo et al., 2017) wit
 class. a and b maximise the likelihood under weak Gaussian priors.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from ldaspark.core.arrays import Array, log_softmax
-from ldaspark.core.data import Block
+from ldaspark.core.data import Block, Data
 from ldaspark.core.methods.ties import quantiles
+from ldaspark.core.rule import CLASSIFYING, Calibration, Rule
+from ldaspark.core.sampling.sample import draw_sample
+from ldaspark.errors import InputError, listing
 
 # A likelihood-ratio test judges the scores as they are. They stay so up to the first level, are
 # calibrated fully from the second, and in part between, so that nothing jumps.
@@ -20,42 +24,95 @@ _LEVELS = np.array([0.01, 0.001])
 _FACTOR_DEVIATION = 30.0  # in units of the usual margin between the two best scores
 _OFFSET_DEVIATION = 2.0
 _LEAST_FACTOR = 1e-3  # so that the order of the scores never turns round
+_TAILS = (10.0, 1.0)
+MOST_SCORES = 500_000  # rows x classes, which every step of a calibration goes through
+_MOST_ROWS = 50_000
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
-    sharpness: float  # a
-    offsets: Array | None  # b; None if the scores stay as they are
-    loss: float  # the Brier score that this gives
+class Calibrated:
+    calibration: Calibration
+    loss: float  # the Brier score of the best a and b
 
 
-def calibrate(scores: Array, rows: Block, draws: Array, counts: Array) -> Calibration:
+def calibrate(
+    scores: Array,
+    rows: Block,
+    draws: Array,
+    counts: Array,
+    *,
+    is_additive: bool = True,
+    needs_evidence: bool = True,
+) -> Calibrated:
     """Fit a and b to a sample.
 
     Args:
         scores: n x K held-out log likelihoods.
         rows, draws: the sample, and how many observations each of its rows is.
         counts: the classes' weights in the whole table.
+        is_additive: if not, far scores may be drawn in too.
+        needs_evidence: leave the scores as they are, as far as the rows do not refute them.
     """
     # A class of one row is gone when that is held out.
     usable = np.flatnonzero(np.isfinite(scores).all(axis=1))
     if not len(usable):
-        return Calibration(1.0, None, 0.0)
-    likelihood = _Likelihood(scores[usable], rows.take(usable), draws[usable], counts)
-    best = likelihood.maximum()
-    loss = likelihood.brier_score(best)
-    critical_values = special.chdtri(len(counts), _LEVELS)
-    share = round(float(np.interp(likelihood.ratio_statistic(best), critical_values, [0, 1])), 3)
-    if not share:
-        return Calibration(1.0, None, loss)
-    return Calibration(float(best[0] / likelihood.margin) ** share, share * best[1:], loss)
+        return Calibrated(Calibration(), 0.0)
+    fits = []
+    for tail in [None] if is_additive else [None, *_TAILS]:
+        softened = Calibration(1.0, np.zeros(len(counts)), tail)(scores[usable])
+        fits.append((_Likelihood(softened, rows.take(usable), draws[usable], counts), tail))
+    likelihood, tail = max(fits, key=lambda fit: round(fit[0].maximum, 2))
+    best = likelihood.best
+
+    share = 1.0
+    if needs_evidence and tail is None:
+        critical_values = special.chdtri(len(counts), _LEVELS)
+        share = round(float(np.interp(likelihood.ratio_statistic, critical_values, [0, 1])), 3)
+    calibration = Calibration(float(best[0] / likelihood.margin) ** share, share * best[1:], tail)
+    return Calibrated(calibration if share else Calibration(), likelihood.brier_score)
+
+
+def calibrated_rule(rule: Rule, data: Data, shares: Array) -> Rule:
+    """Make one pass, for a sample of the scores of held-out rows, drawn by these class shares.
+
+    The priors become the classes' shares of those rows, since the probabilities are to fit them.
+    """
+    classes = len(rule.classes)
+    size = max(min(_MOST_ROWS, MOST_SCORES // classes), classes)
+    sample = draw_sample(
+        data.sparse() if rule.takes_sparse else data,
+        rule.classes,
+        shares,
+        size,
+        seed=0,
+        least=max(size // (10 * classes), 1),
+        transform=rule.trimmed(CLASSIFYING).own_log_likelihoods,
+        stored_a_row=classes,
+    )
+    rows = sample.rows
+    counts = np.bincount(rows.codes, rows.row_weights, classes)
+    if np.count_nonzero(counts) < 2:
+        raise InputError(
+            f"Calibration needs rows of at least two of the classes {listing(rule.classes)}."
+        )
+    counts[counts == 0] = sample.units.min() / 2  # an absent class is rare, but still possible
+    found = calibrate(
+        rows.features,
+        rows,
+        sample.draws,
+        counts,
+        is_additive=rule.is_additive,
+        needs_evidence=False,
+    )
+    return replace(rule.with_calibration(found.calibration), priors=counts / counts.sum())
 
 
 class _Likelihood:
     """A function of a point, which is a * margin and then the K offsets."""
 
     def __init__(self, scores: Array, rows: Block, draws: Array, counts: Array) -> None:
-        self._scores = scores - scores.max(axis=1, keepdims=True)
+        # Laid out class by class, which makes the sums over a few classes many times faster.
+        self._scores = np.asfortranarray(scores - scores.max(axis=1, keepdims=True))
         second_best = np.partition(self._scores, -2, axis=1)[:, -2]
         evenly_by_class = 1 / np.bincount(rows.codes)[rows.codes]  # or a far class could set it
         self.margin = float(quantiles(-second_best, evenly_by_class, 0.5)) or 1.0
@@ -70,7 +127,8 @@ class _Likelihood:
         self._observations = 1 / (self._weights**2 / draws).sum()
         self._log_shares = np.log(shares)
 
-    def maximum(self) -> Array:
+    @cached_property
+    def best(self) -> Array:
         from scipy.optimize import minimize  # slow to import, and executors never need it
 
         result = minimize(
@@ -83,15 +141,26 @@ class _Likelihood:
         )
         return result.x.round(3)  # so that the last digits of the moments do not matter
 
-    def brier_score(self, point: Array) -> float:
-        residuals = self._residuals(self._log_probabilities(point))
+    @property
+    def maximum(self) -> float:
+        """The log likelihood at the best point."""
+        return self._log_likelihood(self.best)
+
+    @property
+    def brier_score(self) -> float:
+        residuals = self._residuals(self._log_probabilities(self.best))
         return float(self._weights @ (residuals**2).sum(axis=1))
 
-    def ratio_statistic(self, point: Array) -> float:
-        """Twice the log likelihood that the point gains over the scores as they are."""
+    @property
+    def ratio_statistic(self) -> float:
+        """Twice the log likelihood that the best point gains over the scores as they are."""
         unchanged = np.r_[self.margin, np.zeros(self._classes)]
-        gains = self._log_probabilities(point) - self._log_probabilities(unchanged)
-        return float(2 * self._observations * (self._weights @ gains[self._own]))
+        return 2 * (self.maximum - self._log_likelihood(unchanged))
+
+    def _log_likelihood(self, point: Array) -> float:
+        return float(
+            self._observations * (self._weights @ self._log_probabilities(point)[self._own])
+        )
 
     def _loss_and_gradient(self, point: Array) -> tuple[float, Array]:
         logs = self._log_probabilities(point)

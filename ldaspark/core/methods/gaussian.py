@@ -54,13 +54,10 @@ class GaussianMethod(MomentMethod):
             )
 
     @property
-    def rereads(self) -> bool:
-        return self.robust or self.shrinkage == "ledoit-wolf"
-
-    def check_needs_no_rows(self) -> None:
-        if self.rereads:
-            option = "robust" if self.robust else "shrinkage='ledoit-wolf'"
-            raise InputError(f"{option} needs to reread the rows, so it cannot work from moments.")
+    def rereading_option(self) -> str | None:
+        if self.robust:
+            return "robust"
+        return "shrinkage='ledoit-wolf'" if self.shrinkage == "ledoit-wolf" else None
 
     @abstractmethod
     def rule(self, moments: Moments, names: Sequence[str]) -> Rule:

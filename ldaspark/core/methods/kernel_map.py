@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ldaspark.core.arrays import Array, pairwise_squared_distances, rows_by_code
+from ldaspark.core.arrays import Array, class_sums, pairwise_squared_distances, rows_by_code
 from ldaspark.core.data import Block
 from ldaspark.core.methods.ridge import Penalty
 from ldaspark.core.methods.ties import medians, typical_steps
 from ldaspark.core.moments import Moments
+from ldaspark.core.sampling.sample import Sample
 
 _LEAST_EXPONENT = -300.0  # subnormal numbers and their products slow BLAS a hundredfold
 _REACH = 20  # typical steps, which are 6 deviations of a Gaussian; a value fades out by twice that
@@ -71,23 +72,33 @@ def centres_and_scales(moments: Moments, sample: Block) -> tuple[Array, Array]:
     return np.clip(moments.center, middle - reach, middle + reach), scales
 
 
-def centred_landmarks(rows: Block, chosen: Array) -> Array:
-    """Move each chosen row to the mean of the rows of its class that it is the nearest to.
+def landmarks_of(sample: Sample, counts: Array, size: int) -> Array:
+    """Centres of the sample's rows or, as far as it has spare rows, of those of each class.
 
-    That is a step of k-means, whose centres span a kernel's space better than random rows do
-    (Zhang, Tsang and Kwok, 2008). If all rows are chosen, none moves.
+    A centre of one class gives away its rows' class, so those cannot validate the fit.
     """
-    landmarks = rows.features[chosen]
-    for code, own in rows_by_code(rows.codes[chosen]):
-        members = rows.take(rows.codes == code)
-        origin = landmarks[own[0]]  # so that the distances of a far class do not cancel
-        distances = pairwise_squared_distances(members.features - origin, landmarks[own] - origin)
-        nearest = distances.round(9).argmin(axis=1)
-        weights = (nearest == np.arange(len(own))[:, None]) * members.row_weights
-        totals = weights.sum(axis=1)
-        moved = totals > 0  # all but those that differ from another only by rounding
-        landmarks[own[moved]] = weights[moved] @ members.features / totals[moved, None]
+    # By the root of the classes' shares, since a rare class needs landmarks of its own.
+    chosen = sample.rows.take(sample.subsample(np.sqrt(counts), size))
+    landmarks = k_means_step(sample.as_table().rows, chosen.features)
+    if sample.spare is None:
+        return landmarks
+    for code, own in rows_by_code(chosen.codes):
+        spare = sample.spare.take(sample.spare.codes == code)
+        count = min(len(own), len(spare))
+        if count:
+            landmarks[own[-count:]] = k_means_step(spare, spare.features[:count])
     return landmarks
+
+
+def k_means_step(rows: Block, starts: Array) -> Array:
+    """Move each start to the mean of the rows that it is the nearest to.
+
+    Such centres span a kernel's space better than random rows do (Zhang, Tsang and Kwok, 2008).
+    """
+    nearest = pairwise_squared_distances(rows.features, starts).round(9).argmin(axis=1)
+    totals = np.bincount(nearest, rows.row_weights, len(starts))[:, None]
+    sums = class_sums(rows.features, nearest, len(starts), rows.row_weights)
+    return np.divide(sums, totals, out=starts.copy(), where=totals > 0)
 
 
 def _bulk_of(features: Array, weights: Array) -> Array:

@@ -44,12 +44,19 @@ class MomentMethod(Method):
     usual_grid: ClassVar[dict[str, list[float]]]  # what the tune job tries by default
 
     @property
+    def rereading_option(self) -> str | None:
+        """The one that needs the rows again after the moments, if any does."""
+        return None
+
+    @property
     def rereads(self) -> bool:
-        """Whether its options need the rows again after the moments."""
-        return False
+        return self.rereading_option is not None
 
     def check_needs_no_rows(self) -> None:
-        """Refuse such options."""
+        if self.rereads:
+            raise InputError(
+                f"{self.rereading_option} needs to reread the rows, so it cannot work from moments."
+            )
 
     def fit_moments(self, moments: Moments, names: Sequence[str]) -> Fit:
         """Fit from moments that were gathered before."""

@@ -45,7 +45,7 @@ class MixtureRule(ExtendedRule):
     def cells_per_row(self) -> int:
         return len(self.owners)
 
-    def log_likelihoods(self, features: Array) -> Array:
+    def own_log_likelihoods(self, features: Array) -> Array:
         """The log of the sum of each class's subclass densities."""
         scores = self.linear.log_likelihoods(features) + self.linear.log_priors
         starts = np.searchsorted(self.owners, np.arange(len(self.classes)))

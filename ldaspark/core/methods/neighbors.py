@@ -37,12 +37,14 @@ class NeighborsRule(ExtendedRule):
     def trimmed(self, outputs: Collection[str]) -> Self:
         return self if CLASSIFYING & set(outputs) else replace(self, points=self.points[:0])
 
-    def log_likelihoods(self, features: Array) -> Array:
-        with np.errstate(divide="ignore"):
-            return np.log(self._votes(features) / self._shares)
+    def own_log_likelihoods(self, features: Array) -> Array:
+        """With one more vote, shared out as the rows are, so that no class is impossible."""
+        return np.log1p(self._votes(features).round(12) / self._shares)
 
     def classify(self, features: Array) -> tuple[Array, Array]:
-        """The raw scores are the votes, reweighted if the priors are not the points' shares."""
+        """Until it is calibrated, the raw scores are the votes, and the priors reweight them."""
+        if self.offsets is not None:
+            return super().classify(features)
         # Rounded, so that under the default priors a tied vote stays exactly tied.
         votes = self._votes(features).round(12) * np.round(self.priors / self._shares, 12)
         has_votes = votes.any(axis=1, keepdims=True)  # not if the voters' classes have a prior of 0

@@ -5,19 +5,23 @@ C = (1 - pooling) Sigma_c + pooling Sigma, and then (1 - shrinkage) C + shrinkag
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
 
 from ldaspark.core.arrays import Array
+from ldaspark.core.data import Data
+from ldaspark.core.fit import Fit
 from ldaspark.core.methods.gaussian import GaussianMethod
+from ldaspark.core.methods.normal_scores import fit_on_normal_scores
 from ldaspark.core.methods.shrinkage import oas_shrinkage
 from ldaspark.core.moments import Moments
 from ldaspark.core.priors import resolve_priors
 from ldaspark.core.rule import Rule
+from ldaspark.core.scaling import SCALINGS
 from ldaspark.core.whitening import DEPENDENT, target_variances, whitener_of, within_variances
-from ldaspark.errors import InputError, counted, require
+from ldaspark.errors import InputError, counted, require, require_one_of
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,7 +41,7 @@ class QuadraticRule(Rule):
             distances[:, code] = np.einsum("ij,ij->i", white, white)
         return distances
 
-    def log_likelihoods(self, features: Array) -> Array:
+    def own_log_likelihoods(self, features: Array) -> Array:
         return (self.squared_distances(features) + self.log_determinants) / -2
 
 
@@ -47,15 +51,28 @@ class QuadraticMethod(GaussianMethod):
     usual_grid = {"pooling": [0.0, 0.1, 0.3, 0.6, 1.0], "shrinkage": [0.0, 0.01, 0.1, 0.4]}
 
     pooling: float = 0.0
+    scaling: str = "standard"
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        require_one_of("scaling", self.scaling, *SCALINGS)
         require(0 <= self.pooling <= 1, "pooling", self.pooling, "from 0 to 1")
         if self.shrinkage == "ledoit-wolf":
             raise InputError(
                 "shrinkage='ledoit-wolf' estimates one shared covariance, so it is for LDA. "
                 "Use shrinkage='auto' with QDA."
             )
+
+    @property
+    def rereading_option(self) -> str | None:
+        is_scaled = self.scaling == "normal-scores"
+        return "scaling='normal-scores'" if is_scaled else super().rereading_option
+
+    def fit(self, data: Data) -> Fit:
+        if self.scaling == "standard":
+            return super().fit(data)
+        with data.cached():
+            return fit_on_normal_scores(replace(self, scaling="standard").fit, data, self.seed)
 
     def rule(self, moments: Moments, names: Sequence[str]) -> QuadraticRule:
         priors = resolve_priors(self.priors, moments)

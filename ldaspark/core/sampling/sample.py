@@ -5,13 +5,15 @@ that weight, and the smallest priorities win. So a row is drawn in proportion to
 occurs, whether it comes as copies or with a weight.
 """
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
-from ldaspark.core.arrays import Array, ranks_in_runs
+from ldaspark.core.arrays import Array, Matrix, ranks_in_runs
 from ldaspark.core.data import Block, Data, Label
 from ldaspark.core.sampling.keys import feature_keys, in_name_order, mix, uniforms, with_labels
 
@@ -44,6 +46,7 @@ class Sample:
     units: Array  # the weight of one observation of it in the table
     priorities: Array
     complete: bool  # no row was left out
+    spare: Block | None = None  # the rows that came next, if any were asked for
 
     def subsample(self, shares: Array, size: int) -> Array:
         """The positions of at most `size` rows, with one of each class if there is room."""
@@ -55,6 +58,24 @@ class Sample:
         chosen = np.flatnonzero(ranks < quotas[codes])
         first_of_each_first = np.lexsort((self.priorities[chosen], ranks[chosen]))
         return chosen[first_of_each_first[:size]]
+
+    def without_absent_classes(self) -> "Sample":
+        present = np.unique(self.rows.codes)
+        classes = [self.rows.classes[code] for code in present]
+
+        def recoded(rows: Block) -> Block:
+            return replace(rows, codes=np.searchsorted(present, rows.codes), classes=classes)
+
+        spare = None if self.spare is None else recoded(self.spare)
+        return replace(self, rows=recoded(self.rows), spare=spare)
+
+    def mapped(self, transform: Callable[[Array], Array]) -> "Sample":
+        """With other features for the same rows."""
+        rows = replace(self.rows, features=transform(self.rows.features))
+        if self.spare is None:
+            return replace(self, rows=rows)
+        spare = replace(self.spare, features=transform(self.spare.features))
+        return replace(self, rows=rows, spare=spare)
 
     def as_table(self) -> "Sample":
         """The rows as a table of their own, in which each class counts as its draws."""
@@ -74,21 +95,33 @@ def draw_sample(
     seed: int,
     *,
     least: int = 1,
+    spare: int = 0,
     hashed: Array | None = None,
-    transform: Callable[[Array], Array] | None = None,
+    transform: Callable[[Matrix], Matrix] | None = None,
+    stored_a_row: float | None = None,
 ) -> Sample:
     """Make one pass for `size` distinct rows, by the classes' `shares` but `least` of each.
 
-    Only the `hashed` features decide which rows are drawn, and `transform` maps what is kept.
+    Only the `hashed` features decide which rows are drawn. `transform` maps what is kept, which
+    then has `stored_a_row` values, if not one for each feature.
     """
-    width = len(data.names)
-    room = max(size, min(_SPARE_ROWS, _SPARE_CELLS // width))
+    cells_a_row = math.ceil(stored_a_row or len(data.names))
+    room = max(size + spare, min(_SPARE_ROWS, _SPARE_CELLS // cells_a_row))
     hashed = in_name_order(data.names, hashed)
     sampler = _Sampler(classes, shares, room, least, seed, hashed, transform)
-    cells = (room + least * len(classes)) * (width + ENTRY_CELLS)
+    cells = (room + least * len(classes)) * (cells_a_row + ENTRY_CELLS)
     pool = data.aggregate(sampler.pool_of, sampler.merge, "sample", lambda _: cells)
-    final_quotas = partial(shared_quotas, shares, size=size, least=least)
-    return _sample_of(_keep_best([pool], final_quotas), classes)
+
+    def best(rows: int) -> _Pool:
+        return _keep_best([pool], partial(shared_quotas, shares, size=rows, least=least))
+
+    drawn = best(size)
+    if not spare:
+        return _sample_of(drawn, classes)
+    more = best(size + spare)
+    is_spare = ~np.isin(more.entries["key"], drawn.entries["key"])
+    rows = Block(more.features, more.entries["code"], classes, more.entries["weight"])
+    return replace(_sample_of(drawn, classes), spare=rows.take(is_spare))
 
 
 def shared_quotas(
@@ -119,7 +152,7 @@ class _Pool:
     """The rows that may still end up in the sample."""
 
     entries: Array  # of _ENTRY
-    features: Array
+    features: Matrix
     class_weights: Array  # K, of all rows seen
     cutoffs: Array  # K, the best priority that was dropped
     relative: bool
@@ -135,7 +168,7 @@ class _Sampler:
     least: int
     seed: int
     hashed: Array
-    transform: Callable[[Array], Array] | None
+    transform: Callable[[Matrix], Matrix] | None
 
     def pool_of(self, blocks: Iterable[Block]) -> _Pool:
         pools: list[_Pool] = []
@@ -212,8 +245,10 @@ def _best_priorities(priorities: Array, codes: Array, classes: int) -> Array:
     return best
 
 
-def _rows_of_all(matrices: Sequence[Array], rows: Array) -> Array:
-    """``np.concatenate(matrices)[rows]``, without copying the rows that are not wanted."""
+def _rows_of_all(matrices: Sequence[Matrix], rows: Array) -> Matrix:
+    """``np.concatenate(matrices)[rows]``, without copying dense rows that are not wanted."""
+    if sparse.issparse(matrices[0]):
+        return sparse.csr_array(sparse.vstack(matrices, "csr"))[rows]
     taken = np.empty((len(rows), matrices[0].shape[1]))
     order = np.argsort(rows)
     ascending = rows[order]

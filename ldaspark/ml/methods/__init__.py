@@ -3,9 +3,14 @@
 from typing import Any
 
 from ldaspark.ml.estimator import DiscriminantEstimator
+from ldaspark.ml.methods.auto import AutoDiscriminantAnalysis
 from ldaspark.ml.methods.centroids import (
     ShrunkenCentroidsClassifier,
     ShrunkenCentroidsClassifierModel,
+)
+from ldaspark.ml.methods.flexible import (
+    FlexibleDiscriminantAnalysis,
+    FlexibleDiscriminantAnalysisModel,
 )
 from ldaspark.ml.methods.kernel import KernelDiscriminantAnalysis, KernelDiscriminantAnalysisModel
 from ldaspark.ml.methods.linear import LinearDiscriminantAnalysis, LinearDiscriminantAnalysisModel
@@ -32,6 +37,8 @@ ESTIMATORS: dict[str, type[DiscriminantEstimator[Any]]] = {
     "mixture": MixtureDiscriminantAnalysis,
     "knn": ProjectedNeighborsClassifier,
     "centroids": ShrunkenCentroidsClassifier,
+    "flexible": FlexibleDiscriminantAnalysis,
+    "auto": AutoDiscriminantAnalysis,
 }
 _MODELS: list[type[DiscriminantModel[Any]]] = [
     LinearDiscriminantAnalysisModel,
@@ -40,6 +47,7 @@ _MODELS: list[type[DiscriminantModel[Any]]] = [
     MixtureDiscriminantAnalysisModel,
     ProjectedNeighborsClassifierModel,
     ShrunkenCentroidsClassifierModel,
+    FlexibleDiscriminantAnalysisModel,
 ]
 
 

@@ -8,12 +8,12 @@ from ldaspark.core.priors import Priors
 from ldaspark.core.rule import ByClass, Costs
 from ldaspark.ml.estimator import DiscriminantEstimator
 from ldaspark.ml.param_types import integer, number, text
-from ldaspark.ml.params import ProjectionParams, SeedParam
+from ldaspark.ml.params import GroupParam, ProjectionParams, ScalingParam, SeedParam
 from ldaspark.ml.projecting import ProjectingModel
 from ldaspark.ml.typed_params import TypedParam, takes_params
 
 
-class _KernelParams(ProjectionParams, SeedParam):
+class _KernelParams(ProjectionParams, ScalingParam, GroupParam, SeedParam):
     kernel = TypedParam("'rbf', 'polynomial' or 'linear'", text, KernelMethod.kernel)
     getKernel, setKernel = kernel.accessors()
     landmarks = TypedParam("rows that span the kernel's space", integer, KernelMethod.landmarks)
@@ -26,8 +26,6 @@ class _KernelParams(ProjectionParams, SeedParam):
     getDegree, setDegree = degree.accessors()
     ridge = TypedParam("the penalty on each discriminant's norm; by default from the data", number)
     getRidge, setRidge = ridge.accessors()
-    groupCol = TypedParam("rows with one value here are held out together to validate", text)
-    getGroupCol, setGroupCol = groupCol.accessors()
 
 
 class KernelDiscriminantAnalysisModel(ProjectingModel[KernelRule], _KernelParams):
@@ -61,6 +59,7 @@ class KernelDiscriminantAnalysis(
         kernel, gamma, degree: 'rbf', 'polynomial' or 'linear', on standardised features.
         landmarks: the m sampled rows that span the space; a fit holds an m x m matrix.
         ridge: the penalty on each discriminant's norm; by default the best by leave-one-out.
+        scaling: 'normal-scores' maps each number through its quantiles first, in two passes more.
         groupCol: validate on five folds of these groups instead, such as customers or speakers.
 
     >>> import pandas as pd
@@ -80,7 +79,9 @@ class KernelDiscriminantAnalysis(
         *,
         featuresCol: str | None = "features",
         featuresCols: Sequence[str] | None = None,
-        categoricalCols: Sequence[str] | None = None,
+        categoricalCols: Sequence[str] | str | None = None,
+        excludeCols: Sequence[str] | None = None,
+        fillMissing: bool = False,
         labelCol: str = "label",
         weightCol: str | None = None,
         weightKind: str = "auto",
@@ -93,6 +94,7 @@ class KernelDiscriminantAnalysis(
         gamma: float | None = None,
         degree: int = 3,
         ridge: float | None = None,
+        scaling: str = "standard",
         groupCol: str | None = None,
         seed: int = 0,
         outputCol: str = "projection",

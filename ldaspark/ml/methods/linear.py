@@ -73,7 +73,9 @@ class LinearDiscriminantAnalysis(MomentEstimator[LinearDiscriminantAnalysisModel
 
     Args:
         featuresCol, featuresCols: a column of vectors or arrays, or else numeric columns.
-        categoricalCols: columns to one-hot encode.
+        categoricalCols: columns to one-hot encode, or 'auto' for all text but ids and free text.
+        excludeCols: columns that give no features, where those are not named.
+        fillMissing: use and score rows with missing cells and unseen levels.
         labelCol, weightCol, weightKind: the class; row weights, and what they mean.
         priors, costs: K priors; K x K costs, true class by predicted class.
         thresholds: K numbers; the class with the largest probability over its own is predicted.
@@ -103,7 +105,9 @@ class LinearDiscriminantAnalysis(MomentEstimator[LinearDiscriminantAnalysisModel
         *,
         featuresCol: str | None = "features",
         featuresCols: Sequence[str] | None = None,
-        categoricalCols: Sequence[str] | None = None,
+        categoricalCols: Sequence[str] | str | None = None,
+        excludeCols: Sequence[str] | None = None,
+        fillMissing: bool = False,
         labelCol: str = "label",
         weightCol: str | None = None,
         weightKind: str = "auto",

@@ -11,11 +11,11 @@ from ldaspark.core.rule import ByClass, Costs
 from ldaspark.ml.estimator import MomentEstimator
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.param_types import number
-from ldaspark.ml.params import GaussianParams
+from ldaspark.ml.params import GaussianParams, ScalingParam
 from ldaspark.ml.typed_params import TypedParam, takes_params
 
 
-class _QuadraticParams(GaussianParams):
+class _QuadraticParams(GaussianParams, ScalingParam):
     pooling = TypedParam(
         "from 0 to 1: the pooled covariance's share in each class's own", number, 0.0
     )
@@ -51,6 +51,7 @@ class QuadraticDiscriminantAnalysis(
 
     Args:
         pooling: from 0 to 1, the pooled covariance's share in each class's own.
+        scaling: 'normal-scores' maps each number through its quantiles first, in two passes more.
         shrinkage, shrinkageTarget: applied after that; 'auto' estimates it for each class.
 
     >>> import pandas as pd
@@ -70,7 +71,9 @@ class QuadraticDiscriminantAnalysis(
         *,
         featuresCol: str | None = "features",
         featuresCols: Sequence[str] | None = None,
-        categoricalCols: Sequence[str] | None = None,
+        categoricalCols: Sequence[str] | str | None = None,
+        excludeCols: Sequence[str] | None = None,
+        fillMissing: bool = False,
         labelCol: str = "label",
         weightCol: str | None = None,
         weightKind: str = "auto",
@@ -78,6 +81,7 @@ class QuadraticDiscriminantAnalysis(
         costs: Costs | None = None,
         thresholds: ByClass | None = None,
         pooling: float = 0.0,
+        scaling: str = "standard",
         shrinkage: float | str = 0.0,
         shrinkageTarget: str = "diagonal",
         robust: bool = False,

@@ -23,6 +23,9 @@ ARROW_TYPES = {
 # A parser leaves the quotes on a field that starts with a space, as in `1, "a"`.
 SPACE_BEFORE_QUOTES = r'^ +"([^"]*)" *$'
 
+_MANY_WORDS = 5  # different ones among the numbers of a column,
+_MANY_WORDS_SHARE = 0.1  # or this share of its different values
+
 _SIGN = "[-+\u2212]"
 _GAPS = " '\u2019\u00a0\u202f\u2009"  # spaces and apostrophes, which may set off thousands
 _GROUPERS = {".": f"[,{_GAPS}]", ",": f"[.{_GAPS}]"}  # by the decimal mark
@@ -144,8 +147,25 @@ def kind_of(words: pa.Array) -> CellKind:
 
 def first_stray(words: pa.Array) -> str | None:
     """A word that is no number, if a sampled column has one."""
-    strays = words.filter(pc.invert(_matches(without_units(words), _ANY_NUMBER.pattern)))
+    strays = _strays(words)
     return str(strays[0].as_py()) if len(strays) else None
+
+
+def code_word(words: pa.Array) -> str | None:
+    """A word of a sampled column of numbers, if its words are too many for mistakes or markers.
+
+    Then it holds codes, such as tickets 'PC 17599' or a count '3+'.
+    """
+    strays = _strays(words)
+    if len(strays) < 2:
+        return None
+    different = len(strays.unique())
+    are_many = different >= _MANY_WORDS or different >= _MANY_WORDS_SHARE * len(words.unique())
+    return str(strays[0].as_py()) if are_many else None
+
+
+def _strays(words: pa.Array) -> pa.Array:
+    return words.filter(pc.invert(_matches(without_units(words), _ANY_NUMBER.pattern)))
 
 
 def label_kind_of(words: pa.Array) -> CellKind:

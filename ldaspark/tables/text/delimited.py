@@ -18,6 +18,7 @@ from ldaspark.tables.text.cells import (
     ARROW_TYPES,
     CellKind,
     CellReader,
+    code_word,
     decimal_marks,
     first_stray,
     kind_of,
@@ -46,6 +47,7 @@ class Detected:
     reader: DelimitedReader
     sample: dict[str, pa.Array]  # trimmed text, null where missing
     kinds: dict[str, CellKind]
+    codes: Mapping[str, str | None]  # the columns that mix numbers with words, each with a word
     description: str
 
 
@@ -62,6 +64,10 @@ class DelimitedSource(Source):
     @property
     def kept(self) -> list[pa.Field]:
         return list(_schema_of(self._kept_kinds))
+
+    @property
+    def mixed_columns(self) -> Mapping[str, str | None]:
+        return self.detected.codes
 
     def typed(self, roles: Mapping[str, Role]) -> Self:
         """One refusal names every column whose sample does not suit its role."""
@@ -152,13 +158,17 @@ def _detect_columns(
     kinds = {name: kind_of(words) for name, words in sample.items()}
     if dialect.has_index:
         kinds[dialect.column_names[0]] = "name"
+    kinds.update(dict.fromkeys(dialect.asides, "name"))
+    codes = {name: code_word(sample[name]) for name in names if kinds[name] == "number"}
+    codes = {name: word for name, word in codes.items() if word}
     if options.decimal:
         decimals = dict.fromkeys(names, options.decimal)
     else:
         decimals = decimal_marks({name: sample[name] for name in names if kinds[name] == "number"})
     cells = CellReader(options.missing, decimals, point_is_usual=dialect.delimiter != ";")
     reader = DelimitedReader(options, cells, dialect, head.text[: dialect.start])
-    return Detected(reader, sample, kinds, _describe(head, dialect, set(decimals.values())))
+    kinds.update(dict.fromkeys(codes, "name"))
+    return Detected(reader, sample, kinds, codes, _describe(head, dialect, set(decimals.values())))
 
 
 def _schema_of(kinds: Mapping[str, CellKind]) -> pa.Schema:

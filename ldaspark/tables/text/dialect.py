@@ -15,7 +15,8 @@ from ldaspark.tables.text.head_rows import (
     filled_width,
     usual_width,
 )
-from ldaspark.tables.text.header import find_header, first_data_row
+from ldaspark.tables.text.header import find_header, first_data_row, table_width
+from ldaspark.tables.text.misshapen import check_not_transposed, check_one_header_row
 from ldaspark.tables.text.options import TextOptions
 from ldaspark.tables.text.streams import SAMPLE_LINES
 
@@ -33,6 +34,7 @@ class TextDialect:
     skipped_lines: int  # above the header
     multiline: bool  # some quoted field has a line break
     repeats: tuple[str, ...] = ()  # names that the header has again, there by `repeat_name`
+    asides: tuple[str, ...] = ()  # unnamed and mostly empty columns beside the table
 
     @property
     def column_names(self) -> tuple[str, ...]:
@@ -49,7 +51,10 @@ def detect_dialect(text: str, path: str, options: TextOptions) -> TextDialect:
     if width > MAX_COLUMNS:
         raise _too_wide(path)
 
+    check_not_transposed(rows, width, path, options)
     header = find_header(all_rows, width, options)
+    if header:
+        check_one_header_row(header, rows, width, path, options)
     start = header.stop if header else first_data_row(rows, width, options.missing).start
     body = [row.cells for row in rows if row.start >= start and len(row.cells) == width]
     is_used = [any(cells[index] for cells in body) for index in range(width)]
@@ -57,11 +62,13 @@ def detect_dialect(text: str, path: str, options: TextOptions) -> TextDialect:
         columns = max(filled_width(is_used), 1)
         names = [f"c{index + 1}" if index < columns else None for index in range(width)]
         has_index = False
+        asides = []
     else:
         given = _names_in(header, body, is_used, path)
         default_names = [f"c{index + 1}" if is_used[index] else None for index in range(width)]
         names = [name or default for name, default in zip(given, default_names, strict=True)]
         has_index = given[0] in _INDEX_NAMES and is_used[0]
+        asides = names[max(filled_width(given), table_width(body)) :]
 
     above = text[: header.start if header else start]
     return TextDialect(
@@ -73,6 +80,7 @@ def detect_dialect(text: str, path: str, options: TextOptions) -> TextDialect:
         skipped_lines=sum(bool(line.strip()) for line in above.splitlines()),
         multiline=any("\n" in cell or "\r" in cell for cells in body for cell in cells),
         repeats=tuple(name for name, times in Counter(names).items() if name and times > 1),
+        asides=tuple(name for name in asides if name),
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from ldaspark.tables.text.cells import is_numeral
-from ldaspark.tables.text.head_rows import HeadRow
+from ldaspark.tables.text.head_rows import HeadRow, filled_width
 from ldaspark.tables.text.options import TextOptions
 
 _PLAIN_NUMBER = r"-?\d+(\.\d+)?"
@@ -17,32 +17,44 @@ def find_header(all_rows: Sequence[HeadRow], width: int, options: TextOptions) -
     if options.header is False:
         return None
     rows = [row for row in all_rows if not row.is_comment]
+    if options.header_is_next:
+        return rows[0]
     first = first_data_row(rows, width, options.missing)
-    used_width = max(len(row.filled) for row in rows if len(row.cells) == width)
+    used_width = table_width([row.cells for row in rows if len(row.cells) == width])
     least_names = max(used_width - 1, min(used_width, 2))  # R leaves its row names unnamed
     candidates = [
         row for row in all_rows if row.start <= first.start and len(row.filled) >= least_names
     ]
 
     # A row with a name that the user or the model gave is the header.
-    expected = {name.strip().casefold() for name in options.expected if not is_numeral(name)}
     for row in reversed(candidates):
-        if expected & {cell.removeprefix("# ").casefold() for cell in row.cells}:
+        if names_one_of(row.cells, options.expected):
             return row
 
     # Or else the nearest row above the data that is not a faulty row of data itself.
     above = [row for row in candidates if row is not first and not row.is_comment]
     if above:
         body = [row.cells for row in rows if row.start >= first.start and len(row.cells) == width]
-        return next((row for row in reversed(above) if not _is_like(row, body)), above[-1])
+        return next((row for row in reversed(above) if not is_like(row, body)), above[-1])
 
     # Or else the first row, if it is no data after all.
     pandas_numbers = [str(index) for index in range(used_width - 1)]
     has_pandas_numbers = used_width > 3 and first.cells[: used_width - 1] == pandas_numbers
-    is_all_text = not _numeric_columns(rows, width, options.missing)
+    is_all_text = not numeric_columns(rows, width, options.missing)
     if options.header or has_pandas_numbers or is_all_text:
         return first
     return first if _has_numbers_for_names(first, rows, options.missing) else None
+
+
+def names_one_of(cells: Sequence[str], names: Sequence[str]) -> bool:
+    words = {name.strip().casefold() for name in names if not is_numeral(name)}
+    return not words.isdisjoint(cell.removeprefix("# ").casefold() for cell in cells)
+
+
+def table_width(rows: Sequence[Sequence[str]]) -> int:
+    """Up to the last column that at least half of the rows fill. Notes may lie beside that."""
+    filled = [sum(map(bool, column)) for column in zip(*rows, strict=True)]
+    return filled_width([2 * count >= len(rows) for count in filled]) or filled_width(filled)
 
 
 def first_data_row(rows: Sequence[HeadRow], width: int, missing: Sequence[str]) -> HeadRow:
@@ -51,7 +63,7 @@ def first_data_row(rows: Sequence[HeadRow], width: int, missing: Sequence[str]) 
     def is_value(cell: str) -> bool:
         return is_numeral(cell) or cell in missing
 
-    numeric = _numeric_columns(rows, width, missing)
+    numeric = numeric_columns(rows, width, missing)
     for row, following in zip(rows, [*rows[1:], rows[-1]], strict=True):
         names_follow = not any(map(is_value, following.filled))
         if numeric and names_follow and _counts_columns(row.filled):
@@ -63,7 +75,7 @@ def first_data_row(rows: Sequence[HeadRow], width: int, missing: Sequence[str]) 
     return next(row for row in rows if len(row.cells) == width)
 
 
-def _numeric_columns(rows: Sequence[HeadRow], width: int, missing: Sequence[str]) -> list[int]:
+def numeric_columns(rows: Sequence[HeadRow], width: int, missing: Sequence[str]) -> list[int]:
     """Those in which at least half of the values are numbers."""
     body = [row.cells for row in rows if len(row.cells) == width]
     numeric = []
@@ -79,7 +91,7 @@ def _counts_columns(cells: list[str]) -> bool:
     return cells in (numbers[:-1], numbers[1:])
 
 
-def _is_like(row: HeadRow, body: Sequence[Sequence[str]]) -> bool:
+def is_like(row: HeadRow, body: Sequence[Sequence[str]]) -> bool:
     """A row with a word for a number still has values that recur below it, such as its class."""
     others = [cells for cells in body if cells != row.cells]  # a header may be repeated
     columns = zip(*others, strict=True)

@@ -14,11 +14,13 @@ class TextOptions:
     decimal: str | None = None
     header: bool | None = None
     skip_lines: int = 0
+    header_is_next: bool = False  # it is the first row after the lines to skip
     multiline: bool = False
     sheet: str | None = None
     also_missing: tuple[str, ...] = ()
     not_missing: tuple[str, ...] = ()
     expected: tuple[str, ...] = ()  # names that the header, if there is one, should have
+    sought: tuple[str, ...] = ()  # of several sheets or members, the table has one of these names
 
     @property
     def missing(self) -> list[str]:

@@ -40,7 +40,7 @@ class Head:
 def read_head(file: FilePart, options: TextOptions) -> Head:
     magic = file.read(4)
     if magic in (ZIP_MAGIC, _OLD_EXCEL_MAGIC):
-        text = sheet_as_csv(file, options.sheet, SAMPLE_LINES).decode()
+        text = sheet_as_csv(file, options, SAMPLE_LINES).decode()
         return Head(text, "utf-8", "xlsx", complete=text.count("\n") < SAMPLE_LINES)
 
     compression = _compression(magic)
@@ -72,7 +72,7 @@ def read_chunks(
         return
     skipped_bytes = 0 if start else len(head.text[:skip].encode())
     if head.packing == "xlsx":
-        yield sheet_as_csv(file, options.sheet)[skipped_bytes:]
+        yield sheet_as_csv(file, options)[skipped_bytes:]
         return
     with _opened(file, head.packing) as stream, _naming_the_encoding(file, head.encoding):
         pieces = (

@@ -6,15 +6,19 @@ import re
 import zipfile
 from collections.abc import Iterator
 from datetime import datetime, time
-from itertools import islice
+from itertools import islice, pairwise
 from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 
 from ldaspark.errors import InputError, listing
 from ldaspark.files.parts import READ_BYTES, FilePart
+from ldaspark.tables.names import has_column
+from ldaspark.tables.text.options import TextOptions
 
 if TYPE_CHECKING:
-    from python_calamine import CalamineWorkbook
+    from python_calamine import CalamineSheet, CalamineWorkbook
+
+_HEADER_ROWS = 100  # a header lies among so many first rows
 
 # A sheet is parsed whole, at some tens of bytes a cell. These keep that to about a gigabyte.
 _MAX_BYTES = 50 * 2**20
@@ -23,8 +27,8 @@ _MAX_CELLS = 10_000_000
 _TRUSTED_BYTES = 2**24  # a sheet's stated size is often wrong, but in one this large it is believed
 
 
-def sheet_as_csv(file: FilePart, name: str | None, rows: int | None = None) -> bytes:
-    """The named sheet or the only one that has cells; its first `rows`, if that is given."""
+def sheet_as_csv(file: FilePart, options: TextOptions, rows: int | None = None) -> bytes:
+    """The named sheet or the only one that suits; its first `rows`, if that is given."""
     path = file.path
     try:
         from python_calamine import CalamineError, CalamineWorkbook
@@ -38,9 +42,9 @@ def sheet_as_csv(file: FilePart, name: str | None, rows: int | None = None) -> b
         raise _too_large(path, f"{_MAX_BYTES >> 20} MiB")
     try:
         if content.startswith(b"PK"):
-            _check_size(zipfile.ZipFile(io.BytesIO(content)), path, name)
+            _check_size(zipfile.ZipFile(io.BytesIO(content)), path, options.sheet)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        sheet = workbook.get_sheet_by_name(_choose_sheet(workbook, path, name))
+        sheet = workbook.get_sheet_by_name(_choose_sheet(workbook, path, options))
     except (CalamineError, zipfile.BadZipFile, KeyError, SyntaxError) as error:
         raise InputError(f"{path} is a damaged or encrypted workbook: {error}") from None
     if sheet.height * sheet.width > _MAX_CELLS:
@@ -51,8 +55,10 @@ def sheet_as_csv(file: FilePart, name: str | None, rows: int | None = None) -> b
     return text.getvalue().encode()
 
 
-def _choose_sheet(workbook: "CalamineWorkbook", path: str, name: str | None) -> str:
+def _choose_sheet(workbook: "CalamineWorkbook", path: str, options: TextOptions) -> str:
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
+
+    name = options.sheet
 
     if name is not None:
         if name not in workbook.sheet_names:
@@ -65,9 +71,24 @@ def _choose_sheet(workbook: "CalamineWorkbook", path: str, name: str | None) -> 
     ]
     if len(names) > 1:
         names = [each for each in names if workbook.get_sheet_by_name(each).height]
-    if len(names) > 1:
+    if len(names) <= 1:
+        return (names or workbook.sheet_names)[0]
+    tables = [each for each in names if _has_header(workbook.get_sheet_by_name(each), options)]
+    if len(tables) != 1:
         raise InputError(f"{path} has the sheets {listing(names)}. Choose one with --sheet.")
-    return (names or workbook.sheet_names)[0]
+    return tables[0]
+
+
+def _has_header(sheet: "CalamineSheet", options: TextOptions) -> bool:
+    """With a sought name. A list of variables has those too, but lower down and over no numbers."""
+    rows = (row for row in islice(sheet.iter_rows(), _HEADER_ROWS) if len(row) - row.count("") > 1)
+    for number, (row, following) in enumerate(pairwise(rows)):
+        names = [cell for cell in row if isinstance(cell, str)]
+        has_numbers = any(isinstance(cell, int | float) for cell in following)
+        is_header = number == 0 or (len(names) == len(row) and has_numbers)
+        if is_header and any(has_column(names, name) for name in options.sought):
+            return True
+    return False
 
 
 def _check_size(archive: zipfile.ZipFile, path: str, name: str | None) -> None:

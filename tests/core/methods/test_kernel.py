@@ -11,7 +11,7 @@ from ldaspark.core.accumulator import moments_of
 from ldaspark.core.fold_moments import FoldMoments
 from ldaspark.core.methods.calibration import calibrate
 from ldaspark.core.methods.kernel import KernelMethod
-from ldaspark.core.methods.kernel_map import centred_landmarks, centres_and_scales
+from ldaspark.core.methods.kernel_map import centres_and_scales, k_means_step
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.ridge import RidgePath
 from ldaspark.core.methods.validation import by_folds
@@ -105,9 +105,11 @@ def test_calibration_recovers_a_known_distortion_and_leaves_true_scores_alone():
     X, y = rare(40_000, 0.1, gap=2.0, features=1)
     true, rows = -((X - [0, 2]) ** 2) / 2, Memory(X, y).block()
     draws, counts = np.ones(len(y)), np.bincount(y)
-    assert calibrate(true, rows, draws, counts).offsets is None
+    assert calibrate(true, rows, draws, counts).calibration.offsets is None
     found = calibrate(7 * true + [0, 3.5], rows, draws, counts)
-    assert (found.sharpness, np.diff(found.offsets)[0]) == pytest.approx((1 / 7, -0.5), rel=0.1)
+    assert (found.calibration.sharpness, np.diff(found.calibration.offsets)[0]) == pytest.approx(
+        (1 / 7, -0.5), rel=0.1
+    )
     chances = special.softmax(true + np.log(counts), axis=1)
     assert found.loss == pytest.approx(
         ((chances - np.eye(2)[y]) ** 2).sum(axis=1).mean(), rel=0.005
@@ -217,7 +219,7 @@ def test_calibration_sets_in_gradually():
     results = []
     for factor in np.linspace(1, 2.5, 76):
         found = calibrate(factor * -((X - [0, 2]) ** 2) / 2, rows, np.ones(400), np.bincount(y))
-        results.append(factor * found.sharpness)
+        results.append(factor * found.calibration.sharpness)
     assert max(results) > 1.2 and results[-1] == pytest.approx(1, abs=0.2)
     assert np.abs(np.diff(results)).max() < 0.5 * (max(results) - results[-1])
 
@@ -225,7 +227,7 @@ def test_calibration_sets_in_gradually():
 def test_calibration_maximises_the_likelihood_under_its_priors():
     X, y = rare(120, 0.25, gap=2.0, features=1)
     scores = -6 * (X - [0, 2]) ** 2 + [0, 9]
-    found = calibrate(scores, Memory(X, y).block(), np.ones(120), np.bincount(y))
+    found = calibrate(scores, Memory(X, y).block(), np.ones(120), np.bincount(y)).calibration
     margins = np.abs(scores[:, 1] - scores[:, 0])
     margin = np.quantile(
         np.r_[margins[y == 0], margins[y == 1].repeat(3)], 0.5, method="inverted_cdf"
@@ -240,10 +242,18 @@ def test_calibration_maximises_the_likelihood_under_its_priors():
     np.testing.assert_allclose([found.sharpness, *found.offsets], best, atol=1e-3)
 
 
-def test_a_landmark_moves_to_the_mean_of_the_rows_of_its_class_that_are_nearest_to_it():
-    rows = Memory([[0], [1], [9], [10], [2], [4]], [0, 0, 0, 0, 1, 1], [1, 3, 1, 1, 1, 1]).block()
-    assert centred_landmarks(rows, np.array([3, 4, 0])).tolist() == [[9.5], [3], [0.75]]
-    assert (centred_landmarks(rows, np.arange(6)) == rows.features).all()
+def test_a_centre_is_the_mean_of_the_rows_that_are_nearest_to_its_start():
+    rows = Memory([[0], [10], [1], [9]], [0] * 4, [1, 1, 3, 1]).block()
+    assert k_means_step(rows, rows.features[:2]).tolist() == [[0.75], [9.5]]
+    assert (k_means_step(rows, rows.features) == rows.features).all()
+
+
+@pytest.mark.parametrize("rows", [1000, pytest.param(8000, marks=pytest.mark.slow)])
+def test_the_landmarks_do_not_tell_the_validation_a_rows_class(rows):
+    random = np.random.default_rng(0)
+    X, y = random.normal(size=(2 * rows, 30)), random.integers(0, 2, 2 * rows)
+    rule = fit(KernelMethod(landmarks=rows // 4 if rows < 5000 else 1000), X[:rows], y[:rows])
+    assert log_loss(rule, X[rows:], y[rows:]) < np.log(2) + 0.01
 
 
 def test_only_a_default_kernel_narrows_and_only_where_that_pays():

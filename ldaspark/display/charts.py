@@ -9,10 +9,13 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from ldaspark.core.analysis.evaluation import Evaluation
+from ldaspark.core.analysis.summary import Summary
+from ldaspark.core.analysis.trials import candidate_name
 from ldaspark.core.analysis.tuning import Trial
 from ldaspark.core.arrays import Array
-from ldaspark.report.evidence import Evidence
-from ldaspark.report.style import (
+from ldaspark.core.labels import label_text
+from ldaspark.display.style import (
     ACCENT,
     CONTRAST,
     FAINT,
@@ -24,6 +27,7 @@ from ldaspark.report.style import (
     shortened,
     styled,
 )
+from ldaspark.display.thresholds import cheapest_point, threshold_in_words
 
 # More would not be legible.
 _MOST_FEATURES = 15
@@ -34,8 +38,8 @@ _CURVE_STEPS = 500  # along each axis, which is finer than a screen shows
 
 
 @styled
-def scree(evidence: Evidence) -> Figure | None:
-    shares = evidence.projecting.shares[:_MOST_DISCRIMINANTS]
+def scree(shares: Array) -> Figure | None:
+    shares = shares[:_MOST_DISCRIMINANTS]
     if len(shares) < 2:
         return None
     figure, (axes,) = new_figure(4.9, 3.8)
@@ -51,12 +55,12 @@ def scree(evidence: Evidence) -> Figure | None:
 
 
 @styled
-def loadings(evidence: Evidence) -> Figure:
+def loadings(summary: Summary) -> Figure:
     """The features most correlated with the first discriminants, or else most heavily weighted."""
-    table = evidence.summary.structureMatrix
+    table = summary.structureMatrix
     unit = "correlation within classes"
     if table is None:
-        table = evidence.summary.standardizedCanonicalCoefficients
+        table = summary.standardizedCanonicalCoefficients
         unit = "standardized coefficient"
     table = table.iloc[:, :3].fillna(0)
     strongest = np.argsort(-table.abs().max(axis=1).to_numpy())[:_MOST_FEATURES]
@@ -75,10 +79,10 @@ def loadings(evidence: Evidence) -> Figure:
 
 
 @styled
-def confusion(evidence: Evidence) -> Figure:
+def confusion(evaluation: Evaluation) -> Figure:
     """Shaded by each true class's shares, for the largest classes."""
-    pairs = evidence.evaluation.pairs
-    counts = evidence.evaluation.byClass["rows"].to_numpy()
+    pairs = evaluation.pairs
+    counts = evaluation.byClass["rows"].to_numpy()
     shown = np.sort(np.argsort(-counts, kind="stable")[:_MOST_CLASSES])
     matrix = np.array([[pairs[true, predicted] for predicted in shown] for true in shown], float)
     shares = matrix / np.where(counts > 0, counts, 1)[shown, None]
@@ -92,7 +96,7 @@ def confusion(evidence: Evidence) -> Figure:
         colour = "white" if shares[row, column] > 0.35 else INK
         axes.text(column, row, text, ha="center", va="center", color=colour, size=size)
 
-    names = [evidence.class_names[code] for code in shown]
+    names = [label_text(evaluation.classes[code]) for code in shown]
     is_crowded = max(map(len, names)) * len(names) > 30
     slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
     name_ticks(axes.xaxis, names, 18, **slant)
@@ -104,14 +108,13 @@ def confusion(evidence: Evidence) -> Figure:
 
 
 @styled
-def roc(evidence: Evidence) -> Figure | None:
-    evaluation = evidence.evaluation
+def roc(evaluation: Evaluation) -> Figure | None:
     if evaluation.curve is None:
         return None
     figure, (axes,) = new_figure(4.9, 3.8)
     x, y = _visible_points(evaluation.curve, "falsePositiveRate", "recall")
     axes.plot(x, y, color=ACCENT, label=f"AUC {evaluation.auc:.3f}")
-    _mark_decisions(axes, evidence, "falsePositiveRate", "recall")
+    _mark_decisions(axes, evaluation, "falsePositiveRate", "recall")
     axes.plot([0, 1], [0, 1], ":", color=FAINT, linewidth=1)
     axes.set_xlabel("false positive rate")
     axes.legend(loc="lower right")
@@ -119,15 +122,14 @@ def roc(evidence: Evidence) -> Figure | None:
 
 
 @styled
-def precision_recall(evidence: Evidence) -> Figure | None:
-    evaluation = evidence.evaluation
+def precision_recall(evaluation: Evaluation) -> Figure | None:
     if evaluation.curve is None:
         return None
     figure, (axes,) = new_figure(4.9, 3.8)
     x, y = _visible_points(evaluation.curve, "recall", "precision")
     label = f"average precision {evaluation.averagePrecision:.3f}"
     axes.plot(x, [y[1], *y[1:]], color=ACCENT, drawstyle="steps-pre", label=label)
-    _mark_decisions(axes, evidence, "recall", "precision")
+    _mark_decisions(axes, evaluation, "recall", "precision")
     class_share = evaluation.curve["precision"].iloc[-1]
     axes.axhline(class_share, linestyle=":", color=FAINT, linewidth=1)
     axes.legend(loc="best")
@@ -135,9 +137,9 @@ def precision_recall(evidence: Evidence) -> Figure | None:
 
 
 @styled
-def tuning(evidence: Evidence) -> Figure | None:
+def tuning(trials: Sequence[Trial]) -> Figure | None:
     """The metric against the param with most values, with a line for each setting of the others."""
-    trials = [trial for trial in evidence.trials if not trial.failure]
+    trials = [trial for trial in trials if not trial.failure]
     params = dict.fromkeys(param for trial in trials for param in trial.params)
     if not params:
         return None
@@ -166,6 +168,18 @@ def tuning(evidence: Evidence) -> Figure | None:
     return figure
 
 
+@styled
+def candidates(trials: Sequence[Trial]) -> Figure:
+    """The log loss of each method that the automatic choice tried."""
+    trials = [trial for trial in reversed(trials) if not trial.failure]
+    figure, (axes,) = new_figure(7, 0.9 + 0.3 * len(trials))
+    losses = np.array([trial.log_loss for trial in trials])
+    axes.barh(range(len(trials)), losses, height=0.6, color=ACCENT)
+    axes.set(xlabel="cross-validated log loss")
+    name_ticks(axes.yaxis, [candidate_name(trial) for trial in trials], 70)
+    return figure
+
+
 def _visible_points(curve: pd.DataFrame, x: str, y: str) -> tuple[Array, Array]:
     """Without those that would be drawn on the one before."""
     steps = (curve[[x, y]] * _CURVE_STEPS).round()
@@ -173,9 +187,8 @@ def _visible_points(curve: pd.DataFrame, x: str, y: str) -> tuple[Array, Array]:
     return visible[x].to_numpy(), visible[y].to_numpy()
 
 
-def _mark_decisions(axes: Axes, evidence: Evidence, x: str, y: str) -> None:
+def _mark_decisions(axes: Axes, evaluation: Evaluation, x: str, y: str) -> None:
     """The point where the model decides and that of least cost, on axes of these two measures."""
-    evaluation = evidence.evaluation
     code = evaluation.classes.index(evaluation.positiveLabel)
     pairs = evaluation.pairs
     negatives = [pair for pair in pairs if pair[0] != code]
@@ -184,14 +197,14 @@ def _mark_decisions(axes: Axes, evidence: Evidence, x: str, y: str) -> None:
     own["falsePositiveRate"] = false_positives / sum(pairs[pair] for pair in negatives)
     axes.plot(own[x], own[y], "o", color=INK, zorder=4, label="the model's decision")
 
-    best = evidence.cheapest
+    best = cheapest_point(evaluation)
     assert best is not None
     loss = "error" if evaluation.costs is None or len(evaluation.classes) > 2 else "cost"
-    when = f"from {evidence.cheapest_threshold}" if best["recall"] else "if never predicted"
+    when = f"from {threshold_in_words(best)}" if best["recall"] else "if never predicted"
     label = f"least {loss}, {when}"
     axes.plot(best[x], best[y], "D", color=CONTRAST, label=label, ms=9, mfc="none", mew=1.6)
 
-    name = shortened(evidence.class_names[code])
+    name = shortened(label_text(evaluation.classes[code]))
     axes.set(xlabel=f"{x} for {name}", ylabel=f"{y} for {name}")
     axes.set(xlim=(-0.03, 1.03), ylim=(-0.03, 1.03))
     for axis in (axes.xaxis, axes.yaxis):

@@ -1,6 +1,8 @@
 """The look that all plots share, and how users' names get into them."""
 
+import io
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from functools import cache, wraps
 from typing import Any, ParamSpec, TypeVar
@@ -62,6 +64,16 @@ def styled(draw: Callable[P, R]) -> Callable[P, R]:
 def new_figure(width: float, height: float, panels: int = 1) -> tuple[Figure, list[Axes]]:
     figure = Figure((width, height), layout="constrained")
     return figure, list(figure.subplots(1, panels, squeeze=False)[0])
+
+
+@styled
+def as_svg(figure: Figure) -> str:
+    text = io.StringIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text
+        no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        figure.savefig(text, format="svg", dpi=150, metadata=no_metadata)
+    return "<svg" + text.getvalue().partition("<svg")[2]
 
 
 def class_colours(labels: Sequence[object]) -> Array:

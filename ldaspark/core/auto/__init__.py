@@ -1,0 +1,1 @@
+"""Choosing a method and its params by cross-validation on a sample."""

@@ -1,0 +1,176 @@
+"""A sample dealt into folds, on which any method's held-out scores are judged alike."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+
+from ldaspark.core.accumulator import moments_of
+from ldaspark.core.analysis.evaluation import log_losses
+from ldaspark.core.arrays import Array, log_softmax, rows_by_code
+from ldaspark.core.data import Block, BlockData, Data
+from ldaspark.core.fit import Fit
+from ldaspark.core.fold_moments import FoldMoments
+from ldaspark.core.limits import Form
+from ldaspark.core.methods.calibration import MOST_SCORES, calibrate
+from ldaspark.core.methods.validation import FOLDS
+from ldaspark.core.rule import Calibration, Rule
+from ldaspark.core.sampling.census import Census
+from ldaspark.core.sampling.folds import Folds
+from ldaspark.core.sampling.keys import in_name_order
+from ldaspark.core.sampling.sample import Sample
+from ldaspark.core.splits import Split, joined_scores
+from ldaspark.errors import InputError
+
+_LEAST_SCORED = 200  # rows, however many the classes are
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """How one candidate did on each scored row, once calibrated."""
+
+    method: str  # by the jobs' name for it
+    params: Mapping[str, Any]
+    calibration: Calibration
+    losses: Array  # log losses; 0 for a row whose class no other fold has
+    predicted: Array  # positions of classes
+    likeliest: Array  # the same at equal priors, and with no costs
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Decider(Rule):
+    """It only holds the priors, the costs and the thresholds."""
+
+    def own_log_likelihoods(self, features: Array) -> Array:
+        return np.zeros((len(features), len(self.classes)))
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """A repeated row has an entry in each fold that its copies fall in."""
+
+    sample: Sample  # as a table of its own
+    names: Sequence[str]
+    folds: Folds
+    entries: Block  # with their folds
+    draws: Array  # how many observations each entry is
+    scored: Array  # the positions of the entries that are judged
+    counts: Array  # the classes' weights in the whole table
+    decider: Rule
+
+    @classmethod
+    def of(
+        cls, drawn: Sample, names: Sequence[str], decider: Rule, seed: int, by_group: bool
+    ) -> "HeldOut":
+        sample = drawn.as_table()
+        copies = replace(sample.rows, weights=sample.draws)
+        folds = Folds(FOLDS, seed, by_group, hashed=in_name_order(names))
+        keys = folds.keys_of(copies)
+        folds = folds.planned_by(Census.of(copies, keys))
+        shares = folds.shares_of(copies, keys)
+        rows, fold_of = np.nonzero(shares)
+        entries = sample.rows.take(rows)
+        entries = replace(
+            entries, weights=entries.row_weights * shares[rows, fold_of], folds=fold_of
+        )
+
+        classes = len(entries.classes)
+        most = max(MOST_SCORES // classes, _LEAST_SCORED)
+        scored = np.flatnonzero(np.isin(rows, sample.subsample(np.bincount(copies.codes), most)))
+        counts = np.bincount(drawn.rows.codes, drawn.rows.row_weights, classes)
+        draws = sample.draws[rows] * shares[rows, fold_of]
+        return cls(sample, names, folds, entries, draws, scored, counts, decider)
+
+    @cached_property
+    def rows(self) -> Block:
+        """Those that are judged."""
+        return self.entries.take(self.scored)
+
+    @property
+    def fold_of(self) -> Array:
+        """For the rows that are judged."""
+        assert self.rows.folds is not None
+        return self.rows.folds
+
+    def mapped(self, transform: Callable[[Array], Array]) -> "HeldOut":
+        """With other features for the same rows."""
+        entries = replace(self.entries, features=transform(self.entries.features))
+        return replace(self, sample=self.sample.mapped(transform), entries=entries)
+
+    def fold_moments(self, form: Form, features: Array | None = None) -> FoldMoments:
+        """Of the entries' own features, or of these."""
+        entries = self.entries if features is None else replace(self.entries, features=features)
+        assert entries.folds is not None
+        by_fold = {
+            fold: moments_of([entries.take(rows)], form)
+            for fold, rows in rows_by_code(entries.folds)
+        }
+        return FoldMoments(reduce(add, by_fold.values()), by_fold, self.folds)
+
+    def refits(self, fit: Callable[[Data], Fit]) -> dict[int, Rule]:
+        """For each fold, the rule from the rows of the others."""
+        folds = self.entries.folds
+        assert folds is not None
+        return {
+            fold: fit(BlockData(self.entries.take(folds != fold), self.names)).rule
+            for fold in np.unique(folds).tolist()
+        }
+
+    def scores_of(self, rules: Mapping[int, Rule]) -> Array:
+        """From the rule that was fitted without each fold."""
+        rows = self.rows
+        splits = [
+            Split.of(rows, self.fold_of == fold, rule.classes) for fold, rule in rules.items()
+        ]
+        scores = [
+            rule.log_likelihoods(rows.features[split.rows])
+            for rule, split in zip(rules.values(), splits, strict=True)
+        ]
+        return joined_scores(rows, splits, scores)
+
+    def judge(
+        self, method: str, params: Mapping[str, Any], scores: Array, is_additive: bool = True
+    ) -> Outcome:
+        """Calibrate held-out scores, and decide by them."""
+        rows = self.rows
+        is_scored = np.isfinite(scores.min(axis=1))
+        if not is_scored.any():
+            raise InputError("Each class lies in one fold or group, so none can be held out.")
+        draws = self.draws[self.scored]
+        calibration = calibrate(
+            scores, rows, draws, self.counts, is_additive=is_additive
+        ).calibration
+
+        logs = calibration(np.where(is_scored[:, None], scores, 0.0))
+        logs[~is_scored, rows.codes[~is_scored]] = -np.inf  # so that such a row counts as an error
+        log_priors = np.log(np.maximum(self.decider.priors, np.finfo(float).tiny))
+        probabilities = np.exp(log_softmax(logs + log_priors))
+        losses = log_losses(probabilities, rows.codes) * is_scored
+        predicted = self.decider.decide(probabilities)
+        return Outcome(method, params, calibration, losses, predicted, logs.argmax(axis=1))
+
+    def best_of(self, outcomes: Sequence[Outcome], is_used: Array | bool = True) -> Outcome:
+        """By the log loss of these rows. It is rounded, so that its last digits break no tie."""
+        weights = self.weights(self.decider.priors) * is_used
+        return min(outcomes, key=lambda outcome: round(float(weights @ outcome.losses), 7))
+
+    def weights(self, class_weights: Array) -> Array:
+        """For the judged rows. They sum to 1, and each class has its share."""
+        rows = self.rows
+        in_class = rows.row_weights / np.bincount(rows.codes, rows.row_weights)[rows.codes]
+        weights = in_class * class_weights[rows.codes]
+        return weights / max(weights.sum(), np.finfo(float).tiny)
+
+    def mean_and_error(self, values: Array, class_weights: Array) -> tuple[float, float]:
+        """The mean of a value of each judged row, and its standard error."""
+        weights = self.weights(class_weights)
+        mean = float(weights @ values)
+        deviations = weights * (values - mean)
+        if self.folds.by_group:  # a group's rows err together
+            assert self.rows.groups is not None
+            _, groups = np.unique(self.rows.groups, return_inverse=True)
+            return mean, float(np.linalg.norm(np.bincount(groups, deviations)))
+        return mean, float(np.sqrt((deviations**2 / self.draws[self.scored]).sum()))

@@ -1,0 +1,129 @@
+"""From a table to the model of the method that does best on it."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from ldaspark.core.accumulator import moments_of
+from ldaspark.core.auto.candidates import METHODS, MOST_FOR_MATRICES, hold_contest
+from ldaspark.core.auto.held_out import Decider, HeldOut, Outcome
+from ldaspark.core.auto.leaks import warn_of_leaks
+from ldaspark.core.auto.verdict import Verdict, verdict_of
+from ldaspark.core.data import Data
+from ldaspark.core.fit import Fit
+from ldaspark.core.limits import MOST_DENSITY, check_size
+from ldaspark.core.methods.flexible import FlexibleMethod
+from ldaspark.core.methods.kernel import KernelMethod
+from ldaspark.core.methods.linear import LinearMethod
+from ldaspark.core.methods.method import Method
+from ldaspark.core.methods.quadratic import QuadraticMethod
+from ldaspark.core.methods.validation import FOLDS, validation_size
+from ldaspark.core.moments import Moments, check_fittable
+from ldaspark.core.overview import Overview
+from ldaspark.core.priors import resolve_priors
+from ldaspark.core.rule import ByClass, Costs, Rule
+from ldaspark.core.sampling.sample import Sample, draw_sample
+from ldaspark.core.scaling import NormalScores, ScaledData
+from ldaspark.errors import InputError, counted, listing, quietly, require
+
+log = logging.getLogger("ldaspark")
+
+_LEAST_ROWS = 200  # of the sample, however wide they are
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    verdict: Verdict
+    sample_rows: int
+    fit: Fit  # of the winner, on all rows
+
+
+@dataclass(frozen=True, kw_only=True)
+class AutoMethod(Method):
+    methods: Sequence[str] | None = None
+    costs: Costs | None = None
+    thresholds: ByClass | None = None
+    group_col: str | None = None  # if set, the blocks have groups
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.methods is not None:
+            are_known = bool(self.methods) and set(self.methods) <= set(METHODS)
+            require(are_known, "methods", self.methods, f"some of {listing(METHODS)}")
+
+    def fit(self, data: Data) -> Fit:
+        with data.cached():
+            return self.choose(data, Overview.gather(data)).fit
+
+    def choose(self, data: Data, overview: Overview) -> Choice:
+        """Two passes: a sample, on which the methods compete, and the winner's fit."""
+        with data.cached():
+            sample = self._draw_sample(data, overview)
+            moments = moments_of([sample.as_table().rows], "diagonal")
+            check_fittable(moments)
+            held_out = HeldOut.of(
+                sample, data.names, self._decider(sample), self.seed, bool(self.group_col)
+            )
+            if not sparse.issparse(sample.rows.features):
+                warn_of_leaks(held_out.sample.rows, data.variables)
+            log.info("Comparing methods on %s", counted(len(sample.rows), "row"))
+            contest = hold_contest(held_out, data.variables, self.methods or METHODS)
+            if not contest.outcomes:
+                reasons = [f"{method}: {why}" for method, why in contest.passed_over.items()]
+                raise InputError(f"No method can be validated on these rows. {' '.join(reasons)}")
+            verdict = verdict_of(contest, held_out)
+            with quietly():
+                fit = self._fit_winner(verdict.winner, data, sample, held_out)
+        return Choice(verdict, len(sample.rows), fit)
+
+    def _draw_sample(self, data: Data, overview: Overview) -> Sample:
+        """It stays sparse where the rows are wide and mostly zero."""
+        width = len(data.names)
+        classes = overview.classes
+        check_size("diagonal", len(classes), 1)
+        stored_a_row = max(overview.stored / overview.rows, 1)
+        is_sparse = width > MOST_FOR_MATRICES and stored_a_row < MOST_DENSITY * width
+        size, least = validation_size(stored_a_row if is_sparse else width, len(classes))
+        sample = draw_sample(
+            data.sparse() if is_sparse else data,
+            classes,
+            overview.counts,
+            max(size, _LEAST_ROWS),
+            self.seed,
+            least=max(least, FOLDS),
+            spare=0 if is_sparse else size,
+            transform=sparse.csr_array if is_sparse else None,
+            stored_a_row=stored_a_row if is_sparse else None,
+        )
+        return sample.without_absent_classes()
+
+    def _decider(self, sample: Sample) -> Rule:
+        rows = sample.rows
+        counts = np.bincount(rows.codes, rows.row_weights)
+        of_table = Moments(tuple(rows.classes), counts, np.zeros((len(counts), 0)), np.zeros(0))
+        decider = Decider(classes=of_table.classes, priors=resolve_priors(self.priors, of_table))
+        return decider.with_costs(self.costs).with_thresholds(self.thresholds)
+
+    def _fit_winner(self, winner: Outcome, data: Data, sample: Sample, held_out: HeldOut) -> Fit:
+        params = {"priors": self.priors, "seed": self.seed, "groupCol": self.group_col}
+        params.update(winner.params)
+        folds = held_out.folds if self.group_col else None
+        scaling = None
+        if params.get("scaling") == "normal-scores":
+            scaling = NormalScores.of(held_out.sample.rows, data.variables)
+            data = ScaledData(data, scaling)
+            sample = sample.mapped(scaling)
+
+        if winner.method == "flexible":
+            fit = FlexibleMethod.from_params(params).fit_sampled(data, sample, folds)
+        elif winner.method == "kernel":
+            kernel = KernelMethod.from_params(params)
+            fit = kernel.fit_sampled(data, sample, kernel.map_of(sample, data.variables), folds)
+        else:
+            method_class = LinearMethod if winner.method == "lda" else QuadraticMethod
+            fit = method_class.from_params(params | {"scaling": "standard"}).fit(data)
+            fit = replace(fit, rule=fit.rule.with_calibration(winner.calibration))
+        return replace(fit, scaling=scaling)

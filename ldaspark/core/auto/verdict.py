@@ -1,0 +1,93 @@
+"""Which candidate wins, and how well choosing in that way does on rows that it has not seen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ldaspark.core.analysis.tuning import Trial
+from ldaspark.core.arrays import Array, rows_by_code
+from ldaspark.core.auto.candidates import Contest
+from ldaspark.core.auto.held_out import HeldOut, Outcome
+
+_NEGLIGIBLE = 1e-3  # of log loss; it decides where every candidate is nearly perfect
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    winner: Outcome
+
+    reason: str
+    trials: tuple[Trial, ...]  # the best of each method and scaling, or why it was passed over
+    estimate: Trial  # of the whole procedure
+
+
+def verdict_of(contest: Contest, held_out: HeldOut) -> Verdict:
+    outcomes = contest.outcomes
+    everything = np.ones(len(held_out.rows))
+    winner, best = _winner_and_best(outcomes, held_out, everything)
+
+    loss, _ = held_out.mean_and_error(winner.losses, held_out.decider.priors)
+    if winner is best:
+        reason = f"{winner.method} has the least log loss, {loss:.4f}."
+    else:
+        gap, error = held_out.mean_and_error(winner.losses - best.losses, held_out.decider.priors)
+        reason = (
+            f"{winner.method} is simpler than {best.method}, and its log loss is only {gap:.4f} "
+            f"more, which is within the standard error of {error:.4f}."
+        )
+
+    by_kind: dict[tuple[str, object], list[Outcome]] = {}
+    for outcome in outcomes:
+        by_kind.setdefault((outcome.method, outcome.params.get("scaling")), []).append(outcome)
+    trials = [_trial_of(held_out.best_of(each), held_out) for each in by_kind.values()]
+    for method, failure in contest.passed_over.items():
+        trials.append(Trial({"method": method}, failure=failure, metric="log-loss"))
+    estimate = _trial_of(_nested(outcomes, held_out, winner), held_out)
+    return Verdict(winner, reason, tuple(trials), estimate)
+
+
+def _winner_and_best(
+    outcomes: Sequence[Outcome], held_out: HeldOut, is_used: Array
+) -> tuple[Outcome, Outcome]:
+    """The simplest method within one standard error of the best (Breiman et al., 1984)."""
+    priors = held_out.decider.priors
+    best = held_out.best_of(outcomes, is_used)
+    for method in dict.fromkeys(outcome.method for outcome in outcomes):
+        own = held_out.best_of([each for each in outcomes if each.method == method], is_used)
+        gap, error = held_out.mean_and_error((own.losses - best.losses) * is_used, priors)
+        if gap <= error + _NEGLIGIBLE:
+            return own, best
+    return best, best
+
+
+def _nested(outcomes: Sequence[Outcome], held_out: HeldOut, winner: Outcome) -> Outcome:
+    """Each fold's results under the candidate that the other folds choose."""
+    folds = held_out.fold_of
+    losses = np.zeros(len(folds))
+    predicted = np.zeros(len(folds), np.intp)
+    for fold, rows in rows_by_code(folds):
+        chosen, _ = _winner_and_best(outcomes, held_out, folds != fold)
+        losses[rows] = chosen.losses[rows]
+        predicted[rows] = chosen.predicted[rows]
+    return replace(winner, losses=losses, predicted=predicted)
+
+
+def _trial_of(outcome: Outcome, held_out: HeldOut) -> Trial:
+    """The errors are those of rows as the table has them, and the log loss is under the priors."""
+    truth = held_out.rows.codes
+    is_wrong = outcome.predicted != truth
+    error_rate, error_rate_se = held_out.mean_and_error(is_wrong * 1.0, held_out.counts)
+    costs = held_out.decider.costs
+    mean_cost = None
+    if costs is not None:
+        mean_cost = float(held_out.weights(held_out.counts) @ costs[truth, outcome.predicted])
+    return Trial(
+        params={"method": outcome.method, **outcome.params},
+        error_rate=error_rate,
+        error_rate_se=error_rate_se,
+        log_loss=float(held_out.weights(held_out.decider.priors) @ outcome.losses),
+        balanced_error=float(held_out.weights(np.ones(len(held_out.counts))) @ is_wrong),
+        mean_cost=mean_cost,
+        metric="log-loss",
+    )

@@ -1,0 +1,72 @@
+"""Telling a numeric id or a row number from a measurement."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ldaspark.core.arrays import Array
+from ldaspark.core.sampling.keys import mix
+
+LEAST_IDS = 20  # fewer distinct whole numbers could be a real feature
+_LEAST_CODE = 10**7  # numbers that are all this long or longer, and equally long, are codes
+_KEPT_KEYS = 256
+_ID_NAME = re.compile(
+    r"(?i:^(id|index|idx|no|nr|row|obs|case)\W*$|[\W_](id|no|nr|key)$|^id[\W_]|.num(ber)?$)"
+    r"|[a-z]I[dD]$"
+)
+
+
+def is_named_as_id(name: str) -> bool:
+    return _ID_NAME.search(name) is not None
+
+
+@dataclass(frozen=True, eq=False)
+class IdSigns:
+    """For each of some columns. ``a + b`` gives the signs of the rows of both."""
+
+    rows: int
+    are_whole: Array
+    lows: Array
+    highs: Array
+    keys: Array  # the least hashes of each column's values, which repeat where those do
+
+    @classmethod
+    def of(cls, values: Array) -> "IdSigns":
+        """There must be a row."""
+        are_whole = (values == np.floor(values)).all(axis=0)
+        whole_keys = _least(mix(values[:, are_whole].view(np.uint64)))
+        keys = np.zeros((len(whole_keys), len(are_whole)), np.uint64)
+        keys[:, are_whole] = whole_keys
+        return cls(len(values), are_whole, values.min(axis=0), values.max(axis=0), keys)
+
+    def __add__(self, other: "IdSigns") -> "IdSigns":
+        return IdSigns(
+            rows=self.rows + other.rows,
+            are_whole=self.are_whole & other.are_whole,
+            lows=np.minimum(self.lows, other.lows),
+            highs=np.maximum(self.highs, other.highs),
+            keys=_least(np.vstack([self.keys, other.keys])),
+        )
+
+    def never_repeat(self, column: int) -> bool:
+        """Whether it has many whole numbers, which seem all to differ."""
+        if self.rows < LEAST_IDS or not self.are_whole[column]:
+            return False
+        return len(np.unique(self.keys[:, column])) == len(self.keys)
+
+    def is_id(self, column: int, name: str) -> bool:
+        """Such numbers that lie close together, look like codes, or have the name of an id."""
+        if not self.never_repeat(column):
+            return False
+        low = self.lows[column]
+        high = self.highs[column]
+        are_close = high - low < 2 * self.rows
+        are_codes = low >= _LEAST_CODE and len(f"{low:.0f}") == len(f"{high:.0f}")
+        return bool(are_close or are_codes or is_named_as_id(name))
+
+
+def _least(keys: Array) -> Array:
+    if len(keys) <= _KEPT_KEYS:
+        return keys
+    return np.partition(keys, _KEPT_KEYS, axis=0)[:_KEPT_KEYS]
