@@ -61,3 +61,26 @@ def assert_same_model(first, second, tolerance=1e-10):
         np.testing.assert_allclose(
             getattr(first, part), getattr(second, part), tolerance, tolerance
         )
+
+
+def raw_table(rows=240, seed=0):
+    """Numbers with holes, text with a rare level, an id, free text and a date."""
+    random = np.random.default_rng(seed)
+    y = random.integers(0, 3, rows)
+    soil = np.where(random.random(rows) < 0.5, np.array(["clay", "sand", "loam"])[y], "silt")
+    table = pd.DataFrame(
+        {
+            "id": np.arange(rows) + 1000 * seed,
+            "height": random.normal(50 + y, 1),
+            "girth": random.lognormal(y / 2),
+            "age": random.integers(1, 9, rows),
+            "soil": soil.astype(object),
+            "note": [f"tree number {seed}-{row}" for row in range(rows)],
+            "day": [f"2024-0{1 + row % 3}-15" for row in range(rows)],
+            "label": np.array(["ash", "elm", "oak"])[y],
+        }
+    )
+    table.loc[random.random(rows) < 0.1 + 0.1 * y, "girth"] = np.nan
+    table.loc[random.random(rows) < 0.15, "soil"] = None
+    table.loc[:2, "soil"] = [f"chalk{seed}", f"chalk{seed}", "peat"]
+    return table

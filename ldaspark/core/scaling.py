@@ -35,10 +35,12 @@ class NormalScores:
         for variable in numbers:
             distinct, weights = present_values(sample, variable)
             exact = special.ndtri((np.cumsum(weights) - weights / 2) / weights.sum())
-            above = np.searchsorted(exact.round(9), _BENDS)
-            bends = np.unique(np.clip(np.r_[0, above - 1, above, len(exact)], 0, len(exact) - 1))
+            exact = exact.round(9)  # so that the weights' last digits choose no bend
+            below = np.searchsorted(exact, _BENDS, "right") - 1
+            above = np.searchsorted(exact, _BENDS)
+            bends = np.unique(np.clip(np.r_[0, below, above, len(exact)], 0, len(exact) - 1))
             values.append(distinct[bends])
-            scores.append(exact[bends].round(9))
+            scores.append(exact[bends])
         features = np.array([variable.number for variable in numbers], np.intp)
         return cls(features, tuple(values), tuple(scores))
 

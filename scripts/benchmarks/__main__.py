@@ -1,6 +1,6 @@
 import sys
 
-from benchmarks import cold, peers, scaling, sparse
+from benchmarks import automatic, cold, peers, scaling, sparse
 
 PARTS = {
     "fit": peers.fit,
@@ -9,6 +9,7 @@ PARTS = {
     "exports": peers.exports,
     "files": peers.files,
     "kernel": peers.kernel,
+    "auto": automatic.auto,
     "cold": cold.cold,
     "growth": scaling.growth,
     "wide": scaling.wide,

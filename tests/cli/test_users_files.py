@@ -2,12 +2,14 @@
 
 import gzip
 import json
+import warnings
 import zipfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.feather
 import pyarrow.orc
 import pyreadstat
 import pytest
@@ -39,6 +41,23 @@ def old_excel(path):
         for column, cell in enumerate(cells):
             sheet.write(row, column, cell)
     book.save(path)
+
+
+def with_other_sheets(path):
+    with pd.ExcelWriter(path) as book:
+        variables = pd.DataFrame({"name": list(TABLE), "meaning": "something"})
+        variables.to_excel(book, sheet_name="variables", index=False)
+        TABLE.to_excel(book, sheet_name="rows", index=False, startrow=2)
+
+
+def with_cut_text(path):
+    pyreadstat.write_sav(TABLE.assign(note="abcdefgQ"), path)
+    Path(path).write_bytes(Path(path).read_bytes().replace(b"gQ", "gé".encode()[:2]))
+
+
+def old_feather(path):
+    with warnings.catch_warnings(action="ignore"):
+        pyarrow.feather.write_feather(TABLE, path, version=1)
 
 
 def zipped(**members):
@@ -90,6 +109,18 @@ SAME = {
     "new.xlsx": lambda path: TABLE.to_excel(path, index=False),
     "text.zip": zipped(rows=CSV),
     "parquet.zip": zipped(rows=TABLE.to_parquet()),
+    "readme.zip": zipped(
+        readme="The label\nis the species, of course.\n", rows=CSV, notes="a,b\n1,2"
+    ),
+    "sheets.xlsx": with_other_sheets,
+    "notes.csv": text(CSV.replace("\n", ",,,\n").replace("b,,,", "b,,mean,3", 2)),
+    "v8.xpt": lambda path: pyreadstat.write_xport(TABLE, path),
+    "last_text_blank.xpt": lambda path: pyreadstat.write_xport(
+        TABLE.assign(note=["x" * 16] * 59 + [""]), path, file_format_version=5
+    ),
+    "portable.por": lambda path: pyreadstat.write_por(TABLE, path),
+    "cut_text.sav": with_cut_text,
+    "v1.feather": old_feather,
 }
 
 
@@ -171,11 +202,24 @@ REFUSED = {
     "two.zip": (zipped(a=CSV, b=CSV), "'folder/a', 'folder/b'. Unpack it"),
     "cut.dta": (text("<stata_dta>"), "cannot be read as Stata"),
     "far.xlsx": (far_cell, "10,000,000 cells"),
-    "codes.csv": (
-        TABLE.assign(ticket=[7, 8, "PC 9"] * 20, kids=[0, "3+", 1] * 20).set_index("x1").to_csv,
-        "'ticket' has 'PC 9' in line 4; 'kids' has '3+' in line 3",
-        "--exclude ticket,kids or --categorical ticket,kids",
+    "typos.csv": (
+        text(CSV.replace(LINES[2], "one,1,a\n1,two,a\n")),
+        "'x1' has 'one' in line 3; 'x2' has 'two' in line 4",
+        "--exclude x1,x2 or --categorical x1,x2",
     ),
+    "units_row.csv": (text("".join([LINES[0], "m,cm,\n", *LINES[1:]])), "seems to have two rows"),
+    "groups_row.csv": (
+        text("label,size,,\n,a,b,c\n" + "x,1,2,3\ny,4,5,7\n" * 9),
+        "two rows, 'label', 'size' and then",
+    ),
+    "genes.csv": (TABLE[["label", "x1", "x2"]].T.to_csv, "samples seem to be columns", "Transpose"),
+    "coded_genes.csv": (CODED.T.to_csv, "samples seem to be columns", "the classes '1.0', '2.0'"),
+    "nearly_empty.csv": (
+        TABLE.assign(x3=pd.Series([1, 2])).to_csv,
+        "58 of 60 rows are skipped: column 'x3' has a null",
+        "--fill-missing",
+    ),
+    "holes.csv": (TABLE.assign(x2=TABLE.x2[12:]).to_csv, "'x2' 12", "--fill-missing"),
     "text.csv": (text("cap,odor,label\n" + "z,n,a\ny,a,b\n" * 9), "--categorical cap,odor"),
     "twice.csv": (
         text(TABLE.assign(x3=1).to_csv(index=False, header=["x1", "x2", "label", "x1"])),
@@ -203,6 +247,33 @@ def test_a_refusal_says_what_it_is_and_what_to_do(run, name):
     write(name)
     message = refusal(run("fit --model m --input", name))
     assert all(part in message for part in parts), message
+
+
+EMPTY = TABLE.assign(x3=np.nan)
+LEFT_OUT = {
+    "empty_column.sav": (lambda path: pyreadstat.write_sav(EMPTY, path), "'x3' (no values)"),
+    "empty_column.parquet": (EMPTY.to_parquet, "'x3' (no values)"),
+    "unlabelled.csv": (text(CSV + "1,2,\n" * 40), "40 of 100 rows, which have no label"),
+    "codes.csv": (
+        TABLE.assign(ticket=[7, 8, "PC 9"] * 20, kids=[0, "3+", 1] * 20).to_csv,
+        "'ticket' has 'PC 9'; 'kids' has '3+'",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", LEFT_OUT)
+def test_what_cannot_be_used_is_left_out_with_a_warning(run, name):
+    write, warning = LEFT_OUT[name]
+    write(name)
+    outcome = run("fit --model m --json --input", name)
+    assert warning in outcome.err and outcome.json["eigenvalues"] == pytest.approx(EXPECTED)
+
+
+def test_codes_stay_apart_whose_value_labels_are_equal_or_blank(run_here):
+    labels = {"label": {1: "", 2: "other", 3: "other"}}
+    pyreadstat.write_sav(CODED, "rows.sav", variable_value_labels=labels)
+    found = run_here("fit --model m --json --input rows.sav").json["classes"]
+    assert found == ["1", "other (2)", "other (3)"]
 
 
 def test_a_repeated_name_can_be_excluded_and_passes_through(run):

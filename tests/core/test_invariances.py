@@ -8,7 +8,9 @@ import pytest
 
 from ldaspark.core.analysis.drift import drift_between
 from ldaspark.core.analysis.tuning import Candidate, cross_validate
+from ldaspark.core.auto.method import AutoMethod
 from ldaspark.core.methods.centroids import CentroidsMethod
+from ldaspark.core.methods.flexible import FlexibleMethod
 from ldaspark.core.methods.kernel import KernelMethod
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.mixture import MixtureMethod
@@ -62,7 +64,8 @@ CHANGES = {
 def probabilities_by(method, table):
     fit = method.fit(table.data())
     rows = table.X[np.argsort(table.ids, kind="stable")]
-    found = fit.rule.probabilities(rows if fit.chosen is None else rows[:, list(fit.chosen)])
+    rows = rows if fit.chosen is None else rows[:, list(fit.chosen)]
+    found = fit.rule.probabilities(fit.scaling(rows) if fit.scaling else rows)
     return found[:, [fit.rule.classes.index(label) for label in table.labels]]
 
 
@@ -94,6 +97,9 @@ METHODS = {
     "knn": NeighborsMethod(),
     "sampled knn": NeighborsMethod(max_points=100),
     "centroids": CentroidsMethod(),
+    "flexible": FlexibleMethod(),
+    "qda on normal scores": QuadraticMethod(scaling="normal-scores", pooling=0.2),
+    "auto": AutoMethod(methods=["lda", "qda"]),
 }
 RESULTS = {
     **{name: partial(probabilities_by, method) for name, method in METHODS.items()},
@@ -106,7 +112,7 @@ NOT_PROMISED = {
     ("centroids", "units"),
     *(
         (name, change)
-        for name in ("sampled kernel", "sampled knn", "tuner")
+        for name in ("sampled kernel", "sampled knn", "tuner", "auto")
         for change in ("units", "origins")
     ),
 }

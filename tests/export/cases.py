@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ldaspark import FlexibleDiscriminantAnalysis as Flexible
 from ldaspark import LinearDiscriminantAnalysis as LDA
 from tests.helpers import blobs
 
@@ -28,6 +29,8 @@ def case(name):
         "far": {"priors": [1, 0, 3]},
     }.get(name, {})
     lda = LDA(featuresCols=NAMES, categoricalCols=["site", "size"], handleInvalid="keep", **params)
+    if name in FILLED:
+        return filled_case(name, table)
     model, rows = lda.fit(table), table.drop(columns="label").copy()
     rows.loc[:3, NAMES[1]] = [1e6, -1e6, 1e12, 40]
     rows.loc[116:117, NAMES[0]] = [np.nan, np.inf]
@@ -35,7 +38,31 @@ def case(name):
     return model, rows
 
 
-CASES = ["text", "two", "costs", "thresholds", "far"]
+def filled_case(name, table):
+    """Only an infinity is invalid here."""
+    table = table.copy()
+    table.loc[10:30, NAMES[0]] = table.loc[25:40, "size"] = np.nan
+    table.loc[50:51, "site"] = ["rare", "rarer"]
+    params = {"featuresCols": NAMES, "fillMissing": True, "handleInvalid": "keep"}
+    if name == "flexible":
+        model = Flexible(categoricalCols=["site", "size"], **params).fit(table[50:])
+    elif name == "flexible with holes":
+        model = Flexible(categoricalCols="auto", **params).fit(table).setFeaturesCols(NAMES[::-1])
+    else:
+        table[NAMES[0]] += 1e9
+        model = (
+            LDA(categoricalCols=["size", "site"], **params).fit(table[:50]).calibrate(table[50:])
+        )
+    rows = table.drop(columns="label")
+    rows.loc[:3, NAMES[1]] = [1e6, -1e6, np.nan, 40]
+    rows.loc[5:6, "site"] = ["unseen", None]
+    rows.loc[7, "size"] = 7.0
+    rows.loc[116:, NAMES[1]] = [np.inf, -np.inf] * 2
+    return model, rows
+
+
+FILLED = ["filled and calibrated", "flexible", "flexible with holes"]
+CASES = ["text", "two", "costs", "thresholds", "far", *FILLED]
 
 
 def assert_scores(model, rows, found):

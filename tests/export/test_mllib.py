@@ -26,7 +26,8 @@ def assert_same_scores(found, expected):
 
 
 @pytest.mark.parametrize(
-    "name", [c if c in ("text", "far") else pytest.param(c, marks=pytest.mark.slow) for c in CASES]
+    "name",
+    [c if c in ("far", "flexible") else pytest.param(c, marks=pytest.mark.slow) for c in CASES],
 )
 def test_stock_stages_give_the_same_outputs(spark, name):
     model, rows = case(name)

@@ -3,12 +3,20 @@
 from itertools import cycle
 
 import numpy as np
+import pandas as pd
 import pytest
 from pyspark.sql import functions as F
 
+import ldaspark
 from ldaspark import LinearDiscriminantAnalysis, scan_parquet
 from tests.frames import FORMS, feature_params, frame
-from tests.helpers import MASS_SETS, assert_equal_up_to_sign, in_reference_order, real_set
+from tests.helpers import (
+    MASS_SETS,
+    assert_equal_up_to_sign,
+    in_reference_order,
+    real_path,
+    real_set,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -51,3 +59,17 @@ def test_errors_posteriors_and_projections_equal_mass(spark, tmp_path, name, for
         )
         np.testing.assert_allclose(posteriors, expected["posterior_first20"], rtol=0, atol=1e-8)
         assert_equal_up_to_sign([v.toArray() for v in first.projection], expected["scores_first20"])
+
+
+@pytest.mark.parametrize(
+    ("name", "logistic_loss"), [("attrition", 0.328), ("hpc", 0.684), ("horses", 0.476)]
+)
+def test_the_automatic_choice_is_no_worse_than_logistic_regression(name, logistic_loss):
+    train, test = (
+        pd.read_csv(
+            real_path("tables", f"{name}_{part}.csv.gz"), keep_default_na=False, na_values=""
+        )
+        for part in ("train", "test")
+    )
+    evaluation = ldaspark.AutoDiscriminantAnalysis().fit(train).evaluate(test)
+    assert evaluation.rows == len(test) and evaluation.logLoss < 1.15 * logistic_loss

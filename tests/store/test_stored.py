@@ -154,3 +154,16 @@ def test_overwriting_spares_a_file_that_someone_put_in_the_folder(model):
         stored.save(
             stored.load(FileFolder(locate(model))), FileFolder(locate(model)), overwrite=True
         )
+
+
+@pytest.mark.parametrize("name", ["flexible", "scaled", "raw-statistics"])
+def test_stored_fills_levels_curves_and_scores_still_hold(name):
+    expected = json.loads((FORMATS / "3" / "expected-raw.json").read_text())
+    rows = pd.DataFrame(expected["rows"])
+    if name == "raw-statistics":
+        statistics = ldaspark.ClassStatistics.load(FORMATS / "3" / name)
+        model = ldaspark.LinearDiscriminantAnalysis().fitStatistics(statistics)
+        found = np.stack(model.transform(rows).probability)
+    else:
+        found = ldaspark.load(FORMATS / "3" / name).predict_proba(rows)
+    np.testing.assert_allclose(found, expected["probabilities"][name], atol=1e-10)

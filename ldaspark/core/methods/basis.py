@@ -109,5 +109,8 @@ def _knots_of(sample: Block, variable: Variable, pieces: int) -> Array:
     weights = np.minimum(weights, most)
     shares = (np.cumsum(weights) - weights / 2) / weights.sum()
     wanted = np.r_[0, _TAIL, 1:pieces, pieces - _TAIL, pieces] / pieces
-    nearest = np.abs(shares - wanted[:, None]).round(9).argmin(axis=1)
-    return values[np.unique(nearest)]
+    gaps = np.abs(shares - wanted[:, None]).round(9)
+    # Midway between two values that are equally near, as a median lies.
+    lower = values[gaps.argmin(axis=1)]
+    upper = values[::-1][gaps[:, ::-1].argmin(axis=1)]
+    return np.unique(lower + (upper - lower) / 2)

@@ -5,6 +5,7 @@ of one curve for each column.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -42,7 +43,7 @@ class FlexibleRule(ExtendedRule):
     def cells_per_row(self) -> int:
         return max(len(self.classes), self.basis.size)
 
-    @property
+    @cached_property
     def on_basis(self) -> LinearRule:
         """The whole rule, for rows that are on the basis already."""
         rule = replace(
@@ -52,6 +53,10 @@ class FlexibleRule(ExtendedRule):
 
     def project(self, features: Array) -> Array:
         return self.linear.project(self.basis(features))
+
+    def classify(self, features: Array) -> tuple[Array, Array]:
+        """The raw scores are sums of the curves, as LDA's are of lines."""
+        return self.on_basis.classify(self.basis(features))
 
     def own_log_likelihoods(self, features: Array) -> Array:
         return self.linear.log_likelihoods(self.basis(features))

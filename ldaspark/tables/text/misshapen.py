@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 
 from ldaspark.errors import InputError, listing
 from ldaspark.tables.text.cells import is_numeral
@@ -39,29 +40,26 @@ def check_not_transposed(
 
 
 def check_one_header_row(
-    header: HeadRow, rows: Sequence[HeadRow], width: int, path: str, options: TextOptions
+    header: HeadRow | None, rows: Sequence[HeadRow], width: int, path: str, options: TextOptions
 ) -> None:
     """Such as names above units, or groups of columns above their members."""
-    above = [row for row in rows if row.start < header.start][-1:]
-    below = [row for row in rows if row.start > header.start]
-    lacks_names = not names_one_of(header.cells, options.expected)
-    for row in above:
-        if lacks_names and len(row.filled) > 1 and names_one_of(row.cells, options.expected):
-            raise _two_rows_error(path, row, header)
+    numeric = numeric_columns(rows, width, options.missing)
 
-    numeric = numeric_columns(below, width, options.missing)
-    if len(below) < 3 or not numeric or len(below[0].cells) != width:
+    def numeric_cells(row: HeadRow) -> list[str]:
+        return [row.cells[index] for index in numeric if index < len(row.cells)]
+
+    top = list(takewhile(lambda row: not any(map(is_numeral, numeric_cells(row))), rows))
+    naming = [
+        row for row in top if len(row.filled) > 1 and names_one_of(row.cells, options.expected)
+    ]
+    upper = naming[-1] if naming else header
+    if not numeric or upper not in top[:-1]:
         return
-    cells = [below[0].cells[index] for index in numeric]
-    words = [cell for cell in cells if not (is_numeral(cell) or cell in options.missing)]
-    is_wordy = 2 * len(words) >= len(cells) and not any(map(is_numeral, cells))
-    body = [row.cells for row in below if len(row.cells) == width]
-    if is_wordy and below[0].cells != header.cells and not is_like(below[0], body):
-        raise _two_rows_error(path, header, below[0])
-
-
-def _two_rows_error(path: str, upper: HeadRow, lower: HeadRow) -> InputError:
-    return InputError(
-        f"{path}: the header seems to have two rows, {listing(upper.filled, 4)} and then "
-        f"{listing(lower.filled, 4)}. Join them into one row with a name for each column."
-    )
+    lower = top[top.index(upper) + 1]
+    words = [cell for cell in numeric_cells(lower) if cell not in options.missing]
+    body = [row.cells for row in rows[len(top) :] if len(row.cells) == width]
+    if 2 * len(words) >= len(numeric) and lower.cells != upper.cells and not is_like(lower, body):
+        raise InputError(
+            f"{path}: the header seems to have two rows, {listing(upper.filled, 4)} and then "
+            f"{listing(lower.filled, 4)}. Join them into one row with a name for each column."
+        )
