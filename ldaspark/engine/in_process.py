@@ -1,25 +1,19 @@
 """Running on threads over this machine's cores. Arrow and BLAS release the GIL for their work."""
 
-import math
-import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from threadpoolctl import ThreadpoolController
-
+from ldaspark.core.threads import available_cores, blas_threads
 from ldaspark.engine.runner import Partitions, Runner, merge_all, merge_optional, run_steps
 
 T = TypeVar("T")
 
 _PARTIAL_RESULT_BYTES = 2**31  # for all threads together; large results mean fewer threads
-_one_pool_at_a_time = threading.RLock()  # BLAS's number of threads belongs to the whole process
 
 
 class InProcessRunner(Runner):
@@ -30,12 +24,7 @@ class InProcessRunner(Runner):
 
     @property
     def cores(self) -> int:
-        has_affinity = hasattr(os, "sched_getaffinity")
-        cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
-        with suppress(OSError, ValueError):  # a container's limit, if there is one
-            quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-            return min(cores, math.ceil(int(quota) / int(period)))
-        return cores
+        return available_cores()
 
     def tasks(self, count: int) -> "ThreadPartitions":
         return ThreadPartitions(runner=self, count=count)
@@ -90,14 +79,9 @@ class ThreadPartitions(Partitions):
                 self.runner.progress = (0, 0)
         return total
 
-    @contextmanager
-    def _sharing_cores(self, threads: int) -> Iterator[None]:
+    def _sharing_cores(self, threads: int) -> AbstractContextManager[None]:
         """Leave BLAS only each thread's share of the cores."""
-        if threads == 1:
-            yield
-            return
-        with _one_pool_at_a_time, _blas().limit(limits=max(self.runner.cores // threads, 1)):
-            yield
+        return nullcontext() if threads == 1 else blas_threads(max(self.runner.cores // threads, 1))
 
 
 def _results_in_order(
@@ -118,8 +102,3 @@ def _until_set(stopped: threading.Event, values: Iterator[T]) -> Iterator[T]:
         if stopped.is_set():
             raise CancelledError
         yield value
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")

@@ -3,6 +3,7 @@
 import os
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from pyspark.ml import Pipeline
@@ -76,7 +77,7 @@ def auto() -> None:
     ours, computed, theirs, longer = raced(works, 2, warm=False)
     evaluation = ours.answer.evaluate(test)
     scored = theirs.answer.transform(test)
-    measure = MulticlassClassificationEvaluator(labelCol="class", metricName="accuracy")
+    measure: Any = MulticlassClassificationEvaluator(labelCol="class", metricName="accuracy")
     their_error = 1 - measure.evaluate(scored)
     their_loss = measure.setMetricName("logLoss").evaluate(scored)
     print(f"    ours: error {evaluation.errorRate:.1%}, log loss {evaluation.logLoss:.3f}")

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ldaspark.core.accumulator import moments_of
-from ldaspark.core.auto.candidates import METHODS, MOST_FOR_MATRICES, hold_contest
+from ldaspark.core.auto.candidates import GAUSSIAN_METHODS, METHODS, MOST_FOR_MATRICES, hold_contest
 from ldaspark.core.auto.held_out import Decider, HeldOut, Outcome
 from ldaspark.core.auto.leaks import warn_of_leaks
 from ldaspark.core.auto.verdict import Verdict, verdict_of
@@ -17,9 +17,7 @@ from ldaspark.core.fit import Fit
 from ldaspark.core.limits import MOST_DENSITY, check_size
 from ldaspark.core.methods.flexible import FlexibleMethod
 from ldaspark.core.methods.kernel import KernelMethod
-from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.method import Method
-from ldaspark.core.methods.quadratic import QuadraticMethod
 from ldaspark.core.methods.validation import FOLDS, validation_size
 from ldaspark.core.moments import Moments, check_fittable
 from ldaspark.core.overview import Overview
@@ -27,6 +25,7 @@ from ldaspark.core.priors import resolve_priors
 from ldaspark.core.rule import ByClass, Costs, Rule
 from ldaspark.core.sampling.sample import Sample, draw_sample
 from ldaspark.core.scaling import NormalScores, ScaledData
+from ldaspark.core.threads import blas_threads
 from ldaspark.errors import InputError, counted, listing, quietly, require
 
 log = logging.getLogger("ldaspark")
@@ -70,7 +69,8 @@ class AutoMethod(Method):
             if not sparse.issparse(sample.rows.features):
                 warn_of_leaks(held_out.sample.rows, data.variables)
             log.info("Comparing methods on %s", counted(len(sample.rows), "row"))
-            contest = hold_contest(held_out, data.variables, self.methods or METHODS)
+            with blas_threads(1):
+                contest = hold_contest(held_out, data.variables, self.methods or METHODS)
             if not contest.outcomes:
                 reasons = [f"{method}: {why}" for method, why in contest.passed_over.items()]
                 raise InputError(f"No method can be validated on these rows. {' '.join(reasons)}")
@@ -123,7 +123,7 @@ class AutoMethod(Method):
             kernel = KernelMethod.from_params(params)
             fit = kernel.fit_sampled(data, sample, kernel.map_of(sample, data.variables), folds)
         else:
-            method_class = LinearMethod if winner.method == "lda" else QuadraticMethod
-            fit = method_class.from_params(params | {"scaling": "standard"}).fit(data)
+            method = GAUSSIAN_METHODS[winner.method].from_params(params | {"scaling": "standard"})
+            fit = method.fit(data)
             fit = replace(fit, rule=fit.rule.with_calibration(winner.calibration))
         return replace(fit, scaling=scaling)

@@ -70,6 +70,8 @@ class Basis:
 
         So it does not matter which level is the first.
         """
+        if not any(curve.variable.indicators for curve in self.curves):
+            return Penalty(None, np.ones(self.size), 1.0)
         bases = []
         values = []
         for curve in self.curves:

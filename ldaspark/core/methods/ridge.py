@@ -7,7 +7,6 @@ Buja and Tibshirani, 1995).
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from ldaspark.core.arrays import Array, pairwise_squared_distances
 from ldaspark.core.methods.downdate import linear_scores_without
@@ -17,16 +16,19 @@ from ldaspark.core.whitening import DEPENDENT, MatrixWhitener
 
 @dataclass(frozen=True, eq=False)
 class Penalty:
-    basis: Array  # m x r axes, on which P is the identity
+    basis: Array | None  # m x r axes on which P is the identity; None if P is that itself
     values: Array  # r eigenvalues of P
     size: float  # the mean of its diagonal, which is the unit of a ridge
 
     @classmethod
     def of(cls, matrix: Array) -> "Penalty":
-        values, vectors = linalg.eigh(matrix, driver="evd")
+        values, vectors = np.linalg.eigh(matrix)  # unlike SciPy's, it lets other threads run
         spanned = values > DEPENDENT * values[-1]
         basis = vectors[:, spanned] / np.sqrt(values[spanned])
         return cls(basis, values[spanned], np.diagonal(matrix).mean())
+
+    def on_axes(self, rows: Array) -> Array:
+        return rows if self.basis is None else rows @ self.basis
 
 
 class RidgePath:
@@ -36,14 +38,13 @@ class RidgePath:
     """
 
     def __init__(self, penalty: Penalty, moments: Moments) -> None:
-        scatter = penalty.basis.T @ moments.scatter @ penalty.basis
+        scatter = penalty.on_axes(penalty.on_axes(moments.scatter).T)
         # This outweighs the rounding in the scatter, however many rows there are.
         jitter = 1e-15 * np.trace(moments.scatter) / penalty.values
-        scatter[np.diag_indices_from(scatter)] += jitter
-        spectrum, rotation = linalg.eigh(scatter, driver="evd")
+        spectrum, rotation = np.linalg.eigh(scatter + np.diag(jitter))
 
         self.moments = moments
-        self._axes = penalty.basis @ rotation
+        self._axes = rotation if penalty.basis is None else penalty.basis @ rotation
         self._spectrum = np.maximum(spectrum, 0)
         self._ridge_unit = penalty.size * moments.unit
         self._means = self.points(moments.means)

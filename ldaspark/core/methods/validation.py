@@ -21,6 +21,7 @@ from ldaspark.core.rule import Calibration
 from ldaspark.core.sampling.folds import Folds
 from ldaspark.core.sampling.sample import Sample
 from ldaspark.core.splits import Split, joined_scores
+from ldaspark.core.threads import in_threads
 from ldaspark.errors import InputError
 
 FOLDS = 5
@@ -91,10 +92,11 @@ def fit_ridge(
     else:
         scores_at = by_folds(penalty, FoldMoments(derived_moments, by_fold, folds), rows, derived)
 
-    fits = []
-    for ridge in ridges:
+    def fit_at(ridge: float) -> RidgeFit:
         found = calibrate(scores_at(ridge), rows, sample.draws[validated], derived_moments.counts)
-        fits.append(RidgeFit(moments, path, ridge, found.calibration, found.loss))
+        return RidgeFit(moments, path, ridge, found.calibration, found.loss)
+
+    fits = in_threads([partial(fit_at, ridge) for ridge in ridges])
     # To four digits, so that the largest of equally good ridges wins.
     return min(fits, key=lambda fit: (float(f"{fit.loss:.3e}"), -fit.ridge))
 
