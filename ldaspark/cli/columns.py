@@ -11,7 +11,14 @@ from ldaspark.cli.job import Job
 from ldaspark.core.labels import label_kind
 from ldaspark.engine.table import ScanTable, Table
 from ldaspark.errors import InputError, warn
-from ldaspark.features.choice import AUTO, choose_columns, describe_left_out, no_features_error
+from ldaspark.features.choice import (
+    AUTO,
+    ColumnChoice,
+    ColumnRequest,
+    choose_columns,
+    describe_left_out,
+    no_features_error,
+)
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.tables.names import find_column
 from ldaspark.tables.source import Role
@@ -36,30 +43,33 @@ class JobTable:
 def training_table(job: Job, fold: str | None = None, group: str | None = None) -> JobTable:
     args = job.args
     opened = job.open_input([*(args.features or ()), *args.categorical])
-    schema = opened.table.fields
     names = opened.table.columns
     label = _find_label(args, names, "label")
     weight = _find_weight(args.weight, opened.table)
     fold = fold and find_column(names, fold, "fold")
     group = group and find_column(names, group, "group")
+    excluded = [name for name in _excluded(names, args.exclude) if name in names]
+    excluded += job.empty_columns
     says_auto = args.categorical == [AUTO] and AUTO not in names
-    is_automatic = getattr(args, "method", None) == AUTO
     categories = [] if says_auto else _find_all(names, args.categorical, "categorical")
-    excluded = [*_excluded(names, args.exclude), *job.empty_columns]
-    taken = {label, weight, fold, *excluded}
 
     features = None
     if args.features is not None:
         # The label stays, so that naming it as a feature is refused.
-        named = _find_all(names, args.features, "feature")
-        features = [name for name in named if name == label or name not in {*taken, *categories}]
-        if is_automatic and not says_auto:
-            taken |= set(names) - set(features)
-    choice = choose_columns(
-        schema, {*taken, group}, features, categories, says_auto or is_automatic
+        taken = {weight, fold, *categories, *excluded} - {label}
+        features = [
+            name for name in _find_all(names, args.features, "feature") if name not in taken
+        ]
+    request = ColumnRequest(
+        features=features,
+        categories=categories,
+        taken={label, weight, fold, group, *excluded},
+        says_auto=says_auto,
+        is_automatic=getattr(args, "method", None) == AUTO,
     )
+    choice = choose_columns(opened.table.fields, request)
     if not (choice.numbers or categories or choice.possible):
-        raise no_features_error(schema, choice.left_out)
+        raise no_features_error(opened.table.fields, choice.left_out)
 
     roles: dict[str, Role] = {name: "number" for name in (*choice.numbers, weight, fold) if name}
     roles.update(dict.fromkeys([*categories, *choice.possible], "level"))
@@ -70,18 +80,17 @@ def training_table(job: Job, fold: str | None = None, group: str | None = None) 
 
     params: dict[str, Any] = {"labelCol": label, "weightCol": weight, "handleInvalid": "skip"}
     params["categoricalCols"] = AUTO if says_auto else categories or None
-    if choice.is_vector:
-        params["featuresCol"] = choice.numbers[0]
-    elif features is not None or not (says_auto or is_automatic):
-        params["featuresCols"] = choice.numbers if features is None else features
-    if says_auto or is_automatic:  # the library chooses again, once it has seen the values
-        params["excludeCols"] = [name for name in excluded if name in names and name not in roles]
-    elif choice.left_out:
-        log.warning(describe_left_out(choice.left_out))
+    if says_auto or request.is_automatic:
+        params["excludeCols"] = [name for name in excluded if name not in roles]
+    is_open = choice.doubts_numbers or (features is None and choice.possible)
+    if not is_open:  # otherwise the library chooses again, once it has seen the values
+        params.update(_naming_features(choice, features))
+        if choice.left_out:
+            log.warning(describe_left_out(choice.left_out))
     _warn_of_mixed_columns(opened.table, {*choice.left_out, *choice.possible})
-
-    unnamed = choice.numbers if features is None else []
-    check_columns(table, label, choice, unnamed, args.many_classes)
+    check_columns(
+        table, label, choice, choice.numbers if features is None else [], args.many_classes
+    )
     return JobTable(table, params, opened.format)
 
 
@@ -121,6 +130,12 @@ def table_for_model(
             raise InputError(message)
         warn(message)
     return JobTable(table, params, opened.format)
+
+
+def _naming_features(choice: ColumnChoice, features: Sequence[str] | None) -> dict[str, Any]:
+    if choice.is_vector:
+        return {"featuresCol": choice.numbers[0]}
+    return {"featuresCols": choice.numbers if features is None else features}
 
 
 def _warn_of_mixed_columns(table: Table, unnamed: Collection[str]) -> None:

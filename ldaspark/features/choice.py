@@ -43,41 +43,47 @@ class ColumnChoice:
     left_out: Mapping[str, str] = field(default_factory=dict)  # each with its reason
 
 
-def choose_columns(
-    schema: pa.Schema,
-    taken: Collection[str | None],
-    features: Sequence[str] | None,
-    categories: Sequence[str],
-    finds_categories: bool,
-) -> ColumnChoice:
-    """Without named `features`, take the one vector column, or else all numeric ones.
+@dataclass(frozen=True)
+class ColumnRequest:
+    """What the user has said of the columns."""
 
-    `taken` are the columns that are excluded or have another role.
-    """
-    unavailable = {*taken, *categories}
+    features: Sequence[str] | None  # or one vector column; None if they are not named
+    categories: Sequence[str]
+    taken: Collection[str | None]  # excluded, or with another role
+    says_auto: bool  # all text is to be tried as categories
+    is_automatic: bool  # the same, but only among the features if those are named
+
+
+def choose_columns(schema: pa.Schema, request: ColumnRequest) -> ColumnChoice:
+    """Without named features, take the one vector column, or else all numeric ones."""
+    unavailable = {*request.taken, *request.categories}
     free = [column for column in schema if column.name not in unavailable]
-    named = set(features or ())
+    packed = {column.name for column in schema if is_packed(column.type)}
+    named = set(request.features or ())
+    has_vectors = "features" in packed - unavailable
+    tries_all = request.says_auto or (request.is_automatic and not named and not has_vectors)
+
     possible = []
-    if finds_categories:
-        # A numeric category is still a number if it is named as a feature.
-        possible = [
-            column.name
-            for column in free
-            if is_text(column.type) or (is_nominal(column) and column.name not in named)
-        ]
+    for column in free:
+        if column.name in named:  # then a numeric category is still a number
+            is_possible = is_text(column.type) and (request.says_auto or request.is_automatic)
+        else:
+            is_possible = tries_all and (is_text(column.type) or is_nominal(column))
+        if is_possible:
+            possible.append(column.name)
+
     as_categories = set(possible)
     left_out = {}
-    if features is None:
+    if request.features is None:
         others = [column for column in free if column.name not in as_categories]
         numbers = _default_numbers(others)
         used = set(numbers)
         left_out = {column.name: _reason(column) for column in others if column.name not in used}
     else:
-        numbers = [name for name in features if name not in as_categories]
-    packed = {column.name for column in schema if is_packed(column.type)}
+        numbers = [name for name in request.features if name not in as_categories]
     is_vector = len(numbers) == 1 and numbers[0] in packed
-    doubts_numbers = finds_categories and features is None and not is_vector
-    return ColumnChoice(numbers, is_vector, categories, possible, doubts_numbers, left_out)
+    doubts_numbers = tries_all and request.features is None and not is_vector
+    return ColumnChoice(numbers, is_vector, request.categories, possible, doubts_numbers, left_out)
 
 
 def describe_left_out(left_out: Mapping[str, str]) -> str:

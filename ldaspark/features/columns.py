@@ -69,8 +69,10 @@ def _checked(
         raise InputError(f"The {role} column {listing(twice)} is named twice.")
     for name in names:
         if not suits(dtypes[name]):
+            is_category = role == "feature" and can_be_label(dtypes[name])
+            remedy = " As a category, it belongs in categoricalCols (--categorical)."
             raise InputError(
                 f"The {role} column {name!r} is {type_name(dtypes[name])}, but it must be "
-                f"{expected}."
+                f"{expected}.{remedy if is_category else ''}"
             )
     return tuple(names)

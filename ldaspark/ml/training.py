@@ -15,6 +15,7 @@ from ldaspark.features.blocks import Roles
 from ldaspark.features.choice import (
     AUTO,
     ColumnChoice,
+    ColumnRequest,
     choose_columns,
     describe_left_out,
     no_features_error,
@@ -92,33 +93,29 @@ def _choose(
     check_one_kind_of_features(params)
     names = schema.names
     excluded = {find_column(names, name, "excluded") for name in params.getExcludeCols() or ()}
-    taken = {*roles.extras, *excluded}
     categories = level_columns(schema, named_categories(params))
     categories = tuple(name for name in categories if name not in excluded)
-    finds_categories = params.getCategoricalCols() == AUTO
 
-    vectors = _vector_column(params, schema)
-    if vectors and (vectors not in excluded or params.isSet("featuresCol")):
-        if vectors in excluded:
-            raise InputError(f"The column {vectors!r} has two roles: features and excluded.")
-        return choose_columns(schema, taken, [vectors], categories, finds_categories)
     features = None
+    vectors = _vector_column(params, schema)
     if params.getFeaturesCols() is not None:
         features = [
             name for name in _found(names, params.getFeaturesCols()) if name not in excluded
         ]
-        if is_automatic and not finds_categories:  # among the named features alone
-            taken |= set(names) - set(features)
+    elif vectors and (params.isSet("featuresCol") or vectors not in excluded):
+        features = [vectors]
     elif categories and not (excluded or is_automatic):
-        features = []  # categories alone have always meant just those
-    return choose_columns(schema, taken, features, categories, finds_categories or is_automatic)
+        features = []  # a list of categories alone means just those
+    says_auto = params.getCategoricalCols() == AUTO
+    request = ColumnRequest(
+        features, categories, {*roles.extras, *excluded}, says_auto, is_automatic
+    )
+    return choose_columns(schema, request)
 
 
 def _vector_column(params: InputParams, schema: pa.Schema) -> str | None:
     """The one that `featuresCol` names, be it only by default."""
     wanted = params.getFeaturesCol()
-    if params.getFeaturesCols() is not None:
-        return None
     packed = [column.name for column in schema if is_packed(column.type)]
     if params.isSet("featuresCol") or has_column(packed, wanted):
         return packed_layout(schema, wanted).columns[0]

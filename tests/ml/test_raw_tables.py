@@ -167,6 +167,21 @@ def test_wide_slices_merge_their_fills_too():
     np.testing.assert_allclose(sum(days).withinScatter, whole.withinScatter, 1e-10)
 
 
+def test_the_automatic_choice_takes_named_features_or_a_features_column_alone(tmp_path):
+    AutoDiscriminantAnalysis(methods=["flexible"]).save(tmp_path / "auto")
+    auto = AutoDiscriminantAnalysis.load(tmp_path / "auto")
+    vectors = TRAIN.assign(features=list(TRAIN[["height", "girth"]].to_numpy()))
+    assert auto.fit(vectors).featureNames == [
+        "features[0]",
+        "features[1]",
+        "features[1] is missing",
+    ]
+    named = auto.setParams(featuresCols=["soil", "age"], categoricalCols=["same"])
+    assert set(named.fit(TRAIN.assign(same="a")).curves) == {"soil", "age", "same"}
+    with pytest.raises(InputError, match=r"'soil' is string.*categoricalCols"):
+        LDA(featuresCols=["soil"]).fit(TRAIN)
+
+
 @pytest.mark.every_spark
 def test_spark_gives_the_automatic_model_of_one_machine_in_three_passes(spark, caplog):
     auto = AutoDiscriminantAnalysis(excludeCols=RAW["excludeCols"], methods=["flexible", "qda"])

@@ -34,7 +34,7 @@ def verdict_of(contest: Contest, held_out: HeldOut) -> Verdict:
         gap, error = held_out.mean_and_error(winner.losses - best.losses, held_out.decider.priors)
         reason = (
             f"{winner.method} is simpler than {best.method}, and its log loss is only {gap:.4f} "
-            f"more, which is within the standard error of {error:.4f}."
+            f"more, which is within the noise of {error + _NEGLIGIBLE:.4f}."
         )
 
     by_kind: dict[tuple[str, object], list[Outcome]] = {}

@@ -110,7 +110,10 @@ class StrayWordError(InputError):
         if kind == "class":
             remedy = "Pass --text-label to read all labels as text."
         else:
-            remedy = "Mend it, declare it with --missing, or leave the column out with --exclude."
+            remedy = (
+                "Mend it, declare it with --missing, or leave the column out with --exclude. "
+                "A column of codes belongs in --categorical."
+            )
         expected = "true and false" if kind == "boolean" else "numbers"
         return f"{where}: column {column!r} holds {expected}, but also {word[:60]!r}. {remedy}"
 
