@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import re
 import warnings
 from collections.abc import Iterable, Iterator
@@ -41,9 +42,14 @@ def warn(message: str) -> None:
         warnings.warn(message, DataWarning, stacklevel=2)
 
 
+def progress(message: str) -> None:
+    if not _quiet.get():
+        logging.getLogger("ldaspark").info(message)
+
+
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Hold back the warnings of trial fits. Unlike `catch_warnings`, this is safe in threads."""
+    """Hold back the messages of trial fits. Unlike `catch_warnings`, this is safe in threads."""
     token = _quiet.set(True)
     try:
         yield

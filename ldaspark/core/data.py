@@ -115,6 +115,7 @@ class BlockData:
 
     block: Block
     names: Sequence[str]
+    keeps_sparse: bool = False
 
     @property
     def variables(self) -> Sequence[Variable]:
@@ -131,17 +132,22 @@ class BlockData:
         return summary
 
     def stream(self, purpose: str) -> Iterator[Block]:
-        return self.block.split(len(self.names))
+        parts = self.block.split(len(self.names))
+        if not sparse.issparse(self.block.features):
+            return parts
+        if self.keeps_sparse:
+            return iter([self.block])
+        return (replace(part, features=part.features.toarray()) for part in parts)
 
     def cached(self) -> AbstractContextManager[object]:
         return nullcontext()
 
     def choose(self, features: Sequence[int]) -> "BlockData":
         block = replace(self.block, features=self.block.features[:, list(features)])
-        return BlockData(block, [self.names[feature] for feature in features])
+        return replace(self, block=block, names=[self.names[feature] for feature in features])
 
     def sparse(self) -> "BlockData":
-        return self
+        return replace(self, keeps_sparse=True)
 
 
 def concatenate_blocks(blocks: Sequence[Block]) -> Block:

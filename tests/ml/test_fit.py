@@ -180,7 +180,7 @@ def test_a_table_without_rows_or_classes_says_so(spark):
 @pytest.mark.parametrize(
     ("params", "message"),
     [
-        ({}, "no features column 'features'"),
+        ({"featuresCol": "features"}, "no features column 'features'"),
         ({"featuresCol": "x0"}, "'x0' is double, but it must be a vector"),
         ({"featuresCols": ["x0", "day"]}, "'day' is date, but it must be numeric"),
         ({"featuresCols": ["x0"], "labelCol": "lable"}, "Did you mean 'label'"),

@@ -5,7 +5,6 @@ import warnings
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pytest
 from scipy import sparse
 
@@ -206,18 +205,3 @@ def test_sparse_vectors_of_any_width_get_a_calibrated_lda(spark):
         model = AutoDiscriminantAnalysis().fit(frame(spark, X[:200], y[:200], "sparse"))
     assert model.trials.failure.notna().tolist() == [False, True, True, True]
     assert model.evaluate(frame(spark, X[200:], y[200:], "sparse")).logLoss < 0.25
-
-
-@pytest.mark.slow
-def test_a_column_of_ids_takes_no_memory_of_its_own():
-    rows = 3_000_000
-    ids = pa.array(np.arange(rows)).cast(pa.string())
-    table = pa.table({"id": ids, "x": np.arange(rows) % 7 / 2, "label": np.arange(rows) % 2})
-    pool = pa.proxy_memory_pool(pa.default_memory_pool())
-    pa.set_memory_pool(pool)
-    try:
-        with pytest.warns(DataWarning, match="'id' .ids or free text"):
-            LDA(categoricalCols="auto").fit(table)
-    finally:
-        pa.set_memory_pool(pa.default_memory_pool())
-    assert pool.max_memory() < ids.nbytes

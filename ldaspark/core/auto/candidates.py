@@ -172,7 +172,8 @@ def _from_moments(
 
 def _wide(held_out: HeldOut, params: Mapping[str, Any]) -> list[Outcome]:
     method = LinearMethod.from_params({**params, "tol": _TRIAL_TOLERANCE})
-    return [held_out.judge("lda", params, held_out.scores_of(held_out.refits(method.fit_wide)))]
+    rules = held_out.refits(partial(method.fit_wide, is_trial=True))
+    return [held_out.judge("lda", params, held_out.scores_of(rules))]
 
 
 def _along_ridges(

@@ -1,6 +1,5 @@
 """From a table to the model of the method that does best on it."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -26,9 +25,7 @@ from ldaspark.core.rule import ByClass, Costs, Rule
 from ldaspark.core.sampling.sample import Sample, draw_sample
 from ldaspark.core.scaling import NormalScores, ScaledData
 from ldaspark.core.threads import blas_threads
-from ldaspark.errors import InputError, counted, listing, quietly, require
-
-log = logging.getLogger("ldaspark")
+from ldaspark.errors import InputError, counted, listing, progress, quietly, require
 
 _LEAST_ROWS = 200  # of the sample, however wide they are
 
@@ -68,7 +65,7 @@ class AutoMethod(Method):
             )
             if not sparse.issparse(sample.rows.features):
                 warn_of_leaks(held_out.sample.rows, data.variables)
-            log.info("Comparing methods on %s", counted(len(sample.rows), "row"))
+            progress(f"Comparing methods on {counted(len(sample.rows), 'row')}")
             with blas_threads(1):
                 contest = hold_contest(held_out, data.variables, self.methods or METHODS)
             if not contest.outcomes:

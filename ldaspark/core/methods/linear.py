@@ -1,6 +1,5 @@
 """Linear discriminant analysis: one covariance for all classes."""
 
-import logging
 from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
@@ -25,9 +24,7 @@ from ldaspark.core.methods.wide import (
 from ldaspark.core.moments import Moments, check_fittable
 from ldaspark.core.priors import resolve_priors
 from ldaspark.core.whitening import Whitener, warn_of_flat_features, whitener_of
-from ldaspark.errors import InputError, require, require_one_of
-
-log = logging.getLogger("ldaspark")
+from ldaspark.errors import InputError, progress, require, require_one_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,8 +77,11 @@ class LinearMethod(GaussianMethod):
             return with_trace_ratio(rule, moments, whitener)
         return rule
 
-    def fit_wide(self, data: Data) -> Fit:
-        """Fit without a d x d matrix, on the features that occur, by the quickest route."""
+    def fit_wide(self, data: Data, is_trial: bool = False) -> Fit:
+        """Fit without a d x d matrix, on the features that occur.
+
+        Few rows are solved exactly, unless this is a trial, for which a few steps are far quicker.
+        """
         self._check_works_wide(len(data.names))
         is_one_pass = self.shrinkage == 1
         with nullcontext() if is_one_pass else data.cached():
@@ -94,9 +94,10 @@ class LinearMethod(GaussianMethod):
                 data = data.choose(support.tolist())
 
             rows = moments.distinct_rows
+            are_few = rows <= moments.width and rows * moments.width <= MAX_DUAL_CELLS
             if is_one_pass:
                 rule = self._diagonal_rule(moments, data.names)
-            elif rows <= moments.width and rows * moments.width <= MAX_DUAL_CELLS:
+            elif are_few and not is_trial:
                 rule = self._dual_rule(data, moments)
             else:
                 rule = self.iterative_rule(data, moments, gathered.stored_values)
@@ -104,10 +105,9 @@ class LinearMethod(GaussianMethod):
 
     def iterative_rule(self, data: Data, moments: Moments, stored_values: int) -> LinearRule:
         """From diagonal moments, and the number of values that the rows hold."""
-        log.info(
-            "Solving by conjugate gradients, as %s features occur in %s rows",
-            f"{moments.width:,}",
-            f"{moments.distinct_rows:,.0f}",
+        progress(
+            f"Solving by conjugate gradients, as {moments.width:,} features occur in "
+            f"{moments.distinct_rows:,.0f} rows"
         )
         warn_of_flat_features(moments, data.names)
         scatter = ScatterOperator(data.sparse(), moments, stored_values)
@@ -125,7 +125,7 @@ class LinearMethod(GaussianMethod):
         return self._fisher_rule(moments, whitener, 1.0)
 
     def _dual_rule(self, data: Data, moments: Moments) -> LinearRule:
-        log.info("Solving in the dual form, as the rows are few")
+        progress("Solving in the dual form, as the rows are few")
         deviations = gather_deviations(data, moments)
         whitener, shrinkage = dual_whitener(
             moments, deviations, data.names, self.shrinkage, self.shrinkage_target

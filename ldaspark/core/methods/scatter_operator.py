@@ -3,7 +3,6 @@
 A product takes one pass over the rows, or none if their values fit on the driver.
 """
 
-import logging
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -18,9 +17,7 @@ from ldaspark.core.arrays import Array
 from ldaspark.core.data import Block, Data, Label, concatenate_blocks
 from ldaspark.core.methods.shrinkage import sum_of_fourth_powers
 from ldaspark.core.moments import MOST_CANCELLATION, Moments
-from ldaspark.errors import InputError
-
-log = logging.getLogger("ldaspark")
+from ldaspark.errors import InputError, progress
 
 MOST_HELD_VALUES = 50_000_000  # 600 MB of sparse rows
 MAX_UNKNOWNS = 60_000_000  # d x K; the solver holds about ten such matrices
@@ -70,7 +67,7 @@ class ScatterOperator:
         if self._held is None:
             summarise = partial(_sum_of_prepared, work, self._prepare)
             return self._data.aggregate(summarise, add, purpose, lambda _: cells)
-        log.info("On the driver: %s", purpose)
+        progress(f"On the driver: {purpose}")
         threads = min(len(self._held), os.cpu_count() or 1, _MOST_THREADS)
         shares = [self._held[start::threads] for start in range(threads)]
         with ThreadPoolExecutor(threads) as pool:
