@@ -54,6 +54,19 @@ def scoring_layout(params: InputParams, table: Table, fitted: Layout) -> Layout:
     return replace(layout.matched_to(fitted), levels=levels)
 
 
+def export_layout(params: InputParams, fitted: Layout, columns: Sequence[str] | None) -> Layout:
+    """For these numeric columns or, with None, for the vectors in `featuresCol`."""
+    if columns is not None:
+        if len(columns) != fitted.numbers:
+            raise InputError(
+                f"The model takes {fitted.numbers} numeric features, not {listing(columns)}."
+            )
+        return Layout(tuple(columns)).matched_to(fitted)
+    if not fitted.numbers:
+        return fitted
+    return replace(fitted, columns=(params.getFeaturesCol(),), packed=True, length=fitted.numbers)
+
+
 def with_named_fields(params: InputParams, table: AnyTable, group: str | None = None) -> AnyTable:
     """The table, with the fields in structs that the params name as columns too."""
     names = [

@@ -29,32 +29,27 @@ from ldaspark.engine.transform import outputs_in_memory, with_outputs
 from ldaspark.errors import InputError, counted, listing, warn
 from ldaspark.export.mllib import to_mllib
 from ldaspark.export.sql import to_sql
-from ldaspark.features.layout import Layout
 from ldaspark.ml.datasets import Dataset, as_table, is_in_memory, is_pandas_on_spark, is_spark_frame
 from ldaspark.ml.inputs import (
     checked_handle_invalid,
     evaluation_data,
+    export_layout,
     scoring_layout,
     with_named_fields,
 )
 from ldaspark.ml.origin import origin_of
-from ldaspark.ml.params import ClassifierParams, ParamMap, PriorsParam, check_leave_one_out
+from ldaspark.ml.params import (
+    CHANGEABLE,
+    OUTPUT_PARAMS,
+    ClassifierParams,
+    ParamMap,
+    PriorsParam,
+    check_leave_one_out,
+)
 from ldaspark.ml.persistence import Stage
 from ldaspark.store.local import score_locally
 from ldaspark.store.states import ModelState
 from ldaspark.tables.memory import ArrowStream, settled
-
-_OUTPUT_PARAMS = {
-    "projection": "outputCol",
-    "rawPrediction": "rawPredictionCol",
-    "probability": "probabilityCol",
-    "prediction": "predictionCol",
-    "distance": "distanceCol",
-}
-# The params that a model may change with no refit.
-_CHANGEABLE = {*ClassifierParams.declared(), *_OUTPUT_PARAMS.values(), "projectionOnly"}
-_CHANGEABLE -= {"categoricalCols", "excludeCols", "fillMissing"}
-
 
 R = TypeVar("R", bound=Rule)
 
@@ -69,7 +64,7 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
         self._cached_rule: tuple[object, Rule] | None = None
         self._fixed_params: dict[str, Any] = {}  # none yet, so that they can be set once
         super().__init__(**params)
-        fixed = self.declared().keys() - _CHANGEABLE
+        fixed = self.declared().keys() - CHANGEABLE
         self._fixed_params = {name: self.getOrDefault(name) for name in fixed}
 
     @property
@@ -273,7 +268,7 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
     def _rule(self) -> R:
         return cast(R, self._fitted.fit.rule)
 
-    def _scoring_rule(self, outputs: Collection[str] = _OUTPUT_PARAMS) -> Rule:
+    def _scoring_rule(self, outputs: Collection[str] = OUTPUT_PARAMS) -> Rule:
         rule = self.state().fit.rule.trimmed(outputs)
         class_count = self._fitted.indexed
         return rule if class_count is None else IndexedRule.around(rule, class_count)
@@ -297,26 +292,14 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
         return scores[0]
 
     def _export_scorer(self, columns: Sequence[str] | None) -> Scorer:
-        """For these numeric columns or, with None, for the vectors in `featuresCol`."""
-        fitted = self._fitted.layout
-        if columns is not None:
-            if len(columns) != fitted.numbers:
-                raise InputError(
-                    f"The model takes {fitted.numbers} numeric features, not {listing(columns)}."
-                )
-            layout = Layout(tuple(columns)).matched_to(fitted)
-        elif fitted.numbers:
-            vectors = (self.getFeaturesCol(),)
-            layout = replace(fitted, columns=vectors, packed=True, length=fitted.numbers)
-        else:
-            layout = fitted
+        layout = export_layout(self, self._fitted.layout, columns)
         return Scorer(self._scoring_rule(), layout, self._outputs(), checked_handle_invalid(self))
 
     def _outputs(self) -> dict[str, str]:
         """The column name for each output that is asked for."""
         params = self._all_params()
-        wanted = ["projection"] if params.get("projectionOnly") else _OUTPUT_PARAMS
-        names = {output: params.get(_OUTPUT_PARAMS[output]) for output in wanted}
+        wanted = ["projection"] if params.get("projectionOnly") else OUTPUT_PARAMS
+        names = {output: params.get(OUTPUT_PARAMS[output]) for output in wanted}
         return {output: name for output, name in names.items() if name}
 
     def _transform(self, dataset: Any) -> Any:

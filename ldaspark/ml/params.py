@@ -145,6 +145,17 @@ class GaussianParams(ClassifierParams, ShrinkageParams, SeedParam):
     getMaxFeatures, setMaxFeatures = maxFeatures.accessors()
 
 
+OUTPUT_PARAMS = {
+    "projection": "outputCol",
+    "rawPrediction": "rawPredictionCol",
+    "probability": "probabilityCol",
+    "prediction": "predictionCol",
+    "distance": "distanceCol",
+}
+# The params that a model may change with no refit.
+CHANGEABLE = {*ClassifierParams.declared(), *OUTPUT_PARAMS.values(), "projectionOnly"}
+CHANGEABLE -= {"categoricalCols", "excludeCols", "fillMissing"}
+
 # The values of these params with which leave-one-out is exact.
 _PLAIN_FIT = {
     "shrinkage": 0,
