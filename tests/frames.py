@@ -1,5 +1,7 @@
 """Arrays as Spark tables, in each form that features can take."""
 
+from contextlib import contextmanager
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -36,6 +38,15 @@ def frame(spark, X, y, form="columns", **others):
     return spark.createDataFrame(
         rows, T.StructType([T.StructField("features", kind), *rest.schema])
     )
+
+
+@contextmanager
+def setting(spark, key, value):
+    spark.conf.set(key, value)
+    try:
+        yield
+    finally:
+        spark.conf.unset(key)
 
 
 def sparse(row):

@@ -99,6 +99,7 @@ def needs_connector_error(reason: str | None, format: str) -> InputError:
 
 
 def _load(spark: SparkSession, format: str, uris: list[str]) -> DataFrame:
+    # The direct scan does not honour this option, so it also leaves such a frame to Spark.
     reader = spark.read.format(format).option("mode", "FAILFAST")
     paths = uris[0] if len(uris) == 1 else uris  # a table format takes no list
     try:

@@ -41,7 +41,7 @@ def find_levels(table: Table, columns: Sequence[str]) -> dict[str, tuple[str, ..
 def distinct_values(
     table: Table, columns: Sequence[str], most: int, purpose: str
 ) -> DistinctValues:
-    batches = table.fastest_for(columns).batches(Layout((), in_ticks=False), columns)
+    batches = table.read(Layout((), in_ticks=False), columns).batches
     merge = partial(_merge, most)
     of_partitions = batches.map(partial(_of_each_batch, most)).map(partial(merge_all, merge))
     return of_partitions.reduce(merge, purpose) or DistinctValues([set() for _ in columns], 0)

@@ -22,9 +22,7 @@ def profile_of(table: Table, profiler: Profiler) -> Profile | None:
     """None if no row can be used, for which the next pass gives the reason."""
     log.info("Reading the rows: %s", _PURPOSE)
     numbers = profiler.numbers
-    batches = table.fastest_for([*numbers.columns, *profiler.others]).batches(
-        numbers, profiler.others
-    )
+    batches = table.read(numbers, profiler.others).batches
     size = 2 * SKETCH_BYTES * len(profiler.others) + 100 * (numbers.numbers or 0)
     result = batches.map(partial(_of_partition, profiler)).reduce(_merge, _PURPOSE, size=size)
     if isinstance(result, InputError):

@@ -14,6 +14,13 @@ from ldaspark.tables.names import nested_fields
 from ldaspark.tables.source import Request, Source
 
 
+@dataclass(frozen=True)
+class Reading:
+    batches: Partitions
+    reader: str  # "direct" or "spark"
+    is_quick: bool  # reading again costs less than a cache would
+
+
 class Table(ABC):
     runner: Runner
     reader: ClassVar[str]  # "direct" or "spark"
@@ -31,18 +38,13 @@ class Table(ABC):
     def inputs(self) -> list[str]:
         """The paths behind it, as far as they are known."""
 
-    @property
-    def is_quick(self) -> bool:
-        """Whether reading it again costs less than a cache would."""
-        return False
-
     @abstractmethod
     def with_nested(self, names: Collection[str]) -> Self:
         """The same table, where these names may also be fields in a struct, such as ``s.a``."""
 
-    def fastest_for(self, columns: Sequence[str]) -> "Table":
-        """The same rows, by the fastest reader that is right for these columns."""
-        return self
+    @abstractmethod
+    def read(self, layout: Layout, extras: Sequence[str] = ()) -> Reading:
+        """The `batches`, in any order, by the fastest reader that is right for these columns."""
 
     @abstractmethod
     def keep(self, *columns: str) -> Self:
@@ -75,10 +77,6 @@ class ScanTable(Table):
     def inputs(self) -> list[str]:
         return list(self.paths)
 
-    @property
-    def is_quick(self) -> bool:
-        return self.source.is_quick
-
     def with_nested(self, names: Collection[str]) -> Self:
         if not isinstance(self.source, ColumnarSource):
             return self
@@ -87,6 +85,9 @@ class ScanTable(Table):
 
     def keep(self, *columns: str) -> Self:
         return replace(self, source=self.source.keeping(columns))
+
+    def read(self, layout: Layout, extras: Sequence[str] = ()) -> Reading:
+        return Reading(self.batches(layout, extras), self.reader, self.source.is_quick)
 
     def batches(
         self, layout: Layout, extras: Sequence[str] = (), with_kept: bool = False

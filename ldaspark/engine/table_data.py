@@ -61,13 +61,14 @@ class TableData:
         depth: int = 2,
         is_training: bool = True,
     ) -> None:
-        self._table = table.fastest_for([*roles.layout.inputs, *roles.extras])
+        reading = table.read(roles.layout, roles.extras)
+        self.reader = reading.reader
         self._roles = roles
         self._skip_invalid = skip_invalid
         self._depth = depth
         self._is_training = is_training
-        self._batches = self._table.batches(roles.layout, roles.extras)
-        self._is_cached = self._table.is_quick
+        self._batches = reading.batches
+        self._is_cached = reading.is_quick
         self._learnt = _Learnt(roles.layout)
         self._names_by_length: dict[int | None, list[str]] = {}  # there may be a million
 
@@ -90,10 +91,6 @@ class TableData:
     @property
     def variables(self) -> list[Variable]:
         return self.layout.variables
-
-    @property
-    def reader(self) -> str:
-        return self._table.reader
 
     @property
     def has_relative_weights(self) -> bool:

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from pyarrow import fs
 
@@ -18,6 +18,9 @@ _HADOOP_PREFIXES = {
     "abfss": ("fs.azure.",),
     "hdfs": ("dfs.",),
 }
+
+
+FileSystems: TypeAlias = dict[tuple[str, str], fs.FileSystem]  # by scheme and authority
 
 
 class Uri(NamedTuple):

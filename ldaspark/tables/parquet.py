@@ -26,7 +26,7 @@ class Parquet:
     title = "Parquet"
 
     def schema(self, file: FilePart) -> pa.Schema:
-        with _opened(file) as parquet:
+        with opened(file) as parquet:
             schema = parquet.schema_arrow
             metadata = _spark_metadata(parquet)
             leaves = [parquet.schema.column(index) for index in range(len(parquet.schema))]
@@ -39,22 +39,27 @@ class Parquet:
         return pa.schema(fields)
 
     def batches(self, file: FilePart, pick: Pick) -> Iterator[pa.RecordBatch]:
-        with _opened(file) as parquet:
-            metadata = parquet.metadata
-            groups = _row_groups_in_share(metadata, file)
-            if not groups:
-                return
-            schema = parquet.schema_arrow
-            columns = pick(schema.names)
-            if file.size < _SMALL_BYTES and metadata.num_rows <= _SMALL_ROWS:
-                yield from parquet.read_row_groups(groups, columns, use_threads=False).to_batches()
-            else:
-                size = _batch_rows(metadata.row_group(groups[0]), schema, columns)
-                yield from parquet.iter_batches(size, groups, columns, use_threads=False)
+        with opened(file) as parquet:
+            groups = _row_groups_in_share(parquet.metadata, file)
+            if groups:
+                yield from row_group_batches(parquet, file, groups, pick)
+
+
+def row_group_batches(
+    parquet: pq.ParquetFile, file: FilePart, groups: Sequence[int], pick: Pick
+) -> Iterator[pa.RecordBatch]:
+    metadata = parquet.metadata
+    schema = parquet.schema_arrow
+    columns = pick(schema.names)
+    if file.size < _SMALL_BYTES and metadata.num_rows <= _SMALL_ROWS:
+        yield from parquet.read_row_groups(groups, columns, use_threads=False).to_batches()
+    else:
+        size = _batch_rows(metadata.row_group(groups[0]), schema, columns)
+        yield from parquet.iter_batches(size, groups, columns, use_threads=False)
 
 
 @contextmanager
-def _opened(file: FilePart) -> Iterator[pq.ParquetFile]:
+def opened(file: FilePart) -> Iterator[pq.ParquetFile]:
     is_small = file.size < _SMALL_BYTES
     is_local = file.access == "local"
     with pa.BufferReader(file.read()) if is_small else file.open() as source:

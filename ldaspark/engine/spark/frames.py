@@ -13,14 +13,15 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import DayTimeIntervalType
 
+from ldaspark.engine.row_numbers import FeatureFiles
 from ldaspark.engine.runner import Partitions
 from ldaspark.engine.scorer import numbered_batch
+from ldaspark.engine.spark.direct import DirectScan
 from ldaspark.engine.spark.dispatch import runner_for
 from ldaspark.engine.spark.failures import explaining_failures
-from ldaspark.engine.spark.plans import scan_of
 from ldaspark.engine.spark.runner import SparkRunner
-from ldaspark.engine.spark.schemas import arrow_fields, differ_only_in_case
-from ldaspark.engine.table import Table
+from ldaspark.engine.spark.schemas import arrow_fields, backquoted, differ_only_in_case
+from ldaspark.engine.table import Reading, Table
 from ldaspark.errors import InputError, ScanUnavailableError
 from ldaspark.features.layout import Layout
 from ldaspark.tables.names import find_column, nested_fields
@@ -83,18 +84,26 @@ class FrameTable(Table):
             return self
         return replace(self, nested={**self.nested, **nested}, intervals=intervals)
 
-    def fastest_for(self, columns: Sequence[str]) -> Table:
+    def read(self, layout: Layout, extras: Sequence[str] = ()) -> Reading:
+        others = [self._values_sql(name) for name in (*layout.levels, *extras)]
         try:
-            if self.nested.keys() & set(columns):
-                raise ScanUnavailableError("a column is a field in a struct")
-            if set(self.intervals) & set(columns):
-                raise ScanUnavailableError("a column is an interval")
-            scan = scan_of(self.frame, self.runner, pa.schema(map(self.fields.field, columns)))
+            reading = self._direct_scan(layout).read(others)
         except ScanUnavailableError as error:
             log.debug("Spark's reader reads the DataFrame, as %s", error.reason)
-            return self
-        log.debug("The direct scan reads the DataFrame, as its plan is only a Parquet scan")
-        return scan
+            return Reading(self.batches(layout, extras), self.reader, is_quick=False)
+        way = "as whole files" if reading.is_quick else "by row number"
+        log.debug("The direct scan reads the DataFrame, %s", way)
+        return reading
+
+    def files_to_score(self, layout: Layout) -> FeatureFiles | None:
+        """From which a UDF can read the layout's numbers, if it can."""
+        try:
+            files = self._direct_scan(layout).files_to_score()
+        except ScanUnavailableError as error:
+            log.debug("Spark sends the features to be scored, as %s", error.reason)
+            return None
+        log.debug("The direct scan reads the features to be scored, by row number")
+        return files
 
     def keep(self, *columns: str) -> Self:
         names = (find_column(self.columns, name, "kept") for name in columns)
@@ -137,6 +146,13 @@ class FrameTable(Table):
         table = pa.table(columns, schema=pa.schema(map(self.fields.field, names)))
         return table, len(taken) <= rows
 
+    def _direct_scan(self, layout: Layout) -> DirectScan:
+        numbers = [self._values_sql(name) for name in layout.columns]
+        return DirectScan(self.addressable, self.runner, layout, numbers)
+
+    def _values_sql(self, name: str) -> str:
+        return self._as_double(name) if name in self.intervals else self._sql_names[name]
+
     def _as_double(self, name: str) -> str:
         sql = self._sql_names[name]
         if name in self.intervals:
@@ -146,16 +162,12 @@ class FrameTable(Table):
     @cached_property
     def _sql_names(self) -> dict[str, str]:
         """How SQL spells each column in `addressable`."""
-        quoted = map(_backquoted, self.addressable.columns)
+        quoted = map(backquoted, self.addressable.columns)
         sql = dict(zip(self.frame.columns, quoted, strict=True))
         for name in self.nested:
             first, *steps = name.split(".")
-            sql[name] = ".".join([sql[first], *map(_backquoted, steps)])
+            sql[name] = ".".join([sql[first], *map(backquoted, steps)])
         return sql
-
-
-def _backquoted(name: str) -> str:
-    return "`" + name.replace("`", "``") + "`"
 
 
 def _with_whole_vectors(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

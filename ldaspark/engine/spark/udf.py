@@ -11,7 +11,9 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from ldaspark.engine.row_numbers import FeatureFiles
 from ldaspark.engine.scorer import Scorer, numbered_batch
+from ldaspark.engine.spark.direct import ROW_ADDRESS
 from ldaspark.engine.spark.frames import FrameTable
 from ldaspark.engine.spark.runner import SparkRunner, prepare_worker
 from ldaspark.engine.spark.schemas import spark_schema
@@ -23,12 +25,20 @@ _MOST_SPREAD = 32
 _INSTANT = pa.timestamp("us", "UTC")
 _SCORES = "_ldaspark_scores"
 _ANCHOR = "_ldaspark_anchor"
-HELPER_COLUMNS = (_SCORES, _ANCHOR)
+_ADDRESS = tuple(f"_ldaspark_address{index}" for index in range(len(ROW_ADDRESS)))
+HELPER_COLUMNS = (_SCORES, _ANCHOR, *_ADDRESS)
 
 
 def with_udf_scores(table: FrameTable, scorer: Scorer) -> DataFrame:
     """`table.addressable` with the `HELPER_COLUMNS`, from which `udf_output` takes the outputs."""
-    inputs = table.number_parts(scorer.layout)
+    frame = table.addressable
+    files = table.files_to_score(scorer.layout)
+    if files is None:
+        inputs = table.number_parts(scorer.layout)
+    else:
+        pairs = zip(ROW_ADDRESS, _ADDRESS, strict=True)
+        frame = frame.selectExpr("*", *(f"{sql} AS {name}" for sql, name in pairs))
+        inputs = [F.col(name) for name in _ADDRESS]
     level_types = []
     for name in scorer.layout.levels:
         column = table.values(name)
@@ -40,7 +50,7 @@ def with_udf_scores(table: FrameTable, scorer: Scorer) -> DataFrame:
             column = F.unix_micros(column).cast("string")
         inputs.append(column)
         level_types.append(dtype)
-    udf = _scoring_udf(table.runner, scorer, level_types)
+    udf = _scoring_udf(table.runner, scorer, level_types, files)
     if scorer.handle_invalid == "skip":
         udf = udf.asNondeterministic()  # or Spark would run it once to filter and once to select
 
@@ -48,7 +58,7 @@ def with_udf_scores(table: FrameTable, scorer: Scorer) -> DataFrame:
     # and meets rows that a join would drop. Taking an argument from a generator holds it in place,
     # while other filters still pass. That row-based step also spares Spark 4.3 a failure, of a
     # pandas UDF straight over a columnar scan with a vector column.
-    anchored = table.addressable.select("*", F.explode(F.array(F.lit(True))).alias(_ANCHOR))
+    anchored = frame.select("*", F.explode(F.array(F.lit(True))).alias(_ANCHOR))
     scored = anchored.select("*", udf(*inputs, _ANCHOR).alias(_SCORES))
     if scorer.handle_invalid == "skip":
         first_output = next(iter(scorer.outputs))
@@ -67,14 +77,19 @@ def udf_output(scorer: Scorer, output: str) -> OutputColumn:
     return OutputColumn(F.array(*parts) if _is_spread(size) else parts[0], parts[0].isNotNull())
 
 
-def _scoring_udf(runner: SparkRunner, scorer: Scorer, level_types: Sequence[pa.DataType]) -> Any:
+def _scoring_udf(
+    runner: SparkRunner,
+    scorer: Scorer,
+    level_types: Sequence[pa.DataType],
+    files: FeatureFiles | None,
+) -> Any:
     schema = T.StructType()
     for (output, size), column in zip(
         scorer.sizes.items(), spark_schema(scorer.fields), strict=True
     ):
         for name in _field_names(output, size):
             schema.add(name, T.DoubleType() if _is_spread(size) else column.dataType)
-    step = scorer.as_step(runner, partial(_score_series, level_types))
+    step = scorer.as_step(runner, partial(_score_series, level_types, files))
 
     # Spark tells the kind of UDF by these annotations, and shows this name in its plans.
     def ldaspark_score(batches: Iterator[tuple[pd.Series, ...]]) -> Iterator[pd.DataFrame]:
@@ -92,15 +107,19 @@ def _field_names(output: str, size: int) -> list[str]:
 
 
 def _score_series(
-    level_types: Sequence[pa.DataType], scorer: Scorer, batches: Iterator[tuple[pd.Series, ...]]
+    level_types: Sequence[pa.DataType],
+    files: FeatureFiles | None,
+    scorer: Scorer,
+    arguments: Iterator[tuple[pd.Series, ...]],
 ) -> Iterator[pd.DataFrame]:
     """The UDF's body."""
     prepare_worker()
     sizes = scorer.sizes
-    for *inputs, _anchor in batches:
-        batch = _to_batch(inputs, level_types)
-        if not len(batch):
-            continue
+    is_addressed = files is not None
+    batches: Iterator[pa.RecordBatch] = (
+        _to_batch(inputs, level_types, is_addressed) for *inputs, anchor in arguments if len(anchor)
+    )
+    for batch in batches if files is None else files.in_their_order(batches):
         runs: Iterable[list[pa.Array]] = (arrays for _, arrays in scorer.score(batch))
         if max(sizes.values()) <= _MOST_SPREAD:  # small enough for one frame, which converts faster
             runs = [[pa.concat_arrays(parts) for parts in zip(*runs, strict=True)]]
@@ -117,11 +136,17 @@ def _to_pandas(sizes: Mapping[str, int], arrays: Sequence[pa.Array]) -> pd.DataF
     return pd.DataFrame(columns, copy=False)
 
 
-def _to_batch(series: Sequence[pd.Series], level_types: Sequence[pa.DataType]) -> pa.RecordBatch:
-    """From the `number_parts`, if there are any, and then the categories."""
-    number_parts = len(series) - len(level_types)
-    arrays = [_to_packed(*series[:number_parts])] if number_parts else []
-    for levels, dtype in zip(series[number_parts:], level_types, strict=True):
+def _to_batch(
+    series: Sequence[pd.Series], level_types: Sequence[pa.DataType], is_addressed: bool
+) -> pa.RecordBatch:
+    """From the rows' addresses, or else any `number_parts`, and then the categories."""
+    first_category = len(series) - len(level_types)
+    parts = series[:first_category]
+    if is_addressed:
+        arrays = [pa.array(part.to_numpy()) for part in parts]
+    else:
+        arrays = [_to_packed(*parts)] if parts else []
+    for levels, dtype in zip(series[first_category:], level_types, strict=True):
         if dtype == _INSTANT:
             arrays.append(pa.array(levels, pa.string()).cast(pa.int64()).cast(dtype))
         else:

@@ -1,0 +1,128 @@
+"""The direct scan when tables and files change, and when scores are used in other plans."""
+
+import os
+
+import numpy as np
+import pandas as pd
+import pytest
+from pyspark.sql import functions as F
+
+from ldaspark import InputError
+from ldaspark import LinearDiscriminantAnalysis as LDA
+from tests.frames import collect, columns, frame, pandas_frame, setting, write_parquet
+from tests.helpers import blobs
+
+pytestmark = [pytest.mark.classic, pytest.mark.every_spark, pytest.mark.slow]
+
+X, y = blobs(120, 3, gap=0.8)
+TABLE = pandas_frame(X, y)
+lda = LDA(featuresCols=columns(X))
+
+
+def predictions(scored):
+    return collect(scored, "prediction").tolist()
+
+
+@pytest.fixture(scope="module")
+def model():
+    return lda.fit(TABLE)
+
+
+@pytest.fixture(scope="module")
+def expected(model):
+    return model.transform(TABLE).prediction.to_numpy()
+
+
+def test_a_frame_that_is_used_again_has_the_tables_present_rows(spark, tmp_path, model, expected):
+    rows = frame(spark, X, y, p=np.arange(120) // 40)
+    rows.where("p < 2").write.partitionBy("p").saveAsTable("growing")
+    recent = spark.table("growing").where("p >= 1")
+    scored = model.transform(recent)
+    assert lda.fit(recent).origin["rows"] == 40
+
+    rows.where("p = 2").write.insertInto("growing")
+    origin = lda.fit(recent).origin
+    assert (origin["reader"], origin["rows"]) == ("direct", 80)
+    assert predictions(scored) == expected[40:].tolist()
+
+    write_parquet(tmp_path / "moved" / "0.parquet", TABLE[:10])
+    spark.sql(f"ALTER TABLE growing PARTITION (p = 2) SET LOCATION '{tmp_path / 'moved'}'")
+    assert lda.fit(recent).origin["rows"] == recent.count() == 50
+
+    recent.cache()
+    assert lda.fit(recent).origin["reader"] == "spark"
+    recent.unpersist()
+
+
+def test_a_columns_default_fills_older_files(spark):
+    rows = frame(spark, X, y)
+    rows.where("id < 60").write.saveAsTable("defaults")
+    spark.sql("ALTER TABLE defaults ADD COLUMN z DOUBLE DEFAULT 5")
+    rows.where("id >= 60").withColumn("z", F.col("id") / 10).write.insertInto("defaults")
+    spark.sql("CREATE TEMPORARY VIEW of_defaults AS SELECT x0, z, label FROM defaults")
+    table = spark.table("defaults")
+    z = np.where(np.arange(120) < 60, 5, np.arange(120) / 10)
+    for through in (
+        table.withColumn("z", F.col("z").cast("double")),
+        table.withMetadata("z", {}),
+        spark.table("of_defaults").where("x0 < 1e9"),
+    ):
+        means = LDA(featuresCols=["x0", "z"], handleInvalid="skip").fit(through).means
+        np.testing.assert_allclose(means[:, 1], pd.Series(z).groupby(y).mean())
+
+
+def test_sparks_reader_checks_hadoops_checksums_where_pages_have_none(spark, tmp_path):
+    options = {"parquet.page.write-checksum.enabled": "false", "compression": "none"}
+    frame(spark, X, y).coalesce(1).write.options(**options).parquet(str(tmp_path / "rows"))
+    (file,) = (tmp_path / "rows").glob("*.parquet")
+    content = bytearray(file.read_bytes())
+    content[content.index(X[5, 0].tobytes()) + 6] ^= 0x40
+    file.write_bytes(content)
+    with (
+        setting(spark, "spark.ldaspark.directScan", "false"),
+        pytest.raises(Exception, match=r"Checksum|cannot be read"),
+    ):
+        lda.fit(spark.read.parquet(str(tmp_path / "rows")))
+
+
+def test_scores_stay_right_in_later_plans(spark, tmp_path, model, expected):
+    for half in range(2):
+        write_parquet(tmp_path / f"{half}.parquet", TABLE[half::2], row_group_size=11)
+    rows = spark.read.parquet(str(tmp_path))
+    scored = model.transform(rows)
+    assert "row_index" in scored._jdf.queryExecution().sparkPlan().toString()
+    assert scored.columns == [*TABLE, "projection", "rawPrediction", "probability", "prediction"]
+
+    assert predictions(scored.where("id % 3 = 0 and prediction > 0")) == [
+        label for label in expected[::3] if label > 0
+    ]
+    assert predictions(scored.orderBy(F.desc("id")).limit(5)) == expected[-5:].tolist()
+    mirrored = scored.select((119 - F.col("id")).alias("id"), "prediction")
+    assert predictions(scored.select("id").join(mirrored, "id")) == expected[::-1].tolist()
+    assert predictions(scored.union(scored)) == np.repeat(expected, 2).tolist()
+    names = collect(scored.withColumn("file", F.col("_metadata.file_name")), "file")
+    assert names.tolist() == ["0.parquet", "1.parquet"] * 60
+    named = rows.withColumn("file", F.col("_metadata.file_name")).where("file > '1'")
+    assert predictions(model.transform(named)) == expected[1::2].tolist()
+
+    scored.cache()
+    assert predictions(scored) == expected.tolist()
+    scored.unpersist()
+    scored.select(*TABLE).where("prediction >= 0").write.mode("append").parquet(str(tmp_path))
+    again = model.transform(spark.read.parquet(str(tmp_path)))
+    assert predictions(again) == np.repeat(expected, 2).tolist()
+
+
+def test_a_file_that_has_changed_is_refused(spark, tmp_path, model):
+    plain = {"compression": "none", "use_dictionary": False}
+    file = write_parquet(tmp_path / "0.parquet", TABLE, **plain)
+    listed = file.stat()
+    rows = spark.read.parquet(str(tmp_path))
+    scored = model.transform(rows)
+    write_parquet(file, TABLE[::-1], **plain)
+    os.utime(file, (listed.st_atime, listed.st_mtime + 2))
+    assert file.stat().st_size == listed.st_size
+    with pytest.raises(Exception, match="has changed since Spark listed it"):
+        scored.collect()
+    with pytest.raises(InputError, match="has changed since Spark listed it"):
+        lda.fit(rows.where("id > 3"))

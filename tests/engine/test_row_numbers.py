@@ -1,0 +1,66 @@
+"""Features by row number are those of the rows that were asked for, in any order."""
+
+from urllib.parse import quote
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pyarrow import fs
+
+from ldaspark import InputError
+from ldaspark.engine import row_numbers
+from ldaspark.engine.row_numbers import FeatureFiles
+
+ROWS = 150_000  # so that a row group takes several batches
+SCHEMA = pa.schema({"x": pa.float64(), "absent": pa.int32()})
+FILES = FeatureFiles({("file", ""): fs.LocalFileSystem()}, SCHEMA, refuses_invalid=False)
+EDGES = [0, 1, 65_535, 65_536, 99_999, 100_000, ROWS - 1]
+PLACES = st.tuples(st.integers(0, 1), st.sampled_from(EDGES) | st.integers(0, ROWS - 1))
+
+
+@pytest.fixture(scope="module")
+def paths(tmp_path_factory):
+    """In each, x is the row's number, and a half more in the second."""
+    folder = tmp_path_factory.mktemp("numbered")
+    paths = [folder / "a b%20#.parquet", folder / "é+.parquet"]
+    for index, path in enumerate(paths):
+        pq.write_table(pa.table({"X": np.arange(ROWS) + index / 2}), path, 100_000)
+    return paths
+
+
+def addresses(paths, places, later=0):
+    """With the x that each row should get."""
+    files = [paths[file] for file, _ in places]
+    columns = [
+        [f"file:{quote(str(path))}" for path in files],
+        [path.stat().st_size for path in files],
+        [path.stat().st_mtime_ns // 10**6 + later for path in files],
+        [row for _, row in places],
+        [row + file / 2 for file, row in places],
+    ]
+    return pa.record_batch(columns, list("abcde"))
+
+
+@given(st.lists(st.lists(PLACES, min_size=1, max_size=5), min_size=1, max_size=3), st.booleans())
+def test_any_rows_in_any_order(paths, parts, has_room):
+    batches = [addresses(paths, places) for places in parts]
+    wanted = [row + file / 2 for places in parts for file, row in places]
+    found = pa.Table.from_batches(FILES.in_their_order(iter(batches)))
+    assert found["c0"].to_pylist() == found["c2"].to_pylist() == wanted
+    assert found["c1"].null_count == len(wanted)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(row_numbers, "_MOST_SORTED_BYTES", 10**6 if has_room else 40)
+        found = pa.Table.from_batches(FILES.in_file_order(iter(batches)))
+    assert found["c0"].to_pylist() == found["c2"].to_pylist()
+    assert sorted(found["c0"].to_pylist()) == sorted(wanted)
+
+
+def test_other_files_than_spark_read_are_refused(paths):
+    with pytest.raises(InputError, match=r"a b%20#\.parquet has changed since"):
+        next(FILES.in_their_order(iter([addresses(paths, [(0, 5)], later=1000)])))
+    with pytest.raises(InputError, match="has no row 150,000"):
+        next(FILES.in_their_order(iter([addresses(paths, [(0, ROWS)])])))
