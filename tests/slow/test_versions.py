@@ -16,16 +16,16 @@ def test_a_cross_section_passes_on_each_spark_and_their_models_open_on_the_other
     models.mkdir()
     exchange(spark, models, "classic")
 
-    def run_tests(name, python, *paths, **settings):
+    def run_tests(name, python, *paths, marks="every_spark and not slow", **settings):
         env = environment(False, LDASPARK_TEST_EXCHANGE=models / name, **settings)
         flags = ["-q", "--tb=short", "--show-capture=no", f"--basetemp={tmp_path / name}"]
-        chosen = ["-m", "every_spark and not slow", *paths]
+        chosen = ["-m", marks, *paths]
         done = run(python, "-m", "pytest", *flags, *chosen, cwd=ROOT, env=env, timeout=900)
         print(name, done.stdout.splitlines()[-1])
 
     connect = {"LDASPARK_TEST_CONNECT": "1"}
     run_tests("connect", sys.executable, "tests/ml", "tests/engine", **connect)
-    run_tests("spark35", other_python("spark35"), "tests/ml", "tests/engine")
+    run_tests("spark35", other_python("spark35"), "tests/ml", "tests/engine", marks="every_spark")
     run_tests("connect", sys.executable, "tests/ml/test_exchange.py", **connect)
     exchange(spark, models, "classic")
     assert {path.name for path in models.iterdir()} == {"classic", "connect", "spark35"}

@@ -4,13 +4,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from ldaspark.core.arrays import Array
 from ldaspark.engine.row_numbers import FeatureFiles
 from ldaspark.engine.scorer import Scorer, numbered_batch
 from ldaspark.engine.spark.direct import ROW_ADDRESS
@@ -73,8 +74,9 @@ class OutputColumn(NamedTuple):
 
 def udf_output(scorer: Scorer, output: str) -> OutputColumn:
     size = scorer.sizes[output]
-    parts = [F.col(_SCORES)[name] for name in _field_names(output, size)]
-    return OutputColumn(F.array(*parts) if _is_spread(size) else parts[0], parts[0].isNotNull())
+    parts = [f"{_SCORES}.{name}" for name in _field_names(output, size)]
+    value = f"array({', '.join(parts)})" if _is_spread(size) else parts[0]
+    return OutputColumn(F.expr(value), F.expr(f"{parts[0]} IS NOT NULL"))
 
 
 def _scoring_udf(
@@ -128,12 +130,23 @@ def _score_series(
 
 
 def _to_pandas(sizes: Mapping[str, int], arrays: Sequence[pa.Array]) -> pd.DataFrame:
-    columns = {}
+    columns: dict[str, Array] = {}
     for (output, size), array in zip(sizes.items(), arrays, strict=True):
-        for index, name in enumerate(_field_names(output, size)):
-            part = pc.list_element(array, index) if _is_spread(size) else array
-            columns[name] = part.to_numpy(zero_copy_only=False)
+        if _is_spread(size):
+            columns.update(zip(_field_names(output, size), _elements(array, size), strict=True))
+        else:
+            columns[output] = array.to_numpy(zero_copy_only=False)
     return pd.DataFrame(columns, copy=False)
+
+
+def _elements(lists: pa.Array, size: int) -> Array:
+    """A row for each position in the lists, with NaN for a null list."""
+    present = lists.flatten().to_numpy().reshape(-1, size).T
+    if not lists.null_count:
+        return np.ascontiguousarray(present)
+    elements = np.full((size, len(lists)), np.nan)
+    elements[:, lists.is_valid().to_numpy(zero_copy_only=False)] = present
+    return elements
 
 
 def _to_batch(
