@@ -13,6 +13,7 @@ from ldaspark.files.listing import is_hidden
 from ldaspark.files.places import Place
 from ldaspark.files.publish import staged
 from ldaspark.ml.model import DiscriminantModel
+from ldaspark.ml.params import OUTPUT_PARAMS
 
 USAGE = "--model DIR (--format sql --table NAME [--output FILE] | --format mllib --output DIR)"
 EXAMPLES = """
@@ -38,6 +39,7 @@ def add_flags(parser: ArgumentParser) -> None:
         help="that the SQL reads (input)",
     )
     add("--dialect", choices=DIALECTS, default="spark")
+    add("--prefix", default="", metavar="TEXT", help="goes before the names of the added columns")
     flags.add_overwrite(parser)
     add_params(parser, ["projectionOnly", "priors", "costs", "thresholds", "handleInvalid"])
 
@@ -54,7 +56,7 @@ def run(job: Job) -> Result:
 
 def _export_sql(job: Job, model: DiscriminantModel[Any]) -> Result:
     args = job.args
-    sql = model.toSQL(args.sql_table, args.dialect)
+    sql = model.toSQL(args.sql_table, args.dialect, args.prefix)
     facts = {"format": "sql", "dialect": args.dialect, "sql": sql, "output": None}
     if not args.output:
         return Result(sql, facts, is_verbatim=True)
@@ -67,6 +69,10 @@ def _export_sql(job: Job, model: DiscriminantModel[Any]) -> Result:
 def _export_mllib(job: Job, model: DiscriminantModel[Any]) -> Result:
     job.require("output")
     place = job.destination(job.args.output, _mllib_obstacle)
+    for param in OUTPUT_PARAMS.values():
+        name = model.getOrDefault(param) if model.hasParam(param) else None
+        if name:
+            model.setParams(**{param: job.args.prefix + name})
     pipeline = model.toMLlib()
     with staged(place, job.overwrite, _mllib_obstacle) as fresh:
         pipeline.save(fresh.uri)

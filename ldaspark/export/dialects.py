@@ -10,6 +10,9 @@ from ldaspark.errors import InputError
 DIALECTS = ("spark", "duckdb", "postgres", "sqlite")
 _LONGEST_POSTGRES_NAME = 63  # bytes; it cuts a longer one short in silence
 _MOST_ARGUMENTS = 100  # SQLite's limit is 127
+MOST_COLUMNS = {"postgres": 1664, "sqlite": 2000}  # in a result, also one between two steps
+_NUMERAL = "^-?(0|[1-9][0-9]*)([.][0-9]*)?([eE][-+]?[012]?[0-9]?[0-9])?$"
+_NEGLIGIBLE = 1e-280  # in a score
 
 
 @dataclass(frozen=True)
@@ -63,19 +66,59 @@ class SqlDialect:
         function = "max" if self.name == "sqlite" else "greatest"
         return f"{function}({', '.join(values)})"
 
-    def as_double(self, column: str, type_name: str | None) -> str:
-        """`type_name` is the column's at the fit, if that matters."""
+    def as_double(self, value: str, may_be_boolean: bool = False) -> str:
         if self.name == "sqlite":  # whose cast makes any word 0
-            return f"CASE WHEN typeof({column}) IN ('integer', 'real') THEN {column} * 1e0 END"
-        if self.name == "postgres":
-            return f"{column}::int::float8" if type_name == "boolean" else f"{column}::float8"
-        return f"CAST({column} AS DOUBLE)"
+            return f"CASE WHEN typeof({value}) IN ('integer', 'real') THEN {value} * 1e0 END"
+        if self.name != "postgres":
+            return f"CAST({value} AS DOUBLE)"
+        if not may_be_boolean:
+            return f"{value}::float8"
+        # Only a cast to text is open to both booleans and numbers.
+        text = f"{value}::text"
+        is_single = f"pg_typeof({value}) = 'real'::regtype"
+        return (
+            f"CASE WHEN {text} = 'true' THEN 1 WHEN {text} = 'false' THEN 0 "
+            f"WHEN {is_single} THEN {text}::real::float8 ELSE {text}::float8 END"
+        )
 
-    def is_missing_number(self, column: str, type_name: str | None) -> str:
+    def as_numeral(self, column: str) -> str:
+        """The double that its text spells; null for a word, and for a code such as 007."""
+        text = self.as_text(column)
+        if self.name == "sqlite":  # which has no patterns, but JSON spells numbers in this way
+            is_numeral = f"json_valid({text}) AND {text} GLOB '[-0-9]*'"
+            return f"CASE WHEN {is_numeral} THEN CAST({column} AS REAL) END"
+        operator = "RLIKE" if self.name == "spark" else "~"
+        return f"CASE WHEN {text} {operator} '{_NUMERAL}' THEN {self.as_double(text)} END"
+
+    def without_trailing_zeros(self, text: str) -> str:
+        """12.500 as 12.5, and 12.0 as 12."""
+        if self.name == "sqlite":
+            trimmed = f"rtrim(rtrim({text}, '0'), '.')"
+        else:
+            trimmed = f"trim(TRAILING '.' FROM trim(TRAILING '0' FROM {text}))"
+        return f"CASE WHEN {text} LIKE '%.%' THEN {trimmed} ELSE {text} END"
+
+    def scaled(self, value: str, origin: float, slope: float) -> str:
+        """(value - origin) * slope."""
+        if self.name == "postgres" and 0 < abs(slope) < 1 and not origin:
+            origin = _NEGLIGIBLE / abs(slope)  # it refuses a product that underflows
+        if origin:
+            value = f"({value} - {self.number(origin)})"
+        return f"{value} * {self.number(slope)}"
+
+    def is_missing_number(self, column: str, as_double: str) -> str:
         if self.name == "sqlite":  # which has no NaN, and imports an empty cell as text
             return f"{column} IS NULL OR {column} = ''"
-        not_a_number = self.as_double("'NaN'", None)
-        return f"{column} IS NULL OR {self.as_double(column, type_name)} = {not_a_number}"
+        not_a_number = self.as_double("'NaN'")
+        return f"{column} IS NULL OR {as_double} = {not_a_number}"
 
     def as_text(self, column: str) -> str:
         return f"CAST({column} AS {'STRING' if self.name == 'spark' else 'TEXT'})"
+
+
+def bracketed(terms: Sequence[str], operator: str) -> str:
+    """Joined as a tree, since parsers and compilers recurse on a chain."""
+    if len(terms) == 1:
+        return terms[0]
+    half = len(terms) // 2
+    return f"({bracketed(terms[:half], operator)} {operator} {bracketed(terms[half:], operator)})"

@@ -15,6 +15,9 @@ from ldaspark.engine.scorer import Scorer
 from ldaspark.errors import InputError
 from ldaspark.features.layout import Layout
 
+# Centring costs time. Where it changes no sum by more than this, they are good to 1e-10 without it.
+_MOST_CENTER_TERM = 1e5
+
 
 @dataclass(frozen=True, eq=False)
 class Affine:
@@ -29,6 +32,7 @@ class NumberPart:
     number: int  # its position among the layout's numbers
     places: Sequence[int]  # in x: of the number itself or, if it has knots, of its ramps
     flag: int | None  # likewise
+    may_be_flag: bool  # its values could all be 0 or 1, so that a table may hold it as booleans
     knots: Array | None = None
 
 
@@ -76,10 +80,12 @@ class LinearForm:
             is_centred = False  # ramps lie between 0 and 1
             rule = rule.on_basis
         else:
-            numbers, categories = _parts_of_layout(layout)
             width = layout.width
             used = np.arange(width) if layout.chosen is None else np.array(layout.chosen)
-            is_centred = not rule.is_near_zero
+            means = np.zeros(width)
+            means[used if rule.support is None else used[rule.support]] = rule.center
+            numbers, categories = _parts_of_layout(layout, means)
+            is_centred = _needs_centring(rule)
         if rule.support is not None:
             used = used[rule.support]
             rule = replace(rule, support=None)
@@ -106,15 +112,23 @@ class LinearForm:
         return cls(classes, numbers, categories, center, scores, projection, gains)
 
 
-def _parts_of_layout(layout: Layout) -> tuple[list[NumberPart], list[CategoryPart]]:
+def _needs_centring(rule: LinearRule) -> bool:
+    slopes, _ = rule.centred_functions()
+    terms = np.abs(rule.center) @ np.abs(np.hstack([slopes.T, rule.scalings]))
+    return bool(terms.max() > _MOST_CENTER_TERM)
+
+
+def _parts_of_layout(layout: Layout, means: Array) -> tuple[list[NumberPart], list[CategoryPart]]:
     """x is every feature, before any is chosen."""
     numbers = []
     categories = []
     for variable in replace(layout, chosen=None).variables:
-        if variable.number is None:
+        number = variable.number
+        if number is None:
             categories.append(CategoryPart(variable.name, variable.indicators))
         else:
-            numbers.append(NumberPart(variable.number, [variable.number], variable.flag))
+            may_be_flag = 0 <= round(means[number], 9) <= 1
+            numbers.append(NumberPart(number, [number], variable.flag, may_be_flag))
     return numbers, categories
 
 
@@ -131,5 +145,8 @@ def _parts_of_basis(basis: Basis, layout: Layout) -> tuple[list[NumberPart], lis
         else:
             number = variable.number if layout.chosen is None else layout.chosen[variable.number]
             flag = None if variable.flag is None else places[-1]
-            numbers.append(NumberPart(number, places[: curve.ramps], flag, curve.knots))
+            may_be_flag = curve.knots.min() >= 0 and curve.knots.max() <= 1
+            numbers.append(
+                NumberPart(number, places[: curve.ramps], flag, may_be_flag, curve.knots)
+            )
     return numbers, categories

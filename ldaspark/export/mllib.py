@@ -5,7 +5,7 @@ them projects, one classifies, and one applies costs. `SQLTransformer` does what
 """
 
 import uuid
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -13,7 +13,13 @@ import numpy as np
 from pyspark.ml import PipelineModel, Transformer
 from pyspark.ml.classification import LogisticRegressionModel
 from pyspark.ml.common import _py2java
-from pyspark.ml.feature import SQLTransformer, StandardScalerModel, VectorAssembler, VectorSizeHint
+from pyspark.ml.feature import (
+    SQLTransformer,
+    StandardScalerModel,
+    VectorAssembler,
+    VectorSizeHint,
+    VectorSlicer,
+)
 from pyspark.ml.linalg import DenseMatrix, DenseVector
 from pyspark.ml.wrapper import JavaWrapper
 from pyspark.sql import SparkSession
@@ -21,7 +27,7 @@ from pyspark.sql import SparkSession
 from ldaspark.engine.scorer import NO_OUTPUTS, Scorer
 from ldaspark.engine.spark.sessions import is_classic
 from ldaspark.errors import InputError
-from ldaspark.export.dialects import SqlDialect
+from ldaspark.export.dialects import SqlDialect, bracketed
 from ldaspark.export.linear import Affine, LinearForm
 from ldaspark.export.sql_features import ColumnSql
 from ldaspark.features.layout import AVERAGE
@@ -56,37 +62,32 @@ class _PipelineBuilder:
         self._scorer = scorer
         self._linear = linear
         self._helpers: list[str] = []
-        self._columns = ColumnSql(_SQL, scorer.layout)
+        self._columns = ColumnSql(_SQL, scorer.layout, linear)
         self._validity: list[str] = []  # all true for a valid row
         self.stages: list[Transformer] = []
 
     def add_assembly(self) -> str:
         """The column of vectors with all the features."""
-        layout = self._scorer.layout
-        skips = self._scorer.handle_invalid == "skip"
-        vectors = list(layout.columns) if layout.packed else []
-        if layout.packed and (skips or layout.levels):
-            handling = "skip" if skips else "error"
-            hint = VectorSizeHint(inputCol=vectors[0], size=layout.length, handleInvalid=handling)
-            self.stages.append(hint)
-        sources: dict[str, str] = {}
-        features = self._number_features(sources) | self._category_features(sources)
-        if not sources:
+        vectors = [self._add_checked_vectors()] if self._scorer.layout.packed else []
+        features = self._number_features() | self._category_features()
+        if not features and not self._validity:
             return vectors[0]
 
-        # A plain number is its own feature.
-        derived = {place: sql for place, sql in features.items() if sql not in sources}
-        names = features | {place: self._helper(f"x{place}") for place in derived}
-        zeros_if_finite = ", ".join(f"{name} - {name}" for name in sources)
-        valid = self._helper("valid")
-        columns = [f"{sql} AS {names[place]}" for place, sql in derived.items()]
-        columns.append(f"forall(array({zeros_if_finite}), zero -> zero <=> 0) AS {valid}")
-        inner = ", ".join(f"{sql} AS {name}" for name, sql in sources.items())
-        self._add_sql(f"SELECT *, {', '.join(columns)} FROM (SELECT *, {inner} FROM __THIS__)")
-        self._validity.append(valid)
+        source = "__THIS__"
+        for step in self._columns.steps():
+            self._helpers += step
+            named = ", ".join(f"{sql} AS {name}" for name, sql in step.items())
+            source = f"(SELECT *, {named} FROM {source})"
+        names = {place: self._helper(f"x{place}") for place in sorted(features)}
+        columns = ["*", *(f"{features[place]} AS {name}" for place, name in names.items())]
+        if self._validity:
+            valid = self._helper("valid")
+            columns.append(f"{bracketed(self._validity, 'AND')} AS {valid}")
+            self._validity = [valid]
+        self._add_sql(f"SELECT {', '.join(columns)} FROM {source}")
 
         assembled = self._helper("features")
-        inputs = [*vectors, *(names[place] for place in sorted(names))]
+        inputs = [*vectors, *names.values()]
         self.stages.append(
             VectorAssembler(inputCols=inputs, outputCol=assembled, handleInvalid="keep")
         )
@@ -104,20 +105,24 @@ class _PipelineBuilder:
         return centred
 
     def add_classifier(self, features: str) -> dict[str, str]:
-        """The SQL for each of its outputs."""
+        """The SQL for each of its outputs. Spark computes only those that are selected."""
         linear = self._linear
+        # Before the classes stands one that no row has. An infinity or NaN makes its score NaN, so
+        # that no other beats it. That finds an invalid row at no cost.
+        slopes = np.pad(linear.scores.slopes, [(0, 0), (1, 0)])
+        intercepts = np.r_[-np.inf, linear.scores.intercepts]
+        likeliest = self._helper("likeliest")
+        self._add_affine(Affine(slopes, intercepts), features, index=likeliest)
+        self._validity.append(f"{likeliest} > 0")
+
         raw = self._helper("raw")
         probability = self._helper("probability")
-        index = self._helper("index")
-        if linear.gains is None or "prediction" not in self._scorer.outputs:
-            self._add_affine(linear.scores, features, raw, probability, index)
-        else:
-            self._add_affine(linear.scores, features, raw, probability)
+        self._add_affine(linear.scores, features, raw, probability)
+        index = f"{likeliest} - 1"
+        if linear.gains is not None and "prediction" in self._scorer.outputs:
+            index = self._helper("index")
             expected_gains = Affine(linear.gains, np.zeros(len(linear.gains)))
             self._add_affine(expected_gains, probability, index=index)
-        if self._scorer.layout.packed:
-            # SQL cannot look into a vector, but a NaN there makes these two equal.
-            self._validity.append(f"{raw} != {probability}")
         labels = ", ".join(map(_SQL.label, linear.classes))
         prediction = f"array({labels})[CAST({index} AS INT)]"
         return {"rawPrediction": raw, "probability": probability, "prediction": prediction}
@@ -141,8 +146,59 @@ class _PipelineBuilder:
         where = f" WHERE {valid}" if handle_invalid == "skip" else ""
         self._add_sql(f"SELECT {kept}, {', '.join(outputs)} FROM __THIS__{where}")
 
-    def _number_features(self, sources: dict[str, str]) -> dict[int, str]:
-        """By their places. Each filled number is added to the `sources` that they are made from."""
+    def _add_checked_vectors(self) -> str:
+        """The table's own column of vectors."""
+        layout = self._scorer.layout
+        (vectors,) = layout.columns
+        if vectors in layout.nested:
+            field = self._columns.column(vectors)
+            vectors = self._helper("vectors")
+            self._add_sql(f"SELECT *, {field} AS {vectors} FROM __THIS__")
+        # This is never computed, but unlike the next stage it says why it refuses an array.
+        first = VectorSlicer(inputCol=vectors, outputCol=self._helper("first"), indices=[0])
+        self.stages.append(first)
+        handling = "error" if layout.levels else "optimistic"  # which looks at no row
+        if self._scorer.handle_invalid == "skip":
+            handling = "skip"
+        self.stages.append(
+            VectorSizeHint(inputCol=vectors, size=layout.length, handleInvalid=handling)
+        )
+        slots = layout.slots or ()
+        if len(slots) > 1 and not any(slot.isdigit() for slot in slots):  # as unnamed ones are
+            self._add_order_check(vectors, slots)
+        return vectors
+
+    def _add_order_check(self, vectors: str, slots: Sequence[str]) -> None:
+        """Refuse vectors that name these slots in another order, and take unnamed ones.
+
+        No stock stage does that. But a `VectorSlicer` refuses a name that stands at one of its
+        indices, and one for each binary digit of a position rules out every other order. Constants
+        supply the names where the vectors lack them. Nothing uses the slices, so none is computed.
+        """
+        copy = self._helper("slot_out_of_order")
+        names = [f"{copy}_{slot}" for slot in slots]  # as an assembler calls them
+        if not all(_SQL.can_quote(name) and "." not in name and "`" not in name for name in names):
+            return  # an assembler cannot take such columns
+        self._helpers += map(_SQL.identifier, names)
+        constants = ", ".join(f"0e0 AS {_SQL.identifier(name)}" for name in names)
+        self._add_sql(f"SELECT *, {_SQL.identifier(vectors)} AS {copy}, {constants} FROM __THIS__")
+        both = self._helper("slots")
+        self.stages.append(
+            VectorAssembler(inputCols=[*names, copy], outputCol=both, handleInvalid="keep")
+        )
+        positions = np.arange(len(slots))
+        for digit in range((len(slots) - 1).bit_length()):
+            is_one = (positions >> digit) % 2 == 1
+            slicer = VectorSlicer(
+                inputCol=both,
+                outputCol=self._helper(f"slice{digit}"),
+                names=[names[position] for position in positions[is_one]],
+                indices=(len(slots) + positions[~is_one]).tolist(),
+            )
+            self.stages.append(slicer)
+
+    def _number_features(self) -> dict[int, str]:
+        """By their places."""
         layout = self._scorer.layout
         parts = self._linear.numbers
         if layout.packed:
@@ -154,27 +210,25 @@ class _PipelineBuilder:
             return {}
         features = {}
         for part in parts:
-            number = self._helper(f"number{part.number}")
-            sources[number] = self._columns.number(part.number)
+            number = self._columns.number(part)
             if part.knots is None:
                 features[part.places[0]] = number
             else:
+                self._validity.append(f"{number} - {number} <=> 0")  # ramps hide an infinity
                 for place, (start, stop) in zip(part.places, pairwise(part.knots), strict=True):
                     height = f"({number} - {_SQL.number(start)}) / {_SQL.number(stop - start)}"
                     features[place] = f"least(greatest({height}, 0e0), 1e0)"
             if part.flag is not None:
-                features[part.flag] = self._columns.if_missing(part.number, 1, "0e0")
+                features[part.flag] = self._columns.if_missing(part, 1, "0e0")
         return features
 
-    def _category_features(self, sources: dict[str, str]) -> dict[int, str]:
-        """The same for the indicators, which are made from each category's code."""
+    def _category_features(self) -> dict[int, str]:
+        """The indicators, by their places."""
         fills = self._scorer.layout.fills
         features = {}
         for index, part in enumerate(self._linear.categories):
-            code = self._helper(f"code{index}")
-            sources[code] = self._columns.by_level(
-                part.name, np.arange(len(part.places) + 1), AVERAGE
-            )
+            code = self._columns.code(part.name)
+            self._validity.append(f"{code} IS NOT NULL")
             for level, place in enumerate(part.places, 1):
                 average = _SQL.number(fills.shares[index][level] if fills else 0)
                 cases = f"WHEN {level} THEN 1e0 WHEN {AVERAGE} THEN {average}"

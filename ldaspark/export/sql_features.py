@@ -1,102 +1,183 @@
 """SQL expressions over the columns that a layout reads."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from itertools import pairwise
+from typing import TypeAlias, TypeGuard
 
 import numpy as np
 
 from ldaspark.core.arrays import Array
 from ldaspark.export.dialects import SqlDialect
+from ldaspark.export.linear import LinearForm, NumberPart
 from ldaspark.features.layout import AVERAGE, INVALID, MISSING_LEVEL, RARE_LEVEL, Layout
+from ldaspark.features.values import as_number
+
+Step: TypeAlias = Mapping[str, str]  # named expressions, which later steps may use
+
+_LARGEST_EXACT = 2**53  # a double skips integers beyond this
+_MOST_EXPONENT = 300
 
 
 @dataclass(frozen=True)
 class ColumnSql:
-    """Each expression is a double, which is null or not finite for an invalid value."""
+    """Each expression is null or not finite for an invalid value. They come after the `steps`."""
 
     sql: SqlDialect
     layout: Layout
+    linear: LinearForm
     prefix: str = ""  # goes before each column, such as "t."
 
-    def number(self, index: int) -> str:
-        name = self.layout.columns[index]
-        value = self.sql.as_double(self._column(name), self.layout.types.get(name))
-        if not self.layout.fills:
-            return value
-        return self.if_missing(index, self.layout.fills.centres[index], value)
+    def steps(self) -> list[Step]:
+        """These name once what many expressions use."""
+        values = {}
+        codes = {}
+        for part in () if self.layout.packed else self.linear.numbers:
+            if self._is_named(part):
+                values[_number_name(part)] = self._filled(part)
+        for index, name in enumerate(self.layout.levels):
+            category = _Category(self.sql, self.layout, name, self.column(name), index)
+            values.update(category.keys())
+            codes[self.code(name)] = category.code()
+        return [step for step in (values, codes) if step]
 
-    def if_missing(self, index: int, value: float, otherwise: str) -> str:
-        """For the number at this position."""
-        name = self.layout.columns[index]
-        is_missing = self.sql.is_missing_number(self._column(name), self.layout.types.get(name))
+    def column(self, name: str) -> str:
+        if name not in self.layout.nested or self.sql.name == "sqlite":
+            return self.prefix + self.sql.identifier(name)
+        struct, *fields = map(self.sql.identifier, name.split("."))
+        return ".".join([f"({self.prefix}{struct})", *fields])
+
+    def number(self, part: NumberPart) -> str:
+        return _number_name(part) if self._is_named(part) else self._filled(part)
+
+    def if_missing(self, part: NumberPart, value: float, otherwise: str) -> str:
+        column = self.column(self.layout.columns[part.number])
+        is_missing = self.sql.is_missing_number(column, self._as_double(part))
         return f"CASE WHEN {is_missing} THEN {self.sql.number(value)} ELSE {otherwise} END"
 
-    def curve(self, index: int, knots: Array, values: Array) -> str:
+    def curve(self, part: NumberPart, knots: Array, values: Array) -> str:
         """Straight between the values at the knots, and flat beyond."""
         sql = self.sql
-        x = self.number(index)
+        x = self.number(part)
         # Adding x - x lets a NaN or an infinity through, which the flat ends would hide.
         cases = [f"WHEN {x} <= {sql.number(knots[0])} THEN {sql.number(values[0])} + ({x} - {x})"]
         slopes = np.diff(values) / np.diff(knots)
         for (start, stop), value, slope in zip(pairwise(knots), values, slopes, strict=False):
-            line = f"{sql.number(value)} + ({x} - {sql.number(start)}) * {sql.number(slope)}"
+            line = f"{sql.number(value)} + {sql.scaled(x, start, slope)}"
             cases.append(f"WHEN {x} <= {sql.number(stop)} THEN {line}")
         return f"CASE {' '.join(cases)} ELSE {sql.number(values[-1])} + ({x} - {x}) END"
 
-    def by_level(self, name: str, values: Array, average: float | None = None) -> str:
-        """A value for each of a category's levels. `average` is by default their mean."""
-        sql = self.sql
-        layout = self.layout
-        if average is None and layout.fills:
-            average = float(layout.fills.shares[list(layout.levels).index(name)] @ values)
+    def code(self, category: str) -> str:
+        """Its level's position, `AVERAGE`, or null."""
+        return f"_ldaspark_code{list(self.layout.levels).index(category)}"
 
-        def value_of(code: int) -> str:
-            if code == INVALID:
-                return sql.as_double("NULL", None)
-            return sql.number(values[code] if average is None or code != AVERAGE else average)
+    def by_level(self, category: str, values: Array) -> str:
+        """A value for each of its levels."""
+        by_code = dict(enumerate(values))
+        if self.layout.fills:
+            shares = self.layout.fills.shares[list(self.layout.levels).index(category)]
+            by_code[AVERAGE] = shares @ values
+        cases = [f"WHEN {code} THEN {self.sql.number(value)}" for code, value in by_code.items()]
+        return f"CASE {self.code(category)} {' '.join(cases)} END"
 
-        column = self._column(name)
-        type_name = layout.types.get(name, "")
-        own = [level for level in layout.levels[name] if level not in (RARE_LEVEL, MISSING_LEVEL)]
-        value, spellings = _comparable_levels(sql, column, own, type_name)
-        is_missing = f"{column} IS NULL"
-        if _is_fractional(type_name):
-            is_missing = sql.is_missing_number(column, type_name)
-        fallbacks = layout.fallbacks(name)
-        cases = [f"WHEN {is_missing} THEN {value_of(fallbacks.missing)}"]
-        for code, spelling in enumerate(spellings):
-            cases.append(f"WHEN {value} IN ({spelling}) THEN {value_of(code)}")
-        return f"CASE {' '.join(cases)} ELSE {value_of(fallbacks.unseen)} END"
+    def _is_named(self, part: NumberPart) -> bool:
+        is_long_cast = self.sql.name == "postgres" and part.may_be_flag
+        return bool(self.layout.fills) or part.knots is not None or is_long_cast
 
-    def _column(self, name: str) -> str:
-        return self.prefix + self.sql.identifier(name)
+    def _filled(self, part: NumberPart) -> str:
+        fills = self.layout.fills
+        value = self._as_double(part)
+        return self.if_missing(part, fills.centres[part.number], value) if fills else value
+
+    def _as_double(self, part: NumberPart) -> str:
+        return self.sql.as_double(self.column(self.layout.columns[part.number]), part.may_be_flag)
 
 
-def _is_fractional(type_name: str) -> bool:
-    return type_name in ("float", "double") or type_name.startswith("decimal")
+def _number_name(part: NumberPart) -> str:
+    return f"_ldaspark_number{part.number}"
 
 
-def _comparable_levels(
-    sql: SqlDialect, column: str, levels: Sequence[str], type_name: str
-) -> tuple[str, list[str]]:
-    """The column as it is compared, and for each level the list of values that mean it."""
-    if _is_fractional(type_name):
-        numbers = np.array(levels).astype("float32" if type_name == "float" else "float64")
-        return sql.as_double(column, type_name), [sql.number(number) for number in numbers]
-    spellings = []
-    for level in levels:
-        other = _other_spelling(level, type_name)
-        texts = [level] if other in levels else [level, other]
-        spellings.append(", ".join(map(sql.text, texts)))
-    return sql.as_text(column), spellings
+class _Category:
+    """As in `features.values`, a value is the level with its text, or else with its number."""
+
+    def __init__(self, sql: SqlDialect, layout: Layout, name: str, column: str, index: int) -> None:
+        self._sql = sql
+        self._column = column
+        self._type_name = layout.types.get(name, "")  # at the fit
+        self._fallbacks = layout.fallbacks(name)
+        levels = layout.levels[name]
+        self._levels = [level for level in levels if level not in (RARE_LEVEL, MISSING_LEVEL)]
+        numbers = enumerate(map(as_number, self._levels))
+        self._numbers = {code: number for code, number in numbers if _is_in_range(number)}
+        self._text = f"_ldaspark_text{index}"
+        self._numeral = f"_ldaspark_numeral{index}"
+        self._digits = f"_ldaspark_digits{index}"
+
+    def keys(self) -> Step:
+        text = self._sql.as_text(self._column)
+        keys = {self._text: text}
+        if self._numbers:
+            keys[self._numeral] = self._sql.as_numeral(self._column)
+        if any(map(_is_long, self._numbers.values())):
+            keys[self._digits] = self._sql.without_trailing_zeros(text)
+        return keys
+
+    def code(self) -> str:
+        """After the `keys`."""
+        is_missing = f"{self._text} IS NULL"
+        if len(self._numbers) == len(self._levels):
+            blank = ", ''" if self._sql.name == "sqlite" else ""
+            is_missing += f" OR {self._text} IN ('NaN', 'nan'{blank})"
+        cases = [f"WHEN {is_missing} THEN {_code_sql(self._fallbacks.missing)}"]
+        cases += [f"WHEN {condition} THEN {code}" for condition, code in self._matches()]
+        return f"CASE {' '.join(cases)} ELSE {_code_sql(self._fallbacks.unseen)} END"
+
+    def _matches(self) -> Iterator[tuple[str, int]]:
+        sql = self._sql
+        for code, level in enumerate(self._levels):
+            spellings = ", ".join(map(sql.text, self._spellings(level)))
+            yield f"{self._text} IN ({spellings})", code
+        for code, number in reversed(self._numbers.items()):
+            doubles = [float(number)]
+            if self._type_name == "float":  # which an engine may have widened
+                doubles.append(float(np.float32(doubles[0])))
+            is_equal = f"{self._numeral} IN ({', '.join(map(sql.number, doubles))})"
+            if not _is_long(number):
+                yield is_equal, code
+                continue
+            yield f"{self._digits} = '{_digits_of(number)}'", code
+            if _is_double(number):  # its neighbours round to it too, but print with no exponent
+                yield f"{is_equal} AND lower({self._text}) LIKE '%e%'", code
+
+    def _spellings(self, level: str) -> Sequence[str]:
+        """An engine may print true as 1, and midnight in full."""
+        other = level
+        if self._type_name == "boolean":
+            other = {"true": "1", "false": "0"}.get(level, level)
+        elif self._type_name.startswith("timestamp") and " " not in level:
+            other = f"{level} 00:00:00"
+        return [level] if other in self._levels else [level, other]
 
 
-def _other_spelling(level: str, type_name: str) -> str:
-    """How an engine may print the same value: true as 1, and 2 as 2.0."""
-    if type_name == "boolean":
-        return {"true": "1", "false": "0"}.get(level, level)
-    if type_name.startswith("timestamp"):
-        return level if " " in level else f"{level} 00:00:00"
-    return f"{level}.0" if re.fullmatch(r"-?(0|[1-9]\d*)", level) else level
+def _code_sql(code: int) -> str:
+    return "CAST(NULL AS INTEGER)" if code == INVALID else str(code)
+
+
+def _is_in_range(number: Decimal | None) -> TypeGuard[Decimal]:
+    """A code such as 12e4567 is only ever text."""
+    return number is not None and abs(number.adjusted()) < _MOST_EXPONENT
+
+
+def _is_double(number: Decimal) -> bool:
+    return Decimal(repr(float(number))) == number
+
+
+def _is_long(number: Decimal) -> bool:
+    """Whether a double could not tell it from other numbers that a column holds."""
+    return abs(number) >= _LARGEST_EXACT or not _is_double(number)
+
+
+def _digits_of(number: Decimal) -> str:
+    text = f"{number:f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text

@@ -53,6 +53,7 @@ class Layout:
     in_ticks: bool = True  # as up to format 2: a duration or a period is a count of its own unit
     fills: Fills | None = None  # without them, a missing value makes a row invalid
     scaling: NormalScores | None = None  # of the features in use
+    nested: tuple[str, ...] = ()  # the inputs that were fields in structs at the fit, such as s.a
 
     @property
     def inputs(self) -> tuple[str, ...]:

@@ -109,15 +109,15 @@ def _check_doubles_hold(classes: Sequence[int | Decimal], name: str) -> None:
 
 def _codes_by_number(texts: Sequence[str], levels: pa.Array) -> pa.Array:
     """For each text, the position of the level that is the same number, or null."""
-    numbers = [_as_number(text) for text in texts]
+    numbers = [as_number(text) for text in texts]
     if all(number is None for number in numbers):
         return pa.nulls(len(texts), pa.int32())
-    codes = {_as_number(level): code for code, level in enumerate(levels.to_pylist())}
+    codes = {as_number(level): code for code, level in enumerate(levels.to_pylist())}
     codes.pop(None, None)
     return pa.array([codes.get(number) for number in numbers], pa.int32())
 
 
-def _as_number(text: str) -> Decimal | None:
+def as_number(text: str) -> Decimal | None:
     """None for a word, and for a code with a leading zero."""
     digits = text.removeprefix("-")
     is_code = digits.startswith("0") and digits[1:2].isdigit()

@@ -64,7 +64,13 @@ def export_layout(params: InputParams, fitted: Layout, columns: Sequence[str] | 
         return Layout(tuple(columns)).matched_to(fitted)
     if not fitted.numbers:
         return fitted
-    return replace(fitted, columns=(params.getFeaturesCol(),), packed=True, length=fitted.numbers)
+    return replace(
+        fitted,
+        columns=(params.getFeaturesCol(),),
+        packed=True,
+        length=fitted.numbers,
+        slots=fitted.number_names,
+    )
 
 
 def with_named_fields(params: InputParams, table: AnyTable, group: str | None = None) -> AnyTable:

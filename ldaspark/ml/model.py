@@ -198,17 +198,17 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
     def predictProbability(self, value: Vector | Sequence[float] | Array) -> DenseVector:
         return DenseVector(self._score_one(value, "probability"))
 
-    def toSQL(self, table: str | Sequence[str], dialect: str = "spark") -> str:
+    def toSQL(self, table: str | Sequence[str], dialect: str = "spark", prefix: str = "") -> str:
         """One SELECT that adds ld1, ld2, ..., p_CLASS for each class and the prediction to a table.
 
         Args:
             table: its name, such as ``sales.orders``; or the parts of that, if one has a dot.
             dialect: 'spark', 'duckdb', 'postgres' or 'sqlite'.
+            prefix: goes before each added column's name, for a table that has such names already.
         """
-        # SQL has no vectors, but may have the columns that they were assembled from.
-        columns = self.getFeaturesCols()
+        columns = self.getFeaturesCols()  # or, as SQL has no vectors, those that made them
         scorer = self._export_scorer(self._fitted.layout.slots if columns is None else columns)
-        return to_sql(scorer, table, dialect)
+        return to_sql(scorer, table, dialect, prefix)
 
     def toMLlib(self) -> PipelineModel:
         """Stock MLlib stages with the same outputs, which load without ldaspark."""

@@ -77,7 +77,10 @@ class Training:
             raise InputError("featuresCols is empty: there are no features.")
         if settled.left_out:
             warn(describe_left_out(settled.left_out))
-        roles = replace(roles, layout=_with_types(settled.layout, schema))
+        own_columns = set(table.columns)
+        nested = tuple(name for name in settled.layout.inputs if name not in own_columns)
+        layout = replace(_with_types(settled.layout, schema), nested=nested)
+        roles = replace(roles, layout=layout)
         return cls(table, table_data(params, named, roles, is_training=True), settled)
 
     @property

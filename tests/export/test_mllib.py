@@ -1,15 +1,17 @@
 import json
 import sys
 
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
+from pyspark.ml.feature import VectorAssembler
 from pyspark.ml.linalg import Vectors
 
 from ldaspark import LinearDiscriminantAnalysis as LDA
 from ldaspark.cli.main import main
 from tests.export.cases import CASES, case
-from tests.frames import collect, frame
+from tests.frames import collect, columns, frame, pandas_frame
 from tests.helpers import blobs
 from tests.slow.processes import run
 
@@ -87,3 +89,38 @@ print(json.dumps([row.prediction for row in scored.collect()]))
 """
     found = json.loads(run(sys.executable, "-c", program, cwd=tmp_path).stdout.splitlines()[-1])
     assert found == model.transform(rows).prediction.tolist()
+
+
+@pytest.mark.slow
+def test_vectors_in_another_order_and_arrays_are_refused(spark):
+    X, y = blobs(60, 5)
+    table = frame(spark, X, y)
+    names = columns(X)
+
+    def assembled(order):
+        assembler = VectorAssembler(inputCols=[names[slot] for slot in order], outputCol="features")
+        return assembler.transform(table)
+
+    model = LDA().fit(assembled(range(5)))
+    stages = model.toMLlib()
+    expected = model.transform(pandas_frame(X, y, features=list(X))).prediction.tolist()
+    for rows in (assembled(range(5)), frame(spark, X, y, "dense")):
+        assert collect(stages.transform(rows), "prediction").tolist() == expected
+    for order in ([1, 0, 2, 3, 4], [0, 3, 2, 1, 4], [4, 1, 2, 3, 0]):
+        with pytest.raises(Exception, match="slot_out_of_order"):
+            stages.transform(assembled(order))
+    with pytest.raises(Exception, match=r"must be of type .*Vector.* but was actually .*array"):
+        stages.transform(frame(spark, X, y, "array"))
+
+
+@pytest.mark.slow
+def test_both_exports_read_fields_of_structs(spark):
+    X, y = blobs(60, 2)
+    rows = frame(spark, X, y).selectExpr("id", "label", "struct(x0, x1, id % 7 AS kind) AS s")
+    model = LDA(featuresCols=["s.x0", "s.x1"], categoricalCols=["s.kind"]).fit(rows)
+    expected = collect(model.transform(rows), "prediction").tolist()
+    rows.createOrReplaceTempView("nested")
+    for scored in (model.toMLlib().transform(rows), spark.sql(model.toSQL("nested"))):
+        assert collect(scored, "prediction").tolist() == expected
+    in_duckdb = duckdb.connect().register("nested", rows.toArrow())
+    assert in_duckdb.sql(model.toSQL("nested", "duckdb")).df().prediction.tolist() == expected

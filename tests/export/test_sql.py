@@ -1,9 +1,4 @@
-import os
-import shutil
 import sqlite3
-import subprocess
-from glob import glob
-from tempfile import TemporaryDirectory
 
 import duckdb
 import pandas as pd
@@ -11,10 +6,10 @@ import pytest
 
 from ldaspark import InputError, QuadraticDiscriminantAnalysis
 from ldaspark import LinearDiscriminantAnalysis as LDA
+from ldaspark.cli.main import main
 from tests.export.cases import CASES, assert_scores, case
 from tests.frames import columns, pandas_frame
 from tests.helpers import blobs
-from tests.slow.processes import free_port
 
 TABLE = "my rows; --"
 
@@ -35,36 +30,6 @@ def test_spark(spark, name):
     spark.createDataFrame(rows).createOrReplaceTempView("`my rows`")
     found = spark.sql(model.toSQL("my rows"))
     assert_scores(model, rows, pd.DataFrame(found.collect(), columns=found.columns))
-
-
-@pytest.fixture(scope="module")
-def postgres():
-    import psycopg
-
-    folder = os.path.dirname(
-        shutil.which("pg_ctl") or max(glob("/usr/lib/postgresql/*/bin/pg_ctl"), default="")
-    )
-    if not folder:
-        pytest.skip("PostgreSQL is not installed")
-    user, port = "postgres" if os.geteuid() == 0 else None, free_port()  # it refuses to be root
-    with TemporaryDirectory() as data:
-        if user:
-            shutil.chown(data, user)
-
-        def control(*words):
-            subprocess.run(
-                [f"{folder}/pg_ctl", "-D", data, "-s", *words], check=True, user=user, cwd=data
-            )
-
-        control("init", "-o", "--auth=trust --username=test --encoding=UTF8 --locale=C --no-sync")
-        control("start", "-l", f"{data}/log", "-o", f"-h 127.0.0.1 -p {port} -k {data}")
-        try:
-            with psycopg.connect(
-                host="127.0.0.1", port=port, user="test", dbname="postgres"
-            ) as connection:
-                yield connection
-        finally:
-            control("stop", "-m", "immediate")
 
 
 @pytest.mark.slow
@@ -93,3 +58,51 @@ def test_what_sql_cannot_express_is_refused():
     ):
         with pytest.raises(InputError, match=message):
             estimator.fit(table).toSQL("rows", dialect)
+
+
+def test_a_prefix_keeps_the_outputs_apart_from_the_tables_own_columns(tmp_path, capsys):
+    model, rows = case("two")
+    model.save(str(tmp_path / "model"))
+    flags = ["--format", "sql", "--dialect", "duckdb", "--prefix", "new_"]
+    assert main(["export", "--model", str(tmp_path / "model"), *flags]) == 0
+    scored_before = rows.assign(prediction="old")
+    found = duckdb.connect().register("input", scored_before).sql(capsys.readouterr().out).df()
+    assert list(found)[-5:] == [
+        "prediction",
+        "new_ld1",
+        "new_p_false",
+        "new_p_true",
+        "new_prediction",
+    ]
+    assert found.new_prediction[:-4].tolist() == model.transform(rows).prediction[:-4].tolist()
+
+
+def test_sqlite_has_each_sum_once():
+    X, y = blobs(1000, 16, classes=26)
+    model = LDA(featuresCols=columns(X)).fit(pandas_frame(X, y))
+    assert model.toSQL("rows", "sqlite").count('t."x0" * ') == 25 + 16
+
+
+@pytest.mark.slow
+def test_more_columns_than_an_engine_allows_are_refused_with_a_remedy_that_works(postgres):
+    X, y = blobs(9000, 2, classes=900)
+    table = pandas_frame(X, y)
+    model = LDA(featuresCols=columns(X)).fit(table)
+    with pytest.raises(InputError, match=r"postgres allows 1,664.*set probabilityCol"):
+        model.toSQL("many", "postgres")
+    with postgres.transaction(force_rollback=True):
+        postgres.execute("CREATE TABLE many (x0 float8, x1 float8)")
+        postgres.cursor().executemany("INSERT INTO many VALUES (%s, %s)", X[:5].tolist())
+        found = postgres.execute(model.setProbabilityCol("").toSQL("many", "postgres"))
+        assert [row[-1] for row in found] == model.transform(table[:5]).prediction.tolist()
+
+
+@pytest.mark.classic
+def test_spark_does_not_fuse_long_sums_into_one_method(spark):
+    X, y = blobs(200, 40)
+    spark.range(9).selectExpr(*(f"id AS {name}" for name in columns(X))).createTempView("wide")
+    scored = spark.sql(LDA(featuresCols=columns(X)).fit(pandas_frame(X, y)).toSQL("wide"))
+
+    plan = scored.select("prediction")._jdf.queryExecution().executedPlan().toString()
+    (sums,) = [line for line in plan.splitlines() if "zip_with" in line]
+    assert sums.lstrip(" +-").startswith("Project")  # a fused step has a star
