@@ -1,5 +1,7 @@
 """Moments of dense rows, updated in place: the inner loop of nearly every fit."""
 
+from typing import Literal
+
 import numpy as np
 
 from ldaspark.core.arrays import FEW_CLASSES, Array, class_sums, rows_by_code, take_rows
@@ -76,7 +78,9 @@ class DenseAccumulator:
 
     def _add_centred(self, block: Block, codes: Array, slots: Array, added: Array) -> None:
         """Welford's update of the shared scatter. `added` is each class's weight in the block."""
-        deviations = self._means[slots].take(codes, axis=0)
+        # In the features' own memory order, since subtracting across orders is slow.
+        order: Literal["C", "F"] = "F" if block.features.flags.f_contiguous else "C"
+        deviations = take_rows(np.asarray(self._means[slots], order=order), codes)
         np.subtract(block.features, deviations, out=deviations)
         sums = class_sums(deviations, codes, len(slots), block.row_weights)
         if block.weights is not None:
