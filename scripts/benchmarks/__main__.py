@@ -1,12 +1,15 @@
 import sys
 
-from benchmarks import automatic, cold, peers, scaling, sparse
+from benchmarks import automatic, cold, peers, plans, scaling, sparse
 
 PARTS = {
     "fit": peers.fit,
+    "fits": plans.fits,
+    "floor": plans.floor,
+    "scores": plans.scores,
     "tuning": peers.tuning,
     "transform": peers.transform,
-    "exports": peers.exports,
+    "csv": plans.to_csv,
     "files": peers.files,
     "kernel": peers.kernel,
     "auto": automatic.auto,

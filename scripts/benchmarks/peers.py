@@ -3,7 +3,7 @@
 import io
 import os
 import shutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import redirect_stdout
 from functools import partial
@@ -16,7 +16,6 @@ import psutil
 import pyarrow.csv
 import pyarrow.parquet as pq
 from deltalake import convert_to_deltalake
-from pyspark.ml.classification import LogisticRegression
 from pyspark.ml.feature import PCA, VectorAssembler
 from pyspark.ml.linalg import VectorUDT
 from pyspark.sql import DataFrame
@@ -48,21 +47,10 @@ def in_parallel(work: Callable[[Any], Any], parts: Iterable[Any]) -> Any:
         return sum(pool.map(work, parts))
 
 
-def decode(file: Path) -> int:
+def decode(file: Path, features: Sequence[str] = BASE.columns) -> int:
     with pq.ParquetFile(file, page_checksum_verification=True) as parquet:
-        columns = [*BASE.columns, "label"]
+        columns = [*features, "label"]
         return sum(map(len, parquet.iter_batches(columns=columns, use_threads=False)))
-
-
-def floor(features: Any) -> dict[str, Work]:
-    """Decoding, then two ways to form X'X."""
-    files = list(Path(BASE.path).iterdir())
-    halves = np.array_split(features, 2)
-    return {
-        "floor: decode with pyarrow on both cores": partial(in_parallel, decode, files),
-        "floor: X'X, a half on each core": partial(in_parallel, lambda x: x.T @ x, halves),
-        "floor: X'X by BLAS's threads": lambda: features.T @ features,
-    }
 
 
 def fit() -> None:
@@ -71,17 +59,16 @@ def fit() -> None:
     (X, y) = BASE.in_memory()
     vectors = spark.read.parquet(BASE.as_vectors(spark))
     columns = spark.read.parquet(BASE.path)
-    # A filter on the rows, though it keeps them all, leaves the reading to Spark.
-    computed_vectors, computed_columns = (frame.where("id >= 0") for frame in (vectors, columns))
+    # A union, though it is of all rows and none, leaves the reading to Spark.
+    computed_vectors = vectors.union(vectors.where("id < 0"))
+    computed_columns = columns.union(columns.where("id < 0"))
     assembled = VectorAssembler(inputCols=BASE.columns, outputCol="features").transform(columns)
     pca = PCA(k=9, inputCol="features", outputCol="components")
     jvm = spark.sparkContext._jvm
     blas = jvm.dev.ludovic.netlib.blas.BLAS.getInstance().getClass().getSimpleName()  # type: ignore[union-attr]
     kernels = {pool["architecture"] for pool in threadpool_info() if "architecture" in pool}
     print(f"  Python's BLAS kernel: {', '.join(sorted(kernels))}")
-    # In a race of its own: between long rivals, the floor's decoding is slower than it need be.
-    scan = {"direct scan, beside the floor": partial(BASE.fit, spark)}
-    decoding, halved, threaded, beside = raced(floor(X) | scan)
+
     works: dict[str, Work] = {
         "scikit-learn in memory, lsqr": partial(SklearnLDA("lsqr").fit, X, y),
         "direct scan": partial(BASE.fit, spark),
@@ -100,6 +87,7 @@ def fit() -> None:
 
     model = direct.answer
     slopes = lsqr.answer.coef_
+    assert by_spark_columns.answer.origin["reader"] == "spark"
     np.testing.assert_allclose(model.coefficientMatrix * len(y) / (len(y) - 10), slopes, atol=1e-10)
     for other in (from_vectors, from_columns, by_spark_vectors, by_spark_columns):
         np.testing.assert_allclose(other.answer.scalings, model.scalings, rtol=0, atol=1e-10)
@@ -107,8 +95,6 @@ def fit() -> None:
     shares = pca_vectors.answer.explainedVariance.toArray()
     np.testing.assert_allclose(shares, variances[:9] / variances.sum(), 1e-10)
 
-    least = decoding.seconds + min(halved.seconds, threaded.seconds)
-    ratio("direct scan, time over the floor's", beside.seconds / least, at_most=1.3)
     for name, ours, theirs, target in (
         ("direct scan, faster than scikit-learn", direct, lsqr.seconds, 3.5),
         ("vector column, faster than PCA.fit", from_vectors, pca_vectors.seconds, 8),
@@ -175,41 +161,6 @@ def transform() -> None:
         )
     ratio("transform, time over an idle UDF's", ours / least, at_most=1.35)
     ratio("the transform job, faster than MLlib's", their_job / job, at_least=1.3)
-
-
-def exports() -> None:
-    """predictions for 1,000,000 x 100 that stay in the JVM, against MLlib's logistic regression"""
-    spark = session()
-    work = Workload(rows=1_000_000, files=4)
-    vectors = spark.read.parquet(work.as_vectors(spark))
-    columns = spark.read.parquet(work.path)
-    assembled = VectorAssembler(inputCols=work.columns, outputCol="features").transform(columns)
-    columns.createOrReplaceTempView("rows")
-    for classes in (2, 10):
-        some = f"label < {classes}"
-        peer = LogisticRegression(maxIter=1).fit(vectors.where(f"{some} and id < 5000"))
-        model = work.estimator(outputCol="").fit(columns.where(some))
-        frames = {
-            f"{classes} classes, toSQL": spark.sql(model.toSQL("rows")),
-            "VectorAssembler and LogisticRegressionModel": peer.transform(assembled),
-            "toMLlib, vector column": model.copy()
-            .setParams(featuresCols=None)
-            .toMLlib()
-            .transform(vectors),
-            "LogisticRegressionModel, vector column": peer.transform(vectors),
-        }
-        expected = model.transform(columns.where("id < 500").toPandas()).prediction.tolist()
-        for ours in list(frames.values())[::2]:
-            assert (
-                ours.where("id < 500").select("prediction").toPandas().prediction.tolist()
-                == expected
-            )
-        works: dict[str, Work] = {
-            name: partial(compute, frame.select("prediction")) for name, frame in frames.items()
-        }
-        sql, assembling, stages, plain = (timing.seconds for timing in raced(works, 3, warm=False))
-        ratio("toSQL, faster than assembling and MLlib", assembling / sql, at_least=1.3)
-        ratio("toMLlib, time over MLlib's own", stages / plain, at_most=1.1)
 
 
 def files() -> None:
