@@ -25,6 +25,7 @@ from pyspark.ml.wrapper import JavaWrapper
 from pyspark.sql import SparkSession
 
 from ldaspark.engine.scorer import NO_OUTPUTS, Scorer
+from ldaspark.engine.spark.schemas import differ_only_in_case
 from ldaspark.engine.spark.sessions import is_classic
 from ldaspark.errors import InputError
 from ldaspark.export.dialects import SqlDialect, bracketed
@@ -33,6 +34,7 @@ from ldaspark.export.sql_features import ColumnSql
 from ldaspark.features.layout import AVERAGE
 
 _SQL = SqlDialect("spark")
+_MOST_CHECKED_SLOTS = 1000  # each becomes a column, and Spark plans many columns slowly
 _INVALID_ROW = "A row has a null, NaN, infinity or unseen level."
 
 
@@ -163,9 +165,8 @@ class _PipelineBuilder:
         self.stages.append(
             VectorSizeHint(inputCol=vectors, size=layout.length, handleInvalid=handling)
         )
-        slots = layout.slots or ()
-        if len(slots) > 1 and not any(slot.isdigit() for slot in slots):  # as unnamed ones are
-            self._add_order_check(vectors, slots)
+        if layout.slots and _can_check_order(layout.slots):
+            self._add_order_check(vectors, layout.slots)
         return vectors
 
     def _add_order_check(self, vectors: str, slots: Sequence[str]) -> None:
@@ -177,8 +178,6 @@ class _PipelineBuilder:
         """
         copy = self._helper("slot_out_of_order")
         names = [f"{copy}_{slot}" for slot in slots]  # as an assembler calls them
-        if not all(_SQL.can_quote(name) and "." not in name and "`" not in name for name in names):
-            return  # an assembler cannot take such columns
         self._helpers += map(_SQL.identifier, names)
         constants = ", ".join(f"0e0 AS {_SQL.identifier(name)}" for name in names)
         self._add_sql(f"SELECT *, {_SQL.identifier(vectors)} AS {copy}, {constants} FROM __THIS__")
@@ -271,3 +270,11 @@ class _PipelineBuilder:
     def _add_model(self, model: Any, **params: object) -> None:
         model._set(**params)._transfer_params_to_java()
         self.stages.append(model)
+
+
+def _can_check_order(slots: Sequence[str]) -> bool:
+    """The names must serve as an assembler's columns, and differ from those of unnamed slots."""
+    for slot in slots:
+        if slot.isdigit() or "." in slot or "`" in slot or not _SQL.can_quote(slot):
+            return False
+    return 1 < len(slots) <= _MOST_CHECKED_SLOTS and not differ_only_in_case(slots)

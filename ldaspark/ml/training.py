@@ -153,8 +153,7 @@ def _settle(
 
 def _with_types(layout: Layout, schema: pa.Schema) -> Layout:
     fields = {column.name: column for column in schema}
-    booleans = [name for name in layout.columns if fields[name].type == pa.bool_()]
-    types = {name: type_name(fields[name].type) for name in (*booleans, *layout.levels)}
+    types = {name: type_name(fields[name].type) for name in layout.levels}
     types |= {name: DURATION for name in layout.columns if ticks_of(fields[name]) == DURATION}
     return replace(layout, types=types)
 

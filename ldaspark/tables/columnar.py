@@ -25,7 +25,7 @@ _STORE_FAILED = r"AWS Error|HTTP|(?i:curl|hdfs|azure|google::cloud)|\bjava\.|\bo
 class ColumnarSource(Source):
     format: Format
     fields: pa.Schema
-    # For a column that is renamed, or is a field in a struct: the way to it in `stored`.
+    # For a column that is a field in a struct: the way to it in `stored`.
     paths: Mapping[str, Sequence[str]] = field(default_factory=dict)
     stored: pa.Schema | None = None  # the files' own columns, if those are not `fields`
 

@@ -124,3 +124,14 @@ def test_both_exports_read_fields_of_structs(spark):
         assert collect(scored, "prediction").tolist() == expected
     in_duckdb = duckdb.connect().register("nested", rows.toArrow())
     assert in_duckdb.sql(model.toSQL("nested", "duckdb")).df().prediction.tolist() == expected
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("names", [["a", "A"], ["a.b", "c`"], ["1", "0"], ["a b", "é"]])
+def test_unnamed_vectors_are_taken_whatever_the_fits_names(spark, names):
+    X, y = blobs(60, 2)
+    table = pd.DataFrame(X, columns=names).assign(label=y)
+    model = LDA(featuresCols=names).fit(table)
+    expected = model.transform(table).prediction.tolist()
+    scored = model.setFeaturesCols(None).toMLlib().transform(frame(spark, X, y, "dense"))
+    assert collect(scored, "prediction").tolist() == expected
