@@ -12,11 +12,10 @@ from ldaspark.core.arrays import Array
 from ldaspark.export.dialects import SqlDialect
 from ldaspark.export.linear import LinearForm, NumberPart
 from ldaspark.features.layout import AVERAGE, INVALID, MISSING_LEVEL, RARE_LEVEL, Layout
-from ldaspark.features.values import as_number
+from ldaspark.features.values import LARGEST_EXACT, as_number
 
 Step: TypeAlias = Mapping[str, str]  # named expressions, which later steps may use
 
-_LARGEST_EXACT = 2**53  # a double skips integers beyond this
 _MOST_EXPONENT = 300
 
 
@@ -175,7 +174,7 @@ def _is_double(number: Decimal) -> bool:
 
 def _is_long(number: Decimal) -> bool:
     """Whether a double could not tell it from other numbers that a column holds."""
-    return abs(number) >= _LARGEST_EXACT or not _is_double(number)
+    return abs(number) >= LARGEST_EXACT or not _is_double(number)
 
 
 def _digits_of(number: Decimal) -> str:

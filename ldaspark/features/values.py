@@ -15,7 +15,7 @@ from ldaspark.errors import InputError
 from ldaspark.tables.conversion import as_portable, floats
 from ldaspark.tables.types import is_list, is_number, is_text
 
-_LARGEST_EXACT_LABEL = 2**53  # a prediction is a double, which skips integers beyond this
+LARGEST_EXACT = 2**53  # a double, such as a prediction, skips integers beyond this
 
 
 def can_be_label(dtype: pa.DataType) -> bool:
@@ -99,7 +99,7 @@ def _is_moment(dtype: pa.DataType) -> bool:
 
 def _check_doubles_hold(classes: Sequence[int | Decimal], name: str) -> None:
     for label in classes:
-        is_too_large = abs(Decimal(label)) > _LARGEST_EXACT_LABEL
+        is_too_large = abs(Decimal(label)) > LARGEST_EXACT
         if is_too_large or (label % 1 and Decimal(repr(float(label))) != label):
             raise InputError(
                 f"The label {name!r} has {label}, with more digits than a double prediction can "
