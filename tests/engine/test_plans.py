@@ -212,3 +212,12 @@ def test_what_is_not_known_to_be_safe_is_left_to_spark(spark, path, caplog):
     cached = spark.read.parquet(path).cache()
     assert "InMemory" in reason(cached)
     cached.unpersist()
+
+
+def test_names_that_sql_would_take_for_variables(spark, tmp_path):
+    table = pandas_frame(X, y).rename(columns={"x0": "${x}", "label": "${label}"})
+    rows = spark.read.parquet(str(write_parquet(tmp_path / "rows.parquet", table)))
+    model = LDA(featuresCols=["${x}", "x1"], labelCol="${label}").fit(rows)
+    np.testing.assert_allclose(model.means, [X[y == label, :2].mean(axis=0) for label in range(3)])
+    expected = model.transform(table).prediction.tolist()
+    assert collect(model.transform(rows), "prediction").tolist() == expected

@@ -52,9 +52,10 @@ class FrameTable(Table):
 
     @cached_property
     def addressable(self) -> DataFrame:
-        """The frame that `column` refers to: renamed, if Spark could not tell its columns apart."""
+        """The frame that `column` refers to: renamed, if SQL could not name each column."""
         names = self.frame.columns
-        if not differ_only_in_case(names):
+        has_variables = any("${" in name for name in names)  # which Spark replaces, even in quotes
+        if not (has_variables or differ_only_in_case(names)):
             return self.frame
         return self.frame.toDF(*(f"_ldaspark_{index}" for index in range(len(names))))
 
