@@ -12,6 +12,7 @@ from ldaspark.files.parts import FilePart, plan_tasks
 T = TypeVar("T")
 # What happens to the values of one partition.
 Step: TypeAlias = Callable[[Iterator[Any]], Iterator[Any]]
+AnyStep: TypeAlias = Callable[[Any], Any]  # or to one of them, in a UDF
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +52,7 @@ class Runner(ABC):
     def tasks(self, count: int) -> Partitions:
         """So many partitions, each of which gives its own number."""
 
-    def broadcast_step(self, value: T, make_step: Callable[[T], Step]) -> Step:
+    def broadcast_step(self, value: T, make_step: Callable[[T], AnyStep]) -> AnyStep:
         """The step `make_step(value)`, where the value is large and goes to each worker once."""
         return make_step(value)
 

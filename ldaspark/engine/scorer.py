@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -11,14 +11,14 @@ import pyarrow as pa
 from ldaspark.core.arrays import Array, Matrix
 from ldaspark.core.labels import label_kind, label_text
 from ldaspark.core.rule import Rule
-from ldaspark.engine.runner import Runner, Step
+from ldaspark.engine.runner import AnyStep, Runner
 from ldaspark.errors import InputError, listing
 from ldaspark.features.layout import Layout
 from ldaspark.features.matrices import DecodedRows, decode_features
 
 NO_OUTPUTS = "Every output column's name is empty, so there is nothing to add."
 
-_Work: TypeAlias = Callable[["Scorer", Iterator[Any]], Iterator[Any]]
+_MakeStep: TypeAlias = Callable[["Scorer"], AnyStep]
 
 
 @dataclass(frozen=True)
@@ -73,10 +73,10 @@ class Scorer:
                 "Drop or rename it, or give the output another name."
             )
 
-    def as_step(self, runner: Runner, work: _Work) -> Step:
-        """The step `work(self, values)`. The rule is large, so it is broadcast."""
-        make_step = partial(_make_step, work, self.layout, self.outputs, self.handle_invalid)
-        return runner.broadcast_step(self.rule, make_step)
+    def as_step(self, runner: Runner, make_step: _MakeStep) -> AnyStep:
+        """The step `make_step(self)`. The rule is large, so it is broadcast."""
+        options = (self.layout, self.outputs, self.handle_invalid)
+        return runner.broadcast_step(self.rule, partial(_step_of_rule, make_step, *options))
 
     def score(self, batch: pa.RecordBatch) -> Iterator[tuple[slice, list[pa.Array]]]:
         """Runs of rows with an array for each output, null where a row is invalid."""
@@ -141,7 +141,7 @@ def to_arrow(values: Array) -> pa.Array:
     return pa.ListArray.from_arrays(starts, values.ravel())
 
 
-def _make_step(
-    work: _Work, layout: Layout, outputs: Mapping[str, str], handle_invalid: str, rule: Rule
-) -> Step:
-    return partial(work, Scorer(rule, layout, outputs, handle_invalid))
+def _step_of_rule(
+    make_step: _MakeStep, layout: Layout, outputs: Mapping[str, str], invalid: str, rule: Rule
+) -> AnyStep:
+    return make_step(Scorer(rule, layout, outputs, invalid))

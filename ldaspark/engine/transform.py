@@ -31,7 +31,7 @@ class ScoredBatches:
 def transform_scan(scan: ScanTable, scorer: Scorer) -> ScoredBatches:
     kept = scan.source.kept
     scorer.check_can_add_to([column.name for column in kept])
-    step = scorer.as_step(scan.runner, Scorer.score_beside_kept)
+    step = scorer.as_step(scan.runner, lambda received: received.score_beside_kept)
     batches = scan.batches(scorer.layout, with_kept=True).map(step)
     return ScoredBatches(batches, pa.schema([*kept, *scorer.fields]), scorer)
 

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
@@ -17,7 +18,9 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 SETTING_PREFIXES = ("fs.", "dfs.", "google.", "hadoop.security.credential.", "parquet.")
+_SETTING_PATTERN = f"^({'|'.join(map(re.escape, SETTING_PREFIXES))})"
 _CHUNK_BYTES = 2**24  # py4j copies each call's bytes several times
+_latest_settings: dict[str, dict[str, str]] = {}  # by the text of all values, defaults included
 
 
 def hadoop_configuration(spark: "SparkSession") -> Any:
@@ -27,8 +30,18 @@ def hadoop_configuration(spark: "SparkSession") -> Any:
 
 def hadoop_settings(spark: "SparkSession") -> dict[str, str]:
     """Those about file systems that something other than Hadoop's own defaults has set."""
-    jvm: Any = spark.sparkContext._jvm
     configuration = hadoop_configuration(spark)
+    # Finding their sources takes as long as a small fit, so it is done only when a value changes.
+    values = configuration.getValByRegex(_SETTING_PATTERN).toString()
+    settings = _latest_settings.get(values)
+    if settings is None:
+        settings = _beyond_defaults(spark.sparkContext._jvm, configuration)
+        _latest_settings.clear()
+        _latest_settings[values] = settings
+    return dict(settings)
+
+
+def _beyond_defaults(jvm: Any, configuration: Any) -> dict[str, str]:
     # Only the dump says where each value came from. It hides secrets, so values are asked apart.
     dump = jvm.java.io.StringWriter()
     jvm.org.apache.hadoop.conf.Configuration.dumpConfiguration(configuration, dump)

@@ -1,6 +1,6 @@
 """Chosen rows of a Parquet file, by their numbers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 
@@ -19,12 +19,16 @@ from ldaspark.tables.parquet import Parquet, opened, row_group_batches
 class RowReader:
     """It decodes forwards, and passes over row groups that have no wanted row.
 
-    A step back starts that row's group again.
+    A step back starts that row's group again. `check_file` is called after each reading from the
+    file, and before any of those rows is given out.
     """
 
-    def __init__(self, file: FilePart, features: pa.Schema) -> None:
+    def __init__(
+        self, file: FilePart, features: pa.Schema, check_file: Callable[[], object]
+    ) -> None:
         self._file = file
         self._features = features
+        self._check_file = check_file
         self._open_file = ExitStack()
         with naming_corrupt(file, Parquet.title):
             self._parquet = self._open_file.enter_context(opened(file))
@@ -43,7 +47,7 @@ class RowReader:
             while len(rising):
                 self._move_to(int(rising[0]))
                 count = np.searchsorted(rising, self._start + len(self._batch))
-                yield self._batch.take(rising[:count] - self._start)
+                yield _rows_at(self._batch, rising[:count] - self._start)
                 rising = rising[count:]
 
     def close(self) -> None:
@@ -62,6 +66,12 @@ class RowReader:
         while number >= self._start + len(self._batch):
             self._start += len(self._batch)
             self._batch = next(self._later)
+            self._check_file()
+
+
+def _rows_at(batch: pa.RecordBatch, places: Array) -> pa.RecordBatch:
+    is_unbroken = (np.diff(places) == 1).all()
+    return batch.slice(places[0], len(places)) if is_unbroken else batch.take(places)
 
 
 @dataclass(frozen=True)

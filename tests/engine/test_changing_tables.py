@@ -126,3 +126,46 @@ def test_a_file_that_has_changed_is_refused(spark, tmp_path, model):
         scored.collect()
     with pytest.raises(InputError, match="has changed since Spark listed it"):
         lda.fit(rows.where("id > 3"))
+
+
+def test_only_the_selected_outputs_are_computed(spark, tmp_path, model):
+    write_parquet(tmp_path / "0.parquet", TABLE, row_group_size=11)
+    wanted = model.transform(TABLE)
+    with setting(spark, "spark.sql.execution.arrow.maxRecordsPerBatch", "25"):
+        for handling in ("error", "skip"):
+            lenient = model.copy({model.handleInvalid: handling})
+            scored = lenient.transform(spark.read.parquet(str(tmp_path)))
+            for outputs in (["prediction"], ["prediction", "probability"]):
+                chosen = scored.select("id", *outputs)
+                plan = chosen._jdf.queryExecution().executedPlan().toString()
+                assert plan.count("ldaspark_score(") == len(outputs)
+                assert plan.count("ArrowEvalPython") == 1
+                for output in outputs:
+                    np.testing.assert_allclose(collect(chosen, output), np.stack(wanted[output]))
+
+
+def test_two_models_score_one_frame(spark, tmp_path, model, expected):
+    write_parquet(tmp_path / "0.parquet", TABLE, row_group_size=11)
+    other = LDA(featuresCols=["x1"], outputCol="", rawPredictionCol="", probabilityCol="")
+    other = other.setPredictionCol("second").fit(TABLE)
+    scored = other.transform(model.transform(spark.read.parquet(str(tmp_path))))
+    both = scored.select("id", "prediction", "second").toPandas()
+    assert both.prediction.tolist() == expected.tolist()
+    assert both.second.tolist() == other.transform(TABLE).second.tolist() != expected.tolist()
+
+
+def test_a_filter_on_a_score_meets_no_row_that_was_dropped(spark, tmp_path, model, expected):
+    write_parquet(tmp_path / "0.parquet", TABLE.assign(x0=TABLE.x0.where(TABLE.id >= 10)))
+    rows = spark.read.parquet(str(tmp_path))
+    is_whole = F.udf(lambda number: number >= 10, "boolean")
+    for kept in (rows.where("id >= 10"), rows.where(is_whole("id"))):
+        scored = model.transform(kept).where("prediction > 0")
+        assert predictions(scored) == [label for label in expected[10:] if label > 0]
+
+
+def test_very_many_classes_are_scored_by_row_number(spark, tmp_path):
+    table = pandas_frame(np.arange(1200.0)[:, None], np.arange(1200) // 2)
+    write_parquet(tmp_path / "0.parquet", table)
+    scored = LDA(featuresCols=["x0"]).fit(table).transform(spark.read.parquet(str(tmp_path)))
+    assert "row_index" in scored._jdf.queryExecution().sparkPlan().toString()
+    assert collect(scored, "probability").argmax(axis=1).tolist() == table.label.tolist()

@@ -1,8 +1,11 @@
 """Features by row number are those of the rows that were asked for, in any order."""
 
+import os
+from dataclasses import replace
 from urllib.parse import quote
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -11,8 +14,13 @@ from hypothesis import strategies as st
 from pyarrow import fs
 
 from ldaspark import InputError
+from ldaspark.core.linear_rule import LinearRule
 from ldaspark.engine import row_numbers
 from ldaspark.engine.row_numbers import FeatureFiles
+from ldaspark.engine.scorer import Scorer
+from ldaspark.engine.udf_bodies import Arguments, SharedScores
+from ldaspark.features.layout import Layout
+from ldaspark.ml.methods.linear import LinearDiscriminantAnalysis
 
 ROWS = 150_000  # so that a row group takes several batches
 SCHEMA = pa.schema({"x": pa.float64(), "absent": pa.int32()})
@@ -64,3 +72,33 @@ def test_other_files_than_spark_read_are_refused(paths):
         next(FILES.in_their_order(iter([addresses(paths, [(0, 5)], later=1000)])))
     with pytest.raises(InputError, match="has no row 150,000"):
         next(FILES.in_their_order(iter([addresses(paths, [(0, ROWS)])])))
+
+
+def test_a_file_that_changes_while_it_is_read_is_refused(tmp_path):
+    path = tmp_path / "rows.parquet"
+    pq.write_table(pa.table({"x": np.arange(20.0)}), path, 10)
+    batches = [addresses([path], [(0, row)]) for row in (0, 15)]
+    found = FILES.in_their_order(iter(batches))
+    next(found)
+    os.utime(path, (0, 5))
+    with pytest.raises(InputError, match="has changed since"):
+        next(found)
+
+
+def test_the_udfs_of_a_task_score_each_batch_once(paths, monkeypatch):
+    table = pd.DataFrame({"x": [0.0, 2, 10, 12], "label": [0, 0, 1, 1]})
+    rule = LinearDiscriminantAnalysis(featuresCols=["x"]).fit(table).state().fit.rule
+    outputs = {name: name for name in ("projection", "probability", "prediction")}
+    files = replace(FILES, schema=pa.schema({"x": pa.float64()}))
+    shared = SharedScores(Arguments([], files), Scorer(rule, Layout(("x",)), outputs, "error"))
+    computed = []
+    score = LinearRule.score
+    monkeypatch.setattr(
+        LinearRule, "score", lambda *given: computed.append(list(given[2])) or score(*given)
+    )
+    for rows, classes in (([1, 7], [0, 1]), ([9, 11], [1, 1])):
+        frame = addresses(paths, [(0, row) for row in rows]).to_pandas()
+        series = [frame[name] for name in "abcd"]
+        assert shared.of("prediction", series).prediction.tolist() == classes
+        assert shared.of("probability", series).probability1.round().tolist() == classes
+    assert computed == [list(outputs), ["prediction", "probability"]]

@@ -11,6 +11,7 @@ from functools import cached_property, partial
 from typing import Any, Self, TypeVar
 from weakref import WeakKeyDictionary
 
+import numpy as np
 import pyarrow as pa
 from pyspark import RDD, Broadcast, SparkContext, StorageLevel
 from pyspark.sql import DataFrame, SparkSession
@@ -69,7 +70,7 @@ class ClassicRunner(SparkRunner):
 class RddPartitions(SparkPartitions):
     @contextmanager
     def cached(self) -> Iterator[Self]:
-        persisted = self._rdd().persist(StorageLevel.MEMORY_AND_DISK)
+        persisted = self.map(_without_spare_bytes)._rdd().persist(StorageLevel.MEMORY_AND_DISK)
         try:
             yield replace(self, source=persisted, steps=())
         finally:
@@ -108,6 +109,14 @@ def _driver_room(spark: SparkSession) -> float:
     units = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
     limit = int(match[1]) * units[match[2]] if match else 0  # 0 means no limit
     return min(limit or _DEFAULT_RESULT_BYTES, _DEFAULT_RESULT_BYTES) / 4
+
+
+def _without_spare_bytes(values: Iterator[Any]) -> Iterator[Any]:
+    """The pickle of a slice of an Arrow batch would hold the whole batch."""
+    for value in values:
+        is_batch = isinstance(value, pa.RecordBatch)
+        is_slice = is_batch and value.get_total_buffer_size() > 1.1 * value.nbytes
+        yield value.take(np.arange(len(value))) if is_slice else value
 
 
 def _to_pieces(values: Iterator[Any]) -> Iterator[pa.RecordBatch]:

@@ -70,6 +70,8 @@ class DirectScan:
         with self._planning():
             plan = self._plan([*self.numbers, "*"])
             scan_needs("SortExec" not in plan.steps, "its rows are not in the files' order")
+            # Spark would join a later filter on a score to this one, and score the dropped rows.
+            scan_needs(not plan.may_filter_in_python, "a Python UDF may filter its rows")
             return self._feature_files(plan, plan.origins(), None)
 
     @contextmanager
@@ -121,7 +123,8 @@ class DirectScan:
         is_long_sort = {"SortExec", "CoalesceExec"} <= set(plan.steps)
         scan_needs(not is_long_sort, "it sorts several partitions as one")
         self._check_has_row_numbers(plan)
-        if isinstance(origins[0], Assembled) and "FilterExec" in plan.steps:
+        may_move_filter = "FilterExec" in plan.steps and plan.relation.is_partitioned
+        if isinstance(origins[0], Assembled) and may_move_filter:
             self._check_same_draws(plan, others)
         return FeatureFiles(
             plan.relation.systems, pa.schema(features), _refuses_invalid(origins[0])

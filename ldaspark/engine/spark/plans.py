@@ -15,16 +15,9 @@ from ldaspark.engine.spark.java import Java, class_name, scan_needs, texts
 from ldaspark.engine.spark.relations import Relation
 from ldaspark.tables.types import is_list, is_number
 
+_PYTHON_STEPS = {"ArrowEvalPythonExec", "BatchEvalPythonExec"}
 # Through these steps a row stays in its partition, and keeps its file and its number.
-_ROW_STEPS = {
-    "ProjectExec",
-    "FilterExec",
-    "SampleExec",
-    "CoalesceExec",
-    "SortExec",
-    "ArrowEvalPythonExec",
-    "BatchEvalPythonExec",
-}
+_ROW_STEPS = {"ProjectExec", "FilterExec", "SampleExec", "CoalesceExec", "SortExec", *_PYTHON_STEPS}
 _CAST = re.compile(r"(?:try_)?cast\((?P<value>.*) as (?P<type>[\w<>]+)\)", re.DOTALL)
 _WIDER_TYPES = {
     "smallint": pa.int16(),
@@ -81,6 +74,10 @@ class Plan:
     def has_whole_files(self) -> bool:
         """Spark has moved filters on partitions into the scan."""
         return set(self.steps) <= {"ProjectExec"} and not self.relation.has_data_filters
+
+    @property
+    def may_filter_in_python(self) -> bool:
+        return "FilterExec" in self.steps and bool(_PYTHON_STEPS.intersection(self.steps))
 
     @property
     def is_by_chance(self) -> bool:

@@ -54,6 +54,10 @@ class Relation:
         return texts(self._scan.partitionFilters())
 
     @property
+    def is_partitioned(self) -> bool:
+        return not self._relation.partitionSchema().isEmpty()
+
+    @property
     def has_data_filters(self) -> bool:
         return not self._scan.dataFilters().isEmpty()
 

@@ -17,7 +17,7 @@ from pyspark import cloudpickle
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import StructType
 
-from ldaspark.engine.runner import Partitions, Runner, Step, run_steps
+from ldaspark.engine.runner import AnyStep, Partitions, Runner, Step, run_steps
 from ldaspark.engine.spark.failures import MISSING_PACKAGE, explaining_failures
 from ldaspark.errors import InputError
 from ldaspark.files.parts import FilePart
@@ -55,16 +55,19 @@ class SparkRunner(Runner):
     def tasks(self, count: int) -> "SparkPartitions":
         return self.partitions_of(count)
 
-    def broadcast_step(self, value: T, make_step: Callable[[T], Step]) -> Step:
+    def broadcast_step(self, value: T, make_step: Callable[[T], AnyStep]) -> AnyStep:
         broadcast = self._broadcast(cloudpickle.dumps(value))
         pickled_maker = cloudpickle.dumps(make_step)
         advice = MISSING_PACKAGE
+        real_step = None  # made once in each task
 
         # This refers to nothing in ldaspark, so it can give its advice where that is missing.
-        def step(values: Iterator[Any]) -> Iterator[Any]:
+        def step(values: Any) -> Any:
+            nonlocal real_step
             try:
-                maker = pickle.loads(pickled_maker)
-                real_step = maker(pickle.loads(getattr(broadcast, "value", broadcast)))
+                if real_step is None:
+                    maker = pickle.loads(pickled_maker)
+                    real_step = maker(pickle.loads(getattr(broadcast, "value", broadcast)))
                 return real_step(values)
             except ModuleNotFoundError as error:
                 raise ModuleNotFoundError(advice.format(error.name)) from None

@@ -9,7 +9,7 @@ from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.spark.frames import FrameTable
 from ldaspark.engine.spark.runner import SparkPartitions
 from ldaspark.engine.spark.schemas import numbered_schema
-from ldaspark.engine.spark.udf import HELPER_COLUMNS, OutputColumn, udf_output, with_udf_scores
+from ldaspark.engine.spark.udf import OutputColumn, udf_scores
 from ldaspark.engine.table import ScanTable, Table
 from ldaspark.engine.transform import ScoredBatches, transform_scan
 
@@ -31,15 +31,16 @@ def transform_to_batches(table: FrameTable, scorer: Scorer) -> ScoredBatches:
 
 def _by_udf(table: FrameTable, scorer: Scorer, as_vectors: bool) -> DataFrame:
     scorer.check_can_add_to(table.frame.columns if table.kept is None else table.kept)
-    frame = with_udf_scores(table, scorer)
+    scores = udf_scores(table, scorer)
+    frame = scores.frame
     outputs = [
-        _named(udf_output(scorer, output), name, scorer.sizes[output], as_vectors)
+        _named(scores.outputs[output], name, scorer.sizes[output], as_vectors)
         for output, name in scorer.outputs.items()
     ]
     if table.kept is not None:
         return frame.select(*(table.column(name).alias(name) for name in table.kept), *outputs)
     if table.addressable is table.frame:  # with no aliases, the caller's references still hold
-        return frame.select("*", *outputs).drop(*HELPER_COLUMNS)
+        return frame.select("*", *outputs).drop(*scores.helpers)
     renamed = zip(table.addressable.columns, table.frame.columns, strict=True)
     return frame.select(*(F.col(inner).alias(own) for inner, own in renamed), *outputs)
 
