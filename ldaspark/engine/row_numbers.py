@@ -1,6 +1,5 @@
 """Reading by row number: Spark says which rows it has kept, and Python reads their features."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -20,8 +19,6 @@ from ldaspark.files.parts import FilePart
 from ldaspark.files.systems import FileSystems, resolve_uri
 from ldaspark.tables.parquet_rows import RowReader
 
-_MOST_SORTED_BYTES = 2**26  # of numbers and labels; each such lot reads its files once
-
 
 class _ListedFile(NamedTuple):
     """As Spark saw it."""
@@ -38,7 +35,7 @@ class _Run(NamedTuple):
 
 @dataclass(frozen=True)
 class FeatureFiles:
-    """Steps that put features in the place of a batch's first four columns.
+    """What puts features in the place of a batch's first four columns.
 
     Those give each row's file, that file's size and time, and the row's number in it.
     """
@@ -47,16 +44,11 @@ class FeatureFiles:
     schema: pa.Schema  # of the features, as they are stored
     refuses_invalid: bool
 
-    def in_their_order(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    def with_features(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         """Right for any order, but quick only for the files' own."""
         with closing(FeatureReader(self)) as reader:
             for batch in batches:
                 yield from reader.with_features(batch)
-
-    def in_file_order(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        with closing(FeatureReader(self)) as reader:
-            for run in _sorted_runs(batches):
-                yield from reader.read(run)
 
 
 class FeatureReader:
@@ -69,9 +61,9 @@ class FeatureReader:
 
     def with_features(self, batch: pa.RecordBatch) -> Iterator[pa.RecordBatch]:
         for run in _runs(batch):
-            yield from self.read(run)
+            yield from self._read(run)
 
-    def read(self, run: _Run) -> Iterator[pa.RecordBatch]:
+    def _read(self, run: _Run) -> Iterator[pa.RecordBatch]:
         done = 0
         for features in self._rows_of(run.file).take(run.rows.column(0).to_numpy()):
             if self._files.refuses_invalid:
@@ -137,28 +129,6 @@ def _runs(batch: pa.RecordBatch) -> Iterator[_Run]:
     for uri, (start, stop) in zip(uris.values.to_pylist(), bounds, strict=True):
         file = _ListedFile(uri, sizes[start].as_py(), times[start].as_py())
         yield _Run(file, rows[start:stop])
-
-
-def _sorted_runs(batches: Iterator[pa.RecordBatch]) -> Iterator[_Run]:
-    waiting: dict[_ListedFile, list[pa.RecordBatch]] = defaultdict(list)
-    size = 0
-    for batch in batches:
-        uris = pc.dictionary_encode(batch.column(0))
-        for run in _runs(batch.take(pc.sort_indices(uris.indices))):
-            waiting[run.file].append(run.rows)
-            size += run.rows.nbytes
-        if size >= _MOST_SORTED_BYTES:
-            yield from _each_sorted(waiting)
-            waiting.clear()
-            size = 0
-    yield from _each_sorted(waiting)
-
-
-def _each_sorted(by_file: dict[_ListedFile, list[pa.RecordBatch]]) -> Iterator[_Run]:
-    for file, batches in by_file.items():
-        table = pa.Table.from_batches(batches)
-        for rows in table.take(pc.sort_indices(table.column(0))).to_batches():
-            yield _Run(file, rows)
 
 
 def _is_same_time(first: int, second: int) -> bool:

@@ -51,7 +51,7 @@ def all_scores(
         arguments.to_batch(series) for series in calls if len(series[0])
     )
     if arguments.files is not None:
-        batches = arguments.files.in_their_order(batches)
+        batches = arguments.files.with_features(batches)
     for batch in batches:
         runs: Iterable[list[pa.Array]] = (arrays for _, arrays in scorer.score(batch))
         if max(sizes.values()) <= _MOST_SPREAD:  # small enough for one frame, which converts faster

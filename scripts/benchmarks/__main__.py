@@ -7,6 +7,7 @@ PARTS = {
     "fits": plans.fits,
     "floor": plans.floor,
     "scores": plans.scores,
+    "exports": plans.exports,
     "tuning": peers.tuning,
     "transform": peers.transform,
     "csv": plans.to_csv,

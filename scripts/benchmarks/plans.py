@@ -1,6 +1,6 @@
 """Fitting and scoring as Spark users write them, against MLlib, in several shapes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -17,6 +17,7 @@ from benchmarks.measure import Work, raced, ratio, session
 from benchmarks.peers import compute, decode, in_parallel, run_job
 from benchmarks.workloads import FOLDER, Workload
 from ldaspark import LinearDiscriminantAnalysis as LDA
+from ldaspark import scan_parquet
 
 _ROWS = 1_000_000
 _SHAPES = [
@@ -37,7 +38,7 @@ def fits() -> None:
 
 
 def floor() -> None:
-    """the same shapes, against pyarrow's decoding and X'X: the worst"""
+    """the same shapes with twice the rows, against pyarrow's decoding and X'X: the worst"""
     ratio("direct scan, time over the floor's", _worst(_floor_share)["scan"], at_most=1.45)
 
 
@@ -76,10 +77,21 @@ def scores() -> None:
         ratio(f"{export}, time over MLlib's", worst[export], at_most=1.3)
 
 
-def _worst(measure: Callable[[SparkSession, Workload], _Shares]) -> _Shares:
+def exports() -> None:
+    """400,000 rows, from 10 to 300 columns and from 2 to 30 classes: the worst"""
+    sizes = product((10, 80, 300), (2, 30))
+    shapes = [Workload(400_000, features, classes, 4, "far") for features, classes in sizes]
+    worst = _worst(partial(_score_shares, with_transform=False), shapes)
+    for export in ("toMLlib", "toSQL"):
+        ratio(f"{export}, time over MLlib's", worst[export], at_most=1.3)
+
+
+def _worst(
+    measure: Callable[[SparkSession, Workload], _Shares], shapes: Sequence[Workload] = _SHAPES
+) -> _Shares:
     spark = session()
     by_shape = []
-    for work in _SHAPES:
+    for work in shapes:
         print(f"  {work.features} columns, {work.classes} classes")
         by_shape.append(measure(spark, work))
     return {name: max(shares[name] for shares in by_shape) for name in by_shape[0]}
@@ -113,8 +125,9 @@ def _fit_shares(spark: SparkSession, work: Workload) -> _Shares:
 
 
 def _floor_share(spark: SparkSession, work: Workload) -> _Shares:
-    features, _ = work.in_memory()
-    files = list(Path(work.path).iterdir())
+    path = work.repeated(2)  # to the base workload's number of rows
+    features = np.tile(work.in_memory()[0], (2, 1))
+    files = list(Path(path).iterdir())
     halves = np.array_split(features, 2)
     works: dict[str, Work] = {
         "decoding on both cores": partial(
@@ -122,33 +135,34 @@ def _floor_share(spark: SparkSession, work: Workload) -> _Shares:
         ),
         "X'X, a half on each core": partial(in_parallel, lambda half: half.T @ half, halves),
         "X'X by BLAS's threads": lambda: features.T @ features,
-        "direct scan": partial(work.fit, spark),
+        "direct scan": lambda: work.estimator().fit(scan_parquet(spark, path)),
     }
     decoding, halved, threaded, scan = raced(works)
     return {"scan": scan.seconds / (decoding.seconds + min(halved.seconds, threaded.seconds))}
 
 
-def _score_shares(spark: SparkSession, work: Workload) -> _Shares:
+def _score_shares(spark: SparkSession, work: Workload, with_transform: bool = True) -> _Shares:
     rows = spark.read.parquet(work.path)
     rows.createOrReplaceTempView("rows")
     model = work.fit(spark)
     peer = LogisticRegression(maxIter=1).fit(_assembled(work, rows.where("id < 5000")))
-    ours = {
-        "prediction": model.transform(rows),
-        "toMLlib": model.toMLlib().transform(rows),
-        "toSQL": spark.sql(model.toSQL("rows")),
-    }
+    ours = {"toMLlib": model.toMLlib().transform(rows), "toSQL": spark.sql(model.toSQL("rows"))}
+    if with_transform:
+        ours["prediction"] = model.transform(rows)
     expected = model.transform(rows.where("id < 500").toPandas()).prediction.tolist()
     for frame in ours.values():
         found = frame.where("id < 500").select("prediction").toPandas()
         assert found.prediction.tolist() == expected
 
     theirs = peer.transform(_assembled(work, rows))
-    frames = {name: frame.select("id", "prediction") for name, frame in ours.items()}
-    frames["MLlib's prediction"] = theirs.select("id", "prediction")
-    frames["every column"] = ours["prediction"]
-    frames["MLlib's every column"] = theirs
-    timings = raced({name: partial(compute, frame) for name, frame in frames.items()}, _RUNS)
-    seconds = {name: timing.seconds for name, timing in zip(frames, timings, strict=True)}
-    shares = {name: seconds[name] / seconds["MLlib's prediction"] for name in ours}
-    return {**shares, "every column": seconds["every column"] / seconds["MLlib's every column"]}
+    narrow = {name: frame.select("id", "prediction") for name, frame in ours.items()}
+    shares = _shares(narrow, theirs.select("id", "prediction"))
+    if with_transform:
+        shares |= _shares({"every column": ours["prediction"]}, theirs)
+    return shares
+
+
+def _shares(ours: Mapping[str, DataFrame], theirs: DataFrame) -> dict[str, float]:
+    frames = {**ours, "MLlib": theirs}
+    *own, peer = raced({name: partial(compute, frame) for name, frame in frames.items()}, _RUNS)
+    return {name: timing.seconds / peer.seconds for name, timing in zip(ours, own, strict=True)}

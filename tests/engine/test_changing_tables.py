@@ -169,3 +169,11 @@ def test_very_many_classes_are_scored_by_row_number(spark, tmp_path):
     scored = LDA(featuresCols=["x0"]).fit(table).transform(spark.read.parquet(str(tmp_path)))
     assert "row_index" in scored._jdf.queryExecution().sparkPlan().toString()
     assert collect(scored, "probability").argmax(axis=1).tolist() == table.label.tolist()
+
+
+def test_few_features_of_large_files_are_left_to_spark(spark, tmp_path):
+    many, labels = blobs(100_000, 12)
+    write_parquet(tmp_path / "0.parquet", pandas_frame(many, labels))
+    rows = spark.read.parquet(str(tmp_path)).where("id % 100 < 3")
+    assert LDA(featuresCols=columns(many)).fit(rows).origin["reader"] == "direct"
+    assert lda.fit(rows).origin["reader"] == "spark"

@@ -81,8 +81,6 @@ SEEN_THROUGH = {
     "sample": lambda rows: rows.sample(0.9, seed=1),
     "bootstrap": lambda rows: rows.sample(True, 1.0, seed=2),
     "random": lambda rows: rows.where(F.rand(3) < 0.9),
-    "split": lambda rows: rows.randomSplit([4.0, 1.0], seed=4)[0],
-    "local sort": lambda rows: rows.sortWithinPartitions("x1"),
 }
 # and not through these.
 LEFT_TO_SPARK = {
@@ -91,12 +89,14 @@ LEFT_TO_SPARK = {
     "limit": lambda rows: rows.orderBy("id").limit(300),
     "union": lambda rows: rows.union(rows),
     "join": joined,
+    "split": lambda rows: rows.randomSplit([4.0, 1.0], seed=4)[0],
+    "local sort": lambda rows: rows.sortWithinPartitions("x1"),
     "sort": lambda rows: rows.orderBy("x1", "id"),
     "shuffle": lambda rows: rows.repartition(3, "id"),
 }
 STEPS = SEEN_THROUGH | LEFT_TO_SPARK
 # After a shuffle, what these draw differs from one run to the next.
-DRAWS = {"sample", "bootstrap", "random", "split"}
+DRAWS = {"sample", "bootstrap", "random"}
 
 
 def drawn_plan(spark, path, seed):
@@ -121,7 +121,7 @@ def drawn_plan(spark, path, seed):
 
 
 QUICK_SEEDS = range(3)
-SEEDS = [*QUICK_SEEDS, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 24))]
+SEEDS = [*QUICK_SEEDS, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 27))]
 
 
 @pytest.mark.every_spark
@@ -204,7 +204,7 @@ def test_what_is_not_known_to_be_safe_is_left_to_spark(spark, path, caplog):
     assert "WindowExec" in reason(
         rows.withColumn("n", F.count("id").over(Window.partitionBy("x3")))
     )
-    assert "files' order" in reason(SEEN_THROUGH["split"](rows))
+    assert "SortExec" in reason(LEFT_TO_SPARK["split"](rows))
     assert "rows' numbers" in reason(rows.withColumn("_metadata", F.lit(1)))
     for key in ("spark.sql.files.ignoreMissingFiles", "spark.sql.files.archive.reader.enabled"):
         with setting(spark, key, "true"):

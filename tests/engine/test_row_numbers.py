@@ -15,7 +15,6 @@ from pyarrow import fs
 
 from ldaspark import InputError
 from ldaspark.core.linear_rule import LinearRule
-from ldaspark.engine import row_numbers
 from ldaspark.engine.row_numbers import FeatureFiles
 from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.udf_bodies import Arguments, SharedScores
@@ -52,33 +51,27 @@ def addresses(paths, places, later=0):
     return pa.record_batch(columns, list("abcde"))
 
 
-@given(st.lists(st.lists(PLACES, min_size=1, max_size=5), min_size=1, max_size=3), st.booleans())
-def test_any_rows_in_any_order(paths, parts, has_room):
+@given(st.lists(st.lists(PLACES, min_size=1, max_size=5), min_size=1, max_size=3))
+def test_any_rows_in_any_order(paths, parts):
     batches = [addresses(paths, places) for places in parts]
     wanted = [row + file / 2 for places in parts for file, row in places]
-    found = pa.Table.from_batches(FILES.in_their_order(iter(batches)))
+    found = pa.Table.from_batches(FILES.with_features(iter(batches)))
     assert found["c0"].to_pylist() == found["c2"].to_pylist() == wanted
     assert found["c1"].null_count == len(wanted)
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(row_numbers, "_MOST_SORTED_BYTES", 10**6 if has_room else 40)
-        found = pa.Table.from_batches(FILES.in_file_order(iter(batches)))
-    assert found["c0"].to_pylist() == found["c2"].to_pylist()
-    assert sorted(found["c0"].to_pylist()) == sorted(wanted)
 
 
 def test_other_files_than_spark_read_are_refused(paths):
     with pytest.raises(InputError, match=r"a b%20#\.parquet has changed since"):
-        next(FILES.in_their_order(iter([addresses(paths, [(0, 5)], later=1000)])))
+        next(FILES.with_features(iter([addresses(paths, [(0, 5)], later=1000)])))
     with pytest.raises(InputError, match="has no row 150,000"):
-        next(FILES.in_their_order(iter([addresses(paths, [(0, ROWS)])])))
+        next(FILES.with_features(iter([addresses(paths, [(0, ROWS)])])))
 
 
 def test_a_file_that_changes_while_it_is_read_is_refused(tmp_path):
     path = tmp_path / "rows.parquet"
     pq.write_table(pa.table({"x": np.arange(20.0)}), path, 10)
     batches = [addresses([path], [(0, row)]) for row in (0, 15)]
-    found = FILES.in_their_order(iter(batches))
+    found = FILES.with_features(iter(batches))
     next(found)
     os.utime(path, (0, 5))
     with pytest.raises(InputError, match="has changed since"):

@@ -25,6 +25,7 @@ from ldaspark.errors import ScanUnavailableError
 from ldaspark.features.layout import Layout
 from ldaspark.tables.columnar import read_columns
 from ldaspark.tables.parquet import Parquet
+from ldaspark.tables.types import is_number
 
 _NEEDED_SETTINGS = {
     "spark.ldaspark.directScan": "true",
@@ -41,6 +42,8 @@ ROW_ADDRESS = (
     "unix_millis(_metadata.file_modification_time)",
     "_metadata.row_index",
 )
+_ADDRESS_COST = 10  # Spark sends so many numbers in the time that it takes for an address
+_SMALL_BYTES = 2**23  # of files that either way reads in the time that a job takes to start
 
 
 @dataclass(frozen=True)
@@ -61,15 +64,14 @@ class DirectScan:
                 return self._read_whole_files(plan, origins)
             except ScanUnavailableError:
                 files = self._feature_files(plan, origins, others)
+                scan_needs(_is_worth_it(plan, origins[0], files), "it has few features")
         addressed = self.runner.partitions_of(self._select([*ROW_ADDRESS, *others]))
-        step = files.in_file_order if "SortExec" in plan.steps else files.in_their_order
-        return Reading(addressed.map(step), "direct", is_quick=False)
+        return Reading(addressed.map(files.with_features), "direct", is_quick=False)
 
     def files_to_score(self) -> FeatureFiles:
         """For a UDF beside all of the frame's columns."""
         with self._planning():
             plan = self._plan([*self.numbers, "*"])
-            scan_needs("SortExec" not in plan.steps, "its rows are not in the files' order")
             # Spark would join a later filter on a score to this one, and score the dropped rows.
             scan_needs(not plan.may_filter_in_python, "a Python UDF may filter its rows")
             return self._feature_files(plan, plan.origins(), None)
@@ -119,9 +121,7 @@ class DirectScan:
         scan_needs(bool(features), "it has no numeric feature")
         first_file, *_ = plan.relation.files(features)
         scan_needs(not first_file.constants, "it is partitioned by a feature")
-        # Each sorted run costs a reading of its files.
-        is_long_sort = {"SortExec", "CoalesceExec"} <= set(plan.steps)
-        scan_needs(not is_long_sort, "it sorts several partitions as one")
+
         self._check_has_row_numbers(plan)
         may_move_filter = "FilterExec" in plan.steps and plan.relation.is_partitioned
         if isinstance(origins[0], Assembled) and may_move_filter:
@@ -160,6 +160,13 @@ class DirectScan:
         pruned = self._plan([*ROW_ADDRESS, *others])
         has_moved = len(pruned.relation.partition_filters) != len(plan.relation.partition_filters)
         scan_needs(not (has_moved and pruned.is_by_chance), "it would draw other rows")
+
+
+def _is_worth_it(plan: Plan, origin: Origin, files: FeatureFiles) -> bool:
+    """Whether a fit by row number is no slower than by Spark's reader."""
+    is_plain = isinstance(origin, Stored) and is_number(origin.dtype)
+    is_narrow = is_plain and len(files.schema) < _ADDRESS_COST
+    return not is_narrow or plan.relation.size < _SMALL_BYTES
 
 
 def _refuses_invalid(origin: Origin) -> bool:

@@ -16,8 +16,9 @@ from ldaspark.engine.spark.relations import Relation
 from ldaspark.tables.types import is_list, is_number
 
 _PYTHON_STEPS = {"ArrowEvalPythonExec", "BatchEvalPythonExec"}
-# Through these steps a row stays in its partition, and keeps its file and its number.
-_ROW_STEPS = {"ProjectExec", "FilterExec", "SampleExec", "CoalesceExec", "SortExec", *_PYTHON_STEPS}
+# Through these steps rows stay in their partition and their order, and keep their file and number.
+# A sort, as in `randomSplit`, has Spark decode the features anyway, so nothing would be gained.
+_ROW_STEPS = {"ProjectExec", "FilterExec", "SampleExec", "CoalesceExec", *_PYTHON_STEPS}
 _CAST = re.compile(r"(?:try_)?cast\((?P<value>.*) as (?P<type>[\w<>]+)\)", re.DOTALL)
 _WIDER_TYPES = {
     "smallint": pa.int16(),
@@ -62,8 +63,7 @@ class Plan:
         self.steps: list[str] = []  # their classes
         node = self._query.sparkPlan()
         while (step := class_name(node)) != "FileSourceScanExec":
-            is_global_sort = step == "SortExec" and getattr(node, "global")()
-            scan_needs(step in _ROW_STEPS and not is_global_sort, f"its plan has a {step}")
+            scan_needs(step in _ROW_STEPS, f"its plan has a {step}")
             self._nodes.insert(0, node)
             self.steps.insert(0, step)
             node = node.child()

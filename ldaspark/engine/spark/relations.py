@@ -54,6 +54,11 @@ class Relation:
         return texts(self._scan.partitionFilters())
 
     @property
+    def size(self) -> int:
+        """In bytes, as Spark estimates it."""
+        return int(self._relation.sizeInBytes())
+
+    @property
     def is_partitioned(self) -> bool:
         return not self._relation.partitionSchema().isEmpty()
 
