@@ -137,7 +137,8 @@ def test_drawn_plans_give_one_model_and_one_score_with_it_on_and_off(spark, path
 
     assert expected.origin["reader"] == "spark"
     is_drawn_past_assembler = {"assembler", "partitions"} <= set(steps) and DRAWS & set(steps)
-    if not (LEFT_TO_SPARK.keys() & set(steps) or is_drawn_past_assembler):
+    hides_row_numbers = spark.version < "4" and "alias" in steps[1:]
+    if not (LEFT_TO_SPARK.keys() & set(steps) or is_drawn_past_assembler or hides_row_numbers):
         assert model.origin["reader"] == "direct", steps
     assert model.origin["rows"] == expected.origin["rows"], steps
     assert model.featureNames == expected.featureNames
