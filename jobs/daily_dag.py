@@ -1,4 +1,4 @@
-"""Daily incremental training on Airflow 3. LDASPARK_DAILY_CONFIG names a copy of conf/daily.toml.
+"""Daily training on Airflow 3.2 or later. LDASPARK_DAILY_CONFIG names a copy of conf/daily.toml.
 
 A day's run starts after it has ended, and waits for its data. Every path follows from that day and
 every result is replaced whole, so a rerun or a backfill gives the same result and counts nothing
@@ -8,7 +8,7 @@ twice.
 import os
 import re
 import tomllib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import UTC, date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
@@ -19,9 +19,11 @@ from airflow.sdk.exceptions import AirflowFailException
 
 CONFIG_PATH = Path(os.environ["LDASPARK_DAILY_CONFIG"]).absolute()
 SETTINGS = tomllib.loads(CONFIG_PATH.read_text(encoding="utf-8"))["airflow"]
+BAD_INPUT = "2"
+GATE_FAILED = "3"
 FINAL_EXIT_CODES = {
-    "2": "The input or the configuration is wrong",
-    "3": "The model failed the gate",
+    BAD_INPUT: "The input or the configuration is wrong",
+    GATE_FAILED: "The model failed the gate",
 }
 
 
@@ -36,7 +38,7 @@ def hook_for(job: str, flags: Sequence[str]) -> SparkSubmitHook:
     )
 
 
-def exit_code(error: Exception) -> str | None:
+def exit_code(error: BaseException | None) -> str | None:
     match = re.search(r"Error code is: (\d+)", str(error))
     return match[1] if match else None
 
@@ -60,37 +62,55 @@ def day_of(context: Any) -> date:
     return context["logical_date"].date()
 
 
+def has_arrived(day: date) -> bool:
+    kinds = ("training", "held-out", "unlabelled")
+    return are_there([rows(kind, day) for kind in kinds], SETTINGS.get("marker"))
+
+
 class DataSensor(BaseSensorOperator):
     def poke(self, context: Any) -> bool:
-        kinds = ("training", "held-out", "unlabelled")
-        return are_there([rows(kind, day_of(context)) for kind in kinds], SETTINGS.get("marker"))
+        return has_arrived(day_of(context))
 
 
 class LdasparkOperator(BaseOperator):
-    """Submits one job, with the flags that `flags_for` gives for the run's day."""
+    """Submits jobs, and stops the one under way if its task is killed."""
 
-    def __init__(self, *, job: str, flags_for: Callable[[date], list[str]], **kwargs: Any) -> None:
-        super().__init__(**kwargs)
-        self.job = job
-        self.flags_for = flags_for
-        self._hook: SparkSubmitHook | None = None
+    _hook: SparkSubmitHook | None = None
 
-    def execute(self, context: Any) -> None:
-        self.submit(day_of(context))
-
-    def submit(self, day: date) -> None:
-        self._hook = hook_for(self.job, ["--overwrite", *self.flags_for(day)])
+    def submit(self, job: str, day: date) -> None:
+        self._hook = hook_for(job, ["--overwrite", *FLAGS[job](day)])
         try:
-            self._hook.submit(f"{SETTINGS['jobs']}/{self.job}.py")
+            self._hook.submit(f"{SETTINGS['jobs']}/{job}.py")
         except Exception as error:
             code = exit_code(error)
             if code in FINAL_EXIT_CODES:  # a retry would not help
                 raise AirflowFailException(f"{FINAL_EXIT_CODES[code]}; see above.") from error
             raise
 
+    def make_up_statistics(self, days: Sequence[date]) -> bool:
+        """For those of the days whose rows have come. Whether all then have theirs."""
+        if not days or are_there([result("statistics", day) for day in days], "metadata"):
+            return True
+        lacking = [day for day in days if not are_there([result("statistics", day)], "metadata")]
+        come = [
+            day for day in lacking if are_there([rows("training", day)], SETTINGS.get("marker"))
+        ]
+        for day in come:
+            self.submit("stats", day)
+        return come == lacking
+
     def on_kill(self) -> None:
         if self._hook:
             self._hook.on_kill()
+
+
+class JobOperator(LdasparkOperator):
+    def __init__(self, *, job: str, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.job = job
+
+    def execute(self, context: Any) -> None:
+        self.submit(self.job, day_of(context))
 
 
 class StatisticsOperator(LdasparkOperator):
@@ -98,17 +118,42 @@ class StatisticsOperator(LdasparkOperator):
 
     def execute(self, context: Any) -> None:
         *earlier, own = window(day_of(context))
-        self.submit(own)
-        if not earlier or are_there([result("statistics", day) for day in earlier], "metadata"):
+        self.submit("stats", own)
+        self.make_up_statistics(earlier)
+
+
+class LateDaysOperator(LdasparkOperator):
+    """Models and scores for recent days that have none, as they or their windows came late."""
+
+    def execute(self, context: Any) -> None:
+        *earlier, _ = days_up_to(day_of(context), SETTINGS.get("late-days", 7) + 1)
+        if not earlier or are_there([result("scores", day) for day in earlier], None):
             return
+        failures = []
         for day in earlier:
-            is_done = are_there([result("statistics", day)], "metadata")
-            if not is_done and are_there([rows("training", day)], SETTINGS.get("marker")):
-                self.submit(day)
+            try:
+                self.make_up(day)
+            except AirflowFailException as error:  # which must not hold up the other days
+                self.log.warning("%s gets no scores. %s", day, error)
+                if exit_code(error.__cause__) != GATE_FAILED:
+                    failures.append(day.isoformat())
+        if failures:
+            raise AirflowFailException(f"{FINAL_EXIT_CODES[BAD_INPUT]} for {', '.join(failures)}.")
+
+    def make_up(self, day: date) -> None:
+        is_done = are_there([result("scores", day)], None)
+        if not is_done and has_arrived(day) and self.make_up_statistics(window(day)):
+            for job in ("fit", "evaluate", "transform"):
+                self.submit(job, day)
 
 
 def window(day: date) -> list[date]:
-    days = (day - timedelta(back) for back in reversed(range(SETTINGS["window"])))
+    return days_up_to(day, SETTINGS["window"])
+
+
+def days_up_to(day: date, count: int) -> list[date]:
+    """Ending with that day, and with none before the start."""
+    days = (day - timedelta(back) for back in reversed(range(count)))
     return [each for each in days if each >= min(SETTINGS["start"], day)]
 
 
@@ -140,6 +185,14 @@ def score_flags(day: date) -> list[str]:
     return [*flags, "--output", result("scores", day)]
 
 
+FLAGS = {
+    "stats": statistics_flags,
+    "fit": fit_flags,
+    "evaluate": gate_flags,
+    "transform": score_flags,
+}
+
+
 def timetable() -> str | CronDataIntervalTimetable:
     """A bare cron line would run a day at its start, and not once it has ended."""
     schedule = str(SETTINGS["schedule"])
@@ -161,8 +214,9 @@ with DAG(
         poke_interval=60 * SETTINGS.get("poll-minutes", 10),
         timeout=3600 * SETTINGS.get("wait-hours", 12),
     )
-    statistics = StatisticsOperator(task_id="statistics", job="stats", flags_for=statistics_flags)
-    fit = LdasparkOperator(task_id="fit", job="fit", flags_for=fit_flags)
-    gate = LdasparkOperator(task_id="evaluate_and_promote", job="evaluate", flags_for=gate_flags)
-    score = LdasparkOperator(task_id="score", job="transform", flags_for=score_flags)
+    statistics = StatisticsOperator(task_id="statistics")
+    fit = JobOperator(task_id="fit", job="fit")
+    gate = JobOperator(task_id="evaluate_and_promote", job="evaluate")
+    score = JobOperator(task_id="score", job="transform")
     wait >> statistics >> fit >> gate >> score
+    statistics >> LateDaysOperator(task_id="late_days")

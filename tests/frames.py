@@ -95,3 +95,30 @@ def raw_table(rows=240, seed=0):
     table.loc[random.random(rows) < 0.15, "soil"] = None
     table.loc[:2, "soil"] = [f"chalk{seed}", f"chalk{seed}", "peat"]
     return table
+
+
+FLIGHT_COLUMNS = {
+    "featuresCols": ["distance", "hour", "wind"],
+    "categoricalCols": ["carrier", "destination"],
+}
+
+
+def flight_day(number, rows=150):
+    """Carriers and destinations come and go with the day, and so do the holes."""
+    random = np.random.default_rng(number)
+    y = random.integers(0, 3, rows)
+    table = pd.DataFrame(
+        {
+            "id": np.arange(rows) + rows * number,
+            "distance": random.normal(1000 + 300 * y + 5 * number, 100),
+            "hour": random.normal(12 + y, 4),
+            "wind": random.lognormal(y / 4),
+            "carrier": [f"C{code}" for code in random.integers(0, 3, rows) + number // 5],
+            "destination": [f"D{code % 9}" for code in random.integers(0, 4, rows) + number],
+            "label": np.array(["late", "on time", "very late"])[y],
+        }
+    )
+    holed = ["wind", "destination", None][number % 3]
+    if holed:
+        table.loc[random.random(rows) < 0.1, holed] = None
+    return table

@@ -14,6 +14,7 @@ from ldaspark.cli.param_flags import add_params_by_method, given_params
 from ldaspark.core.analysis.summary import format_number
 from ldaspark.core.analysis.trials import candidate_name, describe_choice
 from ldaspark.core.analysis.tuning import Trial
+from ldaspark.core.decay import check_half_life, factor_after
 from ldaspark.core.labels import label_text
 from ldaspark.errors import InputError, counted, listing
 from ldaspark.files.places import Place
@@ -36,6 +37,9 @@ EXAMPLES = """
 
   # From the statistics that ldaspark stats has stored, reading no rows
   ldaspark fit --stats monday tuesday --model merged
+
+  # The same, with Monday's rows at half the weight
+  ldaspark fit --stats monday tuesday --half-life 1 --model recent
 """
 
 _MOST_DISCRIMINANTS_PRINTED = 10
@@ -46,6 +50,12 @@ def add_flags(parser: ArgumentParser) -> None:
     add("--model", metavar="DIR", help="where to save the model")
     add("--method", choices=ESTIMATORS, default="lda", help="by default lda")
     add("--stats", nargs="+", action="extend", metavar="DIR", help="statistics to merge and fit")
+    add(
+        "--half-life",
+        type=float,
+        metavar="N",
+        help="each of --stats counts half as much as the one N places after it",
+    )
     flags.add_switch(parser, "--summary", "print the tests and tables too")
     flags.add_overwrite(parser)
     flags.add_input(parser)
@@ -64,6 +74,8 @@ def run(job: Job) -> Result:
     estimator.method()  # so that a bad value is refused before any work
     if args.stats:
         return _fit_statistics(job, estimator)
+    if args.half_life is not None:
+        raise InputError("--half-life lets earlier statistics fade, so it needs --stats.")
     rows = training_table(job, group=params.get("groupCol"))
     place = job.stored_destination(args.model, "model")
     model = estimator_class(**rows.params | params).fit(rows.table)
@@ -132,15 +144,21 @@ def _fit_statistics(job: Job, estimator: DiscriminantEstimator[Any]) -> Result:
 
 
 def _merged_statistics(job: Job, paths: Sequence[str]) -> ClassStatistics:
-    total = job.load_statistics(paths[0])
-    for path in paths[1:]:
+    half_life = job.args.half_life
+    if half_life is not None:
+        check_half_life(half_life, "--half-life")
+    total = None
+    for place, path in enumerate(paths, 1):
         statistics = job.load_statistics(path)
+        if half_life is not None:
+            statistics = statistics.decayed(factor_after(len(paths) - place, half_life))
         try:
-            total += statistics
+            total = statistics if total is None else total + statistics
         except InputError as error:
             raise InputError(
                 f"{path} cannot be merged with the statistics before it. {error}"
             ) from None
+    assert total is not None
     return total
 
 

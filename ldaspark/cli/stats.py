@@ -89,6 +89,8 @@ def _compare(job: Job) -> Result:
         "moved_feature": drift.movedFeature,
         "new_classes": drift.newClasses,
         "lost_classes": drift.lostClasses,
+        "new_levels": drift.newLevels,
+        "lost_levels": drift.lostLevels,
     }
     text = _describe(drift)
     limit = job.args.max_drift
@@ -113,4 +115,6 @@ def _describe(drift: Drift) -> str:
         lines.append(f"New classes: {listing(map(label_text, drift.newClasses))}")
     if drift.lostClasses:
         lines.append(f"Lost classes: {listing(map(label_text, drift.lostClasses))}")
+    for kind, by_column in (("New", drift.newLevels), ("Lost", drift.lostLevels)):
+        lines += [f"{kind} levels of {name}: {listing(each)}" for name, each in by_column.items()]
     return "\n".join(lines)

@@ -13,6 +13,7 @@ from ldaspark.core.fit import Fit
 from ldaspark.core.labels import label_text, warn_of_lookalikes
 from ldaspark.core.limits import TooWideError
 from ldaspark.core.methods.method import Method, MomentMethod
+from ldaspark.core.moments import Moments
 from ldaspark.engine.table import Table
 from ldaspark.engine.table_data import warn_of_weight_kind
 from ldaspark.errors import InputError
@@ -25,7 +26,7 @@ from ldaspark.ml.params import ClassifierParams, InputParams, ParamMap, PriorsPa
 from ldaspark.ml.persistence import Stage
 from ldaspark.ml.statistics import ClassStatistics
 from ldaspark.ml.training import Training
-from ldaspark.store.states import ModelState
+from ldaspark.store.states import ModelState, StatisticsState
 from ldaspark.tables.names import find_column, has_column
 
 M = TypeVar("M", bound=DiscriminantModel[Any])
@@ -108,12 +109,7 @@ class MomentEstimator(DiscriminantEstimator[M]):
         `featuresCols` picks some of their numbers, and `excludeCols` drops any of their columns.
         """
         state = statistics.state()
-        moments = state.moments
-        relative = are_weights_relative(self)
-        if relative is not None:
-            moments = replace(moments, relative=relative)
-        elif any(part.get("doubtful_weights") for part in state.slices):
-            warn_of_weight_kind(moments.relative)
+        moments = _with_weight_kind(state, are_weights_relative(self))
         encoded = Encoded(moments, state.layout).with_rare_levels_pooled(state.found)
         if self.getFillMissing():
             encoded = encoded.with_fills()
@@ -159,6 +155,20 @@ def share_inputs(estimators: Sequence[DiscriminantEstimator[Any]]) -> bool:
         for other in estimators
         for name in InputParams.declared()
     )
+
+
+def _with_weight_kind(state: StatisticsState, relative: bool | None) -> Moments:
+    if state.is_decayed:  # which has settled what one observation weighs
+        if relative is not None and state.has_doubtful_weights:
+            raise InputError(
+                "weightKind comes too late for decayed statistics. Give it when they are computed."
+            )
+        return state.moments
+    if relative is not None:
+        return replace(state.moments, relative=relative)
+    if state.has_doubtful_weights:
+        warn_of_weight_kind(state.moments.relative)
+    return state.moments
 
 
 def _wanted_features(params: InputParams, layout: Layout) -> list[int]:

@@ -8,13 +8,15 @@ from typing import Any, Self
 from ldaspark.core.analysis.drift import Drift, drift_between
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
+from ldaspark.core.decay import decayed
 from ldaspark.core.labels import label_kind
 from ldaspark.core.limits import TooWideError
 from ldaspark.core.moments import Moments
 from ldaspark.core.slices import gather_slice
-from ldaspark.errors import InputError, listing
+from ldaspark.engine.table_data import warn_of_weight_kind
+from ldaspark.errors import InputError, listing, require
 from ldaspark.features.encoded import Encoded
-from ldaspark.features.layout import Layout
+from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Layout
 from ldaspark.ml.datasets import Dataset, as_table
 from ldaspark.ml.origin import time_and_versions
 from ldaspark.ml.params import InputParams
@@ -108,6 +110,9 @@ class ClassStatistics:
             return NotImplemented
         layout, mine, theirs = self._aligned(other)
         self._check_no_slice_twice(other)
+        if self._state.is_decayed or other._state.is_decayed:  # frequencies still count rows
+            mine = decayed(mine, 1.0)
+            theirs = decayed(theirs, 1.0)
         if mine.form != theirs.form:
             mine = mine.pooled()
             theirs = theirs.pooled()
@@ -124,10 +129,27 @@ class ClassStatistics:
     def __radd__(self, other: object) -> "ClassStatistics":
         return self if other == 0 else NotImplemented  # so that sum() works
 
+    def decayed(self, factor: float) -> "ClassStatistics":
+        """The same rows at `factor` times their weight, so that they count for less in a sum.
+
+        Tests and shrinkage then go by the effective number of rows, as for relative weights.
+        """
+        require(0 < factor <= 1, "factor", factor, "above 0 and at most 1")
+        state = self._state
+        if state.has_doubtful_weights and not state.is_decayed:
+            warn_of_weight_kind(state.moments.relative)
+        slices = tuple({**part, "decay": part.get("decay", 1) * factor} for part in state.slices)
+        moments = decayed(state.moments, factor)
+        return ClassStatistics(replace(state, moments=moments, slices=slices))
+
     def compare(self, later: "ClassStatistics") -> Drift:
         """How far class shares, means and the covariance moved from this slice to `later`."""
         layout, before, after = self._aligned(later)
-        return drift_between(before, after, layout.names)
+        return replace(
+            drift_between(before, after, layout.names),
+            newLevels=_levels_only_in(later._state.layout, self._state.layout),
+            lostLevels=_levels_only_in(self._state.layout, later._state.layout),
+        )
 
     def state(self) -> StatisticsState:
         """What saved statistics hold."""
@@ -202,3 +224,14 @@ class ClassStatistics:
 
 def _columns_of(layout: Layout) -> set[str]:
     return {*layout.names[: layout.numbers], *(f"{name} (a category)" for name in layout.levels)}
+
+
+def _levels_only_in(layout: Layout, other: Layout) -> dict[str, tuple[str, ...]]:
+    """Where the other has pooled its rare levels, any level may be among those."""
+    only = {}
+    for name, levels in layout.levels.items():
+        theirs = {*other.levels[name], RARE_LEVEL, MISSING_LEVEL}
+        own = tuple(level for level in levels if level not in theirs)
+        if own and RARE_LEVEL not in other.levels[name]:
+            only[name] = own
+    return only

@@ -30,3 +30,12 @@ class StatisticsState:
     label: str
     slices: tuple[Mapping[str, Any], ...]  # the origin and fingerprint of each merged slice
     found: tuple[str, ...] = ()  # the categories that nobody named; a fit pools their rare levels
+
+    @property
+    def is_decayed(self) -> bool:
+        return any("decay" in part for part in self.slices)
+
+    @property
+    def has_doubtful_weights(self) -> bool:
+        """Whether some could count rows, and nobody has said if they do."""
+        return any(part.get("doubtful_weights") for part in self.slices)

@@ -9,7 +9,7 @@ import pytest
 
 import ldaspark
 from tests.cli.conftest import refusal
-from tests.frames import frame, pandas_frame, write_parquet
+from tests.frames import flight_day, frame, pandas_frame, write_parquet
 from tests.helpers import blobs, iris
 
 X, y = iris()
@@ -302,3 +302,19 @@ def test_tune_saves_the_best_model(run):
     ).json
     assert len(found["trials"]) == 4 and found["best"] == {"shrinkage": 0.7, "classifierRank": 2}
     assert found["shrinkage"] == 0.7 and ldaspark.load("model").classes == [0, 1, 2]
+
+
+def test_a_half_life_weighs_the_slices_in_the_order_given(run_here):
+    days = [flight_day(number) for number in (0, 7, 14)]
+    flags = "--exclude id --categorical carrier,destination --fill-missing"
+    for number, day in enumerate(days):
+        day.to_csv(f"{number}.csv", index=False)
+        assert run_here(f"stats --input {number}.csv --output s{number} {flags}").code == 0
+    fitted = run_here("fit --stats s2 s0 s1 --half-life 0.5 --model m --json").json
+    sizes = [day.groupby("label").size() for day in days]
+    np.testing.assert_allclose(fitted["class_rows"], sizes[2] / 16 + sizes[0] / 4 + sizes[1])
+
+    assert "New levels of carrier: 'C3'" in run_here("stats --compare s0 s1").out
+    assert run_here("stats --compare s0 s1 --json").json["lost_levels"]["carrier"] == ["C0"]
+    assert "above 0" in refusal(run_here("fit --stats s0 s1 --half-life 0 --model other"))
+    assert "needs --stats" in refusal(run_here("fit --input 0.csv --half-life 1 --model other"))

@@ -8,33 +8,48 @@ import time
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
-import numpy as np
 import pandas as pd
 import pytest
 
-import ldaspark
-from ldaspark.core.methods.linear import LinearMethod
-from tests.frames import pandas_frame, write_parquet
-from tests.helpers import ROOT, blobs, fit, predictions
+from ldaspark import LinearDiscriminantAnalysis as LDA
+from ldaspark import LinearDiscriminantAnalysisModel
+from tests.frames import FLIGHT_COLUMNS, assert_same_model, flight_day, write_parquet
+from tests.helpers import ROOT
 from tests.slow.processes import PROGRAMS, environment, free_port, other_python, run, serving
 
 pytestmark = pytest.mark.slow
 
 DAYS = ["2026-01-01", "2026-01-02", "2026-01-03"]
-X, y = blobs(900, gap=3)
+RAW = {f"# {key} =": f"{key} =" for key in ("categorical", "fill-missing", "half-life")}
+RAW['"10%"'] = '"30%"'
 
 
-def arrive(folder, day, number, is_complete=True):
-    rows = pandas_frame(X, y)[300 * number :][:300]
-    held_out = rows[200:].assign(label=(rows.label[200:] + (number == 1)) % 3)  # day 2 fails
+def arrive(folder, day, number, is_complete=True, fails_gate=False):
+    rows = flight_day(7 * number, 300)
+    held_out = flight_day(7 * number + 3)
+    if fails_gate:
+        held_out["label"] = "on time"
     for kind, table in (
-        ("training", rows[:200]),
+        ("training", rows),
         ("held-out", held_out),
-        ("unlabelled", rows.drop(columns="label")),
+        ("unlabelled", held_out.drop(columns="label")),
     ):
         write_parquet(folder / kind / f"day={day}" / "0.parquet", table)
         if is_complete:
             (folder / kind / f"day={day}" / "_SUCCESS").touch()
+
+
+def assert_is_the_weighted_fit(results, day, numbers):
+    """Of the days with these numbers, and a half-life of 3."""
+    days = [flight_day(7 * number, 300).assign(weight=2 ** (number / 3)) for number in numbers]
+    lda = LDA(**FLIGHT_COLUMNS, fillMissing=True, weightCol="weight", weightKind="relative")
+    expected = lda.fit(pd.concat(days))
+    assert_same_model(
+        LinearDiscriminantAnalysisModel.load(results / "models" / day), expected, 1e-9
+    )
+    scores = pd.read_parquet(results / "scores" / day).sort_values("id")
+    wanted = expected.transform(flight_day(7 * numbers[-1] + 3))
+    assert scores.prediction.tolist() == wanted.prediction.tolist()
 
 
 def airflow_in(folder, changes, **settings):
@@ -57,18 +72,20 @@ def airflow_in(folder, changes, **settings):
 
 @pytest.mark.parametrize(("schedule", "start"), [("@daily", "00:00"), ("30 2 * * *", "02:30")])
 def test_a_day_runs_after_it_has_ended_even_with_an_older_config(tmp_path, schedule, start):
-    newer = {f"\n{key} =": "\n#" for key in ("marker", "wait-hours", "poll-minutes")}
+    newer = {f"\n{key} =": "\n#" for key in ("marker", "wait-hours", "poll-minutes", "late-days")}
     python, options = airflow_in(tmp_path, {"@daily": schedule, **newer})
     runs = json.loads(run(python, PROGRAMS / "next_runs.py", **options).stdout.splitlines()[-1])
     assert runs == [[DAYS[0], f"{DAYS[1]} {start}"], [DAYS[1], f"{DAYS[2]} {start}"]]
 
 
-def test_the_scheduler_runs_yesterday_once_its_marker_comes(tmp_path):
-    day, port = str(datetime.now(UTC).date() - timedelta(1)), free_port()
+def test_the_scheduler_runs_days_with_other_levels_once_their_markers_come(tmp_path):
+    day, yesterday = (str(datetime.now(UTC).date() - timedelta(back)) for back in (2, 1))
+    port = free_port()
     arrive(tmp_path, day, 0, is_complete=False)
+    arrive(tmp_path, yesterday, 1)
     python, options = airflow_in(
         tmp_path,
-        {"start = 2026-01-01": f"start = {day}", "poll-minutes = 10": "poll-minutes = 0.25"},
+        {"start = 2026-01-01": f"start = {day}", "poll-minutes = 10": "poll-minutes = 0.25", **RAW},
         AIRFLOW__API__BASE_URL=f"http://127.0.0.1:{port}",
         AIRFLOW__CORE__DAGS_ARE_PAUSED_AT_CREATION="false",
         AIRFLOW__CORE__PARALLELISM=1,
@@ -99,15 +116,15 @@ def test_the_scheduler_runs_yesterday_once_its_marker_comes(tmp_path):
         )
         assert not (tmp_path / "ldaspark").exists()
         arrive(tmp_path, day, 0)
-        wait_until("SELECT state FROM dag_run ORDER BY logical_date LIMIT 1", [("success",)])
-    assert len(pd.read_parquet(tmp_path / "ldaspark" / "scores" / day)) == 300
+        wait_until("SELECT state FROM dag_run ORDER BY logical_date LIMIT 2", [("success",)] * 2)
+    assert_is_the_weighted_fit(tmp_path / "ldaspark", yesterday, [0, 1])
 
 
 def test_a_day_that_never_ran_is_made_up_for_and_a_failed_gate_holds_up_nothing(tmp_path):
     for number, day in enumerate(DAYS):
-        arrive(tmp_path, day, number)
-    python, options = airflow_in(tmp_path, {"window = 7": "window = 2"})
-    # These runs submit some twenty jobs, so a stand-in starts each without a JVM.
+        arrive(tmp_path, day, number, fails_gate=number == 1)
+    python, options = airflow_in(tmp_path, {"window = 7": "window = 2", **RAW})
+    # These runs submit some fifty jobs, so a stand-in starts each without a JVM.
     (submit := tmp_path / "spark-submit").write_text(
         f'#!/bin/bash\nuntil [[ $1 == *.py ]]; do shift; done\nexec "{sys.executable}" "$@"\n'
     )
@@ -127,17 +144,10 @@ def test_a_day_that_never_ran_is_made_up_for_and_a_failed_gate_holds_up_nothing(
     results = tmp_path / "ldaspark"
     for kind, days in {
         "statistics": DAYS,
-        "candidates": DAYS[1:],
-        "models": DAYS[2:],
-        "scores": DAYS[2:],
+        "candidates": DAYS,
+        "models": DAYS[::2],
+        "scores": DAYS[::2],
     }.items():
         assert sorted(path.name for path in (results / kind).iterdir()) == days
-    window = np.r_[300:500, 600:800]
-    expected, model = (
-        fit(LinearMethod(), X[window], y[window]),
-        ldaspark.load(results / "models" / DAYS[2]),
-    )
-    assert model.summary.classes["rows"].sum() == 400
-    np.testing.assert_allclose(model.transform(X), expected.project(X), rtol=0, atol=1e-10)
-    scores = pd.read_parquet(results / "scores" / DAYS[2]).sort_values("id")
-    assert scores.prediction.tolist() == predictions(expected, X[600:]).tolist()
+    assert_is_the_weighted_fit(results, DAYS[0], [0])
+    assert_is_the_weighted_fit(results, DAYS[2], [1, 2])

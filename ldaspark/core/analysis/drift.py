@@ -7,8 +7,8 @@ slice's own variance, which guards a small slice against one stray row. What tha
 once in 1,000 comparisons is taken off in quadrature, so that a clear change keeps its size.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import linalg, special
@@ -33,6 +33,9 @@ class Drift:
     movedFeature: str | None  # its feature that moved most
     newClasses: tuple[Label, ...]
     lostClasses: tuple[Label, ...]
+    # By category, for those that have any.
+    newLevels: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
+    lostLevels: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
 
 
 def drift_between(before: Moments, after: Moments, names: list[str]) -> Drift:
