@@ -1,14 +1,13 @@
-"""What all fitted models share."""
+"""What the models of all methods share."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Generic, Self, TypeVar, cast, overload
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
-from pyspark.ml import Model, PipelineModel
+from pyspark.ml import PipelineModel
 from pyspark.ml.linalg import DenseVector, Vector
-from pyspark.sql import DataFrame
 
 from ldaspark.core.analysis.evaluation import Evaluation, evaluate
 from ldaspark.core.analysis.leave_one_out import leave_one_out
@@ -16,61 +15,29 @@ from ldaspark.core.analysis.summary import Summary
 from ldaspark.core.analysis.trials import trial_table
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
-from ldaspark.core.labels import label_kind, label_text
+from ldaspark.core.labels import label_kind
 from ldaspark.core.methods.calibration import calibrated_rule
 from ldaspark.core.priors import Priors, resolve_priors
-from ldaspark.core.rule import IndexedRule, Rule
-from ldaspark.display.notebook import ShownEvaluation, ShownSummary, model_html
+from ldaspark.core.rule import Rule
+from ldaspark.display.notebook import ShownSummary, model_html
 from ldaspark.engine.scorer import Scorer
-from ldaspark.engine.spark.scans import ParquetScan
-from ldaspark.engine.spark.transform import transform_to_frame
-from ldaspark.engine.table import ScanTable, Table
-from ldaspark.engine.transform import outputs_in_memory, with_outputs
-from ldaspark.errors import InputError, counted, listing, warn
+from ldaspark.engine.table import Table
+from ldaspark.errors import InputError
 from ldaspark.export.mllib import to_mllib
 from ldaspark.export.sql import to_sql
-from ldaspark.ml.datasets import Dataset, as_table, is_in_memory, is_pandas_on_spark, is_spark_frame
-from ldaspark.ml.inputs import (
-    checked_handle_invalid,
-    evaluation_data,
-    export_layout,
-    scoring_layout,
-    with_named_fields,
-)
-from ldaspark.ml.origin import origin_of
-from ldaspark.ml.params import (
-    CHANGEABLE,
-    OUTPUT_PARAMS,
-    ClassifierParams,
-    ParamMap,
-    PriorsParam,
-    check_leave_one_out,
-)
-from ldaspark.ml.persistence import Stage
+from ldaspark.ml.datasets import Dataset, as_table, is_spark_frame
+from ldaspark.ml.inputs import checked_handle_invalid, evaluation_data, export_layout
+from ldaspark.ml.params import ParamMap, PriorsParam, check_leave_one_out
+from ldaspark.ml.scoring_model import ScoringModel
 from ldaspark.store.local import score_locally
-from ldaspark.store.states import ModelState
-from ldaspark.tables.memory import ArrowStream, settled
 
 R = TypeVar("R", bound=Rule)
 
 
-class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
-    """A fitted rule. Column names, priors and costs can change; the other params are a record."""
+class DiscriminantModel(ScoringModel[R]):
+    """One method's rule for all rows, with the moments behind it. Its priors can change too."""
 
-    _kind = "model"
-
-    def __init__(self, fitted: ModelState, **params: Any) -> None:
-        self._fitted = fitted
-        self._cached_rule: tuple[object, Rule] | None = None
-        self._fixed_params: dict[str, Any] = {}  # none yet, so that they can be set once
-        super().__init__(**params)
-        fixed = self.declared().keys() - CHANGEABLE
-        self._fixed_params = {name: self.getOrDefault(name) for name in fixed}
-
-    @property
-    def classes(self) -> list[Label]:
-        """The labels, sorted. This is the order of `probability`."""
-        return list(self._rule.classes)
+    _cached_rule: tuple[object, Rule] | None = None
 
     @property
     def priors(self) -> Array:
@@ -94,10 +61,6 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
         return self._fitted.fit.moments.between
 
     @property
-    def featureNames(self) -> list[str]:
-        return self._fitted.layout.names
-
-    @property
     def numFeatures(self) -> int:
         """The length of the vectors that it takes, or else the number of `featureNames`."""
         layout = self._fitted.layout
@@ -105,18 +68,8 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
         return layout.length if takes_only_vectors and layout.length else len(layout.names)
 
     @property
-    def numClasses(self) -> int:
-        """The length of `probability`: that of `classes`, unless the label's metadata has more."""
-        return self._fitted.indexed or len(self._rule.classes)
-
-    @property
     def hasSummary(self) -> bool:
         return True
-
-    @property
-    def origin(self) -> dict[str, Any]:
-        """The inputs, row counts and versions behind this model."""
-        return dict(self._fitted.origin)
 
     @property
     def summary(self) -> Summary:
@@ -127,21 +80,6 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
     def trials(self) -> pd.DataFrame | None:
         """A row for each candidate, if the tuner or the automatic choice made this model."""
         return trial_table(self._fitted.trials) if self._fitted.trials else None
-
-    @overload
-    def transform(
-        self, dataset: DataFrame | ParquetScan, params: ParamMap | None = None
-    ) -> DataFrame: ...
-    @overload
-    def transform(self, dataset: ArrowStream, params: ParamMap | None = None) -> Any: ...
-    def transform(self, dataset: Any, params: ParamMap | None = None) -> Any:
-        """Add the output columns.
-
-        A Spark DataFrame or `scan_parquet(...)` gives a lazy DataFrame, with ML vectors. pandas
-        gives pandas with its index, and any other table in memory a pyarrow Table, with arrays.
-        `params` apply to this call alone.
-        """
-        return super().transform(dataset, params)
 
     def evaluate(
         self, dataset: Dataset, leaveOneOut: bool = False, positiveLabel: Label | None = None
@@ -168,13 +106,7 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
             evaluation = leave_one_out(fit, data, positiveLabel)
         else:
             evaluation = evaluate(fit.rule, data, positiveLabel)
-        unseen = evaluation.unseenClasses
-        if unseen:
-            warn(
-                f"{counted(unseen.total(), 'row')} of classes that the model never saw count as "
-                f"errors: {listing(map(label_text, unseen))}."
-            )
-        return ShownEvaluation.of(evaluation, origin_of(table, data))
+        return self._shown(evaluation, table, data)
 
     def calibrate(self, dataset: Dataset) -> Self:
         """A copy whose probabilities fit these labelled rows, which the fit must not have seen.
@@ -236,26 +168,6 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
                 copied.setPriors(value)
         return copied
 
-    def state(self) -> ModelState:
-        """What a saved model holds. Its rule has the costs and thresholds, as `load` needs."""
-        thresholds = self.getThresholds()
-        if isinstance(thresholds, list) and len(thresholds) == self._fitted.indexed:
-            thresholds = [thresholds[int(label)] for label in self.classes]
-        rule = self._rule.with_thresholds(None).with_costs(self.getCosts())
-        return self._fitted.with_rule(rule.with_thresholds(thresholds))
-
-    def scorer(self, table: Table) -> Scorer:
-        """What `transform` would apply to this table."""
-        layout = scoring_layout(self, table, self._fitted.layout)
-        outputs = self._outputs()
-        if "distance" in outputs:
-            self._check_not_wide()
-        return Scorer(self._scoring_rule(outputs), layout, outputs, checked_handle_invalid(self))
-
-    def __repr__(self) -> str:
-        size = f"numClasses={len(self.classes)}, numFeatures={len(self.featureNames)}"
-        return f"{type(self).__name__}: uid={self.uid}, {size}"
-
     def _repr_html_(self) -> str:
         state = self._fitted
         curves = getattr(self, "curves", None)
@@ -263,15 +175,6 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
         return model_html(
             title, self.summary, self.featureNames, state.origin, state.trials, curves
         )
-
-    @property
-    def _rule(self) -> R:
-        return cast(R, self._fitted.fit.rule)
-
-    def _scoring_rule(self, outputs: Collection[str] = OUTPUT_PARAMS) -> Rule:
-        rule = self.state().fit.rule.trimmed(outputs)
-        class_count = self._fitted.indexed
-        return rule if class_count is None else IndexedRule.around(rule, class_count)
 
     def _score_one(self, value: Vector | Sequence[float] | Array, output: str) -> Array:
         # Kept between calls, since a rule builds what it needs, such as a tree, on first use.
@@ -295,40 +198,6 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
         layout = export_layout(self, self._fitted.layout, columns)
         return Scorer(self._scoring_rule(), layout, self._outputs(), checked_handle_invalid(self))
 
-    def _outputs(self) -> dict[str, str]:
-        """The column name for each output that is asked for."""
-        params = self._all_params()
-        wanted = ["projection"] if params.get("projectionOnly") else OUTPUT_PARAMS
-        names = {output: params.get(OUTPUT_PARAMS[output]) for output in wanted}
-        return {output: name for output, name in names.items() if name}
-
-    def _transform(self, dataset: Any) -> Any:
-        if is_pandas_on_spark(dataset):
-            index = [f"_ldaspark_index{level}" for level in range(dataset.index.nlevels)]
-            scored = self._transform(dataset.to_spark(index)).pandas_api(index)
-            scored.index.names = dataset.index.names
-            return scored
-        if is_in_memory(dataset):
-            return self._transform_in_memory(dataset)
-        table = with_named_fields(self, as_table(dataset))
-        return transform_to_frame(table, self.scorer(table))
-
-    def _transform_in_memory(self, dataset: Any) -> Any:
-        rows = settled(dataset)
-        whole = as_table(rows)
-        assert isinstance(whole, ScanTable)
-        table = with_named_fields(self, whole)
-        scorer = self.scorer(table)
-        scorer.check_can_add_to(whole.columns)
-        outputs = outputs_in_memory(table, scorer)
-        return with_outputs(rows, outputs, drop_unscored=scorer.handle_invalid == "skip")
-
-    def _set(self, **params: Any) -> Self:
-        for name in params.keys() & self._fixed_params.keys():
-            if self.getParam(name).typeConverter(params[name]) != self._fixed_params[name]:
-                raise InputError(f"{name} was fixed by the fit. Set it on the estimator and refit.")
-        return super()._set(**params)
-
     def _widened(self, values: Array) -> Array:
         """A copy, with zeros along the last axis for the features that never occurred."""
         support = self._fitted.fit.support
@@ -337,14 +206,3 @@ class DiscriminantModel(Stage, ClassifierParams, Model, Generic[R]):
         whole = np.zeros((*values.shape[:-1], len(self.featureNames)))
         whole[..., support] = values
         return whole
-
-    def _check_not_wide(self) -> None:
-        if self._fitted.fit.moments.form == "diagonal":
-            raise InputError(
-                "Scatter matrices and distances need a d x d matrix, which a model with "
-                f"{len(self.featureNames):,} features never forms."
-            )
-
-    @classmethod
-    def _from_state(cls, state: ModelState, params: dict[str, Any]) -> Self:
-        return cls(state, **params)

@@ -1,0 +1,161 @@
+"""What every model can do: score tables, and be saved."""
+
+from collections.abc import Collection
+from typing import Any, Generic, Self, TypeVar, cast, overload
+
+from pyspark.ml import Model
+from pyspark.sql import DataFrame
+
+from ldaspark.core.analysis.evaluation import Evaluation
+from ldaspark.core.data import Label
+from ldaspark.core.labels import label_text
+from ldaspark.core.rule import IndexedRule, Rule
+from ldaspark.display.notebook import ShownEvaluation
+from ldaspark.engine.scorer import Scorer
+from ldaspark.engine.spark.scans import ParquetScan
+from ldaspark.engine.spark.transform import transform_to_frame
+from ldaspark.engine.table import ScanTable, Table
+from ldaspark.engine.table_data import TableData
+from ldaspark.engine.transform import outputs_in_memory, with_outputs
+from ldaspark.errors import InputError, counted, listing, warn
+from ldaspark.ml.datasets import as_table, is_in_memory, is_pandas_on_spark
+from ldaspark.ml.inputs import checked_handle_invalid, scoring_layout, with_named_fields
+from ldaspark.ml.origin import origin_of
+from ldaspark.ml.params import CHANGEABLE, OUTPUT_PARAMS, ClassifierParams, ParamMap
+from ldaspark.ml.persistence import Stage
+from ldaspark.store.states import ModelState
+from ldaspark.tables.memory import ArrowStream, settled
+
+R = TypeVar("R", bound=Rule)
+
+
+class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
+    """A fitted rule. Column names and costs can change; the other params are a record."""
+
+    _kind = "model"
+
+    def __init__(self, fitted: ModelState, **params: Any) -> None:
+        self._fitted = fitted
+        self._fixed_params: dict[str, Any] = {}  # none yet, so that they can be set once
+        super().__init__(**params)
+        fixed = self.declared().keys() - CHANGEABLE
+        self._fixed_params = {name: self.getOrDefault(name) for name in fixed}
+
+    @property
+    def classes(self) -> list[Label]:
+        """The labels, sorted. This is the order of `probability`."""
+        return list(self._rule.classes)
+
+    @property
+    def featureNames(self) -> list[str]:
+        return self._fitted.layout.names
+
+    @property
+    def numClasses(self) -> int:
+        """The length of `probability`: that of `classes`, unless the label's metadata has more."""
+        return self._fitted.indexed or len(self._rule.classes)
+
+    @property
+    def origin(self) -> dict[str, Any]:
+        """The inputs, row counts and versions behind this model."""
+        return dict(self._fitted.origin)
+
+    @overload
+    def transform(
+        self, dataset: DataFrame | ParquetScan, params: ParamMap | None = None
+    ) -> DataFrame: ...
+
+    @overload
+    def transform(self, dataset: ArrowStream, params: ParamMap | None = None) -> Any: ...
+
+    def transform(self, dataset: Any, params: ParamMap | None = None) -> Any:
+        """Add the output columns.
+
+        A Spark DataFrame or `scan_parquet(...)` gives a lazy DataFrame, with ML vectors. pandas
+        gives pandas with its index, and any other table in memory a pyarrow Table, with arrays.
+        `params` apply to this call alone.
+        """
+        return super().transform(dataset, params)
+
+    def state(self) -> ModelState:
+        """What a saved model holds. Its rule has the costs and thresholds, as `load` needs."""
+        thresholds = self.getThresholds()
+        if isinstance(thresholds, list) and len(thresholds) == self._fitted.indexed:
+            thresholds = [thresholds[int(label)] for label in self.classes]
+        rule = self._rule.with_thresholds(None).with_costs(self.getCosts())
+        return self._fitted.with_rule(rule.with_thresholds(thresholds))
+
+    def scorer(self, table: Table) -> Scorer:
+        """What `transform` would apply to this table."""
+        layout = scoring_layout(self, table, self._fitted.layout)
+        outputs = self._outputs()
+        if "distance" in outputs:
+            self._check_not_wide()
+        return Scorer(self._scoring_rule(outputs), layout, outputs, checked_handle_invalid(self))
+
+    def __repr__(self) -> str:
+        size = f"numClasses={len(self.classes)}, numFeatures={len(self.featureNames)}"
+        return f"{type(self).__name__}: uid={self.uid}, {size}"
+
+    @property
+    def _rule(self) -> R:
+        return cast(R, self._fitted.fit.rule)
+
+    def _scoring_rule(self, outputs: Collection[str] = OUTPUT_PARAMS) -> Rule:
+        rule = self.state().fit.rule.trimmed(outputs)
+        class_count = self._fitted.indexed
+        return rule if class_count is None else IndexedRule.around(rule, class_count)
+
+    def _outputs(self) -> dict[str, str]:
+        """The column name for each output that is asked for."""
+        params = self._all_params()
+        wanted = ["projection"] if params.get("projectionOnly") else OUTPUT_PARAMS
+        names = {output: params.get(OUTPUT_PARAMS[output]) for output in wanted}
+        return {output: name for output, name in names.items() if name}
+
+    def _shown(self, evaluation: Evaluation, table: Table, data: TableData) -> Evaluation:
+        unseen = evaluation.unseenClasses
+        if unseen:
+            warn(
+                f"{counted(unseen.total(), 'row')} of classes that the model never saw count as "
+                f"errors: {listing(map(label_text, unseen))}."
+            )
+        return ShownEvaluation.of(evaluation, origin_of(table, data))
+
+    def _transform(self, dataset: Any) -> Any:
+        if is_pandas_on_spark(dataset):
+            index = [f"_ldaspark_index{level}" for level in range(dataset.index.nlevels)]
+            scored = self._transform(dataset.to_spark(index)).pandas_api(index)
+            scored.index.names = dataset.index.names
+            return scored
+        if is_in_memory(dataset):
+            return self._transform_in_memory(dataset)
+        table = with_named_fields(self, as_table(dataset))
+        return transform_to_frame(table, self.scorer(table))
+
+    def _transform_in_memory(self, dataset: Any) -> Any:
+        rows = settled(dataset)
+        whole = as_table(rows)
+        assert isinstance(whole, ScanTable)
+        table = with_named_fields(self, whole)
+        scorer = self.scorer(table)
+        scorer.check_can_add_to(whole.columns)
+        outputs = outputs_in_memory(table, scorer)
+        return with_outputs(rows, outputs, drop_unscored=scorer.handle_invalid == "skip")
+
+    def _set(self, **params: Any) -> Self:
+        for name in params.keys() & self._fixed_params.keys():
+            if self.getParam(name).typeConverter(params[name]) != self._fixed_params[name]:
+                raise InputError(f"{name} was fixed by the fit. Set it on the estimator and refit.")
+        return super()._set(**params)
+
+    def _check_not_wide(self) -> None:
+        if self._fitted.fit.moments.form == "diagonal":
+            raise InputError(
+                "Scatter matrices and distances need a d x d matrix, which a model with "
+                f"{len(self.featureNames):,} features never forms."
+            )
+
+    @classmethod
+    def _from_state(cls, state: ModelState, params: dict[str, Any]) -> Self:
+        return cls(state, **params)
