@@ -24,6 +24,10 @@ if TYPE_CHECKING:
         ShrunkenCentroidsClassifier,
         ShrunkenCentroidsClassifierModel,
     )
+    from ldaspark.ml.segmented import (
+        SegmentedDiscriminantAnalysis,
+        SegmentedDiscriminantAnalysisModel,
+    )
     from ldaspark.ml.statistics import ClassStatistics
     from ldaspark.ml.tuning import DiscriminantTuner
     from ldaspark.report.api import Report
@@ -38,6 +42,8 @@ _MODULES = {
     "ClassStatistics": "ml.statistics",
     "DiscriminantTuner": "ml.tuning",
     "Report": "report.api",
+    "SegmentedDiscriminantAnalysis": "ml.segmented",
+    "SegmentedDiscriminantAnalysisModel": "ml.segmented",
     "load": "store.local",
     "scan_parquet": "engine.spark.scans",
 }
@@ -61,6 +67,8 @@ __all__ = [
     "QuadraticDiscriminantAnalysis",
     "QuadraticDiscriminantAnalysisModel",
     "Report",
+    "SegmentedDiscriminantAnalysis",
+    "SegmentedDiscriminantAnalysisModel",
     "ShrunkenCentroidsClassifier",
     "ShrunkenCentroidsClassifierModel",
     "load",

@@ -19,7 +19,7 @@ from ldaspark.features.choice import (
     describe_left_out,
     no_features_error,
 )
-from ldaspark.ml.model import DiscriminantModel
+from ldaspark.ml.scoring_model import ScoringModel
 from ldaspark.tables.names import find_column
 from ldaspark.tables.source import Role
 from ldaspark.tables.text.dialect import repeat_name
@@ -40,14 +40,17 @@ class JobTable:
         check_skipped(origin, args.max_invalid, self.params["labelCol"], from_text)
 
 
-def training_table(job: Job, fold: str | None = None, group: str | None = None) -> JobTable:
+def training_table(
+    job: Job, fold: str | None = None, group: str | None = None, segments: Sequence[str] = ()
+) -> JobTable:
     args = job.args
-    opened = job.open_input([*(args.features or ()), *args.categorical])
+    opened = job.open_input([*(args.features or ()), *args.categorical, *segments])
     names = opened.table.columns
     label = _find_label(args, names, "label")
     weight = _find_weight(args.weight, opened.table)
     fold = fold and find_column(names, fold, "fold")
     group = group and find_column(names, group, "group")
+    segments = _find_all(names, segments, "segment")
     excluded = [name for name in _excluded(names, args.exclude) if name in names]
     excluded += job.empty_columns
     says_auto = args.categorical == [AUTO] and AUTO not in names
@@ -63,7 +66,7 @@ def training_table(job: Job, fold: str | None = None, group: str | None = None) 
     request = ColumnRequest(
         features=features,
         categories=categories,
-        taken={label, weight, fold, group, *excluded},
+        taken={label, weight, fold, group, *segments, *excluded},
         says_auto=says_auto,
         is_automatic=getattr(args, "method", None) == AUTO,
     )
@@ -73,8 +76,8 @@ def training_table(job: Job, fold: str | None = None, group: str | None = None) 
 
     roles: dict[str, Role] = {name: "number" for name in (*choice.numbers, weight, fold) if name}
     roles.update(dict.fromkeys([*categories, *choice.possible], "level"))
-    if group:
-        roles.setdefault(group, "level")
+    for name in filter(None, (group, *segments)):
+        roles.setdefault(name, "level")
     roles[label] = "text label" if args.text_label else "label"
     table = _typed(opened.table, roles)
 
@@ -95,7 +98,7 @@ def training_table(job: Job, fold: str | None = None, group: str | None = None) 
 
 
 def table_for_model(
-    job: Job, model: DiscriminantModel[Any], needs_label: bool, weight: str | None = None
+    job: Job, model: ScoringModel[Any], needs_label: bool, weight: str | None = None
 ) -> JobTable:
     """The input with a fitted model's columns, found by name."""
     layout = model.state().layout
@@ -111,6 +114,8 @@ def table_for_model(
 
     roles: dict[str, Role] = {find_column(names, name, "feature"): "number" for name in numbers}
     roles.update({find_column(names, name, "categorical"): "level" for name in layout.levels})
+    for name in layout.segments.columns if layout.segments else ():
+        roles.setdefault(find_column(names, name, "segment"), "level")
     if weight:
         roles[weight] = "number"
     try:

@@ -11,10 +11,13 @@ from ldaspark.cli.columns import table_for_model
 from ldaspark.cli.console import text_table
 from ldaspark.cli.job import GATE_FAILED, Job, Result
 from ldaspark.cli.param_flags import add_params, given_params
+from ldaspark.cli.segments import as_records, describe_errors
 from ldaspark.core.analysis.evaluation import Evaluation
 from ldaspark.core.analysis.summary import format_number
 from ldaspark.core.labels import label_text
-from ldaspark.errors import InputError, counted
+from ldaspark.errors import InputError, counted, require
+from ldaspark.ml.model import DiscriminantModel
+from ldaspark.ml.segmented import SegmentedDiscriminantAnalysisModel
 
 USAGE = "--model DIR --input PATH..."
 EXAMPLES = """
@@ -60,7 +63,12 @@ def run(job: Job) -> Result:
 
     params = given_params(args, type(saved))
     model = saved.copy().setParams(**rows.params, handleInvalid="skip", **params)
-    evaluation = model.evaluate(rows.table, bool(args.leave_one_out), args.positive_label)
+    if isinstance(model, DiscriminantModel):
+        evaluation = model.evaluate(rows.table, bool(args.leave_one_out), args.positive_label)
+    else:
+        require(not args.leave_one_out, "--leave-one-out", True, "off for a segmented model")
+        assert isinstance(model, SegmentedDiscriminantAnalysisModel)
+        evaluation = model.evaluate(rows.table, positiveLabel=args.positive_label)
     rows.check_skipped(evaluation.origin, args)
     facts = _facts(evaluation)
     text = _describe(evaluation)
@@ -100,6 +108,7 @@ def _facts(evaluation: Evaluation) -> dict[str, Any]:
         "unseen_classes": evaluation.unseenClasses,
         "mean_cost": evaluation.meanCost,
         "curve": _thinned_curve(evaluation),
+        "segments": None if evaluation.bySegment is None else as_records(evaluation.bySegment),
     }
 
 
@@ -124,6 +133,8 @@ def _describe(evaluation: Evaluation) -> str:
             for name, counts in zip(names, evaluation.confusion, strict=True)
         ]
         parts.append(text_table(header, rows))
+    if evaluation.bySegment is not None:
+        parts.append(describe_errors(evaluation.bySegment))
     return "\n\n".join(parts)
 
 

@@ -49,7 +49,7 @@ def run(job: Job) -> Result:
     job.require("model")
     if args.export_format is None:
         raise InputError("--format is needed. See ldaspark export --help.")
-    model = job.load_model(args.model)
+    model = job.load_plain_model(args.model)
     model.setParams(**given_params(args, type(model)))
     return _export_mllib(job, model) if args.export_format == "mllib" else _export_sql(job, model)
 

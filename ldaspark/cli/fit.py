@@ -5,12 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from ldaspark.cli import flags
+from ldaspark.cli import flag_values, flags
 from ldaspark.cli.checks import check_lone_classes
 from ldaspark.cli.columns import training_table
 from ldaspark.cli.console import text_table
 from ldaspark.cli.job import Job, Result
 from ldaspark.cli.param_flags import add_params_by_method, given_params
+from ldaspark.cli.segments import as_records, describe_segments
 from ldaspark.core.analysis.summary import format_number
 from ldaspark.core.analysis.trials import candidate_name, describe_choice
 from ldaspark.core.analysis.tuning import Trial
@@ -21,6 +22,8 @@ from ldaspark.files.places import Place
 from ldaspark.ml.estimator import DiscriminantEstimator, MomentEstimator
 from ldaspark.ml.methods import ESTIMATORS
 from ldaspark.ml.model import DiscriminantModel
+from ldaspark.ml.scoring_model import ScoringModel
+from ldaspark.ml.segmented import SegmentedDiscriminantAnalysis
 from ldaspark.ml.statistics import ClassStatistics
 
 USAGE = "(--input PATH... --label COL | --stats DIR...) --model DIR"
@@ -34,6 +37,9 @@ EXAMPLES = """
   # QDA on chosen columns, one of them text, with the tests and tables printed
   ldaspark fit --input penguins.csv --label species --features bill_length_mm,body_mass_g \\
     --categorical sex --method qda --pooling 0.1 --model qda --summary
+
+  # A model for each island
+  ldaspark fit --input penguins.csv --label species --segment-by island --model islands
 
   # From the statistics that ldaspark stats has stored, reading no rows
   ldaspark fit --stats monday tuesday --model merged
@@ -56,6 +62,19 @@ def add_flags(parser: ArgumentParser) -> None:
         metavar="N",
         help="each of --stats counts half as much as the one N places after it",
     )
+    add(
+        "--segment-by",
+        type=flag_values.name_list,
+        default=[],
+        metavar="A,B",
+        help="fit a model for each value of these columns [lda, qda, centroids]",
+    )
+    add(
+        "--min-rows",
+        type=flag_values.whole_number,
+        metavar="N",
+        help="that a segment needs for its own model; by default its features plus its classes",
+    )
     flags.add_switch(parser, "--summary", "print the tests and tables too")
     flags.add_overwrite(parser)
     flags.add_input(parser)
@@ -72,10 +91,14 @@ def run(job: Job) -> Result:
     params = given_params(args, estimator_class)
     estimator = estimator_class(**params)
     estimator.method()  # so that a bad value is refused before any work
+    if args.min_rows is not None and not args.segment_by:
+        raise InputError("--min-rows is the least size of a segment, so it needs --segment-by.")
     if args.stats:
         return _fit_statistics(job, estimator)
     if args.half_life is not None:
         raise InputError("--half-life lets earlier statistics fade, so it needs --stats.")
+    if args.segment_by:
+        return _fit_segments(job, estimator, params)
     rows = training_table(job, group=params.get("groupCol"))
     place = job.stored_destination(args.model, "model")
     model = estimator_class(**rows.params | params).fit(rows.table)
@@ -90,9 +113,17 @@ def run(job: Job) -> Result:
 
 
 def save_and_describe(job: Job, model: DiscriminantModel[Any], place: Place) -> Result:
+    _save(job, model, place)
+    return _describe(job, model, place)
+
+
+def _save(job: Job, model: ScoringModel[Any], place: Place) -> None:
     # The jobs skip invalid rows to fit; in the library, a saved model must not drop them to score.
     model.setHandleInvalid(getattr(job.args, "handleInvalid", "keep"))
     job.save(model, place)
+
+
+def _describe(job: Job, model: DiscriminantModel[Any], place: Place, *more: str) -> Result:
     moments = model.state().fit.moments
     check_lone_classes(moments)
     facts = {
@@ -118,14 +149,34 @@ def save_and_describe(job: Job, model: DiscriminantModel[Any], place: Place) -> 
         sections.append(_discriminant_table(facts))
     if getattr(job.args, "summary", False):
         sections.append(str(model.summary))
-    sections.append(f"Saved the model to {place}")
+    sections += [*more, f"Saved the model to {place}"]
     return Result("\n\n".join(sections), facts)
+
+
+def _fit_segments(
+    job: Job, estimator: DiscriminantEstimator[Any], params: Mapping[str, Any]
+) -> Result:
+    args = job.args
+    if not isinstance(estimator, MomentEstimator):
+        raise InputError(f"--segment-by is for lda, qda and centroids, not for {args.method}.")
+    rows = training_table(job, segments=args.segment_by)
+    place = job.stored_destination(args.model, "model")
+    estimator.setParams(**{**rows.params, **params})
+    segmented = SegmentedDiscriminantAnalysis(estimator, args.segment_by, minRows=args.min_rows)
+    model = segmented.fit(rows.table)
+    rows.check_skipped(model.origin, args)
+    _save(job, model, place)
+    segments = model.segments
+    overall = _describe(job, model.overall, place, describe_segments(segments))
+    return Result(overall.text, {**overall.facts, "segments": as_records(segments)})
 
 
 def _fit_statistics(job: Job, estimator: DiscriminantEstimator[Any]) -> Result:
     args = job.args
     if args.input or args.table:
         raise InputError("Give --stats or --input, not both.")
+    if args.segment_by:
+        raise InputError("--segment-by needs the rows, so it cannot fit from --stats.")
     if not isinstance(estimator, MomentEstimator):
         raise InputError(f"--method {args.method} needs the rows, so it cannot fit from --stats.")
     statistics = _merged_statistics(job, args.stats)

@@ -15,8 +15,9 @@ from ldaspark.cli.session import LazySession
 from ldaspark.errors import InputError
 from ldaspark.files.places import Place, check_apart
 from ldaspark.files.publish import Obstacle, check_destination
-from ldaspark.ml.methods import load_model
 from ldaspark.ml.model import DiscriminantModel
+from ldaspark.ml.scoring_model import ScoringModel
+from ldaspark.ml.segmented import load_any_model
 from ldaspark.ml.statistics import ClassStatistics
 from ldaspark.store import stored
 from ldaspark.store.folders import FileFolder
@@ -82,8 +83,17 @@ class Job:
         self._inputs += opened.places
         return opened
 
-    def load_model(self, path: str) -> DiscriminantModel[Any]:
-        return load_model(self._input_folder(path))
+    def load_model(self, path: str) -> ScoringModel[Any]:
+        return load_any_model(self._input_folder(path))
+
+    def load_plain_model(self, path: str) -> DiscriminantModel[Any]:
+        model = self.load_model(path)
+        if not isinstance(model, DiscriminantModel):
+            raise InputError(
+                f"{path} has a model for each segment, and ldaspark {self.args.command} takes one "
+                "model. In Python, save the one that its modelFor or overall gives."
+            )
+        return model
 
     def load_statistics(self, path: str) -> ClassStatistics:
         return ClassStatistics(stored.load(self._input_folder(path), "statistics").value)
@@ -100,7 +110,7 @@ class Job:
         FileFolder(place).check_destination(kind, self.overwrite)
         return place
 
-    def save(self, value: DiscriminantModel[Any] | ClassStatistics, place: Place) -> None:
+    def save(self, value: ScoringModel[Any] | ClassStatistics, place: Place) -> None:
         writer = value.write()
         if self.runtime.uses_spark:
             writer.session(self.runtime.spark())

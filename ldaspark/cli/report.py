@@ -34,7 +34,7 @@ def run(job: Job) -> Result:
     job.require("model", "input", "output")
     from ldaspark.report.api import Report, report_obstacle  # needs matplotlib, which is an extra
 
-    model = job.load_model(args.model)
+    model = job.load_plain_model(args.model)
     rows = table_for_model(job, model, needs_label=True, weight=args.weight)
     place = job.destination(args.output, report_obstacle)
     model.setParams(**rows.params, handleInvalid="skip")

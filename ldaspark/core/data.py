@@ -15,6 +15,7 @@ from ldaspark.core.arrays import Array, Matrix, positions, row_slices, take_rows
 from ldaspark.core.variables import Variable, plain_variables
 
 Label: TypeAlias = Any  # str, bool, int or float; one table has one of them
+SegmentKey: TypeAlias = tuple[str | None, ...]  # a segment's value in each column, as a level
 T = TypeVar("T")
 
 
@@ -29,6 +30,8 @@ class Block:
     folds: Array | None = None  # for cross-validation, if the table assigns them
     relative: bool | None = None  # the weights do not count rows; None leaves it to their values
     groups: Array | None = None  # uint64; rows with one value belong in one fold
+    segments: Array | None = None  # n positions in `segment_keys`
+    segment_keys: Sequence[SegmentKey] = ()
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -56,6 +59,8 @@ class Block:
             folds=None if self.folds is None else self.folds[rows],
             relative=self.relative,
             groups=None if self.groups is None else self.groups[rows],
+            segments=None if self.segments is None else self.segments[rows],
+            segment_keys=self.segment_keys,
         )
 
     def codes_in(self, classes: Sequence[Label]) -> Array:

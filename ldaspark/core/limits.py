@@ -11,6 +11,8 @@ MAX_FEATURES = 8192  # a d x d matrix then takes 0.5 GB, and a solve holds sever
 MAX_CLASSES = 100_000  # more are almost surely an id, whose moments would fill the memory
 MAX_LEVELS = 100_000  # of a category; more are almost surely ids, and each becomes a feature
 MAX_CELLS = 120_000_000  # just under the 1 GiB that Spark lets a job send to the driver
+MAX_SEGMENTS = 100_000  # each takes a millisecond to solve
+MAX_SEGMENT_CELLS = MAX_CELLS // 2  # their rules take as much again
 
 
 # For narrower or denser rows, BLAS on all the zeros is faster than a sparse product.
@@ -39,6 +41,24 @@ def check_size(form: Form, classes: int, width: int) -> None:
         raise InputError(
             f"The moments of {counted(classes, 'class')} with {width:,} features take "
             f"{8 * cells / 1e9:.1f} GB; the limit is {8 * MAX_CELLS / 1e9:.1f} GB. Use {remedy}."
+        )
+
+
+def check_segments_size(form: Form, segments: int, classes: int, width: int) -> None:
+    """While they are still being found."""
+    cells = segments * _cells(form, classes, width)
+    if cells > MAX_SEGMENT_CELLS or segments > MAX_SEGMENTS:
+        raise InputError(
+            f"There are {segments:,} segments or more, whose moments of {width:,} features take "
+            f"{8 * cells / 1e9:.2f} GB. The limits are {MAX_SEGMENTS:,} segments and "
+            f"{8 * MAX_SEGMENT_CELLS / 1e9:.2f} GB. Use coarser segments or fewer features."
+        )
+
+
+def check_segment_count(segments: int) -> None:
+    if segments > MAX_SEGMENTS:
+        raise InputError(
+            f"There are over {MAX_SEGMENTS:,} segments. Is one of their columns an id?"
         )
 
 

@@ -122,6 +122,10 @@ class Rule(ABC):
             return probabilities.argmax(axis=1)
         return (probabilities @ self.costs).argmin(axis=1)
 
+    def predictions(self, features: Array, probabilities: Array) -> Array:
+        """`decide`, unless some classes are open only to some rows."""
+        return self.decide(probabilities)
+
     def score(self, features: Array, outputs: Collection[str]) -> dict[str, Array]:
         """Compute the named outputs, and no others."""
         scores = {}
@@ -131,7 +135,7 @@ class Rule(ABC):
             raw, probabilities = self.classify(features)
             scores["rawPrediction"] = raw
             scores["probability"] = probabilities
-            scores["prediction"] = self.decide(probabilities)
+            scores["prediction"] = self.predictions(features, probabilities)
         if "distance" in outputs:
             scores["distance"] = np.sqrt(self.squared_distances(features).min(axis=1))
         return {name: scores[name] for name in outputs}

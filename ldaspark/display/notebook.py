@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_CURVES = 12
+_MOST_SEGMENTS = 12
 _MEASURES = ("errorRate", "balancedError", "logLoss", "meanCost", "auc", "averagePrecision")
 
 
@@ -42,6 +43,8 @@ class ShownEvaluation(Evaluation):
         measures = pd.DataFrame({name: [getattr(self, name)] for name in _MEASURES}, ["all"])
         title = f"{counted(self.errors, 'error')} of {counted(self.weight, 'row')}"
         parts = [tag("h3", title), table(measures.dropna(axis=1)), table(self.byClass)]
+        if self.bySegment is not None:
+            parts.append(table(self.bySegment.nlargest(_MOST_SEGMENTS, "errors")))
         if _can_plot():
             from ldaspark.display import charts
 

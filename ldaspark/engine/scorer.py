@@ -92,7 +92,7 @@ class Scorer:
         """For a scan: from batches of inputs and kept columns, to kept columns and outputs."""
         for batch in batches:
             is_packed = pa.types.is_nested(batch.column(0).type)
-            inputs = (1 if is_packed else len(self.layout.columns)) + len(self.layout.levels)
+            inputs = (1 if is_packed else len(self.layout.columns)) + len(self.layout.keyed)
             kept = batch.select(range(inputs, batch.num_columns))
             for rows, scores in self.score(batch.select(range(inputs))):
                 scored = numbered_batch([*kept[rows].columns, *scores])

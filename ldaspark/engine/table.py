@@ -93,7 +93,7 @@ class ScanTable(Table):
         self, layout: Layout, extras: Sequence[str] = (), with_kept: bool = False
     ) -> Partitions:
         kept = self.source.kept if with_kept else ()
-        request = Request(layout.columns, [*layout.levels, *extras], kept, layout.in_ticks)
+        request = Request(layout.columns, [*layout.keyed, *extras], kept, layout.in_ticks)
         return self.runner.read(self.source.files, self.source.reader(request))
 
     def sample(self, names: Sequence[str], rows: int) -> tuple[pa.Table, bool]:

@@ -27,9 +27,10 @@ T = TypeVar("T")
 
 
 class NoRowsLeftError(InputError):
-    def __init__(self, message: str, empty_columns: Sequence[str] = ()) -> None:
+    def __init__(self, message: str, empty_columns: Sequence[str] = (), skipped: int = 0) -> None:
         super().__init__(message)
         self.empty_columns = empty_columns  # that have no value at all
+        self.skipped = skipped
 
 
 @dataclass(frozen=True)
@@ -206,10 +207,10 @@ class TableData:
                 if tally.faults.rows[name, MISSING] == tally.skipped
             ]
             message = f"No rows are left, as all {total} are invalid: {faults}.{self._remedy()}"
-            raise NoRowsLeftError(message, empty)
+            raise NoRowsLeftError(message, empty, tally.skipped)
         if not tally.used:
             reason = " with a weight above zero" if tally.weightless else ""
-            raise InputError(f"The table has no rows{reason}.")
+            raise NoRowsLeftError(f"The table has no rows{reason}.")
 
     def _remedy(self) -> str:
         """A sentence to append, or nothing."""

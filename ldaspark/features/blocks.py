@@ -8,11 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from ldaspark.core.arrays import Array
-from ldaspark.core.data import Block, Label
+from ldaspark.core.data import Block, Label, SegmentKey
 from ldaspark.core.limits import MAX_CLASSES
 from ldaspark.features.faults import INFINITE, MISSING, NEGATIVE, FaultCounts, RowFaults
 from ldaspark.features.layout import Layout
 from ldaspark.features.matrices import decode_features
+from ldaspark.features.segments import segment_keys
 from ldaspark.features.values import group_keys, label_codes
 from ldaspark.tables.conversion import floats
 from ldaspark.tables.vectors import vector_lengths
@@ -36,11 +37,12 @@ class Roles:
     group: str | None = None
     relative: bool | None = None  # as on a block
     sparse: bool = False  # blocks may be sparse
+    segments: tuple[str, ...] = ()
 
     @property
     def extras(self) -> list[str]:
         """The columns after the features."""
-        names = (self.label, self.weight, self.fold, self.group)
+        names = (self.label, self.weight, self.fold, self.group, *self.segments)
         return [name for name in names if name is not None]
 
 
@@ -106,6 +108,10 @@ class BlockReader:
         weights = self._weights(batch, faults)
         folds = self._folds(batch, faults)
         groups = self._groups(batch, faults)
+        keys: Sequence[SegmentKey] = ()
+        segments = None
+        if roles.segments:
+            keys, segments = segment_keys(batch.columns[-len(roles.segments) :])
 
         inputs = batch.select(range(batch.num_columns - len(roles.extras)))
         used = np.zeros(len(classes), dtype=int)
@@ -119,6 +125,8 @@ class BlockReader:
                 folds=None if folds is None else folds[rows],
                 relative=roles.relative,
                 groups=None if groups is None else groups[rows],
+                segments=None if segments is None else segments[rows],
+                segment_keys=keys,
             )
             decoded.faults.include(faults.take(rows))
             if decoded.faults:

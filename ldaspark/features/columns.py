@@ -16,12 +16,14 @@ def number_columns(schema: pa.Schema, wanted: Sequence[str], role: str) -> tuple
     return _checked(schema, wanted, role, is_number, "numeric or boolean")
 
 
-def level_columns(schema: pa.Schema, wanted: Sequence[str]) -> tuple[str, ...]:
-    return _checked(schema, wanted, "categorical", can_be_label, "text, boolean, numeric or a date")
+def level_columns(
+    schema: pa.Schema, wanted: Sequence[str], role: str = "categorical"
+) -> tuple[str, ...]:
+    return _checked(schema, wanted, role, can_be_label, "text, boolean, numeric or a date")
 
 
 def label_column(schema: pa.Schema, wanted: str) -> str:
-    (name,) = _checked(schema, [wanted], "label", can_be_label, "text, boolean, numeric or a date")
+    (name,) = level_columns(schema, [wanted], "label")
     return name
 
 

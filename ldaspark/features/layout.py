@@ -10,6 +10,7 @@ from ldaspark.core.arrays import Array, positions
 from ldaspark.core.scaling import NormalScores
 from ldaspark.core.variables import MISSING_SUFFIX, Variable, plain_variables
 from ldaspark.errors import InputError, listing
+from ldaspark.features.segments import Segments
 
 # Levels that no table spells. They follow a category's own.
 RARE_LEVEL = "\0other"
@@ -54,11 +55,17 @@ class Layout:
     fills: Fills | None = None  # without them, a missing value makes a row invalid
     scaling: NormalScores | None = None  # of the features in use
     nested: tuple[str, ...] = ()  # the inputs that were fields in structs at the fit, such as s.a
+    segments: Segments | None = None  # with them, a row's segment follows its features
 
     @property
     def inputs(self) -> tuple[str, ...]:
         """The columns that are read."""
-        return (*self.columns, *self.levels)
+        return (*self.columns, *self.keyed)
+
+    @property
+    def keyed(self) -> tuple[str, ...]:
+        """Those whose values are looked up: the categories, and then the segments' columns."""
+        return (*self.levels, *(self.segments.columns if self.segments else ()))
 
     @property
     def numbers(self) -> int | None:

@@ -1,7 +1,7 @@
 """Arrow columns to float64 matrices, with the rows that cannot be used."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +34,9 @@ def decode_features(
     Runs are short enough for work that needs `cells_per_row` numbers for each row. They are dense,
     unless most values are zero and `keep_sparse` allows it.
     """
+    if layout.segments:
+        yield from _with_segments(batch, layout, cells_per_row)
+        return
     assert layout.numbers is not None
     first_category = batch.num_columns - len(layout.levels)
     numbers = _Numbers(batch.select(range(first_category)), layout)
@@ -54,6 +57,19 @@ def decode_features(
     for rows in row_slices(len(batch), max(cells, cells_per_row)):
         features = whole.features[rows] if keep_sparse else whole.features[rows].toarray()
         yield DecodedRows(rows, features, whole.faults.take(rows))
+
+
+def _with_segments(
+    batch: pa.RecordBatch, layout: Layout, cells_per_row: int
+) -> Iterator[DecodedRows]:
+    """From a batch that ends with the segments' columns."""
+    assert layout.segments is not None
+    first = batch.num_columns - len(layout.segments.columns)
+    segments = layout.segments.numbers(batch.columns[first:])
+    plain = replace(layout, segments=None)
+    for decoded in decode_features(batch.select(range(first)), plain, cells_per_row):
+        features = np.column_stack([decoded.features, segments[decoded.rows]])
+        yield replace(decoded, features=features)
 
 
 class _Filled(NamedTuple):

@@ -1,11 +1,14 @@
 """What all estimators share."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, TypeVar, overload
 
 import numpy as np
 from pyspark.ml import Estimator
+from pyspark.sql import DataFrame
+from pyspark.sql.streaming import DataStreamWriter
 
 from ldaspark.core.accumulator import gather_moments
 from ldaspark.core.analysis.tuning import Trial
@@ -25,6 +28,7 @@ from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.params import ClassifierParams, InputParams, ParamMap, PriorsParam
 from ldaspark.ml.persistence import Stage
 from ldaspark.ml.statistics import ClassStatistics
+from ldaspark.ml.streaming import stream_writer
 from ldaspark.ml.training import Training
 from ldaspark.store.states import ModelState, StatisticsState
 from ldaspark.tables.names import find_column, has_column
@@ -83,7 +87,7 @@ class DiscriminantEstimator(Stage, ClassifierParams, PriorsParam, Estimator[M]):
         warn_of_lookalikes(classes)
         layout = replace(layout.choose(fit.chosen), scaling=fit.scaling)
         fit = replace(fit, scaling=None)  # from here on, the layout applies it
-        params = self._given_params() | _params_naming(layout)
+        params = self._given_params() | params_naming(layout)
         params.pop("priors", None)  # a model has the values themselves, in its rule
         if fit.outlier_rows is not None:
             counts = fit.outlier_rows.astype(int).tolist()
@@ -122,6 +126,18 @@ class MomentEstimator(DiscriminantEstimator[M]):
         fit = self.method().fit_moments(moments, layout.names)
         estimator = self if self.isSet("labelCol") else self.copy().setLabelCol(state.label)
         return estimator._model(fit, layout, statistics.origin)
+
+    def fitStream(
+        self, stream: DataFrame, path: str | os.PathLike[str], halfLife: float | None = None
+    ) -> DataStreamWriter:
+        """A writer that keeps ``path/model`` fitted on all rows so far, once it is started.
+
+        Args:
+            stream: a streaming DataFrame. Each of its rows counts once, also through restarts.
+            path: a folder for the model, the statistics and Spark's checkpoint.
+            halfLife: after so many batches, a row counts half. By default it never fades.
+        """
+        return stream_writer(self.copy(), stream, path, halfLife)
 
     def fitMultiple(
         self, dataset: Dataset, paramMaps: Sequence[ParamMap]
@@ -187,7 +203,7 @@ def _wanted_features(params: InputParams, layout: Layout) -> list[int]:
     return own + sorted(others)
 
 
-def _params_naming(layout: Layout) -> dict[str, Any]:
+def params_naming(layout: Layout) -> dict[str, Any]:
     """The params that name exactly the columns of a layout, and say if it fills."""
     return {
         "featuresCol": layout.columns[0] if layout.packed else None,

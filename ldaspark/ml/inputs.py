@@ -37,7 +37,10 @@ def evaluation_data(params: InputParams, table: Table, fitted: Layout) -> TableD
     weight = params.getWeightCol()
     if weight and not has_column(table.columns, weight):
         params = params.copy().setWeightCol(None)
-    return table_data(params, table, roles_of(params, table.fields, layout), is_training=False)
+    roles = roles_of(params, table.fields, layout)
+    if layout.segments:
+        roles = replace(roles, segments=layout.segments.columns)
+    return table_data(params, table, roles, is_training=False)
 
 
 def scoring_layout(params: InputParams, table: Table, fitted: Layout) -> Layout:
@@ -51,7 +54,12 @@ def scoring_layout(params: InputParams, table: Table, fitted: Layout) -> Layout:
         )
     categories = level_columns(table.fields, list(fitted.levels))
     levels = dict(zip(categories, fitted.levels.values(), strict=True))
-    return replace(layout.matched_to(fitted), levels=levels)
+    segments = fitted.segments
+    if segments:
+        segments = replace(
+            segments, columns=level_columns(table.fields, segments.columns, "segment")
+        )
+    return replace(layout.matched_to(fitted), levels=levels, segments=segments)
 
 
 def export_layout(params: InputParams, fitted: Layout, columns: Sequence[str] | None) -> Layout:
@@ -73,7 +81,7 @@ def export_layout(params: InputParams, fitted: Layout, columns: Sequence[str] | 
     )
 
 
-def with_named_fields(params: InputParams, table: AnyTable, group: str | None = None) -> AnyTable:
+def with_named_fields(params: InputParams, table: AnyTable, *others: str | None) -> AnyTable:
     """The table, with the fields in structs that the params name as columns too."""
     names = [
         *(params.getFeaturesCols() or ()),
@@ -81,7 +89,8 @@ def with_named_fields(params: InputParams, table: AnyTable, group: str | None = 
         params.getFeaturesCol(),
         params.getLabelCol(),
         params.getWeightCol(),
-        group,
+        *(params.getOrDefault("segmentCols") if params.hasParam("segmentCols") else ()),
+        *others,
     ]
     return table.with_nested([name for name in names if name])
 

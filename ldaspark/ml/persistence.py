@@ -14,11 +14,11 @@ from ldaspark.store import stored
 class Writer(MLWriter):
     def __init__(self, content: stored.Stored) -> None:
         super().__init__()
-        self._content = content
+        self.content = content
 
     def save(self, path: str | os.PathLike[str]) -> None:
         # Not MLWriter's own, which deletes the old result first and fails on Spark Connect.
-        stored.save(self._content, folder_at(path, self._sparkSession), self.shouldOverwrite)
+        stored.save(self.content, folder_at(path, self._sparkSession), self.shouldOverwrite)
 
 
 class Reader(MLReader[Any]):

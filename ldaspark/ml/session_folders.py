@@ -10,13 +10,12 @@ from pyspark.errors import AnalysisException, PySparkException
 from pyspark.sql import SparkSession
 
 from ldaspark.engine.spark.sessions import is_classic
-from ldaspark.errors import InputError
 from ldaspark.files.places import locate
 from ldaspark.files.publish import check_replaceable
 from ldaspark.files.systems import glob_escaped, refuse_credentials
 from ldaspark.store import generations
 from ldaspark.store.folders import FileFolder, obstacle_among
-from ldaspark.store.stored import ARRAYS, Folder
+from ldaspark.store.stored import ARRAYS, AbsentError, Folder
 
 # Far more than a stored result has. They bound what a wrong path brings to the client.
 _MOST_LINES = 100_000
@@ -51,7 +50,7 @@ class _ServerFolder:
 
     def read_metadata(self) -> str | None:
         if not self._files():
-            raise InputError(f"{self.path} does not exist.")
+            raise AbsentError(f"{self.path} does not exist.")
         folder = glob_escaped(f"{self.path}/metadata")
         try:
             rows = self.spark.read.text(folder).limit(_MOST_LINES).collect()

@@ -51,6 +51,7 @@ class Training:
         *,
         fold: str | None = None,
         group: str | None = None,
+        segments: Sequence[str] = (),
         is_slice: bool = False,
         is_automatic: bool = False,
     ) -> "Training":
@@ -58,15 +59,17 @@ class Training:
 
         `is_automatic` finds the categories also among columns that `categoricalCols` does not name.
         """
-        named = with_named_fields(params, table, group)
+        named = with_named_fields(params, table, group, *segments)
         if params.getFeaturesCols() is None:
             named = named.with_nested(named.columns)  # since any may turn out to be a feature
         schema = named.fields
         _check_one_role_each(params, schema, fold)
         group = find_column(schema.names, group, "group") if group else None
-        roles = replace(roles_of(params, schema, Layout(()), fold), group=group)
-        if group == roles.label:
-            raise InputError(f"The column {group!r} has two roles: label and group.")
+        segments = level_columns(schema, segments, "segment")
+        roles = replace(roles_of(params, schema, Layout(()), fold), group=group, segments=segments)
+        if roles.label in (group, *segments):
+            other = "group" if group else "segment"
+            raise InputError(f"The column {roles.label!r} has two roles: label and {other}.")
 
         choice = _choose(params, schema, roles, is_automatic)
         settling = Settling(params.getFillMissing(), is_slice, roles.relative)

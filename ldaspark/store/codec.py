@@ -11,23 +11,30 @@ from ldaspark.core.arrays import Array
 from ldaspark.core.fit import Fit
 from ldaspark.core.linear_rule import LinearRule
 from ldaspark.core.methods.basis import Basis, Curve
+from ldaspark.core.methods.centroids import CentroidsMethod
 from ldaspark.core.methods.flexible import FlexibleRule
 from ldaspark.core.methods.kernel import KernelRule
 from ldaspark.core.methods.kernel_map import KernelMap
+from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.mixture import MixtureRule
 from ldaspark.core.methods.neighbors import NeighborsRule
-from ldaspark.core.methods.quadratic import QuadraticRule
+from ldaspark.core.methods.quadratic import QuadraticMethod, QuadraticRule
 from ldaspark.core.moments import Moments
 from ldaspark.core.scaling import NormalScores
+from ldaspark.core.segments.fits import SegmentFits
+from ldaspark.core.segments.moments import StackedMoments
+from ldaspark.core.segments.rules import SegmentedLinearRule, SegmentedQuadraticRule
 from ldaspark.core.selection import SelectionStep
 from ldaspark.core.variables import Variable
 from ldaspark.features.layout import Fills, Layout
-from ldaspark.store.states import ModelState, StatisticsState
+from ldaspark.features.segments import Segments
+from ldaspark.store.states import ModelState, StatisticsState, StreamState
 
 # These names and the classes' field names are the format. A new field needs a default.
 _TYPES: dict[str, type] = {
     "model": ModelState,
     "statistics": StatisticsState,
+    "stream": StreamState,
     "fit": Fit,
     "layout": Layout,
     "fills": Fills,
@@ -45,6 +52,14 @@ _TYPES: dict[str, type] = {
     "variable": Variable,
     "mixture rule": MixtureRule,
     "neighbors rule": NeighborsRule,
+    "segments": Segments,
+    "segment fits": SegmentFits,
+    "stacked moments": StackedMoments,
+    "segmented linear rule": SegmentedLinearRule,
+    "segmented quadratic rule": SegmentedQuadraticRule,
+    "linear method": LinearMethod,
+    "quadratic method": QuadraticMethod,
+    "centroids method": CentroidsMethod,
 }
 _NAMES = {kind: name for name, kind in _TYPES.items()}
 

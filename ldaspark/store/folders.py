@@ -7,12 +7,11 @@ from functools import partial
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ldaspark.errors import InputError
 from ldaspark.files.listing import is_hidden
 from ldaspark.files.places import Place
 from ldaspark.files.publish import check_destination, last_version, staged, visible_children
 from ldaspark.store import generations
-from ldaspark.store.stored import kind_in
+from ldaspark.store.stored import AbsentError, kind_in
 
 _ROWS_A_GROUP = 64  # of up to 1 MiB each, so that Spark can read a group in little memory
 
@@ -27,7 +26,7 @@ class FileFolder:
     def read_metadata(self) -> str | None:
         folder = last_version(self.place)
         if not folder.exists():
-            raise InputError(f"{self.place} does not exist.")
+            raise AbsentError(f"{self.place} does not exist.")
         lines = [part.read().decode(errors="replace") for part in _parts_in(folder / "metadata")]
         return generations.latest(filter(None, lines))
 

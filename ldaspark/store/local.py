@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -22,11 +22,15 @@ from ldaspark.features.matrices import decode_features
 from ldaspark.files.places import locate
 from ldaspark.store import stored
 from ldaspark.store.folders import FileFolder
+from ldaspark.store.segments import SegmentedState
 from ldaspark.store.states import ModelState
 from ldaspark.tables.memory import memory_source
 from ldaspark.tables.other_frames import is_polars
 from ldaspark.tables.source import Request
 from ldaspark.tables.vectors import sparse_vectors
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class LocalModel:
@@ -68,6 +72,27 @@ class LocalModel:
         return score_locally(self._rule, self._state.layout, X, output)
 
 
+class LocalSegmentedModel(LocalModel):
+    """Its methods take a table or a Series that has the segments' columns too."""
+
+    @property
+    def segments(self) -> "pd.DataFrame":
+        return SegmentedState(self._state).table()
+
+    @property
+    def overall(self) -> LocalModel:
+        return LocalModel(SegmentedState(self._state).state_of(-1))
+
+    @property
+    def summary(self) -> Summary:
+        """Of the overall model."""
+        return self.overall.summary
+
+    def modelFor(self, *key: Any) -> LocalModel:
+        parts = SegmentedState(self._state)
+        return LocalModel(parts.state_of(parts.number_of(key)))
+
+
 def load(path: str | os.PathLike[str]) -> LocalModel:
     """Open a saved model for scoring NumPy arrays. This starts no JVM.
 
@@ -77,13 +102,15 @@ def load(path: str | os.PathLike[str]) -> LocalModel:
 
         probabilities = ldaspark.load("model").predict_proba(rows)  # n x d to n x K
     """
-    return LocalModel(stored.load(FileFolder(locate(path)), "model").value)
+    state = stored.load(FileFolder(locate(path)), "model").value
+    return LocalSegmentedModel(state) if state.segments else LocalModel(state)
 
 
 def score_locally(rule: Rule, fitted: Layout, X: Any, output: str) -> Array:
     """One output for every row of an array, a table or a Series. An invalid row is refused."""
     batches, layout = _as_batches(X, fitted)
-    one_row = rule.score(np.zeros((1, len(layout.names))), [output])[output]
+    width = len(layout.names) + (1 if layout.segments else 0)
+    one_row = rule.score(np.zeros((1, width)), [output])[output]
     scores = [one_row[:0]]  # which gives the result its shape, should there be no rows
     faults = FaultCounts()
     for batch in batches:
@@ -106,8 +133,13 @@ def _as_batches(X: Any, fitted: Layout) -> tuple[Iterable[pa.RecordBatch], Layou
         check_units(source.schema, fitted)
         layout = _layout_by_name(source.schema, fitted)
         if layout is not None:
-            request = Request(layout.columns, list(layout.levels), in_ticks=fitted.in_ticks)
+            request = Request(layout.columns, layout.keyed, in_ticks=fitted.in_ticks)
             return source.reader(request)(source.files[0]), layout
+    if fitted.segments:
+        raise InputError(
+            f"A segmented model takes a table with the columns {listing(fitted.inputs)}. For an "
+            "array, take one segment's model with modelFor."
+        )
     return _by_position(X, fitted)
 
 
@@ -123,7 +155,7 @@ def _layout_by_name(schema: pa.Schema, fitted: Layout) -> Layout | None:
     present = set(schema.names)
     if fitted.packed and fitted.columns[0] in present:
         layout = packed_layout(schema, fitted.columns[0]).matched_to(fitted)
-    elif fitted.packed and present >= set(fitted.names):
+    elif fitted.packed and present >= set(fitted.names) and not fitted.segments:
         return _as_features(Layout(number_columns(schema, fitted.names, "feature")), fitted)
     elif fitted.number_names is None or (fitted.packed and all(map(str.isdigit, present))):
         return None
@@ -134,7 +166,7 @@ def _layout_by_name(schema: pa.Schema, fitted: Layout) -> Layout | None:
         raise InputError(f"The table has no column {listing(absent)}.")
     if not layout.packed:
         number_columns(schema, layout.columns, "feature")
-    level_columns(schema, list(layout.levels))
+    level_columns(schema, list(dict.fromkeys(layout.keyed)))
     return layout
 
 

@@ -8,6 +8,7 @@ from ldaspark.core.analysis.tuning import Trial
 from ldaspark.core.fit import Fit
 from ldaspark.core.moments import Moments
 from ldaspark.core.rule import Rule
+from ldaspark.core.segments.fits import SegmentFits
 from ldaspark.features.layout import Layout
 
 
@@ -18,6 +19,7 @@ class ModelState:
     origin: Mapping[str, Any]  # inputs, row counts and versions
     trials: tuple[Trial, ...] = ()  # the candidates, if the model was tuned
     indexed: int | None = None  # the classes that the label's metadata has, if some had no rows
+    segments: SegmentFits | None = None  # then the fit's rule is theirs, stacked
 
     def with_rule(self, rule: Rule) -> "ModelState":
         return replace(self, fit=replace(self.fit, rule=rule))
@@ -39,3 +41,10 @@ class StatisticsState:
     def has_doubtful_weights(self) -> bool:
         """Whether some could count rows, and nobody has said if they do."""
         return any(part.get("doubtful_weights") for part in self.slices)
+
+
+@dataclass(frozen=True, eq=False)
+class StreamState:
+    settings: Mapping[str, str]  # the estimator, its params and the stream's columns
+    batch: int = -1  # the latest that is counted
+    statistics: StatisticsState | None = None  # once a batch has had rows

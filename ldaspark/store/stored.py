@@ -4,6 +4,7 @@ import hashlib
 import json
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -19,6 +20,7 @@ from ldaspark.store.generations import generation_in
 
 FORMAT_VERSION = 3  # earlier formats lack some fields, whose defaults keep their meaning
 
+_REREADS = 4
 _VALUES_A_ROW = 2**17  # 1 MiB, since Spark may read or write these rows, and copies each
 ARRAYS = pa.schema(
     [("name", pa.string()), ("start", pa.int64()), ("values", pa.list_(pa.float64()))]
@@ -27,17 +29,21 @@ ARRAYS = pa.schema(
 
 @dataclass(frozen=True)
 class Stored:
-    kind: str  # "model", "estimator" or "statistics"
+    kind: str  # "model", "estimator", "statistics" or "stream"
     class_name: str  # exported from ldaspark
     value: Any = None
     header: Mapping[str, Any] = field(default_factory=dict)  # what Spark's pipelines read
+
+
+class AbsentError(InputError):
+    """Nothing whole has been saved there."""
 
 
 class Folder(Protocol):
     """Where the two parts are kept."""
 
     def read_metadata(self) -> str | None:
-        """None if the folder has none; `InputError` if there is no such folder."""
+        """None if the folder has none; `AbsentError` if there is no such folder."""
 
     def read_arrays(self, generation: str | None) -> pa.Table | None:
         """None if they are missing or unreadable."""
@@ -60,10 +66,10 @@ def save(stored: Stored, folder: Folder, overwrite: bool) -> None:
 
 def load(folder: Folder, kind: str | None = None, class_name: str | None = None) -> Stored:
     """Read a folder, refusing one that is damaged or holds something other than what is asked."""
-    try:
-        return _load(folder, kind, class_name)
-    except (_DamagedError, FileNotFoundError):  # another run may have replaced it meanwhile
-        return _load(folder, kind, class_name)
+    for _ in range(_REREADS):
+        with suppress(_DamagedError, FileNotFoundError):  # a stream may have replaced it meanwhile
+            return _load(folder, kind, class_name)
+    return _load(folder, kind, class_name)
 
 
 class _DamagedError(InputError):
@@ -114,7 +120,7 @@ def kind_in(metadata: str | None) -> str | None:
 
 def _parse(text: str | None, folder: Folder) -> dict[str, Any]:
     if text is None:
-        raise InputError(
+        raise AbsentError(
             f"{folder} has no metadata: it is not something that ldaspark saved, or was cut short."
         )
     try:

@@ -1,6 +1,6 @@
 import sys
 
-from benchmarks import automatic, cold, peers, plans, scaling, sparse
+from benchmarks import automatic, cold, peers, plans, scaling, segments, sparse, stream
 
 PARTS = {
     "fit": peers.fit,
@@ -14,6 +14,9 @@ PARTS = {
     "files": peers.files,
     "kernel": peers.kernel,
     "auto": automatic.auto,
+    "segments": segments.segments,
+    "many-segments": segments.many_segments,
+    "stream": stream.stream,
     "cold": cold.cold,
     "growth": scaling.growth,
     "wide": scaling.wide,

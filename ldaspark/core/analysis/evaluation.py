@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _LEAST_PROBABILITY = 1e-15  # as in Spark's evaluators, so that log loss stays finite
 
-_RANKING_CELLS = 4e6  # more than the tables of scores hold, which are the largest part
+RANKING_CELLS = 4e6  # more than the tables of scores hold, which are the largest part
 _MOST_RANKED_CLASSES = 200  # their table then takes 13 MB in each task
 
 Predictor = Callable[[Block, Array], Posterior]  # from a block and its true codes
@@ -45,6 +45,7 @@ class Evaluation:
     _ranking: Ranking | None
     _class_rankings: ClassRankings | None
     origin: Mapping[str, Any] = field(default_factory=dict)  # the inputs and the rows skipped
+    bySegment: "pd.DataFrame | None" = None  # of a segmented model
 
     def __add__(self, other: "Evaluation") -> "Evaluation":
         unseen = self.unseenClasses + other.unseenClasses
@@ -175,7 +176,7 @@ def evaluate(
     summarise = partial(
         evaluation_of, rule=rule.trimmed(CLASSIFYING), positive=positive, predictor=predictor
     )
-    return data.aggregate(summarise, add, "evaluation", lambda _: _RANKING_CELLS)
+    return data.aggregate(summarise, add, "evaluation", lambda _: RANKING_CELLS)
 
 
 def evaluation_of(
@@ -207,7 +208,7 @@ def _evaluate_block(
     known = truth >= 0
     weights = block.row_weights
     logs, probabilities = predictor(block, truth) if predictor else rule.posterior(block.features)
-    predicted = rule.decide(probabilities)
+    predicted = rule.predictions(block.features, probabilities)
 
     unseen_weights = np.bincount(block.codes[~known], weights[~known]).tolist()
     unseen = {block.classes[code]: weight for code, weight in enumerate(unseen_weights) if weight}

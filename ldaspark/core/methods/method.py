@@ -32,6 +32,9 @@ class Method(ABC):
                 options[option.name] = params[param]
         return cls(**options)
 
+    def to_params(self) -> dict[str, Any]:
+        return {_camel_case(option.name): getattr(self, option.name) for option in fields(self)}
+
     @abstractmethod
     def fit(self, data: Data) -> Fit: ...
 

@@ -86,7 +86,7 @@ class FrameTable(Table):
         return replace(self, nested={**self.nested, **nested}, intervals=intervals)
 
     def read(self, layout: Layout, extras: Sequence[str] = ()) -> Reading:
-        others = [self._values_sql(name) for name in (*layout.levels, *extras)]
+        others = [self._values_sql(name) for name in (*layout.keyed, *extras)]
         try:
             reading = self._direct_scan(layout).read(others)
         except ScanUnavailableError as error:
@@ -114,7 +114,7 @@ class FrameTable(Table):
         if self.frame.isStreaming:
             raise InputError("A streaming DataFrame can be transformed, but not fitted on.")
         numbers = self.number_parts(layout)
-        columns = numbers + [self.values(name) for name in (*layout.levels, *extras)]
+        columns = numbers + [self.values(name) for name in (*layout.keyed, *extras)]
         numbered = [column.alias(f"c{index}") for index, column in enumerate(columns)]
         batches = self.runner.partitions_of(self.addressable.select(*numbered))
         is_vector = len(numbers) > 1

@@ -49,7 +49,7 @@ class UdfScores(NamedTuple):
 
 def udf_scores(table: FrameTable, scorer: Scorer) -> UdfScores:
     files = table.files_to_score(scorer.layout)
-    categories = [_category(table, name) for name in scorer.layout.levels]
+    categories = [_category(table, name) for name in scorer.layout.keyed]
     if files is None:
         # Spark moves a filter on an output down its plan, with a copy of the UDF, which then meets
         # rows that a join would drop. An argument from a generator holds it in place, while other

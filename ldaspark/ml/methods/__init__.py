@@ -27,7 +27,6 @@ from ldaspark.ml.methods.quadratic import (
     QuadraticDiscriminantAnalysisModel,
 )
 from ldaspark.ml.model import DiscriminantModel
-from ldaspark.store import stored
 
 # By the jobs' names for them.
 ESTIMATORS: dict[str, type[DiscriminantEstimator[Any]]] = {
@@ -40,7 +39,7 @@ ESTIMATORS: dict[str, type[DiscriminantEstimator[Any]]] = {
     "flexible": FlexibleDiscriminantAnalysis,
     "auto": AutoDiscriminantAnalysis,
 }
-_MODELS: list[type[DiscriminantModel[Any]]] = [
+MODELS: list[type[DiscriminantModel[Any]]] = [
     LinearDiscriminantAnalysisModel,
     QuadraticDiscriminantAnalysisModel,
     KernelDiscriminantAnalysisModel,
@@ -49,10 +48,3 @@ _MODELS: list[type[DiscriminantModel[Any]]] = [
     ShrunkenCentroidsClassifierModel,
     FlexibleDiscriminantAnalysisModel,
 ]
-
-
-def load_model(folder: stored.Folder) -> DiscriminantModel[Any]:
-    """A saved model of whichever method."""
-    content = stored.load(folder, "model")
-    model_class = {each.__name__: each for each in _MODELS}[content.class_name]
-    return model_class._restore(content)

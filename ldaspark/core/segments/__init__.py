@@ -1,0 +1,1 @@
+"""A model for each segment of the rows, from one pass."""

@@ -1,0 +1,93 @@
+"""Solving each segment's moments, or saying why the overall model scores it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
+
+from ldaspark.core.arrays import positions
+from ldaspark.core.data import Data, SegmentKey
+from ldaspark.core.fit import Fit
+from ldaspark.core.methods.linear import LinearMethod
+from ldaspark.core.methods.method import MomentMethod
+from ldaspark.core.moments import Moments
+from ldaspark.core.segments.moments import StackedMoments, gather_segment_moments
+from ldaspark.core.segments.rules import SegmentedRule, blank_rule
+from ldaspark.errors import InputError, quietly
+
+ONE_CLASS = "one class"
+TOO_SMALL = "too few rows"
+
+
+@dataclass(frozen=True, eq=False)
+class SegmentFits:
+    """A segment's own `Fit` takes a moment to solve, so only its moments are kept."""
+
+    method: MomentMethod
+    overall: Fit
+    moments: StackedMoments
+    reasons: tuple[str | None, ...]  # why the overall model scores a segment, if it does
+
+    def fit_of(self, number: int, names: Sequence[str]) -> Fit:
+        """The one that scores this segment, or -1 for any other."""
+        if number < 0 or self.reasons[number]:
+            return self.overall
+        return _solved(self.method, self.moments[number], self.overall, names)
+
+
+@dataclass(frozen=True, eq=False)
+class Segmented:
+    keys: list[SegmentKey]
+    fits: SegmentFits
+    rule: SegmentedRule
+
+
+def fit_segments(method: MomentMethod, data: Data, least_rows: int | None) -> Segmented:
+    """Without `least_rows`, a segment needs the rows that determine a covariance."""
+    by_key = gather_segment_moments(data, method.form)
+    keys = sorted(by_key, key=lambda key: [(text is None, text) for text in key])
+    whole = reduce(add, (by_key[key] for key in keys))
+    names = data.names
+    overall = method.fit_moments(whole, names)
+    stacked = StackedMoments.of([by_key[key] for key in keys], whole)
+    del by_key  # which may be large
+
+    k = method.k if isinstance(method, LinearMethod) else None
+    rule = blank_rule(overall, len(keys), whole.width, k)
+    reasons = []
+    for number in range(len(keys)):
+        moments = stacked[number]
+        reason = _why_unfit(moments, least_rows)
+        fit = overall
+        if reason is None:
+            try:
+                fit = _solved(method, moments, overall, names)
+            except InputError as error:
+                reason, _, _ = str(error).partition(". ")
+        rule.put(number, fit)
+        reasons.append(reason)
+    return Segmented(keys, SegmentFits(method, overall, stacked, tuple(reasons)), rule)
+
+
+def _why_unfit(moments: Moments, least_rows: int | None) -> str | None:
+    if len(moments.classes) == 1:
+        return ONE_CLASS
+    if least_rows is None:
+        has_enough = moments.dof > 0 and moments.is_determined
+    else:
+        has_enough = (moments.table_rows.sum() if moments.relative else moments.total) >= least_rows
+    return None if has_enough else TOO_SMALL
+
+
+def _solved(method: MomentMethod, moments: Moments, overall: Fit, names: Sequence[str]) -> Fit:
+    """With the params that are by class, or count discriminants, cut to this segment's classes."""
+    if method.priors is not None:
+        priors = overall.rule.priors[positions(moments.classes, overall.rule.classes)]
+        method = replace(method, priors=priors.tolist())
+    if isinstance(method, LinearMethod) and (method.k or method.classifier_rank):
+        most = len(moments.classes) - 1
+        k = method.k and min(method.k, most)
+        rank = method.classifier_rank and min(method.classifier_rank, most)
+        method = replace(method, k=k, classifier_rank=rank)
+    with quietly():  # the overall fit has given the warnings that concern the table
+        return method.fit_moments(moments, names)

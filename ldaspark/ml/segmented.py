@@ -1,0 +1,211 @@
+"""One LDA, QDA or centroids model for each segment of the rows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import pandas as pd
+from pyspark.ml import Estimator
+
+from ldaspark.core.analysis.evaluation import Evaluation
+from ldaspark.core.data import Label
+from ldaspark.core.fit import Fit
+from ldaspark.core.segments.evaluation import evaluate_segments
+from ldaspark.core.segments.fits import fit_segments
+from ldaspark.core.segments.rules import SegmentedRule
+from ldaspark.errors import InputError, require, warn
+from ldaspark.features.columns import level_columns
+from ldaspark.features.segments import Segments, segment_kind
+from ldaspark.ml.datasets import Dataset, as_table
+from ldaspark.ml.estimator import DiscriminantEstimator, MomentEstimator, params_naming
+from ldaspark.ml.inputs import evaluation_data
+from ldaspark.ml.methods import ESTIMATORS, MODELS
+from ldaspark.ml.model import DiscriminantModel
+from ldaspark.ml.param_types import integer, names
+from ldaspark.ml.params import OUTPUT_PARAMS, GaussianParams, ParamMap, ProjectionParams
+from ldaspark.ml.persistence import Stage
+from ldaspark.ml.scoring_model import ScoringModel
+from ldaspark.ml.training import Training
+from ldaspark.ml.typed_params import TypedParam, TypedParams
+from ldaspark.store import stored
+from ldaspark.store.segments import SegmentedState
+from ldaspark.store.states import ModelState
+
+
+class _SegmentParams(TypedParams):
+    segmentCols = TypedParam("columns whose values together name a row's segment", names)
+    getSegmentCols, setSegmentCols = segmentCols.accessors()
+    minRows = TypedParam(
+        "rows that a segment needs for its own model; by default its features plus its classes",
+        integer,
+    )
+    getMinRows, setMinRows = minRows.accessors()
+
+
+class SegmentedDiscriminantAnalysisModel(ScoringModel[SegmentedRule], _SegmentParams):
+    """A fitted `SegmentedDiscriminantAnalysis`. Its outputs have an entry for every class."""
+
+    __module__ = "ldaspark"
+
+    outputCol = ProjectionParams.outputCol
+    getOutputCol, setOutputCol = outputCol.accessors()
+    projectionOnly = ProjectionParams.projectionOnly
+    getProjectionOnly, setProjectionOnly = projectionOnly.accessors()
+    distanceCol = GaussianParams.distanceCol
+    getDistanceCol, setDistanceCol = distanceCol.accessors()
+
+    @property
+    def segments(self) -> pd.DataFrame:
+        """Each one's `rows` and `classes`, which `model` scores it, and for what `reason`."""
+        return self._parts.table()
+
+    @property
+    def overall(self) -> DiscriminantModel[Any]:
+        """The model of all rows."""
+        return self._plain_model(self._parts.state_of(-1))
+
+    def modelFor(self, *key: Any) -> DiscriminantModel[Any]:
+        """The model that scores the segment with these values: its own, or the overall one."""
+        parts = self._parts
+        return self._plain_model(parts.state_of(parts.number_of(key)))
+
+    def evaluate(self, dataset: Dataset, *, positiveLabel: Label | None = None) -> Evaluation:
+        """Measure the predictions in one pass: of all rows, and in `bySegment` of each segment."""
+        table = as_table(dataset)
+        data = evaluation_data(self, table, self._fitted.layout)
+        found = evaluate_segments(self.state().fit.rule, data, positiveLabel)
+        by_segment = self._parts.evaluation_table(found.sums)
+        return self._shown(replace(found.whole, bySegment=by_segment), table, data)
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}, numSegments={len(self._rule.intercepts) - 1}"
+
+    @property
+    def _parts(self) -> SegmentedState:
+        return SegmentedState(self.state())
+
+    def _outputs(self) -> dict[str, str]:
+        outputs = super()._outputs()
+        for output in outputs:
+            param = OUTPUT_PARAMS[output]
+            if param not in self._estimator_class.declared():
+                raise InputError(f"{self._estimator_class.__name__} has no {param}.")
+        return outputs
+
+    @property
+    def _estimator_class(self) -> type[DiscriminantEstimator[Any]]:
+        assert self._fitted.segments is not None
+        by_method = {each._method_class: each for each in ESTIMATORS.values()}
+        return by_method[type(self._fitted.segments.method)]
+
+    def _plain_model(self, state: ModelState) -> DiscriminantModel[Any]:
+        assert self._fitted.segments is not None
+        rule = state.fit.rule
+        model_class = self._estimator_class._model_class
+        params = self._fitted.segments.method.to_params() | self._given_params()
+        params["costs"] = None if rule.costs is None else rule.costs.tolist()
+        params["thresholds"] = None if rule.thresholds is None else rule.thresholds.tolist()
+        if state.fit.chosen is not None:  # then it may read fewer columns
+            params |= params_naming(state.layout)
+        known = {name: value for name, value in params.items() if name in model_class.declared()}
+        return model_class(state, **known)
+
+
+class SegmentedDiscriminantAnalysis(
+    Stage, _SegmentParams, Estimator[SegmentedDiscriminantAnalysisModel]
+):
+    """A model for each store, region or device, from one pass and with no shuffle.
+
+    Each is the fit on its segment's rows alone, with the levels and fills of all rows. The model of
+    all rows scores a segment that is unseen, too small or of one class.
+
+    Args:
+        estimator: LDA, QDA or shrunken centroids, with the columns and the other params.
+        segmentCols: the columns whose values together name a row's segment.
+        minRows: the rows that a segment needs; by default its varying features plus its classes.
+
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"x": [1, 2, 8, 9] * 2, "label": list("aabbbbaa")})
+    >>> table["store"] = ["north"] * 4 + ["south"] * 4
+    >>> lda = LinearDiscriminantAnalysis(featuresCols=["x"])
+    >>> model = SegmentedDiscriminantAnalysis(lda, segmentCols=["store"]).fit(table)
+    >>> model.modelFor("south").predict([1.5])
+    'b'
+    """
+
+    __module__ = "ldaspark"
+    _kind = "estimator"
+
+    def __init__(
+        self,
+        estimator: MomentEstimator[Any],
+        segmentCols: Sequence[str] | None = None,
+        *,
+        minRows: int | None = None,
+    ) -> None:
+        if not isinstance(estimator, MomentEstimator):
+            raise InputError(
+                "Only LDA, QDA and shrunken centroids can be fitted for each segment, not "
+                f"{type(estimator).__name__}."
+            )
+        super().__init__(segmentCols=segmentCols, minRows=minRows)
+        self.estimator = estimator
+
+    def fit(self, dataset: Dataset, params: Any = None) -> Any:
+        """Fit on any table that the estimator takes. `params` may be the estimator's too."""
+        return super().fit(as_table(dataset), params)  # type: ignore[call-overload]
+
+    def copy(self, extra: ParamMap | None = None) -> Self:
+        copied = super().copy(extra)
+        copied.estimator = self.estimator.copy(extra)
+        return copied
+
+    def state(self) -> Mapping[str, Any]:
+        """The estimator, which is saved with it."""
+        return {"class": type(self.estimator).__name__, "params": self.estimator._given_params()}
+
+    def _fit(self, dataset: Dataset) -> SegmentedDiscriminantAnalysisModel:
+        method = self.estimator.method()
+        method.check_needs_no_rows()
+        wanted = self.getSegmentCols()
+        least_rows = self.getMinRows()
+        require(bool(wanted), "segmentCols", wanted, "one column or more")
+        require(least_rows is None or least_rows > 0, "minRows", least_rows, "at least 1")
+
+        table = as_table(dataset)
+        training = Training.of(self.estimator, table, segments=wanted)
+        with training.data.naming_skipped_rows():
+            found = fit_segments(method, training.data, least_rows)
+        if all(found.fits.reasons):
+            warn(f"No segment has a model of its own, for {found.fits.reasons[0]} or the like.")
+
+        fields = table.with_nested(wanted).fields
+        columns = level_columns(fields, wanted, "segment")
+        kinds = tuple(segment_kind(fields.field(name).type) for name in columns)
+        layout = replace(training.data.layout, segments=Segments(columns, kinds, tuple(found.keys)))
+        fit = Fit(found.rule, found.fits.overall.moments)
+        # As a model of every feature, which gives the params that name the columns.
+        plain = self.estimator._model(fit, layout, training.origin, table)
+        model_class = SegmentedDiscriminantAnalysisModel
+        params = {"outputCol": "" if not plain.hasParam("outputCol") else None}
+        params |= {
+            name: value
+            for name, value in plain._given_params().items()
+            if name in model_class.declared()
+        }
+        state = replace(plain._fitted, segments=found.fits)
+        return model_class(state, **params, **self._given_params())._resetUid(self.uid)
+
+    @classmethod
+    def _from_state(cls, state: Mapping[str, Any], params: dict[str, Any]) -> Self:
+        by_name = {each.__name__: each for each in ESTIMATORS.values()}
+        estimator = by_name[state["class"]](**state["params"])
+        assert isinstance(estimator, MomentEstimator)
+        return cls(estimator, **params)
+
+
+def load_any_model(folder: stored.Folder) -> ScoringModel[Any]:
+    """A saved model of whichever method, segmented or not."""
+    content = stored.load(folder, "model")
+    classes: list[type[ScoringModel[Any]]] = [*MODELS, SegmentedDiscriminantAnalysisModel]
+    return {each.__name__: each for each in classes}[content.class_name]._restore(content)

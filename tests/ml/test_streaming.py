@@ -1,0 +1,166 @@
+"""A stream's model is that of one fit on all its rows, whatever happens between the batches."""
+
+import shutil
+import threading
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ldaspark
+from ldaspark import InputError, LinearDiscriminantAnalysisModel
+from ldaspark import LinearDiscriminantAnalysis as LDA
+from ldaspark import QuadraticDiscriminantAnalysis as QDA
+from ldaspark.files.places import locate
+from ldaspark.ml import streaming
+from ldaspark.store.folders import FileFolder
+from tests.frames import FLIGHT_COLUMNS, assert_same_model, flight_day, write_parquet
+
+# Early batches are too small to have every level in every class.
+pytestmark = pytest.mark.filterwarnings("ignore::ldaspark.DataWarning")
+
+lda = LDA(**FLIGHT_COLUMNS, fillMissing=True, shrinkage=0.01)
+FIRST = flight_day(0)
+BATCHES = [
+    FIRST[:0],
+    FIRST[FIRST.label == "late"],
+    FIRST[FIRST.label == "on time"],
+    FIRST[:0],
+    flight_day(7),
+    flight_day(7),
+    flight_day(11).assign(carrier=None),
+]
+
+
+@pytest.fixture
+def learner(tmp_path, monkeypatch):
+    """Gives the function that Spark would call, which here takes pandas' tables."""
+    monkeypatch.setattr(streaming, "is_classic", lambda _: True)
+    monkeypatch.setattr(streaming, "folder_at", lambda path, _: FileFolder(locate(path)))
+
+    def learner_for(estimator=lda, half_life=None):
+        settings = streaming._settings(estimator, SimpleNamespace(dtypes=[]), half_life)
+        learner = streaming._Learner(estimator, str(tmp_path), half_life, settings)
+
+        def learn(table, number):
+            table = table.astype({"carrier": "string", "destination": "string", "label": "string"})
+            object.__setattr__(table, "sparkSession", None)
+            learner.learn(table, number)
+
+        return learn
+
+    return learner_for
+
+
+def saved(path):
+    return LinearDiscriminantAnalysisModel.load(path / "model")
+
+
+def test_empty_equal_and_repeated_batches_and_new_classes_and_levels(learner, tmp_path):
+    for number, batch in enumerate(BATCHES):
+        learner()(batch, number)
+        learner()(batch, number)
+        assert (tmp_path / "model").exists() == (number >= 2)
+    whole = pd.concat(BATCHES)
+    assert_same_model(saved(tmp_path), lda.fit(whole), 1e-9)
+    assert saved(tmp_path).origin["rows"] == len(whole)
+
+
+def test_a_half_life_counts_batches(learner, tmp_path):
+    for number, batch in enumerate(BATCHES):
+        learner(half_life=2)(batch, number)
+    table = pd.concat([batch.assign(weight=2 ** (n / 2)) for n, batch in enumerate(BATCHES)])
+    weighted = lda.copy().setParams(weightCol="weight", weightKind="relative")
+    assert_same_model(saved(tmp_path), weighted.fit(table), 1e-9)
+
+
+def test_a_batch_of_invalid_rows_stops_the_stream_until_they_are_skipped(learner, tmp_path, caplog):
+    strict = LDA(featuresCols=["distance", "hour"])
+    learner(strict)(FIRST, 0)
+    with pytest.raises(InputError, match="handleInvalid='skip'"):
+        learner(strict)(FIRST.assign(hour=np.nan), 1)
+    lenient = strict.copy().setHandleInvalid("skip")
+    learner(lenient)(FIRST.assign(hour=np.nan), 1)
+    assert "all 150 rows are invalid" in caplog.text
+    learner(lenient)(flight_day(1), 2)
+    assert_same_model(saved(tmp_path), strict.fit(pd.concat([FIRST, flight_day(1)])))
+
+
+def test_a_checkpoint_that_does_not_suit_the_state_is_refused(learner, tmp_path):
+    learn = learner()
+    learn(flight_day(5), 0)
+    learn(FIRST, 0)  # a new checkpoint's first batch takes the place of the old one's
+    assert_same_model(saved(tmp_path), lda.fit(FIRST))
+    learn(FIRST, 1)
+    for number in (0, 3):
+        with pytest.raises(InputError, match=f"batch {number}, but .* is ready for batch 2"):
+            learn(FIRST, number)
+
+
+def test_the_state_does_not_grow_and_a_reader_always_finds_a_whole_model(learner, tmp_path):
+    learn = learner(half_life=3)
+    learn(FIRST, 0)
+    seen = []
+    is_done = threading.Event()
+
+    def read():
+        while not is_done.is_set():
+            try:
+                seen.append(ldaspark.load(tmp_path / "model").classes)
+            except Exception as error:
+                seen.append(error)
+
+    reader = threading.Thread(target=read)
+    reader.start()
+    sizes = []
+    for number in range(1, 25):
+        learn(FIRST, number)
+        sizes.append([file.stat().st_size for file in tmp_path.rglob("*") if file.is_file()])
+    is_done.set()
+    reader.join()
+    assert seen and all(each == ["late", "on time", "very late"] for each in seen)
+    assert len(sizes[-1]) == len(sizes[0])
+    assert sum(sizes[-1]) < 1.05 * sum(sizes[0])
+
+
+def stream_of(spark, folder, **options):
+    schema = (
+        "id long, distance double, hour double, wind double, carrier string, destination string, "
+        "label string"
+    )
+    return spark.readStream.schema(schema).options(**options).parquet(str(folder))
+
+
+@pytest.mark.slow
+@pytest.mark.every_spark
+def test_a_stream_restarts_and_refuses_changes(spark, tmp_path):
+    path = tmp_path / "learnt"
+    (tmp_path / "rows").mkdir()
+    stream = stream_of(spark, tmp_path / "rows", maxFilesPerTrigger=1)
+
+    def run(*days):
+        for day in days:
+            write_parquet(tmp_path / "rows" / f"{day}.parquet", flight_day(day))
+        lda.fitStream(stream, path).trigger(availableNow=True).start().awaitTermination()
+
+    run(0, 6)
+    for commit in (path / "checkpoint" / "commits").glob("*1*"):  # so that Spark repeats batch 1
+        commit.unlink()
+    shutil.rmtree(path / "model")
+    run(13)
+    run()
+    assert_same_model(saved(path), lda.fit(pd.concat(map(flight_day, (0, 6, 13)))), 1e-9)
+    assert len([file for file in (path / "state").rglob("*") if file.suffix == ".json"]) == 1
+
+    for estimator, changed, half_life, message in (
+        (lda.copy().setShrinkage(0.5), stream, None, "shrinkage was 0.01, and is now 0.5"),
+        (QDA(**FLIGHT_COLUMNS), stream, None, "was LinearDiscriminantAnalysis, and is now Quad"),
+        (lda, stream, 3, "halfLife was null, and is now 3.0"),
+        (lda, stream.drop("wind"), None, "the column 'wind' was double, and is now absent"),
+        (LDA(robust=True), stream, None, "needs to reread the rows"),
+        (LDA(categoricalCols="auto"), stream, None, "name them in categoricalCols"),
+        (lda, FIRST, None, "takes a streaming DataFrame"),
+    ):
+        with pytest.raises(InputError, match=message):
+            estimator.fitStream(changed, path, half_life)
