@@ -1,5 +1,6 @@
 """Listing data files with pyarrow, by the rules of Spark's own reader."""
 
+import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -41,6 +42,8 @@ def list_files(system: fs.FileSystem, pattern: str, refuse_tables: bool = True) 
         if refuse_tables:
             refuse_logs_above(system, {_folder_of(root) for root in roots})
         files = [file for root in roots for file in _files_under(system, root, refuse_tables)]
+        if refuse_tables and isinstance(system, fs.LocalFileSystem):
+            refuse_logs_above(system, _folders_behind_links(files))
     except OSError as error:
         if not is_denied(error):
             raise  # the store failed, so a retry may help
@@ -83,6 +86,12 @@ def data_file(
 
 def _folder_of(entry: fs.FileInfo) -> str:
     return str(entry.path.rpartition("/")[0] if entry.is_file else entry.path)
+
+
+def _folders_behind_links(files: Sequence[FilePart]) -> set[str]:
+    """A link may lead into a table."""
+    real_paths = {os.path.realpath(file.path) for file in files}
+    return {os.path.dirname(path) for path in real_paths - {file.path for file in files}}
 
 
 def _matching_children(

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 
 INCOMPLETE = "_INCOMPLETE"  # in a folder of results, while its files are being replaced
+_MOST_COPIED_BYTES = 5 * 10**9  # S3 moves an object by copying it, and copies no more at once
 # The schemes whose renames are known to be atomic.
 _RENAMING = ("hdfs", "viewfs", "webhdfs", "swebhdfs")
 
@@ -115,7 +116,22 @@ class Place:
             self.system.delete_file(self.path)
 
     def move_to(self, destination: "Place") -> None:
-        self.system.move(self.path, destination.path)
+        is_on_s3 = isinstance(self.system, fs.S3FileSystem)
+        if is_on_s3 and (self.system.get_file_info(self.path).size or 0) > _MOST_COPIED_BYTES:
+            self._upload_to(destination)
+            self.delete()
+        else:
+            self.system.move(self.path, destination.path)
+
+    def _upload_to(self, destination: "Place") -> None:
+        with self.system.open_input_stream(self.path, compression=None) as source:
+            try:
+                with destination.open_output() as output:
+                    for piece in read_pieces(source, READ_BYTES):
+                        output.write(piece)
+            except BaseException:
+                destination.delete()  # pyarrow completes an upload that it closes
+                raise
 
 
 def check_apart(output: Place, inputs: Sequence[Place]) -> None:

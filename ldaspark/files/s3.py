@@ -24,6 +24,8 @@ _HARMLESS = re.compile(
     r"change\.detection|create|downgrade|multiobjectdelete)\..*|max\.total\.tasks|bucket\.probe|"
     r"impl\.disable\.cache"
 )
+# Spark 3.5 sets this itself. Hadoop then finds the bucket's region, and pyarrow would not.
+_GLOBAL_ENDPOINT = "s3.amazonaws.com"
 # The credentials providers that pyarrow equals: with keys in the settings, and without.
 _BY_KEYS = {"SimpleAWSCredentialsProvider", "TemporaryAWSCredentialsProvider"}
 _BY_DEFAULT = {"DefaultAWSCredentialsProviderChain", "DefaultCredentialsProvider"}
@@ -43,6 +45,8 @@ def s3_options(bucket: str, settings: Mapping[str, str] | None) -> dict[str, str
         given = {"endpoint": aws_endpoint or ""}
     else:
         given = _settings_for(bucket, settings)
+    if given.get("endpoint") == _GLOBAL_ENDPOINT:
+        del given["endpoint"]
     options: dict[str, str | bool] = {
         option: given[name] for name, option in _OPTIONS.items() if given.get(name)
     }

@@ -15,7 +15,7 @@ _TITLES = {
     "sink": "the folder of a streaming sink",
 }
 _ANY_MARKER = "|".join(map(re.escape, _MARKERS))
-_ICEBERG_LOG = r"metadata/[^/]*metadata\.json(\.gz)?"
+_ICEBERG_LOG = r"metadata/(v\d+|\d+-[0-9a-fA-F-]{36})(\.gz)?\.metadata\.json(\.gz)?"
 _LOG = re.compile(rf"(?P<table>.*?)/((?P<marker>{_ANY_MARKER})(/.*)?|{_ICEBERG_LOG})", re.DOTALL)
 
 
@@ -37,6 +37,7 @@ class TableFormatError(ScanUnavailableError):
 
 def refuse_logs_above(system: fs.FileSystem, folders: Collection[str]) -> None:
     """Raise `TableFormatError` for a log in these folders, or in any that holds them."""
+
     for folder in sorted(_with_ancestors(folders), reverse=True):
         try:
             candidates = _possible_logs(system, folder)

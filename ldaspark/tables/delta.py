@@ -1,10 +1,16 @@
-"""Delta Lake with no jar: `deltalake` says which files are live, and they are read as Parquet."""
+"""Delta Lake with no jar: `deltalake` says which rows are live, and pyarrow reads them."""
 
+import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import datetime
 from importlib.util import find_spec
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
-from urllib.parse import unquote
+from urllib.parse import unquote, urlparse
 
 import pyarrow as pa
 
@@ -15,20 +21,21 @@ from ldaspark.files.places import Place
 from ldaspark.files.s3 import s3_options
 from ldaspark.files.systems import S3_SCHEMES
 from ldaspark.tables.columnar import ColumnarSource
-from ldaspark.tables.parquet import Parquet
+from ldaspark.tables.delta_files import DeltaParquet, packed_mask
 from ldaspark.tables.types import field_with_metadata, portable_type
 
 if TYPE_CHECKING:
     from deltalake import DeltaTable
 
-# The reader features that need nothing of us. The last two matter only once a table uses them,
-# which is checked.
+
 _KNOWN_FEATURES = {
     "timestampntz",
     "vacuumprotocolcheck",
     "v2checkpoint",
     "deletionvectors",
     "columnmapping",
+    "typewidening",  # a narrower column in an older file is cast, as in any table
+    "typewidening-preview",
 }
 # pyarrow's options for S3, with deltalake's names for them.
 _STORAGE_OPTIONS = {
@@ -54,9 +61,13 @@ def open_delta(
     from deltalake.exceptions import DeltaError
 
     try:
-        table = _load_table(place, settings, version)
-        _check_features(table, place)
-        files = _live_files(table, place)
+        with _without_escapes(place) as plain:
+            table = _load_table(plain, settings, version)
+            if version not in (None, table.version()):
+                raise InputError(
+                    f"{place} has no version {version}; its latest is {table.version()}."
+                )
+            return _source_of(table, place), table.version()
     except DeltaError as error:
         if re.search(r"(?i)s3 error|error performing|timed out", str(error)):
             raise OSError(str(error)) from None  # the store failed, so a retry may help
@@ -65,7 +76,29 @@ def open_delta(
         raise ScanUnavailableError(
             f"{place} is a Delta table that cannot be read{at} ({reason})"
         ) from None
-    return ColumnarSource(files=files, format=Parquet(), fields=_schema(table)), table.version()
+
+
+@contextmanager
+def _without_escapes(place: Place) -> Iterator[Place]:
+    """deltalake would take a %20 in a local path for a space, so it gets a folder of links."""
+    if not place.is_local or unquote(place.path) == place.path:
+        yield place
+        return
+    with TemporaryDirectory(prefix="ldaspark-") as links:
+        for child in place.children():
+            Path(links, child.name).symlink_to(child.path)
+        yield replace(place, path=links)
+
+
+def _source_of(table: "DeltaTable", place: Place) -> ColumnarSource:
+    _check_features(table, place)
+    files = _live_files(table, place)
+    format = DeltaParquet(
+        deleted=_deleted_rows(table, place, files),
+        mapping=table.metadata().configuration.get("delta.columnMapping.mode", "none"),
+        delta_schema=json.loads(table.schema().to_json()),
+    )
+    return ColumnarSource(files=files, format=format, fields=_schema(table))
 
 
 def _load_table(
@@ -74,16 +107,12 @@ def _load_table(
     from deltalake import DeltaTable
 
     if place.is_local:
-        table = DeltaTable(place.path, version)
-    else:
-        bucket = place.path.partition("/")[0]
-        given = s3_options(bucket, settings)
-        options = {f"aws_{_STORAGE_OPTIONS[name]}": str(value) for name, value in given.items()}
-        options["aws_allow_http"] = "true"  # only an endpoint that says http:// is reached so
-        table = DeltaTable(f"s3://{place.path}", version, options)
-    if version not in (None, table.version()):
-        raise InputError(f"{place} has no version {version}; its latest is {table.version()}.")
-    return table
+        return DeltaTable(place.path, version)
+    bucket = place.path.partition("/")[0]
+    given = s3_options(bucket, settings)
+    options = {f"aws_{_STORAGE_OPTIONS[name]}": str(value) for name, value in given.items()}
+    options["aws_allow_http"] = "true"  # only an endpoint that says http:// is reached so
+    return DeltaTable(f"s3://{place.path}", version, options)
 
 
 def _live_files(table: "DeltaTable", place: Place) -> list[FilePart]:
@@ -111,18 +140,34 @@ def _schema(table: "DeltaTable") -> pa.Schema:
     )
 
 
+def _deleted_rows(table: "DeltaTable", place: Place, files: Sequence[FilePart]) -> dict[str, bytes]:
+    if "deletionvectors" not in map(str.lower, _features_of(table)):
+        return {}
+    root = unquote(urlparse(table.table_uri).path).rstrip("/")
+    deleted = {}
+    for batch in pa.RecordBatchReader.from_stream(table.deletion_vectors()):
+        for uri, is_live in zip(batch["filepath"], batch["selection_vector"], strict=True):
+            path = place.path + unquote(urlparse(uri.as_py()).path).removeprefix(root)
+            deleted[path] = packed_mask(~is_live.values.to_numpy(zero_copy_only=False))
+    if not deleted.keys() <= {file.path for file in files}:
+        raise ScanUnavailableError(f"{place} has deletion vectors whose files cannot be told")
+    return deleted
+
+
+def _features_of(table: "DeltaTable") -> list[str]:
+    return [str(feature) for feature in table.protocol().reader_features or ()]
+
+
 def _check_features(table: "DeltaTable", place: Place) -> None:
-    features = [str(feature) for feature in table.protocol().reader_features or ()]
-    unknown = [name for name in features if name.lower() not in _KNOWN_FEATURES]
-    if table.metadata().configuration.get("delta.columnMapping.mode", "none") != "none":
-        unknown.append("columnMapping")
-    if not unknown and "deletionvectors" in map(str.lower, features):
-        vectors = pa.RecordBatchReader.from_stream(table.deletion_vectors())
-        if any(len(batch) for batch in vectors):
-            unknown.append("deletionVectors")
+    unknown = [name for name in _features_of(table) if name.lower() not in _KNOWN_FEATURES]
     if unknown:
         raise ScanUnavailableError(f"{place} is a Delta table that uses {', '.join(unknown)}")
 
 
 def _text(value: object) -> str | None:
-    return None if value is None else str(value).removesuffix("+00:00")
+    """A partition's value, as a folder's name would have it."""
+    if isinstance(value, datetime):
+        value = value.replace(tzinfo=None)  # which is UTC, if it has any
+    if isinstance(value, bytes):
+        value = value.decode()
+    return None if value is None else str(value)

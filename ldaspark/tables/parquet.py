@@ -40,7 +40,7 @@ class Parquet:
 
     def batches(self, file: FilePart, pick: Pick) -> Iterator[pa.RecordBatch]:
         with opened(file) as parquet:
-            groups = _row_groups_in_share(parquet.metadata, file)
+            groups = row_groups_in_share(parquet.metadata, file)
             if groups:
                 yield from row_group_batches(parquet, file, groups, pick)
 
@@ -80,7 +80,7 @@ def _spark_metadata(parquet: pq.ParquetFile) -> dict[str, Any]:
     return {column["name"]: column["metadata"] for column in json.loads(spark_schema)["fields"]}
 
 
-def _row_groups_in_share(metadata: pq.FileMetaData, file: FilePart) -> list[int]:
+def row_groups_in_share(metadata: pq.FileMetaData, file: FilePart) -> list[int]:
     groups = range(metadata.num_row_groups)
     rows = np.array([metadata.row_group(group).num_rows for group in groups])
     middles = (np.cumsum(rows) - rows / 2) / max(rows.sum(), 1)

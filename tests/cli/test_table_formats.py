@@ -1,8 +1,6 @@
 """Where a log says which files count, the jobs read the live rows or refuse."""
 
-import json
-import string
-import struct
+import uuid
 from pathlib import Path
 
 import numpy as np
@@ -73,53 +71,6 @@ def test_a_delta_log_above_or_below_the_input_is_refused(run, lake, path):
         assert "region=eu is a Delta table" in refusal(run(FIT, path, *flags))
 
 
-@pytest.mark.parametrize("feature", ["deletionVectors", "columnMapping", "madeUp"])
-def test_a_reader_feature_that_is_not_honoured_is_named(run_here, feature):
-    write_deltalake("rows", TABLE)
-    first = [
-        json.loads(line)
-        for line in Path("rows/_delta_log", f"{0:020}.json").read_text().splitlines()
-    ]
-    (added,), (about,) = ([a[key] for a in first if key in a] for key in ("add", "metaData"))
-    versions = {"minReaderVersion": 3, "minWriterVersion": 7}
-    actions = [{"protocol": {**versions, "readerFeatures": [feature], "writerFeatures": [feature]}}]
-    if feature == "columnMapping":
-        schema = json.loads(about["schemaString"])
-        for number, field in enumerate(schema["fields"], 1):
-            field["metadata"] = {
-                "delta.columnMapping.id": number,
-                "delta.columnMapping.physicalName": field["name"],
-            }
-        about |= {
-            "configuration": {"delta.columnMapping.mode": "name"},
-            "schemaString": json.dumps(schema),
-        }
-        actions.append({"metaData": about})
-    if feature == "deletionVectors":
-        Path("rows/_delta_log", f"{1:020}.json").write_text(json.dumps(actions[0]))
-        assert run_here(FIT, "rows").json["rows"] == 150  # allowed, but none is used yet
-        # Row 0 as an inline vector: a magic number and one roaring bitmap, in Z85.
-        bits = struct.pack("<IQIIIHHIH", 1681511377, 1, 0, 12346, 1, 0, 0, 16, 0)
-        vector = {
-            "storageType": "i",
-            "pathOrInlineDv": z85(bits),
-            "sizeInBytes": len(bits),
-            "cardinality": 1,
-        }
-        actions += [
-            {"remove": {"path": added["path"], "dataChange": True}},
-            {"add": {**added, "deletionVector": vector}},
-        ]
-    Path("rows/_delta_log", f"{1:020}.json").write_text("\n".join(map(json.dumps, actions)))
-    assert feature.lower() in refusal(run_here(FIT, "rows")).lower()
-
-
-def z85(content):
-    letters = string.digits + string.ascii_letters + ".-:+=^!/*?&<>()[]{}@%$#"
-    words = np.frombuffer(content + bytes(-len(content) % 4), ">u4").tolist()
-    return "".join(letters[word // 85**power % 85] for word in words for power in range(4, -1, -1))
-
-
 def test_without_the_extra_a_delta_table_is_refused_with_both_remedies(run, lake, monkeypatch):
     monkeypatch.setattr(delta, "find_spec", lambda _: None)
     message = refusal(run(FIT, "lake/region=eu"))
@@ -142,6 +93,26 @@ def test_an_iceberg_table_is_never_read_as_loose_files(run_here, tmp_path, hashe
     (file, *_) = Path("db/t/data").rglob("*.parquet")
     for path in ("db/t", "db", "db/t/data", "db/t/data" + "/*" * (len(file.parts) - 3), file):
         assert "is an Iceberg table" in refusal(run_here(FIT, path, "--format", "parquet"))
+
+
+def test_only_icebergs_own_names_make_an_iceberg_table(run_here):
+    write_parquet(Path("study/raw/train.parquet"), TABLE)
+    Path("study/metadata").mkdir()
+    Path("study/metadata/sample_metadata.json").write_text("{}")
+    assert run_here(FIT, "study/raw").code == 0
+    for name in ("v3.metadata.json", f"00001-{uuid.uuid4()}.gz.metadata.json"):
+        Path("study/metadata", name).write_text("{}")
+        assert "is an Iceberg table" in refusal(run_here(FIT, "study/raw"))
+        Path("study/metadata", name).unlink()
+
+
+def test_a_link_into_a_delta_table_is_refused(run_here, lake):
+    partition = Path("lake/region=eu/label=a%20b").absolute()
+    Path("folder").symlink_to(partition)
+    Path("files").mkdir()
+    Path("files/0.parquet").symlink_to(next(partition.iterdir()))
+    for path in ("folder", "files"):
+        assert "region=eu is a Delta table" in refusal(run_here(FIT, path))
 
 
 def test_a_hudi_table_with_plain_folders_is_refused(run):

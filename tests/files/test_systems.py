@@ -71,6 +71,11 @@ def test_without_a_session_the_endpoint_and_region_are_awss_own(monkeypatch):
     }
 
 
+def test_the_endpoint_that_spark_35_sets_leaves_a_bucket_its_own_region(monkeypatch):
+    monkeypatch.setattr(fs, "resolve_s3_region", lambda bucket: f"region of {bucket}")
+    assert s3_options("far", {"fs.s3a.endpoint": "s3.amazonaws.com"}) == {"region": "region of far"}
+
+
 def test_credentials_in_a_path_are_refused_unseen():
     with pytest.raises(InputError, match="holds credentials") as refusal:
         open_file_system("s3a://key:hu/sh@bucket/rows")

@@ -14,6 +14,7 @@ import ldaspark
 from ldaspark.cli import runtime
 from ldaspark.cli.main import main
 from ldaspark.core.methods.linear import LinearMethod
+from ldaspark.files import places
 from tests.frames import pandas_frame
 from tests.helpers import ROOT, blobs, errors, fit, predictions
 from tests.slow.processes import BIN, PROGRAMS, environment, free_port, other_python, run, serving
@@ -124,6 +125,29 @@ def test_without_spark(endpoints, monkeypatch, capsys):
     assert job("evaluate --input s3a://main/lake --model s3://main/here/model")["rows"] == 150
     monkeypatch.setenv("AWS_ENDPOINT_URL", endpoints[2])
     assert "corrupt" not in job("fit --input s3://main/rows --model unused", 1)
+
+
+def test_a_file_too_large_to_copy_is_uploaded_again_or_not_at_all(endpoints, monkeypatch):
+    class NeverCopying(fs.S3FileSystem):
+        move = None
+
+    monkeypatch.setattr(places, "_MOST_COPIED_BYTES", 4)
+    system = NeverCopying(
+        endpoint_override=endpoints[0], access_key="dummy", secret_key=SECRET, region="us-east-1"
+    )
+    first, second, third = (places.Place(system, f"main/large/{name}", "s3") for name in "abc")
+    first.write(b"whole")
+    first.move_to(second)
+    assert (first.exists(), second.read()) == (False, b"whole")
+
+    def broken(*_):
+        yield b"wh"
+        raise OSError("cut short")
+
+    monkeypatch.setattr(places, "read_pieces", broken)
+    with pytest.raises(OSError, match="cut short"):
+        second.move_to(third)
+    assert (second.exists(), third.exists()) == (True, False)
 
 
 def test_by_hadoops_connector(endpoints, tmp_path):
