@@ -17,6 +17,7 @@ LAYERS = [
     "cli",
 ]  # fmt: skip
 ESTIMATORS = [name for name in ldaspark.__all__ if f"{name}Model" in ldaspark.__all__]
+ESTIMATORS.remove("SegmentedDiscriminantAnalysis")  # which takes another estimator
 
 
 @pytest.fixture(scope="module")

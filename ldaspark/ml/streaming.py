@@ -22,7 +22,7 @@ from ldaspark.engine.spark.sessions import is_classic
 from ldaspark.engine.table_data import NoRowsLeftError
 from ldaspark.errors import InputError, ScanUnavailableError
 from ldaspark.features.choice import AUTO
-from ldaspark.files.places import locate_by_pyarrow
+from ldaspark.files.places import locate, locate_by_pyarrow
 from ldaspark.ml.datasets import is_spark_frame
 from ldaspark.ml.params import InputParams
 from ldaspark.ml.session_folders import folder_at
@@ -58,10 +58,12 @@ def stream_writer(
         )
     path = os.fspath(path).rstrip("/")
     learner = _Learner(estimator, path, half_life, _settings(estimator, stream, half_life))
-    learner.load(folder_at(f"{path}/state", stream.sparkSession))  # to refuse a change at once
-    return stream.writeStream.foreachBatch(learner.learn).option(
-        "checkpointLocation", f"{path}/checkpoint"
-    )
+    spark = stream.sparkSession
+    learner.load(folder_at(f"{path}/state", spark))  # to refuse a change at once
+    checkpoint = f"{path}/checkpoint"
+    if is_classic(spark):  # whose JVM may be in another folder
+        checkpoint = locate(checkpoint, spark).uri
+    return stream.writeStream.foreachBatch(learner.learn).option("checkpointLocation", checkpoint)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ import hashlib
 import json
 import time
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -20,7 +19,7 @@ from ldaspark.store.generations import generation_in
 
 FORMAT_VERSION = 3  # earlier formats lack some fields, whose defaults keep their meaning
 
-_REREADS = 4
+_SAME_FAILURES = 5
 _VALUES_A_ROW = 2**17  # 1 MiB, since Spark may read or write these rows, and copies each
 ARRAYS = pa.schema(
     [("name", pa.string()), ("start", pa.int64()), ("values", pa.list_(pa.float64()))]
@@ -65,19 +64,31 @@ def save(stored: Stored, folder: Folder, overwrite: bool) -> None:
 
 
 def load(folder: Folder, kind: str | None = None, class_name: str | None = None) -> Stored:
-    """Read a folder, refusing one that is damaged or holds something other than what is asked."""
-    for _ in range(_REREADS):
-        with suppress(_DamagedError, FileNotFoundError):  # a stream may have replaced it meanwhile
-            return _load(folder, kind, class_name)
-    return _load(folder, kind, class_name)
+    """Read a folder, refusing one that is damaged or holds something other than what is asked.
+
+    Another run or a stream may replace it meanwhile, so only the same failure again is damage.
+    """
+    failures: list[str | None] = []  # each by the metadata that it found
+    while True:
+        line = None
+        try:
+            line = folder.read_metadata()
+            return _load(folder, line, kind, class_name)
+        except (_DamagedError, _NoMetadataError, FileNotFoundError):
+            failures.append(line)
+            if failures[-_SAME_FAILURES:] == [line] * _SAME_FAILURES:
+                raise
 
 
 class _DamagedError(InputError):
     pass
 
 
-def _load(folder: Folder, kind: str | None, class_name: str | None) -> Stored:
-    line = folder.read_metadata()
+class _NoMetadataError(AbsentError):
+    pass
+
+
+def _load(folder: Folder, line: str | None, kind: str | None, class_name: str | None) -> Stored:
     metadata = _parse(line, folder)
     metadata.pop("generation", None)  # the checksum is from before it was added
     own = metadata["ldaspark"]
@@ -120,7 +131,7 @@ def kind_in(metadata: str | None) -> str | None:
 
 def _parse(text: str | None, folder: Folder) -> dict[str, Any]:
     if text is None:
-        raise AbsentError(
+        raise _NoMetadataError(
             f"{folder} has no metadata: it is not something that ldaspark saved, or was cut short."
         )
     try:

@@ -227,7 +227,8 @@ def test_malformed_json_is_named(run):
     Path("rows").mkdir()
     Path("rows/a.jsonl").write_text('{"x": 1, "label": "a"}\n')
     Path("rows/b.jsonl").write_text('{"x": 1, "label": "a"}\n{"x": 2,}\n')
-    assert "/b.jsonl is not valid JSON: Expecting" in refusal(run("fit --input rows --model m"))
+    message = refusal(run("fit --input rows --model m"))
+    assert "/b.jsonl is not valid JSON: " in message and """in '{"x": 2,}'""" in message
 
 
 @pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "shift_jis"])

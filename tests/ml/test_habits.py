@@ -1,6 +1,7 @@
 """What users of MLlib's classifiers expect."""
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pytest
 from pyspark.ml import Pipeline
@@ -124,6 +125,7 @@ def test_fields_of_structs_and_categories_alone(spark):
 @pytest.mark.classic
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::Warning:pyspark")
 @pytest.mark.every_spark
+@pytest.mark.skipif(pd.__version__ >= "3", reason="pandas-on-Spark itself needs pandas 2")
 def test_pandas_on_spark_comes_back_with_its_index(spark):
     table = spark.createDataFrame(TABLE).pandas_api("id")
     scored = PLAIN.fit(table).transform(table)

@@ -16,6 +16,7 @@ from ldaspark.files.places import locate
 from ldaspark.ml import streaming
 from ldaspark.store.folders import FileFolder
 from tests.frames import FLIGHT_COLUMNS, assert_same_model, flight_day, write_parquet
+from tests.helpers import ROOT
 
 # Early batches are too small to have every level in every class.
 pytestmark = pytest.mark.filterwarnings("ignore::ldaspark.DataWarning")
@@ -119,9 +120,23 @@ def test_the_state_does_not_grow_and_a_reader_always_finds_a_whole_model(learner
         sizes.append([file.stat().st_size for file in tmp_path.rglob("*") if file.is_file()])
     is_done.set()
     reader.join()
-    assert seen and all(each == ["late", "on time", "very late"] for each in seen)
+    assert set(map(str, seen)) == {str(["late", "on time", "very late"])}
     assert len(sizes[-1]) == len(sizes[0])
     assert sum(sizes[-1]) < 1.05 * sum(sizes[0])
+
+
+def test_a_stored_state_goes_on(tmp_path):
+    shutil.copytree(ROOT / "tests/formats/3/stream/state", tmp_path / "state")
+    plain = LDA(featuresCols=["distance", "hour"])
+    stream = SimpleNamespace(
+        dtypes=[("distance", "double"), ("hour", "double"), ("label", "string")]
+    )
+    learner = streaming._Learner(
+        plain, str(tmp_path), None, streaming._settings(plain, stream, None)
+    )
+    state = learner.load(FileFolder(locate(tmp_path / "state")))
+    found = plain.fitStatistics(ldaspark.ClassStatistics(state.statistics))
+    assert_same_model(found, plain.fit(flight_day(2, 90)))
 
 
 def stream_of(spark, folder, **options):

@@ -77,6 +77,25 @@ def test_statistics_of_any_two_formats_merge_and_compare(formats, tmp_path):
     assert old.compare(new).means == pytest.approx(new.compare(old).means)
 
 
+@pytest.mark.parametrize("method", ["lda", "qda", "centroids"])
+def test_a_stored_segmented_model_scores_as_it_did(method):
+    expected = json.loads((FORMATS / "3" / "expected-segmented.json").read_text())
+    rows = pd.DataFrame(expected["rows"])
+    wanted = np.array(expected["probabilities"][method])
+    path = FORMATS / "3" / f"segmented-{method}"
+    np.testing.assert_allclose(ldaspark.load(path).predict_proba(rows), wanted, atol=1e-12)
+    one = ldaspark.SegmentedDiscriminantAnalysisModel.load(path).modelFor(rows.carrier[0])
+    np.testing.assert_allclose(one.transform(rows).probability[0], wanted[0], atol=1e-10)
+
+
+def test_a_folder_that_is_replaced_while_it_is_read_is_read_again(model, monkeypatch):
+    line = FileFolder(locate(model)).read_metadata()
+    replaced = [line.replace('"timestamp": ', f'"timestamp": {n}') for n in range(1, 9)]
+    found = iter([None, *replaced, line])
+    monkeypatch.setattr(FileFolder, "read_metadata", lambda _: next(found))
+    assert ldaspark.load(model).featureNames == ["a", "b", "c"]
+
+
 def test_load_does_not_import_spark(model):
     code = "import sys, ldaspark; ldaspark.load(sys.argv[1]); assert 'pyspark' not in sys.modules"
     subprocess.run([sys.executable, "-c", code, model], check=True)
