@@ -1,6 +1,7 @@
 """Class counts, means and scatter: the mergeable statistics that every model is solved from."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -153,12 +154,12 @@ class Moments:
         squares = self.within_diagonal + (self.between_root**2).sum(axis=0)
         return np.sqrt(np.maximum(squares, 0) / self.total_dof)
 
-    @property
+    @cached_property
     def varying(self) -> Array:
         """Which features are not constant, to the precision that doubles hold."""
         return self.total_deviation > _rounding_error(self.center)
 
-    @property
+    @cached_property
     def varying_within(self) -> Array:
         """Which features vary inside at least one class."""
         rounding = _rounding_error(np.abs(self.means).max(axis=0))
