@@ -187,12 +187,10 @@ class SegmentedDiscriminantAnalysis(
         # As a model of every feature, which gives the params that name the columns.
         plain = self.estimator._model(fit, layout, training.origin, table)
         model_class = SegmentedDiscriminantAnalysisModel
-        params = {"outputCol": "" if not plain.hasParam("outputCol") else None}
-        params |= {
-            name: value
-            for name, value in plain._given_params().items()
-            if name in model_class.declared()
-        }
+        given = plain._given_params()
+        params = {name: given[name] for name in given if name in model_class.declared()}
+        if not plain.hasParam("outputCol"):
+            params["outputCol"] = ""
         state = replace(plain._fitted, segments=found.fits)
         return model_class(state, **params, **self._given_params())._resetUid(self.uid)
 

@@ -3,6 +3,8 @@
 import json
 import string
 import struct
+import uuid
+import zlib
 from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import pairwise
@@ -64,15 +66,23 @@ def added(path, name, table, **partition):
     return {"add": {**action, "modificationTime": 0, "partitionValues": partition, "stats": stats}}
 
 
-def without(add, rows):
-    """The actions that delete these rows, by an inline vector: one roaring bitmap, in Z85."""
+def z85(content):
+    letters = string.digits + string.ascii_letters + ".-:+=^!/*?&<>()[]{}@%$#"
+    words = np.frombuffer(content + bytes(-len(content) % 4), ">u4").tolist()
+    return "".join(letters[word // 85**power % 85] for word in words for power in range(4, -1, -1))
+
+
+def without(add, rows, folder=None):
+    """The actions that delete these rows, by one roaring bitmap: in that folder, or else inline."""
     header = struct.pack("<IQIIIHHI", 1681511377, 1, 0, 12346, 1, 0, len(rows) - 1, 16)
     bits = header + np.array(rows, "<u2").tobytes()
-    letters = string.digits + string.ascii_letters + ".-:+=^!/*?&<>()[]{}@%$#"
-    words = np.frombuffer(bits + bytes(-len(bits) % 4), ">u4").tolist()
-    text = "".join(letters[word // 85**power % 85] for word in words for power in range(4, -1, -1))
     sizes = {"sizeInBytes": len(bits), "cardinality": len(rows)}
-    vector = {"storageType": "i", "pathOrInlineDv": text, **sizes}
+    vector = {"storageType": "i", "pathOrInlineDv": z85(bits), **sizes}
+    if folder:
+        name = uuid.UUID(int=7)
+        content = struct.pack(">BI", 1, len(bits)) + bits + struct.pack(">I", zlib.crc32(bits))
+        (folder / f"deletion_vector_{name}.bin").write_bytes(content)
+        vector |= {"storageType": "u", "pathOrInlineDv": z85(name.bytes), "offset": 1}
     removed = {"remove": {"path": add["add"]["path"], "dataChange": True}}
     return removed, {"add": {**add["add"], "deletionVector": vector}}
 
@@ -83,14 +93,14 @@ def test_deleted_rows_are_left_out(tmp_path, folder, shares):
     path = tmp_path / folder
     columns = [column("x", "long"), column("p", "string")]
     first = added(path, "p=a%20b/0.parquet", pa.table({"x": range(3000)}), p="a b")
-    second = added(path, "p=c/0.parquet", pa.table({"x": [-1, -2]}), p="c")
+    second = added(path, "p=c/0.parquet", pa.table({"x": [-1, -2, -3]}), p="c")
     commit(path, 0, *start(["deletionVectors"], columns, ["p"]), first, second)
     gone = [0, 699, 700, *range(1400, 2100), 2500]
-    commit(path, 1, *without(first, gone))
-    live = [*sorted(set(range(3000)) - set(gone)), -1, -2]
+    commit(path, 1, *without(first, gone, path), *without(second, [1]))
+    live = [*sorted(set(range(3000)) - set(gone)), -1, -3]
     assert rows_of(path, shares=shares)["x"] == live
     assert rows_of(path, ["p"], shares)["p"] == ["a b"] * (len(live) - 2) + ["c"] * 2
-    assert len(rows_of(path, version=0)["x"]) == 3002
+    assert len(rows_of(path, version=0)["x"]) == 3003
 
 
 @pytest.mark.parametrize("mode", ["name", "id"])
