@@ -93,7 +93,8 @@ def test_a_folder_that_is_replaced_while_it_is_read_is_read_again(model, monkeyp
     replaced = [line.replace('"timestamp": ', f'"timestamp": {n}') for n in range(1, 9)]
     found = iter([None, *replaced, line])
     monkeypatch.setattr(FileFolder, "read_metadata", lambda _: next(found))
-    assert ldaspark.load(model).featureNames == ["a", "b", "c"]
+    expected = EXPECTED["probabilities"]["lda"]
+    np.testing.assert_allclose(ldaspark.load(model).predict_proba(ROWS), expected, atol=1e-12)
 
 
 def test_load_does_not_import_spark(model):
