@@ -25,7 +25,7 @@ _HARMLESS = re.compile(
     r"impl\.disable\.cache"
 )
 # Spark 3.5 sets this itself. Hadoop then finds the bucket's region, and pyarrow would not.
-_GLOBAL_ENDPOINT = "s3.amazonaws.com"
+_GLOBAL_ENDPOINT = re.compile(r"(https?://)?s3\.amazonaws\.com/?", re.IGNORECASE)
 # The credentials providers that pyarrow equals: with keys in the settings, and without.
 _BY_KEYS = {"SimpleAWSCredentialsProvider", "TemporaryAWSCredentialsProvider"}
 _BY_DEFAULT = {"DefaultAWSCredentialsProviderChain", "DefaultCredentialsProvider"}
@@ -45,7 +45,7 @@ def s3_options(bucket: str, settings: Mapping[str, str] | None) -> dict[str, str
         given = {"endpoint": aws_endpoint or ""}
     else:
         given = _settings_for(bucket, settings)
-    if given.get("endpoint") == _GLOBAL_ENDPOINT:
+    if _GLOBAL_ENDPOINT.fullmatch(given.get("endpoint", "")):
         del given["endpoint"]
     options: dict[str, str | bool] = {
         option: given[name] for name, option in _OPTIONS.items() if given.get(name)

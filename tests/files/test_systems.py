@@ -73,7 +73,8 @@ def test_without_a_session_the_endpoint_and_region_are_awss_own(monkeypatch):
 
 def test_the_endpoint_that_spark_35_sets_leaves_a_bucket_its_own_region(monkeypatch):
     monkeypatch.setattr(fs, "resolve_s3_region", lambda bucket: f"region of {bucket}")
-    assert s3_options("far", {"fs.s3a.endpoint": "s3.amazonaws.com"}) == {"region": "region of far"}
+    for endpoint in ("s3.amazonaws.com", "https://s3.amazonaws.com/", "http://S3.amazonaws.com"):
+        assert s3_options("far", {"fs.s3a.endpoint": endpoint}) == {"region": "region of far"}
 
 
 def test_credentials_in_a_path_are_refused_unseen():
