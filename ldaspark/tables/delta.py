@@ -141,7 +141,7 @@ def _schema(table: "DeltaTable") -> pa.Schema:
 
 
 def _deleted_rows(table: "DeltaTable", place: Place, files: Sequence[FilePart]) -> dict[str, bytes]:
-    if "deletionvectors" not in map(str.lower, _features_of(table)):
+    if not _may_have_deleted_rows(table):
         return {}
     root = unquote(urlparse(table.table_uri).path).rstrip("/")
     deleted = {}
@@ -152,6 +152,16 @@ def _deleted_rows(table: "DeltaTable", place: Place, files: Sequence[FilePart]) 
     if not deleted.keys() <= {file.path for file in files}:
         raise ScanUnavailableError(f"{place} has deletion vectors whose files cannot be told")
     return deleted
+
+
+def _may_have_deleted_rows(table: "DeltaTable") -> bool:
+    """deltalake gives no deletion vectors for a table with widened types, even if it has none."""
+    if "deletionvectors" not in map(str.lower, _features_of(table)):
+        return False
+    actions = pa.table(table.get_add_actions(flatten=False))
+    if "deletion_vector" not in actions.column_names:  # an older deltalake does not tell
+        return True
+    return bool(actions["deletion_vector"].null_count < len(actions))
 
 
 def _features_of(table: "DeltaTable") -> list[str]:
