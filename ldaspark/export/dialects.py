@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ldaspark.core.data import Label
 from ldaspark.errors import InputError
+from ldaspark.tables.names import backquoted
 
 DIALECTS = ("spark", "duckdb", "postgres", "sqlite")
 _LONGEST_POSTGRES_NAME = 63  # bytes; it cuts a longer one short in silence
@@ -23,7 +24,7 @@ class SqlDialect:
         if self.name == "spark":
             if not self.can_quote(name):
                 raise InputError(f"Spark would take a part of the name {name!r} for a variable.")
-            return "`" + name.replace("`", "``") + "`"
+            return backquoted(name)
         is_too_long = self.name == "postgres" and len(name.encode()) > _LONGEST_POSTGRES_NAME
         if "\0" in name or is_too_long:
             raise InputError(f"{self.name} cannot hold the column name {name!r}.")

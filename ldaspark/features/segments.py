@@ -43,7 +43,7 @@ class Segments:
         """A row for each key, in the order of their values, which are its index."""
         import pandas as pd
 
-        texts = [pa.array(each, pa.string()) for each in zip(*keys, strict=True)]
+        texts = key_columns(keys)
         values = [_typed(each, kind) for each, kind in zip(texts, self.kinds, strict=True)]
         index = pd.MultiIndex.from_arrays(values, names=self.columns)
         table = pd.DataFrame(others, index if len(values) > 1 else index.get_level_values(0))
@@ -51,8 +51,7 @@ class Segments:
 
     @cached_property
     def _levels(self) -> list[pa.Array]:
-        by_column = zip(*self.keys, strict=True)
-        return [pa.array(texts, pa.string()).drop_null().unique() for texts in by_column]
+        return [texts.drop_null().unique() for texts in key_columns(self.keys)]
 
     @cached_property
     def _codes(self) -> "pd.MultiIndex":
@@ -74,6 +73,10 @@ def segment_keys(columns: Sequence[pa.Array]) -> tuple[list[SegmentKey], Array]:
     examples[codes] = np.arange(len(codes))
     texts = [level_texts(column.take(examples)).to_pylist() for column in columns]
     return list(zip(*texts, strict=True)), codes
+
+
+def key_columns(keys: Sequence[SegmentKey]) -> list[pa.Array]:
+    return [pa.array(texts, pa.string()) for texts in zip(*keys, strict=True)]
 
 
 def segment_kind(dtype: pa.DataType) -> str:

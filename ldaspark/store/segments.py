@@ -12,7 +12,7 @@ from ldaspark.core.data import SegmentKey
 from ldaspark.core.segments.evaluation import SUMS
 from ldaspark.core.segments.fits import SegmentFits
 from ldaspark.errors import InputError, listing
-from ldaspark.features.segments import Segments
+from ldaspark.features.segments import Segments, key_columns
 from ldaspark.store.states import ModelState
 
 if TYPE_CHECKING:
@@ -46,8 +46,8 @@ class SegmentedState:
             "errorRate": totals["errors"] / totals["weight"],
             "logLoss": totals["loss"] / totals["weight"],
         }
-        texts = [pa.array(each, pa.string()) for each in zip(*keys, strict=True)]
-        return self._segments.table(keys, measures | self._models(self._segments.numbers(texts)))
+        numbers = self._segments.numbers(key_columns(keys))
+        return self._segments.table(keys, measures | self._models(numbers))
 
     def number_of(self, key: Sequence[Any]) -> int:
         """-1 for a segment that the fit did not see."""

@@ -11,7 +11,13 @@ import pyarrow as pa
 from ldaspark.core.arrays import Array
 from ldaspark.files.parts import FilePart
 from ldaspark.tables.format import Pick
-from ldaspark.tables.parquet import Parquet, opened, row_group_batches, row_groups_in_share
+from ldaspark.tables.parquet import (
+    Parquet,
+    opened,
+    row_group_batches,
+    row_group_starts,
+    row_groups_in_share,
+)
 
 _DROPPED = "\0dropped "  # before a stored name, which a later column may have taken
 
@@ -19,9 +25,7 @@ _DROPPED = "\0dropped "  # before a stored name, which a later column may have t
 @dataclass(frozen=True)
 class DeltaParquet(Parquet):
     deleted: Mapping[str, bytes]  # by path, as `packed_mask` gives them
-    mapping: (
-        str  # what identifies a stored column: its "name", its "id", or "none" for its own name
-    )
+    mapping: str  # a stored column is known by its physical "name", its "id", or "none" of these
     delta_schema: Mapping[str, Any]  # as in the log
 
     def batches(self, file: FilePart, pick: Pick) -> Iterator[pa.RecordBatch]:
@@ -36,12 +40,11 @@ class DeltaParquet(Parquet):
             columns = [stored_names[name] for name in wanted.names]
 
             metadata = parquet.metadata
-            sizes = [metadata.row_group(group).num_rows for group in range(metadata.num_row_groups)]
             is_deleted = self._is_deleted(file, metadata.num_rows)
             groups = row_groups_in_share(metadata, file)
             if not groups:
                 return
-            start = sum(sizes[: groups[0]])  # a share's groups follow each other
+            start = row_group_starts(metadata)[groups[0]]  # a share's groups follow each other
             for batch in row_group_batches(parquet, file, groups, lambda _: columns):
                 is_live = ~is_deleted[start : start + len(batch)]
                 start += len(batch)

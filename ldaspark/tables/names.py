@@ -48,3 +48,8 @@ def nested_fields(schema: pa.Schema, names: Collection[str]) -> dict[str, pa.Fie
 
 def _plain(name: str) -> str:
     return " ".join(name.split()).casefold()
+
+
+def backquoted(name: str) -> str:
+    """As Spark's SQL spells it."""
+    return "`" + name.replace("`", "``") + "`"

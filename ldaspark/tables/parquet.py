@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ldaspark.core.arrays import Array
 from ldaspark.files.parts import FilePart
 from ldaspark.tables.format import BATCH_ROWS, Pick
 from ldaspark.tables.types import SPARK_SCHEMA, field_with_metadata
@@ -80,12 +81,18 @@ def _spark_metadata(parquet: pq.ParquetFile) -> dict[str, Any]:
     return {column["name"]: column["metadata"] for column in json.loads(spark_schema)["fields"]}
 
 
+def row_group_starts(metadata: pq.FileMetaData) -> Array:
+    """The number of each one's first row, and then the number of rows."""
+    sizes = [metadata.row_group(group).num_rows for group in range(metadata.num_row_groups)]
+    return np.cumsum([0, *sizes])
+
+
 def row_groups_in_share(metadata: pq.FileMetaData, file: FilePart) -> list[int]:
-    groups = range(metadata.num_row_groups)
-    rows = np.array([metadata.row_group(group).num_rows for group in groups])
-    middles = (np.cumsum(rows) - rows / 2) / max(rows.sum(), 1)
-    is_owned = (file.start <= middles) & (middles < file.stop) & (rows > 0)
-    return [group for group in groups if is_owned[group]]
+    starts = row_group_starts(metadata)
+    sizes = np.diff(starts)
+    middles = (starts[:-1] + sizes / 2) / max(starts[-1], 1)
+    is_owned = (file.start <= middles) & (middles < file.stop) & (sizes > 0)
+    return [int(group) for group in np.flatnonzero(is_owned)]
 
 
 def _batch_rows(group: pq.RowGroupMetaData, schema: pa.Schema, columns: Sequence[str]) -> int:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ldaspark.core.arrays import Array
@@ -13,7 +14,7 @@ from ldaspark.errors import InputError
 from ldaspark.files.parts import FilePart
 from ldaspark.tables.columnar import naming_corrupt, read_columns
 from ldaspark.tables.format import Pick
-from ldaspark.tables.parquet import Parquet, opened, row_group_batches
+from ldaspark.tables.parquet import Parquet, opened, row_group_batches, row_group_starts
 
 
 class RowReader:
@@ -32,9 +33,7 @@ class RowReader:
         self._open_file = ExitStack()
         with naming_corrupt(file, Parquet.title):
             self._parquet = self._open_file.enter_context(opened(file))
-        metadata = self._parquet.metadata
-        sizes = [metadata.row_group(group).num_rows for group in range(metadata.num_row_groups)]
-        self._group_starts = np.cumsum([0, *sizes])
+        self._group_starts = row_group_starts(self._parquet.metadata)
         self._group = -1  # that is being decoded
         self._later: Iterator[pa.RecordBatch] = iter(())  # its batches after this one
         self._batch = pa.record_batch([])
@@ -70,8 +69,10 @@ class RowReader:
 
 
 def _rows_at(batch: pa.RecordBatch, places: Array) -> pa.RecordBatch:
-    is_unbroken = (np.diff(places) == 1).all()
-    return batch.slice(places[0], len(places)) if is_unbroken else batch.take(places)
+    """The places lie within the batch. Checking that for each column would take a third longer."""
+    if (np.diff(places) == 1).all():
+        return batch.slice(places[0], len(places))
+    return pc.take(batch, places, boundscheck=False)
 
 
 @dataclass(frozen=True)

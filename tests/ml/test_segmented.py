@@ -18,7 +18,7 @@ from ldaspark import (
 from ldaspark import LinearDiscriminantAnalysis as LDA
 from ldaspark import QuadraticDiscriminantAnalysis as QDA
 from ldaspark import SegmentedDiscriminantAnalysis as Segmented
-from ldaspark.core import limits
+from ldaspark.core import arrays, limits
 from ldaspark.core.segments import moments, rules
 from tests.frames import assert_same_model, collect, columns, pandas_frame, write_parquet
 
@@ -93,6 +93,23 @@ def test_each_segment_is_scored_as_by_a_fit_on_its_rows(name, by_copies, monkeyp
             own = np.stack(expected.projection)
             wanted = np.pad(own, [(0, 0), (0, len(found.projection.iloc[0]) - own.shape[1])])
             np.testing.assert_allclose(np.stack(found.projection), wanted, atol=1e-9)
+
+
+@pytest.mark.parametrize("cells", [0, 100, 400, 1000, 1500, 10**9])
+def test_the_sizes_of_pieces_change_no_score(cells, monkeypatch):
+    monkeypatch.setattr(arrays, "_MOST_CELLS", 200)  # blocks of 50 rows, so that lots join several
+    monkeypatch.setattr(arrays, "_CACHE_CELLS", 200)
+    monkeypatch.setattr(moments, "_LOT_CELLS", cells)
+    monkeypatch.setattr(rules, "_CELLS_A_PRODUCT", cells)
+    found = Segmented(lda, ["store"]).fit(TRAIN).transform(TEST)
+    for store in OWN:
+        alone = lda.fit(TRAIN[TRAIN.store == store])
+        expected = padded(
+            alone.transform(TEST[TEST.store == store]), "probability", alone.classes, 0.0
+        )
+        np.testing.assert_allclose(
+            np.stack(found.probability[TEST.store == store]), expected, atol=1e-9
+        )
 
 
 def test_a_segment_agrees_with_scikit_learn(model):

@@ -18,12 +18,12 @@ from ldaspark.engine.row_numbers import FeatureFiles, checked_as_by_assembler
 from ldaspark.engine.spark.java import scan_needs, texts
 from ldaspark.engine.spark.plans import Assembled, Origin, Plan, Stored
 from ldaspark.engine.spark.runner import SparkRunner
-from ldaspark.engine.spark.schemas import backquoted
 from ldaspark.engine.spark.sessions import is_classic, spark_setting
 from ldaspark.engine.table import Reading
 from ldaspark.errors import ScanUnavailableError
 from ldaspark.features.layout import Layout
 from ldaspark.tables.columnar import read_columns
+from ldaspark.tables.names import backquoted
 from ldaspark.tables.parquet import Parquet
 from ldaspark.tables.types import is_number
 

@@ -20,11 +20,11 @@ from ldaspark.engine.spark.direct import DirectScan
 from ldaspark.engine.spark.dispatch import runner_for
 from ldaspark.engine.spark.failures import explaining_failures
 from ldaspark.engine.spark.runner import SparkRunner
-from ldaspark.engine.spark.schemas import arrow_fields, backquoted, differ_only_in_case
+from ldaspark.engine.spark.schemas import arrow_fields, differ_only_in_case
 from ldaspark.engine.table import Reading, Table
 from ldaspark.errors import InputError, ScanUnavailableError
 from ldaspark.features.layout import Layout
-from ldaspark.tables.names import find_column, nested_fields
+from ldaspark.tables.names import backquoted, find_column, nested_fields
 from ldaspark.tables.types import DURATION, VECTOR, VECTOR_PARTS, with_ticks_of
 
 log = logging.getLogger("ldaspark")

@@ -30,10 +30,6 @@ def differ_only_in_case(names: Sequence[str]) -> bool:
     return len({name.lower() for name in names}) < len(names)
 
 
-def backquoted(name: str) -> str:
-    return "`" + name.replace("`", "``") + "`"
-
-
 def _arrow_type(dtype: T.DataType) -> pa.DataType:
     """Binary for what is never a feature or a label, and only passes through in Spark."""
     if isinstance(dtype, T.UserDefinedType):
