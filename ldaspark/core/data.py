@@ -162,7 +162,8 @@ def concatenate_blocks(blocks: Sequence[Block]) -> Block:
 
     matrices = [block.features for block in blocks]
     if any(sparse.issparse(matrix) for matrix in matrices):
-        features = sparse.vstack([sparse.csr_array(matrix) for matrix in matrices], "csr")
+        stacked = sparse.vstack([sparse.csr_array(matrix) for matrix in matrices], "csr")
+        features = sparse.csr_array(stacked)  # SciPy 1.11 gives a matrix, whose * is a product
     else:
         features = np.concatenate(matrices)
 

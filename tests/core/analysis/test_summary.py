@@ -158,7 +158,8 @@ def test_weights_that_balance_a_rare_class_leave_p_values_uniform_on_noise(count
         )
         summary = Summary(QuadraticMethod().fit(data), data.names)
         found.append((summary.manova["wilks"].p, summary.featureTests["p"].iloc[0], summary.boxM.p))
-    assert (stats.kstest(found, "uniform").pvalue > 0.005).all()
+    for p_values in np.transpose(found):
+        assert stats.kstest(p_values, "uniform").pvalue > 0.005
 
 
 def test_equal_relative_weights_give_the_unweighted_tables():
