@@ -3,7 +3,6 @@
 A product takes one pass over the rows, or none if their values fit on the driver.
 """
 
-import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial, reduce
@@ -17,6 +16,7 @@ from ldaspark.core.arrays import Array
 from ldaspark.core.data import Block, Data, Label, concatenate_blocks
 from ldaspark.core.methods.shrinkage import sum_of_fourth_powers
 from ldaspark.core.moments import MOST_CANCELLATION, Moments
+from ldaspark.core.threads import available_cores
 from ldaspark.errors import InputError, progress
 
 MOST_HELD_VALUES = 50_000_000  # 600 MB of sparse rows
@@ -68,7 +68,7 @@ class ScatterOperator:
             summarise = partial(_sum_of_prepared, work, self._prepare)
             return self._data.aggregate(summarise, add, purpose, lambda _: cells)
         progress(f"On the driver: {purpose}")
-        threads = min(len(self._held), os.cpu_count() or 1, _MOST_THREADS)
+        threads = min(len(self._held), available_cores(), _MOST_THREADS)
         shares = [self._held[start::threads] for start in range(threads)]
         with ThreadPoolExecutor(threads) as pool:
             return reduce(add, pool.map(partial(_sum_of, work), shares))
