@@ -155,7 +155,7 @@ def _deleted_rows(table: "DeltaTable", place: Place, files: Sequence[FilePart]) 
 
 
 def _may_have_deleted_rows(table: "DeltaTable") -> bool:
-    """deltalake gives no deletion vectors for a table with widened types, even if it has none."""
+    """deltalake 1.7 refuses to list them if a table allows widening, even where it has none."""
     if "deletionvectors" not in map(str.lower, _features_of(table)):
         return False
     actions = pa.table(table.get_add_actions(flatten=False))

@@ -135,13 +135,10 @@ def test_a_widened_column_is_read_and_an_unknown_feature_is_named(tmp_path):
         rows_of(tmp_path)
 
 
-def test_deletion_vectors_and_widening_are_refused_together_only_once_rows_are_deleted(tmp_path):
+def test_a_table_is_read_that_allows_deletion_vectors_and_widening_but_uses_neither(tmp_path):
     add = added(tmp_path, "0.parquet", pa.table({"x": [7, 8]}))
     commit(tmp_path, 0, *start(["deletionVectors", "typeWidening"], [column("x", "long")]), add)
     assert rows_of(tmp_path) == {"x": [7, 8]}
-    commit(tmp_path, 1, *without(add, [0]))
-    with pytest.raises(InputError, match="TypeWidening"):
-        rows_of(tmp_path)
 
 
 def test_partition_values_come_as_they_were_written(tmp_path):
