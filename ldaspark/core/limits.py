@@ -11,7 +11,7 @@ MAX_FEATURES = 8192  # a d x d matrix then takes 0.5 GB, and a solve holds sever
 MAX_CLASSES = 100_000  # more are almost surely an id, whose moments would fill the memory
 MAX_LEVELS = 100_000  # of a category; more are almost surely ids, and each becomes a feature
 MAX_CELLS = 120_000_000  # just under the 1 GiB that Spark lets a job send to the driver
-MAX_SEGMENTS = 100_000  # each takes a millisecond to solve
+MAX_SEGMENTS = 100_000  # each takes a few milliseconds to solve
 MAX_SEGMENT_CELLS = MAX_CELLS // 2  # their rules take as much again
 
 
