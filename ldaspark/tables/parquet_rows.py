@@ -69,7 +69,7 @@ class RowReader:
 
 
 def _rows_at(batch: pa.RecordBatch, places: Array) -> pa.RecordBatch:
-    """The places lie within the batch. Checking that for each column would take a third longer."""
+    """The places lie within the batch. Arrow would check that again for each column."""
     if (np.diff(places) == 1).all():
         return batch.slice(places[0], len(places))
     return pc.take(batch, places, boundscheck=False)
