@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ldaspark.cli.checks import check_columns, check_skipped, codes_for_words
-from ldaspark.cli.job import Job
+from ldaspark.cli.job import Job, is_position
 from ldaspark.core.labels import label_kind
 from ldaspark.engine.table import ScanTable, Table
 from ldaspark.errors import InputError, warn
@@ -44,7 +44,8 @@ def training_table(
     job: Job, fold: str | None = None, group: str | None = None, segments: Sequence[str] = ()
 ) -> JobTable:
     args = job.args
-    opened = job.open_input([*(args.features or ()), *args.categorical, *segments])
+    categorical = [name for name in args.categorical if name != AUTO]
+    opened = job.open_input([*(args.features or ()), *categorical, *segments])
     names = opened.table.columns
     label = _find_label(args, names, "label")
     weight = _find_weight(args.weight, opened.table)
@@ -161,7 +162,7 @@ def _typed(table: Table, roles: Mapping[str, Role]) -> Table:
 
 def _find_label(args: Namespace, names: Sequence[str], default: str) -> str:
     wanted = args.label or default
-    if wanted not in names and (wanted == "last" or wanted.isdecimal()):
+    if wanted not in names and is_position(wanted):
         position = len(names) if wanted == "last" else int(wanted)
         if not 1 <= position <= len(names):
             raise InputError(f"--label is {wanted}, but positions go from 1 to {len(names)}.")

@@ -72,8 +72,9 @@ class Job:
                 raise InputError("--table-version is for a Delta table that --input names.")
             opened = open_catalog_table(self.runtime, args.table)
         else:
+            names = expected if is_position(label) else (label, *expected)
             options = ReadOptions(
-                text=_text_options(args, (label, *expected), (label,) if needs_label else expected),
+                text=_text_options(args, names, (label,) if needs_label else expected),
                 filename_label=label if args.label_from_filename else None,
                 slots=slots,
                 table_version=args.table_version,
@@ -136,6 +137,11 @@ class Job:
         with open(path, "wb") as file:
             shutil.copyfileobj(sys.stdin.buffer, file)
         return f"file:{path}"
+
+
+def is_position(label: str) -> bool:
+    """Whether --label gives the column's place, unless a column has that name."""
+    return label == "last" or label.isdecimal()
 
 
 def _text_options(args: Namespace, expected: Sequence[str], sought: Sequence[str]) -> TextOptions:

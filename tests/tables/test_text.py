@@ -35,10 +35,11 @@ def file_of(content, path="rows.csv"):
     return FilePart(path, len(content), partial(pa.BufferReader, content))
 
 
-def read(*contents, shares=1, **options):
+def read(*contents, shares=1, only=None, **options):
     files = [file_of(content, f"file{number}.csv") for number, content in enumerate(contents)]
     found = detect_delimited(files, TextOptions(**{"expected": ("label",), **options}))
     kinds = found.kinds | {n: label_kind_of(w) for n, w in found.sample.items() if n == "label"}
+    kinds = {only: kinds[only]} if only else kinds
     parts = [
         replace(f, start=i / shares, stop=(i + 1) / shares) for f in files for i in range(shares)
     ]

@@ -15,7 +15,7 @@ from ldaspark.tables.folder_columns import constant_column
 from ldaspark.tables.text.cells import ARROW_TYPES, CellKind, CellReader, StrayWordError
 from ldaspark.tables.text.dialect import TextDialect, detect_dialect
 from ldaspark.tables.text.options import TextOptions
-from ldaspark.tables.text.records import RecordParser, RowWidthError, parse_whole_records
+from ldaspark.tables.text.records import NulError, RecordParser, RowWidthError, parse_whole_records
 from ldaspark.tables.text.streams import Head, read_chunks, read_head
 from ldaspark.tables.types import is_text
 
@@ -135,25 +135,27 @@ def naming_the_line(file: FilePart, options: TextOptions) -> Iterator[None]:
     """Arrow's parser does not know lines, so after a fault the file is searched for it."""
     try:
         yield
-    except (StrayWordError, RowWidthError) as error:
-        line = find_line(file, options, error.text)
+    except (NulError, StrayWordError, RowWidthError) as error:
+        line = find_line(file, options, None if isinstance(error, NulError) else error.text)
         if line is None:
             raise
         raise type(error)(f"Line {line} of {file.path}", *error.args[1:]) from None
 
 
-def find_line(file: FilePart, options: TextOptions, cells: str) -> int | None:
-    """The number of the first line below the header that has these whole cells."""
+def find_line(file: FilePart, options: TextOptions, cells: str | None) -> int | None:
+    """The number of the first line below the header with these whole cells or, for None, a NUL."""
     head = read_head(file, options)
     dialect = dialect_of(file, head, options)
     if dialect is None:
         return None
     edge = b"[%b\\r\\n]" % re.escape(dialect.delimiter.encode())
-    pattern = re.compile(b'(?:^|(?<=%b))[ "]*%b[ "]*%b' % (edge, re.escape(cells.encode()), edge))
+    pattern = b"\0"
+    if cells is not None:
+        pattern = b'(?:^|(?<=%b))[ "]*%b[ "]*%b' % (edge, re.escape(cells.encode()), edge)
     whole_file = replace(file, start=0.0, stop=1.0)
     lines_before = len(head.text[: dialect.start].encode().splitlines())
     for chunk in read_chunks(whole_file, head, options, dialect.start):
-        match = pattern.search(chunk)
+        match = re.search(pattern, chunk)
         if match:
             return lines_before + len(chunk[: match.start() + 1].splitlines())
         lines_before += len(chunk.splitlines())

@@ -53,7 +53,7 @@ def detect_dialect(text: str, path: str, options: TextOptions) -> TextDialect:
 
     check_not_transposed(rows, width, path, options)
     header = find_header(all_rows, width, options)
-    if options.header is not False:
+    if header:
         check_one_header_row(header, rows, width, path, options)
     start = header.stop if header else first_data_row(rows, width, options.missing).start
     body = [row.cells for row in rows if row.start >= start and len(row.cells) == width]

@@ -22,7 +22,7 @@ def detect_encoding(head: bytes, path: str, given: str | None = None) -> str:
             return encoding
     if given:
         return _known(given)
-    if b"\0" in head:
+    if b"\0" in head and not _is_text_but_for_nuls(head):
         return _unmarked_utf16(head, path)
     # A stray byte among many valid letters is damage, which the reader names, not a code page.
     letters = re.findall(r"[^\x00-\x7f]", head.decode(errors="replace"))
@@ -41,6 +41,12 @@ def unicode_encoding(head: bytes) -> str:
     """For a format that allows no code page: UTF-16 if it is marked, and otherwise UTF-8."""
     is_utf16 = head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     return "utf-16" if is_utf16 else "utf-8-sig"
+
+
+def _is_text_but_for_nuls(head: bytes) -> bool:
+    """Then the reader names their line. UTF-16 has them between its letters."""
+    runs = len(re.findall(rb"\0+", head))
+    return runs < len(head) / 20 and not re.search(rb"[\x01-\x08\x0e-\x19]", head)
 
 
 def _unmarked_utf16(head: bytes, path: str) -> str:

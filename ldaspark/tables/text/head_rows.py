@@ -5,7 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from functools import cached_property
+from itertools import accumulate, dropwhile
 from typing import Any
 
 from ldaspark.tables.text.cells import SPACE_BEFORE_QUOTES, is_numeral
@@ -15,7 +16,7 @@ from ldaspark.tables.text.streams import MAX_LINE_BYTES
 SPACE_STAND_IN = "\x1f"  # for a run of spaces, since parsers want a single character
 SPACED_FIELD = r'[ \t]*("(?:[^"]|"")*"|[^ \t\r\n]+)[ \t]*'
 
-DELIMITERS = (";", "\t", "|", ",", SPACES)  # the first wins a tie
+DELIMITERS = ("\t", ";", "|", ",", SPACES)  # the first wins a tie
 # Python reads these cells once for each delimiter, so they are few; but a wide file needs rows too.
 _SAMPLE_CELLS = 20_000
 _LEAST_SAMPLE_ROWS = 10
@@ -29,7 +30,7 @@ class HeadRow:
     start: int  # in characters of the file
     stop: int
 
-    @property
+    @cached_property
     def filled(self) -> list[str]:
         """The cells up to the last one that has something in it."""
         return self.cells[: filled_width(self.cells)]
@@ -43,9 +44,22 @@ class HeadRow:
 def best_split(
     lines: Sequence[str], delimiters: Sequence[str], offset: int
 ) -> tuple[str, list[HeadRow]]:
-    """The most plausible delimiter, and the rows that it gives. The lines start at `offset`."""
-    splits = {delimiter: _split(lines, delimiter, offset) for delimiter in delimiters}
-    best = max(splits, key=lambda delimiter: _plausibility(splits[delimiter]))
+    """The delimiter, and the rows that it gives. The lines start at `offset`."""
+    text = "".join(lines)
+    marks = [mark for mark in delimiters if mark != SPACES and mark in text] or delimiters[:1]
+    splits = {mark: _split(lines, mark, offset) for mark in marks}
+    plain = {mark: rows for mark, rows in splits.items() if _is_plain_table(rows)}
+    if plain:
+        splits = plain
+        if "," in plain and "\t" not in plain and ", " not in lines[0]:  # as it would be in prose
+            splits = {",": plain[","], **plain}
+    elif SPACES in delimiters:
+        by_spaces = _split(lines, SPACES, offset)
+        if not _are_tabs_enough(splits.get("\t", []), by_spaces):
+            splits[SPACES] = by_spaces
+    best = next(iter(splits))
+    if len(splits) > 1:
+        best = max(splits, key=lambda delimiter: _plausibility(splits[delimiter]))
     return best, splits[best]
 
 
@@ -77,7 +91,7 @@ def _split(lines: Sequence[str], delimiter: str, offset: int) -> list[HeadRow]:
     cells_seen = 0
     first_line = 0
     for cells in reader:
-        words = [re.sub(SPACE_BEFORE_QUOTES, r"\1", cell).strip() for cell in cells]
+        words = [_tidy(cell) for cell in cells]
         if delimiter == SPACES:
             words = _with_comment_mark_joined(words[:-1])  # the last field is followed by a mark
         if any(words):
@@ -89,11 +103,36 @@ def _split(lines: Sequence[str], delimiter: str, offset: int) -> list[HeadRow]:
     return rows
 
 
+def _tidy(cell: str) -> str:
+    return (re.sub(SPACE_BEFORE_QUOTES, r"\1", cell) if '"' in cell else cell).strip()
+
+
 def _with_comment_mark_joined(words: list[str]) -> list[str]:
     """Between spaces, the # of a comment is a field of its own; elsewhere it starts the first."""
     if words[:1] != ["#"]:
         return words
     return [f"# {words[1]}", *words[2:]] if len(words) > 1 else []
+
+
+def _is_plain_table(all_rows: Sequence[HeadRow]) -> bool:
+    """Names, and then rows of their width. The last may be cut short with the sample."""
+    rows = [row.cells for row in all_rows if not row.is_comment]
+    if len(rows) < 2 or len(rows[0]) < 2:
+        return False
+    if any(name and all(map(is_numeral, name.split())) for name in rows[0]):
+        return False
+    return all(len(cells) == len(rows[0]) for cells in (rows[1], *rows[2:-1]))
+
+
+def _are_tabs_enough(by_tabs: Sequence[HeadRow], by_spaces: Sequence[HeadRow]) -> bool:
+    """Whether tabs split every row below the titles, and spaces would free no cell of its words."""
+    widths = list(dropwhile(lambda width: width < 2, (len(row.cells) for row in by_tabs)))
+    is_regular = len(set(widths)) == 1 and 2 * len(widths) > len(by_tabs)
+    return is_regular and _words_in(by_tabs) <= _words_in(by_spaces)
+
+
+def _words_in(rows: Sequence[HeadRow]) -> int:
+    return sum(bool(cell) and not is_numeral(cell) for row in rows for cell in row.cells)
 
 
 def _plausibility(all_rows: Sequence[HeadRow]) -> float:

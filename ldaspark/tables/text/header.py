@@ -1,4 +1,8 @@
-"""Telling the header and the first row of data from titles and comments above them."""
+"""Telling the header from titles above it, and from a first row of data.
+
+Titles are told by their shape, so only one row can be the header. Whether it is depends on no row's
+place below it.
+"""
 
 import re
 from collections.abc import Sequence
@@ -9,6 +13,7 @@ from ldaspark.tables.text.head_rows import HeadRow, filled_width
 from ldaspark.tables.text.options import TextOptions
 
 _PLAIN_NUMBER = r"-?\d+(\.\d+)?"
+_DEFAULT_NAME = r"c\d+"  # of a column in a file without a header
 _LEAST_ROWS_BELOW_NUMBERS = 8  # with fewer, a row of data could pass for a header of numbers
 
 
@@ -19,35 +24,32 @@ def find_header(all_rows: Sequence[HeadRow], width: int, options: TextOptions) -
     rows = [row for row in all_rows if not row.is_comment]
     if options.header_is_next:
         return rows[0]
-    first = first_data_row(rows, width, options.missing)
-    used_width = table_width([row.cells for row in rows if len(row.cells) == width])
-    least_names = max(used_width - 1, min(used_width, 2))  # R leaves its row names unnamed
-    candidates = [
-        row for row in all_rows if row.start <= first.start and len(row.filled) >= least_names
-    ]
+    top, *below = _without_titles(rows, width, options.missing)
+    body = [row.cells for row in below if len(row.cells) == width]
+    names = [name for name in options.expected if not re.fullmatch(_DEFAULT_NAME, name)]
+    has_a_name = names_one_of(top.cells, names)
+    is_data = _is_data(top, body, options.missing)
 
-    # A row with a name that the user or the model gave is the header.
-    for row in reversed(candidates):
-        if names_one_of(row.cells, options.expected):
-            return row
+    if is_data or not has_a_name:
+        comments = [row for row in all_rows if row.is_comment and row.start < top.start]
+        least_names = max(len(top.filled) - 1, 2)
+        for comment in reversed(comments):
+            if len(comment.filled) >= least_names and names_one_of(comment.cells, names):
+                return comment
+    if options.header:
+        return top
+    if is_data:
+        return top if _has_numbers_for_names(top, body, names, options.missing) else None
 
-    # Or else the nearest row above the data that is not a faulty row of data itself.
-    above = [row for row in candidates if row is not first and not row.is_comment]
-    if above:
-        body = [row.cells for row in rows if row.start >= first.start and len(row.cells) == width]
-        return next((row for row in reversed(above) if not is_like(row, body)), above[-1])
-
-    # Or else the first row, if it is no data after all.
-    pandas_numbers = [str(index) for index in range(used_width - 1)]
-    has_pandas_numbers = used_width > 3 and first.cells[: used_width - 1] == pandas_numbers
-    is_all_text = not numeric_columns(rows, width, options.missing)
-    if options.header or has_pandas_numbers or is_all_text:
-        return first
-    return first if _has_numbers_for_names(first, rows, options.missing) else None
+    # Among text alone nothing marks a header, but to ask for the column c2 is to say there is none.
+    asks_by_number = len(names) < len(options.expected)
+    if asks_by_number and not names_one_of(top.cells, options.expected):
+        return top if numeric_columns(body, options.missing) else None
+    return top
 
 
 def names_one_of(cells: Sequence[str], names: Sequence[str]) -> bool:
-    words = {name.strip().casefold() for name in names if not is_numeral(name)}
+    words = {name.strip().casefold() for name in names}
     return not words.isdisjoint(cell.removeprefix("# ").casefold() for cell in cells)
 
 
@@ -58,26 +60,20 @@ def table_width(rows: Sequence[Sequence[str]]) -> int:
 
 
 def first_data_row(rows: Sequence[HeadRow], width: int, missing: Sequence[str]) -> HeadRow:
-    """The first row with numbers, or missing values, in most columns that hold numbers."""
-
-    def is_value(cell: str) -> bool:
-        return is_numeral(cell) or cell in missing
-
-    numeric = numeric_columns(rows, width, missing)
-    for row, following in zip(rows, [*rows[1:], rows[-1]], strict=True):
-        names_follow = not any(map(is_value, following.filled))
-        if numeric and names_follow and _counts_columns(row.filled):
-            continue  # a spreadsheet's column numbers, above the names
-        values = sum(is_value(row.cells[index]) for index in numeric if index < len(row.cells))
-        is_title = len(row.filled) == 1 and width > 1 and not is_numeral(row.cells[0])
-        if 2 * values > len(numeric) and not is_title:
+    """Of a table without a header."""
+    body = [row.cells for row in rows if len(row.cells) == width]
+    has_numbers = bool(numeric_columns(body, missing))
+    for row in rows:
+        if len(row.filled) == 1 and width > 1 and not is_numeral(row.cells[0]):
+            continue  # a title
+        others = [cells for cells in body if cells is not row.cells]
+        if _is_data(row, others, missing) if has_numbers else len(row.cells) == width:
             return row
     return next(row for row in rows if len(row.cells) == width)
 
 
-def numeric_columns(rows: Sequence[HeadRow], width: int, missing: Sequence[str]) -> list[int]:
+def numeric_columns(body: Sequence[Sequence[str]], missing: Sequence[str]) -> list[int]:
     """Those in which at least half of the values are numbers."""
-    body = [row.cells for row in rows if len(row.cells) == width]
     numeric = []
     for index, column in enumerate(zip(*body, strict=True)):
         present = [cell for cell in column if cell not in missing]
@@ -86,28 +82,71 @@ def numeric_columns(rows: Sequence[HeadRow], width: int, missing: Sequence[str])
     return numeric
 
 
-def _counts_columns(cells: list[str]) -> bool:
-    numbers = [str(number) for number in range(len(cells) + 1)]
-    return cells in (numbers[:-1], numbers[1:])
+def has_only_words(row: HeadRow, missing: Sequence[str]) -> bool:
+    """But for a first cell that is empty, as it is above an index."""
+    cells = row.filled if row.cells[0] else row.filled[1:]
+    return not any(cell in missing or is_numeral(cell) for cell in cells)
 
 
-def is_like(row: HeadRow, body: Sequence[Sequence[str]]) -> bool:
-    """A row with a word for a number still has values that recur below it, such as its class."""
-    others = [cells for cells in body if cells != row.cells]  # a header may be repeated
-    columns = zip(*others, strict=True)
-    return any(cell and cell in column for cell, column in zip(row.cells, columns, strict=False))
+def _without_titles(rows: Sequence[HeadRow], width: int, missing: Sequence[str]) -> list[HeadRow]:
+    """A title is too short for the table. One that is not has a gap or a repeat, above names."""
+    used_width = table_width([row.cells for row in rows if len(row.cells) == width])
+    least_names = max(used_width - 1, min(used_width, 2))  # R leaves its row names unnamed
+    wide_rows = [row for row in rows if len(row.filled) >= least_names]
+    top = wide_rows[0] if wide_rows else rows[0]
+    for following in wide_rows[1:]:
+        if _names_each_column(top, used_width) or not has_only_words(following, missing):
+            break
+        below = [row for row in rows if row.start > following.start and len(row.cells) == width]
+        if not numeric_columns([row.cells for row in below], missing):
+            break
+        top = following
+    return [row for row in rows if row.start >= top.start]
 
 
-def _has_numbers_for_names(first: HeadRow, rows: Sequence[HeadRow], missing: Sequence[str]) -> bool:
+def _names_each_column(row: HeadRow, columns: int) -> bool:
+    cells = row.cells[:columns]
+    numbers = [str(number) for number in range(columns + 1)]
+    counts_columns = cells in (numbers[:-1], numbers[1:])  # as in a spreadsheet, above the names
+    return len(set(cells)) == columns and all(cells[1:]) and not counts_columns
+
+
+def _is_data(row: HeadRow, body: Sequence[Sequence[str]], missing: Sequence[str]) -> bool:
+    """Whether it has numbers where the other rows have, but perhaps for a few stray words."""
+    if has_only_words(row, missing) and len(row.filled) == len(row.cells):
+        return False
+    numeric = numeric_columns(body or [row.cells], missing)
+    cells = [row.cells[index] for index in numeric if index < len(row.cells)]
+    numbers = sum(map(is_numeral, cells))
+    if 2 * (numbers + sum(cell in missing for cell in cells)) > len(numeric):
+        return True
+    columns = enumerate(zip(row.cells, zip(*body, strict=True), strict=False))
+    is_numeric = set(numeric)
+    recur = [cell in column for index, (cell, column) in columns if index not in is_numeric]
+    return numbers > 0 and bool(recur) and all(recur)
+
+
+def _has_numbers_for_names(
+    top: HeadRow, body: Sequence[Sequence[str]], names: Sequence[str], missing: Sequence[str]
+) -> bool:
     """Such as wavelengths: in order and unlike their columns, beside a word that never recurs."""
-    width = len(first.cells)
-    body = [row.cells for row in rows if row.start > first.start and len(row.cells) == width]
+    body = [cells for cells in body if cells != top.cells]  # a header may be repeated
+    columns = list(zip(top.cells, zip(*body, strict=True), strict=False))
+    unlike_classes = [
+        cell for cell, column in columns if is_numeral(cell) or not names_one_of(column, [cell])
+    ]
+    if names_one_of(unlike_classes, names):
+        return True
+    pandas_numbers = [str(index) for index in range(len(top.filled) - 1)]
+    if len(pandas_numbers) > 2 and top.filled[:-1] == pandas_numbers:
+        return True
     if len(body) < _LEAST_ROWS_BELOW_NUMBERS:
         return False
+
     numbers = []
     unlike_their_columns = 0
     names_a_label = False
-    for cell, column in zip(first.cells, zip(*body, strict=True), strict=True):
+    for cell, column in columns:
         if re.fullmatch(_PLAIN_NUMBER, cell):
             numbers.append(float(cell))
             unlike_their_columns += _lies_far_outside(float(cell), column)

@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from itertools import takewhile
 
 from ldaspark.errors import InputError, listing
 from ldaspark.tables.text.cells import is_numeral
 from ldaspark.tables.text.head_rows import HeadRow
-from ldaspark.tables.text.header import is_like, names_one_of, numeric_columns
+from ldaspark.tables.text.header import names_one_of, numeric_columns
 from ldaspark.tables.text.options import TextOptions
 
 _LEAST_SAMPLES = 4  # two of each of two classes
@@ -24,7 +23,7 @@ def check_not_transposed(
         return
     if any(names_one_of(cells[1:], options.expected) for cells in body):
         return
-    if len(numeric_columns(rows, width, options.missing)) < width - 1:
+    if len(numeric_columns(body, options.missing)) < width - 1:
         return
     for name, *cells in body:
         classes = {re.sub(r"(?<=\D)\.\d+$", "", cell) for cell in cells}  # as pandas repeats a name
@@ -40,26 +39,35 @@ def check_not_transposed(
 
 
 def check_one_header_row(
-    header: HeadRow | None, rows: Sequence[HeadRow], width: int, path: str, options: TextOptions
+    header: HeadRow, rows: Sequence[HeadRow], width: int, path: str, options: TextOptions
 ) -> None:
-    """Such as names above units, or groups of columns above their members."""
-    numeric = numeric_columns(rows, width, options.missing)
+    """Such as groups of columns above their members, or names above units."""
+    above = [row for row in rows if row.start < header.start]
+    below = [row.cells for row in rows if row.start > header.start and len(row.cells) == width]
+    upper = above[-1].filled if above else []
+    lacks_names = not names_one_of(header.cells, options.expected)
+    if len(upper) > 1 and lacks_names and names_one_of(upper, options.expected):
+        raise _two_rows(path, upper, header.filled)
+    if len(below) > 1 and _has_units(below[0], below[1:], options.missing):
+        raise _two_rows(path, header.filled, below[0])
 
-    def numeric_cells(row: HeadRow) -> list[str]:
-        return [row.cells[index] for index in numeric if index < len(row.cells)]
 
-    top = list(takewhile(lambda row: not any(map(is_numeral, numeric_cells(row))), rows))
-    naming = [
-        row for row in top if len(row.filled) > 1 and names_one_of(row.cells, options.expected)
-    ]
-    upper = naming[-1] if naming else header
-    if not numeric or upper not in top[:-1]:
-        return
-    lower = top[top.index(upper) + 1]
-    words = [cell for cell in numeric_cells(lower) if cell not in options.missing]
-    body = [row.cells for row in rows[len(top) :] if len(row.cells) == width]
-    if 2 * len(words) >= len(numeric) and lower.cells != upper.cells and not is_like(lower, body):
-        raise InputError(
-            f"{path}: the header seems to have two rows, {listing(upper.filled, 4)} and then "
-            f"{listing(lower.filled, 4)}. Join them into one row with a name for each column."
-        )
+def _has_units(cells: Sequence[str], body: Sequence[Sequence[str]], missing: Sequence[str]) -> bool:
+    """Whether it has words above most numbers, and no value of a row, such as a class."""
+    if any(map(is_numeral, cells)):
+        return False
+    columns = zip(cells, zip(*body, strict=True), strict=True)
+    if any(cell and cell in column for cell, column in columns):
+        return False
+    numeric = numeric_columns(body, missing)
+    units = [cells[index] for index in numeric if cells[index] not in missing]
+    has_only_units = len(units) == sum(map(bool, cells))
+    return 2 * len(units) >= len(numeric) > 0 and (len(units) > 1 or has_only_units)
+
+
+def _two_rows(path: str, upper: Sequence[str], lower: Sequence[str]) -> InputError:
+    return InputError(
+        f"{path}: the header seems to have two rows, {listing(upper, 4)} and then "
+        f"{listing(lower, 4)}. Join them into one row with a name for each column or, if the first "
+        "is a title, leave it out with --skip-lines."
+    )

@@ -26,6 +26,13 @@ class OpenQuoteError(InputError):
     """A chunk ends inside a quoted field."""
 
 
+class NulError(InputError):
+    """Its argument says where."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]} has a NUL character, which no text holds. Remove it."
+
+
 class RowWidthError(InputError):
     """A row of another width. Its arguments: where, the row, its fields and the others'."""
 
@@ -50,6 +57,8 @@ class RecordParser:
 
     def text(self, chunk: bytes) -> pa.Table:
         """Every field as text, without the blank rows and comments."""
+        if b"\0" in chunk:
+            raise NulError(self.path)
         dtypes = dict.fromkeys(range(len(self.dialect.names)), pa.string())
         table = self._parse_carefully(chunk, dtypes, {})
         table = table.filter(pc.invert(self._is_blank_or_comment(table)))
@@ -60,7 +69,7 @@ class RecordParser:
         self, chunk: bytes, dtypes: _Types, missing: Iterable[str], decimal: str
     ) -> pa.Table | None:
         """The fast way: Arrow converts as it parses. None if anything needs a closer look."""
-        if self._is_spaced or self._has_idle_line(b"\n" + chunk[:200]):
+        if self._is_spaced or b"\0" in chunk or self._has_idle_line(b"\n" + chunk[:200]):
             return None
         # Reading an unnamed column as null fails if it holds anything.
         unnamed = {index: pa.null() for index, name in enumerate(self.dialect.names) if not name}

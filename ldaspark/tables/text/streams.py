@@ -20,7 +20,12 @@ DOS_END_OF_FILE = "\x1a"
 ZIP_MAGIC = b"PK\x03\x04"
 
 _OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
-_COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh9": "bz2", b"\x28\xb5\x2f\xfd": "zstd"}
+_COMPRESSIONS = {
+    rb"\x1f\x8b": "gzip",
+    rb"BZh[1-9](1AY&SY|\x17rE8P)": "bz2",
+    rb"\(\xb5/\xfd": "zstd",
+}
+_MAGIC_BYTES = 10
 _HEAD_BYTES = 2**19  # which grow, for long lines, until there are
 _LEAST_HEAD_LINES = 10
 _CHUNK_BYTES = 2**22  # enough that Python's part is small beside the parser's
@@ -38,8 +43,8 @@ class Head:
 
 
 def read_head(file: FilePart, options: TextOptions) -> Head:
-    magic = file.read(4)
-    if magic in (ZIP_MAGIC, _OLD_EXCEL_MAGIC):
+    magic = file.read(_MAGIC_BYTES)
+    if magic.startswith((ZIP_MAGIC, _OLD_EXCEL_MAGIC)):
         text = sheet_as_csv(file, options, SAMPLE_LINES).decode()
         return Head(text, "utf-8", "xlsx", complete=text.count("\n") < SAMPLE_LINES)
 
@@ -82,7 +87,7 @@ def read_chunks(
 
 
 def open_decompressed(file: FilePart) -> AbstractContextManager[pa.NativeFile]:
-    return _opened(file, _compression(file.read(4)))
+    return _opened(file, _compression(file.read(_MAGIC_BYTES)))
 
 
 def first_bytes(file: FilePart) -> bytes:
@@ -92,7 +97,7 @@ def first_bytes(file: FilePart) -> bytes:
 
 
 def _compression(magic: bytes) -> str | None:
-    return next((name for mark, name in _COMPRESSIONS.items() if magic.startswith(mark)), None)
+    return next((name for mark, name in _COMPRESSIONS.items() if re.match(mark, magic)), None)
 
 
 def _read_some_lines(stream: pa.NativeFile) -> tuple[bytes, bool]:
