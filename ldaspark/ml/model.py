@@ -16,7 +16,7 @@ from ldaspark.core.analysis.trials import trial_table
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
 from ldaspark.core.labels import label_kind
-from ldaspark.core.methods.calibration import calibrated_rule
+from ldaspark.core.methods.recalibration import calibrated_rule
 from ldaspark.core.priors import Priors, resolve_priors
 from ldaspark.core.rule import Rule
 from ldaspark.display.notebook import ShownSummary, model_html
@@ -111,7 +111,8 @@ class DiscriminantModel(ScoringModel[R]):
     def calibrate(self, dataset: Dataset) -> Self:
         """A copy whose probabilities fit these labelled rows, which the fit must not have seen.
 
-        It takes one pass. The copy's priors are the classes' shares of these rows.
+        It takes one pass. The copy's priors are the classes' shares of these rows. With few rows
+        or few errors it goes only part of the way, and a class with no rows keeps its place.
         """
         data = evaluation_data(self, as_table(dataset), self._fitted.layout)
         rule = calibrated_rule(self._rule, data, self._fitted.fit.moments.counts)

@@ -4,18 +4,16 @@ The new scores are a * score_c + b_c: temperature scaling (Guo et al., 2017) wit
 class. a and b maximise the likelihood under weak Gaussian priors.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from ldaspark.core.arrays import Array, log_softmax
-from ldaspark.core.data import Block, Data
+from ldaspark.core.data import Block
 from ldaspark.core.methods.ties import quantiles
-from ldaspark.core.rule import CLASSIFYING, Calibration, Rule
-from ldaspark.core.sampling.sample import draw_sample
-from ldaspark.errors import InputError, listing
+from ldaspark.core.rule import Calibration
 
 # A likelihood-ratio test judges the scores as they are. They stay so up to the first level, are
 # calibrated fully from the second, and in part between, so that nothing jumps.
@@ -26,7 +24,6 @@ _OFFSET_DEVIATION = 2.0
 _LEAST_FACTOR = 1e-3  # so that the order of the scores never turns round
 _TAILS = (10.0, 1.0)
 MOST_SCORES = 500_000  # rows x classes, which every step of a calibration goes through
-_MOST_ROWS = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,41 +69,6 @@ def calibrate(
     return Calibrated(calibration if share else Calibration(), likelihood.brier_score)
 
 
-def calibrated_rule(rule: Rule, data: Data, shares: Array) -> Rule:
-    """Make one pass, for a sample of the scores of held-out rows, drawn by these class shares.
-
-    The priors become the classes' shares of those rows, since the probabilities are to fit them.
-    """
-    classes = len(rule.classes)
-    size = max(min(_MOST_ROWS, MOST_SCORES // classes), classes)
-    sample = draw_sample(
-        data.sparse() if rule.takes_sparse else data,
-        rule.classes,
-        shares,
-        size,
-        seed=0,
-        least=max(size // (10 * classes), 1),
-        transform=rule.trimmed(CLASSIFYING).own_log_likelihoods,
-        stored_a_row=classes,
-    )
-    rows = sample.rows
-    counts = np.bincount(rows.codes, rows.row_weights, classes)
-    if np.count_nonzero(counts) < 2:
-        raise InputError(
-            f"Calibration needs rows of at least two of the classes {listing(rule.classes)}."
-        )
-    counts[counts == 0] = sample.units.min() / 2  # an absent class is rare, but still possible
-    found = calibrate(
-        rows.features,
-        rows,
-        sample.draws,
-        counts,
-        is_additive=rule.is_additive,
-        needs_evidence=False,
-    )
-    return replace(rule.with_calibration(found.calibration), priors=counts / counts.sum())
-
-
 class _Likelihood:
     """A function of a point, which is a * margin and then the K offsets."""
 
@@ -125,7 +87,8 @@ class _Likelihood:
         self._weights = in_class * shares[rows.codes]
         self._weights *= 1 / self._weights.sum()
         self._observations = 1 / (self._weights**2 / draws).sum()
-        self._log_shares = np.log(shares)
+        with np.errstate(divide="ignore"):  # a class with no rows takes no part
+            self._log_shares = np.log(shares)
 
     @cached_property
     def best(self) -> Array:
