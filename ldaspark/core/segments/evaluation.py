@@ -56,6 +56,4 @@ def _evaluate(rule: Rule, positive: int | None, blocks: Iterable[Block]) -> Segm
         return posterior
 
     whole = evaluation_of(blocks, rule, positive, predict_and_count)
-    # A batch also lists the segments of its invalid rows.
-    by_key = {key: sums[number] for key, number in numbers.by_key.items() if sums[number, 0]}
-    return SegmentEvaluations(whole, by_key)
+    return SegmentEvaluations(whole, dict(zip(numbers.by_key, sums, strict=True)))

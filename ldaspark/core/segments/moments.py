@@ -17,19 +17,24 @@ _LOT_CELLS = 2**24
 
 
 class SegmentNumbers:
-    """Numbers the segments of one partition as they appear."""
+    """Numbers the segments of one partition as their rows appear."""
 
     def __init__(self) -> None:
         self.by_key: dict[SegmentKey, int] = {}
         self._keys: Sequence[SegmentKey] = ()  # of the latest block; its batch's others share them
-        self._numbers = np.zeros(0, np.intp)
+        self._numbers = np.zeros(0, np.intp)  # of those keys, or -1
 
     def of(self, block: Block) -> Array:
         """Each row's."""
+        assert block.segments is not None
         if block.segment_keys is not self._keys:
             self._keys = block.segment_keys
-            numbers = [self.by_key.setdefault(key, len(self.by_key)) for key in self._keys]
-            self._numbers = np.array(numbers, np.intp)
+            self._numbers = np.full(len(self._keys), -1, np.intp)
+        # A batch also lists the keys of its invalid rows, and those make no segment.
+        has_rows = np.bincount(block.segments, minlength=len(self._keys)) > 0
+        new = np.flatnonzero(has_rows & (self._numbers < 0))
+        keys = [self._keys[place] for place in new.tolist()]
+        self._numbers[new] = [self.by_key.setdefault(key, len(self.by_key)) for key in keys]
         return self._numbers[block.segments]
 
 
