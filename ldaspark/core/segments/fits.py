@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
-from operator import add
 
 from ldaspark.core.arrays import positions
 from ldaspark.core.data import Data, SegmentKey
@@ -44,16 +42,14 @@ class Segmented:
 
 def fit_segments(method: MomentMethod, data: Data, least_rows: int | None) -> Segmented:
     """Without `least_rows`, a segment needs the rows that determine a covariance."""
-    by_key = gather_segment_moments(data, method.form)
-    keys = sorted(by_key, key=lambda key: [(text is None, text) for text in key])
-    whole = reduce(add, (by_key[key] for key in keys))
+    gathered = gather_segment_moments(data, method.form)
+    keys = gathered.keys
+    stacked = gathered.stacked
     names = data.names
-    overall = method.fit_moments(whole, names)
-    stacked = StackedMoments.of([by_key[key] for key in keys], whole)
-    del by_key  # which may be large
+    overall = method.fit_moments(gathered.whole(), names)
 
     k = method.k if isinstance(method, LinearMethod) else None
-    rule = blank_rule(overall, len(keys), whole.width, k)
+    rule = blank_rule(overall, len(keys), stacked.width, k)
     reasons = []
     for number in range(len(keys)):
         moments = stacked[number]
