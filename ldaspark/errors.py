@@ -11,6 +11,7 @@ from contextvars import ContextVar
 from difflib import get_close_matches
 from shlex import quote
 
+_QUOTED = r"""(?<!\w)(?>'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""  # as `repr` gives a text
 _quiet = ContextVar("quiet", default=False)
 
 
@@ -18,6 +19,16 @@ class InputError(ValueError):
     """A fault in the data or the params. The message names the cause; a retry will not help."""
 
     __module__ = "ldaspark"
+
+    @property
+    def cause(self) -> str:
+        """The first sentence, without the advice that follows. A quoted name may have a period."""
+        sentence = re.match(rf"(?>{_QUOTED}|.)*?(?=\. |\.?$)", str(self), re.DOTALL)
+        return sentence[0] if sentence else str(self)
+
+
+class LimitError(InputError):
+    """There are more classes, levels, features or digits than can be held."""
 
 
 class ScanUnavailableError(InputError):
@@ -37,9 +48,13 @@ class DataWarning(UserWarning):
     __module__ = "ldaspark"
 
 
-def warn(message: str) -> None:
+class Notice(DataWarning):
+    """One that is to be expected, which the jobs print as a plain line."""
+
+
+def warn(message: str, category: type[DataWarning] = DataWarning) -> None:
     if not _quiet.get():
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warnings.warn(message, category, stacklevel=2)
 
 
 def progress(message: str) -> None:

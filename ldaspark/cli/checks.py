@@ -3,24 +3,26 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from ldaspark.core.arrays import Array
-from ldaspark.core.limits import MAX_CLASSES, MAX_FEATURES, check_size
+from ldaspark.core.limits import MAX_FEATURES, check_size
 from ldaspark.core.moments import Moments
-from ldaspark.engine.distinct import distinct_values
-from ldaspark.engine.table import Table
+from ldaspark.engine.profiling import profile_of
+from ldaspark.engine.table import ScanTable, Table
 from ldaspark.errors import InputError, as_flag, counted, listing, warn
 from ldaspark.features.choice import ColumnChoice
-from ldaspark.features.columns import label_column, packed_layout
 from ldaspark.features.ids import IdSigns, is_named_as_id
-from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL
-from ldaspark.features.values import can_be_label, label_codes, level_texts
+from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Layout
+from ldaspark.features.parts import Roles
+from ldaspark.features.profile import Profiler
+from ldaspark.features.values import can_be_label, label_codes, level_codes, level_texts
 from ldaspark.tables.conversion import floats
-from ldaspark.tables.text.cells import is_numeral
+from ldaspark.tables.numerals import is_numeral
 from ldaspark.tables.types import is_nominal, is_number, is_text
 
 _SAMPLE_ROWS = 10_000  # a moment's reading, and enough to tell classes from ids
@@ -31,34 +33,54 @@ _MOST_NAMED = 20
 _TOTAL_NAME = re.compile(r"(?i)\b(totals?|sum|summe|gesamt|mean|average)\b")
 
 
-def check_columns(
-    table: Table, label: str, choice: ColumnChoice, unnamed: Sequence[str], many_classes: bool
-) -> None:
-    """Judge the label, and the `unnamed` numbers that no flag named, mostly from a sample."""
+def check_columns(table: Table, label: str, choice: ColumnChoice, many_classes: bool) -> None:
+    """Judge the label, and the numbers that no flag named, mostly from a sample."""
+    numbers = choice.numbers
+    unnamed = [name for name in numbers.columns if name not in choice.named]
     suspects = _possible_ids(table.fields, unnamed)
-    sample, complete = table.sample([label_column(table.fields, label), *suspects], _SAMPLE_ROWS)
-    width = len(choice.numbers)
-    if choice.is_vector:
-        width = packed_layout(table.fields, choice.numbers[0]).length or 1
+    sample, complete = table.sample([label, *suspects], _SAMPLE_ROWS)
+    width = numbers.numbers or 1
     _check_label(table, label, sample.column(0).combine_chunks(), complete, width, many_classes)
 
     ids = [
         name
         for name in suspects
-        if _is_kept_id(name, floats(sample[name].combine_chunks()), choice.doubts_numbers)
+        if _is_kept_id(name, floats(sample[name].combine_chunks()), name in choice.doubted)
     ]
     if ids:
         warn(
             f"{listing(ids)} is a feature, but looks like a row number or an id. If the rows are "
             f"sorted by class, it gives the label away. Leave it out with --exclude {as_flag(ids)}."
         )
-    fields = {column.name: column for column in table.fields}
-    nominal = [name for name in unnamed if is_nominal(fields[name])]
+    declared = {column.name for column in table.fields if is_nominal(column)}
+    nominal = [name for name in unnamed if name in declared]
     if nominal:
         warn(
             f"{listing(nominal)} is declared to be a category, but is used as a number. "
             "Pass --categorical auto, or name it in --categorical."
         )
+
+
+def check_words(table: Table, words: Mapping[str, str]) -> None:
+    """Refuse to skip rows for a word among numbers. `words` has one for each such column."""
+    if not words:
+        return
+    examples = []
+    source = table.source if isinstance(table, ScanTable) else None
+    where = source.files[0].path if source and len(source.files) == 1 else "The input"
+    for name, word in islice(words.items(), _MOST_NAMED):
+        place = source.line_of(word) if source else None
+        examples.append(f"{name!r} has {word!r}" + (f" in line {place[1]}" if place else ""))
+        if place:
+            where = place[0] if len(words) > 1 else f"Line {place[1]} of {place[0]}"
+    fault = f"{len(words)} columns hold numbers, but also words: {'; '.join(examples)}"
+    if len(words) == 1:
+        fault = f"column {name!r} holds numbers, but also {word!r}"
+    raise InputError(
+        f"{where}: {fault}. Mend that, or pass --exclude {as_flag(words)} or --categorical "
+        f"{as_flag(words)}. If a word means no value, pass --fill-missing, or declare it with "
+        "--missing."
+    )
 
 
 def codes_for_words(table: Table, known: Mapping[str, Sequence[str]]) -> dict[str, str]:
@@ -75,7 +97,8 @@ def codes_for_words(table: Table, known: Mapping[str, Sequence[str]]) -> dict[st
     messages = {}
     for name in words:
         values = level_texts(sample[name].combine_chunks().unique()).drop_null().to_pylist()
-        if values and all(map(is_numeral, values)):
+        codes, _ = level_codes(pa.array(values, pa.string()), pa.array(words[name], pa.string()))
+        if all(map(is_numeral, values)) and (codes < 0).any():
             messages[name] = (
                 f"The column {name!r} has the codes {listing(sorted(values), 4)}, but the model "
                 f"was fitted on labels such as {listing(words[name], 4)}. Export the table with "
@@ -149,9 +172,10 @@ def _check_label(
     is_suspicious = distinct > min(max(most_classes_a_row * rows, _FEW_CLASSES), _MANY_CLASSES)
     is_refused_anyway = has_fractions and not many_classes
     if is_suspicious and not complete and not is_refused_anyway:
-        whole = distinct_values(table, [label], MAX_CLASSES, "number of classes")
-        distinct = len(whole.by_column[0])
-        rows = whole.rows
+        whole = profile_of(table, Profiler(Roles(Layout((), in_ticks=False), label)))
+        assert whole is not None
+        distinct = len(whole.class_weights)
+        rows = whole.numbers.rows
 
     is_no_class = has_fractions or distinct > most_classes_a_row * rows
     if distinct > _FEW_CLASSES and is_no_class and not many_classes:
@@ -181,4 +205,4 @@ def _is_kept_id(name: str, values: Array, drops_ids: bool) -> bool:
     if signs.is_id(0, name):
         return not drops_ids
     steps = np.diff(values)
-    return signs.never_repeat(0) and bool((steps > 0).all() or (steps < 0).all())
+    return signs.hardly_repeat(0) and bool((steps > 0).all() or (steps < 0).all())

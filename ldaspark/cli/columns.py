@@ -1,30 +1,24 @@
 """Which column is the label and which are features, from flags or from a fitted model."""
 
-import logging
 from argparse import Namespace
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ldaspark.cli.checks import check_columns, check_skipped, codes_for_words
+from ldaspark.cli.checks import check_columns, check_skipped, check_words, codes_for_words
 from ldaspark.cli.job import Job, is_position
 from ldaspark.core.labels import label_kind
 from ldaspark.engine.table import ScanTable, Table
 from ldaspark.errors import InputError, warn
-from ldaspark.features.choice import (
-    AUTO,
-    ColumnChoice,
-    ColumnRequest,
-    choose_columns,
-    describe_left_out,
-    no_features_error,
-)
+from ldaspark.features.choice import choose_columns, free_columns
+from ldaspark.features.columns import AUTO
+from ldaspark.features.left_out import BESIDE_VECTORS, warn_of_left_out
+from ldaspark.ml.inputs import columns_of
+from ldaspark.ml.params import InputParams
 from ldaspark.ml.scoring_model import ScoringModel
-from ldaspark.tables.names import find_column
-from ldaspark.tables.source import Role
+from ldaspark.tables.names import find_column, find_columns
 from ldaspark.tables.text.dialect import repeat_name
-
-log = logging.getLogger("ldaspark")
+from ldaspark.tables.types import is_number
 
 _MOST_REPEATS = 9  # of one name in a header, that --exclude takes along
 
@@ -33,142 +27,103 @@ _MOST_REPEATS = 9  # of one name in a header, that --exclude takes along
 class JobTable:
     table: Table
     params: dict[str, Any]  # the input params that name its columns
-    format: str
 
     def check_skipped(self, origin: Mapping[str, Any], args: Namespace) -> None:
-        from_text = self.format in ("csv", "json")
+        check_words(self.table, origin.get("words", {}))
+        from_text = bool(self.table.conventions.missing_words)
         check_skipped(origin, args.max_invalid, self.params["labelCol"], from_text)
 
 
 def training_table(
     job: Job, fold: str | None = None, group: str | None = None, segments: Sequence[str] = ()
 ) -> JobTable:
+    """The input, with the flags that name its columns as params."""
     args = job.args
     categorical = [name for name in args.categorical if name != AUTO]
-    opened = job.open_input([*(args.features or ()), *categorical, *segments])
-    names = opened.table.columns
-    label = _find_label(args, names, "label")
-    weight = _find_weight(args.weight, opened.table)
-    fold = fold and find_column(names, fold, "fold")
-    group = group and find_column(names, group, "group")
-    segments = _find_all(names, segments, "segment")
-    excluded = [name for name in _excluded(names, args.exclude) if name in names]
-    excluded += job.empty_columns
+    table = job.open_input([*(args.features or ()), *categorical, *segments])
+    names = table.flat().columns
+    label = _find_label(args, table, "label")
+    table = table.typed({label: "text label" if args.text_label else "label"})
+    weight = _find_weight(args.weight, table)
     says_auto = args.categorical == [AUTO] and AUTO not in names
-    categories = [] if says_auto else _find_all(names, args.categorical, "categorical")
-
-    features = None
+    categories = [] if says_auto else find_all(names, args.categorical, "categorical")
+    excluded = [*_excluded(names, args.exclude), *job.empty_columns]
+    params = {
+        "labelCol": label,
+        "weightCol": weight,
+        "handleInvalid": "skip",
+        "categoricalCols": AUTO if says_auto else categories or None,
+        # Unlike the param, the flag's categories come beside the numbers, as with an exclusion.
+        "excludeCols": excluded or ([label] if categories else None),
+    }
     if args.features is not None:
         # The label stays, so that naming it as a feature is refused.
-        taken = {weight, fold, *categories, *excluded} - {label}
-        features = [
-            name for name in _find_all(names, args.features, "feature") if name not in taken
-        ]
-    request = ColumnRequest(
-        features=features,
-        categories=categories,
-        taken={label, weight, fold, group, *segments, *excluded},
-        says_auto=says_auto,
-        is_automatic=getattr(args, "method", None) == AUTO,
-    )
-    choice = choose_columns(opened.table.fields, request)
-    if not (choice.numbers or categories or choice.possible):
-        raise no_features_error(opened.table.fields, choice.left_out)
+        taken = {weight, fold and find_column(names, fold, "fold"), *categories} - {label}
+        named = find_all(names, args.features, "feature")
+        params["featuresCols"] = [name for name in named if name not in taken]
 
-    roles: dict[str, Role] = {name: "number" for name in (*choice.numbers, weight, fold) if name}
-    roles.update(dict.fromkeys([*categories, *choice.possible], "level"))
-    for name in filter(None, (group, *segments)):
-        roles.setdefault(name, "level")
-    roles[label] = "text label" if args.text_label else "label"
-    table = _typed(opened.table, roles)
-
-    params: dict[str, Any] = {"labelCol": label, "weightCol": weight, "handleInvalid": "skip"}
-    params["categoricalCols"] = AUTO if says_auto else categories or None
-    if says_auto or request.is_automatic:
-        params["excludeCols"] = [name for name in excluded if name not in roles]
-    is_open = choice.doubts_numbers or (features is None and choice.possible)
-    if not is_open:  # otherwise the library chooses again, once it has seen the values
-        params.update(_naming_features(choice, features))
-        if choice.left_out:
-            log.warning(describe_left_out(choice.left_out))
-    _warn_of_mixed_columns(opened.table, {*choice.left_out, *choice.possible})
-    check_columns(
-        table, label, choice, choice.numbers if features is None else [], args.many_classes
-    )
-    return JobTable(table, params, opened.format)
+    said = columns_of(InputParams(**params))
+    is_automatic = getattr(args, "method", None) == AUTO
+    said = replace(said, fold=fold, group=group, segments=segments, is_automatic=is_automatic)
+    flat = table.flat()
+    said = said.found_in(flat.fields)
+    choice = choose_columns(flat.fields, said)
+    check_columns(flat, label, choice, args.many_classes)
+    if choice.numbers.packed and choice.named and args.features is None:
+        # To the library, a column of vectors with MLlib's usual name needs no word.
+        unused = [each.name for each in free_columns(flat.fields, said) if is_number(each.type)]
+        warn_of_left_out(dict.fromkeys(unused, BESIDE_VECTORS))
+    return JobTable(table, params)
 
 
 def table_for_model(
     job: Job, model: ScoringModel[Any], needs_label: bool, weight: str | None = None
 ) -> JobTable:
-    """The input with a fitted model's columns, found by name."""
+    """The input, with the flags that name its label and weight as params."""
     layout = model.state().layout
     slots = replace(layout, levels={}, chosen=None).names if layout.packed else []
-    opened = job.open_input(layout.inputs, model.getLabelCol(), slots, needs_label)
-    names = opened.table.columns
-    weight = _find_weight(weight, opened.table)
-    params: dict[str, Any] = {"weightCol": weight}
-    numbers = layout.columns
-    if layout.packed and numbers[0] not in names and set(slots) <= set(names):
-        numbers = tuple(slots)  # fitted on assembled vectors, and given the columns they came from
-        params.update(featuresCol=None, featuresCols=slots)
-
-    roles: dict[str, Role] = {find_column(names, name, "feature"): "number" for name in numbers}
-    roles.update({find_column(names, name, "categorical"): "level" for name in layout.levels})
-    for name in layout.segments.columns if layout.segments else ():
-        roles.setdefault(find_column(names, name, "segment"), "level")
-    if weight:
-        roles[weight] = "number"
+    table = job.open_input(layout.inputs, model.getLabelCol(), slots, needs_label)
+    params: dict[str, Any] = {"weightCol": _find_weight(weight, table)}
+    has_text_classes = label_kind(model.classes[0]) == "text"
     try:
-        params["labelCol"] = _find_label(job.args, names, model.getLabelCol())
+        label = _find_label(job.args, table, model.getLabelCol())
     except InputError:
         if needs_label:
             raise
-    else:
-        as_text = job.args.text_label or label_kind(model.classes[0]) == "text"
-        roles.setdefault(params["labelCol"], "text label" if as_text else "label")
-    table = _typed(opened.table, roles)
-    known = {find_column(names, name, "categorical"): own for name, own in layout.levels.items()}
-    if needs_label and label_kind(model.classes[0]) == "text":
-        known[params["labelCol"]] = tuple(model.classes)
-    for name, message in codes_for_words(table, known).items():
-        if name == params.get("labelCol"):
+        label = None
+    if label is not None:
+        params["labelCol"] = label
+    if label is not None and label not in layout.inputs:
+        as_text = job.args.text_label or has_text_classes
+        table = table.typed({label: "text label" if as_text else "label"})
+
+    bound, scorer = model.scoring(table)
+    known = dict(scorer.layout.levels)
+    if needs_label and has_text_classes and label:
+        known[label] = tuple(model.classes)
+    for name, message in codes_for_words(bound, known).items():
+        if name == label:
             raise InputError(message)
         warn(message)
-    return JobTable(table, params, opened.format)
+    return JobTable(table, params)
 
 
-def _naming_features(choice: ColumnChoice, features: Sequence[str] | None) -> dict[str, Any]:
-    if choice.is_vector:
-        return {"featuresCol": choice.numbers[0]}
-    return {"featuresCols": choice.numbers if features is None else features}
+def find_all(names: Sequence[str], wanted: Sequence[str], role: str) -> list[str]:
+    """For a flag's list, which may also be one name with commas."""
+    name_with_commas = ",".join(wanted)
+    return [name_with_commas] if name_with_commas in names else find_columns(names, wanted, role)
 
 
-def _warn_of_mixed_columns(table: Table, unnamed: Collection[str]) -> None:
-    mixed = table.source.mixed_columns if isinstance(table, ScanTable) else {}
-    examples = [f"{name!r} has {word!r:.60}" for name, word in mixed.items() if name in unnamed]
-    if examples:
-        warn(
-            f"Columns of numbers and words count as text: {'; '.join(examples[:20])}. "
-            "If such a word means no value, declare it with --missing."
-        )
-
-
-def _typed(table: Table, roles: Mapping[str, Role]) -> Table:
-    if not isinstance(table, ScanTable):
-        return table
-    return replace(table, source=table.source.typed(roles))
-
-
-def _find_label(args: Namespace, names: Sequence[str], default: str) -> str:
+def _find_label(args: Namespace, table: Table, default: str) -> str:
     wanted = args.label or default
+    names = table.columns
     if wanted not in names and is_position(wanted):
         position = len(names) if wanted == "last" else int(wanted)
         if not 1 <= position <= len(names):
             raise InputError(f"--label is {wanted}, but positions go from 1 to {len(names)}.")
         return names[position - 1]
     try:
-        return find_column(names, wanted, "label")
+        return find_column(table.flat().columns, wanted, "label")
     except InputError as error:
         raise InputError(f"{error} Give --label a name, a position from 1, or last.") from None
 
@@ -176,18 +131,12 @@ def _find_label(args: Namespace, names: Sequence[str], default: str) -> str:
 def _find_weight(given: str | None, table: Table) -> str | None:
     """By default the file's own weights, if its format has such a thing."""
     if given:
-        return find_column(table.columns, given, "weight")
+        return find_column(table.flat().columns, given, "weight")
     return table.source.weight_column if isinstance(table, ScanTable) else None
 
 
-def _find_all(names: Sequence[str], wanted: Sequence[str], role: str) -> list[str]:
-    name_with_commas = ",".join(wanted)
-    if name_with_commas in names:
-        return [name_with_commas]
-    return [find_column(names, name, role) for name in wanted]
-
-
 def _excluded(names: Sequence[str], wanted: Sequence[str]) -> list[str]:
-    excluded = _find_all(names, wanted, "excluded")
+    excluded = find_all(names, wanted, "excluded")
     times = range(2, _MOST_REPEATS + 1)
-    return excluded + [repeat_name(name, time) for name in excluded for time in times]
+    repeats = {repeat_name(name, time) for name in excluded for time in times}
+    return excluded + [name for name in names if name in repeats]

@@ -23,7 +23,13 @@ def flags_from_config(args: Namespace, commands: Commands) -> list[str]:
     _check_keys(args.config, config, commands)
     actions = commands[args.command]
     sections = {name: config[name] for name in commands if isinstance(config.get(name), dict)}
-    values = {key: value for key, value in config.items() if key in actions and key not in sections}
+    values = {
+        key: value
+        for key, value in config.items()
+        if key in actions
+        and key not in sections
+        and not _is_for_another(key, value, args, commands)
+    }
     values.update(sections.get(args.command, {}))
     for group in _LIST_FLAGS:
         if any(getattr(args, flag, None) for flag in group):
@@ -35,6 +41,18 @@ def flags_from_config(args: Namespace, commands: Commands) -> list[str]:
     for key, value in _spark_settings(config.get("spark", {})):
         flags.append(f"--conf={key}={value}")
     return flags
+
+
+def _is_for_another(key: str, value: Any, args: Namespace, commands: Commands) -> bool:
+    """Two commands may mean different things by one flag, as export and fit do by --format."""
+
+    def takes(action: Action) -> bool:
+        if action.nargs == 0:
+            return isinstance(value, bool)
+        return not (action.choices and isinstance(value, str)) or value in action.choices
+
+    others = [actions[key] for actions in commands.values() if key in actions]
+    return not takes(commands[args.command][key]) and any(map(takes, others))
 
 
 def _read(path: str) -> dict[str, Any]:

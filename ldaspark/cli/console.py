@@ -16,7 +16,7 @@ from unicodedata import east_asian_width
 import numpy as np
 from pyspark import SparkContext
 
-from ldaspark.errors import DataWarning
+from ldaspark.errors import DataWarning, Notice
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _CLEAR_LINE = "\r\x1b[K"
@@ -69,11 +69,15 @@ def messages(quiet: bool) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             warnings.simplefilter("default", DataWarning)
-            warnings.showwarning = lambda message, *_: say(f"warning: {message}")
+            warnings.showwarning = _show_warning
             yield
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    say(str(message) if category is Notice else f"warning: {message}")
 
 
 @contextmanager

@@ -92,6 +92,7 @@ def _facts(evaluation: Evaluation) -> dict[str, Any]:
         "rows": evaluation.rows,
         "skipped_rows": evaluation.origin["skipped_rows"],
         "unlabelled_rows": evaluation.origin["unlabelled_rows"],
+        **evaluation.origin["unfamiliar"],
         "weight": evaluation.weight,
         "errors": evaluation.errors,
         "error_rate": evaluation.errorRate,

@@ -7,7 +7,7 @@ from typing import Any
 
 from ldaspark.cli import flag_values, flags
 from ldaspark.cli.checks import check_lone_classes
-from ldaspark.cli.columns import training_table
+from ldaspark.cli.columns import find_all, training_table
 from ldaspark.cli.console import text_table
 from ldaspark.cli.job import Job, Result
 from ldaspark.cli.param_flags import add_params_by_method, given_params
@@ -133,7 +133,7 @@ def _describe(job: Job, model: DiscriminantModel[Any], place: Place, *more: str)
         "skipped_rows": model.origin["skipped_rows"],
         "unlabelled_rows": model.origin["unlabelled_rows"],
         "invalid": model.origin["invalid"],
-        "left_out": model.origin.get("left_out", {}),
+        "left_out": model.origin["left_out"],
         "features": model.featureNames,
         "classes": model.classes,
         "class_rows": moments.counts,
@@ -182,15 +182,15 @@ def _fit_statistics(job: Job, estimator: DiscriminantEstimator[Any]) -> Result:
     statistics = _merged_statistics(job, args.stats)
     place = job.stored_destination(args.model, "model")
     layout = statistics.state().layout
-    wanted = tuple(name for name in args.features or layout.columns if name not in args.exclude)
-    estimator.setExcludeCols([name for name in args.exclude if name in layout.levels] or None)
-    if not layout.packed:
-        estimator.setFeaturesCols(list(wanted))
-    elif wanted != layout.columns or set(args.exclude) & set(layout.names):
+    if layout.packed and args.features not in (None, list(layout.columns)):
         raise InputError(
             f"The statistics are of the vectors in {layout.columns[0]!r}, whose elements "
-            "--features and --exclude cannot pick."
+            "--features cannot pick."
         )
+    if args.features is not None and not layout.packed:
+        estimator.setFeaturesCols(find_all(layout.inputs, args.features, "feature"))
+    is_one_name = ",".join(args.exclude) in layout.inputs
+    estimator.setExcludeCols([",".join(args.exclude)] if is_one_name else args.exclude or None)
     return save_and_describe(job, estimator.fitStatistics(statistics), place)
 
 

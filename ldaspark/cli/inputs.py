@@ -39,14 +39,13 @@ _TITLES = {"orc": "ORC", "json": "JSON"}
 @dataclass(frozen=True)
 class OpenedInput:
     table: Table
-    format: str
     places: Sequence[Place] = ()  # where the files are, which no output may touch
 
 
 def open_catalog_table(runtime: Runtime, name: str) -> OpenedInput:
     frame = read_catalog_table(runtime.spark(), name)
     log.info("Input: the catalog table %s, %s", name, counted(len(frame.columns), "column"))
-    return OpenedInput(FrameTable(frame), "table", _places(runtime, folders_behind(frame)))
+    return OpenedInput(FrameTable(frame), _places(runtime, folders_behind(frame)))
 
 
 def open_files(
@@ -119,7 +118,7 @@ class _FileOpener:
         table = ScanTable(source, self.runtime.runner, self.paths, version)
         files = counted(len(source.files), "file")
         log.info("Input: %s, a Delta table at version %d", files, version)
-        return OpenedInput(table, "delta")
+        return OpenedInput(table)
 
     def _open_plain(self, files: Sequence[FilePart], obstacle: str | None) -> OpenedInput:
         options = self.options
@@ -141,7 +140,7 @@ class _FileOpener:
         table = ScanTable(source, self.runtime.runner, self.paths)
         member = f", its member {files[0].member!r}" if files[0].member else ""
         log.info("Input: %s%s, %s", counted(len(files), "file"), member, description)
-        return OpenedInput(table, format)
+        return OpenedInput(table)
 
     def _needs_sparks_reader(
         self, format: str, files: Sequence[FilePart], obstacle: str | None
@@ -163,7 +162,7 @@ class _FileOpener:
         frame = read_files_by_spark(self.runtime, self.paths, format, reason)
         if self.options.filename_label is not None:
             frame = with_file_name_label(frame, files, self.options.filename_label)
-        return OpenedInput(FrameTable(frame), format)
+        return OpenedInput(FrameTable(frame))
 
     def _survey(self, *arguments: Any, **named: Any) -> Any:
         """The runner is asked for only now, since that settles where the job runs."""

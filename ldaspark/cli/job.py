@@ -5,13 +5,14 @@ import sys
 import tempfile
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from ldaspark.cli.inputs import OpenedInput, open_catalog_table, open_files
+from ldaspark.cli.inputs import open_catalog_table, open_files
 from ldaspark.cli.runtime import Runtime
 from ldaspark.cli.session import LazySession
+from ldaspark.engine.table import Table
 from ldaspark.errors import InputError
 from ldaspark.files.places import Place, check_apart
 from ldaspark.files.publish import Obstacle, check_destination
@@ -40,6 +41,7 @@ class Job:
         self.args = args
         self.runtime = Runtime(args, session)
         self.empty_columns: list[str] = []  # that an earlier try found to have no value
+        self.distrusts_sample = False  # as an earlier try found a cell unlike a file's first rows
         self._session = session
         self._inputs: list[Place] = []  # all that was read so far, which no output may touch
 
@@ -63,7 +65,7 @@ class Job:
         label: str = "label",
         slots: Sequence[str] = (),
         needs_label: bool = True,
-    ) -> OpenedInput:
+    ) -> Table:
         """`expected` names help to find a header, and `label` is the label's unless a flag says."""
         args = self.args
         label = args.label or label
@@ -73,8 +75,9 @@ class Job:
             opened = open_catalog_table(self.runtime, args.table)
         else:
             names = expected if is_position(label) else (label, *expected)
+            text = _text_options(args, names, (label,) if needs_label else expected)
             options = ReadOptions(
-                text=_text_options(args, names, (label,) if needs_label else expected),
+                text=replace(text, distrusts_sample=self.distrusts_sample),
                 filename_label=label if args.label_from_filename else None,
                 slots=slots,
                 table_version=args.table_version,
@@ -82,7 +85,7 @@ class Job:
             paths = [self._standard_input if path == "-" else path for path in args.input]
             opened = open_files(self.runtime, paths, args.format, args.reader, options)
         self._inputs += opened.places
-        return opened
+        return opened.table
 
     def load_model(self, path: str) -> ScoringModel[Any]:
         return load_any_model(self._input_folder(path))

@@ -11,8 +11,9 @@ from ldaspark.cli.job import Job, Result
 from ldaspark.cli.parser import parse
 from ldaspark.cli.session import LazySession, TerminatedError
 from ldaspark.engine.table_data import NoRowsLeftError
-from ldaspark.errors import InputError, warn
-from ldaspark.features.choice import EMPTY, describe_left_out
+from ldaspark.errors import InputError
+from ldaspark.features.left_out import EMPTY, warn_of_left_out
+from ldaspark.tables.text.cells import MisfitError
 
 FAILURE = 1
 BAD_INPUT = 2
@@ -45,16 +46,21 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(job: Job) -> Result:
-    """Again without the columns that nobody named and that turn out to have no value."""
+    """Again if the rows refute what the first try took for granted about the columns."""
     try:
         result: Result = job.args.run(job)
-    except NoRowsLeftError as error:
-        if not error.empty_columns or getattr(job.args, "features", ()) is not None:
+        return result
+    except MisfitError:
+        if job.distrusts_sample:
             raise
-        warn(describe_left_out(dict.fromkeys(error.empty_columns, EMPTY)))
+        job.distrusts_sample = True
+    except NoRowsLeftError as error:
+        has_named_features = getattr(job.args, "features", ()) is not None
+        if not error.empty_columns or job.empty_columns or has_named_features:
+            raise
+        warn_of_left_out(dict.fromkeys(error.empty_columns, EMPTY))
         job.empty_columns += error.empty_columns
-        result = job.args.run(job)
-    return result
+    return _run(job)
 
 
 def _report_failure(error: Exception, verbose: bool) -> int:

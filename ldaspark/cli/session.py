@@ -30,6 +30,7 @@ _VARIABLES = (
     "PYSPARK_SUBMIT_ARGS",
     "SPARK_REMOTE",
 )
+_CASE_SETTING = "spark.sql.caseSensitive"  # which a job sets if names differ only in case
 _LOCAL_DEFAULTS = {
     "spark.driver.host": "127.0.0.1",
     "spark.ui.enabled": "false",
@@ -60,6 +61,7 @@ class LazySession(ExitStack):
     def spark(self) -> SparkSession:
         running = SparkSession.getActiveSession()
         if running is not None:
+            self.callback(_restore, running, running.conf.get(_CASE_SETTING, None))
             return running  # it is the caller's, to configure and to stop
         if "SPARK_REMOTE" in os.environ:
             raise InputError("The jobs need classic Spark. Over Spark Connect, use the library.")
@@ -197,6 +199,13 @@ def _output_to(descriptor: int) -> Iterator[None]:
         for stream, copy in saved.items():
             os.dup2(copy, stream)
             os.close(copy)
+
+
+def _restore(spark: SparkSession, case_setting: str | None) -> None:
+    if case_setting is None:
+        spark.conf.unset(_CASE_SETTING)
+    else:
+        spark.conf.set(_CASE_SETTING, case_setting)
 
 
 def _stop(spark: SparkSession) -> None:

@@ -12,8 +12,11 @@ from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.spark.frames import FrameTable
 from ldaspark.engine.spark.transform import transform_to_batches
 from ldaspark.engine.table import ScanTable, Table
-from ldaspark.engine.transform import ScoredBatches, first_faults, transform_scan
+from ldaspark.engine.transform import ScoredBatches, tally_of, transform_scan
 from ldaspark.errors import counted, warn
+from ldaspark.features.blocks import Tally
+from ldaspark.features.layout import RARE_LEVEL
+from ldaspark.features.unfamiliar import unfamiliar_counts, warn_of_unfamiliar, warn_of_words
 from ldaspark.ml.origin import time_and_versions
 from ldaspark.tables.text.delimited import DelimitedSource
 
@@ -72,7 +75,7 @@ def run(job: Job) -> Result:
         "params": params,
         **time_and_versions(),
     }
-    scorer = model.scorer(table)
+    table, scorer = model.scoring(table)
     counts = write_scores(
         _score(table, scorer),
         place,
@@ -81,13 +84,24 @@ def run(job: Job) -> Result:
         overwrite=job.overwrite,
         record=record,
     )
+    layout = scorer.layout
+    pools = any(RARE_LEVEL in levels for levels in layout.levels.values())
+    may_hide_some = layout.fills or layout.segments or pools or scorer.handle_invalid == "skip"
+    tally = tally_of(table, layout) if may_hide_some or counts.unscored_rows else Tally()
     if counts.unscored_rows:
-        faults = first_faults(table, scorer.layout)
         warn(
             f"{counted(counts.unscored_rows, 'row')} with invalid features got null outputs: "
-            f"{faults.describe(with_counts=False)}.{faults.scoring_remedy(scorer.layout)}"
+            f"{tally.faults.describe(with_counts=False)}.{tally.faults.scoring_remedy(layout)}"
         )
-    facts = {**asdict(counts), "output": str(place), "format": format, "reader": table.reader}
+    warn_of_words(tally.filled)
+    warn_of_unfamiliar(tally.filled, tally.used, model.state().layout, model.origin)
+    facts = {
+        **asdict(counts),
+        **unfamiliar_counts(tally.filled),
+        "output": str(place),
+        "format": format,
+        "reader": table.reader,
+    }
     return Result(f"Wrote {counted(counts.rows, 'row')} to {place} ({format}).", facts)
 
 

@@ -25,6 +25,7 @@ EXAMPLES = """
 
 _TUNABLE = {name: each for name, each in ESTIMATORS.items() if issubclass(each, MomentEstimator)}
 _MOST_TRIALS_PRINTED = 60
+_MOST_CAUSES = 5
 
 
 def add_flags(parser: ArgumentParser) -> None:
@@ -104,12 +105,13 @@ def _describe_trials(trials: Sequence[Trial], best: Mapping[str, Any]) -> str:
     rows = []
     for trial in trials:
         if trial.failure:
-            cells = ["-"] * len(metrics) + ["singular"]
+            cells = ["-"] * len(metrics) + ["failed"]
         else:
             cells = [_format_metric(metric, trial.value_of(metric)) for metric in metrics]
             cells.append("best" if trial.params == best else "")
         rows.append([*map(str, trial.params.values()), *cells])
-    return text_table(header, rows, _MOST_TRIALS_PRINTED)
+    causes = dict.fromkeys(f"Failed: {trial.failure}" for trial in trials if trial.failure)
+    return "\n".join([text_table(header, rows, _MOST_TRIALS_PRINTED), *list(causes)[:_MOST_CAUSES]])
 
 
 def _format_metric(metric: str, value: float) -> str:

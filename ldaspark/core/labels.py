@@ -1,7 +1,7 @@
 """Labels as text, for people and for formats that have only text."""
 
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 
 import numpy as np
@@ -52,14 +52,14 @@ def label_kind(label: Label) -> str:
     return "boolean" if isinstance(label, bool) else "numeric"
 
 
-def warn_of_lookalikes(classes: Sequence[Label]) -> None:
+def warn_of_lookalikes(values: Iterable[Label], what: str = "Classes") -> None:
     spellings: dict[str, list[Label]] = {}
-    for label in classes:
+    for label in values:
         plain = unicodedata.normalize("NFKC", str(label)).strip().casefold()
         spellings.setdefault(plain, []).append(label)
     alike = [label for group in spellings.values() if len(group) > 1 for label in group]
     if alike:
         warn(
-            "Classes that differ only in case, spaces or Unicode form are kept apart: "
+            f"{what} that differ only in case, spaces or Unicode form are kept apart: "
             f"{listing(alike)}."
         )

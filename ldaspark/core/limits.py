@@ -2,7 +2,7 @@
 
 from typing import Literal, TypeAlias
 
-from ldaspark.errors import InputError, counted
+from ldaspark.errors import LimitError, counted
 
 # Which scatter is kept: the diagonal of S_w, all of S_w, or a matrix for each class.
 Form: TypeAlias = Literal["diagonal", "pooled", "per-class"]
@@ -20,14 +20,14 @@ LEAST_SPARSE_WIDTH = 64
 MOST_DENSITY = 0.05
 
 
-class TooWideError(InputError):
+class TooWideError(LimitError):
     """There are too many features for a d x d matrix."""
 
 
 def check_size(form: Form, classes: int, width: int) -> None:
     """Refuse moments that would be too large, before their memory is taken."""
     if classes > MAX_CLASSES:
-        raise InputError(
+        raise LimitError(
             f"The label has more than {MAX_CLASSES:,} classes. Is it an id or a continuous value?"
         )
     if form != "diagonal" and width > MAX_FEATURES:
@@ -38,7 +38,7 @@ def check_size(form: Form, classes: int, width: int) -> None:
     cells = _cells(form, classes, width)
     if cells > MAX_CELLS:
         remedy = "LDA, which pools them" if form == "per-class" else "fewer features or classes"
-        raise InputError(
+        raise LimitError(
             f"The moments of {counted(classes, 'class')} with {width:,} features take "
             f"{8 * cells / 1e9:.1f} GB; the limit is {8 * MAX_CELLS / 1e9:.1f} GB. Use {remedy}."
         )
@@ -48,7 +48,7 @@ def check_segments_size(form: Form, segments: int, classes: int, width: int) -> 
     """While they are still being found."""
     cells = segments * _cells(form, classes, width)
     if cells > MAX_SEGMENT_CELLS or segments > MAX_SEGMENTS:
-        raise InputError(
+        raise LimitError(
             f"There are {segments:,} segments or more, whose moments of {width:,} features take "
             f"{8 * cells / 1e9:.2f} GB. The limits are {MAX_SEGMENTS:,} segments and "
             f"{8 * MAX_SEGMENT_CELLS / 1e9:.2f} GB. Use coarser segments or fewer features."
@@ -57,7 +57,7 @@ def check_segments_size(form: Form, segments: int, classes: int, width: int) -> 
 
 def check_segment_count(segments: int) -> None:
     if segments > MAX_SEGMENTS:
-        raise InputError(
+        raise LimitError(
             f"There are over {MAX_SEGMENTS:,} segments. Is one of their columns an id?"
         )
 

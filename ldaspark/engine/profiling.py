@@ -1,4 +1,4 @@
-"""The pass that finds a table's levels, fills and ids."""
+"""The pass that finds what a table's columns are, with their levels and fills."""
 
 import logging
 from collections.abc import Iterator
@@ -21,9 +21,9 @@ _PURPOSE = "levels and fills"
 def profile_of(table: Table, profiler: Profiler) -> Profile | None:
     """None if no row can be used, for which the next pass gives the reason."""
     log.info("Reading the rows: %s", _PURPOSE)
-    numbers = profiler.numbers
-    batches = table.read(numbers, profiler.others).batches
-    size = 2 * SKETCH_BYTES * len(profiler.others) + 100 * (numbers.numbers or 0)
+    layout = profiler.layout
+    batches = table.read(layout, profiler.roles.extras).batches
+    size = 2 * SKETCH_BYTES * (len(layout.levels) + 1) + 100 * (layout.numbers or 0)
     result = batches.map(partial(_of_partition, profiler)).reduce(_merge, _PURPOSE, size=size)
     if isinstance(result, InputError):
         raise result

@@ -15,6 +15,7 @@ from ldaspark.engine.runner import AnyStep, Runner
 from ldaspark.errors import InputError, listing
 from ldaspark.features.layout import Layout
 from ldaspark.features.matrices import DecodedRows, decode_features
+from ldaspark.features.parts import split_off
 
 NO_OUTPUTS = "Every output column's name is empty, so there is nothing to add."
 
@@ -88,13 +89,13 @@ class Scorer:
             else:
                 yield decoded.rows, self._score_matrix(decoded.features, labels)
 
-    def score_beside_kept(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    def score_beside_kept(
+        self, kept_columns: int, batches: Iterator[pa.RecordBatch]
+    ) -> Iterator[pa.RecordBatch]:
         """For a scan: from batches of inputs and kept columns, to kept columns and outputs."""
         for batch in batches:
-            is_packed = pa.types.is_nested(batch.column(0).type)
-            inputs = (1 if is_packed else len(self.layout.columns)) + len(self.layout.keyed)
-            kept = batch.select(range(inputs, batch.num_columns))
-            for rows, scores in self.score(batch.select(range(inputs))):
+            inputs, kept = split_off(batch, kept_columns)
+            for rows, scores in self.score(inputs):
                 scored = numbered_batch([*kept[rows].columns, *scores])
                 if self.handle_invalid == "skip":
                     scored = scored.filter(scores[0].is_valid())

@@ -1,7 +1,7 @@
 """A table is columns, and a runner that can bring them to Python as Arrow batches."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
@@ -9,9 +9,7 @@ import pyarrow as pa
 
 from ldaspark.engine.runner import Partitions, Runner
 from ldaspark.features.layout import Layout
-from ldaspark.tables.columnar import ColumnarSource
-from ldaspark.tables.names import nested_fields
-from ldaspark.tables.source import Request, Source
+from ldaspark.tables.source import Conventions, Request, Role, Source
 
 
 @dataclass(frozen=True)
@@ -39,8 +37,16 @@ class Table(ABC):
         """The paths behind it, as far as they are known."""
 
     @abstractmethod
-    def with_nested(self, names: Collection[str]) -> Self:
-        """The same table, where these names may also be fields in a struct, such as ``s.a``."""
+    def flat(self) -> Self:
+        """The same table, with the fields of its structs as columns too, such as ``s.a``."""
+
+    def typed(self, roles: Mapping[str, Role]) -> Self:
+        """As on a source."""
+        return self
+
+    @property
+    def conventions(self) -> Conventions:
+        return Conventions()
 
     @abstractmethod
     def read(self, layout: Layout, extras: Sequence[str] = ()) -> Reading:
@@ -52,7 +58,7 @@ class Table(ABC):
 
     @abstractmethod
     def batches(self, layout: Layout, extras: Sequence[str] = ()) -> Partitions:
-        """The layout's numbers (as columns, or as one packed), its categories, then `extras`."""
+        """The layout's inputs and then the `extras`, as `features.parts` takes them apart."""
 
     @abstractmethod
     def sample(self, names: Sequence[str], rows: int) -> tuple[pa.Table, bool]:
@@ -77,11 +83,15 @@ class ScanTable(Table):
     def inputs(self) -> list[str]:
         return list(self.paths)
 
-    def with_nested(self, names: Collection[str]) -> Self:
-        if not isinstance(self.source, ColumnarSource):
-            return self
-        nested = nested_fields(self.fields, names)
-        return replace(self, source=self.source.with_nested(nested)) if nested else self
+    @property
+    def conventions(self) -> Conventions:
+        return self.source.conventions
+
+    def flat(self) -> Self:
+        return replace(self, source=self.source.flat())
+
+    def typed(self, roles: Mapping[str, Role]) -> Self:
+        return replace(self, source=self.source.typed(roles))
 
     def keep(self, *columns: str) -> Self:
         return replace(self, source=self.source.keeping(columns))
@@ -93,7 +103,8 @@ class ScanTable(Table):
         self, layout: Layout, extras: Sequence[str] = (), with_kept: bool = False
     ) -> Partitions:
         kept = self.source.kept if with_kept else ()
-        request = Request(layout.columns, [*layout.keyed, *extras], kept, layout.in_ticks)
+        others = [*layout.keyed, *extras]
+        request = Request(layout.columns, others, kept, layout.in_ticks, layout.notations)
         return self.runner.read(self.source.files, self.source.reader(request))
 
     def sample(self, names: Sequence[str], rows: int) -> tuple[pa.Table, bool]:

@@ -17,9 +17,12 @@ from ldaspark.core.variables import Variable
 from ldaspark.engine.runner import Partitions, merge_optional
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError, counted, warn
-from ldaspark.features.blocks import BlockReader, Roles, Tally
-from ldaspark.features.faults import FILL_MISSING, MISSING, NEGATIVE
+from ldaspark.features.blocks import BlockReader, Tally
+from ldaspark.features.faults import FILL_MISSING, MISSING, MISSING_WORD, NEGATIVE
 from ldaspark.features.layout import Layout
+from ldaspark.features.parts import Roles
+from ldaspark.features.settling import warn_of_missing_words
+from ldaspark.features.unfamiliar import warn_of_words
 
 log = logging.getLogger("ldaspark")
 
@@ -27,10 +30,10 @@ T = TypeVar("T")
 
 
 class NoRowsLeftError(InputError):
-    def __init__(self, message: str, empty_columns: Sequence[str] = (), skipped: int = 0) -> None:
+    def __init__(self, message: str, tally: Tally, empty_columns: Sequence[str] = ()) -> None:
         super().__init__(message)
+        self.tally = tally
         self.empty_columns = empty_columns  # that have no value at all
-        self.skipped = skipped
 
 
 @dataclass(frozen=True)
@@ -130,6 +133,9 @@ class TableData:
         self._check_tally()
         if is_first_pass:
             self._report_lost_classes()
+            warn_of_words(self.tally.filled)
+            for column, words in self.tally.filled.examples_of(MISSING_WORD).items():
+                warn_of_missing_words(column, words)
         if is_first_pass and self._is_training and self.has_doubtful_weights:
             warn_of_weight_kind(self.has_relative_weights)
         return result.summary
@@ -181,17 +187,17 @@ class TableData:
             tally = self.tally
             if not (self._skip_invalid and 0 < tally.used < tally.skipped - tally.unlabelled):
                 raise
-            refusal, _, _ = str(error).partition(". ")  # without its advice, which would mislead
+            # The refusal's own advice would mislead.
             raise InputError(
                 f"{tally.skipped:,} of {counted(tally.used + tally.skipped, 'row')} are skipped: "
-                f"{tally.faults.describe()}.{self._remedy()} Of the rest: {refusal.rstrip('.')}."
+                f"{tally.faults.describe()}.{self._remedy()} Of the rest: {error.cause}."
             ) from None
 
     def _check_tally(self) -> None:
         tally = self.tally
         weight = self._roles.weight
         negative = tally.faults.rows[weight, NEGATIVE] if weight else 0
-        if negative:
+        if negative and not self._roles.is_stream:
             raise InputError(f"Column {weight!r} has {NEGATIVE} in {counted(negative, 'row')}.")
         total = counted(tally.used + tally.skipped, "row")
         faults = tally.faults.describe()
@@ -207,10 +213,10 @@ class TableData:
                 if tally.faults.rows[name, MISSING] == tally.skipped
             ]
             message = f"No rows are left, as all {total} are invalid: {faults}.{self._remedy()}"
-            raise NoRowsLeftError(message, empty, tally.skipped)
+            raise NoRowsLeftError(message, tally, empty)
         if not tally.used:
             reason = " with a weight above zero" if tally.weightless else ""
-            raise NoRowsLeftError(f"The table has no rows{reason}.")
+            raise NoRowsLeftError(f"The table has no rows{reason}.", tally)
 
     def _remedy(self) -> str:
         """A sentence to append, or nothing."""
@@ -226,7 +232,7 @@ class TableData:
             return
         causes = [f"{label!r}, for its column {column!r}" for label, column in islice(lost, 8)]
         message = f"Every row is skipped of the class {'; and of '.join(causes)}."
-        if self._is_training and len(self.tally.classes) < 2:
+        if self._is_training and len(self.tally.classes) < 2 and not self._roles.is_stream:
             raise InputError(f"{message} That leaves one class. Mend the column, or leave it out.")
         warn(message)
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import pyarrow as pa
 
-from ldaspark.engine.runner import Partitions
+from ldaspark.engine.runner import AnyStep, Partitions
 from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.table import ScanTable, Table
-from ldaspark.features.faults import FaultCounts
+from ldaspark.features.blocks import Tally, with_short_ones_joined
 from ldaspark.features.layout import Layout
 from ldaspark.features.matrices import decode_features
 from ldaspark.tables.conversion import as_portable
@@ -31,15 +31,15 @@ class ScoredBatches:
 def transform_scan(scan: ScanTable, scorer: Scorer) -> ScoredBatches:
     kept = scan.source.kept
     scorer.check_can_add_to([column.name for column in kept])
-    step = scorer.as_step(scan.runner, lambda received: received.score_beside_kept)
+    step = scorer.as_step(scan.runner, partial(_step_of, len(kept)))
     batches = scan.batches(scorer.layout, with_kept=True).map(step)
     return ScoredBatches(batches, pa.schema([*kept, *scorer.fields]), scorer)
 
 
-def first_faults(table: Table, layout: Layout) -> FaultCounts:
-    """What keeps rows from being scored. Each partition is read only up to its first such batch."""
-    faults = table.batches(layout).map(partial(_first_faults_of, layout))
-    return faults.reduce(add, "faults of the unscored rows") or FaultCounts()
+def tally_of(table: Table, layout: Layout) -> Tally:
+    """Make one pass, for the rows that cannot be scored and the values that get a stand-in."""
+    tallies = table.read(layout).batches.map(partial(_tally_of_partition, layout))
+    return tallies.reduce(add, "missing cells and unseen values") or Tally()
 
 
 def outputs_in_memory(scan: ScanTable, scorer: Scorer) -> pa.Table:
@@ -78,10 +78,14 @@ def _as_one_list(batches: Iterator[pa.RecordBatch]) -> Iterator[list[pa.RecordBa
     yield list(batches)
 
 
-def _first_faults_of(layout: Layout, batches: Iterator[pa.RecordBatch]) -> Iterator[FaultCounts]:
-    for batch in batches:
-        runs = decode_features(batch, layout, keep_sparse=True)
-        faults = sum((decoded.faults.counts for decoded in runs), FaultCounts())
-        if faults:
-            yield faults
-            return
+def _step_of(kept_columns: int, scorer: Scorer) -> AnyStep:
+    return partial(scorer.score_beside_kept, kept_columns)
+
+
+def _tally_of_partition(layout: Layout, batches: Iterator[pa.RecordBatch]) -> Iterator[Tally]:
+    tally = Tally()
+    for batch in with_short_ones_joined(batches):
+        tally.used += len(batch)
+        for decoded in decode_features(batch, layout, keep_sparse=True, filled=tally.filled):
+            tally.faults += decoded.faults.counts
+    yield tally

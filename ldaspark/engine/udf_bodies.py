@@ -21,24 +21,24 @@ INSTANT = pa.timestamp("us", "UTC")
 
 @dataclass(frozen=True)
 class Arguments:
-    """A UDF gets the rows' addresses, or else an anchor and their numbers; then the categories."""
+    """A UDF gets the rows' addresses, or else an anchor and packed numbers; then loose columns."""
 
-    level_types: Sequence[pa.DataType]
+    loose_types: Sequence[pa.DataType]
     files: FeatureFiles | None  # if it gets addresses
 
     def to_batch(self, series: Sequence[pd.Series]) -> pa.RecordBatch:
-        first_category = len(series) - len(self.level_types)
+        first_loose = len(series) - len(self.loose_types)
         if self.files is None:
-            parts = series[1:first_category]
+            parts = series[1:first_loose]
             arrays = [_to_packed(*parts)] if parts else []
         else:
-            paths, *numbers = (part.to_numpy() for part in series[:first_category])
+            paths, *numbers = (part.to_numpy() for part in series[:first_loose])
             arrays = [_as_runs(paths), *map(pa.array, numbers)]
-        for levels, dtype in zip(series[first_category:], self.level_types, strict=True):
+        for values, dtype in zip(series[first_loose:], self.loose_types, strict=True):
             if dtype == INSTANT:
-                arrays.append(pa.array(levels, pa.string()).cast(pa.int64()).cast(dtype))
+                arrays.append(pa.array(values, pa.string()).cast(pa.int64()).cast(dtype))
             else:
-                arrays.append(pa.array(levels, dtype))
+                arrays.append(pa.array(values, dtype))
         return numbered_batch(arrays)
 
 

@@ -1,18 +1,24 @@
 """How each SQL engine spells names and values."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from ldaspark.core.data import Label
 from ldaspark.errors import InputError
 from ldaspark.tables.names import backquoted
+from ldaspark.tables.numerals import MISSING_WORDS
+
+Step: TypeAlias = Mapping[str, str]  # named expressions, which later steps may use
 
 DIALECTS = ("spark", "duckdb", "postgres", "sqlite")
 _LONGEST_POSTGRES_NAME = 63  # bytes; it cuts a longer one short in silence
 _MOST_ARGUMENTS = 100  # SQLite's limit is 127
 MOST_COLUMNS = {"postgres": 1664, "sqlite": 2000}  # in a result, also one between two steps
 _NUMERAL = "^-?(0|[1-9][0-9]*)([.][0-9]*)?([eE][-+]?[012]?[0-9]?[0-9])?$"
+_ANY_NUMERAL = "^[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][-+]?[012]?[0-9]?[0-9])?$"
+_WHITE_SPACE = "".join(filter(str.isspace, map(chr, range(0x3001))))  # as Arrow trims it
 _NEGLIGIBLE = 1e-280  # in a score
 
 
@@ -36,7 +42,7 @@ class SqlDialect:
 
     def text(self, value: str) -> str:
         if self.name == "spark":  # where quotes and backslashes depend on settings
-            is_plain = re.fullmatch(r"[\w .,:=+-]*", value) and self.can_quote(value)
+            is_plain = re.fullmatch(r"[\w .,:=+?#/<>()%-]*", value) and self.can_quote(value)
             return f"'{value}'" if is_plain else f"CAST(X'{value.encode().hex()}' AS STRING)"
         if "\0" in value:
             raise InputError(f"{self.name} cannot hold the text {value!r}.")
@@ -68,10 +74,13 @@ class SqlDialect:
         return f"{function}({', '.join(values)})"
 
     def as_double(self, value: str, may_be_boolean: bool = False) -> str:
-        if self.name == "sqlite":  # whose cast makes any word 0
-            return f"CASE WHEN typeof({value}) IN ('integer', 'real') THEN {value} * 1e0 END"
+        """Null for a word, but an error in PostgreSQL."""
+        if self.name == "sqlite":  # whose cast makes any word 0, but which compares it as it is
+            truths = f"WHEN lower({value}) = 'true' THEN 1e0 WHEN lower({value}) = 'false' THEN 0e0"
+            number = f"WHEN CAST({value} AS NUMERIC) = {value} THEN {value} * 1e0"
+            return f"CASE {number} {truths} END" if may_be_boolean else f"CASE {number} END"
         if self.name != "postgres":
-            return f"CAST({value} AS DOUBLE)"
+            return f"TRY_CAST({value} AS DOUBLE)"
         if not may_be_boolean:
             return f"{value}::float8"
         # Only a cast to text is open to both booleans and numbers.
@@ -82,14 +91,39 @@ class SqlDialect:
             f"WHEN {is_single} THEN {text}::real::float8 ELSE {text}::float8 END"
         )
 
-    def as_numeral(self, column: str) -> str:
-        """The double that its text spells; null for a word, and for a code such as 007."""
-        text = self.as_text(column)
+    def as_numeral(self, column: str, text: str) -> str:
+        """The double that its trimmed text spells; null for a word, and for a code such as 007."""
         if self.name == "sqlite":  # which has no patterns, but JSON spells numbers in this way
             is_numeral = f"json_valid({text}) AND {text} GLOB '[-0-9]*'"
-            return f"CASE WHEN {is_numeral} THEN CAST({column} AS REAL) END"
-        operator = "RLIKE" if self.name == "spark" else "~"
-        return f"CASE WHEN {text} {operator} '{_NUMERAL}' THEN {self.as_double(text)} END"
+            exact = f"iif({self.is_text(column)}, {text}, {column})"
+            return f"CASE WHEN {is_numeral} THEN CAST({exact} AS REAL) END"
+        return self._if_it_matches(text, _NUMERAL)
+
+    def spelled_number(self, text: str) -> str:
+        """The same, where zeros and a plus may stand in front."""
+        if self.name == "sqlite":
+            return self.as_double(text)
+        return self._if_it_matches(text, _ANY_NUMERAL)
+
+    def is_text(self, column: str) -> str:
+        if self.name == "postgres":
+            return f"pg_typeof({column}) IN ('text', 'varchar', 'bpchar')"
+        name = {"spark": "string", "duckdb": "VARCHAR", "sqlite": "text"}[self.name]
+        return f"typeof({column}) = '{name}'"
+
+    def trimmed(self, column: str) -> str:
+        """Its text, without the white space at its ends."""
+        text = self.as_text(column)
+        if self.name == "spark":
+            return f"btrim({text}, {self.text(_WHITE_SPACE)})"
+        codes = [str(ord(space)) for space in _WHITE_SPACE]
+        if self.name == "sqlite":
+            return f"trim({text}, char({', '.join(codes)}))"
+        spaces = bracketed([f"chr({code})" for code in codes], "||")
+        return f"{'btrim' if self.name == 'postgres' else 'trim'}({text}, {spaces})"
+
+    def is_among(self, text: str, values: Iterable[str]) -> str:
+        return f"{text} IN ({', '.join(map(self.text, values))})"
 
     def without_trailing_zeros(self, text: str) -> str:
         """12.500 as 12.5, and 12.0 as 12."""
@@ -108,13 +142,21 @@ class SqlDialect:
         return f"{value} * {self.number(slope)}"
 
     def is_missing_number(self, column: str, as_double: str) -> str:
-        if self.name == "sqlite":  # which has no NaN, and imports an empty cell as text
-            return f"{column} IS NULL OR {column} = ''"
-        not_a_number = self.as_double("'NaN'")
-        return f"{column} IS NULL OR {as_double} = {not_a_number}"
+        """Null, NaN, or a word for those."""
+        is_missing = f"{column} IS NULL"
+        if self.name != "sqlite":  # which has no NaN
+            is_missing += f" OR {as_double} = {self.as_double(self.text('NaN'))}"
+        if self.name == "postgres":
+            return is_missing
+        is_word = self.is_among(f"trim({self.as_text(column)})", MISSING_WORDS)
+        return f"{is_missing} OR ({as_double} IS NULL AND {is_word})"
 
     def as_text(self, column: str) -> str:
         return f"CAST({column} AS {'STRING' if self.name == 'spark' else 'TEXT'})"
+
+    def _if_it_matches(self, text: str, pattern: str) -> str:
+        operator = "RLIKE" if self.name == "spark" else "~"
+        return f"CASE WHEN {text} {operator} '{pattern}' THEN {self.as_double(text)} END"
 
 
 def bracketed(terms: Sequence[str], operator: str) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pyarrow as pa
 
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
@@ -14,6 +15,7 @@ from ldaspark.core.rule import IndexedRule
 from ldaspark.engine.scorer import Scorer
 from ldaspark.errors import InputError
 from ldaspark.features.layout import Layout
+from ldaspark.tables.types import VECTOR
 
 # Centring costs time. Where it changes no sum by more than this, they are good to 1e-10 without it.
 _MOST_CENTER_TERM = 1e5
@@ -110,6 +112,15 @@ class LinearForm:
         scores = Affine(slopes, intercepts)
         projection = Affine(scalings, rule.project(origin)[0])
         return cls(classes, numbers, categories, center, scores, projection, gains)
+
+
+def export_layout(fitted: Layout, features: Sequence[str] | str) -> Layout:
+    """On a table that has just the model's columns, with these for its numbers or their vector."""
+    dtypes = dict.fromkeys(fitted.levels, pa.string())
+    if isinstance(features, str):
+        layout = fitted.on(pa.schema({**dtypes, features: VECTOR}), features)
+        return replace(layout, slots=fitted.number_names)
+    return fitted.on(pa.schema(dtypes | dict.fromkeys(features, pa.float64())), features)
 
 
 def _needs_centring(rule: LinearRule) -> bool:

@@ -147,6 +147,10 @@ class _PipelineBuilder:
         kept = f"* EXCEPT ({', '.join(self._helpers)})" if has_except else "*"
         where = f" WHERE {valid}" if handle_invalid == "skip" else ""
         self._add_sql(f"SELECT {kept}, {', '.join(outputs)} FROM __THIS__{where}")
+        # Spark finds a name ambiguous that the table had already. Otherwise it drops this filter.
+        names = map(_SQL.identifier, self._scorer.outputs.values())
+        named = " OR ".join(f"{name} IS NULL" for name in names)
+        self._add_sql(f"SELECT * FROM __THIS__ WHERE TRUE OR {named}")
 
     def _add_checked_vectors(self) -> str:
         """The table's own column of vectors."""

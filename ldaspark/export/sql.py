@@ -1,12 +1,12 @@
 """An additive rule as one SELECT: a few steps of named expressions, and then the output columns."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from ldaspark.engine.scorer import NO_OUTPUTS, Scorer
-from ldaspark.errors import InputError, require_one_of
-from ldaspark.export.dialects import DIALECTS, MOST_COLUMNS, SqlDialect, bracketed
+from ldaspark.errors import InputError, listing, require_one_of, warn
+from ldaspark.export.dialects import DIALECTS, MOST_COLUMNS, SqlDialect, Step, bracketed
 from ldaspark.export.linear import LinearForm
-from ldaspark.export.sql_features import Step
 from ldaspark.export.sql_scores import VALID, ScoreSql
 
 
@@ -24,7 +24,8 @@ def to_sql(scorer: Scorer, table: str | Sequence[str], dialect: str, prefix: str
     if "projection" in scorer.outputs:
         values.update(zip(scorer.flat_names["projection"], scores.projection(), strict=True))
     if "probability" in scorer.outputs:
-        values.update(zip(scorer.flat_names["probability"], scores.probabilities(), strict=True))
+        names = _told_apart(sql, scorer.flat_names["probability"])
+        values.update(zip(names, scores.probabilities(), strict=True))
     if "prediction" in scorer.outputs:
         values[scorer.outputs["prediction"]] = scores.prediction()
     if not values:
@@ -38,6 +39,20 @@ def to_sql(scorer: Scorer, table: str | Sequence[str], dialect: str, prefix: str
     if sql.name == "sqlite":
         return _by_json(sql, source, steps, values)
     return _by_lateral_joins(sql, source, steps, values)
+
+
+def _told_apart(sql: SqlDialect, names: Sequence[str]) -> list[str]:
+    """DuckDB and SQLite would give the column p_Yes for p_yes, so both get their class's number."""
+    times = Counter(name.lower() for name in names)
+    if sql.name not in ("duckdb", "sqlite") or len(times) == len(names):
+        return list(names)
+    own = [
+        f"{name}_{number}" if times[name.lower()] > 1 else name
+        for number, name in enumerate(names, 1)
+    ]
+    renamed = [name for name in own if name not in names]
+    warn(f"{sql.name} cannot tell names apart by their case, so it gets {listing(renamed)}.")
+    return own
 
 
 def _check_width(sql: SqlDialect, columns: int) -> None:

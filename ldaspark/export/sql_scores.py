@@ -5,9 +5,9 @@ from collections.abc import Collection
 import numpy as np
 
 from ldaspark.core.arrays import Array
-from ldaspark.export.dialects import SqlDialect, bracketed
+from ldaspark.export.dialects import SqlDialect, Step, bracketed
 from ldaspark.export.linear import LinearForm, NumberPart
-from ldaspark.export.sql_features import ColumnSql, Step
+from ldaspark.export.sql_features import ColumnSql
 from ldaspark.features.layout import Layout
 
 _LEAST_EXPONENT = -700.0  # PostgreSQL refuses a result that underflows,

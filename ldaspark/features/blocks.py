@@ -6,16 +6,27 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from ldaspark.core.arrays import Array
+from ldaspark.core.arrays import Array, positions
 from ldaspark.core.data import Block, Label, SegmentKey
 from ldaspark.core.limits import MAX_CLASSES
-from ldaspark.features.faults import INFINITE, MISSING, NEGATIVE, FaultCounts, RowFaults
+from ldaspark.features.faults import (
+    HUGE,
+    INFINITE,
+    MISSING,
+    MISSING_WORD,
+    NEGATIVE,
+    FaultCounts,
+    RowFaults,
+)
 from ldaspark.features.layout import Layout
 from ldaspark.features.matrices import decode_features
+from ldaspark.features.parts import Roles
 from ldaspark.features.segments import segment_keys
-from ldaspark.features.values import group_keys, label_codes
+from ldaspark.features.values import as_known_labels, group_keys, label_codes, level_codes
 from ldaspark.tables.conversion import floats
+from ldaspark.tables.types import is_text
 from ldaspark.tables.vectors import vector_lengths
 
 # Each batch has a fixed cost in Python, so those under both of these sizes are joined,
@@ -24,26 +35,7 @@ _SHORT_BYTES = 2**19
 # up to either of these. Many small files give such batches.
 _JOINED_ROWS = 8000
 _JOINED_BATCHES = 64
-
-
-@dataclass(frozen=True)
-class Roles:
-    """The columns that a pass reads, in the order that batches hold them."""
-
-    layout: Layout
-    label: str
-    weight: str | None = None
-    fold: str | None = None
-    group: str | None = None
-    relative: bool | None = None  # as on a block
-    sparse: bool = False  # blocks may be sparse
-    segments: tuple[str, ...] = ()
-
-    @property
-    def extras(self) -> list[str]:
-        """The columns after the features."""
-        names = (self.label, self.weight, self.fold, self.group, *self.segments)
-        return [name for name in names if name is not None]
+_LARGEST = 1e50  # statistics sum the fourth powers of values, times their weights
 
 
 @dataclass
@@ -57,6 +49,7 @@ class Tally:
     fractional_weights: int = 0  # of the rows used
     whole_weights: int = 0  # above 1, so that it matters whether they count rows
     faults: FaultCounts = field(default_factory=FaultCounts)
+    filled: FaultCounts = field(default_factory=FaultCounts)  # as `decode_features` counts them
     lengths: Counter[int] = field(default_factory=Counter)  # of vectors, until one is settled on
     classes: Counter[Label] = field(default_factory=Counter)  # the rows used of each
     losses: Counter[tuple[Label, str]] = field(default_factory=Counter)  # rows by class and column
@@ -96,26 +89,28 @@ class BlockReader:
     def _without_weightless(self, batch: pa.RecordBatch) -> pa.RecordBatch:
         if not self._roles.weight:
             return batch
-        is_weightless = floats(self._extra(batch, self._roles.weight)) == 0
+        is_weightless = floats(self._roles.rows_of(batch).weight) == 0
         self.tally.weightless += int(is_weightless.sum())
         return batch.filter(pa.array(~is_weightless)) if is_weightless.any() else batch
 
     def _decode(self, batch: pa.RecordBatch) -> Iterator[Block]:
         roles = self._roles
+        columns = roles.rows_of(batch)
         faults = RowFaults(len(batch))
-        classes, codes = label_codes(self._extra(batch, roles.label), roles.label)
-        faults.note(roles.label, MISSING, codes < 0)
-        weights = self._weights(batch, faults)
-        folds = self._folds(batch, faults)
-        groups = self._groups(batch, faults)
+        classes, codes = self._labels(columns.label, faults)
+        weights = self._weights(columns.weight, faults)
+        folds = self._folds(columns.fold, faults)
+        groups = self._groups(columns.group, faults)
         keys: Sequence[SegmentKey] = ()
         segments = None
         if roles.segments:
-            keys, segments = segment_keys(batch.columns[-len(roles.segments) :])
+            keys, segments = segment_keys(
+                list(map(self._segment, roles.segments, columns.segments))
+            )
 
-        inputs = batch.select(range(batch.num_columns - len(roles.extras)))
+        layout = self._settle_layout(batch)
         used = np.zeros(len(classes), dtype=int)
-        for decoded in decode_features(inputs, self._settle_layout(batch), 1, roles.sparse):
+        for decoded in decode_features(columns.inputs, layout, 1, roles.sparse, self.tally.filled):
             rows = decoded.rows
             block = Block(
                 features=decoded.features,
@@ -129,6 +124,8 @@ class BlockReader:
                 segment_keys=keys,
             )
             decoded.faults.include(faults.take(rows))
+            if roles.is_stream:
+                self._note_huge(block, decoded.faults)
             if decoded.faults:
                 block = self._without_invalid(block, decoded.faults)
             used += np.bincount(block.codes, minlength=len(classes))
@@ -138,35 +135,61 @@ class BlockReader:
                 yield block
         self._count_used(classes, used.tolist())
 
-    def _extra(self, batch: pa.RecordBatch, name: str) -> pa.Array:
-        extras = self._roles.extras
-        return batch.column(batch.num_columns - len(extras) + extras.index(name))
+    def _labels(self, column: pa.Array, faults: RowFaults) -> tuple[list[Label], Array]:
+        classes, codes = label_codes(column, self._roles.label)
+        faults.note(self._roles.label, MISSING, codes < 0)
+        if self._roles.classes is None:
+            return classes, codes
+        known = as_known_labels(classes, self._roles.classes)
+        classes = list(dict.fromkeys(known))
+        return classes, np.append(positions(known, classes), -1)[codes]
 
-    def _weights(self, batch: pa.RecordBatch, faults: RowFaults) -> Array | None:
+    def _weights(self, column: pa.Array | None, faults: RowFaults) -> Array | None:
         name = self._roles.weight
         if not name:
             return None
-        weights = floats(self._extra(batch, name))
+        weights = floats(column)
         faults.note(name, MISSING, np.isnan(weights))
         faults.note(name, INFINITE, weights == np.inf)
         faults.note(name, NEGATIVE, weights < 0)
         return weights
 
-    def _folds(self, batch: pa.RecordBatch, faults: RowFaults) -> Array | None:
+    def _folds(self, column: pa.Array | None, faults: RowFaults) -> Array | None:
         name = self._roles.fold
         if not name:
             return None
-        folds = floats(self._extra(batch, name))
+        folds = floats(column)
         faults.note(name, MISSING, np.isnan(folds))
         return folds
 
-    def _groups(self, batch: pa.RecordBatch, faults: RowFaults) -> Array | None:
+    def _groups(self, column: pa.Array | None, faults: RowFaults) -> Array | None:
         name = self._roles.group
         if not name:
             return None
-        keys, is_missing = group_keys(self._extra(batch, name))
+        keys, is_missing = group_keys(column)
         faults.note(name, MISSING, is_missing)
         return keys
+
+    def _segment(self, name: str, column: pa.Array) -> pa.Array:
+        """Null where it spells a missing value, unless a model has that segment."""
+        layout = self.layout
+        if not (layout.missing_words and is_text(column.type)):
+            return column
+        known = layout.segments.values_of(name) if layout.segments else pa.array([], pa.string())
+        _, is_missing = level_codes(column, known, layout.missing_words)
+        words = column.filter(is_missing).drop_null()
+        self.tally.filled.note(name, MISSING_WORD, len(words), words)
+        return pc.if_else(is_missing, None, column)
+
+    def _note_huge(self, block: Block, faults: RowFaults) -> None:
+        rows, features = (abs(block.features) > _LARGEST).nonzero()
+        sources = np.array(self.layout.source_columns())[features] if len(rows) else []
+        is_valid = faults.valid
+        for name in sorted(set(sources)):
+            has_one = np.bincount(rows[sources == name], minlength=len(block)) > 0
+            faults.note(str(name), HUGE, has_one & is_valid)
+        if self._roles.weight:
+            faults.note(self._roles.weight, HUGE, (block.row_weights > _LARGEST) & is_valid)
 
     def _count_weights(self, weights: Array) -> None:
         is_whole = weights == np.floor(weights)

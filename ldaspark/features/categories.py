@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from scipy import sparse
 
 from ldaspark.core.arrays import Array, Matrix
-from ldaspark.features.faults import MISSING, UNSEEN, RowFaults
+from ldaspark.features.faults import MISSING, UNSEEN, FaultCounts, RowFaults
 from ldaspark.features.layout import AVERAGE, INVALID, Layout
-from ldaspark.features.values import level_codes, level_texts
+from ldaspark.features.values import level_codes
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,13 +23,16 @@ class Category:
     shares: Array  # of the levels; they matter only with fills
 
     @classmethod
-    def of(cls, layout: Layout, index: int, column: pa.Array) -> "Category":
-        """For the layout's category at this position."""
+    def of(cls, layout: Layout, index: int, column: pa.Array, filled: FaultCounts) -> "Category":
+        """For the layout's category at this position. `filled` counts what is no level."""
         name = list(layout.levels)[index]
         levels = layout.levels[name]
-        codes, is_missing = level_codes(column, pa.array(levels, pa.string()))
+        codes, is_missing = level_codes(column, pa.array(levels, pa.string()), layout.missing_words)
         if (codes < 0).any():
             fallbacks = layout.fallbacks(name)
+            is_unseen = (codes < 0) & ~is_missing
+            filled.note(name, MISSING, is_missing.sum() if layout.fills else 0)
+            filled.note(name, UNSEEN, is_unseen.sum(), column.filter(is_unseen))
             others = np.where(is_missing, fallbacks.missing, fallbacks.unseen)
             codes = np.where(codes < 0, others, codes).astype(np.int32)
         shares = layout.fills.shares[index] if layout.fills else np.zeros(len(levels))
@@ -59,7 +61,4 @@ class Category:
         is_invalid = self.codes[rows] == INVALID
         is_unseen = is_invalid & ~self.is_missing[rows]
         faults.note(self.name, MISSING, is_invalid & self.is_missing[rows])
-        faults.note(self.name, UNSEEN, is_unseen)
-        if is_unseen.any():
-            unseen = level_texts(self.column[rows].filter(is_unseen))
-            faults.unseen[self.name] = pc.min(unseen).as_py()
+        faults.note(self.name, UNSEEN, is_unseen, self.column[rows])

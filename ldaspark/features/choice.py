@@ -7,122 +7,142 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 from pyarrow import types
 
-from ldaspark.errors import InputError, as_flag, listing
-from ldaspark.tables.types import PERIOD, is_nominal, is_number, is_packed, is_text, ticks_of
+from ldaspark.errors import InputError, listing
+from ldaspark.features.columns import Columns, feature_columns
+from ldaspark.features.layout import Layout
+from ldaspark.features.left_out import BESIDE_VECTORS, DATES, IDS, OTHER_TYPE, TEXT
+from ldaspark.tables.names import find_column, has_column
+from ldaspark.tables.types import (
+    PERIOD,
+    is_nominal,
+    is_number,
+    is_packed,
+    is_struct,
+    is_text,
+    path_of,
+    ticks_of,
+)
 
-AUTO = "auto"
-
-# Why a column is left out, and what brings it in.
-TEXT = "text"
-MANY_VALUES = "ids or free text"
-DATES = "dates"
-IDS = "ids or row numbers"
-EMPTY = "no values"
-ONE_VALUE = "one value"
-OTHER_TYPE = "no number or category"
-BESIDE_VECTORS = "not in the vectors"
-_AS_CATEGORY = "To use one as a category anyway, name it in categoricalCols (--categorical)."
-_AS_NUMBER = "To use a number anyway, name it in featuresCols (--features)."
-_REMEDIES = {
-    TEXT: "To use text, set categoricalCols='auto' (--categorical auto).",
-    MANY_VALUES: _AS_CATEGORY,
-    DATES: _AS_CATEGORY,
-    IDS: _AS_NUMBER,
-    BESIDE_VECTORS: _AS_NUMBER,
-}
-_MOST_NAMED = 20
+_USUAL_VECTORS = "features"
 
 
 @dataclass(frozen=True)
 class ColumnChoice:
-    numbers: Sequence[str]  # or one vector column
-    is_vector: bool
-    named: Sequence[str] = ()  # categories that keep all their levels
-    possible: Sequence[str] = ()  # categories, unless their values are ids, free text or dates
-    doubts_numbers: bool = False  # the numbers may be ids, or empty
+    numbers: Layout  # in the order of the features, and with the `texts` for now
+    texts: Sequence[str] = ()  # which are numbers if their values spell numbers
+    categories: Sequence[str] = ()  # named as such, so they keep all their levels
+    possible: Sequence[str] = ()  # categories, unless they are numbers, ids, free text or dates
+    named: Collection[str] = ()  # as features, so they are never left out
+    doubted: Collection[str] = ()  # as numbers: they may be ids, or the label under other names
     left_out: Mapping[str, str] = field(default_factory=dict)  # each with its reason
 
 
-@dataclass(frozen=True)
-class ColumnRequest:
-    """What the user has said of the columns."""
+def choose_columns(schema: pa.Schema, said: Columns) -> ColumnChoice:
+    """Without named features, take the one vector column, or else all that may be numbers.
 
-    features: Sequence[str] | None  # or one vector column; None if they are not named
-    categories: Sequence[str]
-    taken: Collection[str | None]  # excluded, or with another role
-    says_auto: bool  # all text is to be tried as categories
-    is_automatic: bool  # the same, but only among the features if those are named
+    `said` has the table's own names.
+    """
+    excluded = with_their_fields(schema, said.excluded)
+    categories = [name for name in said.categories if name not in excluded]
+    free = free_columns(schema, said)
+    features = _named_features(schema, said, excluded)
+    tries_all = said.finds_categories or (said.is_automatic and not features)
 
-
-def choose_columns(schema: pa.Schema, request: ColumnRequest) -> ColumnChoice:
-    """Without named features, take the one vector column, or else all numeric ones."""
-    unavailable = {*request.taken, *request.categories}
-    free = [column for column in schema if column.name not in unavailable]
-    packed = {column.name for column in schema if is_packed(column.type)}
-    named = set(request.features or ())
-    has_vectors = "features" in packed - unavailable
-    tries_all = request.says_auto or (request.is_automatic and not named and not has_vectors)
+    if features is None:
+        chosen = _default_columns(free)
+        if tries_all:
+            chosen = [each for each in chosen if not is_nominal(each)]
+    else:
+        chosen = [schema.field(name) for name in features]
+    numbers = _layout_of(schema, chosen)
+    texts = [each.name for each in chosen if is_text(each.type)]
+    named = set(features or ())
 
     possible = []
-    for column in free:
-        if column.name in named:  # then a numeric category is still a number
-            is_possible = is_text(column.type) and (request.says_auto or request.is_automatic)
-        else:
-            is_possible = tries_all and (is_text(column.type) or is_nominal(column))
-        if is_possible:
-            possible.append(column.name)
+    if tries_all or said.is_automatic:
+        unnamed = [each for each in free if tries_all and each.name not in named]
+        is_possible = {each.name for each in unnamed if is_text(each.type) or is_nominal(each)}
+        is_possible.update(texts)
+        possible = [name for name in schema.names if name in is_possible]
+    declared = {name for name in texts if name in possible and is_nominal(schema.field(name))}
+    numbers = numbers.reading(set(numbers.columns) - declared)
+    texts = [name for name in texts if name not in declared]
 
-    as_categories = set(possible)
     left_out = {}
-    if request.features is None:
-        others = [column for column in free if column.name not in as_categories]
-        numbers = _default_numbers(others)
-        used = set(numbers)
-        left_out = {column.name: _reason(column) for column in others if column.name not in used}
-    else:
-        numbers = [name for name in request.features if name not in as_categories]
-    is_vector = len(numbers) == 1 and numbers[0] in packed
-    doubts_numbers = tries_all and request.features is None and not is_vector
-    return ColumnChoice(numbers, is_vector, request.categories, possible, doubts_numbers, left_out)
+    doubted: Collection[str] = ()
+    if features is None:
+        used = {*numbers.columns, *possible}
+        left_out = {each.name: _reason(each) for each in free if each.name not in used}
+        doubted = set(numbers.columns if tries_all and not numbers.packed else texts)
+    unused = [name for name in possible if name not in numbers.columns]
+    texts += [name for name in unused if not is_nominal(schema.field(name))]
+    return ColumnChoice(numbers, texts, categories, possible, named, doubted, left_out)
 
 
-def describe_left_out(left_out: Mapping[str, str]) -> str:
-    by_reason: dict[str, list[str]] = {}
-    for name, reason in left_out.items():
-        by_reason.setdefault(reason, []).append(name)
-    parts = [f"{listing(names, _MOST_NAMED)} ({reason})" for reason, names in by_reason.items()]
-    remedies = dict.fromkeys(_REMEDIES[reason] for reason in by_reason if reason in _REMEDIES)
-    remedy = " ".join(remedies) or "Name them in excludeCols (--exclude) to settle that."
-    return f"Columns left out of the features: {'; '.join(parts)}. {remedy}"
+def free_columns(schema: pa.Schema, said: Columns) -> list[pa.Field]:
+    """Those that are not excluded, and have no role but perhaps that of a feature."""
+    roles = [said.label, said.weight, said.fold, said.group, *said.segments, *said.categories]
+    taken = with_their_fields(schema, [*said.excluded, *filter(None, roles)])
+    return [each for each in schema if each.name not in taken and not _has_fields(each)]
 
 
-def no_features_error(schema: pa.Schema, left_out: Mapping[str, str]) -> InputError:
-    hint = f" {describe_left_out(left_out)}" if left_out else ""
-    texts = [name for name, reason in left_out.items() if reason == TEXT]
-    if texts:
-        hint += f" To keep every level, name them, as in --categorical {as_flag(texts[:100])}."
-    return InputError(
-        f"No numeric column is left to be a feature among {listing(schema.names, 12)}.{hint}"
-    )
+def with_their_fields(schema: pa.Schema, names: Collection[str]) -> set[str]:
+    """To name a struct is to name all that is in it."""
+    return {*names, *(each for name in names for each in _fields_in(schema, name))}
 
 
-def _default_numbers(free: Sequence[pa.Field]) -> list[str]:
-    numeric = [
-        column.name
-        for column in free
-        if is_number(column.type) and not _is_index(column.name) and not _is_date(column)
-    ]
-    packed = [column.name for column in free if is_packed(column.type)]
-    if "features" in packed:
-        return ["features"]
+def _named_features(
+    schema: pa.Schema, said: Columns, excluded: Collection[str]
+) -> list[str] | None:
+    if said.features is not None:
+        names = [each for name in said.features for each in _fields_in(schema, name)]
+        return [name for name in names if name not in excluded]
+    if said.vectors:
+        return [said.vectors]
+    packed = [column.name for column in schema if is_packed(column.type)]
+    if has_column(packed, _USUAL_VECTORS):
+        vectors = find_column(packed, _USUAL_VECTORS, "features")
+        if vectors not in excluded:
+            return [vectors]
+    is_alone = bool(said.categories) and not (excluded or said.is_automatic)
+    return [] if is_alone else None  # a list of categories alone means just those
+
+
+def _fields_in(schema: pa.Schema, name: str) -> list[str]:
+    """The column itself, unless it is a struct."""
+    column = schema.field(schema.get_all_field_indices(name)[0])
+    if not _has_fields(column):
+        return [name]
+    return [each for part in column.type for each in _fields_in(schema, f"{name}.{part.name}")]
+
+
+def _has_fields(column: pa.Field) -> bool:
+    return is_struct(column.type) and column.type.num_fields > 0
+
+
+def _default_columns(free: Sequence[pa.Field]) -> list[pa.Field]:
+    plain = [each for each in free if not (_is_index(each.name) or _is_date(each))]
+    outside_structs = [each for each in plain if not each.metadata or len(path_of(each)) == 1]
+    packed = [each for each in outside_structs if is_packed(each.type)]
     if not packed:
-        return numeric
-    if len(packed) == 1 and not numeric:
+        return [each for each in plain if is_number(each.type) or _may_spell_numbers(each)]
+    if len(packed) == 1 and not any(is_number(each.type) for each in outside_structs):
         return packed
     raise InputError(
-        f"The features could be the vectors in {listing(packed)} or other columns. Choose with "
-        "featuresCol or featuresCols (--features), or with excludeCols (--exclude)."
+        f"The features could be the vectors in {listing(each.name for each in packed)} or other "
+        "columns. Choose with featuresCol or featuresCols (--features), or with excludeCols "
+        "(--exclude)."
     )
+
+
+def _layout_of(schema: pa.Schema, chosen: Sequence[pa.Field]) -> Layout:
+    if len(chosen) == 1 and is_packed(chosen[0].type):
+        return Layout.of_vectors(chosen[0])
+    return Layout(feature_columns(schema, [each.name for each in chosen]))
+
+
+def _may_spell_numbers(column: pa.Field) -> bool:
+    return is_text(column.type) and not is_nominal(column)
 
 
 def _reason(column: pa.Field) -> str:

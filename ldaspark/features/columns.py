@@ -1,19 +1,86 @@
-"""Checking that columns exist and suit their roles, before any job runs."""
+"""What the user has said of the columns, and checking that those exist and suit their roles."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import pyarrow as pa
 
 from ldaspark.errors import InputError, listing
-from ldaspark.features.layout import Layout
 from ldaspark.features.values import can_be_label
-from ldaspark.tables.names import find_column
-from ldaspark.tables.types import DURATION, is_number, is_packed, metadata_of, ticks_of, type_name
+from ldaspark.tables.names import find_column, find_columns
+from ldaspark.tables.types import is_number, is_packed, is_text, type_name
+
+AUTO = "auto"
 
 
-def number_columns(schema: pa.Schema, wanted: Sequence[str], role: str) -> tuple[str, ...]:
-    return _checked(schema, wanted, role, is_number, "numeric or boolean")
+@dataclass(frozen=True, kw_only=True)
+class Columns:
+    """As params or flags give them, so their names may differ from the table's in case."""
+
+    label: str
+    features: Sequence[str] | None = None
+    vectors: str | None = None  # in place of the features
+    categories: Sequence[str] = ()
+    excluded: Sequence[str] = ()
+    weight: str | None = None
+    fold: str | None = None
+    group: str | None = None
+    segments: Sequence[str] = ()
+    finds_categories: bool = False  # among all the text
+    is_automatic: bool = False  # the same, but only among the features if those are named
+    fills_missing: bool = False
+    relative: bool | None = None  # as on a block
+
+    def found_in(self, schema: pa.Schema) -> "Columns":
+        """With the table's own names."""
+        names = schema.names
+        found = replace(
+            self,
+            features=self.features and find_columns(names, self.features, "feature"),
+            vectors=self.vectors and vector_column(schema, self.vectors),
+            categories=level_columns(schema, self.categories),
+            label=level_columns(schema, [self.label], "label")[0],
+            excluded=find_columns(names, self.excluded, "excluded"),
+            weight=self.weight and find_column(names, self.weight, "weight"),
+            fold=self.fold and find_column(names, self.fold, "fold"),
+            group=self.group and find_column(names, self.group, "group"),
+            segments=level_columns(schema, self.segments, "segment"),
+        )
+        found._check_one_role_each()
+        return found
+
+    def _check_one_role_each(self) -> None:
+        """A group or a segment may be a feature too."""
+        names_by_role: dict[str, Sequence[str | None]] = {
+            "feature": self.features or [],
+            "categorical": self.categories,
+            "label": [self.label],
+            "weight": [self.weight],
+            "fold": [self.fold],
+            "group": [self.group] if self.group == self.label else [],
+            "segment": [self.label] if self.label in self.segments else [],
+        }
+        roles: dict[str, str] = {}
+        for role, names in names_by_role.items():
+            for name in filter(None, names):
+                if roles.setdefault(name, role) != role:
+                    raise InputError(
+                        f"The column {name!r} has two roles: {roles[name]} and {role}."
+                    )
+
+
+def feature_columns(schema: pa.Schema, wanted: Sequence[str]) -> tuple[str, ...]:
+    """Only its values can tell whether a column of text holds numbers."""
+
+    def suits(dtype: pa.DataType) -> bool:
+        return is_number(dtype) or is_text(dtype)
+
+    return _checked(schema, wanted, "feature", suits, "numeric or boolean")
+
+
+def number_column(schema: pa.Schema, wanted: str, role: str) -> str:
+    return _checked(schema, [wanted], role, is_number, "numeric or boolean")[0]
 
 
 def level_columns(
@@ -22,35 +89,9 @@ def level_columns(
     return _checked(schema, wanted, role, can_be_label, "text, boolean, numeric or a date")
 
 
-def label_column(schema: pa.Schema, wanted: str) -> str:
-    (name,) = level_columns(schema, [wanted], "label")
-    return name
-
-
-def packed_layout(schema: pa.Schema, wanted: str) -> Layout:
-    """The layout of a vector or array column, with the size and names that its metadata gives."""
+def vector_column(schema: pa.Schema, wanted: str) -> str:
     expected = "a vector or an array of numbers (or set featuresCols)"
-    (name,) = _checked(schema, [wanted], "features", is_packed, expected)
-    attributes = metadata_of(schema.field(name)).get("ml_attr", {})
-    length = attributes.get("num_attrs")
-    slot_names = {}
-    for group in attributes.get("attrs", {}).values():  # numeric, binary and nominal
-        slot_names.update({slot["idx"]: slot["name"] for slot in group if "name" in slot})
-    slots = None
-    if len(set(slot_names.values())) == length:
-        slots = tuple(slot_names[index] for index in sorted(slot_names))
-    return Layout((name,), packed=True, length=length, slots=slots)
-
-
-def check_units(schema: pa.Schema, fitted: Layout) -> None:
-    """Refuse plain integers where a duration was fitted. Spark reads pandas' durations as those."""
-    for column in schema:
-        is_bare = pa.types.is_integer(column.type) and ticks_of(column) != DURATION
-        if is_bare and fitted.types.get(column.name) == DURATION:
-            raise InputError(
-                f"The column {column.name!r} was a duration at the fit, but here it is whole "
-                "numbers of an unknown unit. Give it as a duration, or as seconds in doubles."
-            )
+    return _checked(schema, [wanted], "features", is_packed, expected)[0]
 
 
 def _checked(
@@ -61,20 +102,19 @@ def _checked(
     expected: str,
 ) -> tuple[str, ...]:
     """The table's own names for the wanted columns."""
-    every = schema.names
-    dtypes = dict(zip(every, schema.types, strict=True))
-    # A search for each of thousands of columns would be slow, so exact names are looked up.
-    exact = dtypes if len(dtypes) == len(every) else {}
-    names = [name if name in exact else find_column(every, name, role) for name in wanted]
+    if not wanted:
+        return ()
+    names = find_columns(schema.names, wanted, role)
     twice = sorted(name for name, times in Counter(names).items() if times > 1)
     if twice:
         raise InputError(f"The {role} column {listing(twice)} is named twice.")
     for name in names:
-        if not suits(dtypes[name]):
-            is_category = role == "feature" and can_be_label(dtypes[name])
+        dtype = schema.field(name).type
+        if not suits(dtype):
+            is_category = role == "feature" and can_be_label(dtype)
             remedy = " As a category, it belongs in categoricalCols (--categorical)."
             raise InputError(
-                f"The {role} column {name!r} is {type_name(dtypes[name])}, but it must be "
+                f"The {role} column {name!r} is {type_name(dtype)}, but it must be "
                 f"{expected}.{remedy if is_category else ''}"
             )
     return tuple(names)

@@ -14,6 +14,8 @@ from ldaspark.core.variables import Variable
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Fills, Layout
 from ldaspark.features.levels import pooled
 
+_NO_SHARE = 1e-12  # of the rows, which is what rounding leaves of none
+
 
 @dataclass(frozen=True, eq=False)
 class Encoded:
@@ -30,6 +32,24 @@ class Encoded:
         shares = self._center[list(self._categories[category].indicators)].tolist()
         return dict(zip(self.layout.levels[category], [1 - sum(shares), *shares], strict=True))
 
+    @property
+    def empty_columns(self) -> set[str]:
+        """Those whose cells were all missing, and filled."""
+        layout = self.layout
+        empty = {name for name, levels in layout.levels.items() if levels == (MISSING_LEVEL,)}
+        if not layout.packed:
+            lack_values = np.flatnonzero(self._present_weights <= _NO_SHARE * self.moments.total)
+            empty.update(layout.columns[number] for number in lack_values)
+        return empty
+
+    def stand_in_shares(self, level: str) -> dict[str, float]:
+        """For each column, the share of the rows that have the rare level, or a missing cell."""
+        shares = {name: own[level] for name, own in self._all_shares.items() if level in own}
+        if level == MISSING_LEVEL:
+            sources = self.layout.source_columns()
+            shares.update({sources[flag]: float(self._center[flag]) for flag in self._flags})
+        return shares
+
     def with_fills(self) -> "Encoded":
         """So that a model scores rows with missing cells, even if these rows have none."""
         return self if self.layout.fills else self._with_levels(self._all_shares, fills=True)
@@ -42,6 +62,30 @@ class Encoded:
         shares = self._all_shares
         shares.update({name: pooled(shares[name], observations) for name in categories})
         return self._with_levels(shares, fills=bool(self.layout.fills))
+
+    def without(self, columns: Collection[str]) -> "Encoded":
+        sources = self.layout.source_columns()
+        kept = np.flatnonzero([source not in columns for source in sources])
+        layout = self.layout.reading(set(self.layout.inputs) - set(columns))
+        return Encoded(self.moments.select(kept), layout)
+
+    def in_order_of(self, other: Layout) -> "Encoded":
+        """With its columns as the other has them. It has fills."""
+        layout = self.layout
+        assert layout.fills is not None
+        places = {name: place for place, name in enumerate(other.inputs)}
+        categories = sorted(layout.levels, key=lambda name: places.get(name, len(places)))
+        shares = dict(zip(layout.levels, layout.fills.shares, strict=True))
+        fills = replace(layout.fills, shares=tuple(shares[name] for name in categories))
+        target = replace(layout, levels={name: layout.levels[name] for name in categories})
+        if not layout.packed:
+            columns = sorted(layout.columns, key=lambda name: places.get(name, len(places)))
+            order = positions(columns, layout.columns)
+            flagged = tuple(np.flatnonzero(np.isin(order, layout.flagged)).tolist())
+            fills = replace(fills, centres=fills.centres[order], flagged=flagged)
+            target = replace(target, columns=tuple(columns))
+        target = replace(target, fills=fills)
+        return Encoded(self.moments_for(target), target)
 
     def layout_with(self, other: "Encoded") -> Layout:
         """The layout that one table of the rows of both would have. They have the same columns."""

@@ -10,7 +10,9 @@ from ldaspark.core.sampling.keys import mix
 
 LEAST_IDS = 20  # fewer distinct whole numbers could be a real feature
 _LEAST_CODE = 10**7  # numbers that are all this long or longer, and equally long, are codes
+_MOST_REPEATS = 0.06  # of the values; measurements that lie as close repeat in over a fifth
 _KEPT_KEYS = 256
+_NO_KEY = np.iinfo(np.uint64).max
 _ID_NAME = re.compile(
     r"(?i:^(id|index|idx|no|nr|row|obs|case)\W*$|[\W_](id|no|nr|key)$|^id[\W_]|.num(ber)?$)"
     r"|[a-z]I[dD]$"
@@ -25,7 +27,7 @@ def is_named_as_id(name: str) -> bool:
 class IdSigns:
     """For each of some columns. ``a + b`` gives the signs of the rows of both."""
 
-    rows: int
+    rows: Array  # that have a value
     are_whole: Array
     lows: Array
     highs: Array
@@ -33,35 +35,40 @@ class IdSigns:
 
     @classmethod
     def of(cls, values: Array) -> "IdSigns":
-        """There must be a row."""
-        are_whole = (values == np.floor(values)).all(axis=0)
-        whole_keys = _least(mix(values[:, are_whole].view(np.uint64)))
+        """There must be a row. Missing cells are NaN."""
+        is_missing = np.isnan(values)
+        are_whole = ((values == np.floor(values)) | is_missing).all(axis=0)
+        whole_keys = mix(values[:, are_whole].view(np.uint64))
+        whole_keys[is_missing[:, are_whole]] = _NO_KEY
+        whole_keys = _least(whole_keys)
         keys = np.zeros((len(whole_keys), len(are_whole)), np.uint64)
         keys[:, are_whole] = whole_keys
-        return cls(len(values), are_whole, values.min(axis=0), values.max(axis=0), keys)
+        rows = len(values) - is_missing.sum(axis=0)
+        return cls(rows, are_whole, np.fmin.reduce(values), np.fmax.reduce(values), keys)
 
     def __add__(self, other: "IdSigns") -> "IdSigns":
         return IdSigns(
             rows=self.rows + other.rows,
             are_whole=self.are_whole & other.are_whole,
-            lows=np.minimum(self.lows, other.lows),
-            highs=np.maximum(self.highs, other.highs),
+            lows=np.fmin(self.lows, other.lows),
+            highs=np.fmax(self.highs, other.highs),
             keys=_least(np.vstack([self.keys, other.keys])),
         )
 
-    def never_repeat(self, column: int) -> bool:
-        """Whether it has many whole numbers, which seem all to differ."""
-        if self.rows < LEAST_IDS or not self.are_whole[column]:
+    def hardly_repeat(self, column: int) -> bool:
+        """Whether it has many whole numbers, which seem nearly all to differ."""
+        if self.rows[column] < LEAST_IDS or not self.are_whole[column]:
             return False
-        return len(np.unique(self.keys[:, column])) == len(self.keys)
+        keys = self.keys[self.keys[:, column] != _NO_KEY, column]
+        return len(keys) - len(np.unique(keys)) < _MOST_REPEATS * len(keys)
 
     def is_id(self, column: int, name: str) -> bool:
         """Such numbers that lie close together, look like codes, or have the name of an id."""
-        if not self.never_repeat(column):
+        if not self.hardly_repeat(column):
             return False
         low = self.lows[column]
         high = self.highs[column]
-        are_close = high - low < 2 * self.rows
+        are_close = high - low < 2 * self.rows[column]
         are_codes = low >= _LEAST_CODE and len(f"{low:.0f}") == len(f"{high:.0f}")
         return bool(are_close or are_codes or is_named_as_id(name))
 

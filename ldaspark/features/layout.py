@@ -5,12 +5,18 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from ldaspark.core.arrays import Array, positions
 from ldaspark.core.scaling import NormalScores
 from ldaspark.core.variables import MISSING_SUFFIX, Variable, plain_variables
 from ldaspark.errors import InputError, listing
+from ldaspark.features.columns import feature_columns, level_columns, vector_column
 from ldaspark.features.segments import Segments
+from ldaspark.tables.names import has_column
+from ldaspark.tables.numerals import Notation
+from ldaspark.tables.source import Conventions
+from ldaspark.tables.types import DURATION, metadata_of, ticks_of
 
 # Levels that no table spells. They follow a category's own.
 RARE_LEVEL = "\0other"
@@ -56,6 +62,21 @@ class Layout:
     scaling: NormalScores | None = None  # of the features in use
     nested: tuple[str, ...] = ()  # the inputs that were fields in structs at the fit, such as s.a
     segments: Segments | None = None  # with them, a row's segment follows its features
+    notations: Mapping[str, Notation] = field(default_factory=dict)  # of numbers that were text
+    missing_words: tuple[str, ...] = ()  # such as NA, for a value that is no level or segment
+
+    @classmethod
+    def of_vectors(cls, column: pa.Field) -> "Layout":
+        """Of a vector or array column, with the size and names that its metadata gives."""
+        attributes = metadata_of(column).get("ml_attr", {})
+        length = attributes.get("num_attrs")
+        slot_names = {}
+        for group in attributes.get("attrs", {}).values():  # numeric, binary and nominal
+            slot_names.update({slot["idx"]: slot["name"] for slot in group if "name" in slot})
+        slots = None
+        if len(set(slot_names.values())) == length:
+            slots = tuple(slot_names[index] for index in sorted(slot_names))
+        return cls((column.name,), packed=True, length=length, slots=slots)
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -92,7 +113,9 @@ class Layout:
         """Of the features in use."""
         names = self._shown_numbers()
         for column, levels in self.levels.items():
-            names += [_indicator_name(column, level) for level in levels[1:]]
+            shown = zip(levels[1:], _shown_levels(levels)[1:], strict=True)
+            for level, text in shown:
+                names.append(column + (MISSING_SUFFIX if level == MISSING_LEVEL else f"={text}"))
         names += [names[number] + MISSING_SUFFIX for number in self.flagged]
         return names if self.chosen is None else [names[feature] for feature in self.chosen]
 
@@ -107,7 +130,7 @@ class Layout:
         variables = [Variable(name, number, flags.get(number)) for number, name in names]
         start = len(variables)
         for column, levels in self.levels.items():
-            shown = tuple(_SHOWN_LEVELS.get(level, level) for level in levels)
+            shown = _shown_levels(levels)
             indicators = tuple(range(start, start + len(levels[1:])))
             variables.append(Variable(column, levels=shown, indicators=indicators))
             start += len(indicators)
@@ -122,6 +145,41 @@ class Layout:
             missing=codes.get(MISSING_LEVEL, codes.get(RARE_LEVEL, AVERAGE)),
             unseen=codes.get(RARE_LEVEL, codes.get(MISSING_LEVEL, AVERAGE)),
         )
+
+    def on(
+        self,
+        schema: pa.Schema,
+        features: Sequence[str] | str | None = None,
+        conventions: Conventions | None = None,
+    ) -> "Layout":
+        """Where this fitted layout's features lie in a table, under the table's own names.
+
+        `features` are the columns of its numbers, or their one vector, if not those of the fit.
+        """
+        given = self._numbers_on(schema, features)
+        if given.numbers not in (None, self.numbers):
+            raise InputError(
+                f"The model takes {self.numbers:,} numeric features, but {listing(given.columns)} "
+                f"gives {given.numbers:,}."
+            )
+        self._check_units(schema)
+        categories = level_columns(schema, list(self.levels))
+        levels = dict(zip(categories, self.levels.values(), strict=True))
+        segments = self.segments
+        if segments:
+            segments = replace(segments, columns=level_columns(schema, segments.columns, "segment"))
+        layout = replace(given.matched_to(self), levels=levels, segments=segments)
+        return layout.under(conventions) if conventions else layout
+
+    def under(self, conventions: Conventions) -> "Layout":
+        """A delimited file has its own decimal marks, whatever those of the fit were."""
+        notations = dict(self.notations)
+        if conventions.decimals is not None:
+            for name in self.columns:
+                unit = notations[name].unit if name in notations else None
+                notations[name] = Notation(conventions.decimals.get(name), unit)
+        words = dict.fromkeys([*self.missing_words, *conventions.missing_words])
+        return replace(self, notations=notations, missing_words=tuple(words))
 
     def matched_to(self, fitted: "Layout") -> "Layout":
         """A model's layout on this table's numbers: by name where both have names.
@@ -145,7 +203,9 @@ class Layout:
             raise InputError(
                 f"The model takes {listing(wanted)}, but the table gives {listing(given)}."
             )
-        return by_position
+        renamed = dict(zip(wanted, given, strict=True))
+        notations = {renamed[name]: each for name, each in fitted.notations.items()}
+        return replace(by_position, notations=notations)
 
     def choose(self, features: Sequence[int] | None) -> "Layout":
         """Keep these features, in this order, and stop reading columns that give none of them."""
@@ -153,7 +213,7 @@ class Layout:
             return self
         if self.chosen:
             features = [self.chosen[feature] for feature in features]
-        sources = self._source_columns()
+        sources = self.source_columns()
         narrowed = self.reading({sources[feature] for feature in features})
 
         still_read = set(narrowed.inputs)
@@ -167,7 +227,8 @@ class Layout:
         """With only these columns, and a vector column anyway. No feature is chosen."""
         columns = tuple(name for name in self.columns if self.packed or name in needed)
         levels = {name: levels for name, levels in self.levels.items() if name in needed}
-        narrowed = replace(self, columns=columns, levels=levels, chosen=None)
+        notations = {name: each for name, each in self.notations.items() if name in needed}
+        narrowed = replace(self, columns=columns, levels=levels, notations=notations, chosen=None)
         if not self.fills:
             return narrowed
         kept = range(self.length or 0) if self.packed else positions(columns, self.columns).tolist()
@@ -179,6 +240,34 @@ class Layout:
             shares=tuple(shares[name] for name in levels),
         )
         return replace(narrowed, fills=fills)
+
+    def source_columns(self) -> list[str]:
+        """The column behind each feature, before any is chosen."""
+        sources = [self.columns[0]] * (self.length or 0) if self.packed else list(self.columns)
+        for column, levels in self.levels.items():
+            sources += [column] * len(levels[1:])
+        return sources + [sources[number] for number in self.flagged]
+
+    def _numbers_on(self, schema: pa.Schema, features: Sequence[str] | str | None) -> "Layout":
+        if features is None:
+            features = self.columns[0] if self.packed else self.columns
+        if not isinstance(features, str):
+            return Layout(feature_columns(schema, features))
+        parts = self._shown_numbers()
+        if not has_column(schema.names, features) and set(parts) <= set(schema.names):
+            return Layout(feature_columns(schema, parts))  # which the vectors were made from
+        return Layout.of_vectors(schema.field(vector_column(schema, features)))
+
+    def _check_units(self, schema: pa.Schema) -> None:
+        """Refuse plain integers for a duration. Spark reads pandas' durations as those."""
+        durations = {name for name, dtype in self.types.items() if dtype == DURATION}
+        for column in schema if durations else ():
+            is_bare = pa.types.is_integer(column.type) and ticks_of(column) != DURATION
+            if is_bare and column.name in durations:
+                raise InputError(
+                    f"The column {column.name!r} was a duration at the fit, but here it is whole "
+                    "numbers of an unknown unit. Give it as a duration, or as seconds in doubles."
+                )
 
     def _with_numbers_at(self, places: Sequence[int]) -> "Layout":
         """The same features from a table that has each number at its place."""
@@ -195,15 +284,8 @@ class Layout:
             return [f"{self.columns[0]}[{slot}]" for slot in range(self.length or 0)]
         return list(self.number_names or ())
 
-    def _source_columns(self) -> list[str]:
-        """The column behind each feature, before any is chosen."""
-        sources = [self.columns[0]] * (self.length or 0) if self.packed else list(self.columns)
-        for column, levels in self.levels.items():
-            sources += [column] * len(levels[1:])
-        return sources + [sources[number] for number in self.flagged]
 
-
-def _indicator_name(column: str, level: str) -> str:
-    if level == MISSING_LEVEL:
-        return column + MISSING_SUFFIX
-    return f"{column}={_SHOWN_LEVELS.get(level, level)}"
+def _shown_levels(levels: Sequence[str]) -> tuple[str, ...]:
+    """One of the table's own gets quotes if it is spelled like a stand-in."""
+    shown = {text: repr(text) for text in _SHOWN_LEVELS.values()} | _SHOWN_LEVELS
+    return tuple(shown.get(level, level) for level in levels)

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Mapping
 
-from ldaspark.features.choice import DATES, EMPTY, MANY_VALUES, ONE_VALUE
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL
+from ldaspark.features.left_out import DATES, EMPTY, MANY_VALUES, ONE_VALUE
 
 _LEAST_COMMON_SHARE = 0.1  # of a column's values; with less in common levels, it is an id
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"

@@ -11,9 +11,13 @@ from scipy import sparse
 from ldaspark.core.arrays import Array, Matrix, row_slices
 from ldaspark.core.limits import LEAST_SPARSE_WIDTH, MOST_DENSITY
 from ldaspark.features.categories import Category
-from ldaspark.features.faults import INFINITE, MISSING, RowFaults
+from ldaspark.features.faults import INFINITE, MISSING, UNSEEN_SEGMENT, WORD, FaultCounts, RowFaults
 from ldaspark.features.layout import Layout
+from ldaspark.features.parts import Inputs
+from ldaspark.features.segments import NEW_VALUE
 from ldaspark.tables.conversion import floats
+from ldaspark.tables.numerals import Notation, numbers_in
+from ldaspark.tables.types import is_text
 from ldaspark.tables.vectors import stored_values, vector_entries, vector_lengths
 
 
@@ -27,49 +31,65 @@ class DecodedRows:
 
 
 def decode_features(
-    batch: pa.RecordBatch, layout: Layout, cells_per_row: int = 1, keep_sparse: bool = False
+    batch: pa.RecordBatch,
+    layout: Layout,
+    cells_per_row: int = 1,
+    keep_sparse: bool = False,
+    filled: FaultCounts | None = None,
 ) -> Iterator[DecodedRows]:
-    """Decode a batch of the numbers (as columns, arrays or vectors) and then the categories.
+    """Decode a batch of the layout's inputs.
 
     Runs are short enough for work that needs `cells_per_row` numbers for each row. They are dense,
-    unless most values are zero and `keep_sparse` allows it.
+    unless most values are zero and `keep_sparse` allows it. `filled` counts the values that the
+    layout does not know, or puts another in place of.
     """
-    if layout.segments:
-        yield from _with_segments(batch, layout, cells_per_row)
+    filled = FaultCounts() if filled is None else filled
+    inputs = Inputs.of(batch, layout)
+    if not layout.segments:
+        yield from _decode(inputs, layout, cells_per_row, keep_sparse, filled)
         return
+    segments = _segment_numbers(inputs.segments, layout, filled)
+    for decoded in _decode(inputs, layout, cells_per_row, False, filled):
+        features = np.column_stack([decoded.features, segments[decoded.rows]])
+        yield replace(decoded, features=features)
+
+
+def _decode(
+    inputs: Inputs, layout: Layout, cells_per_row: int, keep_sparse: bool, filled: FaultCounts
+) -> Iterator[DecodedRows]:
     assert layout.numbers is not None
-    first_category = batch.num_columns - len(layout.levels)
-    numbers = _Numbers(batch.select(range(first_category)), layout)
+    count = len(inputs.numbers)
+    numbers = _Numbers(inputs.numbers, layout, filled)
     categories = [
-        Category.of(layout, index, batch.column(first_category + index))
-        for index in range(len(layout.levels))
+        Category.of(layout, index, column, filled) for index, column in enumerate(inputs.categories)
     ]
     width = layout.width + len(categories)
     stored_a_row = numbers.stored_a_row + len(categories)
 
     is_dense = width < LEAST_SPARSE_WIDTH or stored_a_row >= MOST_DENSITY * width
     if is_dense or layout.scaling:
-        for rows in row_slices(len(batch), max(width, cells_per_row)):
+        for rows in row_slices(count, max(width, cells_per_row)):
             yield _decode_dense(numbers, categories, rows, layout)
         return
-    whole = _decode_sparse(numbers, categories, len(batch), layout.chosen)
+    whole = _decode_sparse(numbers, categories, count, layout.chosen)
     cells = int(stored_a_row) if keep_sparse else whole.features.shape[1]
-    for rows in row_slices(len(batch), max(cells, cells_per_row)):
+    for rows in row_slices(count, max(cells, cells_per_row)):
         features = whole.features[rows] if keep_sparse else whole.features[rows].toarray()
         yield DecodedRows(rows, features, whole.faults.take(rows))
 
 
-def _with_segments(
-    batch: pa.RecordBatch, layout: Layout, cells_per_row: int
-) -> Iterator[DecodedRows]:
-    """From a batch that ends with the segments' columns."""
+def _segment_numbers(columns: Sequence[pa.Array], layout: Layout, filled: FaultCounts) -> Array:
     assert layout.segments is not None
-    first = batch.num_columns - len(layout.segments.columns)
-    segments = layout.segments.numbers(batch.columns[first:])
-    plain = replace(layout, segments=None)
-    for decoded in decode_features(batch.select(range(first)), plain, cells_per_row):
-        features = np.column_stack([decoded.features, segments[decoded.rows]])
-        yield replace(decoded, features=features)
+    names = layout.segments.columns
+    codes = layout.segments.codes(columns, layout.missing_words)
+    numbers = layout.segments.numbers(codes)
+    is_new_mix = numbers < 0
+    for name, column, own in zip(names, columns, codes, strict=True):
+        is_new = own == NEW_VALUE
+        filled.note(name, UNSEEN_SEGMENT, is_new.sum(), column.filter(is_new))
+        is_new_mix &= ~is_new
+    filled.note(", ".join(names), UNSEEN_SEGMENT, is_new_mix.sum())
+    return numbers
 
 
 class _Filled(NamedTuple):
@@ -77,14 +97,21 @@ class _Filled(NamedTuple):
     flags: Matrix  # a column for each flagged number
 
 
+class _Words(NamedTuple):
+    cells: pa.Array
+    is_word: Array
+
+
 class _Numbers:
     """A batch's numeric features. Spark may send plain columns packed into one array."""
 
-    def __init__(self, batch: pa.RecordBatch, layout: Layout) -> None:
-        self._batch = batch
+    def __init__(self, batch: pa.RecordBatch, layout: Layout, filled: FaultCounts) -> None:
         self._layout = layout
+        self._filled = filled
         self._width = layout.numbers or 0
-        dtypes = batch.schema.types
+        self._words: dict[int, _Words] = {}  # by the number's position
+        self._batch = self._without_text(batch) if pa.string() in batch.schema.types else batch
+        dtypes = self._batch.schema.types
         self._is_packed = bool(dtypes) and pa.types.is_nested(dtypes[0])
         self._is_one_float_type = set(dtypes) in ({pa.float64()}, {pa.float32()})
 
@@ -102,10 +129,20 @@ class _Numbers:
             if np.isfinite(features @ np.ones(features.shape[1])).all():
                 return _Filled(features, np.zeros((len(features), len(layout.flagged))))
         is_missing = np.isnan(features)
+        is_null = is_missing.copy() if self._words else is_missing
+        for number, words in self._words.items():
+            is_word = words.is_word[rows]
+            is_null[is_word, number] = False
+            if layout.fills:
+                values = words.cells[rows].filter(is_word)
+                self._filled.note(layout.columns[number], WORD, len(values), values)
+            else:
+                faults.note(layout.columns[number], WORD, is_word, words.cells[rows])
         if layout.fills:
             features = np.where(is_missing, layout.fills.centres, features)
+            self._count_filled(is_null.sum(axis=0))
         else:
-            self._note(MISSING, is_missing, faults)
+            self._note(MISSING, is_null, faults)
         self._note(INFINITE, np.isinf(features), faults)
         return _Filled(features, is_missing[:, layout.flagged])
 
@@ -119,11 +156,31 @@ class _Numbers:
         is_missing = np.isnan(numbers.data)
         if not (fills and is_missing.any()):
             return _Filled(numbers, sparse.csr_array((len(self._batch), len(self._layout.flagged))))
+        self._count_filled(np.bincount(numbers.indices[is_missing]))
         places = (numbers.indices, numbers.indptr)
         flags = sparse.csr_array((is_missing * 1.0, *places), numbers.shape)[:, list(fills.flagged)]
         flags.eliminate_zeros()
         values = np.where(is_missing, fills.centres[numbers.indices], numbers.data)
         return _Filled(sparse.csr_array((values, *places), numbers.shape), flags)
+
+    def _without_text(self, batch: pa.RecordBatch) -> pa.RecordBatch:
+        """Words become NaN, and are kept aside."""
+        columns = batch.columns
+        for number, cells in enumerate(batch.columns):
+            if is_text(cells.type):
+                notation = self._layout.notations.get(self._layout.columns[number], Notation())
+                values, is_word = numbers_in(cells, notation)
+                columns[number] = pa.array(values)
+                if is_word.any():
+                    self._words[number] = _Words(cells, is_word)
+        return pa.record_batch(columns, batch.schema.names)
+
+    def _count_filled(self, cells: Array) -> None:
+        """From the count for each number."""
+        if self._layout.packed:
+            cells = cells.sum(keepdims=True)
+        for number in np.flatnonzero(cells):
+            self._filled.note(self._layout.columns[number], MISSING, cells[number])
 
     def _as_they_are(self, rows: slice, faults: RowFaults) -> Array:
         batch = self._batch[rows]

@@ -4,12 +4,13 @@ Only rows that a fit can use count. Neither levels nor fills depend on the label
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from operator import add
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from scipy import sparse
 
 from ldaspark.core.arrays import Array, Matrix, add_by_key
@@ -18,16 +19,20 @@ from ldaspark.core.exact_sums import ExactSums
 from ldaspark.core.limits import MAX_CLASSES, MAX_LEVELS
 from ldaspark.features.blocks import with_short_ones_joined
 from ldaspark.features.ids import IdSigns
+from ldaspark.features.label_copies import LabelCopies
 from ldaspark.features.layout import Fills, Layout
 from ldaspark.features.level_counts import LevelCounts
 from ldaspark.features.matrices import decode_features
-from ldaspark.features.values import label_codes
+from ldaspark.features.parts import Inputs, Roles, Rows
+from ldaspark.features.spellings import Spellings
+from ldaspark.features.values import group_keys, label_codes
 from ldaspark.tables.conversion import floats
 from ldaspark.tables.vectors import vector_lengths
 
 # Of a column that may be no category at all.
 _COUNTED_LEVELS = 10_000
 _LONGEST_LEVEL = 200  # letters
+_MOST_SPELLINGS = 10  # of one level, in a column that could be the label again
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +45,7 @@ class NumberProfile:
     ids: IdSigns | None
 
     @classmethod
-    def of(cls, numbers: Matrix, weights: Array, seeks_ids: bool) -> "NumberProfile":
+    def of(cls, numbers: Matrix, weights: Array, ids: IdSigns | None) -> "NumberProfile":
         """Missing cells are NaN."""
         is_sparse = sparse.issparse(numbers)
         values = numbers.data if is_sparse else numbers
@@ -63,7 +68,7 @@ class NumberProfile:
             weight=ExactSums.of(weights[:, None]),
             sums=sums_of(products),
             missing=sums_of(is_missing * cell_weights),
-            ids=IdSigns.of(numbers.toarray() if is_sparse else numbers) if seeks_ids else None,
+            ids=ids,
         )
 
     def __add__(self, other: "NumberProfile") -> "NumberProfile":
@@ -93,7 +98,9 @@ class Profile:
     """``a + b`` is the profile of the rows of both."""
 
     by_length: Mapping[int, NumberProfile]  # since a vector's length may not be known yet
-    levels: Sequence[LevelCounts]
+    levels: Mapping[str, LevelCounts]
+    spellings: Mapping[str, Spellings]
+    copies: LabelCopies
     class_weights: Mapping[Label, float]  # it stops growing once there are too many
     has_fractions: bool  # among the weights
 
@@ -103,7 +110,9 @@ class Profile:
             class_weights = add_by_key(class_weights, other.class_weights)
         return Profile(
             by_length=add_by_key(self.by_length, other.by_length),
-            levels=list(map(add, self.levels, other.levels)),
+            levels=add_by_key(self.levels, other.levels),
+            spellings=add_by_key(self.spellings, other.spellings),
+            copies=self.copies + other.copies,
             class_weights=class_weights,
             has_fractions=self.has_fractions or other.has_fractions,
         )
@@ -120,66 +129,101 @@ class Profile:
 
 @dataclass(frozen=True)
 class Profiler:
-    """Its batches have the numbers, the named categories, the possible ones, label and weight."""
+    """It reads the numbers of `roles`, and as its categories the columns that are named here."""
 
-    numbers: Layout
-    named: Sequence[str]
-    possible: Sequence[str]
-    label: str
-    weight: str | None
-    seeks_ids: bool
+    roles: Roles
+    categories: Sequence[str] = ()  # whose levels are all counted
+    possible: Sequence[str] = ()  # whose commoner levels are
+    texts: Sequence[str] = ()  # which may spell numbers
+    decimals: Mapping[str, str] = field(default_factory=dict)  # of those, as far as the table says
+    doubts_numbers: bool = False
 
     @property
-    def others(self) -> list[str]:
-        """The columns after the numbers."""
-        return [*self.named, *self.possible, self.label, *filter(None, [self.weight])]
+    def layout(self) -> Layout:
+        """Of what it reads."""
+        others = (*self.categories, *self.possible, *self.texts)
+        return replace(self.roles.layout, levels=dict.fromkeys(others, ()))
 
     def profiles(self, batches: Iterable[pa.RecordBatch]) -> Iterator[Profile]:
         for batch in with_short_ones_joined(batches):
             for part, length in self._by_length(batch):
-                profile = self._profile_of(part, length)
+                profile = self._profile_of(self.roles.rows_of(part), length)
                 if profile:
                     yield profile
 
     def _by_length(self, batch: pa.RecordBatch) -> Iterator[tuple[pa.RecordBatch, int]]:
-        if self.numbers.numbers is not None:
-            yield batch, self.numbers.numbers
+        if self.roles.layout.numbers is not None:
+            yield batch, self.roles.layout.numbers
             return
         lengths = vector_lengths(batch.column(0))
         for length in np.unique(lengths[lengths > 0]).tolist():
             has_it = lengths == length
             yield batch if has_it.all() else batch.filter(has_it), length
 
-    def _profile_of(self, batch: pa.RecordBatch, length: int) -> Profile | None:
-        first_other = batch.num_columns - len(self.others)
-        others = batch.columns[first_other:]
-        weights = floats(others.pop()) if self.weight else np.ones(len(batch))
-        classes, codes = label_codes(others.pop(), self.label)
+    def _profile_of(self, rows: Rows, length: int) -> Profile | None:
+        inputs = Inputs.of(rows.inputs, self.layout)
+        classes, codes = label_codes(rows.label, self.roles.label)
+        weights = np.ones(len(codes)) if rows.weight is None else floats(rows.weight)
         is_used = (codes >= 0) & (weights > 0) & (weights < np.inf)
 
         # Filling with NaN leaves missing cells as they are, and their rows valid.
-        layout = replace(self.numbers, length=length, fills=Fills(np.full(length, np.nan)))
+        layout = replace(self.roles.layout, length=length, fills=Fills(np.full(length, np.nan)))
         parts = []
-        for decoded in decode_features(batch.select(range(first_other)), layout, keep_sparse=True):
+        copies = []
+        for decoded in decode_features(inputs.numbers, layout, keep_sparse=True):
             is_used[decoded.rows] &= decoded.faults.valid
             kept = is_used[decoded.rows]
-            if kept.any():
-                numbers = decoded.features if kept.all() else decoded.features[kept]
-                parts.append(NumberProfile.of(numbers, weights[decoded.rows][kept], self.seeks_ids))
+            if not kept.any():
+                continue
+            numbers = decoded.features if kept.all() else decoded.features[kept]
+            ids = None
+            if self.doubts_numbers:
+                dense = numbers.toarray() if sparse.issparse(numbers) else numbers
+                ids = IdSigns.of(dense)
+                copies.append(
+                    LabelCopies.of(layout.columns, dense, classes, codes[decoded.rows][kept])
+                )
+            parts.append(NumberProfile.of(numbers, weights[decoded.rows][kept], ids))
         if not parts:
             return None
 
         weights = weights[is_used]
-        levels = []
-        for index, column in enumerate(others):
-            is_named = index < len(self.named)
-            room = MAX_LEVELS if is_named else _COUNTED_LEVELS
-            longest = None if is_named else _LONGEST_LEVEL
-            levels.append(LevelCounts.of(column.filter(is_used), weights, room, longest))
-        totals = np.bincount(codes[is_used], weights).tolist()
+        codes = codes[is_used]
+        used = (column.filter(is_used) for column in inputs.categories)
+        columns = dict(zip(self.layout.levels, used, strict=True))
+        of_numbers = reduce(add, copies).values if copies else {}
+        of_levels = self._copies_among_levels(columns, classes, codes).values
+        totals = np.bincount(codes, weights).tolist()
         return Profile(
             by_length={length: reduce(add, parts)},
-            levels=levels,
+            levels=self._level_counts(columns, weights),
+            spellings={
+                name: Spellings.of(columns[name], self.decimals.get(name)) for name in self.texts
+            },
+            copies=LabelCopies({**of_numbers, **of_levels}),
             class_weights={classes[code]: total for code, total in enumerate(totals) if total},
             has_fractions=bool((weights != np.floor(weights)).any()),
         )
+
+    def _level_counts(
+        self, columns: Mapping[str, pa.Array], weights: Array
+    ) -> dict[str, LevelCounts]:
+        counts = {}
+        for name in self.categories:
+            counts[name] = LevelCounts.of(columns[name], weights, MAX_LEVELS, None)
+        for name in self.possible:
+            counts[name] = LevelCounts.of(columns[name], weights, _COUNTED_LEVELS, _LONGEST_LEVEL)
+        return counts
+
+    def _copies_among_levels(
+        self, columns: Mapping[str, pa.Array], classes: Sequence[Label], codes: Array
+    ) -> LabelCopies:
+        names = []
+        cells = [np.zeros((len(codes), 0), np.uint64)]
+        for name in self.possible:
+            encoded = pc.dictionary_encode(columns[name], null_encoding="encode")
+            if len(encoded.dictionary) <= _MOST_SPELLINGS * len(classes):
+                keys, _ = group_keys(encoded.dictionary)
+                names.append(name)
+                cells.append(keys[encoded.indices.to_numpy(), None])
+        return LabelCopies.of(names, np.hstack(cells), classes, codes)

@@ -17,7 +17,7 @@ from ldaspark.features.values import level_codes, level_texts
 if TYPE_CHECKING:
     import pandas as pd
 
-_UNSEEN = -2  # where a null has -1
+NEW_VALUE = -2  # its code, where a null has -1
 _SHOWN_TYPES = {"integer": pa.int64(), "double": pa.float64(), "boolean": pa.bool_()}
 
 
@@ -29,15 +29,22 @@ class Segments:
     kinds: tuple[str, ...]  # as `segment_kind` gives them
     keys: tuple[SegmentKey, ...]
 
-    def numbers(self, columns: Sequence[pa.Array]) -> Array:
-        """Each row's position in `keys`, or -1. Values are matched as a category's are."""
-        import pandas as pd
-
+    def codes(self, columns: Sequence[pa.Array], missing_words: Sequence[str] = ()) -> list[Array]:
+        """For each column. Values are matched as a category's are."""
         by_column = []
         for column, levels in zip(columns, self._levels, strict=True):
-            codes, is_missing = level_codes(column, levels)
-            by_column.append(np.where((codes < 0) & ~is_missing, _UNSEEN, codes))
-        return self._codes.get_indexer(pd.MultiIndex.from_arrays(by_column))
+            codes, is_missing = level_codes(column, levels, missing_words)
+            by_column.append(np.where((codes < 0) & ~is_missing, NEW_VALUE, codes))
+        return by_column
+
+    def numbers(self, codes: Sequence[Array]) -> Array:
+        """Each row's position in `keys`, or -1."""
+        import pandas as pd
+
+        return self._codes.get_indexer(pd.MultiIndex.from_arrays(codes))
+
+    def values_of(self, column: str) -> pa.Array:
+        return self._levels[self.columns.index(column)]
 
     def table(self, keys: Sequence[SegmentKey], others: Mapping[str, Array]) -> "pd.DataFrame":
         """A row for each key, in the order of their values, which are its index."""
@@ -59,7 +66,9 @@ class Segments:
 
         pairs = zip(zip(*self.keys, strict=True), self._levels, strict=True)
         codes = [positions(texts, levels.to_pylist()) for texts, levels in pairs]
-        return pd.MultiIndex.from_arrays(codes)
+        index = pd.MultiIndex.from_arrays(codes)
+        index.get_indexer(index[:1])  # which builds its lookup, as threads must not do together
+        return index
 
 
 def segment_keys(columns: Sequence[pa.Array]) -> tuple[list[SegmentKey], Array]:

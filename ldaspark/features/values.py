@@ -10,12 +10,25 @@ from pyarrow import types
 
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
+from ldaspark.core.labels import label_text
 from ldaspark.core.sampling.keys import mix
-from ldaspark.errors import InputError
+from ldaspark.errors import LimitError
 from ldaspark.tables.conversion import as_portable, floats
+from ldaspark.tables.numerals import matches
 from ldaspark.tables.types import is_list, is_number, is_text
 
 LARGEST_EXACT = 2**53  # a double, such as a prediction, skips integers beyond this
+
+_DAY = r"[0-9]{4}-[0-9]{2}-[0-9]{2}"
+_RESPELLINGS = {
+    r"^(-?(?:0|[1-9][0-9]*))\.0+$": r"\1",
+    "^(?i:true)$": "true",
+    "^(?i:false)$": "false",
+    rf"^({_DAY})[ T]00:00:00(?:\.0+)?$": r"\1",
+    rf"^({_DAY})T([0-9:]{{8}})$": r"\1 \2",
+}
+_TRUTHS = {"true": ("1", "t", "y", "yes"), "false": ("0", "f", "n", "no")}
+_NUMBER_OR_TRUTH = "^-?[0-9]|^(?i:true|false|t|f|y|n|yes|no)$"
 
 
 def can_be_label(dtype: pa.DataType) -> bool:
@@ -24,29 +37,54 @@ def can_be_label(dtype: pa.DataType) -> bool:
 
 
 def level_texts(column: pa.Array) -> pa.Array:
-    """As levels: the shortest text, such as 2 for the double 2.0. NaN is missing."""
-    if types.is_floating(column.type):
-        without_negative_zero = pc.add(column, pa.scalar(0, column.type))
-        column = pc.if_else(pc.is_nan(column), None, without_negative_zero)
-    if types.is_timestamp(column.type):  # in UTC, and at midnight as its date would be
-        texts = column.cast(pa.timestamp("us")).cast(pa.string())
-        return pc.replace_substring_regex(texts, r"( 00:00:00)?\.000000$", "")
-    return column.cast(pa.string())
+    """As levels: the shortest text, such as 2 for 2.0 or " 2.00", and true for "True"."""
+    texts = _printed(column)
+    if types.is_decimal(column.type):
+        return pc.replace_substring_regex(texts, r"(\.[0-9]*[1-9])0+$|\.0+$|^(0)E.*", r"\1\2")
+    if is_text(column.type):
+        texts = pc.utf8_trim_whitespace(texts)
+        if matches(texts, "|".join(_RESPELLINGS)).any():
+            for pattern, shortest in _RESPELLINGS.items():
+                texts = pc.replace_substring_regex(texts, pattern, shortest)
+    return texts
 
 
-def level_codes(column: pa.Array, levels: pa.Array) -> tuple[Array, Array]:
+def level_codes(
+    column: pa.Array, levels: pa.Array, missing_words: Sequence[str] = ()
+) -> tuple[Array, Array]:
     """Each value's position among a model's levels or -1, and whether it is missing.
 
-    A value that spells a level's number otherwise, as 2.0 does 2, is that level, unless both could
-    be codes, as 02 and 2 could.
+    A value is the first level that it equals: as it prints, as `level_texts` gives both, as a
+    number, or as a truth value. If it is none, one of the `missing_words` makes it missing.
     """
-    texts = level_texts(column)
-    codes = pc.index_in(texts, levels)
-    if codes.null_count > texts.null_count:
-        unmatched = pc.unique(texts.filter(codes.is_null()).drop_null())
-        by_number = _codes_by_number(unmatched.to_pylist(), levels)
-        codes = pc.coalesce(codes, by_number.take(pc.index_in(texts, unmatched)))
-    return codes.fill_null(-1).to_numpy(), texts.is_null().to_numpy(zero_copy_only=False)
+    printed = _printed(column)
+    codes = pc.index_in(printed, levels)
+    is_missing = printed.is_null()
+    if codes.null_count > printed.null_count:
+        unmatched = pc.unique(column.filter(pc.and_not(codes.is_null(), is_missing)))
+        texts = level_texts(unmatched)
+        found = _codes_by_meaning(texts, level_texts(levels))
+        is_word = pc.and_(found.is_null(), pc.is_in(texts, pa.array(missing_words, pa.string())))
+        places = pc.index_in(printed, _printed(unmatched))
+        codes = pc.coalesce(codes, found.take(places))
+        is_missing = pc.coalesce(is_word.take(places), is_missing)
+    return codes.fill_null(-1).to_numpy(), is_missing.to_numpy(zero_copy_only=False)
+
+
+def same_truths(level: str) -> tuple[str, ...]:
+    """In lower case, the other values that are this level, since readers make booleans of them."""
+    if level in _TRUTHS:
+        return _TRUTHS[level]
+    return tuple(truth for truth, spellings in _TRUTHS.items() if level.lower() in spellings)
+
+
+def as_known_labels(labels: Sequence[Label], known: Sequence[Label]) -> list[Label]:
+    """Each as the known class that it would be as a level, if there is one."""
+    if set(labels) <= set(known):
+        return list(labels)
+    texts = pa.array(map(label_text, labels), pa.string())
+    codes, _ = level_codes(texts, pa.array(map(label_text, known), pa.string()))
+    return [label if code < 0 else known[code] for label, code in zip(labels, codes, strict=True)]
 
 
 def label_codes(column: pa.Array, name: str) -> tuple[list[Label], Array]:
@@ -101,20 +139,36 @@ def _check_doubles_hold(classes: Sequence[int | Decimal], name: str) -> None:
     for label in classes:
         is_too_large = abs(Decimal(label)) > LARGEST_EXACT
         if is_too_large or (label % 1 and Decimal(repr(float(label))) != label):
-            raise InputError(
+            raise LimitError(
                 f"The label {name!r} has {label}, with more digits than a double prediction can "
                 "hold. Cast it to a string."
             )
 
 
-def _codes_by_number(texts: Sequence[str], levels: pa.Array) -> pa.Array:
-    """For each text, the position of the level that is the same number, or null."""
-    numbers = [as_number(text) for text in texts]
-    if all(number is None for number in numbers):
-        return pa.nulls(len(texts), pa.int32())
-    codes = {as_number(level): code for code, level in enumerate(levels.to_pylist())}
-    codes.pop(None, None)
-    return pa.array([codes.get(number) for number in numbers], pa.int32())
+def _printed(column: pa.Array) -> pa.Array:
+    """NaN is missing."""
+    if types.is_floating(column.type):
+        without_negative_zero = pc.add(column, pa.scalar(0, column.type))
+        column = pc.if_else(pc.is_nan(column), None, without_negative_zero)
+    if types.is_timestamp(column.type):  # in UTC, and at midnight as its date would be
+        texts = column.cast(pa.timestamp("us")).cast(pa.string())
+        return pc.replace_substring_regex(texts, r"( 00:00:00)?\.000000$", "")
+    return column.cast(pa.string())
+
+
+def _codes_by_meaning(texts: pa.Array, levels: pa.Array) -> pa.Array:
+    """Both are as `level_texts` gives them. Null for a text that is no level."""
+    codes = pc.index_in(texts, levels)
+    could_match = pc.and_(codes.is_null(), pa.array(matches(texts, _NUMBER_OR_TRUTH)))
+    if not could_match.true_count:
+        return codes
+    by_meaning: dict[object, int] = {}
+    for code, level in enumerate(levels.to_pylist()):
+        by_meaning.update(dict.fromkeys([as_number(level), *same_truths(level)], code))
+    by_meaning.pop(None, None)
+    others = texts.filter(could_match).to_pylist()
+    found = [by_meaning.get(as_number(text), by_meaning.get(text.lower())) for text in others]
+    return pc.replace_with_mask(codes, could_match, pa.array(found, pa.int32()))
 
 
 def as_number(text: str) -> Decimal | None:

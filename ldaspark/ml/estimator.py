@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, TypeVar, overload
 
-import numpy as np
 from pyspark.ml import Estimator
 from pyspark.sql import DataFrame
 from pyspark.sql.streaming import DataStreamWriter
@@ -16,22 +15,18 @@ from ldaspark.core.fit import Fit
 from ldaspark.core.labels import label_text, warn_of_lookalikes
 from ldaspark.core.limits import TooWideError
 from ldaspark.core.methods.method import Method, MomentMethod
-from ldaspark.core.moments import Moments
 from ldaspark.engine.table import Table
-from ldaspark.engine.table_data import warn_of_weight_kind
 from ldaspark.errors import InputError
-from ldaspark.features.encoded import Encoded
 from ldaspark.features.layout import Layout
 from ldaspark.ml.datasets import ONE_TABLE, Dataset, as_table
-from ldaspark.ml.inputs import are_weights_relative, indexed_classes
+from ldaspark.ml.from_statistics import Gathered
+from ldaspark.ml.inputs import Training, columns_of, indexed_classes
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.params import ClassifierParams, InputParams, ParamMap, PriorsParam
 from ldaspark.ml.persistence import Stage
 from ldaspark.ml.statistics import ClassStatistics
 from ldaspark.ml.streaming import stream_writer
-from ldaspark.ml.training import Training
-from ldaspark.store.states import ModelState, StatisticsState
-from ldaspark.tables.names import find_column, has_column
+from ldaspark.store.states import ModelState
 
 M = TypeVar("M", bound=DiscriminantModel[Any])
 
@@ -112,20 +107,11 @@ class MomentEstimator(DiscriminantEstimator[M]):
 
         `featuresCols` picks some of their numbers, and `excludeCols` drops any of their columns.
         """
-        state = statistics.state()
-        moments = _with_weight_kind(state, are_weights_relative(self))
-        encoded = Encoded(moments, state.layout).with_rare_levels_pooled(state.found)
-        if self.getFillMissing():
-            encoded = encoded.with_fills()
-        moments = encoded.moments
-        layout = encoded.layout
-        if self.getFeaturesCols() is not None or self.getExcludeCols():
-            features = _wanted_features(self, layout)
-            moments = moments.select(np.array(features, np.intp))
-            layout = layout.choose(features)
-        fit = self.method().fit_moments(moments, layout.names)
-        estimator = self if self.isSet("labelCol") else self.copy().setLabelCol(state.label)
-        return estimator._model(fit, layout, statistics.origin)
+        gathered = Gathered.of(statistics, columns_of(self))
+        fit = self.method().fit_moments(gathered.moments, gathered.layout.names)
+        label = statistics.state().label
+        estimator = self if self.isSet("labelCol") else self.copy().setLabelCol(label)
+        return estimator._model(fit, gathered.layout, gathered.origin)
 
     def fitStream(
         self, stream: DataFrame, path: str | os.PathLike[str], halfLife: float | None = None
@@ -171,36 +157,6 @@ def share_inputs(estimators: Sequence[DiscriminantEstimator[Any]]) -> bool:
         for other in estimators
         for name in InputParams.declared()
     )
-
-
-def _with_weight_kind(state: StatisticsState, relative: bool | None) -> Moments:
-    if state.is_decayed:  # which has settled what one observation weighs
-        if relative is not None and state.has_doubtful_weights:
-            raise InputError(
-                "weightKind comes too late for decayed statistics. Give it when they are computed."
-            )
-        return state.moments
-    if relative is not None:
-        return replace(state.moments, relative=relative)
-    if state.has_doubtful_weights:
-        warn_of_weight_kind(state.moments.relative)
-    return state.moments
-
-
-def _wanted_features(params: InputParams, layout: Layout) -> list[int]:
-    """The numbers, in the order that they are named in, and then the other features."""
-    variables = {variable.name: variable for variable in layout.variables}
-    numbers = layout.names[: layout.numbers]
-    if params.getFeaturesCols() is not None:
-        numbers = [find_column(numbers, name, "feature") for name in params.getFeaturesCols()]
-    # A column that was excluded from the statistics is not among them.
-    excluded = params.getExcludeCols() or []
-    kept = [
-        variables[name] for name in (*numbers, *layout.levels) if not has_column(excluded, name)
-    ]
-    own = [variable.number for variable in kept if variable.number is not None]
-    others = {feature for variable in kept for feature in variable.features} - set(own)
-    return own + sorted(others)
 
 
 def params_naming(layout: Layout) -> dict[str, Any]:

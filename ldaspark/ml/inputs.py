@@ -1,98 +1,89 @@
-"""From input params to checked columns of a table."""
+"""From input params to the rows that a fit reads, or that a model is checked on."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import TypeVar
-
-import pyarrow as pa
+from dataclasses import dataclass, replace
+from typing import Any
 
 from ldaspark.core.data import Label
 from ldaspark.core.labels import label_kind
+from ldaspark.engine.binding import Binding, bind, bind_labelled
 from ldaspark.engine.table import Table
 from ldaspark.engine.table_data import TableData
-from ldaspark.errors import InputError, listing, require, require_one_of
-from ldaspark.features.blocks import Roles
-from ldaspark.features.columns import (
-    check_units,
-    label_column,
-    level_columns,
-    number_columns,
-    packed_layout,
-)
+from ldaspark.errors import InputError, require, require_one_of
+from ldaspark.features.columns import AUTO, Columns
 from ldaspark.features.layout import Layout
+from ldaspark.features.parts import Roles
+from ldaspark.ml.origin import origin_of
 from ldaspark.ml.params import InputParams
+from ldaspark.store.states import ModelState
 from ldaspark.tables.names import has_column
 from ldaspark.tables.types import metadata_of
-
-AnyTable = TypeVar("AnyTable", bound=Table)
 
 _MOST_DEPTH = 5  # enough for a million partitions, and each level is a shuffle
 
 
-def evaluation_data(params: InputParams, table: Table, fitted: Layout) -> TableData:
-    """The rows to check a fitted model on."""
-    table = with_named_fields(params, table)
-    layout = scoring_layout(params, table, fitted)
-    # Rows that are held out often lack the weights that the training rows had.
-    weight = params.getWeightCol()
-    if weight and not has_column(table.columns, weight):
-        params = params.copy().setWeightCol(None)
-    roles = roles_of(params, table.fields, layout)
-    if layout.segments:
-        roles = replace(roles, segments=layout.segments.columns)
-    return table_data(params, table, roles, is_training=False)
+@dataclass(frozen=True, eq=False)
+class Training:
+    binding: Binding
+    data: TableData
+
+    @classmethod
+    def of(cls, params: InputParams, table: Table, **more: Any) -> "Training":
+        """`more` are fields of `Columns` that no input param gives."""
+        return cls.bound(params, bind(table, replace(columns_of(params), **more)))
+
+    @classmethod
+    def bound(cls, params: InputParams, binding: Binding) -> "Training":
+        return cls(binding, _table_data(params, binding.table, binding.roles, is_training=True))
+
+    @property
+    def table(self) -> Table:
+        return self.binding.table
+
+    @property
+    def origin(self) -> dict[str, Any]:
+        """After a pass."""
+        return origin_of(self.table, self.data) | {"left_out": self.binding.settled.left_out}
 
 
-def scoring_layout(params: InputParams, table: Table, fitted: Layout) -> Layout:
-    """Where a fitted model's features lie in this table."""
-    layout = _number_layout(params, table.fields)
-    check_units(table.fields, fitted)
-    if layout.numbers not in (None, fitted.numbers):
-        raise InputError(
-            f"The model takes {fitted.numbers:,} numeric features, but {listing(layout.columns)} "
-            f"gives {layout.numbers:,}."
-        )
-    categories = level_columns(table.fields, list(fitted.levels))
-    levels = dict(zip(categories, fitted.levels.values(), strict=True))
-    segments = fitted.segments
-    if segments:
-        segments = replace(
-            segments, columns=level_columns(table.fields, segments.columns, "segment")
-        )
-    return replace(layout.matched_to(fitted), levels=levels, segments=segments)
-
-
-def export_layout(params: InputParams, fitted: Layout, columns: Sequence[str] | None) -> Layout:
-    """For these numeric columns or, with None, for the vectors in `featuresCol`."""
-    if columns is not None:
-        if len(columns) != fitted.numbers:
-            raise InputError(
-                f"The model takes {fitted.numbers} numeric features, not {listing(columns)}."
-            )
-        return Layout(tuple(columns)).matched_to(fitted)
-    if not fitted.numbers:
-        return fitted
-    return replace(
-        fitted,
-        columns=(params.getFeaturesCol(),),
-        packed=True,
-        length=fitted.numbers,
-        slots=fitted.number_names,
+def columns_of(params: InputParams) -> Columns:
+    features = params.getFeaturesCols()
+    has_vectors = params.isSet("featuresCol")
+    if features is not None and has_vectors:
+        raise InputError("featuresCol and featuresCols are both set. Set one of them to None.")
+    weight_kind = params.getWeightKind()
+    require_one_of("weightKind", weight_kind, "auto", "frequency", "relative")
+    categories = params.getCategoricalCols()
+    return Columns(
+        label=params.getLabelCol(),
+        features=features,
+        vectors=params.getFeaturesCol() if has_vectors else None,
+        categories=categories if isinstance(categories, list) else (),
+        excluded=params.getExcludeCols() or (),
+        weight=params.getWeightCol() or None,
+        finds_categories=categories == AUTO,
+        fills_missing=params.getFillMissing(),
+        relative=None if weight_kind == "auto" else weight_kind == "relative",
     )
 
 
-def with_named_fields(params: InputParams, table: AnyTable, *others: str | None) -> AnyTable:
-    """The table, with the fields in structs that the params name as columns too."""
-    names = [
-        *(params.getFeaturesCols() or ()),
-        *named_categories(params),
-        params.getFeaturesCol(),
-        params.getLabelCol(),
-        params.getWeightCol(),
-        *(params.getOrDefault("segmentCols") if params.hasParam("segmentCols") else ()),
-        *others,
-    ]
-    return table.with_nested([name for name in names if name])
+def features_of(params: InputParams, fitted: Layout) -> Sequence[str] | str:
+    """The columns that a model's params name for its numbers, or their one vector."""
+    said = columns_of(params)
+    if said.features is not None:
+        return said.features
+    return params.getFeaturesCol() if fitted.numbers or said.vectors else ()
+
+
+def evaluation_data(params: InputParams, table: Table, model: ModelState) -> TableData:
+    """The rows to check a fitted model on."""
+    said = columns_of(params)
+    # Rows that are held out often lack the weights that the training rows had.
+    if said.weight and not has_column(table.flat().columns, said.weight):
+        said = replace(said, weight=None)
+    table, roles = bind_labelled(table, model.layout, features_of(params, model.layout), said)
+    roles = replace(roles, classes=model.fit.rule.classes)
+    return _table_data(params, table, roles, is_training=False)
 
 
 def indexed_classes(table: Table, label: str, classes: Sequence[Label]) -> int | None:
@@ -107,55 +98,12 @@ def indexed_classes(table: Table, label: str, classes: Sequence[Label]) -> int |
     return count if len(classes) < count and all(map(is_index, classes)) else None
 
 
-def are_weights_relative(params: InputParams) -> bool | None:
-    """What `weightKind` says of the weights; None if their values decide."""
-    kind = params.getWeightKind()
-    require_one_of("weightKind", kind, "auto", "frequency", "relative")
-    return None if kind == "auto" else kind == "relative"
-
-
 def checked_handle_invalid(params: InputParams) -> str:
     require_one_of("handleInvalid", params.getHandleInvalid(), "error", "skip", "keep")
     return params.getHandleInvalid()
 
 
-def named_categories(params: InputParams) -> list[str]:
-    categories = params.getCategoricalCols()
-    return categories if isinstance(categories, list) else []
-
-
-def check_one_kind_of_features(params: InputParams) -> None:
-    if params.getFeaturesCols() is not None and params.isSet("featuresCol"):
-        raise InputError("featuresCol and featuresCols are both set. Set one of them to None.")
-
-
-def _number_layout(params: InputParams, schema: pa.Schema) -> Layout:
-    check_one_kind_of_features(params)
-    columns = params.getFeaturesCols()
-    if columns is not None:
-        return Layout(number_columns(schema, columns, "feature"))
-    has_vectors = params.isSet("featuresCol") or has_column(schema.names, params.getFeaturesCol())
-    if params.getCategoricalCols() and not has_vectors:
-        return Layout(())
-    return packed_layout(schema, params.getFeaturesCol())
-
-
-def roles_of(
-    params: InputParams, schema: pa.Schema, layout: Layout, fold: str | None = None
-) -> Roles:
-    def numeric_column(name: str | None, role: str) -> str | None:
-        return number_columns(schema, [name], role)[0] if name else None
-
-    return Roles(
-        layout=layout,
-        label=label_column(schema, params.getLabelCol()),
-        weight=numeric_column(params.getWeightCol(), "weight"),
-        fold=numeric_column(fold, "fold"),
-        relative=are_weights_relative(params),
-    )
-
-
-def table_data(params: InputParams, table: Table, roles: Roles, is_training: bool) -> TableData:
+def _table_data(params: InputParams, table: Table, roles: Roles, is_training: bool) -> TableData:
     depth = params.getAggregationDepth()
     require(1 <= depth <= _MOST_DEPTH, "aggregationDepth", depth, f"from 1 to {_MOST_DEPTH}")
     skip_invalid = checked_handle_invalid(params) != "error"

@@ -23,10 +23,11 @@ from ldaspark.display.notebook import ShownSummary, model_html
 from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError
+from ldaspark.export.linear import export_layout
 from ldaspark.export.mllib import to_mllib
 from ldaspark.export.sql import to_sql
 from ldaspark.ml.datasets import Dataset, as_table, is_spark_frame
-from ldaspark.ml.inputs import checked_handle_invalid, evaluation_data, export_layout
+from ldaspark.ml.inputs import checked_handle_invalid, evaluation_data, features_of
 from ldaspark.ml.params import ParamMap, PriorsParam, check_leave_one_out
 from ldaspark.ml.scoring_model import ScoringModel
 from ldaspark.store.local import score_locally
@@ -101,7 +102,7 @@ class DiscriminantModel(ScoringModel[R]):
             check_leave_one_out(self)
         table = as_table(dataset)
         fit = self.state().fit
-        data = evaluation_data(self, table, self._fitted.layout)
+        data = evaluation_data(self, table, self._fitted)
         if leaveOneOut:
             evaluation = leave_one_out(fit, data, positiveLabel)
         else:
@@ -114,7 +115,7 @@ class DiscriminantModel(ScoringModel[R]):
         It takes one pass. The copy's priors are the classes' shares of these rows. With few rows
         or few errors it goes only part of the way, and a class with no rows keeps its place.
         """
-        data = evaluation_data(self, as_table(dataset), self._fitted.layout)
+        data = evaluation_data(self, as_table(dataset), self._fitted)
         rule = calibrated_rule(self._rule, data, self._fitted.fit.moments.counts)
         copied = self.copy()
         copied._fitted = self._fitted.with_rule(rule)
@@ -139,13 +140,15 @@ class DiscriminantModel(ScoringModel[R]):
             dialect: 'spark', 'duckdb', 'postgres' or 'sqlite'.
             prefix: goes before each added column's name, for a table that has such names already.
         """
-        columns = self.getFeaturesCols()  # or, as SQL has no vectors, those that made them
-        scorer = self._export_scorer(self._fitted.layout.slots if columns is None else columns)
-        return to_sql(scorer, table, dialect, prefix)
+        fitted = self._fitted.layout
+        features = features_of(self, fitted)
+        if isinstance(features, str) and fitted.slots:  # SQL has no vectors
+            features = fitted.slots
+        return to_sql(self._export_scorer(features), table, dialect, prefix)
 
     def toMLlib(self) -> PipelineModel:
         """Stock MLlib stages with the same outputs, which load without ldaspark."""
-        return to_mllib(self._export_scorer(self.getFeaturesCols()))
+        return to_mllib(self._export_scorer(features_of(self, self._fitted.layout)))
 
     def getPriors(self) -> list[float]:
         return self._rule.priors.tolist()
@@ -195,8 +198,8 @@ class DiscriminantModel(ScoringModel[R]):
             )
         return scores[0]
 
-    def _export_scorer(self, columns: Sequence[str] | None) -> Scorer:
-        layout = export_layout(self, self._fitted.layout, columns)
+    def _export_scorer(self, features: Sequence[str] | str) -> Scorer:
+        layout = export_layout(self._fitted.layout, features)
         return Scorer(self._scoring_rule(), layout, self._outputs(), checked_handle_invalid(self))
 
     def _widened(self, values: Array) -> Array:

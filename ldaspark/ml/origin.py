@@ -1,6 +1,5 @@
 """What a result records about where it came from."""
 
-from collections import Counter
 from datetime import UTC, datetime
 from typing import Any
 
@@ -9,6 +8,9 @@ import pyspark
 from ldaspark import __version__
 from ldaspark.engine.table import ScanTable, Table
 from ldaspark.engine.table_data import TableData
+from ldaspark.features.blocks import Tally
+from ldaspark.features.faults import UNSEEN, WORD
+from ldaspark.features.unfamiliar import unfamiliar_counts
 
 _MOST_INPUTS = 100  # a table may have a million files, and the record is one line of JSON
 
@@ -18,18 +20,22 @@ def origin_of(table: Table, data: TableData) -> dict[str, Any]:
     origin: dict[str, Any] = {"inputs": tuple(table.inputs[:_MOST_INPUTS]), "reader": data.reader}
     if isinstance(table, ScanTable) and table.version is not None:
         origin["table_version"] = table.version
-    invalid: Counter[str] = Counter()
-    for (column, _), count in data.tally.faults.rows.items():
-        invalid[column] += count
+    return origin | row_counts(data.tally) | time_and_versions()
+
+
+def row_counts(tally: Tally) -> dict[str, Any]:
     counts = {
-        "rows": data.tally.used,
-        "skipped_rows": data.tally.skipped,
-        "unlabelled_rows": data.tally.unlabelled,
-        "invalid": dict(invalid),
+        "rows": tally.used,
+        "skipped_rows": tally.skipped,
+        "unlabelled_rows": tally.unlabelled,
+        "invalid": tally.faults.by_column(),
+        "unfamiliar": unfamiliar_counts(tally.filled),
     }
-    if data.tally.faults.unseen:
-        origin["unseen_levels"] = dict(data.tally.faults.unseen)
-    return origin | counts | time_and_versions()
+    for key, fault in (("unseen_levels", UNSEEN), ("words", WORD)):
+        examples = tally.faults.examples_of(fault)
+        if examples:
+            counts[key] = {column: values[0] for column, values in examples.items()}
+    return counts
 
 
 def time_and_versions() -> dict[str, Any]:

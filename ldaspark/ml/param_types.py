@@ -12,7 +12,7 @@ import numpy as np
 
 from ldaspark.core.data import T
 from ldaspark.core.labels import label_text
-from ldaspark.features.choice import AUTO
+from ldaspark.features.columns import AUTO
 from ldaspark.tables.other_frames import is_pandas, is_polars
 
 

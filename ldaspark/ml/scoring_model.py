@@ -11,6 +11,7 @@ from ldaspark.core.data import Label
 from ldaspark.core.labels import label_text
 from ldaspark.core.rule import IndexedRule, Rule
 from ldaspark.display.notebook import ShownEvaluation
+from ldaspark.engine.binding import AnyTable, bind_fitted
 from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.spark.scans import ParquetScan
 from ldaspark.engine.spark.transform import transform_to_frame
@@ -18,8 +19,9 @@ from ldaspark.engine.table import ScanTable, Table
 from ldaspark.engine.table_data import TableData
 from ldaspark.engine.transform import outputs_in_memory, with_outputs
 from ldaspark.errors import InputError, counted, listing, warn
+from ldaspark.features.unfamiliar import warn_of_unfamiliar
 from ldaspark.ml.datasets import as_table, is_in_memory, is_pandas_on_spark
-from ldaspark.ml.inputs import checked_handle_invalid, scoring_layout, with_named_fields
+from ldaspark.ml.inputs import checked_handle_invalid, features_of
 from ldaspark.ml.origin import origin_of
 from ldaspark.ml.params import CHANGEABLE, OUTPUT_PARAMS, ClassifierParams, ParamMap
 from ldaspark.ml.persistence import Stage
@@ -58,7 +60,7 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
     @property
     def origin(self) -> dict[str, Any]:
         """The inputs, row counts and versions behind this model."""
-        return dict(self._fitted.origin)
+        return {"left_out": {}, **self._fitted.origin}
 
     @overload
     def transform(
@@ -85,13 +87,15 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
         rule = self._rule.with_thresholds(None).with_costs(self.getCosts())
         return self._fitted.with_rule(rule.with_thresholds(thresholds))
 
-    def scorer(self, table: Table) -> Scorer:
-        """What `transform` would apply to this table."""
-        layout = scoring_layout(self, table, self._fitted.layout)
+    def scoring(self, table: AnyTable) -> tuple[AnyTable, Scorer]:
+        """The table as `transform` would read it, and what that would apply to it."""
+        fitted = self._fitted.layout
+        table, layout = bind_fitted(table, fitted, features_of(self, fitted))
         outputs = self._outputs()
         if "distance" in outputs:
             self._check_not_wide()
-        return Scorer(self._scoring_rule(outputs), layout, outputs, checked_handle_invalid(self))
+        rule = self._scoring_rule(outputs)
+        return table, Scorer(rule, layout, outputs, checked_handle_invalid(self))
 
     def __repr__(self) -> str:
         size = f"numClasses={len(self.classes)}, numFeatures={len(self.featureNames)}"
@@ -120,6 +124,8 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
                 f"{counted(unseen.total(), 'row')} of classes that the model never saw count as "
                 f"errors: {listing(map(label_text, unseen))}."
             )
+        rows = data.tally.used + data.tally.skipped
+        warn_of_unfamiliar(data.tally.filled, rows, self._fitted.layout, self._fitted.origin)
         return ShownEvaluation.of(evaluation, origin_of(table, data))
 
     def _transform(self, dataset: Any) -> Any:
@@ -130,15 +136,13 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
             return scored
         if is_in_memory(dataset):
             return self._transform_in_memory(dataset)
-        table = with_named_fields(self, as_table(dataset))
-        return transform_to_frame(table, self.scorer(table))
+        return transform_to_frame(*self.scoring(as_table(dataset)))
 
     def _transform_in_memory(self, dataset: Any) -> Any:
         rows = settled(dataset)
         whole = as_table(rows)
         assert isinstance(whole, ScanTable)
-        table = with_named_fields(self, whole)
-        scorer = self.scorer(table)
+        table, scorer = self.scoring(whole)
         scorer.check_can_add_to(whole.columns)
         outputs = outputs_in_memory(table, scorer)
         return with_outputs(rows, outputs, drop_unscored=scorer.handle_invalid == "skip")

@@ -10,22 +10,22 @@ from pyspark.ml import Estimator
 from ldaspark.core.analysis.evaluation import Evaluation
 from ldaspark.core.data import Label
 from ldaspark.core.fit import Fit
+from ldaspark.core.labels import warn_of_lookalikes
 from ldaspark.core.segments.evaluation import evaluate_segments
 from ldaspark.core.segments.fits import fit_segments
 from ldaspark.core.segments.rules import SegmentedRule
 from ldaspark.errors import InputError, require, warn
-from ldaspark.features.columns import level_columns
 from ldaspark.features.segments import Segments, segment_kind
+from ldaspark.features.unfamiliar import UNSEEN_SEGMENTS
 from ldaspark.ml.datasets import Dataset, as_table
 from ldaspark.ml.estimator import DiscriminantEstimator, MomentEstimator, params_naming
-from ldaspark.ml.inputs import evaluation_data
+from ldaspark.ml.inputs import Training, evaluation_data
 from ldaspark.ml.methods import ESTIMATORS, MODELS
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.param_types import integer, names
 from ldaspark.ml.params import OUTPUT_PARAMS, GaussianParams, ParamMap, ProjectionParams
 from ldaspark.ml.persistence import Stage
 from ldaspark.ml.scoring_model import ScoringModel
-from ldaspark.ml.training import Training
 from ldaspark.ml.typed_params import TypedParam, TypedParams
 from ldaspark.store import stored
 from ldaspark.store.segments import SegmentedState
@@ -72,7 +72,7 @@ class SegmentedDiscriminantAnalysisModel(ScoringModel[SegmentedRule], _SegmentPa
     def evaluate(self, dataset: Dataset, *, positiveLabel: Label | None = None) -> Evaluation:
         """Measure the predictions in one pass: of all rows, and in `bySegment` of each segment."""
         table = as_table(dataset)
-        data = evaluation_data(self, table, self._fitted.layout)
+        data = evaluation_data(self, table, self._fitted)
         found = evaluate_segments(self.state().fit.rule, data, positiveLabel)
         by_segment = self._parts.evaluation_table(found.sums)
         return self._shown(replace(found.whole, bySegment=by_segment), table, data)
@@ -179,13 +179,19 @@ class SegmentedDiscriminantAnalysis(
         if all(found.fits.reasons):
             warn(f"No segment has a model of its own, for {found.fits.reasons[0]} or the like.")
 
-        fields = table.with_nested(wanted).fields
-        columns = level_columns(fields, wanted, "segment")
-        kinds = tuple(segment_kind(fields.field(name).type) for name in columns)
-        layout = replace(training.data.layout, segments=Segments(columns, kinds, tuple(found.keys)))
+        columns = tuple(training.binding.roles.segments)
+        kinds = tuple(segment_kind(training.table.fields.field(name).type) for name in columns)
+        segments = Segments(columns, kinds, tuple(found.keys))
+        for name in columns:
+            warn_of_lookalikes(segments.values_of(name).to_pylist(), f"Segments of {name!r}")
+        layout = replace(training.data.layout, segments=segments)
+        origin = training.origin
+        # As many rows as were alone in their segment can be expected in new ones (Good, 1953).
+        alone = int((found.fits.moments.rows.sum(axis=1) == 1).sum())
+        origin["unfamiliar"][UNSEEN_SEGMENTS] = dict.fromkeys([*columns, ", ".join(columns)], alone)
         fit = Fit(found.rule, found.fits.overall.moments)
         # As a model of every feature, which gives the params that name the columns.
-        plain = self.estimator._model(fit, layout, training.origin, table)
+        plain = self.estimator._model(fit, layout, origin, table)
         model_class = SegmentedDiscriminantAnalysisModel
         given = plain._given_params()
         params = {name: given[name] for name in given if name in model_class.declared()}

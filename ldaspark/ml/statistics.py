@@ -13,18 +13,19 @@ from ldaspark.core.labels import label_kind
 from ldaspark.core.limits import TooWideError
 from ldaspark.core.moments import Moments
 from ldaspark.core.slices import gather_slice
+from ldaspark.engine.binding import bind
 from ldaspark.engine.table_data import warn_of_weight_kind
 from ldaspark.errors import InputError, listing, require
+from ldaspark.features.alignment import aligned
 from ldaspark.features.encoded import Encoded
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Layout
 from ldaspark.ml.datasets import Dataset, as_table
+from ldaspark.ml.inputs import Training, columns_of
 from ldaspark.ml.origin import time_and_versions
 from ldaspark.ml.params import InputParams
 from ldaspark.ml.persistence import Reader, Writer
-from ldaspark.ml.training import Training
 from ldaspark.store import stored
 from ldaspark.store.states import StatisticsState
-from ldaspark.tables.types import DURATION
 
 
 class ClassStatistics:
@@ -50,20 +51,9 @@ class ClassStatistics:
         features only the diagonal is kept, which serves shrunken centroids and diagonal LDA.
         """
         inputs = InputParams(**params)
-        training = Training.of(inputs, as_table(dataset), is_slice=True)
-        data = training.data
-        try:
-            gathered = gather_slice(data, "per-class" if perClass else "pooled")
-        except TooWideError:
-            gathered = gather_slice(data, "diagonal")
-        origin = training.origin
-        origin["params"] = inputs._given_params()
-        origin["fingerprint"] = gathered.fingerprint
-        if data.has_doubtful_weights:
-            origin["doubtful_weights"] = True
-        label = inputs.getLabelCol()
-        found = training.settled.found
-        return cls(StatisticsState(gathered.moments, data.layout, label, (origin,), found))
+        table = as_table(dataset)
+        training = Training.bound(inputs, bind(table, columns_of(inputs), is_slice=True))
+        return cls(slice_of(inputs, training, perClass))
 
     @property
     def classes(self) -> list[Label]:
@@ -91,8 +81,10 @@ class ClassStatistics:
         """The inputs and row counts of all slices together, and each slice's own record."""
         slices = self._state.slices
         invalid: Counter[str] = Counter()
+        words: dict[str, str] = {}
         for part in slices:
             invalid.update(part["invalid"])
+            words.update(part.get("words", {}))
         readers = sorted({part["reader"] for part in slices if "reader" in part})
         return {
             "inputs": tuple(path for part in slices for path in part["inputs"]),
@@ -100,6 +92,7 @@ class ClassStatistics:
             "skipped_rows": sum(part["skipped_rows"] for part in slices),
             "unlabelled_rows": sum(part.get("unlabelled_rows", 0) for part in slices),
             "invalid": dict(invalid),
+            **({"words": words} if words else {}),
             "reader": "/".join(readers) or None,
             "slices": slices,
             **time_and_versions(),
@@ -108,7 +101,7 @@ class ClassStatistics:
     def __add__(self, other: "ClassStatistics") -> "ClassStatistics":
         if not isinstance(other, ClassStatistics):
             return NotImplemented
-        layout, mine, theirs = self._aligned(other)
+        layout, mine, theirs = _in_one_layout(*self._aligned(other))
         self._check_no_slice_twice(other)
         if self._state.is_decayed or other._state.is_decayed:  # frequencies still count rows
             mine = decayed(mine, 1.0)
@@ -120,7 +113,12 @@ class ClassStatistics:
         says_frequency = any(part["params"].get("weightKind") == "frequency" for part in slices)
         if says_frequency and mine.relative != theirs.relative:
             raise InputError("One slice has weightKind='frequency', and another relative weights.")
-        found = tuple(name for name in self._state.found if name in other._state.found)
+        named = {
+            name
+            for state in (self._state, other._state)
+            for name in state.layout.levels.keys() - set(state.found)
+        }
+        found = tuple(name for name in layout.levels if name not in named)
         state = replace(
             self._state, moments=mine + theirs, layout=layout, slices=slices, found=found
         )
@@ -144,11 +142,12 @@ class ClassStatistics:
 
     def compare(self, later: "ClassStatistics") -> Drift:
         """How far class shares, means and the covariance moved from this slice to `later`."""
-        layout, before, after = self._aligned(later)
+        first, second = self._aligned(later)
+        layout, before, after = _in_one_layout(first, second)
         return replace(
             drift_between(before, after, layout.names),
-            newLevels=_levels_only_in(later._state.layout, self._state.layout),
-            lostLevels=_levels_only_in(self._state.layout, later._state.layout),
+            newLevels=_levels_only_in(second.layout, first.layout),
+            lostLevels=_levels_only_in(first.layout, second.layout),
         )
 
     def state(self) -> StatisticsState:
@@ -184,46 +183,40 @@ class ClassStatistics:
                     "so its rows would count double."
                 )
 
-    def _aligned(self, other: "ClassStatistics") -> tuple[Layout, Moments, Moments]:
-        """The layout of the rows of both, and the moments of each in it."""
-        self._check_comparable(other)
+    def _aligned(self, other: "ClassStatistics") -> tuple[Encoded, Encoded]:
         mine = Encoded(self._state.moments, self._state.layout)
-        theirs = Encoded(other._state.moments, other._state.layout)
-        layout = mine.layout_with(theirs)
-        return layout, mine.moments_for(layout), theirs.moments_for(layout)
-
-    def _check_comparable(self, other: "ClassStatistics") -> None:
-        mine = _columns_of(self._state.layout)
-        theirs = _columns_of(other._state.layout)
-        only_in = {"first": mine - theirs, "second": theirs - mine}
-        differences = [
-            f"only the {side} has {listing(sorted(names))}"
-            for side, names in only_in.items()
-            if names
-        ]
-        if differences:
-            raise InputError(f"The slices have different features: {', and '.join(differences)}.")
-
-        my_layout = self._state.layout
-        their_layout = other._state.layout
-        types = {**my_layout.types, **their_layout.types}
-        durations = [name for name in types if types[name] == DURATION]
-        if durations and my_layout.in_ticks != their_layout.in_ticks:
-            raise InputError(
-                f"One slice has the duration {listing(durations)} in seconds, but the other is "
-                "older and has it in an unknown unit. Compute that one again."
-            )
-
+        both = aligned(mine, Encoded(other._state.moments, other._state.layout))
         my_kind = label_kind(self.classes[0])
         their_kind = label_kind(other.classes[0])
         if my_kind != their_kind:
             raise InputError(
                 f"The first slice's labels are {my_kind}, but the second's are {their_kind}."
             )
+        return both
 
 
-def _columns_of(layout: Layout) -> set[str]:
-    return {*layout.names[: layout.numbers], *(f"{name} (a category)" for name in layout.levels)}
+def slice_of(params: InputParams, training: Training, per_class: bool) -> StatisticsState:
+    """Make one pass."""
+    data = training.data
+    try:
+        gathered = gather_slice(data, "per-class" if per_class else "pooled")
+    except TooWideError:
+        gathered = gather_slice(data, "diagonal")
+    origin = training.origin
+    origin["params"] = params._given_params()
+    origin["fingerprint"] = gathered.fingerprint
+    used = set(data.layout.inputs)
+    origin["other_columns"] = [name for name in training.table.columns if name not in used]
+    if data.has_doubtful_weights:
+        origin["doubtful_weights"] = True
+    found = training.binding.settled.found
+    return StatisticsState(gathered.moments, data.layout, params.getLabelCol(), (origin,), found)
+
+
+def _in_one_layout(first: Encoded, second: Encoded) -> tuple[Layout, Moments, Moments]:
+    """The layout of the rows of both, and the moments of each in it."""
+    layout = first.layout_with(second)
+    return layout, first.moments_for(layout), second.moments_for(layout)
 
 
 def _levels_only_in(layout: Layout, other: Layout) -> dict[str, tuple[str, ...]]:

@@ -1,7 +1,8 @@
 """Training under Structured Streaming: the statistics of all batches so far, and their model.
 
-A batch is added in one atomic write of path/state, which also records its number. Spark commits the
-batch only after that, so a batch that it runs again is known, and is not added twice.
+A batch is added in one atomic write of path/state, which also keeps the state before it. Spark
+commits the batch only after that. If it runs the batch again, perhaps with other rows, those take
+the place of the first ones.
 """
 
 import json
@@ -15,25 +16,29 @@ from typing import Any, Protocol
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.streaming import DataStreamWriter
 
+from ldaspark.core.arrays import add_by_key
 from ldaspark.core.decay import check_half_life, factor_after
 from ldaspark.core.methods.method import MomentMethod
+from ldaspark.engine.binding import bind
 from ldaspark.engine.spark.dispatch import runner_for
 from ldaspark.engine.spark.sessions import is_classic
 from ldaspark.engine.table_data import NoRowsLeftError
-from ldaspark.errors import InputError, ScanUnavailableError
-from ldaspark.features.choice import AUTO
+from ldaspark.errors import InputError, LimitError, ScanUnavailableError
+from ldaspark.features.columns import AUTO
 from ldaspark.files.places import locate, locate_by_pyarrow
-from ldaspark.ml.datasets import is_spark_frame
+from ldaspark.ml.datasets import as_table, is_spark_frame
+from ldaspark.ml.inputs import Training, columns_of
+from ldaspark.ml.origin import row_counts
 from ldaspark.ml.params import InputParams
 from ldaspark.ml.session_folders import folder_at
-from ldaspark.ml.statistics import ClassStatistics
+from ldaspark.ml.statistics import ClassStatistics, slice_of
 from ldaspark.store import stored
 from ldaspark.store.folders import FileFolder
 from ldaspark.store.states import StatisticsState, StreamState
 
 log = logging.getLogger("ldaspark")
 
-_COUNTS = ("rows", "skipped_rows", "unlabelled_rows")
+_SKIPPED = ("skipped_rows", "unlabelled_rows")
 
 
 class _Estimator(Protocol):
@@ -79,18 +84,20 @@ class _Learner:
         spark = batch.sparkSession
         state_folder = self._folder("state", spark)
         state = self.load(state_folder)
-        if number == state.batch == 0:  # it may be of a new checkpoint, and so of other rows
-            state = StreamState(self.settings)
+        if number == state.batch and (state.before or number == 0):
+            state = state.before or StreamState(self.settings)
         if number == state.batch + 1:
-            state = StreamState(self.settings, number, self._with_batch(state.statistics, batch))
+            state = self._with_batch(state, batch)
             stored.save(stored.Stored("stream", "stream's state", state), state_folder, True)
-        elif number != state.batch:
+        elif number == state.batch:
+            batch.count()  # Spark must run it, or its stateful steps would save nothing
+        else:
             raise InputError(
                 f"Spark gives batch {number:,}, but {self.path}/state is ready for batch "
                 f"{state.batch + 1:,}. It and the checkpoint belong together: restore both, or "
                 "start with a new path."
             )
-        if state.statistics is not None:  # also for a repeat, as the model may not have been saved
+        if state.statistics is not None:
             self._save_model(state, spark)
 
     def load(self, folder: stored.Folder) -> StreamState:
@@ -106,32 +113,51 @@ class _Learner:
             )
         return state
 
-    def _with_batch(
-        self, earlier: StatisticsState | None, batch: DataFrame
-    ) -> StatisticsState | None:
-        total = None if earlier is None else ClassStatistics(earlier)
+    def _with_batch(self, state: StreamState, batch: DataFrame) -> StreamState:
+        total = None if state.statistics is None else ClassStatistics(state.statistics)
         if total is not None and self.half_life is not None:
             total = total.decayed(factor_after(1, self.half_life))
-        latest = self._statistics_of(batch)
-        if latest is not None:
-            total = latest if total is None else total + latest
-        return None if total is None else _as_one_slice(total)
-
-    def _statistics_of(self, batch: DataFrame) -> ClassStatistics | None:
-        given = self.estimator._given_params()
-        params = {name: given[name] for name in given.keys() & InputParams.declared().keys()}
-        per_class = self.estimator.method().form == "per-class"
+        unused = state.unused
         try:
-            return ClassStatistics.compute(batch, perClass=per_class, **params)
+            latest = ClassStatistics(self._statistics_of(batch, state.statistics))
+            total = latest if total is None else total + latest
         except NoRowsLeftError as error:
-            if error.skipped:
-                log.warning("A batch adds nothing to %s. %s", self.path, error)
-            return None
+            unused = self._with_unused(unused, row_counts(error.tally), error)
+        except LimitError as error:
+            if self._inputs.getHandleInvalid() == "error":
+                raise InputError(f"{error} handleInvalid='skip' leaves such a batch out.") from None
+            unused = self._with_unused(unused, {"skipped_rows": batch.count()}, error)
+        statistics = None if total is None else _as_one_slice(total)
+        before = replace(state, before=None)
+        return StreamState(self.settings, state.batch + 1, statistics, unused, before)
+
+    @property
+    def _inputs(self) -> InputParams:
+        given = self.estimator._given_params()
+        names = given.keys() & InputParams.declared().keys()
+        return InputParams(**{name: given[name] for name in names})
+
+    def _statistics_of(self, batch: DataFrame, earlier: StatisticsState | None) -> StatisticsState:
+        """With the columns of the earlier batches, whatever this one's values are."""
+        inputs = self._inputs
+        layout = None if earlier is None else earlier.layout
+        binding = bind(as_table(batch), columns_of(inputs), is_stream=True, earlier=layout)
+        per_class = self.estimator.method().form == "per-class"
+        return slice_of(inputs, Training.bound(inputs, binding), per_class)
+
+    def _with_unused(
+        self, unused: Mapping[str, Any], counts: Mapping[str, Any], reason: InputError
+    ) -> Mapping[str, Any]:
+        if counts["skipped_rows"]:
+            log.warning("A batch adds nothing to %s. %s", self.path, reason)
+        return _with_counts(unused, counts)
 
     def _save_model(self, state: StreamState, spark: SparkSession) -> None:
         assert state.statistics is not None
+        (record,) = state.statistics.slices
+        statistics = replace(state.statistics, slices=(_with_counts(record, state.unused),))
         try:
-            model = self.estimator.fitStatistics(ClassStatistics(state.statistics))
+            model = self.estimator.fitStatistics(ClassStatistics(statistics))
         except InputError as error:  # such as one class alone, which later rows may mend
             log.warning("Batch %s gives no new model for %s. %s", state.batch, self.path, error)
             return
@@ -147,12 +173,19 @@ class _Learner:
         return folder_at(f"{self.path}/{name}", spark)
 
 
+def _with_counts(record: Mapping[str, Any], more: Mapping[str, Any]) -> dict[str, Any]:
+    """With the rows that `more` has skipped added to its own."""
+    counts = {key: record.get(key, 0) + more.get(key, 0) for key in _SKIPPED}
+    invalid = add_by_key(record.get("invalid", {}), more.get("invalid", {}))
+    return {**record, **counts, "invalid": invalid}
+
+
 def _as_one_slice(statistics: ClassStatistics) -> StatisticsState:
     """With one record for all batches, which does not grow, and refuses no equal batch."""
     state = statistics.state()
     origin = statistics.origin
     record = {key: value for part in state.slices for key, value in part.items()}
-    record.update({key: origin[key] for key in (*_COUNTS, "invalid")})
+    record.update({key: origin[key] for key in ("rows", *_SKIPPED, "invalid")})
     record.update(inputs=(), fingerprint="stream")
     return replace(state, slices=(record,))
 

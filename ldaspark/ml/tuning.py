@@ -16,8 +16,8 @@ from ldaspark.display.notebook import tuning_html
 from ldaspark.errors import InputError, require, require_one_of
 from ldaspark.ml.datasets import Dataset, as_table
 from ldaspark.ml.estimator import MomentEstimator, share_inputs
+from ldaspark.ml.inputs import Training
 from ldaspark.ml.model import DiscriminantModel
-from ldaspark.ml.training import Training
 
 M = TypeVar("M", bound=DiscriminantModel[Any])
 Grid: TypeAlias = Mapping[str, Iterable[Any]] | Sequence[Mapping[Any, Any]]

@@ -80,7 +80,7 @@ class Report:
         self._model = model
         self._runner = table.runner
         self.evaluation = _evaluate(model, table, positiveLabel)
-        data = evaluation_data(model, table, state.layout)
+        data = evaluation_data(model, table, state)
         params = {param.name: value for param, value in model.extractParamMap().items()}
         with quietly():  # the evaluation has warned of these rows
             self._evidence = Evidence.gather(

@@ -29,6 +29,7 @@ from ldaspark.core.variables import Variable
 from ldaspark.features.layout import Fills, Layout
 from ldaspark.features.segments import Segments
 from ldaspark.store.states import ModelState, StatisticsState, StreamState
+from ldaspark.tables.numerals import Notation
 
 # These names and the classes' field names are the format. A new field needs a default.
 _TYPES: dict[str, type] = {
@@ -38,6 +39,7 @@ _TYPES: dict[str, type] = {
     "fit": Fit,
     "layout": Layout,
     "fills": Fills,
+    "notation": Notation,
     "normal scores": NormalScores,
     "moments": Moments,
     "selection step": SelectionStep,

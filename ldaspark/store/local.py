@@ -1,7 +1,7 @@
 """Scoring with a saved model on NumPy arrays, without Spark."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +15,7 @@ from ldaspark.core.data import Label
 from ldaspark.core.rule import Rule
 from ldaspark.display.notebook import ShownSummary
 from ldaspark.errors import InputError, listing
-from ldaspark.features.columns import check_units, level_columns, number_columns, packed_layout
+from ldaspark.features.columns import feature_columns
 from ldaspark.features.faults import FaultCounts
 from ldaspark.features.layout import Fills, Layout
 from ldaspark.features.matrices import decode_features
@@ -25,6 +25,7 @@ from ldaspark.store.folders import FileFolder
 from ldaspark.store.segments import SegmentedState
 from ldaspark.store.states import ModelState
 from ldaspark.tables.memory import memory_source
+from ldaspark.tables.names import has_column
 from ldaspark.tables.other_frames import is_polars
 from ldaspark.tables.source import Request
 from ldaspark.tables.vectors import sparse_vectors
@@ -129,8 +130,7 @@ def _as_batches(X: Any, fitted: Layout) -> tuple[Iterable[pa.RecordBatch], Layou
     if _is_named_series(X):
         X = X.to_frame().T.infer_objects()
     if is_polars(X) or hasattr(X, "columns"):
-        source = memory_source(X)
-        check_units(source.schema, fitted)
+        source = memory_source(X).flat()
         layout = _layout_by_name(source.schema, fitted)
         if layout is not None:
             request = Request(layout.columns, layout.keyed, in_ticks=fitted.in_ticks)
@@ -152,22 +152,20 @@ def _is_named_series(X: Any) -> bool:
 
 def _layout_by_name(schema: pa.Schema, fitted: Layout) -> Layout | None:
     """None if the model's features have no names, or the columns have only numbers for theirs."""
-    present = set(schema.names)
-    if fitted.packed and fitted.columns[0] in present:
-        layout = packed_layout(schema, fitted.columns[0]).matched_to(fitted)
-    elif fitted.packed and present >= set(fitted.names) and not fitted.segments:
-        return _as_features(Layout(number_columns(schema, fitted.names, "feature")), fitted)
-    elif fitted.number_names is None or (fitted.packed and all(map(str.isdigit, present))):
-        return None
-    else:
-        layout = Layout(fitted.number_names).matched_to(fitted)
-    absent = [name for name in layout.inputs if name not in present]
+    names = schema.names
+    features: Sequence[str] | None = None
+    if fitted.packed and not has_column(names, fitted.columns[0]):
+        if set(names) >= set(fitted.names) and not fitted.segments:
+            return _as_features(Layout(feature_columns(schema, fitted.names)), fitted)
+        if fitted.slots is None or all(map(str.isdigit, names)):
+            return None
+        features = fitted.slots
+    wanted = [*(features or fitted.columns), *fitted.keyed]
+    present = set(names)
+    absent = [name for name in wanted if name not in present and not has_column(names, name)]
     if absent:
         raise InputError(f"The table has no column {listing(absent)}.")
-    if not layout.packed:
-        number_columns(schema, layout.columns, "feature")
-    level_columns(schema, list(dict.fromkeys(layout.keyed)))
-    return layout
+    return fitted.on(schema, features)
 
 
 def _by_position(X: Any, fitted: Layout) -> tuple[list[pa.RecordBatch], Layout]:

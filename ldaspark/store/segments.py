@@ -46,7 +46,7 @@ class SegmentedState:
             "errorRate": totals["errors"] / totals["weight"],
             "logLoss": totals["loss"] / totals["weight"],
         }
-        numbers = self._segments.numbers(key_columns(keys))
+        numbers = self._numbers(key_columns(keys))
         return self._segments.table(keys, measures | self._models(numbers))
 
     def number_of(self, key: Sequence[Any]) -> int:
@@ -55,7 +55,7 @@ class SegmentedState:
         if len(key) != len(columns):
             raise InputError(f"modelFor takes a value for each of {listing(columns)}, not {key!r}.")
         values = [pa.array([value], from_pandas=True) for value in key]
-        return int(self._segments.numbers(values)[0])
+        return int(self._numbers(values)[0])
 
     def state_of(self, number: int) -> ModelState:
         """Of the plain model that scores this segment, with its part of the costs or thresholds."""
@@ -71,6 +71,10 @@ class SegmentedState:
         fit = replace(fit, rule=replace(fit.rule, costs=costs, thresholds=thresholds))
         indexed = self._state.indexed
         return ModelState(fit, layout.choose(fit.chosen), origin, indexed=indexed)
+
+    def _numbers(self, columns: Sequence[pa.Array]) -> Array:
+        codes = self._segments.codes(columns, self._state.layout.missing_words)
+        return self._segments.numbers(codes)
 
     def _models(self, numbers: Array) -> dict[str, Array]:
         """Which model scores each of these segments, and why."""

@@ -1,7 +1,7 @@
 """What a stored model or stored statistics hold."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ldaspark.core.analysis.tuning import Trial
@@ -48,3 +48,5 @@ class StreamState:
     settings: Mapping[str, str]  # the estimator, its params and the stream's columns
     batch: int = -1  # the latest that is counted
     statistics: StatisticsState | None = None  # once a batch has had rows
+    unused: Mapping[str, Any] = field(default_factory=dict)  # row counts of batches that gave none
+    before: "StreamState | None" = None  # without the latest batch; format 3 lacks it

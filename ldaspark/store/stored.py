@@ -17,7 +17,7 @@ from ldaspark.errors import InputError
 from ldaspark.store.codec import decode, encode
 from ldaspark.store.generations import generation_in
 
-FORMAT_VERSION = 3  # earlier formats lack some fields, whose defaults keep their meaning
+FORMAT_VERSION = 4  # earlier formats lack some fields, whose defaults keep their meaning
 
 _SAME_FAILURES = 5
 _VALUES_A_ROW = 2**17  # 1 MiB, since Spark may read or write these rows, and copies each

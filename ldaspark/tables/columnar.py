@@ -1,9 +1,9 @@
 """Files whose columns have types, as one table."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
@@ -16,7 +16,7 @@ from ldaspark.tables.conversion import CAST_ERRORS, conformed, without_ticks
 from ldaspark.tables.folder_columns import constant_column, folder_fields
 from ldaspark.tables.format import Format
 from ldaspark.tables.source import Read, Request, Source
-from ldaspark.tables.types import portable_field, ticks_of
+from ldaspark.tables.types import path_of, portable_field, struct_fields, ticks_of
 
 _STORE_FAILED = r"AWS Error|HTTP|(?i:curl|hdfs|azure|google::cloud)|\bjava\.|\borg\.apache\."
 
@@ -25,9 +25,6 @@ _STORE_FAILED = r"AWS Error|HTTP|(?i:curl|hdfs|azure|google::cloud)|\bjava\.|\bo
 class ColumnarSource(Source):
     format: Format
     fields: pa.Schema
-    # For a column that is a field in a struct: the way to it in `stored`.
-    paths: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    stored: pa.Schema | None = None  # the files' own columns, if those are not `fields`
 
     is_quick = True
 
@@ -35,20 +32,16 @@ class ColumnarSource(Source):
     def schema(self) -> pa.Schema:
         return self.fields
 
-    def with_nested(self, nested: Mapping[str, pa.Field]) -> Self:
-        """With these fields of structs as columns too. They are not passed through."""
-        return replace(
-            self,
-            fields=pa.schema([*self.fields, *nested.values()]),
-            paths={name: name.split(".") for name in nested},
-            stored=self.fields,
-            kept_names=[kept.name for kept in self.kept],
-        )
+    def flat(self) -> Self:
+        nested = struct_fields(self.fields)
+        if not nested:
+            return self
+        kept_names = [kept.name for kept in self.kept]
+        return replace(self, fields=pa.schema([*self.fields, *nested]), kept_names=kept_names)
 
     def reader(self, request: Request) -> Read:
-        stored = self.fields if self.stored is None else self.stored
-        by_name = {column.name: column for column in stored}
-        paths = [self.paths.get(name, [name]) for name in (*request.numbers, *request.others)]
+        by_name = {column.name: column for column in self.fields}
+        paths = [path_of(by_name[name]) for name in (*request.numbers, *request.others)]
         schema = pa.schema([*(by_name[path[0]] for path in paths), *request.kept])
         timed = 0 if request.in_ticks else len(paths)
         read = partial(read_columns, self.format, schema, len(request.numbers), timed=timed)
@@ -141,7 +134,9 @@ def _read_nested(
 ) -> Iterator[pa.RecordBatch]:
     for batch in read(file):
         columns = batch.columns
+        names = batch.schema.names
         for index, path in enumerate(paths):
             if len(path) > 1:
                 columns[index] = pc.struct_field(columns[index], path[1:])
-        yield pa.record_batch(columns, batch.schema.names)
+                names[index] = ".".join(path)
+        yield pa.record_batch(columns, names)

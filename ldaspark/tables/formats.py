@@ -18,7 +18,7 @@ from ldaspark.tables.parquet import Parquet
 from ldaspark.tables.source import Source, Survey
 from ldaspark.tables.statistical_files import sas, spss, stata
 from ldaspark.tables.text.arff import Arff, ArffSource
-from ldaspark.tables.text.delimited import DelimitedSource, detect_delimited
+from ldaspark.tables.text.delimited import open_delimited
 from ldaspark.tables.text.libsvm import LibsvmSource
 from ldaspark.tables.text.options import TextOptions
 from ldaspark.tables.whole_files import WholeFileFormat, WholeFileSource, pandas_json
@@ -54,14 +54,14 @@ def open_source(
         files = [replace(file, constants={**file.constants, label: file.stem}) for file in files]
 
     if format == "csv":
-        detected = detect_delimited(files, options.text)
-        return DelimitedSource(files=files, detected=detected), detected.description
+        delimited = open_delimited(files, options.text, survey)
+        return delimited, delimited.description
     if format == "libsvm":
         source = LibsvmSource.open(files, options.text, options.slots, survey)
         return source, f"LIBSVM with indices from {source.indexed.start}"
     if format == "json" and not is_json_document(files[0]):
         records = JsonSource.open(files, options.text, survey)
-        return replace(records, stored=_as_text(records.stored, label)), "JSON"
+        return replace(records, fields=_as_text(records.fields, label)), "JSON"
     if format in _COLUMNAR:
         columnar = _COLUMNAR[format]
         fields = _typed_schema(columnar, files, options)

@@ -1,8 +1,8 @@
 """JSON records as a table, read a chunk at a time with Arrow's parser."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self, TypeAlias
 
@@ -11,27 +11,25 @@ import pyarrow.json as pajson
 
 from ldaspark.errors import InputError
 from ldaspark.files.parts import FilePart
-from ldaspark.tables.columnar import read_columns
+from ldaspark.tables.columnar import ColumnarSource
 from ldaspark.tables.folder_columns import folder_fields
 from ldaspark.tables.format import Pick
 from ldaspark.tables.json_lines import record_chunks
-from ldaspark.tables.source import Read, Request, Role, Source, Survey
-from ldaspark.tables.text.cells import CellKind, CellReader, kind_of, tidy
+from ldaspark.tables.source import Conventions, Read, Request, Role, Survey
+from ldaspark.tables.text.cells import KINDS_BY_ROLE, CellKind, CellReader
 from ldaspark.tables.text.options import TextOptions
-from ldaspark.tables.text.streams import SAMPLE_LINES
 from ldaspark.tables.types import is_list, is_text, portable_type
 
 _Types: TypeAlias = dict[str, pa.DataType]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class JsonSource(Source):
-    """A column of mixed types is text. As a feature, it is read as delimited text would be."""
+class JsonSource(ColumnarSource):
+    """A column of mixed types is text, and text is read as it would be in a delimited file."""
 
-    stored: pa.Schema
     cells: CellReader
-    kinds: Mapping[str, CellKind] = field(default_factory=dict)  # how text columns are read
-    roles: Mapping[str, Role] = field(default_factory=dict)
+
+    is_quick = False
 
     @classmethod
     def open(cls, files: Sequence[FilePart], options: TextOptions, survey: Survey) -> Self:
@@ -39,57 +37,39 @@ class JsonSource(Source):
         in_records = survey(files, _types_in, _merge_types, "columns of the JSON")
         if not in_records:
             raise InputError(f"{files[0].path} has no rows.")
-        dtypes = {}
-        for name, dtype in sorted(in_records.items()):
-            dtypes[name] = pa.string() if dtype == pa.null() else portable_type(dtype)
+        dtypes = {
+            name: portable_type(_for_spark(dtype)) for name, dtype in sorted(in_records.items())
+        }
+        format = _JsonFormat(pa.schema(dtypes))
         dtypes.update({column.name: column.type for column in folder_fields(files)})
-        cells = CellReader(options.missing, decimals={}, point_is_usual=True)
-        source = cls(files=files, stored=pa.schema(dtypes), cells=cells)
-
-        texts = [name for name in sorted(in_records) if is_text(dtypes[name])]
-        return replace(source, kinds=dict.fromkeys(source._mostly_numbers(texts), "number"))
+        cells = CellReader(options, decimals={}, point_is_usual=True)
+        return cls(files=files, format=format, fields=pa.schema(dtypes), cells=cells)
 
     @property
     def schema(self) -> pa.Schema:
-        return pa.schema(
-            column.with_type(pa.float64()) if self.kinds.get(column.name) == "number" else column
-            for column in self.stored
-        )
+        return pa.schema(self._as_numbers(column, "number") for column in self.fields)
 
     @property
     def kept(self) -> list[pa.Field]:
         """As written, but for the features."""
-        return [
-            column if self.roles.get(column.name) == "number" else self.stored.field(column.name)
-            for column in super().kept
-        ]
+        return [self._as_numbers(column, "feature") for column in super().kept]
 
-    def typed(self, roles: Mapping[str, Role]) -> Self:
-        kinds = dict(self.kinds)
-        for name, role in roles.items():
-            if is_text(self.stored.field(name).type):
-                kinds[name] = "number" if role == "number" else "name"
-        return replace(self, kinds=kinds, roles=roles)
+    @property
+    def conventions(self) -> Conventions:
+        return Conventions(self.cells.options.missing)
 
     def reader(self, request: Request) -> Read:
-        names = [*request.numbers, *request.others]
-        kinds = [self.kinds.get(name) for name in names]
-        for column in request.kept:
-            is_as_written = column.type == self.stored.field(column.name).type
-            names.append(column.name)
-            kinds.append(None if is_as_written else "number")
-        schema = pa.schema(map(self.stored.field, names))
-        read = partial(read_columns, _JsonFormat(self.stored), schema, len(request.numbers))
-        return partial(_read_converted, read, self.cells, kinds)
+        kinds: list[CellKind | None] = ["text"] * len(request.numbers)
+        for name in request.others:
+            kinds.append(KINDS_BY_ROLE[self.roles.get(name, "level")])
+        kinds += ["amount" if column.type == pa.float64() else None for column in request.kept]
+        kept = [self.fields.field(column.name) for column in request.kept]
+        cells = replace(self.cells, notations=request.notations)
+        return partial(_read_converted, super().reader(replace(request, kept=kept)), cells, kinds)
 
-    def _mostly_numbers(self, texts: Sequence[str]) -> Iterator[str]:
-        """Those of these text columns whose first values are mostly numbers."""
-        if not texts:
-            return
-        sample, _ = self.sample(texts, SAMPLE_LINES)
-        for name in texts:
-            if kind_of(tidy(sample[name].combine_chunks(), self.cells.missing)) == "number":
-                yield name
+    def _as_numbers(self, column: pa.Field, role: Role) -> pa.Field:
+        is_converted = is_text(column.type) and self.roles.get(column.name) == role
+        return column.with_type(pa.float64()) if is_converted else column
 
 
 @dataclass(frozen=True)
@@ -117,7 +97,9 @@ def _read_converted(
     for batch in read(file):
         names = batch.schema.names
         arrays = [
-            cells.convert(column, kind, name, file.path) if kind else column
+            cells.convert(column, kind, name, file.path)
+            if kind and is_text(column.type)
+            else column
             for column, kind, name in zip(batch.columns, kinds, names, strict=True)
         ]
         yield pa.record_batch(arrays, names)
@@ -135,13 +117,24 @@ def _types_in(file: FilePart) -> Iterator[_Types]:
 
 
 def _type_of(values: list[Any]) -> pa.DataType:
-    classes = set(map(type, values))
+    present = [value for value in values if value is not None]
+    classes = set(map(type, present))
+    if classes == {dict}:
+        names = dict.fromkeys(name for record in present for name in record)
+        return pa.struct({name: _type_of([each.get(name) for each in present]) for name in names})
     if bool in classes and classes & {int, float}:  # Arrow would take true for 1
         return pa.string()
     try:
         return pa.array(values).type
     except (pa.ArrowException, OverflowError):
         return pa.string()
+
+
+def _for_spark(dtype: pa.DataType) -> pa.DataType:
+    """Text where there is no value yet, as in Spark."""
+    if pa.types.is_struct(dtype):
+        return pa.struct([(part.name, _for_spark(part.type)) for part in dtype])
+    return pa.string() if dtype == pa.null() else dtype
 
 
 def _without_times(dtype: pa.DataType) -> pa.DataType:
@@ -156,6 +149,10 @@ def _without_times(dtype: pa.DataType) -> pa.DataType:
 def _merge_types(left: _Types, right: _Types) -> _Types:
     merged = left | right
     for name in left.keys() & right.keys():
+        if pa.types.is_struct(left[name]) and pa.types.is_struct(right[name]):
+            parts = ({part.name: part.type for part in side[name]} for side in (left, right))
+            merged[name] = pa.struct(_merge_types(*parts))
+            continue
         both = [pa.schema({name: left[name]}), pa.schema({name: right[name]})]
         try:
             merged[name] = pa.unify_schemas(both, promote_options="permissive").types[0]
@@ -191,12 +188,15 @@ def _invalid_json(file: FilePart, fault: str, line: bytes) -> InputError:
 def _table_of_mixed_types(records: list[dict[str, Any]], schema: pa.Schema) -> pa.Table:
     arrays = []
     for column in schema:
-        values = [record.get(column.name) for record in records]
-        if is_text(column.type):
-            values = [_as_text(value) for value in values]
+        values = [_conformed(record.get(column.name), column.type) for record in records]
         arrays.append(pa.array(values, column.type))
     return pa.table(arrays, schema=schema)
 
 
-def _as_text(value: Any) -> str | None:
-    return value if value is None or isinstance(value, str) else json.dumps(value)
+def _conformed(value: Any, dtype: pa.DataType) -> Any:
+    """As text wherever the type is, also inside a struct."""
+    if value is None:
+        return None
+    if pa.types.is_struct(dtype):
+        return {part.name: _conformed(value.get(part.name), part.type) for part in dtype}
+    return json.dumps(value) if is_text(dtype) and not isinstance(value, str) else value

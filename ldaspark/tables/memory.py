@@ -24,7 +24,7 @@ from ldaspark.tables.other_frames import (
     sparse_columns,
 )
 from ldaspark.tables.source import Read, Request
-from ldaspark.tables.types import PERIOD, portable_field, with_ticks_of
+from ldaspark.tables.types import PERIOD, is_text, portable_field, with_ticks_of
 from ldaspark.tables.vectors import sparse_vectors
 
 
@@ -92,7 +92,8 @@ class _MemorySource(ColumnarSource):
             for name in request.numbers[1:]  # the first is read plainly, and so counts the rows
             if name in self.format.sparse and self.format.sparse[name].dtype.fill_value == 0
         }
-        if not columns:
+        texts = {column.name for column in self.fields if is_text(column.type)}
+        if not columns or texts.intersection(request.numbers):
             return super().reader(request)
         plain = [name for name in request.numbers if name not in columns]
         read = super().reader(replace(request, numbers=plain))

@@ -1,10 +1,7 @@
 """Finding a column by the name that a user gave."""
 
-from collections.abc import Collection, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
-
-import pyarrow as pa
 
 from ldaspark.errors import InputError, listing
 
@@ -30,20 +27,11 @@ def has_column(names: Sequence[str], wanted: str) -> bool:
     return _plain(wanted) in map(_plain, names)
 
 
-def nested_fields(schema: pa.Schema, names: Collection[str]) -> dict[str, pa.Field]:
-    """The fields in structs that names such as ``s.a`` stand for, unless a column has the name."""
-    columns = set(schema.names)
-    nested = {}
-    for name in names:
-        if "." not in name or name in columns:
-            continue
-        first, *steps = name.split(".")
-        with suppress(KeyError, AttributeError, TypeError):  # there is no such field
-            inner = schema.field(first)
-            for step in steps:
-                inner = inner.type.field(step)
-            nested[name] = inner.with_name(name)
-    return nested
+def find_columns(names: Sequence[str], wanted: Iterable[str], role: str) -> list[str]:
+    exact = set(names)  # a search for each of thousands of columns would be slow
+    if len(exact) < len(names):
+        exact.clear()
+    return [name if name in exact else find_column(names, name, role) for name in wanted]
 
 
 def _plain(name: str) -> str:

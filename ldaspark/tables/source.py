@@ -2,17 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, Protocol, Self, TypeAlias, TypeVar
 
 import pyarrow as pa
 
 from ldaspark.files.parts import FilePart
 from ldaspark.tables.names import find_column
+from ldaspark.tables.numerals import Notation
 
 T = TypeVar("T")
 Read: TypeAlias = Callable[[FilePart], Iterator[pa.RecordBatch]]
-Role: TypeAlias = Literal["number", "level", "label", "text label"]
+# A "number" is a weight or a fold, and a "feature" is one that a fitted model takes.
+Role: TypeAlias = Literal["number", "feature", "level", "label", "text label"]
 
 _SAMPLED_FILES = 16  # the driver opens them one by one
 
@@ -33,10 +35,19 @@ class Survey(Protocol):
 class Request:
     """The columns of a batch, in this order."""
 
-    numbers: Sequence[str] = ()  # in any numeric type, or one packed column
+    numbers: Sequence[str] = ()  # in any numeric type or as text, or one packed column
     others: Sequence[str] = ()  # in the schema's types
     kept: Sequence[pa.Field] = ()
     in_ticks: bool = True  # if not, the numbers and the others come as `without_ticks` gives them
+    notations: Mapping[str, Notation] = field(default_factory=dict)  # of numbers that are text
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """What a file of text says of its cells. A table with types has no need of these."""
+
+    missing_words: Sequence[str] = ()
+    decimals: Mapping[str, str] | None = None  # of a delimited file: each column's mark, if known
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,13 +56,13 @@ class Source(ABC):
 
     files: Sequence[FilePart]
     kept_names: Sequence[str] | None = None  # the columns that scoring passes through, if not all
+    roles: Mapping[str, Role] = field(default_factory=dict)
 
     is_quick = False  # decoding again costs less than a cache would
 
     @property
-    def mixed_columns(self) -> Mapping[str, str | None]:
-        """Those that count as text though most of their values are numbers, each with a word."""
-        return {}
+    def conventions(self) -> Conventions:
+        return Conventions()
 
     @property
     def weight_column(self) -> str | None:
@@ -78,8 +89,17 @@ class Source(ABC):
         return replace(self, kept_names=list(dict.fromkeys(names)))
 
     def typed(self, roles: Mapping[str, Role]) -> Self:
-        """For formats without types of their own: read each column as what it is used for."""
+        """Where the format leaves it open, read each column as what it was first said to be."""
+        is_settled = roles.keys() <= self.roles.keys()
+        return self if is_settled else replace(self, roles={**roles, **self.roles})
+
+    def flat(self) -> Self:
+        """With the fields of structs as columns too. Those are not passed through."""
         return self
+
+    def line_of(self, cell: str) -> tuple[str, int] | None:
+        """A file and a line that have this cell, if the format has lines."""
+        return None
 
     def sample(self, names: Sequence[str], rows: int) -> tuple[pa.Table, bool]:
         """Some first rows, and whether they are all."""

@@ -1,7 +1,7 @@
 """Column types. Arrow's are the currency, narrowed to those that Spark has too."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import pyarrow as pa
@@ -24,6 +24,7 @@ DURATION = "duration"
 PERIOD = "period"
 
 _NOMINAL = b"ldaspark.nominal"
+_PATH = b"ldaspark.path"
 _METADATA = b"spark"
 _SPARK_NAMES = {
     pa.bool_(): "boolean",
@@ -111,16 +112,40 @@ def portable_field(column: pa.Field) -> pa.Field:
 
 
 def as_nominal(column: pa.Field) -> pa.Field:
-    """With its numbers marked as categories. Text needs no mark."""
-    if not is_number(column.type):
-        return column
+    """With its values marked as categories, even if they are numbers or spell them."""
     return column.with_metadata({**(column.metadata or {}), _NOMINAL: "true"})
 
 
 def is_nominal(column: pa.Field) -> bool:
-    """Whether the table declares its numbers to be categories, as Spark's indexers also do."""
+    """Whether the table declares its values to be categories, as Spark's indexers also do."""
     is_indexed = metadata_of(column).get("ml_attr", {}).get("type") == "nominal"
-    return is_number(column.type) and (_NOMINAL in (column.metadata or {}) or is_indexed)
+    return _NOMINAL in (column.metadata or {}) or is_indexed
+
+
+def is_struct(dtype: pa.DataType) -> bool:
+    """One whose fields are columns, which a vector's are not."""
+    return bool(types.is_struct(dtype)) and not is_vector(dtype)
+
+
+def struct_fields(schema: pa.Schema) -> list[pa.Field]:
+    """The fields in its structs, at any depth, with names such as ``s.a`` that no column has."""
+
+    def inside(column: pa.Field, path: list[str]) -> Iterator[pa.Field]:
+        for part in column.type if is_struct(column.type) else ():
+            steps = [*path, part.name]
+            metadata = {**(part.metadata or {}), _PATH: json.dumps(steps)}
+            yield part.with_name(".".join(steps)).with_metadata(metadata)
+            yield from inside(part, steps)
+
+    fields = {each.name: each for column in schema for each in inside(column, [column.name])}
+    taken = set(schema.names)
+    return [each for name, each in fields.items() if name not in taken]
+
+
+def path_of(column: pa.Field) -> list[str]:
+    """A column's name, and then those of the fields that lead to this one, if it is in a struct."""
+    path = (column.metadata or {}).get(_PATH)
+    return list(json.loads(path)) if path else [column.name]
 
 
 def with_ticks_of(column: pa.Field, ticks: str | None) -> pa.Field:
@@ -150,7 +175,8 @@ def field_with_metadata(
 
 
 def metadata_of(field: pa.Field) -> dict[str, Any]:
-    return dict(json.loads((field.metadata or {}).get(_METADATA, "{}")))
+    metadata = (field.metadata or {}).get(_METADATA)
+    return dict(json.loads(metadata)) if metadata else {}
 
 
 def spark_json(dtype: pa.DataType | pa.Schema) -> Any:

@@ -89,9 +89,14 @@ class WholeFileSource(ColumnarSource):
 
     def typed(self, roles: Mapping[str, Role]) -> Self:
         """Value labels name classes and levels; as a feature, a labelled column is its numbers."""
-        labelled = [name for name, role in roles.items() if role != "number"]
+        source = super().typed(roles)
+        if source is self:
+            return self
+        labelled = [
+            name for name, role in source.roles.items() if role not in ("number", "feature")
+        ]
         format = replace(self.format, labelled=labelled)
-        return replace(self, format=format, fields=columnar_schema(format, self.files))
+        return replace(source, format=format, fields=columnar_schema(format, self.files))
 
 
 def pandas_json(content: bytes, encoding: str | None) -> Parsed:

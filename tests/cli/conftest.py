@@ -3,7 +3,6 @@ from dataclasses import dataclass
 from types import SimpleNamespace
 
 import pytest
-from pyspark.sql import SparkSession
 
 from ldaspark.cli import runtime
 from ldaspark.cli.main import main
@@ -65,6 +64,4 @@ def run_here(tmp_path, monkeypatch, capsys):
         capsys.readouterr()
         return Outcome(main(words), *capsys.readouterr())
 
-    yield run_line
-    if session := SparkSession.getActiveSession():
-        session.conf.unset("spark.sql.caseSensitive")
+    return run_line

@@ -140,7 +140,8 @@ def test_segments_says_which_model_scores_each_and_why(model):
 
 
 def test_evaluate_gives_totals_and_a_row_for_each_segment(model):
-    evaluation = model.evaluate(TEST)
+    with pytest.warns(DataWarning, match="'store' has an unseen segment.* 50 of 495 rows"):
+        evaluation = model.evaluate(TEST)
     scored = model.transform(TEST)
     is_wrong = scored.prediction != scored.label
     assert evaluation.errors == is_wrong.sum()
@@ -236,7 +237,9 @@ def test_spark_gives_the_same_models_scores_and_evaluation(spark, model, tmp_pat
     for test in (stored, spark.createDataFrame(TEST)):
         found = collect(on_spark.transform(test), "probability")
         np.testing.assert_allclose(found, expected, atol=1e-9)
-    pd.testing.assert_frame_equal(on_spark.evaluate(test).bySegment, model.evaluate(TEST).bySegment)
+    with pytest.warns(DataWarning, match="unseen segment"):
+        evaluations = [on_spark.evaluate(test), model.evaluate(TEST)]
+    pd.testing.assert_frame_equal(*(each.bySegment for each in evaluations))
 
 
 @pytest.mark.slow

@@ -18,11 +18,12 @@ from openpyxl import Workbook
 
 from ldaspark import DataWarning, InputError
 from ldaspark.files.parts import FilePart
+from ldaspark.tables.source import Request
 from ldaspark.tables.text import streams, workbook
-from ldaspark.tables.text.cells import label_kind_of
-from ldaspark.tables.text.delimited import detect_delimited
+from ldaspark.tables.text.delimited import open_delimited
 from ldaspark.tables.text.libsvm import looks_like_libsvm, read_libsvm
 from ldaspark.tables.text.options import TextOptions
+from ldaspark.tables.types import is_nominal
 from tests.helpers import real_path
 
 CLEAN = "x,y,label\n1.5,-2,a\n0.25,1200,b\n3,4.75,a\n"
@@ -37,13 +38,17 @@ def file_of(content, path="rows.csv"):
 
 def read(*contents, shares=1, only=None, **options):
     files = [file_of(content, f"file{number}.csv") for number, content in enumerate(contents)]
-    found = detect_delimited(files, TextOptions(**{"expected": ("label",), **options}))
-    kinds = found.kinds | {n: label_kind_of(w) for n, w in found.sample.items() if n == "label"}
-    kinds = {only: kinds[only]} if only else kinds
+    source = open_delimited(files, TextOptions(**{"expected": ("label",), **options}), None)
+    counts = {name: source.counts[name] for name in ([only] if only else source.counts)}
+    roles = {name: "number" for name, own in counts.items() if own.present <= 2 * own.numbers}
+    roles = {
+        name: role for name, role in roles.items() if not is_nominal(source.schema.field(name))
+    }
+    source = source.typed(roles | dict.fromkeys(counts.keys() & {"label"}, "label"))
     parts = [
         replace(f, start=i / shares, stop=(i + 1) / shares) for f in files for i in range(shares)
     ]
-    batches = [b for part in parts for b in found.reader.read(list(kinds.items()), False, part)]
+    batches = [b for part in parts for b in source.reader(Request(others=list(counts)))(part)]
     return pa.Table.from_batches(batches).to_pydict()
 
 

@@ -59,7 +59,7 @@ def fit_segments(method: MomentMethod, data: Data, least_rows: int | None) -> Se
             try:
                 fit = _solved(method, moments, overall, names)
             except InputError as error:
-                reason, _, _ = str(error).partition(". ")
+                reason = error.cause
         rule.put(number, fit)
         reasons.append(reason)
     return Segmented(keys, SegmentFits(method, overall, stacked, tuple(reasons)), rule)

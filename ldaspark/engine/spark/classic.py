@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self, TypeVar
-from weakref import WeakKeyDictionary
+from weakref import WeakValueDictionary
 
 import numpy as np
 import pyarrow as pa
@@ -31,8 +31,9 @@ T = TypeVar("T")
 _PIECE_BYTES = 2**20  # of a pickle, in a row; the JVM holds many copies of a row at once
 _LEAST_FAN_IN = 8  # so that a few levels of merging are enough
 _DEFAULT_RESULT_BYTES = 2**30  # Spark's spark.driver.maxResultSize
-# A lazy result may need its broadcast at any later time, so equal values share one.
-_broadcasts: WeakKeyDictionary[SparkContext, dict[bytes, "Broadcast[bytes]"]] = WeakKeyDictionary()
+# Equal values share one. A lazy result's plan keeps its own alive, and Spark frees the others.
+_broadcasts: WeakValueDictionary[tuple[SparkContext, bytes], "Broadcast[bytes]"]
+_broadcasts = WeakValueDictionary()
 
 
 class ClassicRunner(SparkRunner):
@@ -59,11 +60,8 @@ class ClassicRunner(SparkRunner):
 
     def _broadcast(self, payload: bytes) -> "Broadcast[bytes]":
         context = self.spark.sparkContext
-        by_digest = _broadcasts.setdefault(context, {})
-        digest = hashlib.sha256(payload).digest()
-        if digest not in by_digest:
-            by_digest[digest] = context.broadcast(payload)
-        return by_digest[digest]
+        key = (context, hashlib.sha256(payload).digest())
+        return _broadcasts.get(key) or _broadcasts.setdefault(key, context.broadcast(payload))
 
 
 @dataclass(frozen=True, kw_only=True)

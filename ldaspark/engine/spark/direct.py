@@ -72,8 +72,8 @@ class DirectScan:
         """For a UDF beside all of the frame's columns."""
         with self._planning():
             plan = self._plan([*self.numbers, "*"])
-            # Spark would join a later filter on a score to this one, and score the dropped rows.
-            scan_needs(not plan.may_filter_in_python, "a Python UDF may filter its rows")
+            # Asking for row numbers hides the frame from a cache that is made later.
+            scan_needs(plan.is_repeatable, "a Python UDF or chance may give other values")
             return self._feature_files(plan, plan.origins(), None)
 
     @contextmanager

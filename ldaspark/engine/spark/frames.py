@@ -24,8 +24,16 @@ from ldaspark.engine.spark.schemas import arrow_fields, differ_only_in_case
 from ldaspark.engine.table import Reading, Table
 from ldaspark.errors import InputError, ScanUnavailableError
 from ldaspark.features.layout import Layout
-from ldaspark.tables.names import backquoted, find_column, nested_fields
-from ldaspark.tables.types import DURATION, VECTOR, VECTOR_PARTS, with_ticks_of
+from ldaspark.tables.names import backquoted, find_column
+from ldaspark.tables.types import (
+    DURATION,
+    VECTOR,
+    VECTOR_PARTS,
+    is_text,
+    path_of,
+    struct_fields,
+    with_ticks_of,
+)
 
 log = logging.getLogger("ldaspark")
 
@@ -35,7 +43,7 @@ class FrameTable(Table):
     frame: DataFrame
     kept: Sequence[str] | None = None  # the columns that `transform` passes through, if not all
     nested: Mapping[str, pa.Field] = field(default_factory=dict)  # fields in structs, by path
-    intervals: Collection[str] = ()  # the day-time intervals that are read, as seconds
+    intervals: Collection[str] = ()  # the day-time intervals, which are read as seconds
     reader = "spark"
 
     @cached_property
@@ -73,15 +81,14 @@ class FrameTable(Table):
         """The column as `fields` describes it."""
         return F.expr(self._as_double(name)) if name in self.intervals else self.column(name)
 
-    def with_nested(self, names: Collection[str]) -> Self:
-        nested = nested_fields(self.fields, names)
-        named = {name.lower() for name in names}
+    def flat(self) -> Self:
+        nested = {column.name: column for column in struct_fields(self.fields)}
         intervals = [
             column.name
             for column in self.frame.schema
-            if isinstance(column.dataType, DayTimeIntervalType) and column.name.lower() in named
+            if isinstance(column.dataType, DayTimeIntervalType)
         ]
-        if not (nested or intervals):
+        if not nested and intervals == list(self.intervals):
             return self
         return replace(self, nested={**self.nested, **nested}, intervals=intervals)
 
@@ -114,20 +121,26 @@ class FrameTable(Table):
         if self.frame.isStreaming:
             raise InputError("A streaming DataFrame can be transformed, but not fitted on.")
         numbers = self.number_parts(layout)
-        columns = numbers + [self.values(name) for name in (*layout.keyed, *extras)]
+        columns = numbers + [self.values(name) for name in (*self.loose_columns(layout), *extras)]
         numbered = [column.alias(f"c{index}") for index, column in enumerate(columns)]
         batches = self.runner.partitions_of(self.addressable.select(*numbered))
         is_vector = len(numbers) > 1
         return batches.map(_with_whole_vectors) if is_vector else batches
 
+    def loose_columns(self, layout: Layout) -> Sequence[str]:
+        """The inputs that cross to Python one by one. If any number is text, that is all."""
+        texts = {column.name for column in self.fields if is_text(column.type)}
+        return layout.keyed if texts.isdisjoint(layout.columns) else layout.inputs
+
     def number_parts(self, layout: Layout) -> list[Column]:
-        """The numbers in the form that crosses to Python fastest: one array, or a vector's parts.
+        """The other numbers, as they cross to Python fastest: one array, or a vector's parts.
 
         Packing widens them to the nearest double, which is what `features.values` does too.
         """
+        if len(self.loose_columns(layout)) == len(layout.inputs):
+            return []
         if not layout.packed:
-            cells = ", ".join(map(self._as_double, layout.columns))
-            return [F.expr(f"array({cells})")] if cells else []
+            return [F.expr(f"array({', '.join(map(self._as_double, layout.columns))})")]
         (name,) = layout.columns
         column = self.column(name)
         dtype = self.fields.field(name).type
@@ -165,8 +178,8 @@ class FrameTable(Table):
         """How SQL spells each column in `addressable`."""
         quoted = map(backquoted, self.addressable.columns)
         sql = dict(zip(self.frame.columns, quoted, strict=True))
-        for name in self.nested:
-            first, *steps = name.split(".")
+        for name, column in self.nested.items():
+            first, *steps = path_of(column)
             sql[name] = ".".join([sql[first], *map(backquoted, steps)])
         return sql
 

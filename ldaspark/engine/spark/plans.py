@@ -76,8 +76,10 @@ class Plan:
         return set(self.steps) <= {"ProjectExec"} and not self.relation.has_data_filters
 
     @property
-    def may_filter_in_python(self) -> bool:
-        return "FilterExec" in self.steps and bool(_PYTHON_STEPS.intersection(self.steps))
+    def is_repeatable(self) -> bool:
+        """Whether a second run gives the same values. A Python UDF seldom declares that."""
+        is_deterministic = self._query.optimizedPlan().deterministic()
+        return bool(is_deterministic) and _PYTHON_STEPS.isdisjoint(self.steps)
 
     @property
     def is_by_chance(self) -> bool:

@@ -49,7 +49,8 @@ class UdfScores(NamedTuple):
 
 def udf_scores(table: FrameTable, scorer: Scorer) -> UdfScores:
     files = table.files_to_score(scorer.layout)
-    categories = [_category(table, name) for name in scorer.layout.keyed]
+    names = table.loose_columns(scorer.layout) if files is None else scorer.layout.keyed
+    columns = [_loose_column(table, name) for name in names]
     if files is None:
         # Spark moves a filter on an output down its plan, with a copy of the UDF, which then meets
         # rows that a join would drop. An argument from a generator holds it in place, while other
@@ -60,8 +61,8 @@ def udf_scores(table: FrameTable, scorer: Scorer) -> UdfScores:
     else:
         frame = table.addressable
         inputs = [F.expr(sql) for sql in ROW_ADDRESS]
-    inputs += [category.column for category in categories]
-    arguments = Arguments([category.dtype for category in categories], files)
+    inputs += [each.column for each in columns]
+    arguments = Arguments([each.dtype for each in columns], files)
 
     # Spark runs no UDF whose result is unused. But it sends each UDF's rule apart on Connect, and
     # may send the features twice, so there are several only by row number.
@@ -87,19 +88,19 @@ def udf_scores(table: FrameTable, scorer: Scorer) -> UdfScores:
     return UdfScores(scored, outputs, [*udfs, _ANCHOR])
 
 
-class _Category(NamedTuple):
+class _LooseColumn(NamedTuple):
     column: Column
     dtype: pa.DataType
 
 
-def _category(table: FrameTable, name: str) -> _Category:
+def _loose_column(table: FrameTable, name: str) -> _LooseColumn:
     column = table.values(name)
     dtype = table.fields.field(name).type
     if dtype == pa.int64():  # pandas holds integers with nulls as doubles, which lose digits
-        return _Category(column.cast("string"), pa.string())
+        return _LooseColumn(column.cast("string"), pa.string())
     if dtype == INSTANT:  # pandas would get it in the session's time zone
-        return _Category(F.unix_micros(column).cast("string"), dtype)
-    return _Category(column, dtype)
+        return _LooseColumn(F.unix_micros(column).cast("string"), dtype)
+    return _LooseColumn(column, dtype)
 
 
 def _output(struct: str, output: str, size: int) -> OutputColumn:

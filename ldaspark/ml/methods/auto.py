@@ -9,6 +9,7 @@ from ldaspark.core.priors import Priors
 from ldaspark.core.rule import ByClass, Costs
 from ldaspark.ml.datasets import Dataset, as_table
 from ldaspark.ml.estimator import DiscriminantEstimator
+from ldaspark.ml.inputs import Training
 from ldaspark.ml.methods.flexible import FlexibleDiscriminantAnalysis
 from ldaspark.ml.methods.kernel import KernelDiscriminantAnalysis
 from ldaspark.ml.methods.linear import LinearDiscriminantAnalysis
@@ -16,7 +17,6 @@ from ldaspark.ml.methods.quadratic import QuadraticDiscriminantAnalysis
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.param_types import flag, names
 from ldaspark.ml.params import GroupParam, InputParams, SeedParam
-from ldaspark.ml.training import Training
 from ldaspark.ml.typed_params import TypedParam, takes_params
 
 _WINNERS: dict[str, type[DiscriminantEstimator[Any]]] = {
@@ -90,7 +90,8 @@ class AutoDiscriminantAnalysis(
         data = training.data
         with data.naming_skipped_rows():
             # There is none only if no row can be used, for which a pass gives the reason.
-            choice = method.choose(data, training.settled.overview or Overview.gather(data))
+            overview = training.binding.settled.overview
+            choice = method.choose(data, overview or Overview.gather(data))
         verdict = choice.verdict
         winner_class = _WINNERS[verdict.winner.method]
         given = self._given_params()

@@ -25,6 +25,7 @@ from ldaspark.tables.text.arff_header import (
 )
 from ldaspark.tables.text.options import TextOptions
 from ldaspark.tables.text.streams import read_chunks, read_head
+from ldaspark.tables.types import as_nominal
 
 _WEIGHT = Attribute("instance weight", pa.float64())
 _MAY_HAVE_WEIGHTS = re.compile(rb"\{[ \t]*[^\s{}]+[ \t]*\}")
@@ -44,7 +45,11 @@ class Arff:
 
     def schema(self, file: FilePart) -> pa.Schema:
         attributes = self._attributes(file) + ([_WEIGHT] if self.has_weights else [])
-        return pa.schema((attribute.name, attribute.dtype) for attribute in attributes)
+        fields = []
+        for attribute in attributes:
+            column = pa.field(attribute.name, attribute.dtype)
+            fields.append(as_nominal(column) if attribute.levels else column)
+        return pa.schema(fields)
 
     def batches(self, file: FilePart, pick: Pick) -> Iterator[pa.RecordBatch]:
         attributes = self._attributes(file)

@@ -1,104 +1,54 @@
-"""Columns of text to numbers, booleans and names, never by a silent guess."""
+"""Cells of a text file in the types of their columns, never by a silent guess."""
 
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ldaspark.errors import InputError, listing
+from ldaspark.errors import InputError
+from ldaspark.tables.numerals import Notation, Numerals, booleans, matches, tidy
+from ldaspark.tables.source import Role
+from ldaspark.tables.text.options import TextOptions
 
-# "class" is a number that names a class, "name" is trimmed text, "verbatim" is text as written.
-CellKind: TypeAlias = Literal["number", "class", "boolean", "name", "verbatim"]
+CellKind: TypeAlias = Literal[
+    "number",  # bare numbers, and anything else is refused
+    "class",  # the same, but a number must not change by becoming a double
+    "boolean",
+    "numerals",  # a model's feature, as doubles if that is quick and otherwise as text
+    "amount",  # that feature as it passes through: doubles, with null for a word
+    "text",  # trimmed
+    "name",  # of a class or a group: trimmed text that may spell a missing value
+    "verbatim",
+]
 ARROW_TYPES = {
     "number": pa.float64(),
     "class": pa.float64(),
     "boolean": pa.bool_(),
+    "numerals": pa.string(),
+    "amount": pa.float64(),
+    "text": pa.string(),
     "name": pa.string(),
     "verbatim": pa.string(),
 }
-
-# A parser leaves the quotes on a field that starts with a space, as in `1, "a"`.
-SPACE_BEFORE_QUOTES = r'^ +"([^"]*)" *$'
-
-_MANY_WORDS = 5  # different ones among the numbers of a column,
-_MANY_WORDS_SHARE = 0.1  # or this share of its different values
-
-_SIGN = "[-+\u2212]"
-_GAPS = " '\u2019\u00a0\u202f\u2009"  # spaces and apostrophes, which may set off thousands
-_GROUPERS = {".": f"[,{_GAPS}]", ",": f"[.{_GAPS}]"}  # by the decimal mark
-
-
-def _number_pattern(mark: str) -> str:
-    grouper = _GROUPERS[mark]
-    grouped = f"[1-9][0-9]{{0,2}}({grouper}[0-9]{{2}})*({grouper}[0-9]{{3}})+"  # or 12,34,567
-    fraction = "[.][0-9]*" if mark == "." else ",[0-9]+"  # "1." is a number, but "1," is not
-    digits = f"([0-9]+|{grouped})({fraction})?|[{mark}][0-9]+"
-    return f"^{_SIGN}?({digits}|(?i:inf|infinity))([eE][-+]?[0-9]+)?$"
-
-
-_PATTERNS = {mark: _number_pattern(mark) for mark in ".,"}
-_ANY_NUMBER = re.compile("|".join(_PATTERNS.values()))
-_CURRENCY = "[$\u20ac\u00a3\u00a5\u20b9\u20a9\u20bd]"
-_UNIT = f"%|{_CURRENCY}"
+KINDS_BY_ROLE: dict[Role, CellKind] = {
+    "number": "number",
+    "feature": "numerals",
+    "level": "text",
+    "label": "name",
+    "text label": "name",
+}
 # As a double, such a label would lose a leading zero or some digits.
-_CODE = r"^[-+]?(0[0-9]|[0-9]{16,}$)|(?i:inf)"
+CODE = r"^[-+]?(0[0-9]|[0-9]{16,}$)|(?i:inf)"
 
 
-@dataclass(frozen=True)
-class CellReader:
-    """Converts the columns of one table."""
-
-    missing: Sequence[str]
-    decimals: Mapping[str, str]  # each column's decimal mark, where the sample or the user told it
-    point_is_usual: bool  # 1.234 is a fraction unless shown otherwise; not so among semicolons
-
-    def convert(self, cells: pa.Array, kind: CellKind, column: str, path: str) -> pa.Array:
-        """A column of text in the type of its kind. `column` and `path` are for messages."""
-        if kind == "verbatim":
-            return pc.if_else(pc.equal(cells, ""), None, cells)
-        words = tidy(cells, self.missing)
-        if kind == "name":  # where 1.0 is 1
-            return pc.replace_substring_regex(words, r"^(-?(0|[1-9][0-9]*))\.0+$", r"\1")
-        values = _booleans(words) if kind == "boolean" else self._numbers(words, column, path)
-        if kind == "class":
-            values = pc.if_else(_matches(words, _CODE), None, values)
-        if values.null_count > words.null_count:
-            strays = words.filter(pc.and_(values.is_null(), words.is_valid()))
-            raise StrayWordError(path, column, strays[0].as_py(), kind)
-        return values
-
-    def _numbers(self, words: pa.Array, column: str, path: str) -> pa.Array:
-        """Null where a word is no number."""
-        extracted = pc.extract_regex(words, f"(?P<unit>{_UNIT})").drop_null().field(0)
-        units = pc.unique(extracted).to_pylist()
-        if len(units) > 1:
-            raise InputError(f"{path}: column {column!r} mixes the units {listing(units)}.")
-        if not units:
-            return self._plain_numbers(words, column, path)
-        values = self._plain_numbers(without_units(words), column, path)
-        return pc.if_else(pc.ends_with(words, "%"), pc.divide(values, 100), values)
-
-    def _plain_numbers(self, words: pa.Array, column: str, path: str) -> pa.Array:
-        if column in self.decimals:
-            return _parse(words, self.decimals[column])
-        by_point = _parse(words, ".")
-        by_comma = _parse(words, ",")
-        doubtful = pc.not_equal(by_point, by_comma)
-        if self.point_is_usual:
-            doubtful = pc.and_(doubtful, pc.match_substring(words, ","))
-        examples = words.filter(doubtful)
-        if len(examples):
-            raise InputError(
-                f"{path}: in column {column!r}, {examples[0].as_py()!r} could have a decimal mark "
-                "or a thousands separator. Settle it with --decimal . or --decimal ,"
-            )
-        return pc.coalesce(by_point, by_comma)
+class MisfitError(InputError):
+    """A cell does not suit what the sample said of its column, which all the rows could mend."""
 
 
-class StrayWordError(InputError):
+class StrayWordError(MisfitError):
     """A word in a column of numbers or booleans. Its arguments: where, column, word and kind."""
 
     @property
@@ -110,108 +60,73 @@ class StrayWordError(InputError):
         if kind == "class":
             remedy = "Pass --text-label to read all labels as text."
         else:
-            remedy = (
-                "Mend it, declare it with --missing, or leave the column out with --exclude. "
-                "A column of codes belongs in --categorical."
-            )
+            remedy = "Mend it, or declare it with --missing."
         expected = "true and false" if kind == "boolean" else "numbers"
         return f"{where}: column {column!r} holds {expected}, but also {word[:60]!r}. {remedy}"
 
 
-def without_units(words: pa.Array) -> pa.Array:
-    """Amounts and percentages as bare numbers. An amount in brackets is negative."""
-    if not _count(_matches(words, _UNIT)):
-        return words
-    words = pc.replace_substring_regex(words, rf"^\((.*{_CURRENCY}.*)\)$", r"-\1")
-    words = pc.replace_substring_regex(words, f"^({_SIGN}?){_CURRENCY}[{_GAPS}]?", r"\1")
-    return pc.replace_substring_regex(words, f"[{_GAPS}]?({_UNIT})$", "")
+@dataclass(frozen=True)
+class CellReader:
+    """Converts the columns of one table."""
 
+    options: TextOptions
+    decimals: Mapping[str, str]  # each column's decimal mark, where the sample or the user told it
+    point_is_usual: bool  # 1.234 is a fraction unless shown otherwise; not so among semicolons
+    notations: Mapping[str, Notation] = field(default_factory=dict)  # of a layout's numbers
 
-def tidy(cells: pa.Array, missing: Sequence[str]) -> pa.Array:
-    """Trimmed text, null where it spells a missing value."""
-    words = pc.utf8_trim_whitespace(pc.replace_substring_regex(cells, SPACE_BEFORE_QUOTES, r"\1"))
-    return pc.if_else(pc.is_in(words, pa.array(missing, pa.string())), None, words)
+    def convert(self, cells: pa.Array, kind: CellKind, column: str, path: str) -> pa.Array:
+        """A column of text in the type of its kind. `column` and `path` are for messages."""
+        if kind == "verbatim":
+            return pc.if_else(pc.equal(cells, ""), None, cells)
+        if kind == "name":  # where 1.0 is 1
+            words = tidy(cells, self.options.missing)
+            return pc.replace_substring_regex(words, r"^(-?(0|[1-9][0-9]*))\.0+$", r"\1")
+        if kind in ("text", "numerals"):
+            words = tidy(cells, self._declared_missing)
+            if kind == "numerals" and not self._notation(column).decimal:
+                self._check_no_doubt(Numerals.of(words), column, path)
+            return words
 
+        numerals = Numerals.of(cells, self.options.missing)
+        if kind == "boolean":
+            values = booleans(numerals.words)
+        else:
+            values = self._numbers(numerals, kind, column, path)
+        if values.null_count > numerals.words.null_count and kind != "amount":
+            strays = numerals.words.filter(values.is_null()).drop_null()
+            raise StrayWordError(path, column, strays[0].as_py(), kind)
+        return values
 
-def is_numeral(word: str) -> bool:
-    return _ANY_NUMBER.match(re.sub(_UNIT, "", word).strip()) is not None
+    def likely_decimal(self, column: str) -> str | None:
+        return self._notation(column).decimal or ("." if self.point_is_usual else None)
 
+    @property
+    def _declared_missing(self) -> Sequence[str]:
+        """Whether a word such as NA is a level depends on the model, so the reader leaves it."""
+        return [word for word in ("", *self.options.also_missing) if word in self.options.missing]
 
-def kind_of(words: pa.Array) -> CellKind:
-    """What most of a sampled column is. A few stray words do not make it text."""
-    present = len(words) - words.null_count
-    if not present:
-        return "name"
-    numbers = _count(_matches(without_units(words), _ANY_NUMBER.pattern))
-    if 2 * numbers >= present:
-        return "number"
-    return "boolean" if _booleans(words).null_count == words.null_count else "name"
+    def _notation(self, column: str) -> Notation:
+        return self.notations.get(column) or Notation(self.decimals.get(column))
 
+    def _numbers(self, numerals: Numerals, kind: CellKind, column: str, path: str) -> pa.Array:
+        """Null where a cell is none."""
+        notation = self._notation(column)
+        if not notation.decimal:
+            self._check_no_doubt(numerals, column, path)
+        values, _ = numerals.numbers(notation)
+        if kind != "amount":
+            values[~numerals.is_bare] = np.nan
+        if kind == "class":
+            values[matches(numerals.words, f"{CODE}|(?i:true|false)")] = np.nan
+        return pa.array(values, from_pandas=True)
 
-def first_stray(words: pa.Array) -> str | None:
-    """A word that is no number, if a sampled column has one."""
-    strays = _strays(words)
-    return str(strays[0].as_py()) if len(strays) else None
-
-
-def code_word(words: pa.Array) -> str | None:
-    """A word of a sampled column of numbers, if its words are too many for mistakes or markers.
-
-    Then it holds codes, such as tickets 'PC 17599' or a count '3+'.
-    """
-    strays = _strays(words)
-    if len(strays) < 2:
-        return None
-    different = len(strays.unique())
-    are_many = different >= _MANY_WORDS or different >= _MANY_WORDS_SHARE * len(words.unique())
-    return str(strays[0].as_py()) if are_many else None
-
-
-def _strays(words: pa.Array) -> pa.Array:
-    return words.filter(pc.invert(_matches(without_units(words), _ANY_NUMBER.pattern)))
-
-
-def label_kind_of(words: pa.Array) -> CellKind:
-    """Labels are numbers only if all are, and none would change by becoming one."""
-    kind = kind_of(words)
-    if kind != "number":
-        return kind
-    plain = pc.and_not(_matches(words, _ANY_NUMBER.pattern), _matches(words, _CODE))
-    return "class" if _count(plain) == len(words) - words.null_count else "name"
-
-
-def decimal_marks(columns: Mapping[str, pa.Array]) -> dict[str, str]:
-    """Each column's mark: by its own cells that fit only one, else by the other columns'."""
-    marks = {}
-    for name, words in columns.items():
-        bare = without_units(words)
-        fits_point = _matches(bare, _PATTERNS["."])
-        fits_comma = _matches(bare, _PATTERNS[","])
-        only_point = _count(pc.and_not(fits_point, fits_comma))
-        only_comma = _count(pc.and_not(fits_comma, fits_point))
-        if only_point != only_comma:
-            marks[name] = "." if only_point > only_comma else ","
-    seen = set(marks.values())
-    return dict.fromkeys(columns, seen.pop()) if len(seen) == 1 else marks
-
-
-def _parse(words: pa.Array, mark: str) -> pa.Array:
-    """Doubles, or null where a word is no number with this decimal mark."""
-    numbers = pc.if_else(_matches(words, _PATTERNS[mark]), words, None)
-    numbers = pc.replace_substring_regex(numbers, rf"{_GROUPERS[mark]}|^\+", "")
-    numbers = pc.replace_substring(numbers, "\u2212", "-")
-    numbers = pc.replace_substring(numbers, mark, ".")
-    numbers = pc.replace_substring_regex(numbers, "(?i)(inf).*", r"\1")
-    return numbers.cast(pa.float64())
-
-
-def _booleans(words: pa.Array) -> pa.Array:
-    return pc.index_in(pc.utf8_lower(words), pa.array(["false", "true"])).cast(pa.bool_())
-
-
-def _matches(words: pa.Array, pattern: str) -> pa.Array:
-    return pc.match_substring_regex(words, pattern)
-
-
-def _count(mask: pa.Array) -> int:
-    return int(mask.true_count)
+    def _check_no_doubt(self, numerals: Numerals, column: str, path: str) -> None:
+        is_doubtful = numerals.is_doubtful
+        if self.point_is_usual:
+            is_doubtful &= numerals.is_bare & matches(numerals.digits, ",")
+        if is_doubtful.any():
+            example = numerals.words.filter(is_doubtful)[0].as_py()
+            raise MisfitError(
+                f"{path}: in column {column!r}, {example!r} could have a decimal mark or a "
+                "thousands separator. Settle it with --decimal . or --decimal ,"
+            )

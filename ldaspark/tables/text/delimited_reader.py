@@ -1,25 +1,29 @@
 """Reading one delimited file, or a share of it, on an executor."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import pyarrow as pa
 
 from ldaspark.errors import InputError, listing
 from ldaspark.files.parts import FilePart
 from ldaspark.tables.folder_columns import constant_column
-from ldaspark.tables.text.cells import ARROW_TYPES, CellKind, CellReader, StrayWordError
+from ldaspark.tables.text.cells import CellKind, CellReader, StrayWordError
 from ldaspark.tables.text.dialect import TextDialect, detect_dialect
+from ldaspark.tables.text.kinds import CellCounts, count_cells
 from ldaspark.tables.text.options import TextOptions
 from ldaspark.tables.text.records import NulError, RecordParser, RowWidthError, parse_whole_records
 from ldaspark.tables.text.streams import Head, read_chunks, read_head
 from ldaspark.tables.types import is_text
 
+T = TypeVar("T")
 Columns: TypeAlias = Sequence[tuple[str, CellKind]]
+
+_NUMERIC = ("number", "numerals", "amount")
 
 
 @dataclass(frozen=True)
@@ -30,24 +34,38 @@ class DelimitedReader:
     cells: CellReader
     first: TextDialect  # of the first file
     top: str  # its text above its rows
+    texts: Container[str] = ()  # columns that Arrow would fail to read as numbers
 
     def read(
         self, columns: Columns, every_column: bool, file: FilePart
     ) -> Iterator[pa.RecordBatch]:
         """With `every_column`, the file must have no column that the first one lacks."""
         head = read_head(file, self.options)
-        if self._starts_as_the_first(head):  # detecting again would cost more than reading
-            dialect: TextDialect | None = self.first
-        else:
-            dialect = dialect_of(file, head, self.options)
-        if dialect is None:
-            return
-        self._check_columns(file, dialect, columns, every_column)
+        dialect = self._dialect_of(file, head)
+        if dialect is not None:
+            self._check_columns(file, dialect, columns, every_column)
+            convert = partial(self._convert, file, RecordParser(dialect, file.path), columns)
+            yield from self._parse(file, head, dialect, convert)
+
+    def count_cells(self, file: FilePart) -> Iterator[dict[str, CellCounts]]:
+        head = read_head(file, self.options)
+        dialect = self._dialect_of(file, head)
+        if dialect is not None:
+            for rows in self._parse(file, head, dialect, RecordParser(dialect, file.path).text):
+                yield count_cells(named_rows(rows, file, dialect), self.options.missing)
+
+    def _parse(
+        self, file: FilePart, head: Head, dialect: TextDialect, parse: Callable[[bytes], T]
+    ) -> Iterator[T]:
         divisible = not (dialect.multiline or self.options.multiline)
         chunks = read_chunks(file, head, self.options, dialect.start, divisible)
-        convert = partial(self._convert, file, RecordParser(dialect, file.path), columns)
         with naming_the_line(file, self.options):
-            yield from parse_whole_records(chunks, convert)
+            yield from parse_whole_records(chunks, parse)
+
+    def _dialect_of(self, file: FilePart, head: Head) -> TextDialect | None:
+        if self._starts_as_the_first(head):  # detecting again would cost more than reading
+            return self.first
+        return dialect_of(file, head, self.options)
 
     def _starts_as_the_first(self, head: Head) -> bool:
         if not head.text.startswith(self.top):
@@ -63,32 +81,33 @@ class DelimitedReader:
         table = self._parse_typed(parser, stored, indices, chunk)
         if table is None:
             table = parser.text(chunk)
+        by_index = dict(zip(table.column_names, table.columns, strict=True))
 
         arrays = []
         for name, kind in columns:
             if name in file.constants:
                 values = constant_column(file.constants[name], pa.string(), len(table))
             else:
-                values = table.column(str(indices[name])).combine_chunks()
+                values = by_index[str(indices[name])].combine_chunks()
             if is_text(values.type):
                 values = self.cells.convert(values, kind, name, file.path)
             arrays.append(values)
-        schema = pa.schema((name, ARROW_TYPES[kind]) for name, kind in columns)
-        return pa.record_batch(arrays, schema=schema)
+        return pa.record_batch(arrays, [name for name, _ in columns])
 
     def _parse_typed(
         self, parser: RecordParser, columns: Columns, indices: Mapping[str, int], chunk: bytes
     ) -> pa.Table | None:
         """Let Arrow convert the numbers, which it can if they all have one known decimal mark."""
-        dtypes = {indices[name]: pa.string() for name, kind in columns if kind != "number"}
-        numbers = {name for name, _ in columns if indices[name] not in dtypes}
-        usual_mark = "." if self.cells.point_is_usual else None
-        marks = {self.cells.decimals.get(name, usual_mark) for name in numbers}
+        texts = {name for name, kind in columns if kind not in _NUMERIC or name in self.texts}
+        numbers = {name for name, _ in columns} - texts
+        marks = {self.cells.likely_decimal(name) for name in numbers} or {"."}
         mark = marks.pop() if len(marks) == 1 else None
         if mark is None:
             return None
-        dtypes.update({indices[name]: pa.float64() for name in numbers})
-        return parser.typed(chunk, dtypes, self.cells.missing, mark)
+        dtypes = {
+            indices[name]: pa.string() if name in texts else pa.float64() for name, _ in columns
+        }
+        return parser.typed(chunk, dtypes, self.options.missing, mark)
 
     def _check_columns(
         self, file: FilePart, dialect: TextDialect, columns: Columns, every_column: bool
@@ -121,6 +140,16 @@ def dialect_of(file: FilePart, head: Head, options: TextOptions) -> TextDialect 
     if head.packing == "xlsx":
         options = replace(options, delimiter=",")
     return detect_dialect(head.text, file.path, options)
+
+
+def named_rows(rows: pa.Table, file: FilePart, dialect: TextDialect) -> pa.Table:
+    """A parser's table of text under the columns' names, with the folders' columns."""
+    columns = {
+        name: column for name, column in zip(dialect.names, rows.columns, strict=True) if name
+    }
+    for name, value in file.constants.items():
+        columns[name] = constant_column(value, pa.string(), len(rows))
+    return pa.table(columns)
 
 
 def repeated_names_error(file: FilePart, names: Sequence[str]) -> InputError:

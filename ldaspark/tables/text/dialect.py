@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ldaspark.errors import InputError
-from ldaspark.tables.text.cells import is_numeral
+from ldaspark.tables.numerals import is_numeral
 from ldaspark.tables.text.head_rows import (
     DELIMITERS,
     HeadRow,

@@ -9,7 +9,7 @@ from functools import cached_property
 from itertools import accumulate, dropwhile
 from typing import Any
 
-from ldaspark.tables.text.cells import SPACE_BEFORE_QUOTES, is_numeral
+from ldaspark.tables.numerals import SPACE_BEFORE_QUOTES, is_numeral
 from ldaspark.tables.text.options import SPACES
 from ldaspark.tables.text.streams import MAX_LINE_BYTES
 

@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from ldaspark.tables.text.cells import is_numeral
+from ldaspark.tables.numerals import is_numeral
 from ldaspark.tables.text.head_rows import HeadRow, filled_width
 from ldaspark.tables.text.options import TextOptions
 

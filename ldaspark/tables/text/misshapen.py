@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from ldaspark.errors import InputError, listing
-from ldaspark.tables.text.cells import is_numeral
+from ldaspark.tables.numerals import is_numeral
 from ldaspark.tables.text.head_rows import HeadRow
 from ldaspark.tables.text.header import names_one_of, numeric_columns
 from ldaspark.tables.text.options import TextOptions

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-SPACES = " "  # as a delimiter: any run of spaces and tabs
+from ldaspark.tables.numerals import MISSING_WORDS
 
-_MISSING = ("", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "?", "#N/A", "<NA>")
+SPACES = " "  # as a delimiter: any run of spaces and tabs
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,7 @@ class TextOptions:
     skip_lines: int = 0
     header_is_next: bool = False  # it is the first row after the lines to skip
     multiline: bool = False
+    distrusts_sample: bool = False  # so a pass over all rows finds the columns of numbers
     sheet: str | None = None
     also_missing: tuple[str, ...] = ()
     not_missing: tuple[str, ...] = ()
@@ -24,4 +25,5 @@ class TextOptions:
 
     @property
     def missing(self) -> list[str]:
-        return [word for word in (*_MISSING, *self.also_missing) if word not in self.not_missing]
+        words = (*MISSING_WORDS, *self.also_missing)
+        return [word for word in words if word not in self.not_missing]

@@ -61,7 +61,9 @@ class RecordParser:
             raise NulError(self.path)
         dtypes = dict.fromkeys(range(len(self.dialect.names)), pa.string())
         table = self._parse_carefully(chunk, dtypes, {})
-        table = table.filter(pc.invert(self._is_blank_or_comment(table)))
+        is_no_row = self._is_blank_or_comment(table)
+        if pc.any(is_no_row).as_py():
+            table = table.filter(pc.invert(is_no_row))
         self._check_unnamed_are_empty(table)
         return table
 
@@ -103,12 +105,13 @@ class RecordParser:
         return re.search(pattern, text) is not None
 
     def _is_blank_or_comment(self, table: pa.Table) -> pa.ChunkedArray:
-        first, *others = (pc.utf8_trim_whitespace(column) for column in table.columns)
-        others_are_empty = pa.repeat(True, len(table))
-        for column in others:
-            others_are_empty = pc.and_(others_are_empty, pc.equal(column, ""))
-        is_idle = pc.and_(others_are_empty, pc.match_substring_regex(first, "^(#|$)"))
+        first = pc.utf8_trim_whitespace(table.column(0))
         is_comment = pc.match_substring_regex(first, "^#$" if self._is_spaced else "^# ")
+        is_idle = pc.match_substring_regex(first, "^(#|$)")
+        for index in range(1, table.num_columns):
+            if not pc.any(is_idle).as_py():
+                break
+            is_idle = pc.and_(is_idle, pc.equal(pc.utf8_trim_whitespace(table.column(index)), ""))
         return pc.or_(is_idle, is_comment)
 
     def _check_unnamed_are_empty(self, table: pa.Table) -> None:

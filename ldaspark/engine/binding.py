@@ -1,0 +1,167 @@
+"""Binding a table's columns to their roles: for a fit, and for a model that has been fitted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import pyarrow as pa
+
+from ldaspark.engine.profiling import profile_of
+from ldaspark.engine.table import Table
+from ldaspark.errors import InputError
+from ldaspark.features.choice import ColumnChoice, choose_columns
+from ldaspark.features.columns import Columns, number_column
+from ldaspark.features.layout import Layout
+from ldaspark.features.left_out import TEXT, no_features_error, warn_of_left_out
+from ldaspark.features.parts import Roles
+from ldaspark.features.profile import Profiler
+from ldaspark.features.settling import Settled, Settling
+from ldaspark.tables.numerals import Notation
+from ldaspark.tables.source import Role
+from ldaspark.tables.types import DURATION, ticks_of, type_name
+
+AnyTable = TypeVar("AnyTable", bound=Table)
+
+
+@dataclass(frozen=True, eq=False)
+class Binding:
+    table: Table  # which reads each column as its role needs
+    roles: Roles
+    settled: Settled
+
+
+def bind(
+    table: Table,
+    said: Columns,
+    *,
+    is_slice: bool = False,
+    is_stream: bool = False,
+    earlier: Layout | None = None,
+) -> Binding:
+    """For a fit. If anything depends on the values, a pass reads them now.
+
+    A slice is to be merged with others, and a stream's batch with those of the layout `earlier`.
+    """
+    own_columns = set(table.columns)
+    table = table.flat()
+    said = said.found_in(table.fields)
+    choice = choose_columns(table.fields, said)
+    if is_stream:
+        choice = _for_stream(choice, earlier)
+
+    levels = {*choice.categories, *choice.possible, *said.segments} - set(choice.numbers.columns)
+    table, roles = _with_roles(table.typed(dict.fromkeys(levels, "level")), said, choice.numbers)
+    roles = replace(roles, is_stream=is_stream)
+    words = list(table.conventions.missing_words or ([""] if said.fills_missing else []))
+    settling = Settling(said.fills_missing, is_slice or is_stream, is_stream, said.relative, words)
+    settled = _settle(table, roles, choice, settling, needs_overview=said.is_automatic)
+
+    if not settled.layout.inputs and settled.left_out:
+        raise no_features_error(table.fields, settled.left_out)
+    if not (choice.numbers.columns or choice.categories or choice.possible):
+        raise InputError("featuresCols is empty: there are no features.")
+    warn_of_left_out(settled.left_out)
+    layout = replace(
+        settled.layout,
+        types=_types_of(settled.layout, table.fields),
+        nested=tuple(name for name in settled.layout.inputs if name not in own_columns),
+        notations={**_decimal_commas(settled.layout, table), **settled.layout.notations},
+        missing_words=tuple(words) if settled.layout.levels or said.segments else (),
+    )
+    return Binding(table, replace(roles, layout=layout), settled)
+
+
+def bind_fitted(
+    table: AnyTable, fitted: Layout, features: Sequence[str] | str | None = None
+) -> tuple[AnyTable, Layout]:
+    """For scoring. `features` are as for `Layout.on`."""
+    table = table.flat()
+    layout = fitted.on(table.fields, features, table.conventions)
+    roles: dict[str, Role] = dict.fromkeys(layout.keyed, "level")
+    roles.update(dict.fromkeys(layout.columns, "feature"))
+    return table.typed(roles), layout
+
+
+def bind_labelled(
+    table: Table, fitted: Layout, features: Sequence[str] | str | None, said: Columns
+) -> tuple[Table, Roles]:
+    """For checking a model. Of `said`, only the label and the weights count."""
+    table, layout = bind_fitted(table, fitted, features)
+    segments = layout.segments.columns if layout.segments else ()
+    said = Columns(label=said.label, weight=said.weight, segments=segments, relative=said.relative)
+    return _with_roles(table, said.found_in(table.fields), layout)
+
+
+def _for_stream(choice: ColumnChoice, earlier: Layout | None) -> ColumnChoice:
+    """A batch's values decide nothing that a later one could contradict."""
+    if earlier is not None:
+        numbers = replace(earlier, levels={}, fills=None)
+        return ColumnChoice(numbers, categories=choice.categories, named=set(numbers.columns))
+    unnamed = [name for name in choice.texts if name not in choice.named]
+    numbers = choice.numbers.reading(set(choice.numbers.columns) - set(unnamed))
+    return ColumnChoice(
+        numbers=numbers,
+        texts=[name for name in choice.texts if name in choice.named],
+        categories=choice.categories,
+        named=set(numbers.columns),
+        left_out={**choice.left_out, **dict.fromkeys(unnamed, TEXT)},
+    )
+
+
+def _with_roles(table: Table, said: Columns, layout: Layout) -> tuple[Table, Roles]:
+    types: dict[str, Role] = {name: "number" for name in (said.weight, said.fold) if name}
+    if said.group and said.group not in layout.columns:
+        types[said.group] = "text label"
+    table = table.typed({**types, said.label: "label"})
+    roles = Roles(
+        layout=layout,
+        label=said.label,
+        weight=said.weight and number_column(table.fields, said.weight, "weight"),
+        fold=said.fold and number_column(table.fields, said.fold, "fold"),
+        group=said.group,
+        segments=said.segments,
+        relative=said.relative,
+    )
+    return table, roles
+
+
+def _settle(
+    table: Table, roles: Roles, choice: ColumnChoice, settling: Settling, needs_overview: bool
+) -> Settled:
+    """Text that turns out to hold numbers takes a second pass, if its numbers matter too."""
+    choice = replace(choice, numbers=replace(choice.numbers, in_ticks=False))
+    profile = None
+    while profile is None:
+        numbers = choice.numbers.reading(set(choice.numbers.columns) - set(choice.texts))
+        doubts = not set(numbers.columns).isdisjoint(choice.doubted)
+        reads_numbers = settling.fills_missing or needs_overview or doubts
+        if not (reads_numbers or choice.texts or choice.categories or choice.possible):
+            return Settled(numbers, choice.left_out)
+        read = numbers if reads_numbers else Layout((), in_ticks=False)
+        profiler = Profiler(
+            roles=Roles(read, roles.label, roles.weight),
+            categories=choice.categories,
+            possible=choice.possible,
+            texts=choice.texts,
+            decimals=table.conventions.decimals or {},
+            doubts_numbers=doubts,
+        )
+        profile = profile_of(table, profiler)
+        if profile is None:  # no row can be used, for which the next pass gives the reason
+            return Settled(numbers, {})
+        choice = settling.without_texts(choice, profile)
+        if choice.numbers.columns != numbers.columns and (reads_numbers or choice.doubted):
+            profile = None
+    return settling.settle(choice, profile)
+
+
+def _types_of(layout: Layout, schema: pa.Schema) -> dict[str, str]:
+    fields = {column.name: column for column in schema}
+    types = {name: type_name(fields[name].type) for name in layout.levels}
+    return types | {name: DURATION for name in layout.columns if ticks_of(fields[name]) == DURATION}
+
+
+def _decimal_commas(layout: Layout, table: Table) -> dict[str, Notation]:
+    """Other readers leave such numbers as text."""
+    decimals = table.conventions.decimals or {}
+    return {name: Notation(",", "") for name in layout.columns if decimals.get(name) == ","}

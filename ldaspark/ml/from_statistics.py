@@ -1,0 +1,112 @@
+"""From stored statistics to the features that an estimator's params ask for."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ldaspark.core.labels import warn_of_lookalikes
+from ldaspark.core.moments import Moments
+from ldaspark.engine.table_data import warn_of_weight_kind
+from ldaspark.errors import InputError, listing, warn
+from ldaspark.features.columns import Columns
+from ldaspark.features.encoded import Encoded
+from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Layout
+from ldaspark.features.left_out import EMPTY, warn_of_left_out
+from ldaspark.features.unfamiliar import FILLED_CELLS, UNSEEN_LEVELS
+from ldaspark.ml.statistics import ClassStatistics
+from ldaspark.store.states import StatisticsState
+from ldaspark.tables.names import find_columns, has_column
+
+
+@dataclass(frozen=True, eq=False)
+class Gathered:
+    moments: Moments
+    layout: Layout
+    origin: dict[str, Any]
+
+    @classmethod
+    def of(cls, statistics: ClassStatistics, said: Columns) -> "Gathered":
+        state = statistics.state()
+        for name, levels in state.layout.levels.items():
+            warn_of_lookalikes(levels, f"Levels of {name!r}")
+        encoded = Encoded(_with_weight_kind(state, said.relative), state.layout)
+        empty = encoded.empty_columns.intersection(state.found).difference(said.features or ())
+        left_out = dict.fromkeys(sorted(empty), EMPTY)
+        warn_of_left_out(left_out)
+        if empty:
+            encoded = encoded.without(empty)
+        encoded = encoded.with_rare_levels_pooled(set(state.found) - empty)
+        if said.fills_missing:
+            encoded = encoded.with_fills()
+        origin = statistics.origin
+        origin |= {"left_out": left_out, "unfamiliar": _unfamiliar(encoded, origin)}
+        if said.features is None and not said.excluded:
+            return cls(encoded.moments, encoded.layout, origin)
+        features = _wanted_features(said, encoded.layout, state)
+        moments = encoded.moments.select(np.array(features, np.intp))
+        return cls(moments, encoded.layout.choose(features), origin)
+
+
+def _with_weight_kind(state: StatisticsState, relative: bool | None) -> Moments:
+    if state.is_decayed:  # which has settled what one observation weighs
+        if relative is not None and state.has_doubtful_weights:
+            raise InputError(
+                "weightKind comes too late for decayed statistics. Give it when they are computed."
+            )
+        return state.moments
+    if relative is not None:
+        return replace(state.moments, relative=relative)
+    if state.has_doubtful_weights:
+        warn_of_weight_kind(state.moments.relative)
+    return state.moments
+
+
+def _unfamiliar(encoded: Encoded, origin: dict[str, Any]) -> dict[str, dict[str, int]]:
+    """As a pass over the rows would count them."""
+    rows = origin["rows"] + origin["skipped_rows"]
+    counts = {}
+    for kind, level in ((FILLED_CELLS, MISSING_LEVEL), (UNSEEN_LEVELS, RARE_LEVEL)):
+        shares = encoded.stand_in_shares(level)
+        counts[kind] = {name: round(share * rows) for name, share in shares.items()}
+    return counts
+
+
+def _wanted_features(said: Columns, layout: Layout, state: StatisticsState) -> list[int]:
+    """The numbers, in the order that they are named in, and then the other features."""
+    variables = {variable.name: variable for variable in layout.variables}
+    names = list(variables)
+    if said.features is not None:
+        named = find_columns(
+            [*state.layout.names[: layout.numbers], *state.layout.levels], said.features, "feature"
+        )
+        names = list(dict.fromkeys([*named, *layout.levels]))
+    excluded = _excluded(said, state)
+    kept = [variables[name] for name in names if name not in excluded]
+    own = [variable.number for variable in kept if variable.number is not None]
+    others = {feature for variable in kept for feature in variable.features} - set(own)
+    if not (own or others):
+        raise InputError(f"No feature is left among {listing(variables, 12)}.")
+    return own + sorted(others)
+
+
+def _excluded(said: Columns, state: StatisticsState) -> set[str]:
+    """Each must be a column of the tables that the statistics are of, if they list those."""
+    layout = state.layout
+    known = [*(variable.name for variable in layout.variables), *layout.inputs, state.label]
+    for part in state.slices:
+        known += [*part.get("other_columns", ()), *part.get("left_out", ())]
+        known += part["params"].get("excludeCols") or ()
+    known = list(dict.fromkeys(known))
+    wanted = said.excluded
+    if not all("other_columns" in part for part in state.slices):
+        wanted = [name for name in said.excluded if has_column(known, name)]
+        unknown = [name for name in said.excluded if name not in wanted]
+        if unknown:
+            warn(f"The statistics have no column {listing(unknown)} to exclude.")
+    excluded = set(find_columns(known, wanted, "excluded"))
+    in_structs = tuple(f"{name}." for name in excluded)
+    excluded.update(name for name in layout.nested if name.startswith(in_structs))
+    if layout.packed and layout.columns[0] in excluded:
+        excluded.update(layout.names[: layout.numbers])
+    return excluded
