@@ -19,7 +19,7 @@ from ldaspark.cli import session
 from ldaspark.cli.session import machine_settings
 from ldaspark.ml.methods import ESTIMATORS
 from tests.frames import frame, pandas_frame
-from tests.helpers import blobs
+from tests.helpers import blobs, iris
 
 X, y = blobs(150, gap=1.0)
 TABLE = pandas_frame(X, np.array(["=a", "b,c", 'd"'])[y])
@@ -169,3 +169,14 @@ def test_a_file_that_vanishes_is_worth_a_retry(run, monkeypatch):
         "ldaspark.cli.columns.check_columns", lambda *_: Path("rows.parquet").unlink()
     )
     assert run("fit --input rows.parquet --model m").code == 1
+
+
+@pytest.mark.slow
+def test_a_job_leaves_the_callers_session_as_it_was(spark, run_here):
+    table = pandas_frame(*iris())
+    table.assign(ID=table.id).to_parquet("rows.parquet")
+    assert run_here("fit --input rows.parquet --model m --features x0,x1").code == 0
+    assert (
+        run_here("transform --input rows.parquet --model m --output out --reader spark").code == 0
+    )
+    assert spark.conf.get("spark.sql.caseSensitive") == "false"

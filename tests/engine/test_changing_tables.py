@@ -177,3 +177,29 @@ def test_few_features_of_large_files_are_left_to_spark(spark, tmp_path):
     rows = spark.read.parquet(str(tmp_path)).where("id % 100 < 3")
     assert LDA(featuresCols=columns(many)).fit(rows).origin["reader"] == "direct"
     assert lda.fit(rows).origin["reader"] == "spark"
+
+
+@pytest.mark.parametrize("remedy", ["cache first", "no direct scan"])
+def test_cached_scores_can_replace_their_input(spark, tmp_path, model, expected, remedy):
+    folder = str(write_parquet(tmp_path / "rows" / "0.parquet", TABLE).parent)
+    rows = spark.read.parquet(folder)
+    if remedy == "cache first":
+        rows.cache()
+    with setting(spark, "spark.ldaspark.directScan", remedy == "cache first"):
+        scored = model.transform(rows)
+    rows.cache().count()
+    scored.select("id", "prediction").write.mode("overwrite").parquet(folder)
+    rows.unpersist()
+    assert predictions(spark.read.parquet(folder)) == expected.tolist()
+
+
+@pytest.mark.parametrize("is_declared", [True, False])
+def test_a_later_cache_keeps_the_values_of_a_random_udf(spark, tmp_path, model, is_declared):
+    draw = F.udf(lambda _: os.urandom(8).hex())
+    draw = draw.asNondeterministic() if is_declared else draw
+    rows = spark.read.parquet(str(write_parquet(tmp_path / "rows.parquet", TABLE)))
+    rows = rows.withColumn("token", draw("id"))
+    scored = model.transform(rows)
+    cached = collect(rows.cache(), "token")
+    assert (collect(scored, "token") == cached).all()
+    rows.unpersist()

@@ -135,3 +135,12 @@ def test_unnamed_vectors_are_taken_whatever_the_fits_names(spark, names):
     expected = model.transform(table).prediction.tolist()
     scored = model.setFeaturesCols(None).toMLlib().transform(frame(spark, X, y, "dense"))
     assert collect(scored, "prediction").tolist() == expected
+
+
+@pytest.mark.parametrize("name", ["prediction", "Probability"])
+def test_an_output_never_stands_beside_a_column_of_its_name(spark, name):
+    X, y = blobs(60)
+    rows = frame(spark, X, y)
+    stages = LDA(featuresCols=columns(X)).fit(pandas_frame(X, y)).toMLlib()
+    with pytest.raises(Exception, match=f"(?i)ambiguous.*{name}|{name} already exists"):
+        stages.transform(rows.withColumn(name, rows.id))

@@ -1,5 +1,7 @@
 """What users of MLlib's classifiers expect."""
 
+import gc
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -136,10 +138,13 @@ def test_pandas_on_spark_comes_back_with_its_index(spark):
 
 
 @pytest.mark.classic
-def test_a_rule_is_broadcast_once(spark):
+def test_a_rule_is_broadcast_once_and_freed_with_its_results(spark):
     model, table = PLAIN.copy().setShrinkage(0.123).fit(TABLE), frame(spark, X, y)
-    model.transform(table)
-    sent = len(classic._broadcasts[spark.sparkContext])
-    for name in "abc":
-        model.transform(table, {model.predictionCol: name})
-    assert len(classic._broadcasts[spark.sparkContext]) == sent
+    gc.collect()
+    before = set(classic._broadcasts)
+    results = [model.transform(table, {model.predictionCol: name}) for name in "abc"]
+    assert len(set(classic._broadcasts) - before) <= 1
+    gc.collect()
+    spark.sparkContext._jvm.System.gc()
+    assert set(classic._broadcasts) <= before
+    assert collect(results[0], "a").tolist() == model.transform(TABLE).prediction.tolist()

@@ -88,6 +88,45 @@ def test_a_batch_of_invalid_rows_stops_the_stream_until_they_are_skipped(learner
     assert_same_model(saved(tmp_path), strict.fit(pd.concat([FIRST, flight_day(1)])))
 
 
+def test_skipped_rows_count_also_those_of_a_batch_that_has_no_other(learner, tmp_path):
+    lenient = LDA(featuresCols=["distance", "hour"], handleInvalid="skip")
+    batches = [FIRST[:7].assign(hour=np.nan), FIRST, FIRST[:5].assign(hour=np.inf)]
+    for number, batch in enumerate(batches):
+        learner(lenient)(batch, number)
+    origin = saved(tmp_path).origin
+    assert (origin["rows"], origin["skipped_rows"], origin["invalid"]) == (150, 12, {"hour": 12})
+
+
+TWO_CLASSES = FIRST.drop_duplicates("label")[:2]
+ODD_BATCHES = {
+    "a class has only an invalid row": (TWO_CLASSES.assign(hour=[1.0, np.nan]), 1),
+    "one row": (TWO_CLASSES[:1], 1),
+    "no labels": (TWO_CLASSES.assign(label=None), 0),
+    "a huge number": (TWO_CLASSES.assign(hour=[1.0, 1e200]), 1),
+    "a negative weight": (TWO_CLASSES.assign(weight=[1.0, -1.0]), 1),
+    "no weight": (TWO_CLASSES.assign(weight=0.0), 0),
+}
+
+
+@pytest.mark.parametrize("name", ODD_BATCHES)
+def test_no_batch_stops_a_stream_that_skips(learner, tmp_path, name):
+    odd, valid = ODD_BATCHES[name]
+    lenient = LDA(featuresCols=["distance", "hour"], weightCol="weight", handleInvalid="skip")
+    batches = [FIRST, odd, flight_day(1)]
+    for number, batch in enumerate(batches):
+        learner(lenient)(batch.assign(weight=batch.get("weight", 1.0)), number)
+    whole = pd.concat([FIRST, odd[:valid], flight_day(1)]).assign(weight=1.0)
+    assert_same_model(saved(tmp_path), lenient.fit(whole))
+
+
+def test_a_batch_that_comes_again_with_more_rows_has_them_all(learner, tmp_path):
+    learn = learner()
+    learn(FIRST, 0)
+    learn(flight_day(1), 1)
+    learn(pd.concat([flight_day(1), flight_day(2)]), 1)
+    assert_same_model(saved(tmp_path), lda.fit(pd.concat(map(flight_day, range(3)))), 1e-9)
+
+
 def test_a_checkpoint_that_does_not_suit_the_state_is_refused(learner, tmp_path):
     learn = learner()
     learn(flight_day(5), 0)
@@ -125,8 +164,9 @@ def test_the_state_does_not_grow_and_a_reader_always_finds_a_whole_model(learner
     assert sum(sizes[-1]) < 1.05 * sum(sizes[0])
 
 
-def test_a_stored_state_goes_on(tmp_path):
-    shutil.copytree(ROOT / "tests/formats/3/stream/state", tmp_path / "state")
+@pytest.mark.parametrize("format", "34")
+def test_a_stored_state_goes_on(tmp_path, format):
+    shutil.copytree(ROOT / "tests/formats" / format / "stream/state", tmp_path / "state")
     plain = LDA(featuresCols=["distance", "hour"])
     stream = SimpleNamespace(
         dtypes=[("distance", "double"), ("hour", "double"), ("label", "string")]
@@ -179,3 +219,41 @@ def test_a_stream_restarts_and_refuses_changes(spark, tmp_path):
     ):
         with pytest.raises(InputError, match=message):
             estimator.fitStream(changed, path, half_life)
+
+
+@pytest.mark.slow
+@pytest.mark.every_spark
+def test_a_checkpoint_that_is_put_back_by_a_batch_loses_no_row(spark, tmp_path):
+    path = tmp_path / "learnt"
+
+    def run(day):
+        write_parquet(tmp_path / "rows" / f"{day}.parquet", flight_day(day, 50))
+        stream = stream_of(spark, tmp_path / "rows")
+        lda.fitStream(stream, path).trigger(availableNow=True).start().awaitTermination()
+
+    run(0)
+    shutil.copytree(path / "checkpoint", tmp_path / "backup")
+    run(1)
+    shutil.rmtree(path / "checkpoint")
+    shutil.copytree(tmp_path / "backup", path / "checkpoint")
+    run(2)
+    assert saved(path).origin["rows"] == 150
+
+
+@pytest.mark.slow
+@pytest.mark.every_spark
+def test_a_stream_with_a_state_of_its_own_restarts_without_its_last_commit(spark, tmp_path):
+    path = tmp_path / "learnt"
+
+    def run(name, *days):
+        write_parquet(tmp_path / "rows" / f"{name}.parquet", pd.concat(map(flight_day, days)))
+        stream = stream_of(spark, tmp_path / "rows").dropDuplicates(["id"])
+        lda.fitStream(stream, path).trigger(availableNow=True).start().awaitTermination()
+
+    run("first", 0)
+    run("second", 0, 1)
+    for commit in (path / "checkpoint" / "commits").glob("*1*"):
+        commit.unlink()
+    run("third", 1, 2)
+    run("fourth", 2)
+    assert_same_model(saved(path), lda.fit(pd.concat(map(flight_day, range(3)))), 1e-9)

@@ -176,14 +176,17 @@ def test_overwriting_spares_a_file_that_someone_put_in_the_folder(model):
         )
 
 
-@pytest.mark.parametrize("name", ["flexible", "scaled", "raw-statistics"])
-def test_stored_fills_levels_curves_and_scores_still_hold(name):
-    expected = json.loads((FORMATS / "3" / "expected-raw.json").read_text())
+@pytest.mark.parametrize(
+    "path", ["3/flexible", "3/scaled", "3/raw-statistics", "4/spelled", "4/spelled-statistics"]
+)
+def test_stored_fills_levels_units_curves_and_scores_still_hold(path):
+    format, name = path.split("/")
+    expected = json.loads((FORMATS / format / "expected-raw.json").read_text())
     rows = pd.DataFrame(expected["rows"])
-    if name == "raw-statistics":
-        statistics = ldaspark.ClassStatistics.load(FORMATS / "3" / name)
+    if name.endswith("statistics"):
+        statistics = ldaspark.ClassStatistics.load(FORMATS / path)
         model = ldaspark.LinearDiscriminantAnalysis().fitStatistics(statistics)
         found = np.stack(model.transform(rows).probability)
     else:
-        found = ldaspark.load(FORMATS / "3" / name).predict_proba(rows)
+        found = ldaspark.load(FORMATS / path).predict_proba(rows)
     np.testing.assert_allclose(found, expected["probabilities"][name], atol=1e-10)

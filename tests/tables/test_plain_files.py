@@ -3,7 +3,9 @@
 import bz2
 import io
 
+import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -99,3 +101,16 @@ def test_bzip2_of_any_level(level):
 def test_a_nul_is_refused_with_its_line(content, line):
     with pytest.raises(InputError, match=f"Line {line} of file0.csv has a NUL"):
         read(content + "1,2,a\0b\n")
+
+
+def test_detection_takes_the_cells_of_a_wide_table_apart_together(monkeypatch):
+    calls = []
+    original = pc.match_substring_regex
+    monkeypatch.setattr(pc, "match_substring_regex", lambda *a: calls.append(a) or original(*a))
+    counts = []
+    for width in (20, 2000):
+        calls.clear()
+        genes = pd.DataFrame(np.arange(8 * width).reshape(8, width) / 4).add_prefix("g")
+        assert read(genes.to_csv(index=False)) == genes.to_dict("list")
+        counts.append(len(calls))
+    assert counts[0] == counts[1] > 0
