@@ -22,7 +22,9 @@ _SIGN = f"[-+{MINUS}]"
 _GROUPERS = {".": f"[,{GAPS}]", ",": f"[.{GAPS}]"}  # by the decimal mark
 _CURRENCY = "(?:[A-Z]{0,2}[$]|[\u00a2-\u00a5\u0e3f\u20a0-\u20bf])"
 _SYMBOL = f"{PERCENT}|{_CURRENCY}"
-_WORD_UNIT = r"[\p{L}°][\p{L}°²³/.]{0,11}[23]?"
+# As ranges, since a pattern with the class of all letters takes 10 ms to compile.
+_LETTERS = "A-Za-z°\u00b5\u00c0-\u1fff\u2100-\u214f\u3040-\ud7ff"
+_WORD_UNIT = f"[{_LETTERS}][{_LETTERS}²³/.]{{0,11}}[23]?"
 _DIGITS = f"{_SIGN}?[0-9.,][0-9.,{GAPS}]*?(?:[eE][-+]?[0-9]+)?"
 _WITH_UNIT = (
     f"^(?:(?P<sign>{_SIGN}?)(?P<before>{_CURRENCY})[{GAPS}]?(?P<amount>{_DIGITS})"
@@ -75,8 +77,10 @@ class Numerals:
         words = tidy(cells, missing)
         digits = words
         units = pa.repeat("", len(words))
-        if not matches(words, _PLAIN, null=True).all():
-            digits, units = _without_units(words)
+        is_other = ~matches(words, _PLAIN, null=True)
+        if is_other.any():
+            if matches(words.filter(is_other), "[0-9]").any():
+                digits, units = _without_units(words)
             digits = pc.coalesce(booleans(words).cast(pa.int8()).cast(pa.string()), digits)
         fits = [matches(digits, _PATTERNS[mark]) for mark in ".,"]
         return cls(words, digits, units, *fits)

@@ -118,6 +118,12 @@ def test_a_column_that_starts_after_the_sample_is_read_in_either_order(run, flag
         np.testing.assert_allclose(means[:, 1], class_means(filled))
 
 
+def test_the_automatic_choice_keeps_a_named_column_that_starts_late(run_here):
+    write(TABLE.assign(note="many words " * 500, late=TABLE.b[120:]), "rows.csv")
+    outcome = run_here("fit --input rows.csv --model m --method auto --features a,late --json")
+    assert outcome.json["features"] == ["a", "late", "late is missing"]
+
+
 @pytest.mark.parametrize("blank", ["b", "site"])
 @pytest.mark.parametrize("format", ["csv", "json"])
 def test_days_merge_though_a_column_is_blank_on_one(run_here, blank, format):

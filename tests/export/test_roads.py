@@ -150,9 +150,11 @@ def saved(tmp_path, monkeypatch):
 ROADS = [*WRITERS, *READERS]
 
 
+SEEDS = range(3 * len(ROADS))
+
+
 @pytest.mark.parametrize(
-    "seed",
-    [*range(len(ROADS)), *(pytest.param(n, marks=pytest.mark.slow) for n in range(100, 140))],
+    "seed", [pytest.param(n, marks=pytest.mark.slow) if n % 11 else n for n in SEEDS]
 )
 def test_every_road_gives_the_textbooks_scores(saved, tmp_path, seed):
     expected = saved(seed)
