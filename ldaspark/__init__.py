@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from ldaspark.report.api import Report
     from ldaspark.store.local import load
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 
 # Names are imported on first use: every executor imports this package, and `load` must not need

@@ -61,7 +61,7 @@ def check_columns(table: Table, label: str, choice: ColumnChoice, many_classes: 
         )
 
 
-def check_words(table: Table, words: Mapping[str, str]) -> None:
+def check_words(table: Table, words: Mapping[str, str], is_fit: bool) -> None:
     """Refuse to skip rows for a word among numbers. `words` has one for each such column."""
     if not words:
         return
@@ -76,6 +76,8 @@ def check_words(table: Table, words: Mapping[str, str]) -> None:
     fault = f"{len(words)} columns hold numbers, but also words: {'; '.join(examples)}"
     if len(words) == 1:
         fault = f"column {name!r} holds numbers, but also {word!r}"
+    if not is_fit:
+        raise InputError(f"{where}: {fault}. Mend that, or declare it with --missing.")
     raise InputError(
         f"{where}: {fault}. Mend that, or pass --exclude {as_flag(words)} or --categorical "
         f"{as_flag(words)}. If a word means no value, pass --fill-missing, or declare it with "

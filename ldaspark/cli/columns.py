@@ -29,7 +29,7 @@ class JobTable:
     params: dict[str, Any]  # the input params that name its columns
 
     def check_skipped(self, origin: Mapping[str, Any], args: Namespace) -> None:
-        check_words(self.table, origin.get("words", {}))
+        check_words(self.table, origin.get("words", {}), is_fit="categoricalCols" in self.params)
         from_text = bool(self.table.conventions.missing_words)
         check_skipped(origin, args.max_invalid, self.params["labelCol"], from_text)
 

@@ -15,6 +15,7 @@ Commands: TypeAlias = Mapping[str, Mapping[str, Action]]
 # These flags add to a list. Any of a group on the command line replaces the file's for the group.
 _LIST_FLAGS = ({"input", "table", "stats", "compare"}, {"grid"})
 _OTHER_SECTIONS = {"spark", "airflow"}
+_TWO_MEANINGS = {"format", "compare"}  # for two commands
 
 
 def flags_from_config(args: Namespace, commands: Commands) -> list[str]:
@@ -52,7 +53,8 @@ def _is_for_another(key: str, value: Any, args: Namespace, commands: Commands) -
         return not (action.choices and isinstance(value, str)) or value in action.choices
 
     others = [actions[key] for actions in commands.values() if key in actions]
-    return not takes(commands[args.command][key]) and any(map(takes, others))
+    is_ours = takes(commands[args.command][key])
+    return key in _TWO_MEANINGS and not is_ours and any(map(takes, others))
 
 
 def _read(path: str) -> dict[str, Any]:

@@ -58,6 +58,27 @@ def with_indicators(moments: Moments, numbers: Array, matrix: Matrix, offsets: A
     return replace(moments, means=means, scatter=scatter, powers=powers)
 
 
+def with_number(moments: Moments, indicators: Array, values: Array) -> Moments:
+    """With one more feature, which has a value for each level of a category.
+
+    The first level has no indicator.
+    """
+    slopes = np.zeros((moments.width, 1))
+    slopes[indicators, 0] = values[1:] - values[0]
+    mean = values[0] + moments.means @ slopes
+    shares = moments.means[:, indicators]
+    counts = moments.counts[:, None] * np.c_[1 - shares.sum(axis=1), shares]
+    sums = np.array([(counts * (values - mean) ** power).sum(axis=1) for power in (2, 3, 4)])
+    if moments.form == "diagonal":
+        scatter = np.append(moments.scatter, sums[0].sum())
+    else:
+        scatter = _mapped(
+            moments.scatter, sparse.hstack([sparse.eye(moments.width), slopes], "csr")
+        )
+    powers = None if moments.powers is None else np.dstack([moments.powers, sums])
+    return replace(moments, means=np.hstack([moments.means, mean]), scatter=scatter, powers=powers)
+
+
 def _mapped(scatter: Array, matrix: Matrix) -> Array:
     if scatter.ndim == 3:
         return np.array([_mapped(of_class, matrix) for of_class in scatter])

@@ -16,7 +16,7 @@ from ldaspark.features.left_out import TEXT, no_features_error, warn_of_left_out
 from ldaspark.features.parts import Roles
 from ldaspark.features.profile import Profiler
 from ldaspark.features.settling import Settled, Settling
-from ldaspark.tables.numerals import Notation
+from ldaspark.tables.numerals import MISSING_WORDS, Notation
 from ldaspark.tables.source import Role
 from ldaspark.tables.types import DURATION, ticks_of, type_name
 
@@ -52,8 +52,13 @@ def bind(
     levels = {*choice.categories, *choice.possible, *said.segments} - set(choice.numbers.columns)
     table, roles = _with_roles(table.typed(dict.fromkeys(levels, "level")), said, choice.numbers)
     roles = replace(roles, is_stream=is_stream)
-    words = list(table.conventions.missing_words or ([""] if said.fills_missing else []))
-    settling = Settling(said.fills_missing, is_slice or is_stream, is_stream, said.relative, words)
+    settling = Settling(
+        fills_missing=said.fills_missing,
+        is_slice=is_slice or is_stream,
+        is_stream=is_stream,
+        relative=said.relative,
+        conventions=table.conventions,
+    )
     settled = _settle(table, roles, choice, settling, needs_overview=said.is_automatic)
 
     if not settled.layout.inputs and settled.left_out:
@@ -61,12 +66,13 @@ def bind(
     if not (choice.numbers.columns or choice.categories or choice.possible):
         raise InputError("featuresCols is empty: there are no features.")
     warn_of_left_out(settled.left_out)
+    has_levels = settled.layout.levels or said.segments
     layout = replace(
         settled.layout,
         types=_types_of(settled.layout, table.fields),
         nested=tuple(name for name in settled.layout.inputs if name not in own_columns),
         notations={**_decimal_commas(settled.layout, table), **settled.layout.notations},
-        missing_words=tuple(words) if settled.layout.levels or said.segments else (),
+        missing_words=tuple(settling.missing_words) if has_levels else (),
     )
     return Binding(table, replace(roles, layout=layout), settled)
 
@@ -96,8 +102,9 @@ def _for_stream(choice: ColumnChoice, earlier: Layout | None) -> ColumnChoice:
     """A batch's values decide nothing that a later one could contradict."""
     if earlier is not None:
         numbers = replace(earlier, levels={}, fills=None)
-        return ColumnChoice(numbers, categories=choice.categories, named=set(numbers.columns))
-    unnamed = [name for name in choice.texts if name not in choice.named]
+        may_get_unit = [name for name, each in earlier.notations.items() if not each.unit]
+        return ColumnChoice(numbers, may_get_unit, choice.categories, named=set(numbers.columns))
+    unnamed = [name for name in (*choice.texts, *choice.nested) if name not in choice.named]
     numbers = choice.numbers.reading(set(choice.numbers.columns) - set(unnamed))
     return ColumnChoice(
         numbers=numbers,
@@ -139,11 +146,11 @@ def _settle(
             return Settled(numbers, choice.left_out)
         read = numbers if reads_numbers else Layout((), in_ticks=False)
         profiler = Profiler(
-            roles=Roles(read, roles.label, roles.weight),
+            roles=Roles(read, roles.label, roles.weight, is_stream=roles.is_stream),
             categories=choice.categories,
             possible=choice.possible,
             texts=choice.texts,
-            decimals=table.conventions.decimals or {},
+            missing_words=table.conventions.missing_words or MISSING_WORDS,
             doubts_numbers=doubts,
         )
         profile = profile_of(table, profiler)
@@ -163,5 +170,5 @@ def _types_of(layout: Layout, schema: pa.Schema) -> dict[str, str]:
 
 def _decimal_commas(layout: Layout, table: Table) -> dict[str, Notation]:
     """Other readers leave such numbers as text."""
-    decimals = table.conventions.decimals or {}
+    decimals = table.conventions.decimals
     return {name: Notation(",", "") for name in layout.columns if decimals.get(name) == ","}

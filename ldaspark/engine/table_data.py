@@ -22,7 +22,7 @@ from ldaspark.features.faults import FILL_MISSING, MISSING, MISSING_WORD, NEGATI
 from ldaspark.features.layout import Layout
 from ldaspark.features.parts import Roles
 from ldaspark.features.settling import warn_of_missing_words
-from ldaspark.features.unfamiliar import warn_of_words
+from ldaspark.features.unfamiliar import check_header_once, warn_of_words
 
 log = logging.getLogger("ldaspark")
 
@@ -133,6 +133,8 @@ class TableData:
         self._check_tally()
         if is_first_pass:
             self._report_lost_classes()
+            if not self._roles.is_stream:
+                check_header_once(self.tally.filled)
             warn_of_words(self.tally.filled)
             for column, words in self.tally.filled.examples_of(MISSING_WORD).items():
                 warn_of_missing_words(column, words)

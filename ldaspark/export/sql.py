@@ -70,7 +70,7 @@ def _by_lateral_joins(
 ) -> str:
     sources = [source]
     if sql.name == "postgres":  # which would cache a join's rows under a key for each reference
-        sources.append(f"LATERAL {_nested(steps)}")
+        sources.append(f"LATERAL ({_after_steps(steps, '*')}) AS scores")
     else:
         for index, step in enumerate(steps):
             sources.append(f"LATERAL (SELECT\n    {_select_list(step)}) AS step{index}")
@@ -86,20 +86,20 @@ def _by_json(sql: SqlDialect, source: str, steps: Sequence[Step], values: Mappin
         for value in values.values()
     ]
     joined = bracketed(items, "|| ',' ||")
-    in_json = f"SELECT iif({VALID}, '[[' || {joined} || ']]', '[[]]') FROM {_nested(steps)}"
+    in_json = _after_steps(steps, f"iif({VALID}, '[[' || {joined} || ']]', '[[]]')")
     columns = {
         name: f"json_extract(scores.value, '$[{index}]')" for index, name in enumerate(values)
     }
     return _select(sql, columns, [source, f"json_each(({in_json})) AS scores"])
 
 
-def _nested(steps: Sequence[Step]) -> str:
+def _after_steps(steps: Sequence[Step], columns: str) -> str:
     """An OFFSET keeps an engine from copying a step's expressions to every place that uses them."""
-    nested = f"(SELECT\n    {_select_list(steps[0])} LIMIT 1 OFFSET 0) AS step0"
-    for index, step in enumerate(steps[1:], 1):
-        select = f"SELECT *,\n    {_select_list(step)}\n  FROM {nested}"
-        nested = f"({select} LIMIT 1 OFFSET 0) AS step{index}"
-    return nested
+    selects = [f"SELECT\n    {_select_list(steps[0])}"]
+    for index, step in enumerate(steps[1:]):
+        selects.append(f"SELECT *,\n    {_select_list(step)}\n  FROM step{index}")
+    named = [f"step{index} AS ({select} LIMIT 1 OFFSET 0)" for index, select in enumerate(selects)]
+    return "WITH " + ",\n  ".join(named) + f"\n  SELECT {columns} FROM step{len(steps) - 1}"
 
 
 def _select(sql: SqlDialect, columns: Mapping[str, str], sources: Sequence[str]) -> str:

@@ -24,23 +24,20 @@ class ColumnSql:
 
     def steps(self) -> list[Step]:
         """These name once what many expressions use."""
-        texts: dict[str, str] = {}
-        values: dict[str, str] = {}
-        codes = {}
+        chains: list[list[Step]] = []
         for part in () if self.layout.packed else self.linear.numbers:
             spelled = self._spelled(part)
-            if spelled:
-                texts.update(spelled.text())
-                values.update(spelled.number())
-                codes[_number_name(part)] = self._filled(part)
-            elif self._is_named(part):
-                values[_number_name(part)] = self._filled(part)
+            if self._is_named(part):
+                earlier = spelled.steps() if spelled else []
+                chains.append([*earlier, {_number_name(part): self._filled(part)}])
         for index, name in enumerate(self.layout.levels):
             category = LevelSql(self.sql, self.layout, name, self.column(name), index)
-            texts.update(category.text())
-            values.update(category.keys())
-            codes[self.code(name)] = category.code()
-        return [step for step in (texts, values, codes) if step]
+            chains.append(category.steps(self.code(name)))
+        steps: list[dict[str, str]] = [{} for _ in range(max(map(len, chains), default=0))]
+        for chain in chains:
+            for step, own in zip(steps, chain, strict=False):
+                step.update(own)
+        return [step for step in steps if step]
 
     def column(self, name: str) -> str:
         if name not in self.layout.nested or self.sql.name == "sqlite":

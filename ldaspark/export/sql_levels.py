@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from itertools import product
 from typing import TypeGuard
 
 import numpy as np
@@ -14,10 +15,12 @@ from ldaspark.features.values import LARGEST_EXACT, as_number, level_texts, same
 
 _MOST_EXPONENT = 300
 _DAY = re.compile(r"\d{4}-\d\d-\d\d")
+_TIME = re.compile(r"\d\d:\d\d:\d\d")
+_ZEROS = ("", ".000", ".000000")
 
 
 class LevelSql:
-    """It follows `features.values.level_codes`, in three steps."""
+    """It follows `features.values.level_codes`."""
 
     def __init__(self, sql: SqlDialect, layout: Layout, name: str, column: str, index: int) -> None:
         self._sql = sql
@@ -34,11 +37,11 @@ class LevelSql:
         self._numeral = f"_ldaspark_numeral{index}"
         self._digits = f"_ldaspark_digits{index}"
 
-    def text(self) -> Step:
-        return {self._text: self._sql.trimmed(self._column)}
+    def steps(self, name: str) -> list[Step]:
+        """The last gives the level's code this name."""
+        return [{self._text: self._sql.trimmed(self._column)}, self._keys(), {name: self._code()}]
 
-    def keys(self) -> Step:
-        """After the `text`."""
+    def _keys(self) -> Step:
         keys = {}
         if self._numbers:
             keys[self._numeral] = self._sql.as_numeral(self._column, self._text)
@@ -46,8 +49,7 @@ class LevelSql:
             keys[self._digits] = self._sql.without_trailing_zeros(self._text)
         return keys
 
-    def code(self) -> str:
-        """After the `keys`."""
+    def _code(self) -> str:
         missing = _code_sql(self._fallbacks.missing)
         cases = [f"WHEN {self._text} IS NULL THEN {missing}"]
         cases += [f"WHEN {condition} THEN {code}" for condition, code in self._matches()]
@@ -86,11 +88,15 @@ class LevelSql:
 
 
 def _spellings(level: str) -> Sequence[str]:
-    """A day may be printed with its midnight, and a time after a T."""
-    if not _DAY.match(level):
-        return [level]
+    """A day may be printed with its midnight, and a time after a T, with zeros or with its zone."""
+    if _TIME.fullmatch(level):
+        return [level + zeros for zeros in _ZEROS]
     in_full = f"{level} 00:00:00" if _DAY.fullmatch(level) else level
-    return list(dict.fromkeys([level, in_full, in_full.replace(" ", "T", 1)]))
+    day, _, time = in_full.partition(" ")
+    if not (_DAY.fullmatch(day) and _TIME.fullmatch(time)):
+        return [level]
+    parts = product([day], " T", [time], _ZEROS, ["", "Z", "+00", "+00:00"])
+    return list(dict.fromkeys([level, *map("".join, parts)]))
 
 
 def _code_sql(code: int) -> str:

@@ -1,25 +1,44 @@
 """Two slices of one table in the same terms, so that they can be merged or compared."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
-from scipy import sparse
 
-from ldaspark.core.recoding import with_indicators
-from ldaspark.errors import InputError, listing
+from ldaspark.core.arrays import Array
+from ldaspark.errors import InputError, listing, warn
 from ldaspark.features.encoded import Encoded
-from ldaspark.features.layout import MISSING_LEVEL, Fills, Layout
+from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Layout
+from ldaspark.features.spellings import FEW_SHARE
 from ldaspark.features.values import level_codes
-from ldaspark.tables.numerals import Notation
+from ldaspark.tables.numerals import Notation, numbers_in
 from ldaspark.tables.types import DURATION
 
 
-def aligned(first: Encoded, second: Encoded) -> tuple[Encoded, Encoded]:
+@dataclass(frozen=True, eq=False)
+class Side:
+    """A slice, with what it has judged from its own rows."""
+
+    encoded: Encoded
+    found: Collection[str]  # the categories that nobody named
+    left_out: Collection[str]  # by its own judgement
+    unused: Collection[str] | None  # all its table's other columns; unknown up to format 3
+
+
+def aligned(mine: Side, theirs: Side) -> tuple[Encoded, Encoded]:
     """With the same columns and the first's spellings, but each with its own levels and fills."""
-    second = _with_kinds_of(first.layout, second)
-    first = _with_kinds_of(second.layout, first)
+    second = _with_kinds_of(mine.encoded, theirs)
+    first = _with_kinds_of(second, mine)
+    disputed = _disputed(first.layout, second.layout, theirs)
+    disputed |= _disputed(second.layout, first.layout, mine)
+    if disputed:
+        warn(
+            f"{listing(sorted(disputed))} is left out, as the slices have judged it differently. "
+            "To keep it, name it in featuresCols or categoricalCols, and compute them again."
+        )
+        first = first.without(disputed)
+        second = second.without(disputed)
     _check_comparable(first.layout, second.layout)
     own_levels = second.layout.levels
     levels = {name: _respelled(own_levels[name], first.layout.levels[name]) for name in own_levels}
@@ -34,27 +53,29 @@ def aligned(first: Encoded, second: Encoded) -> tuple[Encoded, Encoded]:
     )
 
 
-def _with_kinds_of(other: Layout, own: Encoded) -> Encoded:
-    """A column with no value has no kind yet, so it becomes what it is in the other slice."""
-    empty = own.empty_columns
-    changed = {name for name in empty if _kind_of(name, own.layout) != _kind_of(name, other)}
-    if not changed:
+def _with_kinds_of(other: Encoded, side: Side) -> Encoded:
+    """A column with no value has no kind yet, and levels that spell numbers may be those."""
+    own = side.encoded
+    wanted = other.layout
+    if own.layout.packed or wanted.packed:
         return own
-    own = own.without(changed)
-    for name in changed.intersection(other.columns):
-        own = _with_empty_number(own, name)
+    empty = own.empty_columns
+    if own.layout.fills and side.unused is not None:  # JSON may leave out a key that is null
+        absent = set(wanted.inputs).difference(own.layout.inputs, side.unused)
+        is_renamed = not set(own.layout.inputs) <= set(wanted.inputs)
+        empty |= set() if is_renamed else absent
+    empty = {name for name in empty if _kind_of(name, own.layout) != _kind_of(name, wanted)}
+    if empty:
+        own = own.without(empty)
+    for name in sorted(empty.intersection(wanted.inputs)):
+        own = own.with_empty_category(name)
 
-    layout = own.layout
-    assert layout.fills is not None
-    levels = {
-        **dict.fromkeys(changed.intersection(other.levels), (MISSING_LEVEL,)),
-        **layout.levels,
-    }
-    shares = (*(np.ones(1) for _ in range(len(levels) - len(layout.levels))), *layout.fills.shares)
-    own = replace(
-        own, layout=replace(layout, levels=levels, fills=replace(layout.fills, shares=shares))
-    )
-    return own.in_order_of(other)
+    for name in wanted.columns:
+        if name in own.layout.levels and (name in empty or name in side.found):
+            values = _values_of_levels(name, own, other)
+            if values is not None:
+                own = own.with_category_as_number(name, values)
+    return own if own is side.encoded else own.in_order_of(wanted)
 
 
 def _kind_of(name: str, layout: Layout) -> str | None:
@@ -63,18 +84,25 @@ def _kind_of(name: str, layout: Layout) -> str | None:
     return "number" if name in layout.columns else None
 
 
-def _with_empty_number(own: Encoded, name: str) -> Encoded:
-    """After the other numbers. It is always 0, and its flag always 1."""
-    layout = own.layout
-    assert layout.fills is not None
-    width = layout.width
-    count = len(layout.columns)
-    nothing = sparse.csr_array((width, 2))
-    moments = with_indicators(own.moments, np.arange(width), nothing, np.array([0.0, 1.0]))
-    order = np.r_[:count, width, count:width, width + 1]
-    fills = Fills(np.append(layout.fills.centres, 0), (*layout.flagged, count), layout.fills.shares)
-    layout = replace(layout, columns=(*layout.columns, name), fills=fills)
-    return Encoded(moments.select(order), layout)
+def _values_of_levels(name: str, own: Encoded, other: Encoded) -> Array | None:
+    """As the other reads its numbers. None if the rows of both would have too many words."""
+    shares = own.level_shares(name)
+    if RARE_LEVEL in shares or name in other.empty_columns:
+        return None
+    texts = pa.array([None if level == MISSING_LEVEL else level for level in shares], pa.string())
+    values, is_word = numbers_in(texts, other.layout.notations.get(name, Notation()))
+    words = np.array(list(shares.values()))[is_word].sum() * own.moments.total
+    are_few = words <= FEW_SHARE * (own.moments.total + other.moments.total)
+    return values if are_few and (own.layout.fills or not np.isnan(values).any()) else None
+
+
+def _disputed(layout: Layout, other: Layout, other_side: Side) -> set[str]:
+    """The columns of `layout` that the other slice, by itself, has taken for something else."""
+    disputed = set(layout.inputs).intersection(other_side.left_out)
+    if other_side.unused is None:  # it could read neither of these
+        disputed.update(layout.nested, layout.notations)
+    disputed.difference_update(other.inputs)
+    return disputed | set(layout.columns).intersection(other.levels, other_side.found)
 
 
 def _respelled(levels: Sequence[str], known: Sequence[str]) -> tuple[str, ...]:
@@ -114,7 +142,8 @@ def _check_comparable(first: Layout, second: Layout) -> None:
     if differences:
         raise InputError(
             f"The slices have different features: {', and '.join(differences)}. Name the same "
-            "columns for both. One with no value in a slice needs fillMissing (--fill-missing)."
+            "columns for both. A column may be absent from a slice with fillMissing "
+            "(--fill-missing)."
         )
     types = {**first.types, **second.types}
     durations = [name for name in types if types[name] == DURATION]

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ldaspark.core.arrays import Array, positions
+from ldaspark.core.arrays import Array, Matrix, positions
 from ldaspark.core.data import Block, Label, SegmentKey
 from ldaspark.core.limits import MAX_CLASSES
 from ldaspark.features.faults import (
@@ -173,17 +173,17 @@ class BlockReader:
     def _segment(self, name: str, column: pa.Array) -> pa.Array:
         """Null where it spells a missing value, unless a model has that segment."""
         layout = self.layout
-        if not (layout.missing_words and is_text(column.type)):
+        if not is_text(column.type):
             return column
         known = layout.segments.values_of(name) if layout.segments else pa.array([], pa.string())
-        _, is_missing = level_codes(column, known, layout.missing_words)
+        _, is_missing = level_codes(column, known, ("", *layout.missing_words))
         words = column.filter(is_missing).drop_null()
         self.tally.filled.note(name, MISSING_WORD, len(words), words)
         return pc.if_else(is_missing, None, column)
 
     def _note_huge(self, block: Block, faults: RowFaults) -> None:
-        rows, features = (abs(block.features) > _LARGEST).nonzero()
-        sources = np.array(self.layout.source_columns())[features] if len(rows) else []
+        rows, features = huge_cells(block.features)
+        sources = np.array(self.layout.source_columns() if len(rows) else [])[features]
         is_valid = faults.valid
         for name in sorted(set(sources)):
             has_one = np.bincount(rows[sources == name], minlength=len(block)) > 0
@@ -225,6 +225,12 @@ class BlockReader:
             self.layout = replace(self.layout, length=self.tally.usual_length)
         # Before the first real vector every row is invalid, whatever length is assumed.
         return self.layout if self.layout.length else replace(self.layout, length=1)
+
+
+def huge_cells(features: Matrix) -> tuple[Array, Array]:
+    """The rows and the features of those that would spoil a stream's statistics for good."""
+    rows, columns = (abs(features) > _LARGEST).nonzero()
+    return rows, columns
 
 
 def with_short_ones_joined(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

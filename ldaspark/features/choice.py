@@ -35,6 +35,7 @@ class ColumnChoice:
     named: Collection[str] = ()  # as features, so they are never left out
     doubted: Collection[str] = ()  # as numbers: they may be ids, or the label under other names
     left_out: Mapping[str, str] = field(default_factory=dict)  # each with its reason
+    nested: Collection[str] = ()  # the fields of structs among the doubted
 
 
 def choose_columns(schema: pa.Schema, said: Columns) -> ColumnChoice:
@@ -64,19 +65,22 @@ def choose_columns(schema: pa.Schema, said: Columns) -> ColumnChoice:
         is_possible = {each.name for each in unnamed if is_text(each.type) or is_nominal(each)}
         is_possible.update(texts)
         possible = [name for name in schema.names if name in is_possible]
-    declared = {name for name in texts if name in possible and is_nominal(schema.field(name))}
+    declared = {name for name in texts if is_nominal(schema.field(name))}.intersection(possible)
     numbers = numbers.reading(set(numbers.columns) - declared)
     texts = [name for name in texts if name not in declared]
 
     left_out = {}
     doubted: Collection[str] = ()
+    nested = []
     if features is None:
         used = {*numbers.columns, *possible}
         left_out = {each.name: _reason(each) for each in free if each.name not in used}
-        doubted = set(numbers.columns if tries_all and not numbers.packed else texts)
-    unused = [name for name in possible if name not in numbers.columns]
+        nested = [each.name for each in chosen if each.metadata and len(path_of(each)) > 1]
+        doubted = set(numbers.columns if tries_all and not numbers.packed else texts + nested)
+    candidates = set(numbers.columns)
+    unused = [name for name in possible if name not in candidates]
     texts += [name for name in unused if not is_nominal(schema.field(name))]
-    return ColumnChoice(numbers, texts, categories, possible, named, doubted, left_out)
+    return ColumnChoice(numbers, texts, categories, possible, named, doubted, left_out, set(nested))
 
 
 def free_columns(schema: pa.Schema, said: Columns) -> list[pa.Field]:

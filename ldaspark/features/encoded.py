@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ldaspark.core.arrays import Array, add_by_key, positions
 from ldaspark.core.moments import Moments
-from ldaspark.core.recoding import refilled, with_indicators
+from ldaspark.core.recoding import refilled, with_indicators, with_number
 from ldaspark.core.variables import Variable
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Fills, Layout
 from ldaspark.features.levels import pooled
@@ -69,22 +69,55 @@ class Encoded:
         layout = self.layout.reading(set(self.layout.inputs) - set(columns))
         return Encoded(self.moments.select(kept), layout)
 
-    def in_order_of(self, other: Layout) -> "Encoded":
-        """With its columns as the other has them. It has fills."""
+    def with_empty_category(self, name: str) -> "Encoded":
+        """It has fills."""
         layout = self.layout
         assert layout.fills is not None
+        fills = replace(layout.fills, shares=(*layout.fills.shares, np.ones(1)))
+        levels = {**layout.levels, name: (MISSING_LEVEL,)}
+        return replace(self, layout=replace(layout, levels=levels, fills=fills))
+
+    def with_category_as_number(self, name: str, values: Array) -> "Encoded":
+        """After the other numbers. A level whose value is NaN is missing, which needs fills."""
+        layout = self.layout
+        shares = np.array(list(self.level_shares(name).values()))
+        is_missing = np.isnan(values)
+        present = shares[~is_missing].sum()
+        centre = np.nansum(shares * values) / present if present > _NO_SHARE else 0.0
+        indicators = np.array(self._categories[name].indicators, np.intp)
+        moments = with_number(self.moments, indicators, np.where(is_missing, centre, values))
+        moments = with_number(moments, indicators, is_missing.astype(float))
+
+        count = len(layout.columns)
+        others = np.setdiff1d(np.arange(count, layout.width), indicators)
+        order = [*range(count), layout.width, *others]
+        layout = layout.reading(set(layout.inputs) - {name})
+        fills = layout.fills
+        if fills:
+            fills = replace(fills, centres=np.append(fills.centres, centre))
+        if fills and is_missing.any():
+            order.append(self.layout.width + 1)
+            fills = replace(fills, flagged=(*fills.flagged, count))
+        layout = replace(layout, columns=(*layout.columns, name), fills=fills)
+        return Encoded(moments.select(np.array(order)), layout)
+
+    def in_order_of(self, other: Layout) -> "Encoded":
+        """With its columns as the other has them."""
+        layout = self.layout
         places = {name: place for place, name in enumerate(other.inputs)}
         categories = sorted(layout.levels, key=lambda name: places.get(name, len(places)))
-        shares = dict(zip(layout.levels, layout.fills.shares, strict=True))
-        fills = replace(layout.fills, shares=tuple(shares[name] for name in categories))
-        target = replace(layout, levels={name: layout.levels[name] for name in categories})
-        if not layout.packed:
-            columns = sorted(layout.columns, key=lambda name: places.get(name, len(places)))
-            order = positions(columns, layout.columns)
-            flagged = tuple(np.flatnonzero(np.isin(order, layout.flagged)).tolist())
-            fills = replace(fills, centres=fills.centres[order], flagged=flagged)
-            target = replace(target, columns=tuple(columns))
-        target = replace(target, fills=fills)
+        columns = tuple(sorted(layout.columns, key=lambda name: places.get(name, len(places))))
+        levels = {name: layout.levels[name] for name in categories}
+        target = replace(layout, columns=columns, levels=levels)
+        if layout.fills:
+            order = positions(target.names[: target.numbers], self.numbers)
+            shares = dict(zip(layout.levels, layout.fills.shares, strict=True))
+            fills = Fills(
+                centres=layout.fills.centres[order],
+                flagged=tuple(np.flatnonzero(np.isin(order, layout.flagged)).tolist()),
+                shares=tuple(shares[name] for name in categories),
+            )
+            target = replace(target, fills=fills)
         return Encoded(self.moments_for(target), target)
 
     def layout_with(self, other: "Encoded") -> Layout:

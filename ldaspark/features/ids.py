@@ -12,6 +12,7 @@ LEAST_IDS = 20  # fewer distinct whole numbers could be a real feature
 _LEAST_CODE = 10**7  # numbers that are all this long or longer, and equally long, are codes
 _MOST_REPEATS = 0.06  # of the values; measurements that lie as close repeat in over a fifth
 _KEPT_KEYS = 256
+_LEAST_SEEN = 0.7  # of the rows, by an estimate whose standard error is 6%
 _NO_KEY = np.iinfo(np.uint64).max
 _ID_NAME = re.compile(
     r"(?i:^(id|index|idx|no|nr|row|obs|case)\W*$|[\W_](id|no|nr|key)$|^id[\W_]|.num(ber)?$)"
@@ -60,7 +61,11 @@ class IdSigns:
         if self.rows[column] < LEAST_IDS or not self.are_whole[column]:
             return False
         keys = self.keys[self.keys[:, column] != _NO_KEY, column]
-        return len(keys) - len(np.unique(keys)) < _MOST_REPEATS * len(keys)
+        # One value of many rows is seldom among the least keys, but those then lie further apart.
+        rows_behind_keys = len(keys) * _NO_KEY / max(float(keys.max()), 1)
+        has_common_value = rows_behind_keys < _LEAST_SEEN * self.rows[column]
+        repeats = len(keys) - len(np.unique(keys))
+        return not has_common_value and repeats < _MOST_REPEATS * len(keys)
 
     def is_id(self, column: int, name: str) -> bool:
         """Such numbers that lie close together, look like codes, or have the name of an id."""

@@ -172,12 +172,11 @@ class Layout:
         return layout.under(conventions) if conventions else layout
 
     def under(self, conventions: Conventions) -> "Layout":
-        """A delimited file has its own decimal marks, whatever those of the fit were."""
+        """With the decimal marks and the missing words of the table that is to be scored."""
         notations = dict(self.notations)
-        if conventions.decimals is not None:
-            for name in self.columns:
-                unit = notations[name].unit if name in notations else None
-                notations[name] = Notation(conventions.decimals.get(name), unit)
+        for name in self.columns if conventions.is_delimited else ():
+            fitted = notations.get(name, Notation())
+            notations[name] = replace(fitted, decimal=_decimal_of(name, fitted, conventions))
         words = dict.fromkeys([*self.missing_words, *conventions.missing_words])
         return replace(self, notations=notations, missing_words=tuple(words))
 
@@ -283,6 +282,17 @@ class Layout:
         if self.packed and not self.slots:
             return [f"{self.columns[0]}[{slot}]" for slot in range(self.length or 0)]
         return list(self.number_names or ())
+
+
+def _decimal_of(name: str, fitted: Notation, file: Conventions) -> str | None:
+    """The file's word counts first. With none, a cell that could have either mark is refused."""
+    own = file.decimal or file.own_decimals.get(name)
+    borrowed = file.decimals.get(name)
+    if own or not fitted.decimal:
+        return own or borrowed
+    if borrowed:
+        return borrowed if borrowed == fitted.decimal else None
+    return fitted.decimal if fitted.unit else None  # any program may have written bare numbers
 
 
 def _shown_levels(levels: Sequence[str]) -> tuple[str, ...]:

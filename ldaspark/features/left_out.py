@@ -8,6 +8,7 @@ from ldaspark.errors import DataWarning, InputError, Notice, as_flag, listing, w
 
 TEXT = "text"
 MIXED_UNITS = "text that mixes the units of its numbers"
+GAPS = "nested, or numbers in text, with missing cells"
 MANY_VALUES = "ids or free text"
 DATES = "dates"
 IDS = "ids or row numbers"
@@ -21,6 +22,7 @@ _AS_CATEGORY = "To use one as a category anyway, name it in categoricalCols (--c
 _AS_NUMBER = "To use a number anyway, name it in featuresCols (--features)."
 _REMEDIES = {
     TEXT: "To use text, set categoricalCols='auto' (--categorical auto).",
+    GAPS: "To use such a column, set fillMissing=True (--fill-missing).",
     MANY_VALUES: _AS_CATEGORY,
     DATES: _AS_CATEGORY,
     IDS: _AS_NUMBER,
@@ -31,7 +33,7 @@ _MOST_NAMED = 20
 
 def warn_of_left_out(left_out: Mapping[str, str]) -> None:
     if left_out:
-        is_by_type = set(left_out.values()) <= {TEXT, DATES, OTHER_TYPE, BESIDE_VECTORS}
+        is_by_type = set(left_out.values()) <= {TEXT, GAPS, DATES, OTHER_TYPE, BESIDE_VECTORS}
         warn(_describe(left_out), Notice if is_by_type else DataWarning)
 
 

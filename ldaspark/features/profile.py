@@ -4,7 +4,7 @@ Only rows that a fit can use count. Neither levels nor fills depend on the label
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
 
@@ -17,7 +17,7 @@ from ldaspark.core.arrays import Array, Matrix, add_by_key
 from ldaspark.core.data import Label
 from ldaspark.core.exact_sums import ExactSums
 from ldaspark.core.limits import MAX_CLASSES, MAX_LEVELS
-from ldaspark.features.blocks import with_short_ones_joined
+from ldaspark.features.blocks import huge_cells, with_short_ones_joined
 from ldaspark.features.ids import IdSigns
 from ldaspark.features.label_copies import LabelCopies
 from ldaspark.features.layout import Fills, Layout
@@ -27,6 +27,7 @@ from ldaspark.features.parts import Inputs, Roles, Rows
 from ldaspark.features.spellings import Spellings
 from ldaspark.features.values import group_keys, label_codes
 from ldaspark.tables.conversion import floats
+from ldaspark.tables.numerals import MISSING_WORDS
 from ldaspark.tables.vectors import vector_lengths
 
 # Of a column that may be no category at all.
@@ -135,7 +136,7 @@ class Profiler:
     categories: Sequence[str] = ()  # whose levels are all counted
     possible: Sequence[str] = ()  # whose commoner levels are
     texts: Sequence[str] = ()  # which may spell numbers
-    decimals: Mapping[str, str] = field(default_factory=dict)  # of those, as far as the table says
+    missing_words: Sequence[str] = MISSING_WORDS  # among those
     doubts_numbers: bool = False
 
     @property
@@ -172,6 +173,8 @@ class Profiler:
         copies = []
         for decoded in decode_features(inputs.numbers, layout, keep_sparse=True):
             is_used[decoded.rows] &= decoded.faults.valid
+            if self.roles.is_stream:
+                is_used[decoded.rows][huge_cells(decoded.features)[0]] = False
             kept = is_used[decoded.rows]
             if not kept.any():
                 continue
@@ -198,7 +201,7 @@ class Profiler:
             by_length={length: reduce(add, parts)},
             levels=self._level_counts(columns, weights),
             spellings={
-                name: Spellings.of(columns[name], self.decimals.get(name)) for name in self.texts
+                name: Spellings.of(columns[name], self.missing_words) for name in self.texts
             },
             copies=LabelCopies({**of_numbers, **of_levels}),
             class_weights={classes[code]: total for code, total in enumerate(totals) if total},

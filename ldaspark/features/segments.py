@@ -1,4 +1,4 @@
-"""Which segment a row is in. A null is a value like any other, as in Spark's `groupBy`."""
+"""Which segment a row is in. A null or a blank is a value too, as in Spark's `groupBy`."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -33,7 +33,7 @@ class Segments:
         """For each column. Values are matched as a category's are."""
         by_column = []
         for column, levels in zip(columns, self._levels, strict=True):
-            codes, is_missing = level_codes(column, levels, missing_words)
+            codes, is_missing = level_codes(column, levels, ("", *missing_words))
             by_column.append(np.where((codes < 0) & ~is_missing, NEW_VALUE, codes))
         return by_column
 

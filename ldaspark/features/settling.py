@@ -1,18 +1,19 @@
 """From a table's profile to what each column is: a number, a category, or left out."""
 
-from collections.abc import Container, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ldaspark.core.labels import warn_of_lookalikes
 from ldaspark.core.limits import MAX_LEVELS
 from ldaspark.core.overview import Overview
-from ldaspark.errors import InputError, LimitError, as_flag, listing, warn
+from ldaspark.errors import InputError, LimitError, as_flag, listing, progress, warn
 from ldaspark.features.choice import ColumnChoice
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Fills, Layout
 from ldaspark.features.left_out import (
     EMPTY,
+    GAPS,
     IDS,
     LABEL_COPY,
     MANY_VALUES,
@@ -24,9 +25,11 @@ from ldaspark.features.level_counts import LevelCounts
 from ldaspark.features.levels import pooled, why_no_category
 from ldaspark.features.profile import Profile
 from ldaspark.features.spellings import Spellings
-from ldaspark.tables.numerals import MISSING_WORDS
+from ldaspark.tables.numerals import MISSING_WORDS, Notation, with_borrowed_decimals
+from ldaspark.tables.source import Conventions
 
 _MOST_UNPOOLED = 1000  # levels, which is as many as pooling can leave
+_LEAST_IN_SLICE = 20  # rows of a class; with fewer, a day's flag may equal its label by chance
 _MOST_NAMED = 20
 
 
@@ -47,32 +50,47 @@ class Settling:
     is_slice: bool = False
     is_stream: bool = False  # a batch's words must not change what its named features are
     relative: bool | None = None  # as on a block
-    missing_words: Sequence[str] = ()
+    conventions: Conventions = field(default_factory=Conventions)
+
+    @property
+    def missing_words(self) -> Sequence[str]:
+        """Among levels."""
+        return self.conventions.missing_words or ([""] if self.fills_missing else [])
 
     def without_texts(self, choice: ColumnChoice, profile: Profile) -> ColumnChoice:
         """With each of its `texts` as a number, as a possible category or left out."""
+        by_column = self._with_decimals(profile.spellings, choice.numbers.notations)
         candidates = set(choice.numbers.columns)
         notations = dict(choice.numbers.notations)
-        possible = list(choice.possible)
+        possible = dict.fromkeys(choice.possible)
         left_out = dict(choice.left_out)
-        for name in choice.texts:
-            spellings = profile.spellings[name]
-            if self._is_number(name, choice, profile):
-                possible = [other for other in possible if other != name]
+        for name, spellings in by_column.items():
+            if not self._is_number(name, spellings, choice, profile):
+                if spellings.is_empty and self._keeps(EMPTY):
+                    possible[name] = None
+                elif name not in possible:
+                    reason = MIXED_UNITS if spellings.mixes_units else TEXT
+                    left_out[name] = EMPTY if spellings.is_empty else reason
+            elif spellings.numbers < profile.numbers.rows and self._spares_rows(name, choice):
+                if name not in possible:
+                    left_out[name] = GAPS
+            else:
+                possible.pop(name, None)
                 if name in candidates:
                     notations[name] = spellings.notation
-            elif name not in possible and spellings.is_empty and self._keeps(EMPTY):
-                possible.append(name)
-            elif name not in possible:
-                reason = MIXED_UNITS if spellings.mixes_units else TEXT
-                left_out[name] = EMPTY if spellings.is_empty else reason
 
-        _warn_of_spellings({name: profile.spellings[name] for name in choice.texts}, notations)
-        numbers = replace(choice.numbers, notations=notations)
-        numbers = numbers.reading(candidates - set(choice.texts) | notations.keys())
-        doubted = set(numbers.columns).intersection(choice.doubted)
+        numbers = {name: own for name, own in by_column.items() if name in notations}
+        _tell_of_numbers(numbers)
+        _warn_of_mixed({name: own for name, own in by_column.items() if name not in numbers})
+        layout = replace(choice.numbers, notations=notations)
+        layout = layout.reading(candidates - set(choice.texts) | notations.keys())
         return replace(
-            choice, numbers=numbers, texts=(), possible=possible, doubted=doubted, left_out=left_out
+            choice,
+            numbers=layout,
+            texts=(),
+            possible=list(possible),
+            doubted=set(layout.columns).intersection(choice.doubted),
+            left_out=left_out,
         )
 
     def settle(self, choice: ColumnChoice, profile: Profile) -> Settled:
@@ -87,6 +105,8 @@ class Settling:
             else:
                 categories[name] = self._levels_of(name, shares, choice, profile)
         copies = profile.copies.names(profile.numbers.rows).difference(choice.named, left_out)
+        if self.is_slice and min(profile.class_weights.values()) < _LEAST_IN_SLICE:
+            copies.clear()
         if len(copies) < len(set(choice.numbers.columns).union(categories) - left_out.keys()):
             left_out.update(dict.fromkeys(sorted(copies), LABEL_COPY))
 
@@ -110,11 +130,36 @@ class Settling:
             overview=Overview(profile.class_weights, profile.numbers.rows, stored),
         )
 
-    def _is_number(self, name: str, choice: ColumnChoice, profile: Profile) -> bool:
+    def _with_decimals(
+        self, spellings: Mapping[str, Spellings], earlier: Mapping[str, Notation]
+    ) -> dict[str, Spellings]:
+        """A column that shows no mark has that of earlier batches, or of the other columns."""
+        numeric = {name: own for name, own in spellings.items() if own.is_mostly_numbers}
+        shown = {name: own.own_decimal for name, own in numeric.items() if own.own_decimal}
+        marks = with_borrowed_decimals(shown, () if self.conventions.is_delimited else spellings)
+        marks = {
+            **self.conventions.decimals,
+            **marks,
+            **{name: each.decimal for name, each in earlier.items() if each.decimal},
+            **shown,
+        }
+        said = self.conventions.decimal
+        return {
+            name: replace(own, decimal=said or marks.get(name)) for name, own in spellings.items()
+        }
+
+    def _spares_rows(self, name: str, choice: ColumnChoice) -> bool:
+        """A table with types has not offered it as a number, so its gaps must cost no row."""
+        is_typed = not self.conventions.missing_words
+        return is_typed and name not in choice.named and not self.fills_missing
+
+    def _is_number(
+        self, name: str, spellings: Spellings, choice: ColumnChoice, profile: Profile
+    ) -> bool:
         """For a column of text. One that is named as a feature may have more words."""
-        spellings = profile.spellings[name]
-        if spellings.is_numeric or name not in choice.named:
-            return spellings.is_numeric
+        is_numeric = spellings.is_numeric or (self.fills_missing and spellings.has_only_markers)
+        if is_numeric or name not in choice.named:
+            return is_numeric
         if name in choice.possible:
             shares = self._shares_of(name, choice, profile)
             is_no_category = why_no_category(shares, self._observations(profile)) == MANY_VALUES
@@ -134,10 +179,13 @@ class Settling:
         left_out = {}
         ids = profile.numbers.ids
         present = profile.numbers.present
+        missing = profile.numbers.missing.totals
         for index, name in enumerate(numbers.columns):
             has_unit = name in numbers.notations and numbers.notations[name].unit
             if not (present[index] or name in choice.named or self._keeps(EMPTY)):
                 left_out[name] = EMPTY
+            elif missing[index] and name in choice.nested and not self.fills_missing:
+                left_out[name] = GAPS
             elif ids and name in choice.doubted and not has_unit and ids.is_id(index, name):
                 left_out[name] = IDS
         return left_out
@@ -199,22 +247,27 @@ def warn_of_missing_words(column: str, words: Sequence[str]) -> None:
         )
 
 
-def _warn_of_spellings(spellings: Mapping[str, Spellings], numbers: Container[str]) -> None:
-    mixed = []
-    for name, own in spellings.items():
-        if name not in numbers:
-            if own.is_mostly_numbers and not own.is_numeric:
-                mixed.append(f"{name!r} has {own.word!r}")
-        elif own.doubtful:
+def _tell_of_numbers(numbers: Mapping[str, Spellings]) -> None:
+    if numbers:
+        progress(f"Text that is read as numbers: {listing(numbers, _MOST_NAMED)}")
+    for name, own in numbers.items():
+        if own.doubtful:
             warn(
-                f"In {name!r}, the comma of {own.doubtful!r} is taken to set off thousands. If it "
-                "is a decimal mark, convert the column, or pass --decimal , for a file of text."
+                f"In {name!r}, {own.doubtful!r} is read with the point as its decimal mark. If "
+                "that is the comma, convert the column, or pass --decimal , for a file of text."
             )
         elif own.padded:
             warn(
                 f"The text in {name!r} is taken as numbers. If values such as {own.padded!r} are "
                 "codes, name it in categoricalCols (--categorical)."
             )
+        elif own.lacks_some_percent_signs:
+            warn(f"Only some numbers in {name!r} have a percent sign, so 8% is 0.08, but 8 is 8.")
+
+
+def _warn_of_mixed(texts: Mapping[str, Spellings]) -> None:
+    is_mixed = {name: own.is_mostly_numbers and not own.is_numeric for name, own in texts.items()}
+    mixed = [f"{name!r} has {own.word!r}" for name, own in texts.items() if is_mixed[name]]
     if mixed:
         warn(
             f"Columns of numbers and words count as text: {'; '.join(mixed[:_MOST_NAMED])}. If "

@@ -1,6 +1,6 @@
 """Whether a column of text holds numbers, from all its cells and in bounded memory."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -10,14 +10,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ldaspark.core.arrays import add_by_key
-from ldaspark.tables.numerals import Notation, Numerals, is_symbol, matches
+from ldaspark.tables.numerals import (
+    PERCENT,
+    Notation,
+    Numerals,
+    are_surely_words,
+    is_symbol,
+    matches,
+)
 
 _MOST_FORMS = 50  # cells of the rarer ones are words in any case
 _MOST_EXAMPLES = 500
 _LONGEST_EXAMPLE = 60
 # Words are few while they are under a tenth of the different values, and either
 _FEW_DIFFERENT = 5  # under so many,
-_FEW_SHARE = 0.05  # or in at most this share of the cells.
+FEW_SHARE = 0.05  # or in at most this share of the cells.
 
 
 class _Form(NamedTuple):
@@ -45,12 +52,19 @@ class Spellings:
     """The forms of the cells that are not missing. ``a + b`` has the cells of both."""
 
     forms: Mapping[_Form, _Cells]
-    decimal: str | None = None  # if the table says
+    decimal: str | None = None  # if the user or the other columns say
 
     @classmethod
-    def of(cls, column: pa.Array, decimal: str | None) -> "Spellings":
+    def of(cls, column: pa.Array, missing: Sequence[str]) -> "Spellings":
+        is_word = are_surely_words(column)
+        words = pc.utf8_slice_codeunits(column.filter(is_word), 0, _LONGEST_EXAMPLE)
+        plainly = cls({_WORD: _Cells(len(words), _least(words.unique()))} if len(words) else {})
+        return plainly if is_word.all() else plainly + cls._of(column.filter(~is_word), missing)
+
+    @classmethod
+    def _of(cls, column: pa.Array, missing: Sequence[str]) -> "Spellings":
         values, counts = pc.value_counts(column).flatten()
-        numerals = Numerals.of(values)
+        numerals = Numerals.of(values, missing)
         marks = np.where(numerals.is_doubtful, 4, numerals.fits_point + 2 * numerals.fits_comma)
         parts = {
             "unit": pc.if_else(numerals.is_number, numerals.units, ""),
@@ -63,13 +77,12 @@ class Spellings:
         by_form = groups.aggregate([("count", "sum"), ("example", "distinct")])
         forms = {}
         for row, form in enumerate(by_form.select(list(parts)).to_pylist()):
-            own = by_form["example_distinct"][row].values
-            least = own.take(pc.bottom_k_unstable(own, _MOST_EXAMPLES)).to_pylist()
-            forms[_Form(**form)] = _Cells(by_form["count_sum"][row].as_py(), tuple(least))
-        return cls(_commonest(forms), decimal)
+            least = _least(by_form["example_distinct"][row].values)
+            forms[_Form(**form)] = _Cells(by_form["count_sum"][row].as_py(), least)
+        return cls(_commonest(forms))
 
     def __add__(self, other: "Spellings") -> "Spellings":
-        return Spellings(_commonest(add_by_key(self.forms, other.forms)), self.decimal)
+        return Spellings(_commonest(add_by_key(self.forms, other.forms)))
 
     @property
     def is_empty(self) -> bool:
@@ -82,29 +95,47 @@ class Spellings:
     @property
     def is_numeric(self) -> bool:
         """Whether any words are few enough for markers and mistakes, and so are no codes."""
-        words = self._words
-        different = len(words.examples)
-        are_rare_values = 10 * different < different + len(self._numbers.examples)
-        is_rare = words.count <= _FEW_SHARE * (words.count + self._numbers.count)
-        is_single = words.count < min(2, self._numbers.count)
-        are_few = is_single or (are_rare_values and (different < _FEW_DIFFERENT or is_rare))
-        return self.is_mostly_numbers and are_few
+        words = self._words.count
+        is_single = words < min(2, self._numbers.count)
+        is_rare = words <= FEW_SHARE * (words + self._numbers.count)
+        has_mistakes = is_rare and (self._has_few_kinds_of_word or self._has_countless_numbers)
+        return self.is_mostly_numbers and (is_single or has_mistakes or self.has_only_markers)
+
+    @property
+    def has_only_markers(self) -> bool:
+        """Beside its numbers. They may stand in most of the cells."""
+        return self._has_few_kinds_of_word and len(self._words.examples) < _FEW_DIFFERENT
+
+    @property
+    def numbers(self) -> int:
+        """How many cells are."""
+        return self._numbers.count
+
+    @property
+    def own_decimal(self) -> str | None:
+        """The commoner mark among the numbers that fit only one."""
+        points = self._count(marks=".")
+        commas = self._count(marks=",")
+        return None if points == commas else "." if points > commas else ","
 
     @cached_property
     def notation(self) -> Notation:
-        """The commonest mark and unit. A unit that is a word must be in most of the numbers."""
-        points = self._count(marks=".")
-        commas = self._count(marks=",")
-        decimal = None if points == commas else "." if points > commas else ","
+        """The commonest unit. One that is a word must be in most of the numbers."""
         units = sorted({form.unit for form in self.forms} - {""})
         unit = max(units, key=lambda unit: self._count(unit=unit), default="")
         bare = self._count(unit="") - self._count(marks="")
         is_usual = is_symbol(unit) or self._count(unit=unit) > bare
-        return Notation(self.decimal or decimal, unit if is_usual else "")
+        return Notation(self.decimal or self.own_decimal, unit if is_usual else "")
 
     @property
     def word(self) -> str | None:
         return next(iter(self._words.examples), None)
+
+    @property
+    def lacks_some_percent_signs(self) -> bool:
+        bare = [self.forms[form] for form in self.forms if form.marks and not form.unit]
+        is_zero = all(not cell.strip("0.,") for cells in bare for cell in cells.examples)
+        return self.notation.unit == PERCENT and not is_zero
 
     @property
     def mixes_units(self) -> bool:
@@ -113,11 +144,14 @@ class Spellings:
 
     @property
     def doubtful(self) -> str | None:
-        """A number whose comma could be a decimal mark, as nothing says and no currency has it."""
+        """A number that could have either decimal mark, where nothing says which.
+
+        Money has no three decimals, so there it is a point that is in doubt, and else a comma.
+        """
         for form, cells in sorted(self.forms.items()):
-            is_money = is_symbol(form.unit) and form.unit != "%"
-            if form.marks == "?" and not (is_money or self.notation.decimal):
-                return next((cell for cell in cells.examples if "," in cell), None)
+            mark = "." if is_symbol(form.unit) and form.unit != PERCENT else ","
+            if form.marks == "?" and not self.notation.decimal:
+                return next((cell for cell in cells.examples if mark in cell), None)
         return None
 
     @property
@@ -125,6 +159,15 @@ class Spellings:
         """A whole number with a zero in front."""
         cells = self.forms.get(_Form("", ".,", is_padded=True))
         return cells.examples[0] if cells else None
+
+    @property
+    def _has_few_kinds_of_word(self) -> bool:
+        different = len(self._words.examples)
+        return 10 * different < different + len(self._numbers.examples)
+
+    @property
+    def _has_countless_numbers(self) -> bool:
+        return len(self._numbers.examples) == _MOST_EXAMPLES
 
     @cached_property
     def _numbers(self) -> _Cells:
@@ -141,6 +184,10 @@ class Spellings:
     def _count(self, **wanted: str) -> int:
         forms = self.forms.items()
         return sum(cells.count for form, cells in forms if wanted.items() <= form._asdict().items())
+
+
+def _least(different: pa.Array) -> tuple[str, ...]:
+    return tuple(different.take(pc.bottom_k_unstable(different, _MOST_EXAMPLES)).to_pylist())
 
 
 def _commonest(forms: Mapping[_Form, _Cells]) -> Mapping[_Form, _Cells]:

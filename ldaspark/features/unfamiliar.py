@@ -5,7 +5,7 @@ from typing import Any
 
 from scipy import special
 
-from ldaspark.errors import counted, listing, warn
+from ldaspark.errors import InputError, counted, listing, warn
 from ldaspark.features.faults import MISSING, UNSEEN, UNSEEN_SEGMENT, WORD, FaultCounts
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Layout
 
@@ -43,6 +43,16 @@ def warn_of_words(filled: FaultCounts) -> None:
     ]
     if parts:
         warn(f"Words among numbers count as missing cells: {'; '.join(parts[:_MOST_NAMED])}.")
+
+
+def check_header_once(filled: FaultCounts) -> None:
+    """Files that were joined end to end would give a class that is named like the label."""
+    repeated = [name for name, words in filled.examples_of(WORD).items() if name in words]
+    if repeated:
+        raise InputError(
+            f"The header stands again among the rows: {listing(repeated)} has its own name among "
+            "its numbers. Remove that row, or give the files one by one."
+        )
 
 
 def warn_of_unfamiliar(

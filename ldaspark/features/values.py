@@ -14,18 +14,20 @@ from ldaspark.core.labels import label_text
 from ldaspark.core.sampling.keys import mix
 from ldaspark.errors import LimitError
 from ldaspark.tables.conversion import as_portable, floats
-from ldaspark.tables.numerals import matches
+from ldaspark.tables.numerals import WHOLE_WITH_ZEROS, matches
 from ldaspark.tables.types import is_list, is_number, is_text
 
 LARGEST_EXACT = 2**53  # a double, such as a prediction, skips integers beyond this
 
 _DAY = r"[0-9]{4}-[0-9]{2}-[0-9]{2}"
+_TIME = r"[0-9]{2}:[0-9]{2}:[0-9]{2}"
 _RESPELLINGS = {
-    r"^(-?(?:0|[1-9][0-9]*))\.0+$": r"\1",
+    WHOLE_WITH_ZEROS: r"\1",
     "^(?i:true)$": "true",
     "^(?i:false)$": "false",
-    rf"^({_DAY})[ T]00:00:00(?:\.0+)?$": r"\1",
-    rf"^({_DAY})T([0-9:]{{8}})$": r"\1 \2",
+    rf"^({_DAY})[ T]({_TIME})(?:\.0+)?(?:Z|\+00|\+00:00)?$": r"\1 \2",
+    rf"^({_DAY}) 00:00:00$": r"\1",
+    rf"^({_TIME})\.0+$": r"\1",
 }
 _TRUTHS = {"true": ("1", "t", "y", "yes"), "false": ("0", "f", "n", "no")}
 _NUMBER_OR_TRUTH = "^-?[0-9]|^(?i:true|false|t|f|y|n|yes|no)$"

@@ -31,9 +31,9 @@ class Gathered:
         for name, levels in state.layout.levels.items():
             warn_of_lookalikes(levels, f"Levels of {name!r}")
         encoded = Encoded(_with_weight_kind(state, said.relative), state.layout)
-        empty = encoded.empty_columns.intersection(state.found).difference(said.features or ())
-        left_out = dict.fromkeys(sorted(empty), EMPTY)
-        warn_of_left_out(left_out)
+        empty = encoded.empty_columns - _named(state, said)
+        warn_of_left_out(dict.fromkeys(sorted(empty), EMPTY))
+        left_out = _left_out_of_slices(state) | dict.fromkeys(sorted(empty), EMPTY)
         if empty:
             encoded = encoded.without(empty)
         encoded = encoded.with_rare_levels_pooled(set(state.found) - empty)
@@ -46,6 +46,19 @@ class Gathered:
         features = _wanted_features(said, encoded.layout, state)
         moments = encoded.moments.select(np.array(features, np.intp))
         return cls(moments, encoded.layout.choose(features), origin)
+
+
+def _left_out_of_slices(state: StatisticsState) -> dict[str, str]:
+    used = set(state.layout.inputs)
+    records = [part.get("left_out", {}) for part in state.slices]
+    return {
+        name: reason for record in records for name, reason in record.items() if name not in used
+    }
+
+
+def _named(state: StatisticsState, said: Columns) -> set[str]:
+    named = {*(said.features or ()), *state.layout.levels.keys() - set(state.found)}
+    return named.union(*(part["params"].get("featuresCols") or () for part in state.slices))
 
 
 def _with_weight_kind(state: StatisticsState, relative: bool | None) -> Moments:

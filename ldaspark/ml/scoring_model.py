@@ -17,9 +17,9 @@ from ldaspark.engine.spark.scans import ParquetScan
 from ldaspark.engine.spark.transform import transform_to_frame
 from ldaspark.engine.table import ScanTable, Table
 from ldaspark.engine.table_data import TableData
-from ldaspark.engine.transform import outputs_in_memory, with_outputs
+from ldaspark.engine.transform import outputs_in_memory, tally_of, with_outputs
 from ldaspark.errors import InputError, counted, listing, warn
-from ldaspark.features.unfamiliar import warn_of_unfamiliar
+from ldaspark.features.unfamiliar import warn_of_unfamiliar, warn_of_words
 from ldaspark.ml.datasets import as_table, is_in_memory, is_pandas_on_spark
 from ldaspark.ml.inputs import checked_handle_invalid, features_of
 from ldaspark.ml.origin import origin_of
@@ -27,6 +27,7 @@ from ldaspark.ml.params import CHANGEABLE, OUTPUT_PARAMS, ClassifierParams, Para
 from ldaspark.ml.persistence import Stage
 from ldaspark.store.states import ModelState
 from ldaspark.tables.memory import ArrowStream, settled
+from ldaspark.tables.types import is_text
 
 R = TypeVar("R", bound=Rule)
 
@@ -145,6 +146,9 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
         table, scorer = self.scoring(whole)
         scorer.check_can_add_to(whole.columns)
         outputs = outputs_in_memory(table, scorer)
+        texts = {column.name for column in table.fields if is_text(column.type)}
+        if scorer.layout.fills and not texts.isdisjoint(scorer.layout.columns):
+            warn_of_words(tally_of(table, scorer.layout).filled)
         return with_outputs(rows, outputs, drop_unscored=scorer.handle_invalid == "skip")
 
     def _set(self, **params: Any) -> Self:

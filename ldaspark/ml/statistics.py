@@ -5,6 +5,8 @@ from collections import Counter
 from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
+
 from ldaspark.core.analysis.drift import Drift, drift_between
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
@@ -16,7 +18,7 @@ from ldaspark.core.slices import gather_slice
 from ldaspark.engine.binding import bind
 from ldaspark.engine.table_data import warn_of_weight_kind
 from ldaspark.errors import InputError, listing, require
-from ldaspark.features.alignment import aligned
+from ldaspark.features.alignment import Side, aligned
 from ldaspark.features.encoded import Encoded
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Layout
 from ldaspark.ml.datasets import Dataset, as_table
@@ -26,6 +28,8 @@ from ldaspark.ml.params import InputParams
 from ldaspark.ml.persistence import Reader, Writer
 from ldaspark.store import stored
 from ldaspark.store.states import StatisticsState
+
+STREAM = "stream"  # as the fingerprint of all its batches, of which two may be equal
 
 
 class ClassStatistics:
@@ -102,11 +106,17 @@ class ClassStatistics:
         if not isinstance(other, ClassStatistics):
             return NotImplemented
         layout, mine, theirs = _in_one_layout(*self._aligned(other))
-        self._check_no_slice_twice(other)
+        is_one_older = _is_older(self._state) != _is_older(other._state)
+        is_stream = self._state.slices[0]["fingerprint"] == STREAM
+        are_alike = is_one_older and not is_stream and _are_alike(mine, theirs, layout)
+        self._check_no_slice_twice(other, are_alike)
         if self._state.is_decayed or other._state.is_decayed:  # frequencies still count rows
             mine = decayed(mine, 1.0)
             theirs = decayed(theirs, 1.0)
-        if mine.form != theirs.form:
+        if "diagonal" in (mine.form, theirs.form):
+            mine = replace(mine, scatter=mine.within_diagonal, powers=None)
+            theirs = replace(theirs, scatter=theirs.within_diagonal, powers=None)
+        elif mine.form != theirs.form:
             mine = mine.pooled()
             theirs = theirs.pooled()
         slices = self._state.slices + other._state.slices
@@ -173,10 +183,10 @@ class ClassStatistics:
         size = f"numClasses={len(self.classes)}, numFeatures={len(self.featureNames)}"
         return f"ClassStatistics: rows={self.origin['rows']}, {size}"
 
-    def _check_no_slice_twice(self, other: "ClassStatistics") -> None:
+    def _check_no_slice_twice(self, other: "ClassStatistics", are_alike: bool) -> None:
         fingerprints = {part["fingerprint"] for part in self._state.slices}
         for part in other._state.slices:
-            if part["fingerprint"] in fingerprints:
+            if are_alike or part["fingerprint"] in fingerprints:
                 source = f" from {listing(part['inputs'], 2)}" if part["inputs"] else ""
                 raise InputError(
                     f"The same slice is given twice ({part['rows']:,} rows{source}), "
@@ -184,8 +194,7 @@ class ClassStatistics:
                 )
 
     def _aligned(self, other: "ClassStatistics") -> tuple[Encoded, Encoded]:
-        mine = Encoded(self._state.moments, self._state.layout)
-        both = aligned(mine, Encoded(other._state.moments, other._state.layout))
+        both = aligned(_side_of(self._state), _side_of(other._state))
         my_kind = label_kind(self.classes[0])
         their_kind = label_kind(other.classes[0])
         if my_kind != their_kind:
@@ -195,12 +204,16 @@ class ClassStatistics:
         return both
 
 
-def slice_of(params: InputParams, training: Training, per_class: bool) -> StatisticsState:
-    """Make one pass."""
+def slice_of(
+    params: InputParams, training: Training, per_class: bool, needs_matrix: bool = False
+) -> StatisticsState:
+    """Make one pass. Of very many features it keeps the diagonal, unless it `needs_matrix`."""
     data = training.data
     try:
         gathered = gather_slice(data, "per-class" if per_class else "pooled")
     except TooWideError:
+        if needs_matrix:
+            raise
         gathered = gather_slice(data, "diagonal")
     origin = training.origin
     origin["params"] = params._given_params()
@@ -211,6 +224,27 @@ def slice_of(params: InputParams, training: Training, per_class: bool) -> Statis
         origin["doubtful_weights"] = True
     found = training.binding.settled.found
     return StatisticsState(gathered.moments, data.layout, params.getLabelCol(), (origin,), found)
+
+
+def _side_of(state: StatisticsState) -> Side:
+    def listed(key: str) -> set[str]:
+        return {name for part in state.slices for name in part.get(key, ())}
+
+    unused = None if _is_older(state) else listed("other_columns")
+    return Side(Encoded(state.moments, state.layout), state.found, listed("left_out"), unused)
+
+
+def _is_older(state: StatisticsState) -> bool:
+    """Whether a slice is of format 3 or earlier."""
+    return not all("other_columns" in part for part in state.slices)
+
+
+def _are_alike(mine: Moments, theirs: Moments, layout: Layout) -> bool:
+    """Whether they seem to be of the same rows, whose levels may have been spelled otherwise."""
+    if mine.classes != theirs.classes or not np.array_equal(mine.counts, theirs.counts):
+        return False
+    compared = slice(layout.numbers or None)
+    return np.allclose(mine.means[:, compared], theirs.means[:, compared], rtol=1e-12, atol=0)
 
 
 def _in_one_layout(first: Encoded, second: Encoded) -> tuple[Layout, Moments, Moments]:

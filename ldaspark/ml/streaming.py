@@ -31,7 +31,7 @@ from ldaspark.ml.inputs import Training, columns_of
 from ldaspark.ml.origin import row_counts
 from ldaspark.ml.params import InputParams
 from ldaspark.ml.session_folders import folder_at
-from ldaspark.ml.statistics import ClassStatistics, slice_of
+from ldaspark.ml.statistics import STREAM, ClassStatistics, slice_of
 from ldaspark.store import stored
 from ldaspark.store.folders import FileFolder
 from ldaspark.store.states import StatisticsState, StreamState
@@ -142,8 +142,9 @@ class _Learner:
         inputs = self._inputs
         layout = None if earlier is None else earlier.layout
         binding = bind(as_table(batch), columns_of(inputs), is_stream=True, earlier=layout)
-        per_class = self.estimator.method().form == "per-class"
-        return slice_of(inputs, Training.bound(inputs, binding), per_class)
+        method = self.estimator.method()
+        training = Training.bound(inputs, binding)
+        return slice_of(inputs, training, method.form == "per-class", method.needs_matrix)
 
     def _with_unused(
         self, unused: Mapping[str, Any], counts: Mapping[str, Any], reason: InputError
@@ -186,7 +187,7 @@ def _as_one_slice(statistics: ClassStatistics) -> StatisticsState:
     origin = statistics.origin
     record = {key: value for part in state.slices for key, value in part.items()}
     record.update({key: origin[key] for key in ("rows", *_SKIPPED, "invalid")})
-    record.update(inputs=(), fingerprint="stream")
+    record.update(inputs=(), fingerprint=STREAM)
     return replace(state, slices=(record,))
 
 

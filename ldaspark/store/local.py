@@ -19,6 +19,7 @@ from ldaspark.features.columns import feature_columns
 from ldaspark.features.faults import FaultCounts
 from ldaspark.features.layout import Fills, Layout
 from ldaspark.features.matrices import decode_features
+from ldaspark.features.unfamiliar import warn_of_words
 from ldaspark.files.places import locate
 from ldaspark.store import stored
 from ldaspark.store.folders import FileFolder
@@ -114,14 +115,18 @@ def score_locally(rule: Rule, fitted: Layout, X: Any, output: str) -> Array:
     one_row = rule.score(np.zeros((1, width)), [output])[output]
     scores = [one_row[:0]]  # which gives the result its shape, should there be no rows
     faults = FaultCounts()
+    filled = FaultCounts()
     for batch in batches:
-        for decoded in decode_features(batch, layout, rule.cells_per_row, rule.takes_sparse):
+        for decoded in decode_features(
+            batch, layout, rule.cells_per_row, rule.takes_sparse, filled
+        ):
             faults += decoded.faults.counts
             if not faults:
                 scores.append(rule.score(decoded.features, [output])[output])
     if faults:
         remedy = faults.scoring_remedy(layout)
         raise InputError(f"Some rows cannot be scored: {faults.describe()}.{remedy}")
+    warn_of_words(filled)
     return np.concatenate(scores)
 
 

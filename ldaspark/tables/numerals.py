@@ -1,7 +1,7 @@
 """Which number a text spells, in a file of text or in a text column of any table."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,12 +15,14 @@ MISSING_WORDS = ("", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "?", "#N/
 GAPS = " '\u2019\u00a0\u202f\u2009"  # spaces and apostrophes, which may set off thousands
 MINUS = "\u2212"
 PERCENT = "%"
+WHOLE_WITH_ZEROS = r"^(-?(?:0|[1-9][0-9]*))\.0+$"  # such as 2.00
 # A parser leaves the quotes on a field that starts with a space, as in `1, "a"`.
 SPACE_BEFORE_QUOTES = r'^ +"([^"]*)" *$'
 
 _SIGN = f"[-+{MINUS}]"
 _GROUPERS = {".": f"[,{GAPS}]", ",": f"[.{GAPS}]"}  # by the decimal mark
-_CURRENCY = "(?:[A-Z]{0,2}[$]|[\u00a2-\u00a5\u0e3f\u20a0-\u20bf])"
+_CODES = "USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|SGD|HKD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR"
+_CURRENCY = f"(?:[A-Z]{{0,2}}[$]|[\u00a2-\u00a5\u0e3f\u20a0-\u20bf]|{_CODES})"
 _SYMBOL = f"{PERCENT}|{_CURRENCY}"
 # As ranges, since a pattern with the class of all letters takes 10 ms to compile.
 _LETTERS = "A-Za-z°\u00b5\u00c0-\u1fff\u2100-\u214f\u3040-\ud7ff"
@@ -30,6 +32,15 @@ _WITH_UNIT = (
     f"^(?:(?P<sign>{_SIGN}?)(?P<before>{_CURRENCY})[{GAPS}]?(?P<amount>{_DIGITS})"
     f"|(?P<measure>{_DIGITS})[{GAPS}]?(?P<after>{_SYMBOL}|{_WORD_UNIT}))$"
 )
+# Codes, ranks, times and multipliers: 4G, 2nd, 9 am and 1.2K. But 2L, 12V and 60W have units.
+_NO_UNIT = "[0-9]([A-KM-UX-Zk]|st|nd|rd|th|bn|mn| ?(?i:[ap]m))$"
+_ACCOUNTING = {
+    rf"^\((.*{_CURRENCY}.*)\)$": r"-\1",
+    rf"^({_CURRENCY}) *\((.*)\)$": r"-\1\2",
+    rf"^({_CURRENCY}) *-$": r"\1 0",
+}
+_STARTS_AS_NUMBER = f'^[\\s"({GAPS}]*{_SIGN}?{_CURRENCY}?[-+.,(0-9{MINUS}{GAPS}]'
+_LONGEST_WORD = 9  # of those that stand for a value or for none, such as -infinity
 _PLAIN = r"^-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?$"  # which Arrow's cast reads
 
 
@@ -44,6 +55,7 @@ def _number_pattern(mark: str) -> str:
 _PATTERNS = {mark: _number_pattern(mark) for mark in ".,"}
 _ANY_NUMBER = re.compile("|".join(_PATTERNS.values()))
 _ANY_SYMBOL = re.compile(_SYMBOL)
+_ANY_WORD_UNIT = re.compile(f"[{GAPS}]?{_WORD_UNIT}$")
 
 
 @dataclass(frozen=True)
@@ -120,6 +132,12 @@ def numbers_in(cells: pa.Array, notation: Notation) -> Numbers:
     return Numerals.of(cells).numbers(notation)
 
 
+def are_surely_words(cells: pa.Array) -> Array:
+    """A quick test, which most free text passes."""
+    lengths = pc.binary_length(pc.utf8_trim(cells, ' "')).fill_null(0).to_numpy()
+    return (lengths > _LONGEST_WORD) & ~matches(cells, f"{_STARTS_AS_NUMBER}|^\\s|\\s$")
+
+
 def tidy(cells: pa.Array, missing: Sequence[str]) -> pa.Array:
     """Trimmed text, null where it spells a missing value."""
     if pc.starts_with(cells, " ").true_count:
@@ -133,9 +151,21 @@ def booleans(words: pa.Array) -> pa.Array:
     return pc.index_in(pc.ascii_lower(words), pa.array(["false", "true"])).cast(pa.bool_())
 
 
+def with_borrowed_decimals(own: Mapping[str, str], columns: Iterable[str]) -> dict[str, str]:
+    """If all columns that show a decimal mark show the same, these others have it too."""
+    marks = set(own.values())
+    return {**dict.fromkeys(columns, marks.pop()), **own} if len(marks) == 1 else dict(own)
+
+
 def is_numeral(word: str) -> bool:
     """Whether it is a number, perhaps with a currency sign or a percent sign."""
     return _ANY_NUMBER.match(_ANY_SYMBOL.sub("", word).strip()) is not None
+
+
+def is_measure(word: str) -> bool:
+    """Whether it is a number with a unit that is a word."""
+    digits, units = _ANY_WORD_UNIT.subn("", word, count=1)
+    return bool(units) and is_numeral(digits) and not re.search(_NO_UNIT, word)
 
 
 def is_symbol(unit: str) -> bool:
@@ -147,10 +177,11 @@ def matches(words: pa.Array, pattern: str, null: bool = False) -> Array:
 
 
 def _without_units(words: pa.Array) -> tuple[pa.Array, pa.Array]:
-    """The digits and the units. An amount in brackets is negative, and a plural is one unit."""
-    is_bare = matches(words, _ANY_NUMBER.pattern)  # so the E3 of 1.2E3 is no unit
-    signed = pc.replace_substring_regex(words, rf"^\((.*{_CURRENCY}.*)\)$", r"-\1")
-    signed = pc.if_else(is_bare, None, signed)
+    """The digits and the units. A plural is one unit."""
+    has_none = matches(words, f"{_ANY_NUMBER.pattern}|{_NO_UNIT}")  # the E3 of 1.2E3 is none
+    signed = pc.if_else(has_none, None, words)
+    for pattern, plain in _ACCOUNTING.items():
+        signed = pc.replace_substring_regex(signed, pattern, plain)
     sign, before, amount, measure, after = pc.extract_regex(signed, _WITH_UNIT).flatten()
     digits = pc.binary_join_element_wise(sign, amount, measure, "")
     units = pc.binary_join_element_wise(before, after, "").fill_null("")

@@ -47,7 +47,10 @@ class Conventions:
     """What a file of text says of its cells. A table with types has no need of these."""
 
     missing_words: Sequence[str] = ()
-    decimals: Mapping[str, str] | None = None  # of a delimited file: each column's mark, if known
+    is_delimited: bool = False
+    decimal: str | None = None  # as the user gave it
+    own_decimals: Mapping[str, str] = field(default_factory=dict)  # as a column's sample shows
+    decimals: Mapping[str, str] = field(default_factory=dict)  # the same, or as the others show
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

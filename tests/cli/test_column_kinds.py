@@ -3,6 +3,7 @@
 import json
 import unicodedata
 import warnings
+from datetime import time
 from pathlib import Path
 
 import duckdb
@@ -66,11 +67,15 @@ def class_means(values):
     return pd.Series(values).groupby(Y).mean().to_numpy()
 
 
-@pytest.mark.parametrize("spelling", ["{:.0f} km", "${:,.0f}", "€ {:.0f}", "{:.0f}kg", "{:.0f} °C"])
+@pytest.mark.parametrize(
+    "spelling", ["{:.0f} km", "${:,.0f}", "€ {:.0f}", "{:.0f}kg", "CHF {:,.0f}"]
+)
 def test_numbers_with_one_unit_are_numbers(fit_auto, spelling):
     amounts = TABLE.b * 123
     model, messages = fit_auto(TABLE.assign(b=amounts.map(spelling.format)))
-    assert model.featureNames == ["a", "b"] and "'b'" not in messages
+    assert (
+        model.featureNames == ["a", "b"] and "warning" not in messages and " 'b' " not in messages
+    )
     np.testing.assert_allclose(model.means[:, 1], class_means(amounts))
 
 
@@ -82,6 +87,137 @@ def test_a_few_words_among_numbers_are_missing_cells(fit_auto, word):
     present = TABLE.b.mask(is_word)
     np.testing.assert_allclose(model.means[:, 1], class_means(present.fillna(present.mean())))
     assert (f"'b' has {word!r} in 5 rows" in messages) == (word != "?")
+
+
+def test_a_marker_may_stand_in_most_cells(fit_auto):
+    model, _ = fit_auto(TABLE.assign(b=["not collected"] * 130 + [*TABLE.b[130:].astype(str)]))
+    assert model.featureNames == ["a", "b", "b is missing"]
+
+
+def test_an_accountants_debts_and_zeros_are_numbers(fit_auto):
+    amounts = (TABLE.b - 520).mask(np.arange(ROWS) < 9, 0)
+    cells = [f" $({-x:,.2f})" if x < 0 else f" ${x:,.2f} " if x else " $-  " for x in amounts]
+    table = TABLE.assign(b=cells)
+    model, _ = fit_auto(table)
+    np.testing.assert_allclose(model.means[:, 1], class_means(amounts))
+    found = duckdb.connect().register("t", table).sql(model.toSQL("t", "duckdb")).df()
+    np.testing.assert_allclose(found.p_no, np.stack(model.transform(table).probability)[:, 0])
+
+
+@pytest.mark.parametrize("codes", [["3G", "4G", "5G"], ["1st", "2nd", "3rd"], ["1 PM", "2 PM"]])
+def test_codes_ranks_and_hours_have_no_unit(codes):
+    model = auto.fit(TABLE.assign(b=np.resize(np.repeat(codes, 2), ROWS)))
+    assert model.featureNames == ["a", *(f"b={code}" for code in codes[1:])]
+
+
+def test_thousands_with_a_k_and_ids_with_a_letter_are_no_numbers():
+    likes = [f"{x / 500:.1f}K" if x > 500 else f"{x:.0f}" for x in TABLE.b]
+    table = TABLE.assign(b=likes, sample=[f"{1000 + row}T" for row in range(ROWS)])
+    with warnings.catch_warnings(action="ignore"):
+        assert LDA().fit(table).featureNames == ["a"]
+
+
+def test_some_numbers_without_their_percent_sign_get_a_warning():
+    with pytest.warns(DataWarning, match="Only some numbers in 'b' have a percent sign"):
+        LDA().fit(TABLE.assign(b=[f"{x / 9:.1f}{'%' * (x > 490)}" for x in TABLE.b]))
+
+
+def european(values, spelling="{:,.2f}"):
+    return [spelling.format(value).translate({44: ".", 46: ","}) for value in values]
+
+
+def test_a_column_with_no_mark_of_its_own_has_the_other_columns(fit_auto):
+    table = TABLE.assign(a=european(TABLE.a), b=european(TABLE.b * 2, "{:,.0f} €"))
+    np.testing.assert_allclose(fit_auto(table)[0].means[:, 1], class_means(TABLE.b * 2))
+
+
+def test_a_workbooks_own_numbers_borrow_no_decimal_comma(run_here):
+    table = TABLE.assign(a=european(TABLE.a), b=1.125 + IS_TELLING)
+    assert run_here("fit --model m --input", write(table, "rows.xlsx")).code == 0
+    means = ldaspark.LinearDiscriminantAnalysisModel.load("m").means
+    np.testing.assert_allclose(means[:, 1], class_means(table.b))
+
+
+@pytest.mark.parametrize("unit", ["", " €"])
+def test_a_mark_that_comes_late_counts_in_the_fit_and_in_scoring(run_here, unit):
+    amounts = TABLE.b * 3 + (np.arange(ROWS) >= 120) * 0.25
+    cells = european(amounts[:120], "{:,.0f}" + unit) + european(amounts[120:], "{:,.2f}" + unit)
+    table = TABLE.assign(b=cells, note="many words " * 500)
+    expected = LDA().fit(TABLE.assign(b=amounts)).evaluate(TABLE.assign(b=amounts)).logLoss
+    for rows in (table, table[::-1]):
+        rows.to_csv("rows.csv", sep=";", index=False)
+        assert run_here("fit --input rows.csv --model m --overwrite").code == 0
+        found = run_here("evaluate --input rows.csv --model m --json").json
+        assert found["log_loss"] == pytest.approx(expected)
+
+
+def test_a_few_rows_have_the_mark_that_the_model_knows_for_their_unit(run_here):
+    table = TABLE.assign(b=european(TABLE.b * 3, "{:,.2f} €"))
+    LDA().fit(table).save(str(Path("m").resolve()))
+    few = pd.DataFrame({"a": 0, "b": ["1.234 €", "1.700 €"]})
+    line = "transform --model m --output out.csv --single-file --input"
+    assert run_here(line, write(few, "few.xlsx")).code == 0
+    expected = ldaspark.load("m").predict_proba([[0, 1234], [0, 1700]])
+    np.testing.assert_allclose(pd.read_csv("out.csv").p_no, expected[:, 0])
+
+
+def test_a_word_that_is_declared_a_value_is_one_among_numerals(run_here):
+    write(TABLE.assign(b=np.resize(["NA", "1", "2"], ROWS)), "rows.csv")
+    outcome = run_here(f"fit --input rows.csv --model m {AUTO} --not-missing NA --json")
+    assert outcome.json["features"] == ["a", "b=2", "b=NA"]
+
+
+def test_a_header_among_the_rows_is_refused(run_here):
+    Path("rows.csv").write_text(TABLE.to_csv(index=False) * 2)
+    assert "header stands again" in refusal(run_here(f"fit --input rows.csv --model m {AUTO}"))
+
+
+def test_gaps_in_text_or_a_struct_that_nobody_named_cost_no_row():
+    gappy = TABLE.b.where(IS_TELLING)
+    table = pa.table(TABLE.assign(phone=gappy.map("{:.0f}".format, na_action="ignore")))
+    table = table.append_column("meta", pa.StructArray.from_arrays([pa.array(gappy)], ["v"]))
+    with pytest.warns(DataWarning, match=r"'phone', 'meta\.v' .*fillMissing"):
+        assert LDA().fit(table).featureNames == ["a", "b"]
+    assert {"phone", "meta.v"} <= set(LDA(fillMissing=True, shrinkage=0.1).fit(table).featureNames)
+
+
+def test_words_that_are_filled_when_scoring_in_memory_get_a_warning(tmp_path):
+    model = LDA(fillMissing=True).fit(TABLE)
+    model.save(str(tmp_path / "m"))
+    for score in (model.transform, ldaspark.load(tmp_path / "m").predict):
+        with pytest.warns(DataWarning, match="'b' has 'north' in 200 rows"):
+            score(TABLE.assign(b="north"))
+
+
+@pytest.mark.parametrize("common", [0, -1, 999])
+def test_a_measurement_with_one_common_value_is_no_id(common):
+    random = np.random.default_rng(1)
+    claims = np.where(random.random(100_000) < 0.1, random.integers(1000, 150_000, 100_000), common)
+    table = pd.DataFrame({"claim": claims, "label": np.arange(100_000) % 2})
+    assert auto.fit(table).featureNames == ["claim"]
+
+
+@pytest.mark.parametrize(
+    ("trained", "scored"),
+    [
+        ([time(6), time(14)], ["06:00:00", "14:00:00"]),
+        (["2024-03-01", "2024-03-02"], ["2024-03-01T00:00:00.000", "2024-03-02 00:00:00+00:00"]),
+    ],
+)
+def test_times_and_days_match_however_they_print(trained, scored):
+    tables = [TABLE.assign(key=np.array(keys)[IS_TELLING * 1]) for keys in (trained, scored)]
+    model = LDA(featuresCols=["a"], categoricalCols=["key"]).fit(tables[0])
+    expected = model.transform(tables[0]).prediction.tolist()
+    assert model.transform(tables[1]).prediction.tolist() == expected
+    engine = duckdb.connect().register("t", tables[1])
+    assert engine.sql(model.toSQL("t", "duckdb")).df().prediction.tolist() == expected
+
+
+def test_a_blank_segment_is_the_null_one():
+    table = TABLE.assign(key=np.where(np.arange(ROWS) % 4 < 2, "EU", ""))
+    model = Segmented(LDA(featuresCols=["a"]), ["key"]).fit(table)
+    found = model.transform(table.replace({"": None})).probability
+    np.testing.assert_allclose(np.stack(found), np.stack(model.transform(table).probability))
 
 
 def test_an_open_ended_count_is_a_category(fit_auto):
@@ -310,6 +446,12 @@ def test_a_configs_format_of_input_is_not_that_of_an_export(run_here):
     Path("job.toml").write_text('format = "csv"\n')
     assert run_here("fit --config job.toml --input rows.csv --model m").code == 0
     assert "SELECT" in run_here("export --config job.toml --model m --format sql").out
+
+
+def test_a_method_in_a_config_that_cannot_be_tuned_is_refused(run_here):
+    Path("job.toml").write_text('method = "kernel"\n')
+    line = "tune --config job.toml --model m --input"
+    assert "kernel" in refusal(run_here(line, write(TABLE, "rows.csv")))
 
 
 def test_a_failed_trial_names_its_cause(run_here):

@@ -39,7 +39,7 @@ READERS = {
     "arrow": lambda folder: pq.read_table(folder / "rows.parquet"),
 }
 TRUTHS = [(False, True), ("false", "true"), ("FALSE", "TRUE"), ("False", "True")]
-PRICES = ["{:.2f}", "${:,.2f}", "{:.2f} kr", "{:,.2f} €"]
+PRICES = ["{:.2f}", "${:,.2f}", "{:.2f} kr", "{:,.2f} €", "${:.0f}", "CHF {:,.0f}"]
 
 
 def meanings(seed):
@@ -56,7 +56,7 @@ def meanings(seed):
     columns = {
         "x": random.normal(y, 2).round(3),
         "late": late,
-        "price": random.normal(1000 + 90 * y, 200).round(2),
+        "price": random.normal(1000 + 90 * y, 200).round(),
         "dept": telling(["Sales", "R and D", "Légal"]),
         "flag": random.random(ROWS) < 0.3 + 0.3 * y,
         "code": telling([2, 10, 35]),

@@ -1,6 +1,7 @@
 """What users of MLlib's classifiers expect."""
 
 import gc
+import weakref
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,6 @@ import ldaspark
 from ldaspark import InputError, QuadraticDiscriminantAnalysis
 from ldaspark import LinearDiscriminantAnalysis as LDA
 from ldaspark.core.methods.linear import LinearMethod
-from ldaspark.engine.spark import classic
 from tests.frames import collect, columns, frame, pandas_frame, sparse
 from tests.helpers import blobs, fit, predictions, probabilities
 
@@ -138,13 +138,19 @@ def test_pandas_on_spark_comes_back_with_its_index(spark):
 
 
 @pytest.mark.classic
-def test_a_rule_is_broadcast_once_and_freed_with_its_results(spark):
+def test_no_broadcast_is_kept_for_good_and_a_lazy_result_keeps_its_own(spark, monkeypatch):
     model, table = PLAIN.copy().setShrinkage(0.123).fit(TABLE), frame(spark, X, y)
+    context = spark.sparkContext
+    sent = []
+
+    def broadcast(value):
+        made = type(context).broadcast(context, value)
+        sent.append(weakref.ref(made))
+        return made
+
+    monkeypatch.setattr(context, "broadcast", broadcast)
+    scored = model.transform(table)
     gc.collect()
-    before = set(classic._broadcasts)
-    results = [model.transform(table, {model.predictionCol: name}) for name in "abc"]
-    assert len(set(classic._broadcasts) - before) <= 1
-    gc.collect()
-    spark.sparkContext._jvm.System.gc()
-    assert set(classic._broadcasts) <= before
-    assert collect(results[0], "a").tolist() == model.transform(TABLE).prediction.tolist()
+    context._jvm.System.gc()
+    assert sent and not any(reference() for reference in sent)
+    assert collect(scored, "prediction").tolist() == model.transform(TABLE).prediction.tolist()

@@ -47,6 +47,7 @@ def learner(tmp_path, monkeypatch):
         def learn(table, number):
             table = table.astype({"carrier": "string", "destination": "string", "label": "string"})
             object.__setattr__(table, "sparkSession", None)
+            object.__setattr__(table, "count", table.__len__)
             learner.learn(table, number)
 
         return learn
@@ -117,6 +118,34 @@ def test_no_batch_stops_a_stream_that_skips(learner, tmp_path, name):
         learner(lenient)(batch.assign(weight=batch.get("weight", 1.0)), number)
     whole = pd.concat([FIRST, odd[:valid], flight_day(1)]).assign(weight=1.0)
     assert_same_model(saved(tmp_path), lenient.fit(whole))
+
+
+@pytest.mark.parametrize("first", [["0", "0"], [None, None]])
+def test_a_unit_may_first_come_in_a_later_batch(learner, tmp_path, first):
+    priced = LDA(featuresCols=["hour", "price"], fillMissing=True, handleInvalid="skip")
+    batches = [
+        TWO_CLASSES.assign(price=pd.array(first, "string")),
+        FIRST.assign(price=FIRST.distance.map("${:.0f}".format)),
+    ]
+    for number, batch in enumerate(batches):
+        learner(priced)(batch, number)
+    assert_same_model(saved(tmp_path), priced.fit(pd.concat(batches)), 1e-9)
+
+
+def test_a_first_batch_with_too_many_levels_is_set_aside(learner, tmp_path):
+    lenient = LDA(featuresCols=["hour"], categoricalCols=["carrier"], handleInvalid="skip")
+    wide = flight_day(1, 9000)
+    learner(lenient)(wide.assign(carrier=wide.id.astype(str)), 0)
+    learner(lenient)(FIRST, 1)
+    assert_same_model(saved(tmp_path), lenient.fit(FIRST))
+    assert saved(tmp_path).origin["skipped_rows"] == 9000
+
+
+def test_a_huge_number_is_no_part_of_a_fill(learner, tmp_path):
+    filling = LDA(featuresCols=["distance", "hour"], fillMissing=True, handleInvalid="skip")
+    rows = FIRST.assign(hour=[1e300, np.nan, *FIRST.hour[2:]])
+    learner(filling)(rows, 0)
+    assert_same_model(saved(tmp_path), filling.fit(rows[1:]))
 
 
 def test_a_batch_that_comes_again_with_more_rows_has_them_all(learner, tmp_path):

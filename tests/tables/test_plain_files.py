@@ -103,6 +103,28 @@ def test_a_nul_is_refused_with_its_line(content, line):
         read(content + "1,2,a\0b\n")
 
 
+@pytest.mark.parametrize(
+    "preamble",
+    ["Run,7\nGain,2\n", "Source,lab A,confidential\n\n", "Report,,\nPrinted:,today,Ann\n,,\n"],
+)
+def test_a_preamble_may_be_as_wide_as_the_table(preamble):
+    assert read(preamble + CLEAN) == TABLE
+
+
+@pytest.mark.parametrize("classes", [["Churn", "Stay"], ["Stay", "Churn"]])
+def test_odd_names_are_names_whichever_class_comes_first(classes):
+    rows = [f"{row},{row % 3},{classes[row % 2]}\n" for row in range(12)]
+    assert "2019" in read("".join(["2019,2020,churn\n", *rows]), expected=("churn",))
+    rows = [f"one,cook,{name}\n" for name in classes * 3]
+    assert "job" in read("".join(["# of kids,job,churn\n", *rows]), expected=("churn",))
+
+
+def test_a_first_row_of_measures_is_no_header():
+    rows = "0.3km,5 kg,a\n1km,7 kg,b\n2km,1 kg,a\n"
+    assert read(rows, only="c3", expected=()) == {"c3": list("aba")}
+    assert list(read("450 nm,kind\n1,a\n2,b\n", expected=())) == ["450 nm", "kind"]
+
+
 def test_detection_takes_the_cells_of_a_wide_table_apart_together(monkeypatch):
     calls = []
     original = pc.match_substring_regex

@@ -52,11 +52,15 @@ class LinearMethod(GaussianMethod):
             return super().fit(data)
         return self.fit_wide(data)
 
+    @property
+    def needs_matrix(self) -> bool:
+        return self.shrinkage != 1
+
     def fit_moments(self, moments: Moments, names: Sequence[str]) -> Fit:
         if moments.form != "diagonal":
             return super().fit_moments(moments, names)
         self._check_works_wide(moments.width)
-        if self.shrinkage != 1:
+        if self.needs_matrix:
             raise InputError(
                 f"The statistics of {moments.width:,} features hold only the diagonal, so they "
                 "need shrinkage=1. Any other needs the rows."

@@ -55,6 +55,11 @@ class MomentMethod(Method):
     def rereads(self) -> bool:
         return self.rereading_option is not None
 
+    @property
+    def needs_matrix(self) -> bool:
+        """Whether moments with only the diagonal are of no use."""
+        return self.form != "diagonal"
+
     def check_needs_no_rows(self) -> None:
         if self.rereads:
             raise InputError(

@@ -1,6 +1,5 @@
 """Running on classic Spark, with RDDs, `treeAggregate` and broadcasts."""
 
-import hashlib
 import math
 import pickle
 import re
@@ -9,11 +8,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self, TypeVar
-from weakref import WeakValueDictionary
 
 import numpy as np
 import pyarrow as pa
-from pyspark import RDD, Broadcast, SparkContext, StorageLevel
+from pyspark import RDD, Broadcast, StorageLevel
 from pyspark.sql import DataFrame, SparkSession
 
 from ldaspark.engine.runner import merge_all, merge_optional
@@ -31,9 +29,6 @@ T = TypeVar("T")
 _PIECE_BYTES = 2**20  # of a pickle, in a row; the JVM holds many copies of a row at once
 _LEAST_FAN_IN = 8  # so that a few levels of merging are enough
 _DEFAULT_RESULT_BYTES = 2**30  # Spark's spark.driver.maxResultSize
-# Equal values share one. A lazy result's plan keeps its own alive, and Spark frees the others.
-_broadcasts: WeakValueDictionary[tuple[SparkContext, bytes], "Broadcast[bytes]"]
-_broadcasts = WeakValueDictionary()
 
 
 class ClassicRunner(SparkRunner):
@@ -59,9 +54,8 @@ class ClassicRunner(SparkRunner):
         return hadoop_settings(self.spark)
 
     def _broadcast(self, payload: bytes) -> "Broadcast[bytes]":
-        context = self.spark.sparkContext
-        key = (context, hashlib.sha256(payload).digest())
-        return _broadcasts.get(key) or _broadcasts.setdefault(key, context.broadcast(payload))
+        """A lazy result's plan keeps it alive, and Spark frees it with that plan."""
+        return self.spark.sparkContext.broadcast(payload)
 
 
 @dataclass(frozen=True, kw_only=True)

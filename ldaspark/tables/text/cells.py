@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ldaspark.errors import InputError
-from ldaspark.tables.numerals import Notation, Numerals, booleans, matches, tidy
+from ldaspark.tables.numerals import WHOLE_WITH_ZEROS, Notation, Numerals, booleans, matches, tidy
 from ldaspark.tables.source import Role
 from ldaspark.tables.text.options import TextOptions
 
@@ -80,7 +80,7 @@ class CellReader:
             return pc.if_else(pc.equal(cells, ""), None, cells)
         if kind == "name":  # where 1.0 is 1
             words = tidy(cells, self.options.missing)
-            return pc.replace_substring_regex(words, r"^(-?(0|[1-9][0-9]*))\.0+$", r"\1")
+            return pc.replace_substring_regex(words, WHOLE_WITH_ZEROS, r"\1")
         if kind in ("text", "numerals"):
             words = tidy(cells, self._declared_missing)
             if kind == "numerals" and not self._notation(column).decimal:

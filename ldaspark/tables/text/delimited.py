@@ -12,6 +12,7 @@ import pyarrow as pa
 from ldaspark.core.arrays import add_by_key
 from ldaspark.errors import InputError, counted, warn
 from ldaspark.files.parts import FilePart
+from ldaspark.tables.numerals import with_borrowed_decimals
 from ldaspark.tables.source import Conventions, Read, Request, Role, Source, Survey
 from ldaspark.tables.text.cells import ARROW_TYPES, KINDS_BY_ROLE, CellKind, CellReader
 from ldaspark.tables.text.delimited_reader import (
@@ -23,7 +24,7 @@ from ldaspark.tables.text.delimited_reader import (
     repeated_names_error,
 )
 from ldaspark.tables.text.dialect import TextDialect
-from ldaspark.tables.text.kinds import CellCounts, count_cells, decimal_marks
+from ldaspark.tables.text.kinds import CellCounts, count_cells, own_decimals
 from ldaspark.tables.text.options import SPACES, TextOptions
 from ldaspark.tables.text.records import OpenQuoteError, RecordParser, parse_whole_records
 from ldaspark.tables.text.streams import DOS_END_OF_FILE, Head, read_head
@@ -53,7 +54,13 @@ class DelimitedSource(Source):
     @property
     def conventions(self) -> Conventions:
         cells = self.file_reader.cells
-        return Conventions(cells.options.missing, cells.decimals)
+        return Conventions(
+            missing_words=cells.options.missing,
+            is_delimited=True,
+            decimal=cells.options.decimal,
+            own_decimals=own_decimals(self.counts),
+            decimals=cells.decimals,
+        )
 
     def typed(self, roles: Mapping[str, Role]) -> Self:
         twice = [name for name in self.file_reader.first.repeats if name in roles]
@@ -140,7 +147,11 @@ def open_delimited(
         of_all_rows = survey(files, reader.count_cells, add_by_key, "columns of numbers")
         counts.update(of_all_rows or {})
     counts = {name: counts[name] for name in tables[0].column_names}
-    decimals = dict.fromkeys(counts, options.decimal) if options.decimal else decimal_marks(counts)
+    # A workbook's own numbers have come with a point, whatever its text has.
+    as_typed = [name for name, own in counts.items() if head.packing != "xlsx" or not own.bare]
+    decimals = with_borrowed_decimals(own_decimals(counts), as_typed)
+    if options.decimal:
+        decimals = dict.fromkeys(counts, options.decimal)
     texts = {name for name, own in counts.items() if own.bare < own.present or own.booleans}
     return DelimitedSource(
         files=files,

@@ -8,12 +8,13 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from ldaspark.tables.numerals import is_numeral
+from ldaspark.tables.numerals import is_measure, is_numeral
 from ldaspark.tables.text.head_rows import HeadRow, filled_width
 from ldaspark.tables.text.options import TextOptions
 
 _PLAIN_NUMBER = r"-?\d+(\.\d+)?"
 _DEFAULT_NAME = r"c\d+"  # of a column in a file without a header
+_MOST_PREAMBLE = 50  # lines
 _LEAST_ROWS_BELOW_NUMBERS = 8  # with fewer, a row of data could pass for a header of numbers
 
 
@@ -24,17 +25,19 @@ def find_header(all_rows: Sequence[HeadRow], width: int, options: TextOptions) -
     rows = [row for row in all_rows if not row.is_comment]
     if options.header_is_next:
         return rows[0]
-    top, *below = _without_titles(rows, width, options.missing)
-    body = [row.cells for row in below if len(row.cells) == width]
     names = [name for name in options.expected if not re.fullmatch(_DEFAULT_NAME, name)]
+    rows = _without_titles(rows, width, options.missing)
+    top, *below = _after_preamble(rows, names, options.missing)
+    body = [row.cells for row in below if len(row.cells) == width]
     has_a_name = names_one_of(top.cells, names)
     is_data = _is_data(top, body, options.missing)
 
-    if is_data or not has_a_name:
-        comments = [row for row in all_rows if row.is_comment and row.start < top.start]
-        least_names = max(len(top.filled) - 1, 2)
-        for comment in reversed(comments):
-            if len(comment.filled) >= least_names and names_one_of(comment.cells, names):
+    comments = [row for row in all_rows if row.is_comment and row.start < top.start]
+    least_names = max(len(top.filled) - 1, 2)
+    for comment in reversed(comments):
+        if len(comment.filled) >= least_names and names_one_of(comment.cells, names):
+            is_spelled_so = set(names) & set(comment.cells) - set(top.cells)
+            if is_data or not has_a_name or is_spelled_so:
                 return comment
     if options.header:
         return top
@@ -104,6 +107,24 @@ def _without_titles(rows: Sequence[HeadRow], width: int, missing: Sequence[str])
     return [row for row in rows if row.start >= top.start]
 
 
+def _after_preamble(
+    rows: list[HeadRow], names: Sequence[str], missing: Sequence[str]
+) -> list[HeadRow]:
+    """Lines such as "Gain,2" are as wide as a narrow table, but lack the names that are asked for.
+
+    No row of data can pass for the header here, which has words where the rows have numbers.
+    """
+    if names_one_of(rows[0].cells, names):
+        return rows
+    for index, row in enumerate(rows[:_MOST_PREAMBLE]):
+        if has_only_words(row, missing) and names_one_of(row.cells, names):
+            below = [each.cells for each in rows[index + 1 :] if len(each.cells) == len(row.cells)]
+            columns = zip(row.cells, zip(*below, strict=True), strict=False)
+            if numeric_columns(below, missing) and not any(cell in own for cell, own in columns):
+                return rows[index:]
+    return rows
+
+
 def _names_each_column(row: HeadRow, columns: int) -> bool:
     cells = row.cells[:columns]
     numbers = [str(number) for number in range(columns + 1)]
@@ -114,7 +135,7 @@ def _names_each_column(row: HeadRow, columns: int) -> bool:
 def _is_data(row: HeadRow, body: Sequence[Sequence[str]], missing: Sequence[str]) -> bool:
     """Whether it has numbers where the other rows have, but perhaps for a few stray words."""
     if has_only_words(row, missing) and len(row.filled) == len(row.cells):
-        return False
+        return _has_measures(row, body)
     numeric = numeric_columns(body or [row.cells], missing)
     cells = [row.cells[index] for index in numeric if index < len(row.cells)]
     numbers = sum(map(is_numeral, cells))
@@ -126,15 +147,20 @@ def _is_data(row: HeadRow, body: Sequence[Sequence[str]], missing: Sequence[str]
     return numbers > 0 and bool(recur) and all(recur)
 
 
+def _has_measures(row: HeadRow, body: Sequence[Sequence[str]]) -> bool:
+    """Whether it has a number with a unit above more such. "450 nm" above numbers is a name."""
+    measures = [index for index, cell in enumerate(row.cells) if is_measure(cell)]
+    below = [cells[index] for cells in body for index in measures if index < len(cells)]
+    return 2 * sum(map(is_measure, below)) > len(below)
+
+
 def _has_numbers_for_names(
     top: HeadRow, body: Sequence[Sequence[str]], names: Sequence[str], missing: Sequence[str]
 ) -> bool:
     """Such as wavelengths: in order and unlike their columns, beside a word that never recurs."""
     body = [cells for cells in body if cells != top.cells]  # a header may be repeated
     columns = list(zip(top.cells, zip(*body, strict=True), strict=False))
-    unlike_classes = [
-        cell for cell, column in columns if is_numeral(cell) or not names_one_of(column, [cell])
-    ]
+    unlike_classes = [cell for cell, column in columns if is_numeral(cell) or cell not in column]
     if names_one_of(unlike_classes, names):
         return True
     pandas_numbers = [str(index) for index in range(len(top.filled) - 1)]

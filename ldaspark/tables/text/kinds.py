@@ -62,11 +62,10 @@ def count_cells(rows: pa.Table, missing: Sequence[str]) -> dict[str, CellCounts]
     return {name: CellCounts(*own) for name, own in by_column}
 
 
-def decimal_marks(counts: Mapping[str, CellCounts]) -> dict[str, str]:
-    """Each column's mark: by its own numbers that fit only one, or else by the other columns'."""
-    marks = {}
-    for name, own in counts.items():
-        if 2 * own.numbers >= own.present and own.only_point != own.only_comma:
-            marks[name] = "." if own.only_point > own.only_comma else ","
-    seen = set(marks.values())
-    return dict.fromkeys(counts, seen.pop()) if len(seen) == 1 else marks
+def own_decimals(counts: Mapping[str, CellCounts]) -> dict[str, str]:
+    """The marks of the columns that have numbers which fit only one."""
+    return {
+        name: "." if own.only_point > own.only_comma else ","
+        for name, own in counts.items()
+        if 2 * own.numbers >= own.present and own.only_point != own.only_comma
+    }
