@@ -70,7 +70,10 @@ def test_every_path_gives_one_model_and_one_score(spark, tmp_path, seed):
 
     valid = ~np.isin(np.arange(ROWS), [7, 8])
     numbers = [[float(value) for value in table[name].to_pylist()] for name in columns(X)]
-    levels = [np.array(list(map(str, table[name].to_pylist()))) for name in ("c0", "c1", "folder")]
+    levels = [
+        np.array([str(value).removesuffix(".0") for value in table[name].to_pylist()])
+        for name in ("c0", "c1", "folder")
+    ]
     flags = [values == level for values in levels for level in np.unique(values[valid])[1:]]
     features, labels = (
         np.array([*numbers, *flags]).T[valid],
