@@ -190,6 +190,19 @@ class Moments:
         powers = None if self.powers is None else self.powers[..., features]
         return replace(self, means=self.means[:, features], scatter=scatter, powers=powers)
 
+    def of_classes(self, codes: Array) -> "Moments":
+        """Without the other classes. A pooled scatter keeps their spread, which it cannot tell."""
+        return replace(
+            self,
+            classes=tuple(self.classes[code] for code in codes),
+            counts=self.counts[codes],
+            means=self.means[codes],
+            scatter=self.scatter[codes] if self.form == "per-class" else self.scatter,
+            rows=None if self.rows is None else self.rows[codes],
+            row_weights=None if self.row_weights is None else self.row_weights[codes],
+            powers=None if self.powers is None else self.powers[:, codes],
+        )
+
     def for_tests(self) -> "Moments":
         """The same means and covariances, counted in the observations that stand behind them."""
         if not self.relative:

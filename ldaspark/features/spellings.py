@@ -56,7 +56,8 @@ class Spellings:
 
     @classmethod
     def of(cls, column: pa.Array, missing: Sequence[str]) -> "Spellings":
-        is_word = are_surely_words(column)
+        column = column.drop_null()
+        is_word = are_surely_words(column, missing)
         words = pc.utf8_slice_codeunits(column.filter(is_word), 0, _LONGEST_EXAMPLE)
         plainly = cls({_WORD: _Cells(len(words), _least(words.unique()))} if len(words) else {})
         return plainly if is_word.all() else plainly + cls._of(column.filter(~is_word), missing)

@@ -8,15 +8,17 @@ the place of the first ones.
 import json
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
+import numpy as np
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.streaming import DataStreamWriter
 
 from ldaspark.core.arrays import add_by_key
+from ldaspark.core.data import Label
 from ldaspark.core.decay import check_half_life, factor_after
 from ldaspark.core.methods.method import MomentMethod
 from ldaspark.engine.binding import bind
@@ -34,7 +36,7 @@ from ldaspark.ml.session_folders import folder_at
 from ldaspark.ml.statistics import STREAM, ClassStatistics, slice_of
 from ldaspark.store import stored
 from ldaspark.store.folders import FileFolder
-from ldaspark.store.states import StatisticsState, StreamState
+from ldaspark.store.states import ModelState, StatisticsState, StreamState
 
 log = logging.getLogger("ldaspark")
 
@@ -157,12 +159,25 @@ class _Learner:
         assert state.statistics is not None
         (record,) = state.statistics.slices
         statistics = replace(state.statistics, slices=(_with_counts(record, state.unused),))
+        folder = self._folder("model", spark)
         try:
-            model = self.estimator.fitStatistics(ClassStatistics(statistics))
+            model = self._model_of(statistics, folder)
         except InputError as error:  # such as one class alone, which later rows may mend
             log.warning("Batch %s gives no new model for %s. %s", state.batch, self.path, error)
             return
-        stored.save(model.write().content, self._folder("model", spark), True)
+        stored.save(model.write().content, folder, True)
+
+    def _model_of(self, statistics: StatisticsState, folder: stored.Folder) -> Any:
+        """A new class, such as a mistyped one that the priors lack, must not hold up the others."""
+        try:
+            return self.estimator.fitStatistics(ClassStatistics(statistics))
+        except InputError as error:
+            is_known = np.isin(statistics.moments.classes, _classes_in(folder))
+            if is_known.all() or not is_known.any():
+                raise
+            log.warning("The model at %s leaves the new classes out for now. %s", self.path, error)
+        moments = statistics.moments.of_classes(np.flatnonzero(is_known))
+        return self.estimator.fitStatistics(ClassStatistics(replace(statistics, moments=moments)))
 
     def _folder(self, name: str, spark: SparkSession) -> stored.Folder:
         """Connect cannot delete files, but this process can, if it sees what the server sees."""
@@ -172,6 +187,14 @@ class _Learner:
                 if (place / "checkpoint").exists():
                     return FileFolder(place / name)
         return folder_at(f"{self.path}/{name}", spark)
+
+
+def _classes_in(folder: stored.Folder) -> Sequence[Label]:
+    try:
+        model: ModelState = stored.load(folder, "model").value
+    except stored.AbsentError:
+        return ()
+    return model.fit.rule.classes
 
 
 def _with_counts(record: Mapping[str, Any], more: Mapping[str, Any]) -> dict[str, Any]:

@@ -39,8 +39,7 @@ _ACCOUNTING = {
     rf"^({_CURRENCY}) *\((.*)\)$": r"-\1\2",
     rf"^({_CURRENCY}) *-$": r"\1 0",
 }
-_STARTS_AS_NUMBER = f'^[\\s"({GAPS}]*{_SIGN}?{_CURRENCY}?[-+.,(0-9{MINUS}{GAPS}]'
-_LONGEST_WORD = 9  # of those that stand for a value or for none, such as -infinity
+_STARTS_AS_NUMBER = f"^{_CURRENCY}?[-+.,(0-9{MINUS}{GAPS}]|^(?i:true|false|inf|infinity)$"
 _PLAIN = r"^-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?$"  # which Arrow's cast reads
 
 
@@ -132,10 +131,11 @@ def numbers_in(cells: pa.Array, notation: Notation) -> Numbers:
     return Numerals.of(cells).numbers(notation)
 
 
-def are_surely_words(cells: pa.Array) -> Array:
-    """A quick test, which most free text passes."""
-    lengths = pc.binary_length(pc.utf8_trim(cells, ' "')).fill_null(0).to_numpy()
-    return (lengths > _LONGEST_WORD) & ~matches(cells, f"{_STARTS_AS_NUMBER}|^\\s|\\s$")
+def are_surely_words(cells: pa.Array, missing: Sequence[str]) -> Array:
+    """A quick test, which most text passes. No cell is null."""
+    trimmed = pc.utf8_trim(pc.utf8_trim_whitespace(cells), '" ')
+    is_missing = _mask(pc.is_in(trimmed, pa.array(missing, pa.string())))
+    return ~(is_missing | matches(trimmed, _STARTS_AS_NUMBER))
 
 
 def tidy(cells: pa.Array, missing: Sequence[str]) -> pa.Array:

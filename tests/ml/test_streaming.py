@@ -141,6 +141,16 @@ def test_a_first_batch_with_too_many_levels_is_set_aside(learner, tmp_path):
     assert saved(tmp_path).origin["skipped_rows"] == 9000
 
 
+@pytest.mark.parametrize("estimator", [LDA(priors=[1, 2, 3]), QDA()], ids=["priors", "qda"])
+def test_a_mistyped_class_does_not_freeze_the_model(learner, tmp_path, estimator):
+    estimator = estimator.copy().setFeaturesCols(["distance", "hour"])
+    for number, batch in enumerate([FIRST, FIRST[:1].assign(label="lat"), flight_day(1)]):
+        learner(estimator)(batch, number)
+    expected = estimator.fit(pd.concat([FIRST, flight_day(1)])).transform(FIRST).probability
+    found = ldaspark.load(tmp_path / "model").predict_proba(FIRST)
+    np.testing.assert_allclose(found, np.stack(expected), atol=1e-9)
+
+
 def test_a_huge_number_is_no_part_of_a_fill(learner, tmp_path):
     filling = LDA(featuresCols=["distance", "hour"], fillMissing=True, handleInvalid="skip")
     rows = FIRST.assign(hour=[1e300, np.nan, *FIRST.hour[2:]])
