@@ -55,7 +55,10 @@ OPTIONS: dict[str, list[dict[str, Any]]] = {
     ],
     "QuadraticDiscriminantAnalysis": [{}, {"pooling": 0.5, "scaling": "normal-scores"}],
     "FlexibleDiscriminantAnalysis": [{}, {"knots": 4, "groupCol": "nest"}, {"ridge": 0.1}],
-    "KernelDiscriminantAnalysis": [{}, {"landmarks": 40, "groupCol": "nest", "kernel": "polynomial"}],
+    "KernelDiscriminantAnalysis": [
+        {},
+        {"landmarks": 40, "groupCol": "nest", "kernel": "polynomial"},
+    ],
     "MixtureDiscriminantAnalysis": [{"subclasses": 2}],
     "ProjectedNeighborsClassifier": [{}, {"maxPoints": 50}],
     "ShrunkenCentroidsClassifier": [{}],
@@ -101,7 +104,9 @@ def plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic) or hasattr(value, "toArray"):
         return plain(np.asarray(value).tolist())
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items() if not NO_RESULTS.match(str(key))}
+        return {
+            str(key): plain(item) for key, item in value.items() if not NO_RESULTS.match(str(key))
+        }
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     if value is None or isinstance(value, bool | int | float):
@@ -228,7 +233,9 @@ def on_spark() -> Steps:
     from pyspark.sql import SparkSession
 
     os.environ.update(SPARK_LOCAL_IP="127.0.0.1", PYSPARK_PYTHON=sys.executable)
-    spark = SparkSession.builder.master("local[2]").config("spark.ui.enabled", "false").getOrCreate()
+    spark = (
+        SparkSession.builder.master("local[2]").config("spark.ui.enabled", "false").getOrCreate()
+    )
     train = spark.read.parquet("train.parquet")
     test = spark.read.parquet("test.parquet")
 

@@ -13,7 +13,7 @@ import ldaspark
 from tests.helpers import ROOT
 
 LAYERS = [
-    "core", "display", "files", "tables", "features", "engine", "store", "export", "ml", "report",
+    "core", "results", "files", "tables", "features", "engine", "store", "export", "ml", "report",
     "cli",
 ]  # fmt: skip
 ESTIMATORS = [name for name in ldaspark.__all__ if f"{name}Model" in ldaspark.__all__]

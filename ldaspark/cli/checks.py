@@ -11,15 +11,15 @@ import pyarrow as pa
 
 from ldaspark.core.arrays import Array
 from ldaspark.core.limits import MAX_FEATURES, check_size
-from ldaspark.core.moments import Moments
+from ldaspark.core.moments.moments import Moments
 from ldaspark.engine.profiling import profile_of
 from ldaspark.engine.table import ScanTable, Table
 from ldaspark.errors import InputError, as_flag, counted, listing, warn
-from ldaspark.features.choice import ColumnChoice
-from ldaspark.features.ids import IdSigns, is_named_as_id
+from ldaspark.features.binding.choice import ColumnChoice
+from ldaspark.features.binding.ids import IdSigns, is_named_as_id
+from ldaspark.features.binding.profile import Profiler
+from ldaspark.features.decoding.parts import Roles
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Layout
-from ldaspark.features.parts import Roles
-from ldaspark.features.profile import Profiler
 from ldaspark.features.values import can_be_label, label_codes, level_codes, level_texts
 from ldaspark.tables.conversion import floats
 from ldaspark.tables.numerals import is_numeral

@@ -10,14 +10,14 @@ from ldaspark.cli.job import Job, is_position
 from ldaspark.core.labels import label_kind
 from ldaspark.engine.table import ScanTable, Table
 from ldaspark.errors import InputError, warn
-from ldaspark.features.choice import choose_columns, free_columns
+from ldaspark.features.binding.choice import choose_columns, free_columns
+from ldaspark.features.binding.left_out import BESIDE_VECTORS, warn_of_left_out
 from ldaspark.features.columns import AUTO
-from ldaspark.features.left_out import BESIDE_VECTORS, warn_of_left_out
 from ldaspark.ml.inputs import columns_of
 from ldaspark.ml.params import InputParams
 from ldaspark.ml.scoring_model import ScoringModel
+from ldaspark.tables.csv.dialect import repeat_name
 from ldaspark.tables.names import find_column, find_columns
-from ldaspark.tables.text.dialect import repeat_name
 from ldaspark.tables.types import is_number
 
 _MOST_REPEATS = 9  # of one name in a header, that --exclude takes along

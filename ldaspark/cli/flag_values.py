@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from ldaspark.ml import param_types
-from ldaspark.tables.text.options import SPACES
+from ldaspark.tables.csv.options import SPACES
 
 _DELIMITERS = {
     "tab": "\t",

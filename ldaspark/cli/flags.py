@@ -4,7 +4,7 @@ from argparse import SUPPRESS, ArgumentParser, _ActionsContainer
 from typing import Any
 
 from ldaspark.cli import flag_values
-from ldaspark.tables.formats import FORMATS
+from ldaspark.tables.formats.opening import FORMATS
 
 
 def add_switch(parser: _ActionsContainer, flag: str, help: str, **options: Any) -> None:

@@ -27,9 +27,9 @@ from ldaspark.files.parts import FilePart
 from ldaspark.files.places import Place, locate_by_pyarrow
 from ldaspark.files.systems import resolve_uri
 from ldaspark.files.table_logs import TableFormatError
-from ldaspark.tables.delta import open_delta
-from ldaspark.tables.detection import detect_format, unzipped
-from ldaspark.tables.formats import FORMATS, ReadOptions, has_sought_column, open_source
+from ldaspark.tables.formats.delta import open_delta
+from ldaspark.tables.formats.detection import detect_format, unzipped
+from ldaspark.tables.formats.opening import FORMATS, ReadOptions, has_sought_column, open_source
 
 log = logging.getLogger("ldaspark")
 

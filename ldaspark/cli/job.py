@@ -22,8 +22,8 @@ from ldaspark.ml.segmented import load_any_model
 from ldaspark.ml.statistics import ClassStatistics
 from ldaspark.store import stored
 from ldaspark.store.folders import FileFolder
-from ldaspark.tables.formats import ReadOptions
-from ldaspark.tables.text.options import TextOptions
+from ldaspark.tables.csv.options import TextOptions
+from ldaspark.tables.formats.opening import ReadOptions
 
 GATE_FAILED = 3  # the exit code
 

@@ -12,8 +12,8 @@ from ldaspark.cli.parser import parse
 from ldaspark.cli.session import LazySession, TerminatedError
 from ldaspark.engine.table_data import NoRowsLeftError
 from ldaspark.errors import InputError
-from ldaspark.features.left_out import EMPTY, warn_of_left_out
-from ldaspark.tables.text.cells import MisfitError
+from ldaspark.features.binding.left_out import EMPTY, warn_of_left_out
+from ldaspark.tables.csv.cells import MisfitError
 
 FAILURE = 1
 BAD_INPUT = 2

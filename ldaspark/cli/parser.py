@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from ldaspark import __version__
-from ldaspark.cli import evaluate, export, fit, flags, ready, report, stats, transform, tune
+from ldaspark.cli import flags
+from ldaspark.cli.commands import evaluate, export, fit, ready, report, stats, transform, tune
 from ldaspark.cli.config import flags_from_config
 from ldaspark.errors import InputError
 

@@ -9,13 +9,13 @@ import pyarrow as pa
 from ldaspark.engine.profiling import profile_of
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError
-from ldaspark.features.choice import ColumnChoice, choose_columns
+from ldaspark.features.binding.choice import ColumnChoice, choose_columns
+from ldaspark.features.binding.deciding import Settled, Settling
+from ldaspark.features.binding.left_out import TEXT, no_features_error, warn_of_left_out
+from ldaspark.features.binding.profile import Profiler
 from ldaspark.features.columns import Columns, number_column
+from ldaspark.features.decoding.parts import Roles
 from ldaspark.features.layout import Layout
-from ldaspark.features.left_out import TEXT, no_features_error, warn_of_left_out
-from ldaspark.features.parts import Roles
-from ldaspark.features.profile import Profiler
-from ldaspark.features.settling import Settled, Settling
 from ldaspark.tables.numerals import MISSING_WORDS, Notation
 from ldaspark.tables.source import Role
 from ldaspark.tables.types import DURATION, ticks_of, type_name

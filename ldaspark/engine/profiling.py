@@ -10,8 +10,8 @@ import pyarrow as pa
 from ldaspark.engine.runner import merge_all
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError
-from ldaspark.features.level_counts import SKETCH_BYTES
-from ldaspark.features.profile import Profile, Profiler
+from ldaspark.features.binding.level_counts import SKETCH_BYTES
+from ldaspark.features.binding.profile import Profile, Profiler
 
 log = logging.getLogger("ldaspark")
 

@@ -17,7 +17,7 @@ from ldaspark.errors import InputError
 from ldaspark.files.listing import data_file
 from ldaspark.files.parts import FilePart
 from ldaspark.files.systems import FileSystems, resolve_uri
-from ldaspark.tables.parquet_rows import RowReader
+from ldaspark.tables.formats.parquet_rows import RowReader
 
 
 class _ListedFile(NamedTuple):

@@ -10,12 +10,12 @@ import pyarrow as pa
 
 from ldaspark.core.arrays import Array, Matrix
 from ldaspark.core.labels import label_kind, label_text
-from ldaspark.core.rule import Rule
+from ldaspark.core.rules.rule import Rule
 from ldaspark.engine.runner import AnyStep, Runner
 from ldaspark.errors import InputError, listing
+from ldaspark.features.decoding.matrices import DecodedRows, decode_features
+from ldaspark.features.decoding.parts import split_off
 from ldaspark.features.layout import Layout
-from ldaspark.features.matrices import DecodedRows, decode_features
-from ldaspark.features.parts import split_off
 
 NO_OUTPUTS = "Every output column's name is empty, so there is nothing to add."
 

@@ -17,12 +17,12 @@ from ldaspark.core.variables import Variable
 from ldaspark.engine.runner import Partitions, merge_optional
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError, counted, warn
-from ldaspark.features.blocks import BlockReader, Tally
-from ldaspark.features.faults import FILL_MISSING, MISSING, MISSING_WORD, NEGATIVE
+from ldaspark.features.binding.deciding import warn_of_missing_words
+from ldaspark.features.decoding.blocks import BlockReader, Tally
+from ldaspark.features.decoding.faults import FILL_MISSING, MISSING, MISSING_WORD, NEGATIVE
+from ldaspark.features.decoding.parts import Roles
+from ldaspark.features.decoding.unfamiliar import check_header_once, warn_of_words
 from ldaspark.features.layout import Layout
-from ldaspark.features.parts import Roles
-from ldaspark.features.settling import warn_of_missing_words
-from ldaspark.features.unfamiliar import check_header_once, warn_of_words
 
 log = logging.getLogger("ldaspark")
 

@@ -11,9 +11,9 @@ import pyarrow as pa
 from ldaspark.engine.runner import AnyStep, Partitions
 from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.table import ScanTable, Table
-from ldaspark.features.blocks import Tally, with_short_ones_joined
+from ldaspark.features.decoding.blocks import Tally, with_short_ones_joined
+from ldaspark.features.decoding.matrices import decode_features
 from ldaspark.features.layout import Layout
-from ldaspark.features.matrices import decode_features
 from ldaspark.tables.conversion import as_portable
 from ldaspark.tables.other_frames import is_pandas
 from ldaspark.tables.types import portable_type

@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 
 from ldaspark.core.arrays import Array
+from ldaspark.core.bases.splines import Basis
 from ldaspark.core.data import Label
-from ldaspark.core.linear_rule import LinearRule
-from ldaspark.core.methods.basis import Basis
 from ldaspark.core.methods.flexible import FlexibleRule
-from ldaspark.core.rule import IndexedRule
+from ldaspark.core.rules.linear import LinearRule
+from ldaspark.core.rules.rule import IndexedRule
 from ldaspark.engine.scorer import Scorer
 from ldaspark.errors import InputError
 from ldaspark.features.layout import Layout

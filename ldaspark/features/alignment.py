@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from ldaspark.core.arrays import Array
 from ldaspark.errors import InputError, listing, warn
+from ldaspark.features.binding.spellings import FEW_SHARE
 from ldaspark.features.encoded import Encoded
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Layout
-from ldaspark.features.spellings import FEW_SHARE
 from ldaspark.features.values import level_codes
 from ldaspark.tables.numerals import Notation, numbers_in
 from ldaspark.tables.types import DURATION

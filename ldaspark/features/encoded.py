@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from ldaspark.core.arrays import Array, add_by_key, positions
-from ldaspark.core.moments import Moments
-from ldaspark.core.recoding import refilled, with_indicators, with_number
+from ldaspark.core.moments.moments import Moments
+from ldaspark.core.moments.recoding import refilled, with_indicators, with_number
 from ldaspark.core.variables import Variable
+from ldaspark.features.binding.levels import pooled
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Fills, Layout
-from ldaspark.features.levels import pooled
 
 _NO_SHARE = 1e-12  # of the rows, which is what rounding leaves of none
 

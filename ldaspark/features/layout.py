@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ldaspark.core.arrays import Array, positions
-from ldaspark.core.scaling import NormalScores
+from ldaspark.core.bases.normal_scores import NormalScores
 from ldaspark.core.variables import MISSING_SUFFIX, Variable, plain_variables
 from ldaspark.errors import InputError, listing
 from ldaspark.features.columns import feature_columns, level_columns, vector_column

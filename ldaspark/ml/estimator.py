@@ -9,12 +9,12 @@ from pyspark.ml import Estimator
 from pyspark.sql import DataFrame
 from pyspark.sql.streaming import DataStreamWriter
 
-from ldaspark.core.accumulator import gather_moments
-from ldaspark.core.analysis.tuning import Trial
-from ldaspark.core.fit import Fit
 from ldaspark.core.labels import label_text, warn_of_lookalikes
 from ldaspark.core.limits import TooWideError
 from ldaspark.core.methods.method import Method, MomentMethod
+from ldaspark.core.moments.accumulator import gather_moments
+from ldaspark.core.rules.fit import Fit
+from ldaspark.core.validation.tuning import Trial
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError
 from ldaspark.features.layout import Layout

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from ldaspark.core.labels import warn_of_lookalikes
-from ldaspark.core.moments import Moments
+from ldaspark.core.moments.moments import Moments
 from ldaspark.engine.table_data import warn_of_weight_kind
 from ldaspark.errors import InputError, listing, warn
+from ldaspark.features.binding.left_out import EMPTY, warn_of_left_out
 from ldaspark.features.columns import Columns
+from ldaspark.features.decoding.unfamiliar import FILLED_CELLS, UNSEEN_LEVELS
 from ldaspark.features.encoded import Encoded
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Layout
-from ldaspark.features.left_out import EMPTY, warn_of_left_out
-from ldaspark.features.unfamiliar import FILLED_CELLS, UNSEEN_LEVELS
 from ldaspark.ml.statistics import ClassStatistics
 from ldaspark.store.states import StatisticsState
 from ldaspark.tables.names import find_columns, has_column

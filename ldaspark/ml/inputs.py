@@ -11,8 +11,8 @@ from ldaspark.engine.table import Table
 from ldaspark.engine.table_data import TableData
 from ldaspark.errors import InputError, require, require_one_of
 from ldaspark.features.columns import AUTO, Columns
+from ldaspark.features.decoding.parts import Roles
 from ldaspark.features.layout import Layout
-from ldaspark.features.parts import Roles
 from ldaspark.ml.origin import origin_of
 from ldaspark.ml.params import InputParams
 from ldaspark.store.states import ModelState

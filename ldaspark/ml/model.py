@@ -9,17 +9,14 @@ import pandas as pd
 from pyspark.ml import PipelineModel
 from pyspark.ml.linalg import DenseVector, Vector
 
-from ldaspark.core.analysis.evaluation import Evaluation, evaluate
-from ldaspark.core.analysis.leave_one_out import leave_one_out
-from ldaspark.core.analysis.summary import Summary
-from ldaspark.core.analysis.trials import trial_table
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
 from ldaspark.core.labels import label_kind
-from ldaspark.core.methods.recalibration import calibrated_rule
-from ldaspark.core.priors import Priors, resolve_priors
-from ldaspark.core.rule import Rule
-from ldaspark.display.notebook import ShownSummary, model_html
+from ldaspark.core.rules.priors import Priors, resolve_priors
+from ldaspark.core.rules.rule import Rule
+from ldaspark.core.validation.evaluation import Evaluation, evaluate
+from ldaspark.core.validation.leave_one_out import leave_one_out
+from ldaspark.core.validation.recalibration import calibrated_rule
 from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError
@@ -30,6 +27,9 @@ from ldaspark.ml.datasets import Dataset, as_table, is_spark_frame
 from ldaspark.ml.inputs import checked_handle_invalid, evaluation_data, features_of
 from ldaspark.ml.params import ParamMap, PriorsParam, check_leave_one_out
 from ldaspark.ml.scoring_model import ScoringModel
+from ldaspark.results.notebook import ShownSummary, model_html
+from ldaspark.results.summary import Summary
+from ldaspark.results.trials import trial_table
 from ldaspark.store.local import score_locally
 
 R = TypeVar("R", bound=Rule)

@@ -8,9 +8,9 @@ import pyspark
 from ldaspark import __version__
 from ldaspark.engine.table import ScanTable, Table
 from ldaspark.engine.table_data import TableData
-from ldaspark.features.blocks import Tally
-from ldaspark.features.faults import UNSEEN, WORD
-from ldaspark.features.unfamiliar import unfamiliar_counts
+from ldaspark.features.decoding.blocks import Tally
+from ldaspark.features.decoding.faults import UNSEEN, WORD
+from ldaspark.features.decoding.unfamiliar import unfamiliar_counts
 
 _MOST_INPUTS = 100  # a table may have a million files, and the record is one line of JSON
 

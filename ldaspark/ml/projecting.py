@@ -3,7 +3,7 @@
 from typing import TypeVar
 
 from ldaspark.core.arrays import Array
-from ldaspark.core.linear_rule import ExtendedRule, LinearRule
+from ldaspark.core.rules.linear import ExtendedRule, LinearRule
 from ldaspark.ml.model import DiscriminantModel
 
 P = TypeVar("P", bound=LinearRule | ExtendedRule)

@@ -6,11 +6,10 @@ from typing import Any, Generic, Self, TypeVar, cast, overload
 from pyspark.ml import Model
 from pyspark.sql import DataFrame
 
-from ldaspark.core.analysis.evaluation import Evaluation
 from ldaspark.core.data import Label
 from ldaspark.core.labels import label_text
-from ldaspark.core.rule import IndexedRule, Rule
-from ldaspark.display.notebook import ShownEvaluation
+from ldaspark.core.rules.rule import IndexedRule, Rule
+from ldaspark.core.validation.evaluation import Evaluation
 from ldaspark.engine.binding import AnyTable, bind_fitted
 from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.spark.scans import ParquetScan
@@ -19,12 +18,13 @@ from ldaspark.engine.table import ScanTable, Table
 from ldaspark.engine.table_data import TableData
 from ldaspark.engine.transform import outputs_in_memory, tally_of, with_outputs
 from ldaspark.errors import InputError, counted, listing, warn
-from ldaspark.features.unfamiliar import warn_of_unfamiliar, warn_of_words
+from ldaspark.features.decoding.unfamiliar import warn_of_unfamiliar, warn_of_words
 from ldaspark.ml.datasets import as_table, is_in_memory, is_pandas_on_spark
 from ldaspark.ml.inputs import checked_handle_invalid, features_of
 from ldaspark.ml.origin import origin_of
 from ldaspark.ml.params import CHANGEABLE, OUTPUT_PARAMS, ClassifierParams, ParamMap
 from ldaspark.ml.persistence import Stage
+from ldaspark.results.notebook import ShownEvaluation
 from ldaspark.store.states import ModelState
 from ldaspark.tables.memory import ArrowStream, settled
 from ldaspark.tables.types import is_text

@@ -7,16 +7,16 @@ from typing import Any, Self
 import pandas as pd
 from pyspark.ml import Estimator
 
-from ldaspark.core.analysis.evaluation import Evaluation
 from ldaspark.core.data import Label
-from ldaspark.core.fit import Fit
 from ldaspark.core.labels import warn_of_lookalikes
+from ldaspark.core.rules.fit import Fit
 from ldaspark.core.segments.evaluation import evaluate_segments
 from ldaspark.core.segments.fits import fit_segments
 from ldaspark.core.segments.rules import SegmentedRule
+from ldaspark.core.validation.evaluation import Evaluation
 from ldaspark.errors import InputError, require, warn
+from ldaspark.features.decoding.unfamiliar import UNSEEN_SEGMENTS
 from ldaspark.features.segments import Segments, segment_kind
-from ldaspark.features.unfamiliar import UNSEEN_SEGMENTS
 from ldaspark.ml.datasets import Dataset, as_table
 from ldaspark.ml.estimator import DiscriminantEstimator, MomentEstimator, params_naming
 from ldaspark.ml.inputs import Training, evaluation_data

@@ -8,16 +8,16 @@ from typing import Any, Generic, TypeAlias, TypeVar
 import pandas as pd
 from pyspark.ml.param import Param
 
-from ldaspark.core.analysis.trials import trial_table
-from ldaspark.core.analysis.tuning import METRICS, Candidate, cross_validate
 from ldaspark.core.data import Label
 from ldaspark.core.sampling.folds import MAX_FOLDS, Folds
-from ldaspark.display.notebook import tuning_html
+from ldaspark.core.validation.tuning import METRICS, Candidate, cross_validate
 from ldaspark.errors import InputError, require, require_one_of
 from ldaspark.ml.datasets import Dataset, as_table
 from ldaspark.ml.estimator import MomentEstimator, share_inputs
 from ldaspark.ml.inputs import Training
 from ldaspark.ml.model import DiscriminantModel
+from ldaspark.results.notebook import tuning_html
+from ldaspark.results.trials import trial_table
 
 M = TypeVar("M", bound=DiscriminantModel[Any])
 Grid: TypeAlias = Mapping[str, Iterable[Any]] | Sequence[Mapping[Any, Any]]

@@ -1,4 +1,4 @@
-"""Plots and the HTML report. This needs matplotlib, which the extra 'report' brings."""
+"""The HTML report: its findings, its advice and its page."""
 
 from importlib.util import find_spec
 

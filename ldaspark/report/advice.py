@@ -9,16 +9,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ldaspark.core.analysis.trials import flags_of
 from ldaspark.core.arrays import Array, positions
 from ldaspark.core.auto.candidates import METHODS, hold_contest
 from ldaspark.core.auto.held_out import Decider, HeldOut, Outcome
-from ldaspark.core.linear_rule import LinearRule
 from ldaspark.core.methods.gaussian import GaussianMethod
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod, QuadraticRule
+from ldaspark.core.rules.linear import LinearRule
 from ldaspark.errors import InputError, counted, quietly
-from ldaspark.report.evidence import Evidence
+from ldaspark.results.evidence import Evidence
+from ldaspark.results.trials import flags_of
 
 # These keep the trials to seconds.
 _MOST_FEATURES = 500

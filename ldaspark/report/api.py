@@ -9,12 +9,9 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ldaspark.core.analysis.evaluation import Evaluation
-from ldaspark.core.analysis.trials import describe_choice
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
-from ldaspark.display import charts, curve_plots
-from ldaspark.display.notebook import shown_trials
+from ldaspark.core.validation.evaluation import Evaluation
 from ldaspark.engine.spark.classic import ClassicRunner
 from ldaspark.engine.spark.runner import SparkRunner
 from ldaspark.engine.table import Table
@@ -24,9 +21,14 @@ from ldaspark.files.publish import staged
 from ldaspark.ml.datasets import Dataset, as_table
 from ldaspark.ml.inputs import evaluation_data
 from ldaspark.ml.model import DiscriminantModel
-from ldaspark.report import advice, findings, page, scatter_plots
-from ldaspark.report.evidence import Evidence
+from ldaspark.report import advice, findings, page
 from ldaspark.report.rivals import held_out_errors
+from ldaspark.results.evidence import Evidence
+from ldaspark.results.notebook import shown_trials
+from ldaspark.results.plots import charts
+from ldaspark.results.plots import curves as curve_plots
+from ldaspark.results.plots import scatter as scatter_plots
+from ldaspark.results.trials import describe_choice
 
 _MOST_CURVES = 60
 _PLOTS: dict[str, Callable[[Evidence], Figure | None]] = {

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ldaspark.core.analysis.evaluation import evaluation_of
 from ldaspark.core.labels import label_text
-from ldaspark.display.thresholds import cheapest_point, threshold_in_words
+from ldaspark.core.validation.evaluation import evaluation_of
 from ldaspark.errors import counted
-from ldaspark.report.evidence import Evidence
+from ldaspark.results.evidence import Evidence
+from ldaspark.results.thresholds import cheapest_point, threshold_in_words
 
 # By the balanced error over a guess's, which neither the classes' shares nor the priors move.
 _VERDICTS = ((0.05, "very well"), (0.2, "well"), (0.6, "in part"))

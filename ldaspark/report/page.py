@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ldaspark.display.markup import folded_tables, fragment, table, tag
-from ldaspark.display.style import as_svg
+from ldaspark.results.markup import folded_tables, fragment, table, tag
+from ldaspark.results.plots.style import as_svg
 
 _HEAD = """<!doctype html>
 <html lang="en">

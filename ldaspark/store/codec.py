@@ -6,25 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from ldaspark.core.analysis.tuning import Trial
 from ldaspark.core.arrays import Array
-from ldaspark.core.fit import Fit
-from ldaspark.core.linear_rule import LinearRule
-from ldaspark.core.methods.basis import Basis, Curve
+from ldaspark.core.bases.kernel_map import KernelMap
+from ldaspark.core.bases.normal_scores import NormalScores
+from ldaspark.core.bases.splines import Basis, Curve
 from ldaspark.core.methods.centroids import CentroidsMethod
 from ldaspark.core.methods.flexible import FlexibleRule
 from ldaspark.core.methods.kernel import KernelRule
-from ldaspark.core.methods.kernel_map import KernelMap
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.mixture import MixtureRule
 from ldaspark.core.methods.neighbors import NeighborsRule
 from ldaspark.core.methods.quadratic import QuadraticMethod, QuadraticRule
-from ldaspark.core.moments import Moments
-from ldaspark.core.scaling import NormalScores
+from ldaspark.core.moments.moments import Moments
+from ldaspark.core.rules.fit import Fit
+from ldaspark.core.rules.linear import LinearRule
 from ldaspark.core.segments.fits import SegmentFits
 from ldaspark.core.segments.moments import StackedMoments
 from ldaspark.core.segments.rules import SegmentedLinearRule, SegmentedQuadraticRule
-from ldaspark.core.selection import SelectionStep
+from ldaspark.core.solve.selection import SelectionStep
+from ldaspark.core.validation.tuning import Trial
 from ldaspark.core.variables import Variable
 from ldaspark.features.layout import Fills, Layout
 from ldaspark.features.segments import Segments

@@ -9,18 +9,18 @@ import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
-from ldaspark.core.analysis.summary import Summary
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
-from ldaspark.core.rule import Rule
-from ldaspark.display.notebook import ShownSummary
+from ldaspark.core.rules.rule import Rule
 from ldaspark.errors import InputError, listing
 from ldaspark.features.columns import feature_columns
-from ldaspark.features.faults import FaultCounts
+from ldaspark.features.decoding.faults import FaultCounts
+from ldaspark.features.decoding.matrices import decode_features
+from ldaspark.features.decoding.unfamiliar import warn_of_words
 from ldaspark.features.layout import Fills, Layout
-from ldaspark.features.matrices import decode_features
-from ldaspark.features.unfamiliar import warn_of_words
 from ldaspark.files.places import locate
+from ldaspark.results.notebook import ShownSummary
+from ldaspark.results.summary import Summary
 from ldaspark.store import stored
 from ldaspark.store.folders import FileFolder
 from ldaspark.store.segments import SegmentedState

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ldaspark.core.analysis.tuning import Trial
-from ldaspark.core.fit import Fit
-from ldaspark.core.moments import Moments
-from ldaspark.core.rule import Rule
+from ldaspark.core.moments.moments import Moments
+from ldaspark.core.rules.fit import Fit
+from ldaspark.core.rules.rule import Rule
 from ldaspark.core.segments.fits import SegmentFits
+from ldaspark.core.validation.tuning import Trial
 from ldaspark.features.layout import Layout
 
 

@@ -12,9 +12,9 @@ from scipy import sparse
 from ldaspark.core.arrays import Array, positions
 from ldaspark.errors import InputError
 from ldaspark.files.parts import FilePart
-from ldaspark.tables.columnar import ColumnarSource
 from ldaspark.tables.conversion import floats
-from ldaspark.tables.format import BATCH_ROWS, Pick
+from ldaspark.tables.formats.columnar import ColumnarSource
+from ldaspark.tables.formats.format import BATCH_ROWS, Pick
 from ldaspark.tables.other_frames import (
     from_pandas,
     from_polars,

@@ -11,7 +11,7 @@ from deltalake import DeltaTable, write_deltalake
 
 import ldaspark
 from ldaspark import InputError
-from ldaspark.tables import delta
+from ldaspark.tables.formats import delta
 from tests.cli.conftest import refusal
 from tests.frames import columns, pandas_frame, write_parquet
 from tests.helpers import blobs

@@ -9,7 +9,7 @@ from ldaspark.core.auto.held_out import Decider, HeldOut
 from ldaspark.core.auto.leaks import warn_of_leaks
 from ldaspark.core.auto.method import AutoMethod
 from ldaspark.core.methods.linear import LinearMethod
-from ldaspark.core.overview import Overview
+from ldaspark.core.sampling.overview import Overview
 from ldaspark.core.sampling.sample import draw_sample
 from ldaspark.core.variables import Variable, plain_variables
 from tests.helpers import Memory, aggregated, blobs, errors, fit, indicators, log_loss, rare

@@ -6,8 +6,8 @@ import struct
 import numpy as np
 import pytest
 
+from ldaspark.core.moments.slices import gather_slice
 from ldaspark.core.sampling.keys import mix, uniforms
-from ldaspark.core.slices import gather_slice
 from tests.helpers import Memory
 
 WORD = 2**64

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from ldaspark.core.analysis.drift import drift_between
-from ldaspark.core.analysis.tuning import Candidate, cross_validate
 from ldaspark.core.auto.method import AutoMethod
 from ldaspark.core.methods.centroids import CentroidsMethod
 from ldaspark.core.methods.flexible import FlexibleMethod
@@ -16,8 +15,9 @@ from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.mixture import MixtureMethod
 from ldaspark.core.methods.neighbors import NeighborsMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
+from ldaspark.core.moments.slices import gather_slice
 from ldaspark.core.sampling.folds import Folds
-from ldaspark.core.slices import gather_slice
+from ldaspark.core.validation.tuning import Candidate, cross_validate
 from tests.helpers import Memory, blobs
 
 

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from ldaspark import DataWarning, InputError
-from ldaspark.core.accumulator import moments_of
 from ldaspark.core.limits import check_size, expected_cells
 from ldaspark.core.methods.centroids import CentroidsMethod
 from ldaspark.core.methods.kernel import KernelMethod
@@ -14,10 +13,11 @@ from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.mixture import MixtureMethod
 from ldaspark.core.methods.neighbors import NeighborsMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
-from ldaspark.core.methods.scatter_operator import ScatterOperator
-from ldaspark.core.moments import Moments
-from ldaspark.core.rule import checked_costs
-from ldaspark.core.whitening import informative_features
+from ldaspark.core.moments.accumulator import moments_of
+from ldaspark.core.moments.moments import Moments
+from ldaspark.core.rules.rule import checked_costs
+from ldaspark.core.solve.scatter_operator import ScatterOperator
+from ldaspark.core.solve.whitening import informative_features
 from tests.helpers import Memory, blobs, fit, probabilities
 
 RANGES = [

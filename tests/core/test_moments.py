@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ldaspark import InputError
-from ldaspark.core.accumulator import gather_moments, moments_of
 from ldaspark.core.limits import check_size
+from ldaspark.core.moments.accumulator import gather_moments, moments_of
 from tests.helpers import Memory, blobs
 
 FORMS = ["diagonal", "pooled", "per-class"]

@@ -8,19 +8,19 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from ldaspark.core.analysis.evaluation import evaluate
-from ldaspark.core.analysis.tuning import Candidate, cross_validate
 from ldaspark.core.arrays import row_slices
 from ldaspark.core.methods.centroids import CentroidsMethod
 from ldaspark.core.methods.kernel import KernelMethod
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.mixture import MixtureMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
-from ldaspark.core.methods.scatter_operator import _long_blocks_less
+from ldaspark.core.moments.slices import gather_slice
 from ldaspark.core.sampling import census
 from ldaspark.core.sampling.folds import Folds, in_long_blocks
 from ldaspark.core.sampling.keys import _tiles
-from ldaspark.core.slices import gather_slice
+from ldaspark.core.solve.scatter_operator import _long_blocks_less
+from ldaspark.core.validation.evaluation import evaluate
+from ldaspark.core.validation.tuning import Candidate, cross_validate
 from tests.helpers import Memory, blobs, fit
 
 

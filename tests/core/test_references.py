@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 from ldaspark import InputError
-from ldaspark.core.analysis.evaluation import evaluate
-from ldaspark.core.analysis.leave_one_out import held_out_posterior, leave_one_out
-from ldaspark.core.analysis.summary import Summary
 from ldaspark.core.methods.kernel import KernelMethod
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.mixture import MixtureMethod
 from ldaspark.core.methods.neighbors import NeighborsMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
+from ldaspark.core.validation.evaluation import evaluate
+from ldaspark.core.validation.leave_one_out import held_out_posterior, leave_one_out
 from ldaspark.errors import quietly
+from ldaspark.results.summary import Summary
 from tests.helpers import (
     MASS_SETS,
     Memory,

@@ -5,7 +5,7 @@ from scipy import sparse
 from ldaspark import InputError
 from ldaspark.core.labels import label_kind
 from ldaspark.core.methods.linear import LinearMethod
-from ldaspark.core.rule import IndexedRule
+from ldaspark.core.rules.rule import IndexedRule
 from tests.helpers import blobs, fit
 
 X, y = blobs(90, gap=0.5)

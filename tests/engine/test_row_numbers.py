@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from pyarrow import fs
 
 from ldaspark import InputError
-from ldaspark.core.linear_rule import LinearRule
+from ldaspark.core.rules.linear import LinearRule
 from ldaspark.engine.row_numbers import FeatureFiles
 from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.udf_bodies import Arguments, SharedScores

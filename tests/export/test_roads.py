@@ -14,7 +14,7 @@ import ldaspark
 from ldaspark import LinearDiscriminantAnalysis as LDA
 from ldaspark import LinearDiscriminantAnalysisModel
 from ldaspark.cli.main import main
-from ldaspark.tables.text import streams
+from ldaspark.tables.csv import streams
 
 pytestmark = pytest.mark.filterwarnings("ignore::ldaspark.DataWarning")
 

@@ -9,11 +9,11 @@ import pyarrow as pa
 import pytest
 from scipy import sparse
 
-from ldaspark.core.exact_sums import ExactSums
-from ldaspark.features.ids import IdSigns
+from ldaspark.core.moments.exact_sums import ExactSums
+from ldaspark.features.binding.ids import IdSigns
+from ldaspark.features.binding.level_counts import LevelCounts
+from ldaspark.features.binding.levels import pooled, why_no_category
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL
-from ldaspark.features.level_counts import LevelCounts
-from ldaspark.features.levels import pooled, why_no_category
 
 
 @pytest.mark.parametrize("form", [np.array, sparse.csr_array])

@@ -8,7 +8,7 @@ from scipy import special
 import ldaspark
 from ldaspark import DataWarning, InputError
 from ldaspark import LinearDiscriminantAnalysis as LDA
-from ldaspark.core.methods import recalibration
+from ldaspark.core.validation import recalibration
 
 
 def noisy_table(rows, seed, share=0.5):

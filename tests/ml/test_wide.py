@@ -22,7 +22,8 @@ import ldaspark
 from ldaspark import ClassStatistics, DiscriminantTuner
 from ldaspark import LinearDiscriminantAnalysis as LDA
 from ldaspark import ShrunkenCentroidsClassifier as Centroids
-from ldaspark.core.methods import linear, scatter_operator
+from ldaspark.core.methods import linear
+from ldaspark.core.solve import scatter_operator
 from tests.core.methods.test_iterative import words
 from tests.frames import collect, columns, pandas_frame
 from tests.helpers import blobs, real_path

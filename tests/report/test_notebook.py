@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ldaspark
-from ldaspark.display import notebook
+from ldaspark.results import notebook
 from tests.frames import raw_table
 from tests.report.test_report import HOSTILE, Parsed
 

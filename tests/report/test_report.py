@@ -9,15 +9,15 @@ from sklearn.datasets import make_circles
 from sklearn.metrics import roc_auc_score
 
 import ldaspark
-from ldaspark.core.analysis.evaluation import evaluate
 from ldaspark.core.methods.kernel import KernelMethod
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.mixture import MixtureMethod
 from ldaspark.core.methods.neighbors import NeighborsMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
+from ldaspark.core.validation.evaluation import evaluate
 from ldaspark.errors import quietly
 from ldaspark.report import advice, api, findings, page
-from ldaspark.report.evidence import Evidence
+from ldaspark.results.evidence import Evidence
 from tests.frames import frame
 from tests.helpers import Memory, blobs, indicators, predictions, probabilities, rare
 

@@ -11,9 +11,10 @@ from ldaspark.engine.in_process import InProcessRunner
 from ldaspark.files.listing import list_places
 from ldaspark.files.parts import plan_tasks
 from ldaspark.files.places import locate
-from ldaspark.tables.formats import ReadOptions, open_source
+from ldaspark.tables.csv import streams
+from ldaspark.tables.formats import arff
+from ldaspark.tables.formats.opening import ReadOptions, open_source
 from ldaspark.tables.source import Request
-from ldaspark.tables.text import arff, streams
 
 HEADER = """% a comment with a ' and a {1}
 @RELATION 'a b'

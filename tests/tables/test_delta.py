@@ -18,7 +18,7 @@ from deltalake import write_deltalake
 
 from ldaspark import InputError
 from ldaspark.files.places import locate
-from ldaspark.tables.delta import open_delta
+from ldaspark.tables.formats.delta import open_delta
 from ldaspark.tables.source import Request
 
 

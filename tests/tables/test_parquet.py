@@ -8,9 +8,9 @@ from pyarrow import fs
 from ldaspark.errors import InputError
 from ldaspark.files.listing import list_files
 from ldaspark.files.parts import plan_tasks
-from ldaspark.tables.columnar import read_columns
-from ldaspark.tables.formats import ReadOptions, open_source
-from ldaspark.tables.parquet import Parquet
+from ldaspark.tables.formats.columnar import read_columns
+from ldaspark.tables.formats.opening import ReadOptions, open_source
+from ldaspark.tables.formats.parquet import Parquet
 from ldaspark.tables.source import Request
 from tests.frames import write_parquet
 

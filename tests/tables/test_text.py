@@ -18,11 +18,11 @@ from openpyxl import Workbook
 
 from ldaspark import DataWarning, InputError
 from ldaspark.files.parts import FilePart
+from ldaspark.tables.csv import streams, workbook
+from ldaspark.tables.csv.options import TextOptions
+from ldaspark.tables.csv.source import open_delimited
+from ldaspark.tables.formats.libsvm import looks_like_libsvm, read_libsvm
 from ldaspark.tables.source import Request
-from ldaspark.tables.text import streams, workbook
-from ldaspark.tables.text.delimited import open_delimited
-from ldaspark.tables.text.libsvm import looks_like_libsvm, read_libsvm
-from ldaspark.tables.text.options import TextOptions
 from ldaspark.tables.types import is_nominal
 from tests.helpers import real_path
 

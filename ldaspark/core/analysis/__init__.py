@@ -1,1 +1,1 @@
-"""What is asked of moments and rules: tests, evaluation, tuning and drift."""
+"""What moments tell without a model: classical tests and drift."""

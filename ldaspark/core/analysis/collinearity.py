@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ldaspark.core.arrays import Array
-from ldaspark.core.moments import Moments
-from ldaspark.core.whitening import DEPENDENT, within_deviations
+from ldaspark.core.moments.moments import Moments
+from ldaspark.core.solve.whitening import DEPENDENT, within_deviations
 
 _HIGH_INFLATION = 10.0  # the textbooks' mark: the others explain nine tenths of the feature
 # Of the features that explain it, these few are named.

@@ -15,8 +15,8 @@ from scipy import linalg, special
 
 from ldaspark.core.arrays import Array, positions
 from ldaspark.core.data import Label
-from ldaspark.core.moments import Moments
-from ldaspark.core.whitening import FLOOR, cholesky_whitener, within_variances
+from ldaspark.core.moments.moments import Moments
+from ldaspark.core.solve.whitening import FLOOR, cholesky_whitener, within_variances
 from ldaspark.errors import InputError
 
 _CHANCE = 1e-3

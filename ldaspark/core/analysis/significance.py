@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from ldaspark.core.arrays import Array
-from ldaspark.core.moments import Moments
-from ldaspark.core.whitening import DEPENDENT
+from ldaspark.core.moments.moments import Moments
+from ldaspark.core.solve.whitening import DEPENDENT
 
 
 @dataclass(frozen=True)

@@ -10,18 +10,18 @@ import numpy as np
 from scipy import sparse
 
 from ldaspark.core.auto.held_out import HeldOut, Outcome
+from ldaspark.core.bases.normal_scores import NormalScores
+from ldaspark.core.bases.splines import Basis
 from ldaspark.core.limits import MAX_FEATURES, Form
-from ldaspark.core.methods.basis import Basis
 from ldaspark.core.methods.flexible import FlexibleMethod
 from ldaspark.core.methods.gaussian import GaussianMethod
 from ldaspark.core.methods.kernel import KernelMethod
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
-from ldaspark.core.methods.ridge import Penalty
-from ldaspark.core.methods.validation import FeatureMap, by_folds
-from ldaspark.core.moments import Moments, check_fittable
-from ldaspark.core.scaling import NormalScores
+from ldaspark.core.moments.moments import Moments, check_fittable
+from ldaspark.core.solve.ridge import Penalty
 from ldaspark.core.threads import in_threads
+from ldaspark.core.validation.ridge_choice import FeatureMap, by_folds
 from ldaspark.core.variables import Variable
 from ldaspark.errors import InputError, quietly
 

@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from ldaspark.core.accumulator import moments_of
-from ldaspark.core.analysis.evaluation import log_losses
 from ldaspark.core.arrays import Array, log_softmax, rows_by_code
 from ldaspark.core.data import Block, BlockData, Data
-from ldaspark.core.fit import Fit
-from ldaspark.core.fold_moments import FoldMoments
 from ldaspark.core.limits import Form
-from ldaspark.core.methods.calibration import MOST_SCORES, calibrate
-from ldaspark.core.methods.validation import FOLDS
-from ldaspark.core.rule import Calibration, Rule
+from ldaspark.core.moments.accumulator import moments_of
+from ldaspark.core.moments.by_fold import FoldMoments
+from ldaspark.core.rules.fit import Fit
+from ldaspark.core.rules.rule import Calibration, Rule
 from ldaspark.core.sampling.census import Census
 from ldaspark.core.sampling.folds import Folds
 from ldaspark.core.sampling.keys import in_name_order
 from ldaspark.core.sampling.sample import Sample
-from ldaspark.core.splits import Split, joined_scores
+from ldaspark.core.validation.calibration import MOST_SCORES, calibrate
+from ldaspark.core.validation.evaluation import log_losses
+from ldaspark.core.validation.ridge_choice import FOLDS
+from ldaspark.core.validation.splits import Split, joined_scores
 from ldaspark.errors import InputError
 
 _LEAST_SCORED = 200  # rows, however many the classes are

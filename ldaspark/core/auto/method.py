@@ -6,25 +6,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ldaspark.core.accumulator import moments_of
 from ldaspark.core.auto.candidates import GAUSSIAN_METHODS, METHODS, MOST_FOR_MATRICES, hold_contest
 from ldaspark.core.auto.held_out import Decider, HeldOut, Outcome
 from ldaspark.core.auto.leaks import warn_of_leaks
 from ldaspark.core.auto.verdict import Verdict, verdict_of
+from ldaspark.core.bases.normal_scores import NormalScores, ScaledData
 from ldaspark.core.data import Data
-from ldaspark.core.fit import Fit
 from ldaspark.core.limits import MOST_DENSITY, check_size
 from ldaspark.core.methods.flexible import FlexibleMethod
 from ldaspark.core.methods.kernel import KernelMethod
 from ldaspark.core.methods.method import Method
-from ldaspark.core.methods.validation import FOLDS, validation_size
-from ldaspark.core.moments import Moments, check_fittable
-from ldaspark.core.overview import Overview
-from ldaspark.core.priors import resolve_priors
-from ldaspark.core.rule import ByClass, Costs, Rule
+from ldaspark.core.moments.accumulator import moments_of
+from ldaspark.core.moments.moments import Moments, check_fittable
+from ldaspark.core.rules.fit import Fit
+from ldaspark.core.rules.priors import resolve_priors
+from ldaspark.core.rules.rule import ByClass, Costs, Rule
+from ldaspark.core.sampling.overview import Overview
 from ldaspark.core.sampling.sample import Sample, draw_sample
-from ldaspark.core.scaling import NormalScores, ScaledData
 from ldaspark.core.threads import blas_threads
+from ldaspark.core.validation.ridge_choice import FOLDS, validation_size
 from ldaspark.errors import InputError, counted, listing, progress, quietly, require
 
 _LEAST_ROWS = 200  # of the sample, however wide they are

@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ldaspark.core.accumulator import gather_support_moments
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Data
-from ldaspark.core.fit import Fit
-from ldaspark.core.methods.fisher import fisher_rule
 from ldaspark.core.methods.method import MomentMethod
-from ldaspark.core.methods.wide import DualWhitener
-from ldaspark.core.moments import Moments
-from ldaspark.core.priors import resolve_priors
-from ldaspark.core.whitening import within_variances
+from ldaspark.core.moments.accumulator import gather_support_moments
+from ldaspark.core.moments.moments import Moments
+from ldaspark.core.rules.fit import Fit
+from ldaspark.core.rules.priors import resolve_priors
+from ldaspark.core.solve.fisher import fisher_rule
+from ldaspark.core.solve.whitening import within_variances
+from ldaspark.core.solve.wide import DualWhitener
 from ldaspark.errors import require, warn
 
 

@@ -9,19 +9,19 @@ from functools import cached_property
 
 import numpy as np
 
-from ldaspark.core.accumulator import gather_moments
 from ldaspark.core.arrays import Array
+from ldaspark.core.bases.splines import Basis
 from ldaspark.core.data import Data
-from ldaspark.core.fit import Fit
 from ldaspark.core.limits import MAX_CELLS, MAX_FEATURES
-from ldaspark.core.linear_rule import ExtendedRule, LinearRule
-from ldaspark.core.methods.basis import Basis
 from ldaspark.core.methods.method import Method
-from ldaspark.core.methods.validation import FOLDS, fit_ridge, validation_size
-from ldaspark.core.moments import Moments
-from ldaspark.core.priors import resolve_priors
+from ldaspark.core.moments.accumulator import gather_moments
+from ldaspark.core.moments.moments import Moments
+from ldaspark.core.rules.fit import Fit
+from ldaspark.core.rules.linear import ExtendedRule, LinearRule
+from ldaspark.core.rules.priors import resolve_priors
 from ldaspark.core.sampling.folds import Folds
 from ldaspark.core.sampling.sample import Sample, draw_sample
+from ldaspark.core.validation.ridge_choice import FOLDS, fit_ridge, validation_size
 from ldaspark.errors import InputError, require
 
 _RIDGES = (10.0 ** np.arange(-2, 4.1, 0.5)).tolist()

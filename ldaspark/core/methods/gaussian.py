@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ldaspark.core.accumulator import gather_moments
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Data
-from ldaspark.core.fit import Fit
 from ldaspark.core.methods.method import MomentMethod
-from ldaspark.core.methods.robust import moments_without_outliers
-from ldaspark.core.methods.shrinkage import ledoit_wolf_shrinkage
-from ldaspark.core.moments import Moments, check_fittable
-from ldaspark.core.priors import resolve_priors
-from ldaspark.core.rule import Rule
-from ldaspark.core.selection import SelectionStep, select_features
+from ldaspark.core.moments.accumulator import gather_moments
+from ldaspark.core.moments.moments import Moments, check_fittable
+from ldaspark.core.rules.fit import Fit
+from ldaspark.core.rules.priors import resolve_priors
+from ldaspark.core.rules.rule import Rule
+from ldaspark.core.solve.robust import moments_without_outliers
+from ldaspark.core.solve.selection import SelectionStep, select_features
+from ldaspark.core.solve.shrinkage import ledoit_wolf_shrinkage
 from ldaspark.errors import InputError, listing, require, require_one_of, warn
 
 _NOTABLE_LOSS = 0.1  # of a class's rows; so many are more likely a cluster of their own than faults

@@ -9,23 +9,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ldaspark.core.accumulator import gather_moments, moments_of
 from ldaspark.core.arrays import Array
+from ldaspark.core.bases.kernel_map import KernelMap, centres_and_scales, landmarks_of
+from ldaspark.core.bases.normal_scores import SCALINGS
 from ldaspark.core.data import BlockData, Data
-from ldaspark.core.fit import Fit
 from ldaspark.core.limits import MAX_CELLS, MAX_FEATURES
-from ldaspark.core.linear_rule import ExtendedRule
-from ldaspark.core.methods.kernel_map import KernelMap, centres_and_scales, landmarks_of
 from ldaspark.core.methods.method import Method
 from ldaspark.core.methods.normal_scores import fit_on_normal_scores
-from ldaspark.core.methods.validation import FOLDS, RidgeFit, fit_ridge, validation_size
-from ldaspark.core.moments import Moments
-from ldaspark.core.priors import resolve_priors
+from ldaspark.core.moments.accumulator import gather_moments, moments_of
+from ldaspark.core.moments.moments import Moments
+from ldaspark.core.rules.fit import Fit
+from ldaspark.core.rules.linear import ExtendedRule
+from ldaspark.core.rules.priors import resolve_priors
 from ldaspark.core.sampling.folds import Folds
 from ldaspark.core.sampling.sample import Sample, draw_sample
-from ldaspark.core.scaling import SCALINGS
+from ldaspark.core.solve.whitening import informative_features
+from ldaspark.core.validation.ridge_choice import FOLDS, RidgeFit, fit_ridge, validation_size
 from ldaspark.core.variables import Variable
-from ldaspark.core.whitening import informative_features
 from ldaspark.errors import require, require_one_of
 
 # Over the number of features. Two standardised rows are 2 d apart in squared distance on average,

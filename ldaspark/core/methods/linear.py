@@ -4,26 +4,26 @@ from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 
-from ldaspark.core.accumulator import gather_support_moments
 from ldaspark.core.data import Data
-from ldaspark.core.fit import Fit
 from ldaspark.core.limits import MAX_FEATURES, TooWideError
-from ldaspark.core.linear_rule import LinearRule
-from ldaspark.core.methods.fisher import fisher_rule
 from ldaspark.core.methods.gaussian import GaussianMethod
-from ldaspark.core.methods.iterative import estimate_shrinkage, iterative_whitener
-from ldaspark.core.methods.scatter_operator import ScatterOperator
-from ldaspark.core.methods.shrinkage import oas_shrinkage
-from ldaspark.core.methods.trace_ratio import with_trace_ratio
-from ldaspark.core.methods.wide import (
+from ldaspark.core.moments.accumulator import gather_support_moments
+from ldaspark.core.moments.moments import Moments, check_fittable
+from ldaspark.core.rules.fit import Fit
+from ldaspark.core.rules.linear import LinearRule
+from ldaspark.core.rules.priors import resolve_priors
+from ldaspark.core.solve.fisher import fisher_rule
+from ldaspark.core.solve.iterative import estimate_shrinkage, iterative_whitener
+from ldaspark.core.solve.scatter_operator import ScatterOperator
+from ldaspark.core.solve.shrinkage import oas_shrinkage
+from ldaspark.core.solve.trace_ratio import with_trace_ratio
+from ldaspark.core.solve.whitening import Whitener, warn_of_flat_features, whitener_of
+from ldaspark.core.solve.wide import (
     MAX_DUAL_CELLS,
     diagonal_whitener,
     dual_whitener,
     gather_deviations,
 )
-from ldaspark.core.moments import Moments, check_fittable
-from ldaspark.core.priors import resolve_priors
-from ldaspark.core.whitening import Whitener, warn_of_flat_features, whitener_of
 from ldaspark.errors import InputError, progress, require, require_one_of
 
 

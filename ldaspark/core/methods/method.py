@@ -6,10 +6,10 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Self
 
 from ldaspark.core.data import Data
-from ldaspark.core.fit import Fit
 from ldaspark.core.limits import Form
-from ldaspark.core.moments import Moments, check_fittable
-from ldaspark.core.priors import Priors, check_priors
+from ldaspark.core.moments.moments import Moments, check_fittable
+from ldaspark.core.rules.fit import Fit
+from ldaspark.core.rules.priors import Priors, check_priors
 from ldaspark.errors import InputError, require
 
 

@@ -12,19 +12,19 @@ from operator import add
 import numpy as np
 from scipy import linalg
 
-from ldaspark.core.accumulator import gather_moments
 from ldaspark.core.arrays import Array, rows_by_code
 from ldaspark.core.data import Block, Data, Label
-from ldaspark.core.fit import Fit
-from ldaspark.core.linear_rule import ExtendedRule
-from ldaspark.core.methods.clusters import LEAST_VARIANCE, ClassRows, best_subclasses
-from ldaspark.core.methods.fisher import fisher_rule
 from ldaspark.core.methods.method import Method
-from ldaspark.core.methods.ties import blur_variances
-from ldaspark.core.moments import Moments
-from ldaspark.core.priors import resolve_priors
+from ldaspark.core.moments.accumulator import gather_moments
+from ldaspark.core.moments.moments import Moments
+from ldaspark.core.rules.fit import Fit
+from ldaspark.core.rules.linear import ExtendedRule
+from ldaspark.core.rules.priors import resolve_priors
 from ldaspark.core.sampling.sample import draw_sample
-from ldaspark.core.whitening import MatrixWhitener, whitener_of
+from ldaspark.core.solve.clusters import LEAST_VARIANCE, ClassRows, best_subclasses
+from ldaspark.core.solve.fisher import fisher_rule
+from ldaspark.core.solve.ties import blur_variances
+from ldaspark.core.solve.whitening import MatrixWhitener, whitener_of
 from ldaspark.errors import InputError, require, warn
 
 # The sample on which EM starts: enough to show a class's clusters, in at most 160 MB.

@@ -9,12 +9,12 @@ import numpy as np
 
 from ldaspark.core.arrays import Array, row_slices
 from ldaspark.core.data import Data
-from ldaspark.core.fit import Fit
 from ldaspark.core.limits import MAX_CELLS
-from ldaspark.core.linear_rule import ExtendedRule, LinearRule
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.method import Method
-from ldaspark.core.rule import CLASSIFYING, Posterior
+from ldaspark.core.rules.fit import Fit
+from ldaspark.core.rules.linear import ExtendedRule, LinearRule
+from ldaspark.core.rules.rule import CLASSIFYING, Posterior
 from ldaspark.core.sampling.sample import ENTRY_CELLS, draw_sample
 from ldaspark.errors import InputError, require, warn
 

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from ldaspark.core.bases.normal_scores import NormalScores, ScaledData
 from ldaspark.core.data import Data
-from ldaspark.core.fit import Fit
 from ldaspark.core.limits import check_size
-from ldaspark.core.methods.validation import validation_size
-from ldaspark.core.overview import Overview
+from ldaspark.core.rules.fit import Fit
+from ldaspark.core.sampling.overview import Overview
 from ldaspark.core.sampling.sample import draw_sample
-from ldaspark.core.scaling import NormalScores, ScaledData
+from ldaspark.core.validation.ridge_choice import validation_size
 
 
 def fit_on_normal_scores(fit: Callable[[Data], Fit], data: Data, seed: int) -> Fit:

@@ -11,16 +11,16 @@ import numpy as np
 from scipy import linalg
 
 from ldaspark.core.arrays import Array
+from ldaspark.core.bases.normal_scores import SCALINGS
 from ldaspark.core.data import Data
-from ldaspark.core.fit import Fit
 from ldaspark.core.methods.gaussian import GaussianMethod
 from ldaspark.core.methods.normal_scores import fit_on_normal_scores
-from ldaspark.core.methods.shrinkage import oas_shrinkage
-from ldaspark.core.moments import Moments
-from ldaspark.core.priors import resolve_priors
-from ldaspark.core.rule import Rule
-from ldaspark.core.scaling import SCALINGS
-from ldaspark.core.whitening import DEPENDENT, target_variances, whitener_of, within_variances
+from ldaspark.core.moments.moments import Moments
+from ldaspark.core.rules.fit import Fit
+from ldaspark.core.rules.priors import resolve_priors
+from ldaspark.core.rules.rule import Rule
+from ldaspark.core.solve.shrinkage import oas_shrinkage
+from ldaspark.core.solve.whitening import DEPENDENT, target_variances, whitener_of, within_variances
 from ldaspark.errors import InputError, counted, require, require_one_of
 
 

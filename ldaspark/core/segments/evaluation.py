@@ -7,13 +7,13 @@ from operator import add
 
 import numpy as np
 
-from ldaspark.core.analysis.evaluation import RANKING_CELLS, Evaluation, evaluation_of, log_losses
 from ldaspark.core.arrays import Array, add_by_key
 from ldaspark.core.data import Block, Data, Label, SegmentKey
 from ldaspark.core.labels import positive_code
 from ldaspark.core.limits import check_segment_count
-from ldaspark.core.rule import CLASSIFYING, Posterior, Rule
+from ldaspark.core.rules.rule import CLASSIFYING, Posterior, Rule
 from ldaspark.core.segments.moments import SegmentNumbers
+from ldaspark.core.validation.evaluation import RANKING_CELLS, Evaluation, evaluation_of, log_losses
 
 SUMS = ("rows", "weight", "errors", "loss")
 

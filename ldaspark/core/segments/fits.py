@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 from ldaspark.core.arrays import positions
 from ldaspark.core.data import Data, SegmentKey
-from ldaspark.core.fit import Fit
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.method import MomentMethod
-from ldaspark.core.moments import Moments
+from ldaspark.core.moments.moments import Moments
+from ldaspark.core.rules.fit import Fit
 from ldaspark.core.segments.moments import StackedMoments, gather_segment_moments
 from ldaspark.core.segments.rules import SegmentedRule, blank_rule
 from ldaspark.errors import InputError, quietly

@@ -14,10 +14,10 @@ import numpy as np
 from scipy import special
 
 from ldaspark.core.arrays import Array, positions, row_slices, rows_by_code
-from ldaspark.core.fit import Fit
-from ldaspark.core.linear_rule import LinearRule
 from ldaspark.core.methods.quadratic import QuadraticRule
-from ldaspark.core.rule import Rule
+from ldaspark.core.rules.fit import Fit
+from ldaspark.core.rules.linear import LinearRule
+from ldaspark.core.rules.rule import Rule
 
 _CELLS_A_PRODUCT = 5000  # copying so many numbers takes as long as starting a matrix product
 

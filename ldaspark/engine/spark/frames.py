@@ -16,7 +16,7 @@ from pyspark.sql.types import DayTimeIntervalType
 from ldaspark.engine.row_numbers import FeatureFiles
 from ldaspark.engine.runner import Partitions
 from ldaspark.engine.scorer import numbered_batch
-from ldaspark.engine.spark.direct import DirectScan
+from ldaspark.engine.spark.direct.choice import DirectScan
 from ldaspark.engine.spark.dispatch import runner_for
 from ldaspark.engine.spark.failures import explaining_failures
 from ldaspark.engine.spark.runner import SparkRunner

@@ -17,8 +17,8 @@ from ldaspark.features.layout import Layout
 from ldaspark.files.listing import list_files
 from ldaspark.files.places import locate_by_pyarrow
 from ldaspark.files.table_logs import TableFormatError
-from ldaspark.tables.delta import open_delta
-from ldaspark.tables.formats import ReadOptions, open_source
+from ldaspark.tables.formats.delta import open_delta
+from ldaspark.tables.formats.opening import ReadOptions, open_source
 
 
 @dataclass(frozen=True, eq=False)

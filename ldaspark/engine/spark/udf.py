@@ -15,7 +15,7 @@ from pyspark.sql import types as T
 
 from ldaspark.engine.runner import AnyStep
 from ldaspark.engine.scorer import Scorer
-from ldaspark.engine.spark.direct import ROW_ADDRESS
+from ldaspark.engine.spark.direct.choice import ROW_ADDRESS
 from ldaspark.engine.spark.frames import FrameTable
 from ldaspark.engine.spark.runner import SparkRunner, prepare_worker
 from ldaspark.engine.spark.schemas import spark_schema

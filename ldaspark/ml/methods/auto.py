@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from ldaspark.core.auto.method import AutoMethod
-from ldaspark.core.overview import Overview
-from ldaspark.core.priors import Priors
-from ldaspark.core.rule import ByClass, Costs
+from ldaspark.core.rules.priors import Priors
+from ldaspark.core.rules.rule import ByClass, Costs
+from ldaspark.core.sampling.overview import Overview
 from ldaspark.ml.datasets import Dataset, as_table
 from ldaspark.ml.estimator import DiscriminantEstimator
 from ldaspark.ml.inputs import Training

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from ldaspark.core.linear_rule import LinearRule
 from ldaspark.core.methods.centroids import CentroidsMethod
-from ldaspark.core.priors import Priors
-from ldaspark.core.rule import ByClass, Costs
+from ldaspark.core.rules.linear import LinearRule
+from ldaspark.core.rules.priors import Priors
+from ldaspark.core.rules.rule import ByClass, Costs
 from ldaspark.ml.estimator import MomentEstimator
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.param_types import number

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ldaspark.core.analysis.curves import curves_of
 from ldaspark.core.methods.flexible import FlexibleMethod, FlexibleRule
-from ldaspark.core.priors import Priors
-from ldaspark.core.rule import ByClass, Costs
+from ldaspark.core.rules.priors import Priors
+from ldaspark.core.rules.rule import ByClass, Costs
 from ldaspark.ml.estimator import DiscriminantEstimator
 from ldaspark.ml.param_types import integer, number
 from ldaspark.ml.params import GroupParam, ProjectionParams, SeedParam
 from ldaspark.ml.projecting import ProjectingModel
 from ldaspark.ml.typed_params import TypedParam, takes_params
+from ldaspark.results.curves import curves_of
 
 
 class _FlexibleParams(ProjectionParams, GroupParam, SeedParam):

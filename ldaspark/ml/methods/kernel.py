@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from ldaspark.core.arrays import Array
 from ldaspark.core.methods.kernel import KernelMethod, KernelRule
-from ldaspark.core.priors import Priors
-from ldaspark.core.rule import ByClass, Costs
+from ldaspark.core.rules.priors import Priors
+from ldaspark.core.rules.rule import ByClass, Costs
 from ldaspark.ml.estimator import DiscriminantEstimator
 from ldaspark.ml.param_types import integer, number, text
 from ldaspark.ml.params import GroupParam, ProjectionParams, ScalingParam, SeedParam

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
 from ldaspark.core.methods.mixture import MixtureMethod, MixtureRule
-from ldaspark.core.priors import Priors
-from ldaspark.core.rule import ByClass, Costs
+from ldaspark.core.rules.priors import Priors
+from ldaspark.core.rules.rule import ByClass, Costs
 from ldaspark.ml.estimator import DiscriminantEstimator
 from ldaspark.ml.param_types import integer, number
 from ldaspark.ml.params import ProjectionParams, SeedParam

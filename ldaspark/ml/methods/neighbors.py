@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from ldaspark.core.methods.neighbors import NeighborsMethod, NeighborsRule
-from ldaspark.core.priors import Priors
-from ldaspark.core.rule import ByClass, Costs
+from ldaspark.core.rules.priors import Priors
+from ldaspark.core.rules.rule import ByClass, Costs
 from ldaspark.ml.estimator import DiscriminantEstimator
 from ldaspark.ml.param_types import integer
 from ldaspark.ml.params import ProjectionParams, SeedParam, ShrinkageParams

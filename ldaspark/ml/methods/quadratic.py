@@ -6,8 +6,8 @@ import numpy as np
 
 from ldaspark.core.arrays import Array
 from ldaspark.core.methods.quadratic import QuadraticMethod, QuadraticRule
-from ldaspark.core.priors import Priors
-from ldaspark.core.rule import ByClass, Costs
+from ldaspark.core.rules.priors import Priors
+from ldaspark.core.rules.rule import ByClass, Costs
 from ldaspark.ml.estimator import MomentEstimator
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.param_types import number

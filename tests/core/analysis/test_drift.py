@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ldaspark.core.accumulator import moments_of
 from ldaspark.core.analysis.drift import _Side, drift_between
-from ldaspark.core.slices import gather_slice
+from ldaspark.core.moments.accumulator import moments_of
+from ldaspark.core.moments.slices import gather_slice
 from ldaspark.errors import InputError
 from tests.helpers import USERS_TABLES, Memory, rare, users_table
 

@@ -7,11 +7,11 @@ from scipy import special
 from sklearn import metrics
 
 from ldaspark import InputError
-from ldaspark.core.analysis.evaluation import evaluate
-from ldaspark.core.analysis.leave_one_out import held_out_posterior, leave_one_out
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.neighbors import NeighborsMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
+from ldaspark.core.validation.evaluation import evaluate
+from ldaspark.core.validation.leave_one_out import held_out_posterior, leave_one_out
 from tests.helpers import Memory, blobs, fit, indicators, predictions, probabilities, rare
 
 
@@ -181,7 +181,7 @@ def test_leave_one_out_is_refused_where_it_would_not_be_exact():
 
 
 def test_binned_areas_take_scores_beyond_the_last_bin(monkeypatch):
-    monkeypatch.setattr("ldaspark.core.analysis.ranking._MOST_EXACT_CELLS", 10)
+    monkeypatch.setattr("ldaspark.core.validation.ranking._MOST_EXACT_CELLS", 10)
     X, y = blobs(gap=1e4)
     found = evaluate(fit(LinearMethod(), X, y), Memory(X, y))
     assert found.byClass["auc"].tolist() == pytest.approx([1, 1, 1])

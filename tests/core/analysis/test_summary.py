@@ -5,12 +5,12 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 from ldaspark import DataWarning
-from ldaspark.core.analysis.summary import Summary
 from ldaspark.core.methods.kernel import KernelMethod
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.mixture import MixtureMethod
 from ldaspark.core.methods.neighbors import NeighborsMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
+from ldaspark.results.summary import Summary
 from tests.helpers import Memory, blobs, iris
 
 X, y = iris()

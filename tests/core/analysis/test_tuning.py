@@ -3,11 +3,11 @@ import pytest
 from sklearn import metrics
 
 from ldaspark import DataWarning, InputError
-from ldaspark.core.analysis.tuning import Candidate, cross_validate
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
 from ldaspark.core.sampling.folds import Folds, fold_shares
 from ldaspark.core.sampling.keys import mix
+from ldaspark.core.validation.tuning import Candidate, cross_validate
 from tests.helpers import (
     Memory,
     aggregated,

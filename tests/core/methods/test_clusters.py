@@ -4,14 +4,14 @@ from scipy.stats import multivariate_normal
 from sklearn.cluster import KMeans
 from sklearn.mixture import GaussianMixture
 
-from ldaspark.core.methods.clusters import (
+from ldaspark.core.solve.clusters import (
     ClassRows,
     _is_clearly_better,
     _pursued,
     _SampleMixture,
     _views,
 )
-from ldaspark.core.methods.k_means import k_means
+from ldaspark.core.solve.k_means import k_means
 
 
 def whitened(X):

@@ -4,11 +4,11 @@ import pytest
 from scipy import special, stats
 
 from ldaspark import FlexibleDiscriminantAnalysis, InputError
-from ldaspark.core.methods.basis import Basis
+from ldaspark.core.bases.normal_scores import NormalScores
+from ldaspark.core.bases.splines import Basis
 from ldaspark.core.methods.flexible import FlexibleMethod
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
-from ldaspark.core.scaling import NormalScores
 from ldaspark.core.variables import Variable, plain_variables
 from tests.frames import raw_table
 from tests.helpers import Memory, blobs, fit, log_loss, probabilities

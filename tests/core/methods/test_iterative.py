@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from ldaspark import DataWarning, InputError
-from ldaspark.core.accumulator import gather_moments, gather_support_moments
-from ldaspark.core.methods import scatter_operator
 from ldaspark.core.methods.linear import LinearMethod
+from ldaspark.core.moments.accumulator import gather_moments, gather_support_moments
+from ldaspark.core.solve import scatter_operator
 from tests.helpers import Memory, assert_equal_up_to_sign, fit, probabilities, real_set
 
 

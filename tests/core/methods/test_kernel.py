@@ -7,15 +7,15 @@ from sklearn.datasets import make_circles, make_moons
 from sklearn.metrics.pairwise import pairwise_kernels
 
 from ldaspark import InputError
-from ldaspark.core.accumulator import moments_of
-from ldaspark.core.fold_moments import FoldMoments
-from ldaspark.core.methods.calibration import calibrate
+from ldaspark.core.bases.kernel_map import centres_and_scales, k_means_step
 from ldaspark.core.methods.kernel import KernelMethod
-from ldaspark.core.methods.kernel_map import centres_and_scales, k_means_step
 from ldaspark.core.methods.linear import LinearMethod
-from ldaspark.core.methods.ridge import RidgePath
-from ldaspark.core.methods.validation import by_folds
+from ldaspark.core.moments.accumulator import moments_of
+from ldaspark.core.moments.by_fold import FoldMoments
 from ldaspark.core.sampling.folds import Folds
+from ldaspark.core.solve.ridge import RidgePath
+from ldaspark.core.validation.calibration import calibrate
+from ldaspark.core.validation.ridge_choice import by_folds
 from tests.helpers import (
     Memory,
     assert_equal_up_to_sign,

@@ -106,7 +106,7 @@ def test_subclasses_still_split_on_flags_where_those_decide_the_class():
 
 @pytest.mark.parametrize("judging", [2, 5, 6])
 def test_clusters_are_found_when_only_some_classes_judge_the_starts(monkeypatch, judging):
-    monkeypatch.setattr("ldaspark.core.methods.clusters._JUDGING_CLASSES", judging)
+    monkeypatch.setattr("ldaspark.core.solve.clusters._JUDGING_CLASSES", judging)
     random = np.random.default_rng(0)
     cluster = np.arange(1200) % 12
     X = np.column_stack([cluster + random.normal(0, 0.1, 1200), random.normal(size=(1200, 5))])

@@ -3,11 +3,11 @@ import pytest
 from scipy import stats
 
 from ldaspark import DataWarning
-from ldaspark.core.accumulator import moments_of
-from ldaspark.core.methods import robust
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
-from ldaspark.core.methods.robust import _metric_of, _tail_limits
+from ldaspark.core.moments.accumulator import moments_of
+from ldaspark.core.solve import robust
+from ldaspark.core.solve.robust import _metric_of, _tail_limits
 from tests.helpers import Memory, blobs, errors, fit, rare, real_set, users_table
 
 pytestmark = pytest.mark.filterwarnings("ignore:The robust fit left out")

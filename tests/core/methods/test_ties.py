@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ldaspark.core.methods.ties import blur_variances, quantiles, typical_steps
+from ldaspark.core.solve.ties import blur_variances, quantiles, typical_steps
 from tests.helpers import Memory
 
 

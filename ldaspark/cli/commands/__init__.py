@@ -1,0 +1,1 @@
+"""One file a job, each with `USAGE`, `EXAMPLES`, `add_flags` and `run`."""

@@ -1,0 +1,166 @@
+"""Measure a saved model's errors on labelled rows."""
+
+from argparse import ArgumentParser
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ldaspark.cli import flag_values, flags
+from ldaspark.cli.columns import table_for_model
+from ldaspark.cli.console import text_table
+from ldaspark.cli.job import GATE_FAILED, Job, Result
+from ldaspark.cli.param_flags import add_params, given_params
+from ldaspark.cli.segments import as_records, describe_errors
+from ldaspark.core.labels import label_text
+from ldaspark.core.validation.evaluation import Evaluation
+from ldaspark.errors import InputError, counted, require
+from ldaspark.ml.model import DiscriminantModel
+from ldaspark.ml.segmented import SegmentedDiscriminantAnalysisModel
+from ldaspark.results.summary import format_number
+
+USAGE = "--model DIR --input PATH..."
+EXAMPLES = """
+  ldaspark evaluate --model model --input penguins.csv
+  ldaspark evaluate --model model --input penguins.csv --max-error 5% --promote-to live
+"""
+
+# The confusion matrix has the square of these, and the curve up to a point for every row.
+_MOST_CLASSES_PRINTED = 12
+_MOST_CLASSES_IN_JSON = 2000
+_MOST_THRESHOLDS_IN_JSON = 1000
+
+
+def add_flags(parser: ArgumentParser) -> None:
+    parser.add_argument("--model", metavar="DIR", help="a saved model")
+    parser.add_argument(
+        "--max-error",
+        type=flag_values.share,
+        metavar="SHARE",
+        help=f"exit with {GATE_FAILED} above this error rate",
+    )
+    parser.add_argument(
+        "--promote-to", metavar="DIR", help="copy the model there if it passes --max-error"
+    )
+    flags.add_switch(parser, "--leave-one-out", "exact, on the training rows of LDA or QDA")
+    flags.add_positive_label(parser, "the second of two")
+    flags.add_overwrite(parser)
+    flags.add_input(parser)
+    flags.add_rows(parser)
+    add_params(parser, ["priors", "costs", "thresholds"])
+    flags.add_text_input(parser)
+
+
+def run(job: Job) -> Result:
+    args = job.args
+    job.require("model", "input")
+    saved = job.load_model(args.model)
+    if args.promote_to and args.max_error is None:
+        raise InputError("--promote-to needs --max-error, the gate that the model must pass.")
+    weight = args.weight or (saved.getWeightCol() if args.leave_one_out else None)
+    rows = table_for_model(job, saved, needs_label=True, weight=weight)
+    promoted = job.stored_destination(args.promote_to, "model") if args.promote_to else None
+
+    params = given_params(args, type(saved))
+    model = saved.copy().setParams(**rows.params, handleInvalid="skip", **params)
+    if isinstance(model, DiscriminantModel):
+        evaluation = model.evaluate(rows.table, bool(args.leave_one_out), args.positive_label)
+    else:
+        require(not args.leave_one_out, "--leave-one-out", True, "off for a segmented model")
+        assert isinstance(model, SegmentedDiscriminantAnalysisModel)
+        evaluation = model.evaluate(rows.table, positiveLabel=args.positive_label)
+    rows.check_skipped(evaluation.origin, args)
+    facts = _facts(evaluation)
+    text = _describe(evaluation)
+    if args.leave_one_out:
+        text = f"Leave-one-out: {text}"
+    if args.max_error is None:
+        return Result(text, facts)
+
+    passed = evaluation.errorRate <= args.max_error
+    verdict = "passes" if passed else "fails"
+    text += f"\n\nThe gate {verdict}: the most allowed is {args.max_error:.2%}."
+    if passed and promoted:
+        job.save(saved, promoted)
+        text += f"\nPromoted the model to {promoted}"
+    return Result(text, {**facts, "passed": passed}, 0 if passed else GATE_FAILED)
+
+
+def _facts(evaluation: Evaluation) -> dict[str, Any]:
+    has_few_classes = len(evaluation.classes) <= _MOST_CLASSES_IN_JSON
+    return {
+        "rows": evaluation.rows,
+        "skipped_rows": evaluation.origin["skipped_rows"],
+        "unlabelled_rows": evaluation.origin["unlabelled_rows"],
+        **evaluation.origin["unfamiliar"],
+        "weight": evaluation.weight,
+        "errors": evaluation.errors,
+        "error_rate": evaluation.errorRate,
+        "balanced_error": evaluation.balancedError,
+        "log_loss": evaluation.logLoss,
+        "positive_label": evaluation.positiveLabel,
+        "auc": evaluation.auc,
+        "average_precision": evaluation.averagePrecision,
+        "classes": evaluation.classes,
+        "confusion": evaluation.confusion if has_few_classes else None,
+        **evaluation.byClass.rename(columns={"rows": "class_rows", "auc": "class_auc"}).to_dict(
+            "list"
+        ),
+        "unseen_classes": evaluation.unseenClasses,
+        "mean_cost": evaluation.meanCost,
+        "curve": _thinned_curve(evaluation),
+        "segments": None if evaluation.bySegment is None else as_records(evaluation.bySegment),
+    }
+
+
+def _thinned_curve(evaluation: Evaluation) -> dict[str, list[float]] | None:
+    """Evenly spaced points, and the one of least cost."""
+    curve = evaluation.curve
+    if curve is None:
+        return None
+    spaced = np.linspace(0, len(curve) - 1, _MOST_THRESHOLDS_IN_JSON).astype(int)
+    curve = curve.iloc[np.union1d(spaced, curve["cost"].argmin())]
+    keys = {"falsePositiveRate": "false_positive_rate", "logOdds": "log_odds"}
+    return dict(curve.rename(columns=keys).to_dict("list"))
+
+
+def _describe(evaluation: Evaluation) -> str:
+    names = [label_text(label) for label in evaluation.classes]
+    parts = [_headline(evaluation), _class_table(evaluation, names)]
+    if len(names) <= _MOST_CLASSES_PRINTED:
+        header = ["true \\ predicted", *(name[:12] for name in names)]
+        rows = [
+            [name, *map(format_number, counts)]
+            for name, counts in zip(names, evaluation.confusion, strict=True)
+        ]
+        parts.append(text_table(header, rows))
+    if evaluation.bySegment is not None:
+        parts.append(describe_errors(evaluation.bySegment))
+    return "\n\n".join(parts)
+
+
+def _headline(evaluation: Evaluation) -> str:
+    measures = {
+        "log loss": evaluation.logLoss,
+        "AUC": evaluation.auc,
+        "average precision": evaluation.averagePrecision,
+        "mean cost": evaluation.meanCost,
+    }
+    figures = [f"{name} {value:.4f}" for name, value in measures.items() if value is not None]
+    positive = ""
+    if evaluation.auc is not None:
+        positive = f"\nThe positive class is {label_text(evaluation.positiveLabel)}."
+    return (
+        f"{counted(evaluation.errors, 'error')} of {counted(evaluation.weight, 'row')} "
+        f"({evaluation.errorRate:.2%}); balanced error {evaluation.balancedError:.2%}, "
+        f"{', '.join(figures)}{positive}"
+    )
+
+
+def _class_table(evaluation: Evaluation, names: Sequence[str]) -> str:
+    rows = []
+    for name, (count, *rates) in zip(names, evaluation.byClass.to_numpy(), strict=True):
+        shown = ["-" if np.isnan(rate) else f"{rate:.3f}" for rate in rates]
+        rows.append([name, format_number(count), *shown])
+    header = ["class", "rows", "precision", "recall", "F1"]
+    return text_table([*header, "AUC"] if len(names) > 2 else header, rows)

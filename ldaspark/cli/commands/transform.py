@@ -1,0 +1,123 @@
+"""Score a table with a saved model, keeping every row."""
+
+from argparse import ArgumentParser
+from dataclasses import asdict, replace
+
+from ldaspark.cli import flag_values, flags
+from ldaspark.cli.columns import table_for_model
+from ldaspark.cli.job import Job, Result
+from ldaspark.cli.param_flags import add_params, given_params
+from ldaspark.cli.scores import format_for, scores_obstacle, write_scores
+from ldaspark.engine.scorer import Scorer
+from ldaspark.engine.spark.frames import FrameTable
+from ldaspark.engine.spark.transform import transform_to_batches
+from ldaspark.engine.table import ScanTable, Table
+from ldaspark.engine.transform import ScoredBatches, tally_of, transform_scan
+from ldaspark.errors import counted, warn
+from ldaspark.features.decoding.blocks import Tally
+from ldaspark.features.decoding.unfamiliar import (
+    unfamiliar_counts,
+    warn_of_unfamiliar,
+    warn_of_words,
+)
+from ldaspark.features.layout import RARE_LEVEL
+from ldaspark.ml.origin import time_and_versions
+from ldaspark.tables.csv.source import DelimitedSource
+
+USAGE = "--model DIR --input PATH... --output PATH"
+EXAMPLES = """
+  ldaspark transform --model model --input penguins.csv --output scores.csv --single-file
+  ldaspark transform --model model --input penguins.csv --output scores --keep island
+"""
+
+_OUTPUT_PARAMS = ["outputCol", "predictionCol", "probabilityCol", "rawPredictionCol", "distanceCol"]
+_DECISION_PARAMS = ["priors", "costs", "thresholds"]
+
+
+def add_flags(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--model", metavar="DIR", help="a saved model")
+    add("--output", metavar="PATH", help="a folder of Parquet, or of .csv or .jsonl if so named")
+    add(
+        "--output-format",
+        choices=("parquet", "jsonl", "json", "csv"),
+        help="in place of the extension",
+    )
+    flags.add_switch(parser, "--single-file", "write one file, for a small result")
+    add(
+        "--keep",
+        type=flag_values.name_list,
+        metavar="A,B",
+        help="columns to pass through; by default all",
+    )
+    flags.add_overwrite(parser)
+    flags.add_input(parser)
+    add_params(parser, [*_OUTPUT_PARAMS, "projectionOnly", *_DECISION_PARAMS, "handleInvalid"])
+    flags.add_text_input(parser)
+
+
+def run(job: Job) -> Result:
+    args = job.args
+    job.require("model", "input", "output")
+    model = job.load_model(args.model)
+    rows = table_for_model(job, model, needs_label=False)
+    place = job.destination(args.output, scores_obstacle)
+    format = format_for(place, args.output_format)
+    defaults = {"handleInvalid": "keep"}
+    if format == "csv":
+        defaults["rawPredictionCol"] = ""
+    params = given_params(args, type(model))
+    model.setParams(**rows.params | defaults | params)
+
+    table = _as_written(rows.table) if format == "csv" else rows.table
+    if args.keep is not None:
+        table = table.keep(*args.keep)
+    record = {
+        "model": args.model,
+        "inputs": args.input or [args.table],
+        "table_version": table.version if isinstance(table, ScanTable) else None,
+        "params": params,
+        **time_and_versions(),
+    }
+    table, scorer = model.scoring(table)
+    counts = write_scores(
+        _score(table, scorer),
+        place,
+        format,
+        single_file=bool(args.single_file),
+        overwrite=job.overwrite,
+        record=record,
+    )
+    layout = scorer.layout
+    pools = any(RARE_LEVEL in levels for levels in layout.levels.values())
+    may_hide_some = layout.fills or layout.segments or pools or scorer.handle_invalid == "skip"
+    tally = tally_of(table, layout) if may_hide_some or counts.unscored_rows else Tally()
+    if counts.unscored_rows:
+        warn(
+            f"{counted(counts.unscored_rows, 'row')} with invalid features got null outputs: "
+            f"{tally.faults.describe(with_counts=False)}.{tally.faults.scoring_remedy(layout)}"
+        )
+    warn_of_words(tally.filled)
+    warn_of_unfamiliar(tally.filled, tally.used, model.state().layout, model.origin)
+    facts = {
+        **asdict(counts),
+        **unfamiliar_counts(tally.filled),
+        "output": str(place),
+        "format": format,
+        "reader": table.reader,
+    }
+    return Result(f"Wrote {counted(counts.rows, 'row')} to {place} ({format}).", facts)
+
+
+def _as_written(table: Table) -> Table:
+    """From text to text, even the features pass through unchanged."""
+    if isinstance(table, ScanTable) and isinstance(table.source, DelimitedSource):
+        return replace(table, source=replace(table.source, verbatim=True))
+    return table
+
+
+def _score(table: Table, scorer: Scorer) -> ScoredBatches:
+    if isinstance(table, FrameTable):
+        return transform_to_batches(table, scorer)
+    assert isinstance(table, ScanTable)
+    return transform_scan(table, scorer)

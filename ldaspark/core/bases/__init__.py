@@ -1,0 +1,1 @@
+"""Features that are derived from the numbers: splines, kernel values and normal scores."""

@@ -1,0 +1,1 @@
+"""Class counts, means and scatter, and the passes that gather them."""

@@ -1,0 +1,107 @@
+"""The moments of each fold, from which every fold's training moments follow."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from operator import add
+
+from ldaspark.core.arrays import add_by_key, positions
+from ldaspark.core.data import Block, Data
+from ldaspark.core.limits import Form, expected_cells
+from ldaspark.core.moments.accumulator import Accumulator
+from ldaspark.core.moments.moments import Moments, check_fittable
+from ldaspark.core.sampling.census import Census
+from ldaspark.core.sampling.folds import Folds, in_long_blocks
+from ldaspark.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class FoldMoments:
+    whole: Moments
+    by_fold: Mapping[int, Moments]
+    folds: Folds  # which deal the rows in the same way again
+
+    def __post_init__(self) -> None:
+        if len(self.by_fold) < 2:
+            unit = "group" if self.folds.by_group else "fold"
+            raise InputError(
+                f"All rows are in one {unit}, but cross-validation needs at least two."
+            )
+
+    def without(self, fold: int) -> Moments:
+        """The training moments for one fold: the sum of the others, since subtracting cancels."""
+        others = [moments for other, moments in self.by_fold.items() if other != fold]
+        return replace(reduce(add, others), relative=self.whole.relative)
+
+
+def gather_fold_moments(data: Data, form: Form, folds: Folds) -> FoldMoments:
+    """One pass deals by hashes and takes the census. If that changes the deal, another follows."""
+
+    def cells(width: int) -> float:
+        return folds.count * expected_cells(form, width)
+
+    folds = folds.for_features_of(data)
+    first = data.aggregate(partial(_gather, folds, form), add, "moments of each fold", cells)
+    by_fold = first.by_fold
+    whole = reduce(add, by_fold.values())
+    check_fittable(whole)
+    if first.census is not None:
+        folds = folds.planned_by(first.census)
+    if folds.follows_census:
+        summarise = partial(_moments_by_fold, folds, form)
+        by_fold = data.aggregate(summarise, add_by_key, "moments of the stratified folds", cells)
+    if folds.repeats is not None:
+        by_fold = {fold: _as_part_of(whole, part) for fold, part in by_fold.items()}
+    return FoldMoments(whole, by_fold, folds)
+
+
+def moments_of_pieces(pieces: Iterable[tuple[int, Block]], form: Form) -> dict[int, Moments]:
+    """By fold, from pieces that each have their fold's number."""
+    accumulators: dict[int, Accumulator] = {}
+    for fold, block in pieces:
+        accumulators.setdefault(fold, Accumulator(form)).add(block)
+    return {fold: accumulator.moments() for fold, accumulator in accumulators.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class _Gathered:
+    by_fold: Mapping[int, Moments]
+    census: Census | None  # unless the table assigns the folds
+
+    def __add__(self, other: "_Gathered") -> "_Gathered":
+        census = self.census + other.census if self.census and other.census else None
+        return _Gathered(add_by_key(self.by_fold, other.by_fold), census)
+
+
+def _gather(folds: Folds, form: Form, blocks: Iterable[Block]) -> _Gathered:
+    census: Census | None = None
+
+    def deal_and_count() -> Iterator[tuple[int, Block]]:
+        nonlocal census
+        for block in blocks:
+            keys = folds.keys_of(block) if block.folds is None else None
+            if keys is not None:
+                of_block = Census.of(block, keys)
+                census = census + of_block if census else of_block
+            yield from folds.deal(block, keys)
+
+    by_fold = moments_of_pieces(in_long_blocks(deal_and_count()), form)
+    return _Gathered(by_fold, census)
+
+
+def _moments_by_fold(folds: Folds, form: Form, blocks: Iterable[Block]) -> Mapping[int, Moments]:
+    pieces = (piece for block in blocks for piece in folds.deal(block))
+    return moments_of_pieces(in_long_blocks(pieces), form)
+
+
+def _as_part_of(whole: Moments, part: Moments) -> Moments:
+    """Dealing cuts weights into fractions, which say nothing of what the weights mean."""
+    assert whole.row_weights is not None
+    present = positions(part.classes, whole.classes)
+    return replace(
+        part,
+        counts=part.counts if whole.relative else part.counts.round(9),
+        rows=whole.table_rows[present] * part.counts / whole.counts[present],
+        row_weights=whole.row_weights[present],
+        relative=whole.relative,
+    )

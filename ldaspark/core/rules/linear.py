@@ -1,0 +1,157 @@
+"""The linear rule: a projection, and the Gaussian classifier that lives in its space."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from ldaspark.core.arrays import Array, Matrix, pairwise_squared_distances
+from ldaspark.core.rules.rule import Rule
+from ldaspark.errors import InputError
+
+# The centre may add this much to a score before the rows must be centred first. Subtracting it
+# afterwards is much cheaper, and as good to 1e-13.
+_MOST_CENTER_TERM = 100
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LinearRule(Rule):
+    """A row x has the discriminant scores z = (x - center) @ discriminants.
+
+    There every class is a Gaussian with the identity as its covariance, so the log likelihood of
+    class c is z'm_c - |m_c|^2 / 2, where m_c is its centroid.
+    """
+
+    center: Array  # d, the mean of all rows
+    scalings: Array  # d x k, for the projection
+    discriminants: Array  # d x r, for the classifier
+    centroids: Array  # K x r, the class means on the discriminants
+    eigenvalues: Array  # all min(K - 1, d) of them
+    center_function: Array  # d, Sigma^-1 center: what centring takes off every class's function
+    shrinkage: float = 0.0
+    trace_ratio: float | None = None
+    whitener: Array | None = None  # d x (the rank of Sigma), kept for distances
+    white_means: Array | None = None  # the centred class means times that
+    support: Array | None = None  # the d features among those of a row, if others never occurred
+
+    @property
+    def takes_sparse(self) -> bool:
+        return True
+
+    @property
+    def is_additive(self) -> bool:
+        return True
+
+    @property
+    def dimensions(self) -> int:
+        return int(self.scalings.shape[1])
+
+    @property
+    def rank(self) -> int:
+        return int(np.count_nonzero(self.eigenvalues))
+
+    @property
+    def shares(self) -> Array:
+        """Each discriminant's share of the separation."""
+        return self.eigenvalues / (self.eigenvalues.sum() or 1.0)
+
+    @cached_property
+    def is_near_zero(self) -> bool:
+        """Whether rows can be multiplied first and centred afterwards, with no harm to digits."""
+        return bool(self._center_terms.sum() < _MOST_CENTER_TERM or not self._is_far.any())
+
+    def project(self, features: Array) -> Array:
+        return self._centred_product(features, self.scalings)
+
+    def own_log_likelihoods(self, features: Array) -> Array:
+        # Laid out class by class, which makes the sums over a few classes many times faster.
+        scores = self.centroids @ self._centred_product(features, self.discriminants).T
+        return scores.T - (self.centroids**2).sum(axis=1) / 2
+
+    def classify(self, features: Array) -> tuple[Array, Array]:
+        """The raw scores are the classification functions of the centred row."""
+        raw = self.log_likelihoods(features) + self.log_priors
+        odds = np.exp(raw - raw.max(axis=1, keepdims=True))
+        return raw, odds / odds.sum(axis=1, keepdims=True)
+
+    def squared_distances(self, features: Array) -> Array:
+        if self.whitener is None or self.white_means is None:
+            raise InputError("Distances need the d x d covariance, which a wide model never forms.")
+        white = (features - self.center) @ self.whitener
+        return pairwise_squared_distances(white, self.white_means)
+
+    def trimmed(self, outputs: Collection[str]) -> Self:
+        return self if "distance" in outputs else replace(self, whitener=None, white_means=None)
+
+    def classification_functions(self) -> tuple[Array, Array]:
+        """The K x d slopes Sigma^-1 mu_c, and the K intercepts log prior - mu_c' slopes_c / 2.
+
+        Both are calibrated, if the rule is.
+        """
+        slopes, intercepts = self.centred_functions()
+        shared_slopes = self.sharpness * self.center_function
+        return slopes + shared_slopes, intercepts - shared_slopes @ self.center / 2
+
+    def centred_functions(self) -> tuple[Array, Array]:
+        """The same less a term that all classes share; these give the raw scores."""
+        slopes = self.sharpness * self.centroids @ self.discriminants.T
+        (at_center,) = self.calibration((self.centroids**2).sum(axis=1)[None] / -2)
+        return slopes, self.log_priors + at_center - slopes @ self.center
+
+    def fisher_line(self) -> tuple[Array, float]:
+        """For two classes, w and t such that the second is the likelier exactly when w'x > t."""
+        if len(self.classes) != 2:
+            raise InputError(
+                f"Fisher's direction and threshold are for two classes, not {len(self.classes)}."
+            )
+        direction = self.discriminants[:, 0]
+        first = self.centroids[0, 0]
+        second = self.centroids[1, 0]
+        midpoint = direction @ self.center + (first + second) / 2
+        biases = self.log_priors if self.offsets is None else self.log_priors + self.offsets
+        with np.errstate(divide="ignore", invalid="ignore"):
+            shift_by_priors = (biases[0] - biases[1]) / (self.sharpness * (second - first))
+        return direction, float(midpoint + shift_by_priors)
+
+    def _centred_product(self, features: Matrix, directions: Array) -> Array:
+        """(features - center) @ directions, without filling sparse rows in."""
+        if self.support is not None:
+            features = features[:, self.support]
+        if self.is_near_zero:
+            return features @ directions - self.center @ directions
+        if not sparse.issparse(features):
+            return (features - self.center) @ directions
+        far = self._is_far  # a feature so far from zero is dense anyway
+        near = ~far
+        of_near = features[:, near] @ directions[near] - self.center[near] @ directions[near]
+        of_far = (features[:, far].toarray() - self.center[far]) @ directions[far]
+        return of_near + of_far
+
+    @cached_property
+    def _center_terms(self) -> Array:
+        """The most that each feature's centre adds to a score."""
+        in_projection = np.abs(self.scalings).max(axis=1)
+        in_classifier = np.abs(self.discriminants).max(axis=1)
+        return np.abs(self.center) * np.maximum(in_projection, in_classifier)
+
+    @property
+    def _is_far(self) -> Array:
+        """Which features' centres add over a standard deviation to a score."""
+        return self._center_terms > 1
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ExtendedRule(Rule):
+    """A rule that is built on a linear one, and projects with it."""
+
+    linear: LinearRule
+
+    @property
+    def dimensions(self) -> int:
+        return self.linear.dimensions
+
+    def project(self, features: Array) -> Array:
+        return self.linear.project(features)

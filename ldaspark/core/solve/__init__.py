@@ -1,0 +1,1 @@
+"""From moments to directions and covariances: the numerical parts that methods share."""

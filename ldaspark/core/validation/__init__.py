@@ -1,0 +1,1 @@
+"""Judging rules on held-out rows: evaluation, calibration and cross-validation."""

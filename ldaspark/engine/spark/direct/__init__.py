@@ -1,0 +1,1 @@
+"""Tracing a DataFrame back to its Parquet files, so that Python can read them itself."""

@@ -1,0 +1,1 @@
+"""Which columns give the features, from their types and a profile of their values."""

@@ -1,0 +1,151 @@
+"""What a report is drawn from: the model, its errors on all rows, and a sample by class."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from ldaspark.core.arrays import Array
+from ldaspark.core.data import Block, Data
+from ldaspark.core.labels import label_text
+from ldaspark.core.methods.flexible import FlexibleRule
+from ldaspark.core.methods.quadratic import QuadraticRule
+from ldaspark.core.rules.fit import Fit
+from ldaspark.core.rules.linear import ExtendedRule, LinearRule
+from ldaspark.core.sampling.sample import Sample, draw_sample
+from ldaspark.core.validation.evaluation import Evaluation
+from ldaspark.core.validation.tuning import Trial
+from ldaspark.core.variables import Variable
+from ldaspark.errors import InputError
+from ldaspark.results.curves import curves_of
+from ldaspark.results.summary import Summary
+
+# As many points as a plot can show, with enough of a rare class to see its shape, in at most 80 MB.
+_SAMPLE_ROWS = 3000
+_ROWS_A_CLASS = 300
+_SAMPLE_CELLS = 10_000_000
+_RARE = 1 / 4  # of the largest class's rows
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    fit: Fit
+    names: Sequence[str]
+    variables: Sequence[Variable]
+    trials: Sequence[Trial]
+    evaluation: Evaluation
+    sample: Sample
+    params: Mapping[str, Any]  # of the model
+
+    @classmethod
+    def gather(
+        cls,
+        fit: Fit,
+        trials: Sequence[Trial],
+        params: Mapping[str, Any],
+        evaluation: Evaluation,
+        data: Data,
+        seed: int,
+    ) -> "Evidence":
+        """Make one pass, for the sample."""
+        if fit.support is not None and isinstance(fit.rule, LinearRule):  # draw only what occurs
+            data = data.choose(fit.support.tolist())
+            fit = replace(fit, rule=replace(fit.rule, support=None))
+        names = data.names
+        counts = evaluation.byClass["rows"].to_numpy()
+        if not counts.any():
+            raise InputError("No row has a class that the model knows. Is the label column right?")
+        size = min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(names))
+        least = max(min(_ROWS_A_CLASS, size // len(counts)), 1)
+        sample = draw_sample(data, fit.rule.classes, counts, size, seed, least=least)
+        if params.get("scaling") == "normal-scores":
+            numbers = {variable.number for variable in data.variables}
+            names = [
+                f"{name} (normal score)" if feature in numbers else name
+                for feature, name in enumerate(names)
+            ]
+        return cls(fit, names, data.variables, trials, evaluation, sample, params)
+
+    @property
+    def rows(self) -> Block:
+        """Of the sample."""
+        return self.sample.rows
+
+    @property
+    def has_rare_class(self) -> bool:
+        """Then the plain error hardly notices whether that class is found."""
+        counts = self.evaluation.byClass["rows"]
+        return bool(counts[counts > 0].min() < _RARE * counts.max())
+
+    @cached_property
+    def curves(self) -> dict[str, pd.DataFrame]:
+        """Of a flexible model, strongest first."""
+        rule = self.fit.rule
+        return curves_of(rule, self.fit.moments.center) if isinstance(rule, FlexibleRule) else {}
+
+    @property
+    def is_automatic(self) -> bool:
+        """Whether its trials are of several methods."""
+        return any("method" in trial.params for trial in self.trials)
+
+    @cached_property
+    def summary(self) -> Summary:
+        return Summary(self.fit, self.names)
+
+    @property
+    def class_names(self) -> list[str]:
+        return [label_text(label) for label in self.fit.rule.classes]
+
+    @property
+    def linear(self) -> LinearRule:
+        """The discriminants of the features as they are: the model's own, or plain LDA's."""
+        return self.summary.linear_rule()
+
+    @property
+    def projecting(self) -> LinearRule:
+        """The rule whose eigenvalues belong to `scores`."""
+        rule = self.fit.rule
+        return rule.linear if isinstance(rule, ExtendedRule) else self.linear
+
+    @cached_property
+    def scores(self) -> Array:
+        """The sample in the discriminant space."""
+        features = self.rows.features
+        if isinstance(self.fit.rule, ExtendedRule):
+            return self.fit.rule.project(features)
+        return (features - self.linear.center) @ self.linear.discriminants
+
+    @cached_property
+    def components(self) -> tuple[Array, Array]:
+        """The sample's principal component scores, and each component's share of the variance."""
+        moments = self.fit.moments
+        features = self.rows.features
+        if self.fit.support is not None:
+            features = features[:, self.fit.support]
+        deviations = np.where(moments.varying, moments.total_deviation, np.inf)
+        standardised = (features - moments.center) / deviations
+        weights = self.rows.row_weights / self.rows.row_weights.sum()
+        centred = standardised - weights @ standardised
+        _, singular, axes = linalg.svd(centred * np.sqrt(weights)[:, None], full_matrices=False)
+        return centred @ axes.T, singular**2 / ((singular**2).sum() or 1.0)
+
+    @cached_property
+    def distances(self) -> tuple[Array, int] | None:
+        """Squared distances to each row's own class, and their chi-square's degrees of freedom.
+
+        None where no chi-square applies: for other methods, or with too few rows for the features.
+        """
+        rule = self.fit.rule
+        if not isinstance(rule, LinearRule | QuadraticRule) or self.summary.manova is None:
+            return None
+        whitener = rule.whiteners if isinstance(rule, QuadraticRule) else rule.whitener
+        assert whitener is not None
+        own_distances = [
+            rule.squared_distances(part.features)[np.arange(len(part)), part.codes]
+            for part in self.rows.split(rule.cells_per_row)
+        ]
+        return np.concatenate(own_distances), whitener.shape[-1]

@@ -1,0 +1,1 @@
+"""Every plot. This needs matplotlib, which the extra 'report' brings."""

@@ -1,0 +1,97 @@
+"""Plots of a flexible model: its columns by importance, and the curve of each."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from ldaspark.core.arrays import Array
+from ldaspark.core.labels import label_text
+from ldaspark.results.curves import MISSING_ROW
+from ldaspark.results.plots.style import (
+    ACCENT,
+    FAINT,
+    class_colours,
+    name_ticks,
+    new_figure,
+    shortened,
+    styled,
+)
+
+# More would not be legible.
+_MOST_RANKED = 30
+_MOST_CLASSES = 10
+_MOST_LEVELS = 12
+_PANELS_A_ROW = 4
+
+
+@styled
+def importance(curves: Mapping[str, pd.DataFrame]) -> Figure:
+    names = list(curves)[:_MOST_RANKED][::-1]
+    figure, (axes,) = new_figure(7, 0.9 + 0.22 * len(names))
+    values = [curves[name].attrs["importance"] for name in names]
+    axes.barh(range(len(names)), values, height=0.65, color=ACCENT)
+    axes.set(xlabel="standard deviation of its part of the log odds")
+    axes.margins(y=0.01)
+    name_ticks(axes.yaxis, names, 30)
+    return figure
+
+
+@styled
+def curve_grid(curves: Mapping[str, pd.DataFrame], most: int) -> Figure:
+    """The strongest first, all on one scale."""
+    tables = [table.iloc[:, :_MOST_CLASSES] for table in list(curves.values())[:most]]
+    across = min(len(tables), _PANELS_A_ROW)
+    down = math.ceil(len(tables) / across)
+    figure = Figure((0.6 + 2.35 * across, 0.5 + 2.2 * down), layout="constrained")
+    panels = figure.subplots(down, across, sharey=True, squeeze=False)
+    colours = class_colours(list(tables[0].columns))
+    for axes, table in zip(panels.flat, tables, strict=False):
+        axes.axhline(0, color=FAINT, linewidth=0.6)
+        axes.set_title(shortened(table.index.name, 26))
+        draw = _draw_levels if isinstance(table.index[0], str) else _draw_curve
+        draw(axes, table, colours)
+    for axes in panels.flat[len(tables) :]:
+        axes.set_visible(False)
+    for axes in panels[:, 0]:
+        axes.set_ylabel("log odds")
+
+    marks = [Line2D([], [], color=colour, marker="o", markersize=3) for colour in colours]
+    names = [shortened(label_text(label)) for label in tables[0].columns]
+    figure.legend(marks, names, loc="outside upper left", ncols=min(len(names), across + 1))
+    return figure
+
+
+def _draw_curve(axes: Axes, table: pd.DataFrame, colours: Array) -> None:
+    """The value for a missing cell is a dashed line."""
+    present = table.drop(index=MISSING_ROW, errors="ignore")
+    knots = present.index.to_numpy(float)
+    for (_, values), colour in zip(table.items(), colours, strict=True):
+        axes.plot(knots, values.iloc[: len(knots)], "o-", color=colour, markersize=2.5, lw=1.2)
+        if len(values) > len(knots):
+            axes.axhline(values.iloc[-1], color=colour, linestyle="--", linewidth=0.8)
+    if len(knots) > 4:  # a far end would squeeze the rest
+        reach = (knots[-2] - knots[1]) / 2
+        if knots[0] < knots[1] - reach:
+            axes.set_xlim(left=knots[1] - reach / 5)
+            axes.set_xlim(right=knots[-1] + reach / 10)
+        if knots[-1] > knots[-2] + reach:
+            axes.set_xlim(max(knots[0], knots[1] - reach) - reach / 10, knots[-2] + reach / 5)
+    axes.xaxis.set_major_locator(MaxNLocator(3))
+
+
+def _draw_levels(axes: Axes, table: pd.DataFrame, colours: Array) -> None:
+    """Those with the largest effects."""
+    largest = np.argsort(-table.abs().max(axis=1).to_numpy(), kind="stable")[:_MOST_LEVELS]
+    shown = table.iloc[largest]
+    shown = shown.iloc[np.argsort(shown.iloc[:, 0].to_numpy(), kind="stable")]
+    for (_, values), colour in zip(shown.items(), colours, strict=True):
+        axes.plot(range(len(shown)), values, "o", color=colour, markersize=3.5)
+    axes.set_xlim(-0.6, len(shown) - 0.4)
+    slant = {"rotation": 50, "ha": "right", "rotation_mode": "anchor", "size": 7.5}
+    name_ticks(axes.xaxis, list(shown.index), 14, **slant)

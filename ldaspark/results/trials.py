@@ -1,0 +1,50 @@
+"""Candidates' results on held-out rows, as a table."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from ldaspark.core.validation.tuning import Trial
+from ldaspark.errors import flag_of
+
+
+def trial_table(trials: Sequence[Trial]) -> pd.DataFrame:
+    params = pd.DataFrame([dict(trial.params) for trial in trials])
+    results = pd.DataFrame(
+        {
+            "errorRate": trial.error_rate,
+            "errorRateStdError": trial.error_rate_se,
+            "logLoss": trial.log_loss,
+            "failure": trial.failure,
+            "balancedError": trial.balanced_error,
+            "meanCost": trial.mean_cost,
+            "auc": trial.auc,
+        }
+        for trial in trials
+    )
+    unused = [name for name in ("meanCost", "auc") if results[name].isna().all()]
+    return pd.concat([params, results.drop(columns=unused)], axis=1)
+
+
+def candidate_name(trial: Trial) -> str:
+    """One of the automatic choice's, as the flags that fit it."""
+    params = dict(trial.params)
+    return flags_of(params.pop("method"), params).removeprefix("--method ")
+
+
+def flags_of(method: str, params: Mapping[str, Any]) -> str:
+    flags = [f"{flag_of(name)} {value}" for name, value in params.items() if value != "standard"]
+    return " ".join([f"--method {method}", *flags])
+
+
+def describe_choice(choice: Mapping[str, Any]) -> list[str]:
+    """From the record of an automatic choice: its reason, and its estimate."""
+    cost = choice["estimated_mean_cost"]
+    return [
+        choice["reason"],
+        f"Expect an error of about {choice['estimated_error']:.1%} (standard error "
+        f"{choice['estimated_error_se']:.1%}) on new rows, and a log loss of "
+        f"{choice['estimated_log_loss']:.3f}."
+        + ("" if cost is None else f" The mean cost is about {cost:.3g}."),
+    ]

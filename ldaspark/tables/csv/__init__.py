@@ -1,0 +1,1 @@
+"""Delimited text and workbooks: from bytes to a header, rows and cells."""

@@ -1,0 +1,142 @@
+"""Files whose columns have types, as one table."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ldaspark.errors import InputError
+from ldaspark.files.parts import FilePart
+from ldaspark.tables.conversion import CAST_ERRORS, conformed, without_ticks
+from ldaspark.tables.folder_columns import constant_column, folder_fields
+from ldaspark.tables.formats.format import Format
+from ldaspark.tables.source import Read, Request, Source
+from ldaspark.tables.types import path_of, portable_field, struct_fields, ticks_of
+
+_STORE_FAILED = r"AWS Error|HTTP|(?i:curl|hdfs|azure|google::cloud)|\bjava\.|\borg\.apache\."
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ColumnarSource(Source):
+    format: Format
+    fields: pa.Schema
+
+    is_quick = True
+
+    @property
+    def schema(self) -> pa.Schema:
+        return self.fields
+
+    def flat(self) -> Self:
+        nested = struct_fields(self.fields)
+        if not nested:
+            return self
+        kept_names = [kept.name for kept in self.kept]
+        return replace(self, fields=pa.schema([*self.fields, *nested]), kept_names=kept_names)
+
+    def reader(self, request: Request) -> Read:
+        by_name = {column.name: column for column in self.fields}
+        paths = [path_of(by_name[name]) for name in (*request.numbers, *request.others)]
+        schema = pa.schema([*(by_name[path[0]] for path in paths), *request.kept])
+        timed = 0 if request.in_ticks else len(paths)
+        read = partial(read_columns, self.format, schema, len(request.numbers), timed=timed)
+        if any(len(path) > 1 for path in paths):
+            return partial(_read_nested, read, paths)
+        return read
+
+
+def columnar_schema(
+    format: Format, files: Sequence[FilePart], merged: bool = False, infer_types: bool = True
+) -> pa.Schema:
+    """As in Spark: the first file's columns or, if `merged`, those of all; then the folders'."""
+    in_order = sorted(files, key=lambda file: file.path)
+    fields: dict[str, pa.Field] = {}
+    for file in in_order if merged else in_order[:1]:
+        with naming_corrupt(file, format.title):
+            for column in format.schema(file):
+                fields.setdefault(column.name, portable_field(column).with_nullable(True))
+    for column in folder_fields(files, infer_types):
+        fields[column.name] = column
+    return pa.schema(fields.values())
+
+
+def read_columns(
+    format: Format, schema: pa.Schema, features: int, file: FilePart, timed: int = 0
+) -> Iterator[pa.RecordBatch]:
+    """Batches of `schema`, whose first so many columns are features, and come without ticks.
+
+    As in Spark, a folder's value wins, names match in any case, and an absent column is null.
+    """
+    names = schema.names
+    stored_names: dict[str, str] = {}
+
+    def pick(present: Sequence[str]) -> list[str]:
+        stored_names.update(_match_names(names, present, file))
+        return list(dict.fromkeys(stored_names.values()))
+
+    with naming_corrupt(file, format.title):
+        for batch in format.batches(file, pick):
+            if len(stored_names) == len(names) and batch.schema.equals(schema):
+                yield batch
+                continue
+            arrays = []
+            for index, wanted in enumerate(schema):
+                if wanted.name in stored_names:
+                    stored = batch.column(stored_names[wanted.name])
+                    convert = without_ticks if index < timed and ticks_of(wanted) else conformed
+                    arrays.append(convert(stored, wanted, file.path, index < features))
+                else:
+                    value = file.constants.get(wanted.name)
+                    arrays.append(constant_column(value, wanted.type, len(batch)))
+            yield pa.record_batch(arrays, names)
+
+
+@contextmanager
+def naming_corrupt(file: FilePart, title: str) -> Iterator[None]:
+    """Turn Arrow's errors into one that names the file."""
+    try:
+        yield
+    except (*CAST_ERRORS, OSError) as error:
+        if _is_store_failure(error):
+            raise  # a retry may help
+        raise InputError(
+            f"{file.path} cannot be read: it is corrupt, not {title}, or unlike the other input "
+            f"files ({' '.join(str(error).split())})."
+        ) from None
+
+
+def _is_store_failure(error: Exception) -> bool:
+    if not isinstance(error, OSError):
+        return False
+    is_gone = isinstance(error, FileNotFoundError)
+    return bool(is_gone or error.errno or re.search(_STORE_FAILED, str(error)))
+
+
+def _match_names(wanted: Sequence[str], present: Sequence[str], file: FilePart) -> dict[str, str]:
+    """The file's own name for each wanted column that must be read from it."""
+    known = {name.lower(): name for name in present}
+    known.update({name: name for name in present})
+    matches = {}
+    for name in wanted:
+        own = known.get(name) or known.get(name.lower())
+        if own and name not in file.constants:
+            matches[name] = own
+    return matches
+
+
+def _read_nested(
+    read: Read, paths: Sequence[Sequence[str]], file: FilePart
+) -> Iterator[pa.RecordBatch]:
+    for batch in read(file):
+        columns = batch.columns
+        names = batch.schema.names
+        for index, path in enumerate(paths):
+            if len(path) > 1:
+                columns[index] = pc.struct_field(columns[index], path[1:])
+                names[index] = ".".join(path)
+        yield pa.record_batch(columns, names)

@@ -1,0 +1,202 @@
+"""JSON records as a table, read a chunk at a time with Arrow's parser."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self, TypeAlias
+
+import pyarrow as pa
+import pyarrow.json as pajson
+
+from ldaspark.errors import InputError
+from ldaspark.files.parts import FilePart
+from ldaspark.tables.csv.cells import KINDS_BY_ROLE, CellKind, CellReader
+from ldaspark.tables.csv.options import TextOptions
+from ldaspark.tables.folder_columns import folder_fields
+from ldaspark.tables.formats.columnar import ColumnarSource
+from ldaspark.tables.formats.format import Pick
+from ldaspark.tables.formats.json_lines import record_chunks
+from ldaspark.tables.source import Conventions, Read, Request, Role, Survey
+from ldaspark.tables.types import is_list, is_text, portable_type
+
+_Types: TypeAlias = dict[str, pa.DataType]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class JsonSource(ColumnarSource):
+    """A column of mixed types is text, and text is read as it would be in a delimited file."""
+
+    cells: CellReader
+
+    is_quick = False
+
+    @classmethod
+    def open(cls, files: Sequence[FilePart], options: TextOptions, survey: Survey) -> Self:
+        """Any record may bring a new key, so finding the columns takes a pass."""
+        in_records = survey(files, _types_in, _merge_types, "columns of the JSON")
+        if not in_records:
+            raise InputError(f"{files[0].path} has no rows.")
+        dtypes = {
+            name: portable_type(_for_spark(dtype)) for name, dtype in sorted(in_records.items())
+        }
+        format = _JsonFormat(pa.schema(dtypes))
+        dtypes.update({column.name: column.type for column in folder_fields(files)})
+        cells = CellReader(options, decimals={}, point_is_usual=True)
+        return cls(files=files, format=format, fields=pa.schema(dtypes), cells=cells)
+
+    @property
+    def schema(self) -> pa.Schema:
+        return pa.schema(self._as_numbers(column, "number") for column in self.fields)
+
+    @property
+    def kept(self) -> list[pa.Field]:
+        """As written, but for the features."""
+        return [self._as_numbers(column, "feature") for column in super().kept]
+
+    @property
+    def conventions(self) -> Conventions:
+        return Conventions(self.cells.options.missing)
+
+    def reader(self, request: Request) -> Read:
+        kinds: list[CellKind | None] = ["text"] * len(request.numbers)
+        for name in request.others:
+            kinds.append(KINDS_BY_ROLE[self.roles.get(name, "level")])
+        kinds += ["amount" if column.type == pa.float64() else None for column in request.kept]
+        kept = [self.fields.field(column.name) for column in request.kept]
+        cells = replace(self.cells, notations=request.notations)
+        return partial(_read_converted, super().reader(replace(request, kept=kept)), cells, kinds)
+
+    def _as_numbers(self, column: pa.Field, role: Role) -> pa.Field:
+        is_converted = is_text(column.type) and self.roles.get(column.name) == role
+        return column.with_type(pa.float64()) if is_converted else column
+
+
+@dataclass(frozen=True)
+class _JsonFormat:
+    stored: pa.Schema
+    title = "JSON"
+
+    def schema(self, file: FilePart) -> pa.Schema:
+        return self.stored
+
+    def batches(self, file: FilePart, pick: Pick) -> Iterator[pa.RecordBatch]:
+        names = pick(self.stored.names) or self.stored.names[:1]  # one at least, to count the rows
+        schema = pa.schema(map(self.stored.field, names))
+        for chunk in record_chunks(file):
+            try:
+                table = _parse(chunk, explicit_schema=schema, unexpected_field_behavior="ignore")
+            except pa.ArrowInvalid:
+                table = _table_of_mixed_types(_parse_slowly(chunk, file), schema)
+            yield from table.to_batches()
+
+
+def _read_converted(
+    read: Read, cells: CellReader, kinds: Sequence[CellKind | None], file: FilePart
+) -> Iterator[pa.RecordBatch]:
+    for batch in read(file):
+        names = batch.schema.names
+        arrays = [
+            cells.convert(column, kind, name, file.path)
+            if kind and is_text(column.type)
+            else column
+            for column, kind, name in zip(batch.columns, kinds, names, strict=True)
+        ]
+        yield pa.record_batch(arrays, names)
+
+
+def _types_in(file: FilePart) -> Iterator[_Types]:
+    """The columns of each chunk."""
+    for chunk in record_chunks(file):
+        try:
+            yield {column.name: _without_times(column.type) for column in _parse(chunk).schema}
+        except pa.ArrowInvalid:
+            records = _parse_slowly(chunk, file)
+            names = {name for record in records for name in record}
+            yield {name: _type_of([record.get(name) for record in records]) for name in names}
+
+
+def _type_of(values: list[Any]) -> pa.DataType:
+    present = [value for value in values if value is not None]
+    classes = set(map(type, present))
+    if classes == {dict}:
+        names = dict.fromkeys(name for record in present for name in record)
+        return pa.struct({name: _type_of([each.get(name) for each in present]) for name in names})
+    if bool in classes and classes & {int, float}:  # Arrow would take true for 1
+        return pa.string()
+    try:
+        return pa.array(values).type
+    except (pa.ArrowException, OverflowError):
+        return pa.string()
+
+
+def _for_spark(dtype: pa.DataType) -> pa.DataType:
+    """Text where there is no value yet, as in Spark."""
+    if pa.types.is_struct(dtype):
+        return pa.struct([(part.name, _for_spark(part.type)) for part in dtype])
+    return pa.string() if dtype == pa.null() else dtype
+
+
+def _without_times(dtype: pa.DataType) -> pa.DataType:
+    """Arrow takes text that looks like a date for one."""
+    if pa.types.is_struct(dtype):
+        return pa.struct([(part.name, _without_times(part.type)) for part in dtype])
+    if is_list(dtype):
+        return pa.list_(_without_times(dtype.value_type))
+    return pa.string() if pa.types.is_timestamp(dtype) else dtype
+
+
+def _merge_types(left: _Types, right: _Types) -> _Types:
+    merged = left | right
+    for name in left.keys() & right.keys():
+        if pa.types.is_struct(left[name]) and pa.types.is_struct(right[name]):
+            parts = ({part.name: part.type for part in side[name]} for side in (left, right))
+            merged[name] = pa.struct(_merge_types(*parts))
+            continue
+        both = [pa.schema({name: left[name]}), pa.schema({name: right[name]})]
+        try:
+            merged[name] = pa.unify_schemas(both, promote_options="permissive").types[0]
+        except pa.ArrowException:
+            merged[name] = pa.string()
+    return merged
+
+
+def _parse(chunk: bytes, **options: Any) -> pa.Table:
+    reading = pajson.ReadOptions(use_threads=False, block_size=len(chunk) + 1)
+    return pajson.read_json(pa.BufferReader(chunk), reading, pajson.ParseOptions(**options))
+
+
+def _parse_slowly(chunk: bytes, file: FilePart) -> list[dict[str, Any]]:
+    """For a chunk in which some column mixes types, or something is wrong."""
+    records = []
+    for line in filter(bytes.strip, chunk.splitlines()):
+        try:
+            record = json.loads(line)
+        except ValueError as error:
+            raise _invalid_json(file, getattr(error, "msg", str(error)), line) from None
+        if not isinstance(record, dict):
+            raise _invalid_json(file, "a record is no object", line)
+        records.append(record)
+    return records
+
+
+def _invalid_json(file: FilePart, fault: str, line: bytes) -> InputError:
+    start = line[:100].decode(errors="replace")
+    return InputError(f"{file.path} is not valid JSON: {fault}, in {start!r}.")
+
+
+def _table_of_mixed_types(records: list[dict[str, Any]], schema: pa.Schema) -> pa.Table:
+    arrays = []
+    for column in schema:
+        values = [_conformed(record.get(column.name), column.type) for record in records]
+        arrays.append(pa.array(values, column.type))
+    return pa.table(arrays, schema=schema)
+
+
+def _conformed(value: Any, dtype: pa.DataType) -> Any:
+    """As text wherever the type is, also inside a struct."""
+    if value is None:
+        return None
+    if pa.types.is_struct(dtype):
+        return {part.name: _conformed(value.get(part.name), part.type) for part in dtype}
+    return json.dumps(value) if is_text(dtype) and not isinstance(value, str) else value

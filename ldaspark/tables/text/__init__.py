@@ -1,1 +1,0 @@
-"""Text tables as people save them: delimited files, workbooks and LIBSVM."""
