@@ -4,11 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ldaspark.errors import DataWarning, InputError
+from ldaspark.origin import AutomaticChoice, Origin
 
 if TYPE_CHECKING:
-    from ldaspark.engine.spark.scans import scan_parquet
+    from ldaspark.core.analysis.drift import Drift
+    from ldaspark.core.analysis.significance import BoxM, FTest
+    from ldaspark.engine.spark.scans import ParquetScan, scan_parquet
     from ldaspark.ml.methods import (
         AutoDiscriminantAnalysis,
+        DiscriminantEstimator,
+        DiscriminantModel,
         FlexibleDiscriminantAnalysis,
         FlexibleDiscriminantAnalysisModel,
         KernelDiscriminantAnalysis,
@@ -29,9 +34,11 @@ if TYPE_CHECKING:
         SegmentedDiscriminantAnalysisModel,
     )
     from ldaspark.ml.statistics import ClassStatistics
-    from ldaspark.ml.tuning import DiscriminantTuner
+    from ldaspark.ml.tuning import DiscriminantTuner, TuningResult
     from ldaspark.report.api import Report
-    from ldaspark.store.local import load
+    from ldaspark.results.evaluation import Evaluation
+    from ldaspark.results.summary import Summary
+    from ldaspark.store.local import LocalModel, LocalSegmentedModel, load
 
 __version__ = "0.3.0"
 
@@ -39,20 +46,36 @@ __version__ = "0.3.0"
 # Names are imported on first use: every executor imports this package, and `load` must not need
 # Spark. Estimators and models are in ml.methods, and the others here.
 _MODULES = {
+    "BoxM": "core.analysis.significance",
     "ClassStatistics": "ml.statistics",
     "DiscriminantTuner": "ml.tuning",
+    "Drift": "core.analysis.drift",
+    "Evaluation": "results.evaluation",
+    "FTest": "core.analysis.significance",
+    "LocalModel": "store.local",
+    "LocalSegmentedModel": "store.local",
+    "ParquetScan": "engine.spark.scans",
     "Report": "report.api",
     "SegmentedDiscriminantAnalysis": "ml.segmented",
     "SegmentedDiscriminantAnalysisModel": "ml.segmented",
+    "Summary": "results.summary",
+    "TuningResult": "ml.tuning",
     "load": "store.local",
     "scan_parquet": "engine.spark.scans",
 }
 # Spelled out, as type checkers do not run code.
 __all__ = [
     "AutoDiscriminantAnalysis",
+    "AutomaticChoice",
+    "BoxM",
     "ClassStatistics",
     "DataWarning",
+    "DiscriminantEstimator",
+    "DiscriminantModel",
     "DiscriminantTuner",
+    "Drift",
+    "Evaluation",
+    "FTest",
     "FlexibleDiscriminantAnalysis",
     "FlexibleDiscriminantAnalysisModel",
     "InputError",
@@ -60,8 +83,12 @@ __all__ = [
     "KernelDiscriminantAnalysisModel",
     "LinearDiscriminantAnalysis",
     "LinearDiscriminantAnalysisModel",
+    "LocalModel",
+    "LocalSegmentedModel",
     "MixtureDiscriminantAnalysis",
     "MixtureDiscriminantAnalysisModel",
+    "Origin",
+    "ParquetScan",
     "ProjectedNeighborsClassifier",
     "ProjectedNeighborsClassifierModel",
     "QuadraticDiscriminantAnalysis",
@@ -71,17 +98,26 @@ __all__ = [
     "SegmentedDiscriminantAnalysisModel",
     "ShrunkenCentroidsClassifier",
     "ShrunkenCentroidsClassifierModel",
+    "Summary",
+    "TuningResult",
     "load",
     "scan_parquet",
 ]
 
+if not TYPE_CHECKING:  # or mypy would take any name for one of ours
 
-def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module 'ldaspark' has no attribute {name!r}")
-    module = _MODULES.get(name, "ml.methods")
-    return getattr(import_module(f"ldaspark.{module}"), name)
+    def __getattr__(name: str) -> Any:
+        if name not in __all__:
+            raise AttributeError(f"module 'ldaspark' has no attribute {name!r}")
+        module = _MODULES.get(name, "ml.methods")
+        return getattr(import_module(f"ldaspark.{module}"), name)
 
 
 def __dir__() -> list[str]:
     return __all__
+
+
+def _unpickled(metadata: str, arrays: dict[str, Any]) -> Any:
+    """Pickles name this function and hold the stored form, so they outlive a private module."""
+    content = import_module("ldaspark.store.stored").restored(metadata, arrays)
+    return getattr(import_module("ldaspark"), content.class_name)._restore(content)

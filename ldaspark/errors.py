@@ -1,6 +1,7 @@
 """What ldaspark raises and warns with."""
 
 import csv
+import inspect
 import io
 import logging
 import re
@@ -10,21 +11,36 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
 from shlex import quote
+from typing import Any
 
-_QUOTED = r"""(?<!\w)(?>'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""  # as `repr` gives a text
 _quiet = ContextVar("quiet", default=False)
+_OWN_PACKAGES = ("ldaspark", "pyspark", "contextlib", "functools")  # on the way from a user's call
 
 
 class InputError(ValueError):
-    """A fault in the data or the params. The message names the cause; a retry will not help."""
+    """A fault in the data or the params. The message names the cause; a retry will not help.
 
-    __module__ = "ldaspark"
+    Attributes:
+        cause: what is wrong.
+        remedy: what to do about it, or an empty text. The message is both.
 
-    @property
-    def cause(self) -> str:
-        """The first sentence, without the advice that follows. A quoted name may have a period."""
-        sentence = re.match(rf"(?>{_QUOTED}|.)*?(?=\. |\.?$)", str(self), re.DOTALL)
-        return sentence[0] if sentence else str(self)
+    >>> try:
+    ...     LinearDiscriminantAnalysis().setParams(shrinkge=0.1)
+    ... except InputError as error:
+    ...     print(error.remedy)
+    Did you mean shrinkage?
+    """
+
+    def __init__(self, cause: str = "", remedy: str = "") -> None:
+        self.cause = cause
+        self.remedy = remedy.strip()
+        super().__init__(str(self))
+
+    def __str__(self) -> str:
+        return f"{self.cause} {self.remedy}" if self.remedy else str(self.cause)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return InputError, (self.cause, self.remedy)  # the private kinds take other arguments
 
 
 class LimitError(InputError):
@@ -34,18 +50,19 @@ class LimitError(InputError):
 class ScanUnavailableError(InputError):
     """The direct scan cannot give what Spark's reader would."""
 
-    @property
-    def reason(self) -> str:
-        return str(self.args[0])
-
-    def __str__(self) -> str:
-        return f"The direct scan cannot be used: {self.reason}. Use Spark's reader."
+    def __init__(self, reason: str | None) -> None:
+        super().__init__(f"The direct scan cannot be used: {reason}.", "Use Spark's reader.")
+        self.reason = str(reason)
 
 
 class DataWarning(UserWarning):
-    """Something in the data that ldaspark worked around, and that its owner should know."""
+    """Something in the data that ldaspark worked around, and that its owner should know.
 
-    __module__ = "ldaspark"
+    It points at the line that called ldaspark. To make such things errors:
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", DataWarning)
+    """
 
 
 class Notice(DataWarning):
@@ -53,8 +70,14 @@ class Notice(DataWarning):
 
 
 def warn(message: str, category: type[DataWarning] = DataWarning) -> None:
-    if not _quiet.get():
-        warnings.warn(message, category, stacklevel=2)
+    if _quiet.get():
+        return
+    level = 1
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _OWN_PACKAGES:
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def progress(message: str) -> None:

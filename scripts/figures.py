@@ -16,10 +16,10 @@ from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.mixture import MixtureMethod
 from ldaspark.core.methods.neighbors import NeighborsMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
-from ldaspark.core.validation.evaluation import evaluate
 from ldaspark.results.evidence import Evidence
 from ldaspark.results.plots.scatter import decision_regions, spaces
 from ldaspark.results.plots.style import INK, class_colours, new_figure, styled
+from tests.helpers import evaluation
 
 helpers: Any = import_module("tests.helpers")
 
@@ -85,7 +85,7 @@ def draw_penguins() -> None:
     table = load_penguins().dropna(subset="body_mass_g")
     data = helpers.Memory(table.filter(regex="_(mm|g)$"), table["species"].tolist())
     fitted = LinearMethod().fit(data)
-    evidence = Evidence.gather(fitted, (), {}, evaluate(fitted.rule, data), data, seed=0)
+    evidence = Evidence.gather(fitted, (), {}, evaluation(fitted.rule, data), data, seed=0)
     figure = spaces(evidence)
     figure.set_size_inches(10, 3.8)
     figure.savefig("docs/penguins.png", dpi=90)

@@ -15,7 +15,9 @@ from scipy import sparse
 from sklearn import datasets, metrics
 
 from ldaspark.core.data import Block
+from ldaspark.core.validation.evaluation import evaluate
 from ldaspark.core.variables import plain_variables
+from ldaspark.results.evaluation import Evaluation
 
 ROOT = Path(__file__).parent.parent
 REAL_DATA = Path(os.environ.get("LDASPARK_DATA", ROOT.parent / "shared" / "data"))
@@ -76,6 +78,10 @@ class Memory:
 
 def fit(method, X, y, **options):
     return method.fit(Memory(X, y, **options)).rule
+
+
+def evaluation(rule, data, positive_label=None):
+    return Evaluation(evaluate(rule, data, positive_label), origin={})
 
 
 def probabilities(rule, X):

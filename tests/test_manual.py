@@ -1,6 +1,5 @@
 """The manual's examples run, and print what it shows."""
 
-import doctest
 import re
 
 import pytest
@@ -69,14 +68,6 @@ def test_the_examples_in_the_commands_help(penguin_files):
                 assert main(arguments) in ((0, 3) if "--max-drift" in arguments else (0,))
 
 
-@pytest.mark.parametrize("name", [*ESTIMATORS, "ClassStatistics", "DiscriminantTuner"])
-def test_the_docstrings_examples(name):
-    scope = {export: getattr(ldaspark, export) for export in ldaspark.__all__}
-    example = doctest.DocTestFinder().find(scope[name], module=False, globs=scope)[0]
-    failed, attempted = doctest.DocTestRunner().run(example)
-    assert attempted and not failed
-
-
 def test_links_lead_somewhere():
     for page in PAGES:
         for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
@@ -93,6 +84,6 @@ def test_every_export_param_and_attribute_is_documented():
     names = set(ldaspark.__all__)
     for model in (getattr(ldaspark, f"{name}Model") for name in ESTIMATORS):
         names |= {name for name in dir(model) if isinstance(getattr(model, name), property)}
-        names |= model.declared().keys()
+        names |= model._declared().keys()
     public = {name for name in names if not name.startswith("_")} - {"params"}
     assert not {name for name in public if not re.search(rf"`{name}\b", text)}

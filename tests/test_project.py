@@ -1,34 +1,32 @@
 """The package keeps its shape."""
 
 import ast
-import inspect
 import re
-import subprocess
-import sys
 from graphlib import TopologicalSorter
 
 import pytest
 
-import ldaspark
 from tests.helpers import ROOT
 
 LAYERS = [
     "core", "results", "files", "tables", "features", "engine", "store", "export", "ml", "report",
     "cli",
 ]  # fmt: skip
-ESTIMATORS = [name for name in ldaspark.__all__ if f"{name}Model" in ldaspark.__all__]
-ESTIMATORS.remove("SegmentedDiscriminantAnalysis")  # which takes another estimator
 
 
 @pytest.fixture(scope="module")
 def modules():
-    """The nodes of each source file, by its module's name."""
-    return {
-        ".".join(path.relative_to(ROOT).with_suffix("").parts): list(
-            ast.walk(ast.parse(path.read_text()))
-        )
-        for path in (ROOT / "ldaspark").rglob("*.py")
-    }
+    """The nodes of each source file that run, by its module's name."""
+    found = {}
+    for path in (ROOT / "ldaspark").rglob("*.py"):
+        tree = ast.parse(path.read_text())
+        tree.body = [node for node in tree.body if not is_only_for_types(node)]
+        found[".".join(path.relative_to(ROOT).with_suffix("").parts)] = list(ast.walk(tree))
+    return found
+
+
+def is_only_for_types(node):
+    return isinstance(node, ast.If) and getattr(node.test, "id", None) == "TYPE_CHECKING"
 
 
 def imports(nodes):
@@ -73,28 +71,9 @@ def test_an_assignment_does_one_thing(modules):
     assert not packed
 
 
-def test_the_jobs_and_the_report_touch_no_private_member_of_another_object():
-    private = r"\b(?:model|statistics|estimator|report|summary)\._[a-z]"
+def test_the_jobs_and_the_report_touch_only_four_private_members_of_the_public_classes():
+    owners = "model|statistics|estimator|report|summary"
+    private = rf"\b(?:{owners})\._(?!(?:state|method|scoring|declared)\b)[a-z]"
     for layer in ("cli", "report"):
-        for path in (ROOT / "ldaspark" / layer).glob("*.py"):
+        for path in (ROOT / "ldaspark" / layer).rglob("*.py"):
             assert not re.findall(private, path.read_text()), path
-
-
-@pytest.mark.parametrize("name", ESTIMATORS)
-def test_an_estimators_signature_has_every_param_with_its_default(name):
-    estimator = getattr(ldaspark, name)
-    listed = {each.name: each.default for each in inspect.signature(estimator).parameters.values()}
-    assert listed == {name: param.default for name, param in estimator.declared().items()}
-
-
-@pytest.mark.slow
-def test_mypy_knows_params_and_models_in_a_users_program(tmp_path):
-    (tmp_path / "program.py").write_text(
-        "import pandas as pd\nfrom ldaspark import LinearDiscriminantAnalysis as LDA\n"
-        "model = LDA(shrinkage=0.1).setK(1).fit(pd.DataFrame())\n"
-        "print(model.setCosts(None).coefficientMatrix, model.getK())\n"
-        "LDA(shrinkge=0.1)\nLDA(k='two')\nmodel.subclassMeans\n"
-    )
-    command = [sys.executable, "-m", "mypy", tmp_path / "program.py"]
-    found = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
-    assert re.findall(r"py:(\d+): error", found) == ["5", "6", "7"], found

@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -21,6 +20,7 @@ from ldaspark.features.binding.profile import Profiler
 from ldaspark.features.decoding.parts import Roles
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Layout
 from ldaspark.features.values import can_be_label, label_codes, level_codes, level_texts
+from ldaspark.origin import Origin
 from ldaspark.tables.conversion import floats
 from ldaspark.tables.numerals import is_numeral
 from ldaspark.tables.types import is_nominal, is_number, is_text
@@ -77,11 +77,11 @@ def check_words(table: Table, words: Mapping[str, str], is_fit: bool) -> None:
     if len(words) == 1:
         fault = f"column {name!r} holds numbers, but also {word!r}"
     if not is_fit:
-        raise InputError(f"{where}: {fault}. Mend that, or declare it with --missing.")
+        raise InputError(f"{where}: {fault}.", "Mend that, or declare it with --missing.")
     raise InputError(
-        f"{where}: {fault}. Mend that, or pass --exclude {as_flag(words)} or --categorical "
-        f"{as_flag(words)}. If a word means no value, pass --fill-missing, or declare it with "
-        "--missing."
+        f"{where}: {fault}.",
+        f"Mend that, or pass --exclude {as_flag(words)} or --categorical {as_flag(words)}. If a "
+        "word means no value, pass --fill-missing, or declare it with --missing.",
     )
 
 
@@ -127,7 +127,7 @@ def check_lone_classes(moments: Moments) -> None:
     warn(f"{message} Is it mistyped?")
 
 
-def check_skipped(origin: Mapping[str, Any], most: float, label: str, from_text: bool) -> None:
+def check_skipped(origin: Origin, most: float, label: str, from_text: bool) -> None:
     """Report the rows that were left out. Refuse if over the share `most` of the labelled go."""
     unlabelled = origin["unlabelled_rows"]
     skipped = origin["skipped_rows"] - unlabelled
@@ -155,8 +155,9 @@ def check_skipped(origin: Mapping[str, Any], most: float, label: str, from_text:
     if skipped > most * labelled:
         raise InputError(
             f"{how_many} have missing or invalid values, more than --max-invalid {most:.4g} "
-            f"allows. By column: {causes}. {remedy}. Or raise the limit, or leave a column out "
-            "with --exclude."
+            "allows.",
+            f"By column: {causes}. {remedy}. Or raise the limit, or leave a column out with "
+            "--exclude.",
         )
     warn(f"Skipped {how_many} with missing or invalid values. By column: {causes}. {remedy}.")
 
@@ -183,8 +184,9 @@ def _check_label(
     if distinct > _FEW_CLASSES and is_no_class and not many_classes:
         looks = "a continuous value" if has_fractions else "an id or a continuous value"
         raise InputError(
-            f"The label {label!r} has {distinct:,} different values in {rows:,} rows, "
-            f"so it looks like {looks}. Choose another --label, or pass --many-classes."
+            f"The label {label!r} has {distinct:,} different values in {rows:,} rows, so it looks "
+            f"like {looks}.",
+            "Choose another --label, or pass --many-classes.",
         )
     is_wide = width > MAX_FEATURES  # then few of the features may occur
     check_size("diagonal", distinct, 1 if is_wide else width)

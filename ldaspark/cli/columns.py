@@ -1,7 +1,7 @@
 """Which column is the label and which are features, from flags or from a fitted model."""
 
 from argparse import Namespace
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from ldaspark.features.columns import AUTO
 from ldaspark.ml.inputs import columns_of
 from ldaspark.ml.params import InputParams
 from ldaspark.ml.scoring_model import ScoringModel
+from ldaspark.origin import Origin
 from ldaspark.tables.csv.dialect import repeat_name
 from ldaspark.tables.names import find_column, find_columns
 from ldaspark.tables.types import is_number
@@ -28,7 +29,7 @@ class JobTable:
     table: Table
     params: dict[str, Any]  # the input params that name its columns
 
-    def check_skipped(self, origin: Mapping[str, Any], args: Namespace) -> None:
+    def check_skipped(self, origin: Origin, args: Namespace) -> None:
         check_words(self.table, origin.get("words", {}), is_fit="categoricalCols" in self.params)
         from_text = bool(self.table.conventions.missing_words)
         check_skipped(origin, args.max_invalid, self.params["labelCol"], from_text)
@@ -80,7 +81,7 @@ def table_for_model(
     job: Job, model: ScoringModel[Any], needs_label: bool, weight: str | None = None
 ) -> JobTable:
     """The input, with the flags that name its label and weight as params."""
-    layout = model.state().layout
+    layout = model._state.layout
     slots = replace(layout, levels={}, chosen=None).names if layout.packed else []
     table = job.open_input(layout.inputs, model.getLabelCol(), slots, needs_label)
     params: dict[str, Any] = {"weightCol": _find_weight(weight, table)}
@@ -97,7 +98,7 @@ def table_for_model(
         as_text = job.args.text_label or has_text_classes
         table = table.typed({label: "text label" if as_text else "label"})
 
-    bound, scorer = model.scoring(table)
+    bound, scorer = model._scoring(table)
     known = dict(scorer.layout.levels)
     if needs_label and has_text_classes and label:
         known[label] = tuple(model.classes)
@@ -125,7 +126,9 @@ def _find_label(args: Namespace, table: Table, default: str) -> str:
     try:
         return find_column(table.flat().columns, wanted, "label")
     except InputError as error:
-        raise InputError(f"{error} Give --label a name, a position from 1, or last.") from None
+        raise InputError(
+            error.cause, f"{error.remedy} Give --label a name, a position from 1, or last."
+        ) from None
 
 
 def _find_weight(given: str | None, table: Table) -> str | None:

@@ -68,7 +68,7 @@ def _read(path: str) -> dict[str, Any]:
 def _check_keys(path: str, config: Mapping[str, Any], commands: Commands) -> None:
     def check(key: str, known: Collection[str], where: str) -> None:
         if key not in known:
-            raise InputError(f"{path}: {key} is not a flag of {where}.{spelling_hint(key, known)}")
+            raise InputError(f"{path}: {key} is not a flag of {where}.", spelling_hint(key, known))
 
     every_flag = [flag for actions in commands.values() for flag in actions]
     for key, value in config.items():

@@ -53,14 +53,14 @@ def key_value(text: str) -> tuple[str, str]:
     return key, value
 
 
-def param_value(value_type: Callable[[Any], Any], text: str) -> Any:
-    """For a param of one of the `param_types`. A list or a dict may also be given as JSON."""
-    if value_type is param_types.text:
+def param_value(param_type: param_types.ParamType, text: str) -> Any:
+    """A list or a dict may also be given as JSON."""
+    if param_type.convert is param_types.text:
         return text
     try:
-        return value_type(_parse_for(value_type, text))
+        return param_type.convert(_parse_for(param_type.convert, text))
     except (TypeError, ValueError):
-        raise ArgumentTypeError(f"{text!r} is not {value_type.__doc__}") from None
+        raise ArgumentTypeError(f"{text!r} is not {param_type.expected}") from None
 
 
 def _parse_for(value_type: Callable[[Any], Any], text: str) -> Any:

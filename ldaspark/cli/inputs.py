@@ -95,8 +95,9 @@ class _FileOpener:
         place = self.runtime.locate_for_reading(self.paths[0])
         if len(self.paths) > 1 or place.path != table.table:
             raise InputError(
-                f"{table.reason}, whose log says which files count, but the input is not just that "
-                "folder. Give its path alone."
+                f"{table.reason}, whose log says which files count, but the input is not just "
+                "that folder.",
+                "Give its path alone.",
             ) from None
         reason = table.reason
         if table.format == "sink":

@@ -57,7 +57,9 @@ class Job:
                 if is_given:
                     raise InputError("Give --input or --table, not both.")
             elif not is_given:
-                raise InputError(f"--{flag} is needed. See ldaspark {self.args.command} --help.")
+                raise InputError(
+                    f"--{flag} is needed.", f"See ldaspark {self.args.command} --help."
+                )
 
     def open_input(
         self,
@@ -95,7 +97,8 @@ class Job:
         if not isinstance(model, DiscriminantModel):
             raise InputError(
                 f"{path} has a model for each segment, and ldaspark {self.args.command} takes one "
-                "model. In Python, save the one that its modelFor or overall gives."
+                "model.",
+                "In Python, save the one that its modelFor or overall gives.",
             )
         return model
 

@@ -24,17 +24,8 @@ _COLUMN_PARAMS = {
 PARAMS = {
     name: param
     for estimator in ESTIMATORS.values()
-    for name, param in estimator.declared().items()
+    for name, param in estimator._declared().items()
     if name not in _COLUMN_PARAMS
-}
-_METAVARS: dict[object, str] = {
-    param_types.integer: "N",
-    param_types.number: "X",
-    param_types.amount: "X",
-    param_types.names: "A,B",
-    param_types.numbers: "A,B",
-    param_types.proportions: "A,B",
-    param_types.matrix: "A,B;C,D",
 }
 
 
@@ -67,7 +58,7 @@ def add_params_by_method(parser: ArgumentParser, methods: Sequence[str]) -> None
 def given_params(args: Namespace, target: type[TypedParams]) -> dict[str, Any]:
     """Those that the flags give, which must be params of this estimator or model."""
     given = {name: getattr(args, name) for name in PARAMS if hasattr(args, name)}
-    known = {*target.declared(), "priors"}  # a model's priors can be set, but are not declared
+    known = {*target._declared(), "priors"}  # a model's priors can be set, but are not declared
     for name in given:
         if name not in known:
             owners = ", ".join(_owners(name, ESTIMATORS))
@@ -78,29 +69,29 @@ def given_params(args: Namespace, target: type[TypedParams]) -> dict[str, Any]:
 
 
 def _add_param(group: _ActionsContainer, name: str, help: str) -> None:
-    value_type = PARAMS[name].value_type
-    if value_type is param_types.flag:
+    param_type = PARAMS[name].type
+    if param_type.convert is param_types.flag:
         add_switch(group, flag_of(name), help, dest=name, default=SUPPRESS)
         return
     group.add_argument(
         flag_of(name),
         dest=name,
         default=SUPPRESS,
-        type=partial(param_value, value_type),
-        metavar=_METAVARS.get(value_type, "NAME"),
+        type=partial(param_value, param_type),
+        metavar=param_type.metavar,
         help=help,
     )
 
 
 def _owners(param: str, methods: Iterable[str]) -> list[str]:
-    return [method for method in methods if param in ESTIMATORS[method].declared()]
+    return [method for method in methods if param in ESTIMATORS[method]._declared()]
 
 
 def _help_for(param: str, methods: Sequence[str], name_owners: bool) -> str:
     """Two methods may mean different things by one name, and then each meaning is given."""
     owners_by_doc: dict[str, list[str]] = {}
     for method in _owners(param, methods):
-        owners_by_doc.setdefault(ESTIMATORS[method].declared()[param].doc, []).append(method)
+        owners_by_doc.setdefault(ESTIMATORS[method]._declared()[param].doc, []).append(method)
     meanings = []
     for doc, owners in owners_by_doc.items():
         is_for_some = name_owners and len(owners) < len(methods)

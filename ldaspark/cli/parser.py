@@ -27,7 +27,7 @@ _EPILOG = (
 
 class _Parser(ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}. See {self.prog} --help.")
+        raise InputError(f"{message}.", f"See {self.prog} --help.")
 
 
 def parse(arguments: Sequence[str]) -> Namespace:

@@ -7,7 +7,7 @@ import pandas as pd
 from ldaspark.cli.console import text_table
 from ldaspark.core.labels import label_text
 from ldaspark.errors import counted
-from ldaspark.results.summary import format_number
+from ldaspark.results.markup import format_number
 
 _MOST_PRINTED = 12
 _JSON_KEYS = {"errorRate": "error_rate", "logLoss": "log_loss"}

@@ -64,7 +64,7 @@ class LazySession(ExitStack):
             self.callback(_restore, running, running.conf.get(_CASE_SETTING, None))
             return running  # it is the caller's, to configure and to stop
         if "SPARK_REMOTE" in os.environ:
-            raise InputError("The jobs need classic Spark. Over Spark Connect, use the library.")
+            raise InputError("The jobs need classic Spark.", "Over Spark Connect, use the library.")
         args = self._args
         if "PYSPARK_GATEWAY_PORT" in os.environ:  # under spark-submit
             SparkContext._ensure_initialized()

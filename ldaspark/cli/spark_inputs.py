@@ -94,7 +94,8 @@ def committed_files(runtime: Runtime, sink: Place, reason: str) -> list[FilePart
 def needs_connector_error(reason: str | None, format: str) -> InputError:
     return InputError(
         f"{reason or 'It is a table'}, and reading it needs Spark's {format} connector: add it "
-        "with spark-submit --packages or --jars. Its Parquet files alone may hold deleted rows."
+        "with spark-submit --packages or --jars.",
+        "Its Parquet files alone may hold deleted rows.",
     )
 
 

@@ -28,19 +28,22 @@ def check_size(form: Form, classes: int, width: int) -> None:
     """Refuse moments that would be too large, before their memory is taken."""
     if classes > MAX_CLASSES:
         raise LimitError(
-            f"The label has more than {MAX_CLASSES:,} classes. Is it an id or a continuous value?"
+            f"The label has more than {MAX_CLASSES:,} classes.",
+            "Is it an id or a continuous value?",
         )
     if form != "diagonal" and width > MAX_FEATURES:
         raise TooWideError(
             f"{width:,} features need a {8 * width**2 / 1e9:.1f} GB scatter matrix, and the limit "
-            f"is {MAX_FEATURES:,} features. Use fewer, or plain LDA with shrinkage."
+            f"is {MAX_FEATURES:,} features.",
+            "Use fewer, or plain LDA with shrinkage.",
         )
     cells = _cells(form, classes, width)
     if cells > MAX_CELLS:
         remedy = "LDA, which pools them" if form == "per-class" else "fewer features or classes"
         raise LimitError(
             f"The moments of {counted(classes, 'class')} with {width:,} features take "
-            f"{8 * cells / 1e9:.1f} GB; the limit is {8 * MAX_CELLS / 1e9:.1f} GB. Use {remedy}."
+            f"{8 * cells / 1e9:.1f} GB; the limit is {8 * MAX_CELLS / 1e9:.1f} GB.",
+            f"Use {remedy}.",
         )
 
 
@@ -50,15 +53,16 @@ def check_segments_size(form: Form, segments: int, classes: int, width: int) -> 
     if cells > MAX_SEGMENT_CELLS or segments > MAX_SEGMENTS:
         raise LimitError(
             f"There are {segments:,} segments or more, whose moments of {width:,} features take "
-            f"{8 * cells / 1e9:.2f} GB. The limits are {MAX_SEGMENTS:,} segments and "
-            f"{8 * MAX_SEGMENT_CELLS / 1e9:.2f} GB. Use coarser segments or fewer features."
+            f"{8 * cells / 1e9:.2f} GB.",
+            f"The limits are {MAX_SEGMENTS:,} segments and {8 * MAX_SEGMENT_CELLS / 1e9:.2f} GB. "
+            "Use coarser segments or fewer features.",
         )
 
 
 def check_segment_count(segments: int) -> None:
     if segments > MAX_SEGMENTS:
         raise LimitError(
-            f"There are over {MAX_SEGMENTS:,} segments. Is one of their columns an id?"
+            f"There are over {MAX_SEGMENTS:,} segments.", "Is one of their columns an id?"
         )
 
 

@@ -101,8 +101,8 @@ def _check_as_assembler(columns: Sequence[pa.Array]) -> None:
         # The least value is NaN if any is.
         if column.null_count or (is_floating and np.isnan(column.to_numpy().min(initial=0))):
             raise InputError(
-                "A column that the VectorAssembler takes has a null or NaN. Mend it, or set "
-                "the assembler's handleInvalid to 'keep' or 'skip'."
+                "A column that the VectorAssembler takes has a null or NaN.",
+                "Mend it, or set the assembler's handleInvalid to 'keep' or 'skip'.",
             )
 
 
@@ -115,7 +115,7 @@ def _unchanged(systems: FileSystems, listed: _ListedFile) -> FilePart:
         if info.size == listed.size and _is_same_time(info.mtime_ns // 10**6, listed.modified):
             return data_file(system, authority + path, listed.size, {})
     raise InputError(
-        f"{uri} has changed since Spark listed it. Read the table again, or refresh it."
+        f"{uri} has changed since Spark listed it.", "Read the table again, or refresh it."
     )
 
 

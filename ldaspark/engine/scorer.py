@@ -70,8 +70,8 @@ class Scorer:
         clashes = [name for name in added if lowered.count(name.lower()) > 1]
         if clashes:
             raise InputError(
-                f"The output column {listing(dict.fromkeys(clashes))} already exists. "
-                "Drop or rename it, or give the output another name."
+                f"The output column {listing(dict.fromkeys(clashes))} already exists.",
+                "Drop or rename it, or give the output another name.",
             )
 
     def as_step(self, runner: Runner, make_step: _MakeStep) -> AnyStep:

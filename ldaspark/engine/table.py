@@ -22,6 +22,7 @@ class Reading:
 class Table(ABC):
     runner: Runner
     reader: ClassVar[str]  # "direct" or "spark"
+    version: int | None = None  # of a Delta table
 
     @property
     @abstractmethod
@@ -72,7 +73,7 @@ class ScanTable(Table):
     source: Source = field(repr=False)
     runner: Runner = field(repr=False)
     paths: Sequence[str] = ()
-    version: int | None = None  # of a Delta table
+    version: int | None = None
     reader = "direct"
 
     @property

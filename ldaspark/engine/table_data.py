@@ -30,8 +30,8 @@ T = TypeVar("T")
 
 
 class NoRowsLeftError(InputError):
-    def __init__(self, message: str, tally: Tally, empty_columns: Sequence[str] = ()) -> None:
-        super().__init__(message)
+    def __init__(self, cause: str, tally: Tally, empty_columns: Sequence[str] = ()) -> None:
+        super().__init__(cause)
         self.tally = tally
         self.empty_columns = empty_columns  # that have no value at all
 
@@ -192,7 +192,7 @@ class TableData:
             # The refusal's own advice would mislead.
             raise InputError(
                 f"{tally.skipped:,} of {counted(tally.used + tally.skipped, 'row')} are skipped: "
-                f"{tally.faults.describe()}.{self._remedy()} Of the rest: {error.cause}."
+                f"{tally.faults.describe()}.{self._remedy()} Of the rest: {error.cause}"
             ) from None
 
     def _check_tally(self) -> None:
@@ -205,8 +205,8 @@ class TableData:
         faults = tally.faults.describe()
         if tally.skipped and not self._skip_invalid:
             raise InputError(
-                f"{tally.skipped:,} of {total} cannot be used: {faults}. "
-                f"Mend them, or set handleInvalid='skip' to leave them out.{self._remedy()}"
+                f"{tally.skipped:,} of {total} cannot be used: {faults}.",
+                f"Mend them, or set handleInvalid='skip' to leave them out.{self._remedy()}",
             )
         if tally.skipped and not tally.used:
             empty = [
@@ -235,7 +235,9 @@ class TableData:
         causes = [f"{label!r}, for its column {column!r}" for label, column in islice(lost, 8)]
         message = f"Every row is skipped of the class {'; and of '.join(causes)}."
         if self._is_training and len(self.tally.classes) < 2 and not self._roles.is_stream:
-            raise InputError(f"{message} That leaves one class. Mend the column, or leave it out.")
+            raise InputError(
+                f"{message} That leaves one class.", "Mend the column, or leave it out."
+            )
         warn(message)
 
 

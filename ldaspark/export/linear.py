@@ -66,11 +66,12 @@ class LinearForm:
         if not isinstance(rule, LinearRule | FlexibleRule):
             raise InputError(
                 f"Only a linear rule or a flexible one can be written as {format}, and this "
-                "model's is neither. With --method auto, pass --methods lda,flexible."
+                "model's is neither.",
+                "With --method auto, pass --methods lda,flexible.",
             )
         if "distance" in scorer.outputs:
             raise InputError(
-                f"The distance is not linear, so {format} cannot give it. Clear distanceCol."
+                f"The distance is not linear, so {format} cannot give it.", "Clear distanceCol."
             )
 
         # The rule may use only some features and know only some classes. The rest get zeros.

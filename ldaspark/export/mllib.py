@@ -207,8 +207,9 @@ class _PipelineBuilder:
         if layout.packed:
             if layout.flagged or parts[0].knots is not None:
                 raise InputError(
-                    f"Stock stages cannot fill or bend the values in the vectors of "
-                    f"{layout.columns[0]!r}. Name the columns that they came from in featuresCols."
+                    "Stock stages cannot fill or bend the values in the vectors of "
+                    f"{layout.columns[0]!r}.",
+                    "Name the columns that they came from in featuresCols.",
                 )
             return {}
         features = {}

@@ -15,8 +15,8 @@ def to_sql(scorer: Scorer, table: str | Sequence[str], dialect: str, prefix: str
     linear = LinearForm.of(scorer, "SQL")
     if scorer.layout.packed:
         raise InputError(
-            f"SQL cannot read the vectors in {scorer.layout.columns[0]!r}. Name the columns that "
-            "they came from in featuresCols, or use toMLlib()."
+            f"SQL cannot read the vectors in {scorer.layout.columns[0]!r}.",
+            "Name the columns that they came from in featuresCols, or use toMLlib().",
         )
     sql = SqlDialect(dialect)
     scores = ScoreSql(sql, linear, scorer.layout)
@@ -59,9 +59,9 @@ def _check_width(sql: SqlDialect, columns: int) -> None:
     most = MOST_COLUMNS.get(sql.name)
     if most and columns > most:
         raise InputError(
-            f"This model's SQL needs {columns:,} columns, and {sql.name} allows {most:,}. "
-            "The prediction alone needs fewer: set probabilityCol and outputCol to ''. "
-            "Or use the dialect 'duckdb' or 'spark'."
+            f"This model's SQL needs {columns:,} columns, and {sql.name} allows {most:,}.",
+            "The prediction alone needs fewer: set probabilityCol and outputCol to ''. Or use "
+            "the dialect 'duckdb' or 'spark'.",
         )
 
 

@@ -141,16 +141,17 @@ def _check_comparable(first: Layout, second: Layout) -> None:
     ]
     if differences:
         raise InputError(
-            f"The slices have different features: {', and '.join(differences)}. Name the same "
-            "columns for both. A column may be absent from a slice with fillMissing "
-            "(--fill-missing)."
+            f"The slices have different features: {', and '.join(differences)}.",
+            "Name the same columns for both. A column may be absent from a slice with "
+            "fillMissing (--fill-missing).",
         )
     types = {**first.types, **second.types}
     durations = [name for name in types if types[name] == DURATION]
     if durations and first.in_ticks != second.in_ticks:
         raise InputError(
-            f"One slice has the duration {listing(durations)} in seconds, but the other is "
-            "older and has it in an unknown unit. Compute that one again."
+            f"One slice has the duration {listing(durations)} in seconds, but the other is older "
+            "and has it in an unknown unit.",
+            "Compute that one again.",
         )
 
 

@@ -265,7 +265,8 @@ class Layout:
             if is_bare and column.name in durations:
                 raise InputError(
                     f"The column {column.name!r} was a duration at the fit, but here it is whole "
-                    "numbers of an unknown unit. Give it as a duration, or as seconds in doubles."
+                    "numbers of an unknown unit.",
+                    "Give it as a duration, or as seconds in doubles.",
                 )
 
     def _with_numbers_at(self, places: Sequence[int]) -> "Layout":

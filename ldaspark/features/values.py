@@ -143,7 +143,8 @@ def _check_doubles_hold(classes: Sequence[int | Decimal], name: str) -> None:
         if is_too_large or (label % 1 and Decimal(repr(float(label))) != label):
             raise LimitError(
                 f"The label {name!r} has {label}, with more digits than a double prediction can "
-                "hold. Cast it to a string."
+                "hold.",
+                "Cast it to a string.",
             )
 
 

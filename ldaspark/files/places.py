@@ -139,8 +139,8 @@ def check_apart(output: Place, inputs: Sequence[Place]) -> None:
     for source in inputs:
         if output.contains(source) or source.contains(output) or _meets_glob(output, source):
             raise InputError(
-                f"The output {output} is, contains or lies inside the input {source}. "
-                "Choose a path apart from the inputs."
+                f"The output {output} is, contains or lies inside the input {source}.",
+                "Choose a path apart from the inputs.",
             )
 
 

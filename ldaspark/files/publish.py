@@ -57,11 +57,11 @@ def check_destination(target: Place, overwrite: bool, obstacle: Obstacle) -> Non
 def check_replaceable(target: str, obstacle: str | None, overwrite: bool) -> None:
     if obstacle:
         raise InputError(
-            f"{target} exists and {obstacle}, so it is never replaced. Choose another path."
+            f"{target} exists and {obstacle}, so it is never replaced.", "Choose another path."
         )
     if not overwrite:
         raise InputError(
-            f"{target} exists. To replace it, pass --overwrite or use write().overwrite()."
+            f"{target} exists.", "To replace it, pass --overwrite or use write().overwrite()."
         )
 
 

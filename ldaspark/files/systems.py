@@ -74,8 +74,8 @@ def refuse_credentials(uri: str) -> None:
     """Refuse scheme://user:secret@host, before any message or record can repeat it."""
     if re.match(r"[a-zA-Z][\w+.-]+://[^/:@]*:(?!\d+/)[^@]*@", uri):
         raise InputError(
-            f"A path on {uri.partition(':')[0]}:// holds credentials, which would show in logs. "
-            "Give them in Spark's settings or the environment."
+            f"A path on {uri.partition(':')[0]}:// holds credentials, which would show in logs.",
+            "Give them in Spark's settings or the environment.",
         )
 
 

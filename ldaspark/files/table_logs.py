@@ -20,19 +20,10 @@ _LOG = re.compile(rf"(?P<table>.*?)/((?P<marker>{_ANY_MARKER})(/.*)?|{_ICEBERG_L
 
 
 class TableFormatError(ScanUnavailableError):
-    """Its arguments are the table's folder and its format."""
-
-    @property
-    def table(self) -> str:
-        return str(self.args[0])
-
-    @property
-    def format(self) -> str:
-        return str(self.args[1])
-
-    @property
-    def reason(self) -> str:
-        return f"{self.table} is {_TITLES[self.format]}"
+    def __init__(self, table: str, format: str) -> None:
+        super().__init__(f"{table} is {_TITLES[format]}")
+        self.table = table
+        self.format = format
 
 
 def refuse_logs_above(system: fs.FileSystem, folders: Collection[str]) -> None:

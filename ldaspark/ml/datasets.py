@@ -7,13 +7,14 @@ from pyspark.sql import DataFrame
 
 from ldaspark.engine.in_process import InProcessRunner
 from ldaspark.engine.spark.frames import FrameTable
+from ldaspark.engine.spark.scans import ParquetScan
 from ldaspark.engine.table import ScanTable, Table
 from ldaspark.errors import InputError
 from ldaspark.tables.memory import ArrowStream, memory_source
 from ldaspark.tables.other_frames import is_polars
 
 # A Spark DataFrame, `scan_parquet(...)`, or a table of pandas, Polars, pyarrow or DuckDB.
-Dataset: TypeAlias = DataFrame | Table | ArrowStream
+Dataset: TypeAlias = DataFrame | ParquetScan | Table | ArrowStream
 ONE_TABLE = (
     "setFeaturesCols(['a', 'b']).fit(pandas.DataFrame(X, columns=['a', 'b']).assign(label=y))"
 )
@@ -22,6 +23,8 @@ ONE_TABLE = (
 def as_table(dataset: Dataset) -> Table:
     if isinstance(dataset, Table):
         return dataset
+    if isinstance(dataset, ParquetScan):
+        return dataset._table
     if is_spark_frame(dataset):
         return FrameTable(dataset)
     if is_pandas_on_spark(dataset):
@@ -33,8 +36,9 @@ def as_table(dataset: Dataset) -> Table:
         path = repr(os.fspath(dataset))
         remedy = f"Read the file first, as with pandas.read_csv({path}) or spark.read."
     raise InputError(
-        "Expected a Spark DataFrame, scan_parquet(...), or a table of pandas, Polars or "
-        f"pyarrow, not a {type(dataset).__name__}. {remedy}"
+        "Expected a Spark DataFrame, scan_parquet(...), or a table of pandas, Polars or pyarrow, "
+        f"not a {type(dataset).__name__}.",
+        f"{remedy}",
     )
 
 
@@ -50,4 +54,4 @@ def is_pandas_on_spark(dataset: object) -> bool:
 
 def is_spark_frame(dataset: object) -> TypeGuard[DataFrame]:
     """Spark 3.5's Connect DataFrame is no subclass of the classic one."""
-    return not isinstance(dataset, Table) and hasattr(type(dataset), "sparkSession")
+    return not isinstance(dataset, ParquetScan) and hasattr(type(dataset), "sparkSession")

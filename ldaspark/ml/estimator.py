@@ -1,7 +1,7 @@
 """What all estimators share."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, TypeVar, overload
 
@@ -22,17 +22,27 @@ from ldaspark.ml.datasets import ONE_TABLE, Dataset, as_table
 from ldaspark.ml.from_statistics import Gathered
 from ldaspark.ml.inputs import Training, columns_of, indexed_classes
 from ldaspark.ml.model import DiscriminantModel
-from ldaspark.ml.params import ClassifierParams, InputParams, ParamMap, PriorsParam
+from ldaspark.ml.params import ClassifierParams, InputParams, PriorsParam
 from ldaspark.ml.persistence import Stage
 from ldaspark.ml.statistics import ClassStatistics
 from ldaspark.ml.streaming import stream_writer
+from ldaspark.ml.typed_params import ParamMap
+from ldaspark.origin import Origin
 from ldaspark.store.states import ModelState
 
 M = TypeVar("M", bound=DiscriminantModel[Any])
 
 
 class DiscriminantEstimator(Stage, ClassifierParams, PriorsParam, Estimator[M]):
-    """A subclass names its method in `core`, whose fields are its params in snake case."""
+    """What the estimators of all methods share. Use it in annotations.
+
+    >>> def error_of(estimator: DiscriminantEstimator, table) -> float:
+    ...     return estimator.fit(table).evaluate(table).errorRate
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"x": [1, 2, 8, 9], "label": list("aabb")})
+    >>> error_of(LinearDiscriminantAnalysis(), table)
+    0.0
+    """
 
     _kind = "estimator"
     _method_class: ClassVar[type[Method]]
@@ -53,17 +63,18 @@ class DiscriminantEstimator(Stage, ClassifierParams, PriorsParam, Estimator[M]):
         maps = params if isinstance(params, list | tuple) else [params]
         if params is not None and not all(isinstance(each, dict) for each in maps):
             raise InputError(
-                "fit takes one table that has the label as a column, and not X and y. "
-                f"Call it as in {ONE_TABLE}."
+                "fit takes one table that has the label as a column, and not X and y.",
+                f"Call it as in {ONE_TABLE}.",
             )
         return super().fit(as_table(dataset), params)  # type: ignore[call-overload]
 
-    def method(self) -> Method:
+    @property
+    def _method(self) -> Method:
         """The mathematics that these params ask for. A bad value is refused, without any data."""
         return self._method_class.from_params(self._all_params())
 
     def _fit(self, dataset: Dataset) -> M:
-        method = self.method()
+        method = self._method
         training = Training.of(self, as_table(dataset), group=self._all_params().get("groupCol"))
         with training.data.naming_skipped_rows():
             fit = method.fit(training.data)
@@ -73,7 +84,7 @@ class DiscriminantEstimator(Stage, ClassifierParams, PriorsParam, Estimator[M]):
         self,
         fit: Fit,
         layout: Layout,
-        origin: Mapping[str, Any],
+        origin: Origin,
         table: Table | None = None,
         trials: tuple[Trial, ...] = (),
     ) -> M:
@@ -90,7 +101,7 @@ class DiscriminantEstimator(Stage, ClassifierParams, PriorsParam, Estimator[M]):
             origin = {**origin, "rows": origin["rows"] - sum(counts), "outliers": outliers}
         indexed = None if table is None else indexed_classes(table, self.getLabelCol(), classes)
         model = self._model_class(ModelState(fit, layout, origin, trials, indexed), **params)
-        model.state()  # costs of the wrong shape are refused now, not when scoring
+        _ = model._state  # costs of the wrong shape are refused now, not when scoring
         return model._resetUid(self.uid)
 
 
@@ -99,17 +110,18 @@ class MomentEstimator(DiscriminantEstimator[M]):
 
     _method_class: ClassVar[type[MomentMethod]]
 
-    def method(self) -> MomentMethod:
+    @property
+    def _method(self) -> MomentMethod:
         return self._method_class.from_params(self._all_params())
 
     def fitStatistics(self, statistics: ClassStatistics) -> M:
-        """Fit from `ClassStatistics`, reading no data.
+        """Fit from `statistics`, reading no data.
 
         `featuresCols` picks some of their numbers, and `excludeCols` drops any of their columns.
         """
         gathered = Gathered.of(statistics, columns_of(self))
-        fit = self.method().fit_moments(gathered.moments, gathered.layout.names)
-        label = statistics.state().label
+        fit = self._method.fit_moments(gathered.moments, gathered.layout.names)
+        label = statistics._state.label
         estimator = self if self.isSet("labelCol") else self.copy().setLabelCol(label)
         return estimator._model(fit, gathered.layout, gathered.origin)
 
@@ -128,10 +140,13 @@ class MomentEstimator(DiscriminantEstimator[M]):
     def fitMultiple(
         self, dataset: Dataset, paramMaps: Sequence[ParamMap]
     ) -> Iterator[tuple[int, M]]:
-        """Fit a model for each param map, from one pass if they all read the same columns."""
+        """Fit a model of `dataset` for each of the `paramMaps`, with its position among them.
+
+        That takes one pass if they all read the same columns.
+        """
         table = as_table(dataset)
         variants = [self.copy(params) for params in paramMaps]
-        methods = [variant.method() for variant in variants]
+        methods = [variant._method for variant in variants]
         if not variants or not share_inputs(variants) or any(method.rereads for method in methods):
             return super().fitMultiple(table, paramMaps)  # type: ignore[arg-type]
         training = Training.of(variants[0], table)
@@ -155,7 +170,7 @@ def share_inputs(estimators: Sequence[DiscriminantEstimator[Any]]) -> bool:
     return all(
         other.getOrDefault(name) == first.getOrDefault(name)
         for other in estimators
-        for name in InputParams.declared()
+        for name in InputParams._declared()
     )
 
 

@@ -1,7 +1,6 @@
 """From stored statistics to the features that an estimator's params ask for."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from ldaspark.features.decoding.unfamiliar import FILLED_CELLS, UNSEEN_LEVELS
 from ldaspark.features.encoded import Encoded
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Layout
 from ldaspark.ml.statistics import ClassStatistics
+from ldaspark.origin import Origin
 from ldaspark.store.states import StatisticsState
 from ldaspark.tables.names import find_columns, has_column
 
@@ -23,11 +23,11 @@ from ldaspark.tables.names import find_columns, has_column
 class Gathered:
     moments: Moments
     layout: Layout
-    origin: dict[str, Any]
+    origin: Origin
 
     @classmethod
     def of(cls, statistics: ClassStatistics, said: Columns) -> "Gathered":
-        state = statistics.state()
+        state = statistics._state
         for name, levels in state.layout.levels.items():
             warn_of_lookalikes(levels, f"Levels of {name!r}")
         encoded = Encoded(_with_weight_kind(state, said.relative), state.layout)
@@ -40,7 +40,8 @@ class Gathered:
         if said.fills_missing:
             encoded = encoded.with_fills()
         origin = statistics.origin
-        origin |= {"left_out": left_out, "unfamiliar": _unfamiliar(encoded, origin)}
+        origin["left_out"] = left_out
+        origin["unfamiliar"] = _unfamiliar(encoded, origin)
         if said.features is None and not said.excluded:
             return cls(encoded.moments, encoded.layout, origin)
         features = _wanted_features(said, encoded.layout, state)
@@ -65,7 +66,8 @@ def _with_weight_kind(state: StatisticsState, relative: bool | None) -> Moments:
     if state.is_decayed:  # which has settled what one observation weighs
         if relative is not None and state.has_doubtful_weights:
             raise InputError(
-                "weightKind comes too late for decayed statistics. Give it when they are computed."
+                "weightKind comes too late for decayed statistics.",
+                "Give it when they are computed.",
             )
         return state.moments
     if relative is not None:
@@ -75,7 +77,7 @@ def _with_weight_kind(state: StatisticsState, relative: bool | None) -> Moments:
     return state.moments
 
 
-def _unfamiliar(encoded: Encoded, origin: dict[str, Any]) -> dict[str, dict[str, int]]:
+def _unfamiliar(encoded: Encoded, origin: Origin) -> dict[str, dict[str, int]]:
     """As a pass over the rows would count them."""
     rows = origin["rows"] + origin["skipped_rows"]
     counts = {}

@@ -9,17 +9,17 @@ from ldaspark.core.labels import label_kind
 from ldaspark.engine.binding import Binding, bind, bind_labelled
 from ldaspark.engine.table import Table
 from ldaspark.engine.table_data import TableData
-from ldaspark.errors import InputError, require, require_one_of
+from ldaspark.errors import InputError
 from ldaspark.features.columns import AUTO, Columns
 from ldaspark.features.decoding.parts import Roles
 from ldaspark.features.layout import Layout
+from ldaspark.ml.options import InputOptions
 from ldaspark.ml.origin import origin_of
 from ldaspark.ml.params import InputParams
+from ldaspark.origin import Origin
 from ldaspark.store.states import ModelState
 from ldaspark.tables.names import has_column
 from ldaspark.tables.types import metadata_of
-
-_MOST_DEPTH = 5  # enough for a million partitions, and each level is a shuffle
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,29 +41,32 @@ class Training:
         return self.binding.table
 
     @property
-    def origin(self) -> dict[str, Any]:
+    def origin(self) -> Origin:
         """After a pass."""
-        return origin_of(self.table, self.data) | {"left_out": self.binding.settled.left_out}
+        return {**origin_of(self.table, self.data), "left_out": dict(self.binding.settled.left_out)}
+
+
+def options_of(params: InputParams) -> InputOptions:
+    """Their checked values."""
+    return InputOptions.from_params(params._all_params())
 
 
 def columns_of(params: InputParams) -> Columns:
-    features = params.getFeaturesCols()
+    options = options_of(params)
     has_vectors = params.isSet("featuresCol")
-    if features is not None and has_vectors:
-        raise InputError("featuresCol and featuresCols are both set. Set one of them to None.")
-    weight_kind = params.getWeightKind()
-    require_one_of("weightKind", weight_kind, "auto", "frequency", "relative")
-    categories = params.getCategoricalCols()
+    if options.features_cols is not None and has_vectors:
+        raise InputError("featuresCol and featuresCols are both set.", "Set one of them to None.")
+    categories = options.categorical_cols
     return Columns(
-        label=params.getLabelCol(),
-        features=features,
-        vectors=params.getFeaturesCol() if has_vectors else None,
+        label=options.label_col,
+        features=options.features_cols,
+        vectors=options.features_col if has_vectors else None,
         categories=categories if isinstance(categories, list) else (),
-        excluded=params.getExcludeCols() or (),
-        weight=params.getWeightCol() or None,
+        excluded=options.exclude_cols or (),
+        weight=options.weight_col or None,
         finds_categories=categories == AUTO,
-        fills_missing=params.getFillMissing(),
-        relative=None if weight_kind == "auto" else weight_kind == "relative",
+        fills_missing=options.fill_missing,
+        relative=None if options.weight_kind == "auto" else options.weight_kind == "relative",
     )
 
 
@@ -98,13 +101,7 @@ def indexed_classes(table: Table, label: str, classes: Sequence[Label]) -> int |
     return count if len(classes) < count and all(map(is_index, classes)) else None
 
 
-def checked_handle_invalid(params: InputParams) -> str:
-    require_one_of("handleInvalid", params.getHandleInvalid(), "error", "skip", "keep")
-    return params.getHandleInvalid()
-
-
 def _table_data(params: InputParams, table: Table, roles: Roles, is_training: bool) -> TableData:
-    depth = params.getAggregationDepth()
-    require(1 <= depth <= _MOST_DEPTH, "aggregationDepth", depth, f"from 1 to {_MOST_DEPTH}")
-    skip_invalid = checked_handle_invalid(params) != "error"
-    return TableData(table, roles, skip_invalid, depth, is_training)
+    options = options_of(params)
+    skip_invalid = options.handle_invalid != "error"
+    return TableData(table, roles, skip_invalid, options.aggregation_depth, is_training)

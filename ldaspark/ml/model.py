@@ -1,6 +1,6 @@
 """What the models of all methods share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self, TypeVar
 
@@ -12,36 +12,59 @@ from pyspark.ml.linalg import DenseVector, Vector
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
 from ldaspark.core.labels import label_kind
-from ldaspark.core.rules.priors import Priors, resolve_priors
+from ldaspark.core.rules.priors import resolve_priors
 from ldaspark.core.rules.rule import Rule
-from ldaspark.core.validation.evaluation import Evaluation, evaluate
+from ldaspark.core.validation.evaluation import evaluate
 from ldaspark.core.validation.leave_one_out import leave_one_out
 from ldaspark.core.validation.recalibration import calibrated_rule
 from ldaspark.engine.scorer import Scorer
-from ldaspark.engine.table import Table
+from ldaspark.engine.spark.scans import ParquetScan
 from ldaspark.errors import InputError
 from ldaspark.export.linear import export_layout
 from ldaspark.export.mllib import to_mllib
 from ldaspark.export.sql import to_sql
 from ldaspark.ml.datasets import Dataset, as_table, is_spark_frame
-from ldaspark.ml.inputs import checked_handle_invalid, evaluation_data, features_of
-from ldaspark.ml.params import ParamMap, PriorsParam, check_leave_one_out
+from ldaspark.ml.inputs import evaluation_data, features_of, options_of
+from ldaspark.ml.params import PriorsParam
 from ldaspark.ml.scoring_model import ScoringModel
-from ldaspark.results.notebook import ShownSummary, model_html
+from ldaspark.ml.typed_params import ParamMap
+from ldaspark.results.evaluation import Evaluation
+from ldaspark.results.notebook import model_html
 from ldaspark.results.summary import Summary
 from ldaspark.results.trials import trial_table
 from ldaspark.store.local import score_locally
 
 R = TypeVar("R", bound=Rule)
 
+# The values of these params with which leave-one-out is exact.
+_PLAIN_FIT = {
+    "shrinkage": 0,
+    "pooling": 0,
+    "robust": False,
+    "selection": "none",
+    "classifierRank": None,
+    "scaling": "standard",
+}
+
 
 class DiscriminantModel(ScoringModel[R]):
-    """One method's rule for all rows, with the moments behind it. Its priors can change too."""
+    """What the models of all methods share, and the type of the automatic choice's.
+
+    Column names, `handleInvalid`, `costs`, `thresholds` and the priors can change with no refit.
+    Changing any other param is refused. The shapes are for K classes and d features.
+
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"x": [1, 2, 3, 4, 11, 12, 13, 15], "label": list("aaaabbbb")})
+    >>> model: DiscriminantModel = AutoDiscriminantAnalysis().fit(table)
+    >>> model.classes, model.means.tolist()
+    (['a', 'b'], [[2.5], [12.75]])
+    """
 
     _cached_rule: tuple[object, Rule] | None = None
 
     @property
     def priors(self) -> Array:
+        """K prior probabilities, in the order of `classes`."""
         return self._rule.priors.copy()
 
     @property
@@ -70,12 +93,13 @@ class DiscriminantModel(ScoringModel[R]):
 
     @property
     def hasSummary(self) -> bool:
+        """Always true, also after loading."""
         return True
 
     @property
     def summary(self) -> Summary:
         """Tests and tables that explain the model. It reads no data."""
-        return ShownSummary(self._fitted.fit, self.featureNames)
+        return Summary(self._fitted.fit, self.featureNames)
 
     @property
     def trials(self) -> pd.DataFrame | None:
@@ -99,18 +123,18 @@ class DiscriminantModel(ScoringModel[R]):
                 "evaluate takes one table that has the label as a column, not X and y."
             )
         if leaveOneOut:
-            check_leave_one_out(self)
+            self._check_leave_one_out()
         table = as_table(dataset)
-        fit = self.state().fit
+        fit = self._state.fit
         data = evaluation_data(self, table, self._fitted)
         if leaveOneOut:
-            evaluation = leave_one_out(fit, data, positiveLabel)
+            outcomes = leave_one_out(fit, data, positiveLabel)
         else:
-            evaluation = evaluate(fit.rule, data, positiveLabel)
-        return self._shown(evaluation, table, data)
+            outcomes = evaluate(fit.rule, data, positiveLabel)
+        return self._evaluation(outcomes, table, data)
 
     def calibrate(self, dataset: Dataset) -> Self:
-        """A copy whose probabilities fit these labelled rows, which the fit must not have seen.
+        """A copy whose probabilities fit the labelled `dataset`, which the fit must not have seen.
 
         It takes one pass. The copy's priors are the classes' shares of these rows. With few rows
         or few errors it goes only part of the way, and a class with no rows keeps its place.
@@ -122,14 +146,16 @@ class DiscriminantModel(ScoringModel[R]):
         return copied
 
     def predict(self, value: Vector | Sequence[float] | Array) -> Label:
-        """The label for one vector of `numFeatures` values."""
+        """The label for `value`, which is one vector of `numFeatures` numbers."""
         label = self._scoring_rule().classes[self._score_one(value, "prediction")]
         return float(label) if label_kind(label) == "numeric" else label
 
     def predictRaw(self, value: Vector | Sequence[float] | Array) -> DenseVector:
+        """The K raw scores for the one vector `value`."""
         return DenseVector(self._score_one(value, "rawPrediction"))
 
     def predictProbability(self, value: Vector | Sequence[float] | Array) -> DenseVector:
+        """The K probabilities for the one vector `value`."""
         return DenseVector(self._score_one(value, "probability"))
 
     def toSQL(self, table: str | Sequence[str], dialect: str = "spark", prefix: str = "") -> str:
@@ -151,21 +177,24 @@ class DiscriminantModel(ScoringModel[R]):
         return to_mllib(self._export_scorer(features_of(self, self._fitted.layout)))
 
     def getPriors(self) -> list[float]:
+        """The `priors`, as a list."""
         return self._rule.priors.tolist()
 
-    def setPriors(self, value: Priors) -> Self:
-        """Change the priors with no refit. None restores the classes' shares of the rows."""
-        given = PriorsParam.priors.typeConverter(value)
+    def setPriors(self, value: Iterable[float] | Mapping[Any, float] | str | None) -> Self:
+        """Change the priors to `value`, with no refit. None restores the classes' shares."""
+        given: Any = PriorsParam.priors.typeConverter(value)
         priors = resolve_priors(given, self._fitted.fit.moments_for_priors)
         self._fitted = self._fitted.with_rule(replace(self._rule, priors=priors))
         return self
 
     def setParams(self, **params: Any) -> Self:
+        """Set `params` by name, the priors among them. None restores a param's default."""
         if "priors" in params:
             self.setPriors(params.pop("priors"))
         return super().setParams(**params)
 
     def copy(self, extra: ParamMap | None = None) -> Self:
+        """A copy, with the params in `extra` set."""
         copied = super().copy(extra)
         for param, value in (extra or {}).items():
             if param.name == "priors" and param.parent == self.uid:  # its estimator's param
@@ -180,6 +209,17 @@ class DiscriminantModel(ScoringModel[R]):
             title, self.summary, self.featureNames, state.origin, state.trials, curves
         )
 
+    def _check_leave_one_out(self) -> None:
+        if not self.hasParam("robust"):
+            raise InputError("Leave-one-out is for LDA and QDA.")
+        for name, plain in _PLAIN_FIT.items():
+            if self.hasParam(name) and self.getOrDefault(name) != plain:
+                raise InputError(
+                    f"With {name}, leaving out a row is no rank-one change, so leave-one-out "
+                    "would not be exact.",
+                    "ldaspark tune and DiscriminantTuner cross-validate such a model.",
+                )
+
     def _score_one(self, value: Vector | Sequence[float] | Array, output: str) -> Array:
         # Kept between calls, since a rule builds what it needs, such as a tree, on first use.
         key = (self._fitted, self.getCosts(), self.getThresholds())
@@ -187,20 +227,23 @@ class DiscriminantModel(ScoringModel[R]):
             self._cached_rule = (key, self._scoring_rule())
         _, rule = self._cached_rule
         row = value.toArray() if isinstance(value, Vector) else value
-        is_table = is_spark_frame(row) or isinstance(row, Table)
+        is_table = is_spark_frame(row) or isinstance(row, ParquetScan)
         scores: Array = (
             np.zeros(0) if is_table else score_locally(rule, self._fitted.layout, row, output)
         )
         if len(scores) != 1:
             raise InputError(
-                "predict, predictRaw and predictProbability score one row. For a table, call "
-                "model.transform(table), which adds the columns 'prediction' and 'probability'."
+                "predict, predictRaw and predictProbability score one row.",
+                "For a table, call model.transform(table), which adds the columns 'prediction' "
+                "and 'probability'.",
             )
         return scores[0]
 
     def _export_scorer(self, features: Sequence[str] | str) -> Scorer:
         layout = export_layout(self._fitted.layout, features)
-        return Scorer(self._scoring_rule(), layout, self._outputs(), checked_handle_invalid(self))
+        return Scorer(
+            self._scoring_rule(), layout, self._outputs(), options_of(self).handle_invalid
+        )
 
     def _widened(self, values: Array) -> Array:
         """A copy, with zeros along the last axis for the features that never occurred."""

@@ -1,43 +1,50 @@
-"""What a result records about where it came from."""
+"""Recording where a result came from."""
 
 from datetime import UTC, datetime
-from typing import Any
 
 import pyspark
 
 from ldaspark import __version__
-from ldaspark.engine.table import ScanTable, Table
+from ldaspark.engine.table import Table
 from ldaspark.engine.table_data import TableData
 from ldaspark.features.decoding.blocks import Tally
 from ldaspark.features.decoding.faults import UNSEEN, WORD
 from ldaspark.features.decoding.unfamiliar import unfamiliar_counts
+from ldaspark.origin import Origin
 
 _MOST_INPUTS = 100  # a table may have a million files, and the record is one line of JSON
 
 
-def origin_of(table: Table, data: TableData) -> dict[str, Any]:
+def origin_of(table: Table, data: TableData) -> Origin:
     """After a pass over `data`."""
-    origin: dict[str, Any] = {"inputs": tuple(table.inputs[:_MOST_INPUTS]), "reader": data.reader}
-    if isinstance(table, ScanTable) and table.version is not None:
-        origin["table_version"] = table.version
-    return origin | row_counts(data.tally) | time_and_versions()
-
-
-def row_counts(tally: Tally) -> dict[str, Any]:
-    counts = {
+    tally = data.tally
+    origin: Origin = {
+        "inputs": tuple(table.inputs[:_MOST_INPUTS]),
+        "reader": data.reader,
         "rows": tally.used,
         "skipped_rows": tally.skipped,
         "unlabelled_rows": tally.unlabelled,
         "invalid": tally.faults.by_column(),
         "unfamiliar": unfamiliar_counts(tally.filled),
+        "created": now(),
+        "versions": versions(),
     }
-    for key, fault in (("unseen_levels", UNSEEN), ("words", WORD)):
-        examples = tally.faults.examples_of(fault)
-        if examples:
-            counts[key] = {column: values[0] for column, values in examples.items()}
-    return counts
+    if table.version is not None:
+        origin["table_version"] = table.version
+    if levels := _an_example_each(tally, UNSEEN):
+        origin["unseen_levels"] = levels
+    if words := _an_example_each(tally, WORD):
+        origin["words"] = words
+    return origin
 
 
-def time_and_versions() -> dict[str, Any]:
-    versions = {"ldaspark": __version__, "pyspark": pyspark.__version__}
-    return {"created": datetime.now(UTC).isoformat(timespec="seconds"), "versions": versions}
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def versions() -> dict[str, str]:
+    return {"ldaspark": __version__, "pyspark": pyspark.__version__}
+
+
+def _an_example_each(tally: Tally, fault: str) -> dict[str, str]:
+    return {column: values[0] for column, values in tally.faults.examples_of(fault).items()}

@@ -1,65 +1,65 @@
-"""The types that params take.
+"""The types that params take. Each function here converts a value or raises `TypeError`."""
 
-Each function converts a value or raises `TypeError`. Its docstring completes the message
-"The param must be ...".
-"""
-
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ldaspark.core.data import T
 from ldaspark.core.labels import label_text
+from ldaspark.core.rules.priors import Priors
+from ldaspark.core.rules.rule import ByClass, Costs
 from ldaspark.features.columns import AUTO
 from ldaspark.tables.other_frames import is_pandas, is_polars
 
+VectorColumn: TypeAlias = Annotated[str, "one column"]
+
+
+class ParamType(NamedTuple):
+    convert: Callable[[Any], Any]
+    expected: str  # completes "The param must be ..."
+    given: str  # the type that a caller may give, as an annotation
+    held: str  # and the one that a getter returns
+    metavar: str = "NAME"  # of its flag
+
+
+def param_type_of(annotation: Any) -> ParamType:
+    """By an option's annotation, with or without None."""
+    return next(each for key, each in _TYPES.items() if key | None == annotation | None)
+
 
 def text(value: Any) -> str:
-    """text"""
     return str(_expect(value, str))
 
 
-def vector_column(value: Any) -> str:
-    """one column of vectors (a list of columns is for featuresCols)"""
-    return text(value)
-
-
 def names(value: Any) -> list[str]:
-    """a list of column names"""
     return [text(name) for name in _as_list(value)]
 
 
 def names_or_auto(value: Any) -> list[str] | str:
-    """a list of column names, or 'auto'"""
     return value if isinstance(value, str) and value == AUTO else names(value)
 
 
 def flag(value: Any) -> bool:
-    """True or False"""
     return bool(_expect(value, bool, np.bool_))
 
 
 def integer(value: Any) -> int:
-    """a whole number"""
     if isinstance(value, float) and value.is_integer():
         return int(value)
     return int(_expect(value, Integral))
 
 
 def number(value: Any) -> float:
-    """a number"""
     return float(_expect(value, Real))
 
 
 def numbers(value: Any) -> list[float] | dict[str, float]:
-    """a list of numbers, or a dict or Series of them by class"""
     return _by_class(value, number)
 
 
 def matrix(value: Any) -> list[Any] | dict[str, Any]:
-    """a list of rows of numbers, or a DataFrame or dict of them by class"""
     if is_polars(value):  # it has no index, so its rows go in the order of its columns
         value = dict(zip(value.columns, value.to_dicts(), strict=False))
     if is_pandas(value):
@@ -69,12 +69,10 @@ def matrix(value: Any) -> list[Any] | dict[str, Any]:
 
 
 def amount(value: Any) -> float | str:
-    """a number, 'auto' or 'ledoit-wolf'"""
     return value if isinstance(value, str) else number(value)
 
 
 def proportions(value: Any) -> list[float] | dict[str, float] | str:
-    """a list of numbers, a dict of them by class, or 'equal'"""
     return value if isinstance(value, str) else numbers(value)
 
 
@@ -111,3 +109,44 @@ def _expect(value: Any, *classes: type) -> Any:
     if not isinstance(value, classes):
         raise TypeError
     return value
+
+
+_BY_CLASS = "Iterable[float] | Mapping[Any, float] | Vector"
+_HELD_BY_CLASS = "list[float] | dict[str, float]"
+_TYPES: dict[Any, ParamType] = {
+    str: ParamType(text, "text", "str", "str"),
+    VectorColumn: ParamType(
+        text, "one column of vectors (a list of columns is for featuresCols)", "str", "str"
+    ),
+    bool: ParamType(flag, "True or False", "bool", "bool"),
+    int: ParamType(integer, "a whole number", "int", "int", "N"),
+    float: ParamType(number, "a number", "float", "float", "X"),
+    float | str: ParamType(
+        amount, "a number, 'auto' or 'ledoit-wolf'", "float | str", "float | str", "X"
+    ),
+    Sequence[str]: ParamType(names, "a list of column names", "Iterable[str]", "list[str]", "A,B"),
+    Sequence[str] | str: ParamType(
+        names_or_auto, "a list of column names, or 'auto'", "Iterable[str]", "list[str] | str"
+    ),
+    ByClass: ParamType(
+        convert=numbers,
+        expected="a list of numbers, or a dict or Series of them by class",
+        given=_BY_CLASS,
+        held=_HELD_BY_CLASS,
+        metavar="A,B",
+    ),
+    Priors: ParamType(
+        convert=proportions,
+        expected="a list of numbers, a dict of them by class, or 'equal'",
+        given=f"{_BY_CLASS} | str",
+        held=f"{_HELD_BY_CLASS} | str",
+        metavar="A,B",
+    ),
+    Costs: ParamType(
+        convert=matrix,
+        expected="a list of rows of numbers, or a DataFrame or dict of them by class",
+        given="Iterable[Any]",
+        held="list[Any] | dict[str, Any]",
+        metavar="A,B;C,D",
+    ),
+}

@@ -1,7 +1,7 @@
 """Saving and loading, in the way that Spark's pipelines and tuners expect of a stage."""
 
 import os
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, SupportsIndex
 
 import pyspark
 from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
@@ -32,17 +32,41 @@ class Reader(MLReader[Any]):
 
 
 class Stage(TypedParams, MLReadable[Any], MLWritable):
-    """An estimator or a model: params, and whatever `state` gives.
-
-    Saved pipelines record a stage's module, so each public class sets `__module__` to the one
-    that never moves.
-    """
+    """An estimator or a model: params, and whatever `_state` gives."""
 
     _kind: ClassVar[str]
 
-    def write(self) -> Writer:
+    def write(self) -> MLWriter:
+        """A writer, as in ``write().overwrite().save(path)``."""
+        return Writer(self._stored())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Save it as the folder `path`, on any file system that Spark or pyarrow can write."""
+        Writer(self._stored()).save(path)
+
+    @classmethod
+    def read(cls) -> MLReader[Self]:
+        """A reader, as Spark's pipelines need."""
+        return Reader(cls)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Open what was saved as the folder `path`."""
+        stage: Self = Reader(cls).load(path)
+        return stage
+
+    def __copy__(self) -> Self:
+        copied = object.__new__(type(self))  # Spark's `copy` starts so, and needs no pickle
+        vars(copied).update(vars(self))
+        return copied
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        is_ours = type(self).__module__.startswith("ldaspark.")
+        return stored.for_pickle(self._stored()) if is_ours else super().__reduce_ex__(protocol)
+
+    def _stored(self) -> stored.Stored:
         defaults = {
-            name: self.getOrDefault(name) for name in self.declared() if not self.isSet(name)
+            name: self.getOrDefault(name) for name in self._declared() if not self.isSet(name)
         }
         header = {
             "sparkVersion": pyspark.__version__,
@@ -50,13 +74,10 @@ class Stage(TypedParams, MLReadable[Any], MLWritable):
             "paramMap": self._given_params(),
             "defaultParamMap": defaults,
         }
-        return Writer(stored.Stored(self._kind, type(self).__name__, self.state(), header))
+        return stored.Stored(self._kind, type(self).__name__, self._state, header)
 
-    @classmethod
-    def read(cls) -> Reader:
-        return Reader(cls)
-
-    def state(self) -> Any:
+    @property
+    def _state(self) -> Any:
         """What is saved beside the params."""
         return None
 

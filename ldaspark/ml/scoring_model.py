@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame
 from ldaspark.core.data import Label
 from ldaspark.core.labels import label_text
 from ldaspark.core.rules.rule import IndexedRule, Rule
-from ldaspark.core.validation.evaluation import Evaluation
+from ldaspark.core.validation.evaluation import Outcomes
 from ldaspark.engine.binding import AnyTable, bind_fitted
 from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.spark.scans import ParquetScan
@@ -20,11 +20,14 @@ from ldaspark.engine.transform import outputs_in_memory, tally_of, with_outputs
 from ldaspark.errors import InputError, counted, listing, warn
 from ldaspark.features.decoding.unfamiliar import warn_of_unfamiliar, warn_of_words
 from ldaspark.ml.datasets import as_table, is_in_memory, is_pandas_on_spark
-from ldaspark.ml.inputs import checked_handle_invalid, features_of
+from ldaspark.ml.inputs import features_of, options_of
+from ldaspark.ml.options import CHANGEABLE, OUTPUT_PARAMS
 from ldaspark.ml.origin import origin_of
-from ldaspark.ml.params import CHANGEABLE, OUTPUT_PARAMS, ClassifierParams, ParamMap
+from ldaspark.ml.params import ClassifierParams
 from ldaspark.ml.persistence import Stage
-from ldaspark.results.notebook import ShownEvaluation
+from ldaspark.ml.typed_params import ParamMap
+from ldaspark.origin import Origin
+from ldaspark.results.evaluation import Evaluation
 from ldaspark.store.states import ModelState
 from ldaspark.tables.memory import ArrowStream, settled
 from ldaspark.tables.types import is_text
@@ -41,7 +44,7 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
         self._fitted = fitted
         self._fixed_params: dict[str, Any] = {}  # none yet, so that they can be set once
         super().__init__(**params)
-        fixed = self.declared().keys() - CHANGEABLE
+        fixed = self._declared().keys() - CHANGEABLE
         self._fixed_params = {name: self.getOrDefault(name) for name in fixed}
 
     @property
@@ -51,6 +54,7 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
 
     @property
     def featureNames(self) -> list[str]:
+        """The d features: the numbers, then such as ``island=Dream``, then ``x is missing``."""
         return self._fitted.layout.names
 
     @property
@@ -59,7 +63,7 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
         return self._fitted.indexed or len(self._rule.classes)
 
     @property
-    def origin(self) -> dict[str, Any]:
+    def origin(self) -> Origin:
         """The inputs, row counts and versions behind this model."""
         return {"left_out": {}, **self._fitted.origin}
 
@@ -72,7 +76,7 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
     def transform(self, dataset: ArrowStream, params: ParamMap | None = None) -> Any: ...
 
     def transform(self, dataset: Any, params: ParamMap | None = None) -> Any:
-        """Add the output columns.
+        """Add the output columns to `dataset`.
 
         A Spark DataFrame or `scan_parquet(...)` gives a lazy DataFrame, with ML vectors. pandas
         gives pandas with its index, and any other table in memory a pyarrow Table, with arrays.
@@ -80,7 +84,8 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
         """
         return super().transform(dataset, params)
 
-    def state(self) -> ModelState:
+    @property
+    def _state(self) -> ModelState:
         """What a saved model holds. Its rule has the costs and thresholds, as `load` needs."""
         thresholds = self.getThresholds()
         if isinstance(thresholds, list) and len(thresholds) == self._fitted.indexed:
@@ -88,7 +93,7 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
         rule = self._rule.with_thresholds(None).with_costs(self.getCosts())
         return self._fitted.with_rule(rule.with_thresholds(thresholds))
 
-    def scoring(self, table: AnyTable) -> tuple[AnyTable, Scorer]:
+    def _scoring(self, table: AnyTable) -> tuple[AnyTable, Scorer]:
         """The table as `transform` would read it, and what that would apply to it."""
         fitted = self._fitted.layout
         table, layout = bind_fitted(table, fitted, features_of(self, fitted))
@@ -96,7 +101,7 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
         if "distance" in outputs:
             self._check_not_wide()
         rule = self._scoring_rule(outputs)
-        return table, Scorer(rule, layout, outputs, checked_handle_invalid(self))
+        return table, Scorer(rule, layout, outputs, options_of(self).handle_invalid)
 
     def __repr__(self) -> str:
         size = f"numClasses={len(self.classes)}, numFeatures={len(self.featureNames)}"
@@ -107,7 +112,7 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
         return cast(R, self._fitted.fit.rule)
 
     def _scoring_rule(self, outputs: Collection[str] = OUTPUT_PARAMS) -> Rule:
-        rule = self.state().fit.rule.trimmed(outputs)
+        rule = self._state.fit.rule.trimmed(outputs)
         class_count = self._fitted.indexed
         return rule if class_count is None else IndexedRule.around(rule, class_count)
 
@@ -118,8 +123,8 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
         names = {output: params.get(OUTPUT_PARAMS[output]) for output in wanted}
         return {output: name for output, name in names.items() if name}
 
-    def _shown(self, evaluation: Evaluation, table: Table, data: TableData) -> Evaluation:
-        unseen = evaluation.unseenClasses
+    def _evaluation(self, outcomes: Outcomes, table: Table, data: TableData) -> Evaluation:
+        unseen = outcomes.unseen_classes
         if unseen:
             warn(
                 f"{counted(unseen.total(), 'row')} of classes that the model never saw count as "
@@ -127,7 +132,7 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
             )
         rows = data.tally.used + data.tally.skipped
         warn_of_unfamiliar(data.tally.filled, rows, self._fitted.layout, self._fitted.origin)
-        return ShownEvaluation.of(evaluation, origin_of(table, data))
+        return Evaluation(outcomes, origin_of(table, data))
 
     def _transform(self, dataset: Any) -> Any:
         if is_pandas_on_spark(dataset):
@@ -137,13 +142,13 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
             return scored
         if is_in_memory(dataset):
             return self._transform_in_memory(dataset)
-        return transform_to_frame(*self.scoring(as_table(dataset)))
+        return transform_to_frame(*self._scoring(as_table(dataset)))
 
     def _transform_in_memory(self, dataset: Any) -> Any:
         rows = settled(dataset)
         whole = as_table(rows)
         assert isinstance(whole, ScanTable)
-        table, scorer = self.scoring(whole)
+        table, scorer = self._scoring(whole)
         scorer.check_can_add_to(whole.columns)
         outputs = outputs_in_memory(table, scorer)
         texts = {column.name for column in table.fields if is_text(column.type)}
@@ -154,7 +159,9 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
     def _set(self, **params: Any) -> Self:
         for name in params.keys() & self._fixed_params.keys():
             if self.getParam(name).typeConverter(params[name]) != self._fixed_params[name]:
-                raise InputError(f"{name} was fixed by the fit. Set it on the estimator and refit.")
+                raise InputError(
+                    f"{name} was fixed by the fit.", "Set it on the estimator and refit."
+                )
         return super()._set(**params)
 
     def _check_not_wide(self) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import pandas as pd
 from pyspark.ml import Estimator
@@ -13,7 +13,6 @@ from ldaspark.core.rules.fit import Fit
 from ldaspark.core.segments.evaluation import evaluate_segments
 from ldaspark.core.segments.fits import fit_segments
 from ldaspark.core.segments.rules import SegmentedRule
-from ldaspark.core.validation.evaluation import Evaluation
 from ldaspark.errors import InputError, require, warn
 from ldaspark.features.decoding.unfamiliar import UNSEEN_SEGMENTS
 from ldaspark.features.segments import Segments, segment_kind
@@ -22,37 +21,27 @@ from ldaspark.ml.estimator import DiscriminantEstimator, MomentEstimator, params
 from ldaspark.ml.inputs import Training, evaluation_data
 from ldaspark.ml.methods import ESTIMATORS, MODELS
 from ldaspark.ml.model import DiscriminantModel
-from ldaspark.ml.param_types import integer, names
-from ldaspark.ml.params import OUTPUT_PARAMS, GaussianParams, ParamMap, ProjectionParams
+from ldaspark.ml.options import OUTPUT_PARAMS, SegmentOptions
+from ldaspark.ml.params import SegmentedModelParams, SegmentParams
 from ldaspark.ml.persistence import Stage
 from ldaspark.ml.scoring_model import ScoringModel
-from ldaspark.ml.typed_params import TypedParam, TypedParams
+from ldaspark.ml.typed_params import ParamMap
+from ldaspark.results.evaluation import Evaluation
 from ldaspark.store import stored
 from ldaspark.store.segments import SegmentedState
 from ldaspark.store.states import ModelState
 
 
-class _SegmentParams(TypedParams):
-    segmentCols = TypedParam("columns whose values together name a row's segment", names)
-    getSegmentCols, setSegmentCols = segmentCols.accessors()
-    minRows = TypedParam(
-        "rows that a segment needs for its own model; by default its features plus its classes",
-        integer,
-    )
-    getMinRows, setMinRows = minRows.accessors()
+class SegmentedDiscriminantAnalysisModel(ScoringModel[SegmentedRule], SegmentedModelParams):
+    """A fitted `SegmentedDiscriminantAnalysis`. Its outputs have an entry for every class.
 
-
-class SegmentedDiscriminantAnalysisModel(ScoringModel[SegmentedRule], _SegmentParams):
-    """A fitted `SegmentedDiscriminantAnalysis`. Its outputs have an entry for every class."""
-
-    __module__ = "ldaspark"
-
-    outputCol = ProjectionParams.outputCol
-    getOutputCol, setOutputCol = outputCol.accessors()
-    projectionOnly = ProjectionParams.projectionOnly
-    getProjectionOnly, setProjectionOnly = projectionOnly.accessors()
-    distanceCol = GaussianParams.distanceCol
-    getDistanceCol, setDistanceCol = distanceCol.accessors()
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"x": [1, 2, 8, 9] * 2, "label": list("aabbbbaa")})
+    >>> table["store"] = ["north"] * 4 + ["south"] * 4
+    >>> model = SegmentedDiscriminantAnalysis(LinearDiscriminantAnalysis(), ["store"]).fit(table)
+    >>> model.evaluate(table).bySegment["errors"].tolist()
+    [0.0, 0.0]
+    """
 
     @property
     def segments(self) -> pd.DataFrame:
@@ -65,30 +54,36 @@ class SegmentedDiscriminantAnalysisModel(ScoringModel[SegmentedRule], _SegmentPa
         return self._plain_model(self._parts.state_of(-1))
 
     def modelFor(self, *key: Any) -> DiscriminantModel[Any]:
-        """The model that scores the segment with these values: its own, or the overall one."""
+        """The model that scores the segment with the values `key`: its own, or the overall one."""
         parts = self._parts
         return self._plain_model(parts.state_of(parts.number_of(key)))
 
     def evaluate(self, dataset: Dataset, *, positiveLabel: Label | None = None) -> Evaluation:
-        """Measure the predictions in one pass: of all rows, and in `bySegment` of each segment."""
+        """Measure the predictions in one pass: of all rows, and in `bySegment` of each segment.
+
+        Args:
+            dataset: any table that `fit` takes.
+            positiveLabel: the class that the AUC and the curve are about; by default the second.
+        """
         table = as_table(dataset)
         data = evaluation_data(self, table, self._fitted)
-        found = evaluate_segments(self.state().fit.rule, data, positiveLabel)
-        by_segment = self._parts.evaluation_table(found.sums)
-        return self._shown(replace(found.whole, bySegment=by_segment), table, data)
+        found = evaluate_segments(self._state.fit.rule, data, positiveLabel)
+        evaluation = self._evaluation(found.whole, table, data)
+        evaluation.bySegment = self._parts.evaluation_table(found.sums)
+        return evaluation
 
     def __repr__(self) -> str:
         return f"{super().__repr__()}, numSegments={len(self._rule.intercepts) - 1}"
 
     @property
     def _parts(self) -> SegmentedState:
-        return SegmentedState(self.state())
+        return SegmentedState(self._state)
 
     def _outputs(self) -> dict[str, str]:
         outputs = super()._outputs()
         for output in outputs:
             param = OUTPUT_PARAMS[output]
-            if param not in self._estimator_class.declared():
+            if param not in self._estimator_class._declared():
                 raise InputError(f"{self._estimator_class.__name__} has no {param}.")
         return outputs
 
@@ -107,12 +102,12 @@ class SegmentedDiscriminantAnalysisModel(ScoringModel[SegmentedRule], _SegmentPa
         params["thresholds"] = None if rule.thresholds is None else rule.thresholds.tolist()
         if state.fit.chosen is not None:  # then it may read fewer columns
             params |= params_naming(state.layout)
-        known = {name: value for name, value in params.items() if name in model_class.declared()}
+        known = {name: value for name, value in params.items() if name in model_class._declared()}
         return model_class(state, **known)
 
 
 class SegmentedDiscriminantAnalysis(
-    Stage, _SegmentParams, Estimator[SegmentedDiscriminantAnalysisModel]
+    Stage, SegmentParams, Estimator[SegmentedDiscriminantAnalysisModel]
 ):
     """A model for each store, region or device, from one pass and with no shuffle.
 
@@ -133,7 +128,6 @@ class SegmentedDiscriminantAnalysis(
     'b'
     """
 
-    __module__ = "ldaspark"
     _kind = "estimator"
 
     def __init__(
@@ -151,26 +145,37 @@ class SegmentedDiscriminantAnalysis(
         super().__init__(segmentCols=segmentCols, minRows=minRows)
         self.estimator = estimator
 
-    def fit(self, dataset: Dataset, params: Any = None) -> Any:
-        """Fit on any table that the estimator takes. `params` may be the estimator's too."""
+    @overload
+    def fit(
+        self, dataset: Dataset, params: ParamMap | None = None
+    ) -> SegmentedDiscriminantAnalysisModel: ...
+    @overload
+    def fit(
+        self, dataset: Dataset, params: list[ParamMap] | tuple[ParamMap]
+    ) -> list[SegmentedDiscriminantAnalysisModel]: ...
+    def fit(
+        self, dataset: Any, params: Any = None
+    ) -> SegmentedDiscriminantAnalysisModel | list[SegmentedDiscriminantAnalysisModel]:
+        """Fit on any `dataset` that the estimator takes. `params` may be the estimator's too."""
         return super().fit(as_table(dataset), params)  # type: ignore[call-overload]
 
     def copy(self, extra: ParamMap | None = None) -> Self:
+        """A copy, with the params in `extra` set on it or on its estimator."""
         copied = super().copy(extra)
         copied.estimator = self.estimator.copy(extra)
         return copied
 
-    def state(self) -> Mapping[str, Any]:
+    @property
+    def _state(self) -> Mapping[str, Any]:
         """The estimator, which is saved with it."""
         return {"class": type(self.estimator).__name__, "params": self.estimator._given_params()}
 
     def _fit(self, dataset: Dataset) -> SegmentedDiscriminantAnalysisModel:
-        method = self.estimator.method()
+        method = self.estimator._method
         method.check_needs_no_rows()
         wanted = self.getSegmentCols()
-        least_rows = self.getMinRows()
         require(bool(wanted), "segmentCols", wanted, "one column or more")
-        require(least_rows is None or least_rows > 0, "minRows", least_rows, "at least 1")
+        least_rows = SegmentOptions.from_params(self._all_params()).min_rows
 
         table = as_table(dataset)
         training = Training.of(self.estimator, table, segments=wanted)
@@ -194,7 +199,7 @@ class SegmentedDiscriminantAnalysis(
         plain = self.estimator._model(fit, layout, origin, table)
         model_class = SegmentedDiscriminantAnalysisModel
         given = plain._given_params()
-        params = {name: given[name] for name in given if name in model_class.declared()}
+        params = {name: given[name] for name in given if name in model_class._declared()}
         if not plain.hasParam("outputCol"):
             params["outputCol"] = ""
         state = replace(plain._fitted, segments=found.fits)

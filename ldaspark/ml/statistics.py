@@ -3,9 +3,10 @@
 import os
 from collections import Counter
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
+from pyspark.ml.util import MLWriter
 
 from ldaspark.core.analysis.drift import Drift, drift_between
 from ldaspark.core.arrays import Array
@@ -23,9 +24,10 @@ from ldaspark.features.encoded import Encoded
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Layout
 from ldaspark.ml.datasets import Dataset, as_table
 from ldaspark.ml.inputs import Training, columns_of
-from ldaspark.ml.origin import time_and_versions
-from ldaspark.ml.params import InputParams
+from ldaspark.ml.origin import now, versions
+from ldaspark.ml.params import InputArguments, InputParams
 from ldaspark.ml.persistence import Reader, Writer
+from ldaspark.origin import Origin
 from ldaspark.store import stored
 from ldaspark.store.states import StatisticsState
 
@@ -42,14 +44,14 @@ class ClassStatistics:
     [[2.5], [12.75]]
     """
 
-    __module__ = "ldaspark"
-
     def __init__(self, state: StatisticsState) -> None:
         self._state = state
 
     @classmethod
-    def compute(cls, dataset: Dataset, *, perClass: bool = True, **params: Any) -> Self:
-        """Make one pass. `params` are the estimators' input params, such as `featuresCols`.
+    def compute(
+        cls, dataset: Dataset, *, perClass: bool = True, **params: "Unpack[InputArguments]"
+    ) -> Self:
+        """Make one pass over `dataset`. `params` are those of the columns, such as `featuresCols`.
 
         QDA and Box's M need `perClass`, which keeps a d x d matrix for each class. Beyond 8,192
         features only the diagonal is kept, which serves shrunken centroids and diagonal LDA.
@@ -61,6 +63,7 @@ class ClassStatistics:
 
     @property
     def classes(self) -> list[Label]:
+        """The labels, sorted."""
         return list(self._state.moments.classes)
 
     @property
@@ -70,18 +73,21 @@ class ClassStatistics:
 
     @property
     def means(self) -> Array:
+        """K x d class means."""
         return self._state.moments.means.copy()
 
     @property
     def withinScatter(self) -> Array:
+        """S_w, d x d. Beyond 8,192 features it is the diagonal alone."""
         return self._state.moments.within.copy()
 
     @property
     def featureNames(self) -> list[str]:
+        """The d features, named as a model's are."""
         return self._state.layout.names
 
     @property
-    def origin(self) -> dict[str, Any]:
+    def origin(self) -> Origin:
         """The inputs and row counts of all slices together, and each slice's own record."""
         slices = self._state.slices
         invalid: Counter[str] = Counter()
@@ -90,17 +96,18 @@ class ClassStatistics:
             invalid.update(part["invalid"])
             words.update(part.get("words", {}))
         readers = sorted({part["reader"] for part in slices if "reader" in part})
-        return {
+        origin: Origin = {
             "inputs": tuple(path for part in slices for path in part["inputs"]),
             "rows": sum(part["rows"] for part in slices),
             "skipped_rows": sum(part["skipped_rows"] for part in slices),
             "unlabelled_rows": sum(part.get("unlabelled_rows", 0) for part in slices),
             "invalid": dict(invalid),
-            **({"words": words} if words else {}),
             "reader": "/".join(readers) or None,
             "slices": slices,
-            **time_and_versions(),
+            "created": now(),
+            "versions": versions(),
         }
+        return {**origin, "words": words} if words else origin
 
     def __add__(self, other: "ClassStatistics") -> "ClassStatistics":
         if not isinstance(other, ClassStatistics):
@@ -160,20 +167,25 @@ class ClassStatistics:
             lostLevels=_levels_only_in(first.layout, second.layout),
         )
 
-    def state(self) -> StatisticsState:
-        """What saved statistics hold."""
-        return self._state
-
-    def write(self) -> Writer:
+    def write(self) -> MLWriter:
         """A writer, as for models: ``statistics.write().overwrite().save(path)``."""
-        return Writer(stored.Stored("statistics", type(self).__name__, self._state))
+        return Writer(self._stored())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        self.write().save(path)
+        """Save them as the folder `path`, on any file system that Spark or pyarrow can write."""
+        Writer(self._stored()).save(path)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        return Reader(cls).load(path)
+        """Open the statistics that were saved as the folder `path`."""
+        statistics: Self = Reader(cls).load(path)
+        return statistics
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return stored.for_pickle(self._stored())
+
+    def _stored(self) -> stored.Stored:
+        return stored.Stored("statistics", "ClassStatistics", self._state)
 
     @classmethod
     def _restore(cls, content: stored.Stored) -> Self:
@@ -215,7 +227,7 @@ def slice_of(
         if needs_matrix:
             raise
         gathered = gather_slice(data, "diagonal")
-    origin = training.origin
+    origin: dict[str, Any] = dict(training.origin)
     origin["params"] = params._given_params()
     origin["fingerprint"] = gathered.fingerprint
     used = set(data.layout.inputs)

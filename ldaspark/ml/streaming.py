@@ -30,7 +30,6 @@ from ldaspark.features.columns import AUTO
 from ldaspark.files.places import locate, locate_by_pyarrow
 from ldaspark.ml.datasets import as_table, is_spark_frame
 from ldaspark.ml.inputs import Training, columns_of
-from ldaspark.ml.origin import row_counts
 from ldaspark.ml.params import InputParams
 from ldaspark.ml.session_folders import folder_at
 from ldaspark.ml.statistics import STREAM, ClassStatistics, slice_of
@@ -44,7 +43,8 @@ _SKIPPED = ("skipped_rows", "unlabelled_rows")
 
 
 class _Estimator(Protocol):
-    def method(self) -> MomentMethod: ...
+    @property
+    def _method(self) -> MomentMethod: ...
     def fitStatistics(self, statistics: ClassStatistics) -> Any: ...
     def _all_params(self) -> dict[str, Any]: ...
     def _given_params(self) -> dict[str, Any]: ...
@@ -54,8 +54,8 @@ def stream_writer(
     estimator: _Estimator, stream: DataFrame, path: str | os.PathLike[str], half_life: float | None
 ) -> DataStreamWriter:
     if not (is_spark_frame(stream) and stream.isStreaming):
-        raise InputError("fitStream takes a streaming DataFrame. For any other table, call fit.")
-    estimator.method().check_needs_no_rows()
+        raise InputError("fitStream takes a streaming DataFrame.", "For any other table, call fit.")
+    estimator._method.check_needs_no_rows()
     if half_life is not None:
         check_half_life(half_life, "halfLife")
     if estimator._all_params()["categoricalCols"] == AUTO:
@@ -96,8 +96,8 @@ class _Learner:
         else:
             raise InputError(
                 f"Spark gives batch {number:,}, but {self.path}/state is ready for batch "
-                f"{state.batch + 1:,}. It and the checkpoint belong together: restore both, or "
-                "start with a new path."
+                f"{state.batch + 1:,}.",
+                "It and the checkpoint belong together: restore both, or start with a new path.",
             )
         if state.statistics is not None:
             self._save_model(state, spark)
@@ -110,8 +110,8 @@ class _Learner:
         changes = _changes(state.settings, self.settings)
         if changes:
             raise InputError(
-                f"The stream at {self.path} was trained otherwise: {'; '.join(changes[:8])}. "
-                "Undo that, or start with a new path."
+                f"The stream at {self.path} was trained otherwise: {'; '.join(changes[:8])}.",
+                "Undo that, or start with a new path.",
             )
         return state
 
@@ -124,10 +124,15 @@ class _Learner:
             latest = ClassStatistics(self._statistics_of(batch, state.statistics))
             total = latest if total is None else total + latest
         except NoRowsLeftError as error:
-            unused = self._with_unused(unused, row_counts(error.tally), error)
+            tally = error.tally
+            counts = {"skipped_rows": tally.skipped, "unlabelled_rows": tally.unlabelled}
+            unused = self._with_unused(
+                unused, {**counts, "invalid": tally.faults.by_column()}, error
+            )
         except LimitError as error:
             if self._inputs.getHandleInvalid() == "error":
-                raise InputError(f"{error} handleInvalid='skip' leaves such a batch out.") from None
+                remedy = f"{error.remedy} handleInvalid='skip' leaves such a batch out."
+                raise InputError(error.cause, remedy) from None
             unused = self._with_unused(unused, {"skipped_rows": batch.count()}, error)
         statistics = None if total is None else _as_one_slice(total)
         before = replace(state, before=None)
@@ -136,7 +141,7 @@ class _Learner:
     @property
     def _inputs(self) -> InputParams:
         given = self.estimator._given_params()
-        names = given.keys() & InputParams.declared().keys()
+        names = given.keys() & InputParams._declared().keys()
         return InputParams(**{name: given[name] for name in names})
 
     def _statistics_of(self, batch: DataFrame, earlier: StatisticsState | None) -> StatisticsState:
@@ -144,7 +149,7 @@ class _Learner:
         inputs = self._inputs
         layout = None if earlier is None else earlier.layout
         binding = bind(as_table(batch), columns_of(inputs), is_stream=True, earlier=layout)
-        method = self.estimator.method()
+        method = self.estimator._method
         training = Training.bound(inputs, binding)
         return slice_of(inputs, training, method.form == "per-class", method.needs_matrix)
 
@@ -165,7 +170,7 @@ class _Learner:
         except InputError as error:  # such as one class alone, which later rows may mend
             log.warning("Batch %s gives no new model for %s. %s", state.batch, self.path, error)
             return
-        stored.save(model.write().content, folder, True)
+        stored.save(model._stored(), folder, True)
 
     def _model_of(self, statistics: StatisticsState, folder: stored.Folder) -> Any:
         """A new class, such as a mistyped one that the priors lack, must not hold up the others."""
@@ -206,8 +211,8 @@ def _with_counts(record: Mapping[str, Any], more: Mapping[str, Any]) -> dict[str
 
 def _as_one_slice(statistics: ClassStatistics) -> StatisticsState:
     """With one record for all batches, which does not grow, and refuses no equal batch."""
-    state = statistics.state()
-    origin = statistics.origin
+    state = statistics._state
+    origin: Mapping[str, Any] = statistics.origin
     record = {key: value for part in state.slices for key, value in part.items()}
     record.update({key: origin[key] for key in ("rows", *_SKIPPED, "invalid")})
     record.update(inputs=(), fingerprint=STREAM)

@@ -25,20 +25,36 @@ Grid: TypeAlias = Mapping[str, Iterable[Any]] | Sequence[Mapping[Any, Any]]
 
 @dataclass(frozen=True)
 class TuningResult(Generic[M]):
-    bestModel: M  # refitted on all rows
+    """What `DiscriminantTuner.fit` gives.
+
+    Attributes:
+        bestModel: the best candidate, fitted on all rows.
+        bestParams: its values from the grid.
+        table: a row for each candidate, with its params, `errorRate`, `errorRateStdError`,
+            `logLoss`, `balancedError`, any `meanCost` and `auc`, and the cause of a `failure`.
+
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"x": [*range(20), *range(90, 110)], "label": [0] * 20 + [1] * 20})
+    >>> DiscriminantTuner(LinearDiscriminantAnalysis(), {"shrinkage": [0.5]}).fit(table).bestParams
+    {'shrinkage': 0.5}
+    """
+
+    bestModel: M
     bestParams: dict[str, Any]
-    table: pd.DataFrame  # a row for each candidate
+    table: pd.DataFrame
 
     def _repr_html_(self) -> str:
-        return tuning_html(self.bestParams, self.bestModel.state().trials)
+        return tuning_html(self.bestParams, self.bestModel._state.trials)
 
 
 class DiscriminantTuner(Generic[M]):
     """Cross-validates LDA, QDA or shrunken centroids. Any grid costs two or three passes.
 
     Args:
+        estimator: the one to tune, with its columns and its other params.
         grid: maps param names to the values to try, or is a list from `ParamGridBuilder`.
-        numFolds, seed: the folds are stratified by class, and drawn at random.
+        numFolds: how many folds there are. They are stratified by class.
+        seed: decides which rows each has.
         foldCol: a column that gives each row's fold instead.
         groupCol: rows with one value in this column stay in one fold.
         metric: 'error', 'log-loss', 'balanced-error', 'cost' or 'auc'; by default 'cost' if the
@@ -51,8 +67,6 @@ class DiscriminantTuner(Generic[M]):
     >>> DiscriminantTuner(lda, {"shrinkage": [0, 0.5]}).fit(table).table["errorRate"].tolist()
     [0.0, 0.0]
     """
-
-    __module__ = "ldaspark"
 
     def __init__(
         self,
@@ -68,13 +82,13 @@ class DiscriminantTuner(Generic[M]):
     ) -> None:
         if not isinstance(estimator, MomentEstimator):
             raise InputError(
-                "Only LDA, QDA and shrunken centroids can be tuned from moments. For others use "
-                "Spark's CrossValidator."
+                "Only LDA, QDA and shrunken centroids can be tuned from moments.",
+                "For others use Spark's CrossValidator.",
             )
         require(2 <= numFolds <= MAX_FOLDS, "numFolds", numFolds, f"from 2 to {MAX_FOLDS}")
         require(seed >= 0, "seed", seed, "at least 0")
         if foldCol and groupCol:
-            raise InputError("foldCol and groupCol both decide the folds. Set only one.")
+            raise InputError("foldCol and groupCol both decide the folds.", "Set only one.")
         self._folds = Folds(numFolds, seed, by_group=bool(groupCol))
         self._fold_column = foldCol
         self._group_column = groupCol
@@ -92,7 +106,7 @@ class DiscriminantTuner(Generic[M]):
             raise InputError("The metric 'cost' needs costs to be set on the estimator.")
 
     def fit(self, dataset: Dataset) -> TuningResult[M]:
-        """Gives `bestModel`, `bestParams`, and a `table` with a row for each candidate."""
+        """Cross-validate every candidate on `dataset`, and fit the best on all its rows."""
         candidates = self._candidates()
         table = as_table(dataset)
         training = Training.of(
@@ -115,7 +129,7 @@ class DiscriminantTuner(Generic[M]):
         candidates = [
             Candidate(
                 params={name: variant.getOrDefault(name) for name in params},
-                method=variant.method(),
+                method=variant._method,
                 costs=variant.getCosts(),
                 thresholds=variant.getThresholds(),
             )

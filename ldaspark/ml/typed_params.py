@@ -1,59 +1,69 @@
-"""Spark params that bring their own type, default, getter and setter."""
+"""Spark params, with their getters, setters and constructor, from declared options."""
 
-from collections.abc import Callable, Mapping
-from functools import cache, wraps
-from typing import Any, Protocol, Self, TypeVar, cast
+import inspect
+import textwrap
+from collections.abc import Callable, Collection, Mapping
+from copy import copy
+from dataclasses import Field
+from functools import cache
+from typing import Any, Self, TypeAlias, TypeVar
 
 from pyspark.ml.param import Param, Params
 
+from ldaspark.core.options import Options
 from ldaspark.errors import InputError, spelling_hint
+from ldaspark.ml.param_types import param_type_of
 
-V = TypeVar("V")
-V_co = TypeVar("V_co", covariant=True)
-Owner = TypeVar("Owner")
-Init = TypeVar("Init", bound=Callable[..., None])
-
-
-# These two let type checkers see `getK` and `setK` as methods.
-class Getter(Protocol[V_co]):
-    def __get__(self, instance: object, owner: type) -> Callable[[], V_co]: ...
+ParamMap: TypeAlias = dict[Param[Any], Any]
+WithParams = TypeVar("WithParams", bound="type[TypedParams]")
 
 
-class Setter(Protocol):
-    def __get__(self, instance: Owner, owner: type) -> Callable[[Any], Owner]: ...
+class TypedParam(Param[Any]):
+    def __init__(self, name: str, option: Field[Any]) -> None:
+        super().__init__(Params._dummy(), name, option.metadata["help"], self._convert)
+        self.type = param_type_of(option.type)
+        self.default = option.default
+        sentences = [f"{self.doc}.", option.metadata["details"]]
+        check = option.metadata["check"]
+        if check and "'" not in check.expected:  # the help lists any choices
+            sentences.append(f"It must be {check.expected}.")
+        self.__doc__ = " ".join(filter(None, sentences))
 
+    @property
+    def title(self) -> str:
+        """As in its getter's name."""
+        return self.name[0].upper() + self.name[1:]
 
-class TypedParam(Param[V]):
-    """Declared in a class, with a type from `param_types`::
+    @property
+    def described(self) -> str:
+        default = "" if self.default is None else f" The default is ``{self.default!r}``."
+        return f"{self.__doc__}{default}"
 
-    k = TypedParam("what it means", integer)
-    getK, setK = k.accessors()
-    """
+    def getter(self) -> Callable[["TypedParams"], Any]:
+        name = self.name
 
-    def __init__(self, doc: str, value_type: Callable[[Any], V], default: V | None = None) -> None:
-        super().__init__(Params._dummy(), "", doc, self._convert)
-        self.value_type = value_type
-        self.default = default
+        def get(self: TypedParams) -> Any:
+            return self.getOrDefault(name)
 
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
+        get.__doc__ = f"Gets `{name}`: {self.described}"
+        get.__annotations__ = {"return": self.type.held + " | None" * (self.default is None)}
+        return get
 
-    def accessors(self) -> tuple[Getter[V], Setter]:
-        def getter(instance: "TypedParams") -> V:
-            return instance.getOrDefault(self.name)
+    def setter(self) -> Callable[["TypedParams", Any], "TypedParams"]:
+        name = self.name
 
-        def setter(instance: "TypedParams", value: V | None) -> "TypedParams":
-            return instance.setParams(**{self.name: value})
+        def set(self: TypedParams, value: Any) -> TypedParams:
+            return self.setParams(**{name: value})
 
-        getter.__doc__ = setter.__doc__ = self.doc
-        return cast(Getter[V], getter), cast(Setter, setter)
+        set.__doc__ = f"Sets `{name}` to `value`, or to its default for None: {self.described}"
+        set.__annotations__ = {"value": f"{self.type.given} | None", "return": "Self"}
+        return set
 
     def _convert(self, value: Any) -> Any:
         try:
-            return None if value is None else self.value_type(value)
+            return None if value is None else self.type.convert(value)
         except TypeError:
-            expected = self.value_type.__doc__
-            raise InputError(f"{self.name} must be {expected}, not {value!r}.") from None
+            raise InputError(f"{self.name} must be {self.type.expected}, not {value!r}.") from None
 
 
 class TypedParams(Params):
@@ -61,42 +71,80 @@ class TypedParams(Params):
 
     def __init__(self, **params: Any) -> None:
         super().__init__()
-        self._setDefault(**{name: param.default for name, param in self.declared().items()})
+        self._setDefault(**{name: param.default for name, param in self._declared().items()})
         self.setParams(**params)
 
-    @classmethod
-    @cache
-    def declared(cls) -> Mapping[str, TypedParam[Any]]:
-        """The params of this class, those of its bases first."""
-        members: dict[str, Any] = {}
-        for base in reversed(cls.__mro__):
-            members.update(vars(base))
-        return {name: value for name, value in members.items() if isinstance(value, TypedParam)}
-
     def setParams(self, **params: Any) -> Self:
-        """Set params by name. None restores a param's default."""
+        """Set `params` by name. None restores a param's default."""
         for name, value in params.items():
             if not self.hasParam(name):
-                hint = spelling_hint(name, self.declared())
-                raise InputError(f"{type(self).__name__} has no param {name}.{hint}")
+                hint = spelling_hint(name, self._declared())
+                raise InputError(f"{type(self).__name__} has no param {name}.", hint)
             if value is None:
                 self.clear(self.getParam(name))
             else:
                 self._set(**{name: value})
         return self
 
+    @classmethod
+    @cache
+    def _declared(cls) -> Mapping[str, TypedParam]:
+        """The params of this class, those of its bases first."""
+        members: dict[str, Any] = {}
+        for base in reversed(cls.__mro__):
+            members.update(vars(base))
+        return {name: value for name, value in members.items() if isinstance(value, TypedParam)}
+
     def _all_params(self) -> dict[str, Any]:
-        return {name: self.getOrDefault(name) for name in self.declared()}
+        return {name: self.getOrDefault(name) for name in self._declared()}
 
     def _given_params(self) -> dict[str, Any]:
         return {param.name: value for param, value in self._paramMap.items()}
 
 
-def takes_params(signature: Init) -> Init:
-    """For an `__init__` that only lists the params. Those that a caller gives count as set."""
+def params_of(
+    *options: type[Options],
+    without: Collection[str] = (),
+    defaults: Mapping[str, Any] | None = None,
+) -> Callable[[WithParams], WithParams]:
+    """Gives a class a param for each of these options, and other `defaults` for inherited ones."""
 
-    @wraps(signature)
+    def declare(owner: WithParams) -> WithParams:
+        fields = {name: field for each in options for name, field in each.declared().items()}
+        params = [TypedParam(name, fields[name]) for name in fields if name not in without]
+        for name, default in (defaults or {}).items():
+            params.append(copy(getattr(owner, name)))
+            params[-1].default = default
+        for param in params:
+            setattr(owner, param.name, param)
+            _add_method(owner, f"get{param.title}", param.getter())
+            _add_method(owner, f"set{param.title}", param.setter())
+        return owner
+
+    return declare
+
+
+def takes_its_params(owner: WithParams) -> WithParams:
+    """Gives a class a constructor that lists its params, and lists them in its docstring too."""
+
     def __init__(self: TypedParams, **params: Any) -> None:
+        """Only the params that are given count as set."""
         TypedParams.__init__(self, **params)
 
-    return cast(Init, __init__)
+    arguments = [inspect.Parameter("self", inspect.Parameter.POSITIONAL_ONLY)]
+    lines = []
+    for name, param in owner._declared().items():
+        argument = inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=param.default)
+        arguments.append(argument.replace(annotation=f"{param.type.given} | None"))
+        entry = f"{name}: {param.__doc__}"
+        lines += textwrap.wrap(entry, 96, initial_indent=" " * 4, subsequent_indent=" " * 8)
+    __init__.__signature__ = inspect.Signature(arguments)  # type: ignore[attr-defined]
+    _add_method(owner, "__init__", __init__)
+    owner.__doc__ = "\n".join([inspect.cleandoc(owner.__doc__ or ""), "", "Args:", *lines])
+    return owner
+
+
+def _add_method(owner: type, name: str, method: Callable[..., Any]) -> None:
+    method.__name__ = name
+    method.__qualname__ = f"{owner.__name__}.{name}"
+    setattr(owner, name, method)

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
-from ldaspark.core.validation.evaluation import Evaluation
 from ldaspark.engine.spark.classic import ClassicRunner
 from ldaspark.engine.spark.runner import SparkRunner
 from ldaspark.engine.table import Table
@@ -23,6 +22,7 @@ from ldaspark.ml.inputs import evaluation_data
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.report import advice, findings, page
 from ldaspark.report.rivals import held_out_errors
+from ldaspark.results.evaluation import Evaluation
 from ldaspark.results.evidence import Evidence
 from ldaspark.results.notebook import shown_trials
 from ldaspark.results.plots import charts
@@ -52,16 +52,26 @@ _PLOTS: dict[str, Callable[[Evidence], Figure | None]] = {
 class Report:
     """Findings, plots and tables for a model and some labelled rows, from two passes.
 
-    Errors are counted on all rows, and points come from a sample by class that `seed` decides.
-    `compare` also fits LDA, QDA and MLlib's logistic regression on a split of the rows.
-    `positiveLabel` is the class that the curves are about; by default the rarer of two.
+    Errors are counted on all rows, and points come from a sample by class.
 
-    Example::
+    Args:
+        model: of any method.
+        dataset: labelled rows, best of all ones that the fit has not seen.
+        compare: also fit LDA, QDA and MLlib's logistic regression on a split of the rows.
+        seed: decides the sample.
+        positiveLabel: the class that the curves are about; by default the rarer of two.
 
-        Report(model, held_out).save("report.html")
+    Attributes:
+        evaluation: the model's results on the rows.
+        comparison: with `compare`, a table of each rival's errors.
+
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"x": [1, 2, 3, 4, 11, 12, 13, 15], "label": list("aaaabbbb")})
+    >>> report = Report(LinearDiscriminantAnalysis().fit(table), table)
+    >>> report.save("report.html")
+    >>> report.evaluation.errors
+    0
     """
-
-    __module__ = "ldaspark"
 
     def __init__(
         self,
@@ -73,7 +83,7 @@ class Report:
         positiveLabel: Label | None = None,
     ) -> None:
         require(0 <= seed < 2**63, "seed", seed, "from 0 to 2^63 - 1")
-        state = model.state()
+        state = model._state
         table = as_table(dataset)
         if compare and not isinstance(table.runner, SparkRunner):
             raise InputError(
@@ -126,6 +136,7 @@ class Report:
         )
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write `html` to the file `path`. It replaces a web page only with `overwrite`."""
         spark = self._runner.spark if isinstance(self._runner, ClassicRunner) else None
         place = locate(path, spark)
         html = self.html()
@@ -170,7 +181,7 @@ def _evaluate(model: DiscriminantModel[Any], table: Table, positive: Label | Non
         return model.classes[0 if counts[0] < counts[1] else 1]
 
     # The class that was rarer in training is nearly always the rarer here, which saves a pass.
-    evaluation = model.evaluate(table, positiveLabel=rarer(model.state().fit.moments.counts))
+    evaluation = model.evaluate(table, positiveLabel=rarer(model._state.fit.moments.counts))
     positive = rarer(evaluation.byClass["rows"].to_numpy())
     if positive == evaluation.positiveLabel:
         return evaluation

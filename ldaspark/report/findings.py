@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ldaspark.core.labels import label_text
-from ldaspark.core.validation.evaluation import evaluation_of
+from ldaspark.core.validation.evaluation import outcomes_of
 from ldaspark.errors import counted
 from ldaspark.results.evidence import Evidence
 from ldaspark.results.thresholds import cheapest_point, threshold_in_words
@@ -73,7 +73,7 @@ def _least_balanced_error(evidence: Evidence) -> float:
     classes = len(evaluation.classes)
     equal_priors = np.full(classes, 1 / classes)
     rule = replace(evidence.fit.rule, priors=equal_priors, costs=None, thresholds=None)
-    return min(evaluation.balancedError, evaluation_of([evidence.rows], rule).balancedError)
+    return min(evaluation.balancedError, outcomes_of([evidence.rows], rule).balanced_error)
 
 
 def _rare_class(evidence: Evidence) -> str | None:

@@ -17,11 +17,11 @@ from ldaspark.core.methods.quadratic import QuadraticRule
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.linear import ExtendedRule, LinearRule
 from ldaspark.core.sampling.sample import Sample, draw_sample
-from ldaspark.core.validation.evaluation import Evaluation
 from ldaspark.core.validation.tuning import Trial
 from ldaspark.core.variables import Variable
 from ldaspark.errors import InputError
 from ldaspark.results.curves import curves_of
+from ldaspark.results.evaluation import Evaluation
 from ldaspark.results.summary import Summary
 
 # As many points as a plot can show, with enough of a rare class to see its shape, in at most 80 MB.
@@ -58,7 +58,9 @@ class Evidence:
         names = data.names
         counts = evaluation.byClass["rows"].to_numpy()
         if not counts.any():
-            raise InputError("No row has a class that the model knows. Is the label column right?")
+            raise InputError(
+                "No row has a class that the model knows.", "Is the label column right?"
+            )
         size = min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(names))
         least = max(min(_ROWS_A_CLASS, size // len(counts)), 1)
         sample = draw_sample(data, fit.rule.classes, counts, size, seed, least=least)
@@ -103,7 +105,7 @@ class Evidence:
     @property
     def linear(self) -> LinearRule:
         """The discriminants of the features as they are: the model's own, or plain LDA's."""
-        return self.summary.linear_rule()
+        return self.summary._linear
 
     @property
     def projecting(self) -> LinearRule:

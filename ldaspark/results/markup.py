@@ -9,7 +9,6 @@ from numbers import Real
 import pandas as pd
 
 from ldaspark.core.labels import label_text
-from ldaspark.results.summary import format_number
 
 # Of a table, so that it fits on a screen.
 _MOST_ROWS = 30
@@ -93,3 +92,8 @@ def _cell(value: object) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "–"
     return format_number(float(value)) if isinstance(value, Real) else str(value)
+
+
+def format_number(value: float) -> str:
+    """Four significant digits, but whole numbers and thousands in full."""
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"

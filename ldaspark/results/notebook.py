@@ -1,63 +1,56 @@
 """What results show in a notebook. Without matplotlib, they have their tables alone."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ldaspark.core.validation.evaluation import Evaluation
 from ldaspark.core.validation.tuning import Trial
 from ldaspark.errors import counted, listing
+from ldaspark.origin import Origin
 from ldaspark.results.markup import folded_tables, fragment, table, tag
-from ldaspark.results.summary import Summary
 from ldaspark.results.trials import describe_choice, trial_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from ldaspark.results.evaluation import Evaluation
+    from ldaspark.results.summary import Summary
 
 _MOST_CURVES = 12
 _MOST_SEGMENTS = 12
 _MEASURES = ("errorRate", "balancedError", "logLoss", "meanCost", "auc", "averagePrecision")
 
 
-class ShownSummary(Summary):
-    def _repr_html_(self) -> str:
-        parts = folded_tables(self.tables())
-        if _can_plot():
-            from ldaspark.results.plots import charts
+def summary_html(summary: "Summary") -> str:
+    parts = folded_tables(summary.tables())
+    if _can_plot():
+        from ldaspark.results.plots import charts
 
-            parts += _figures(charts.loadings(self))
-        return fragment(parts)
+        parts += _figures(charts.loadings(summary))
+    return fragment(parts)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class ShownEvaluation(Evaluation):
-    @classmethod
-    def of(cls, evaluation: Evaluation, origin: Mapping[str, Any]) -> "ShownEvaluation":
-        parts = {part.name: getattr(evaluation, part.name) for part in fields(evaluation)}
-        return cls(**parts | {"origin": origin})
+def evaluation_html(evaluation: "Evaluation") -> str:
+    measures = pd.DataFrame({name: [getattr(evaluation, name)] for name in _MEASURES}, ["all"])
+    title = f"{counted(evaluation.errors, 'error')} of {counted(evaluation.weight, 'row')}"
+    parts = [tag("h3", title), table(measures.dropna(axis=1)), table(evaluation.byClass)]
+    if evaluation.bySegment is not None:
+        parts.append(table(evaluation.bySegment.nlargest(_MOST_SEGMENTS, "errors")))
+    if _can_plot():
+        from ldaspark.results.plots import charts
 
-    def _repr_html_(self) -> str:
-        measures = pd.DataFrame({name: [getattr(self, name)] for name in _MEASURES}, ["all"])
-        title = f"{counted(self.errors, 'error')} of {counted(self.weight, 'row')}"
-        parts = [tag("h3", title), table(measures.dropna(axis=1)), table(self.byClass)]
-        if self.bySegment is not None:
-            parts.append(table(self.bySegment.nlargest(_MOST_SEGMENTS, "errors")))
-        if _can_plot():
-            from ldaspark.results.plots import charts
-
-            curves = (charts.roc(self), charts.precision_recall(self))
-            parts += _figures(charts.confusion(self), *curves)
-        return fragment(parts)
+        curves = (charts.roc(evaluation), charts.precision_recall(evaluation))
+        parts += _figures(charts.confusion(evaluation), *curves)
+    return fragment(parts)
 
 
 def model_html(
     title: str,
-    summary: Summary,
+    summary: "Summary",
     features: Sequence[str],
-    origin: Mapping[str, Any],
+    origin: Origin,
     trials: Sequence[Trial],
     curves: Mapping[str, pd.DataFrame] | None,
 ) -> str:

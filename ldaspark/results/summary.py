@@ -18,6 +18,8 @@ from ldaspark.core.rules.linear import LinearRule
 from ldaspark.core.solve.fisher import fisher_rule
 from ldaspark.core.solve.whitening import MatrixWhitener, whitener_of, within_deviations
 from ldaspark.errors import InputError, listing, quietly
+from ldaspark.results.markup import format_number
+from ldaspark.results.notebook import summary_html
 
 _AFTER_SELECTION = (
     "The features were selected on these same rows, so p is far too small: even noise would pass. "
@@ -34,6 +36,12 @@ class Summary:
     For LDA the coefficients are the model's own, shrinkage included. For other methods they are
     those of plain LDA on the same rows. The tests always use the scatter as it was measured, and
     are None where there are more features than the rows can determine.
+
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"x": [1, 2, 3, 4, 11, 12, 13, 15], "label": list("aaaabbbb")})
+    >>> summary = LinearDiscriminantAnalysis().fit(table).summary
+    >>> summary.classes["rows"].tolist(), round(summary.manova["wilks"].statistic, 3)
+    ([4.0, 4.0], 0.061)
     """
 
     def __init__(self, fit: Fit, names: Sequence[str]) -> None:
@@ -128,7 +136,7 @@ class Summary:
     def logOddsCoefficients(self, baseline: Label | None = None) -> pd.DataFrame:
         """log P(class | x) / P(baseline | x) = intercept + coefficients . x, for each other class.
 
-        This is the form of logistic regression. The baseline is the first class by default.
+        This is the form of logistic regression. The `baseline` is the first class by default.
         """
         classes = self._moments.classes
         if baseline is not None and baseline not in classes:
@@ -160,6 +168,7 @@ class Summary:
 
     @property
     def selection(self) -> pd.DataFrame | None:
+        """The feature that entered or left at each step, if features were selected."""
         steps = self._fit.steps
         if not steps:
             return None
@@ -196,10 +205,6 @@ class Summary:
             tables[title] = table
         return tables
 
-    def linear_rule(self) -> LinearRule:
-        """The rule that the coefficients describe."""
-        return self._linear
-
     def __str__(self) -> str:
         sections = []
         for title, table in self.tables().items():
@@ -210,6 +215,9 @@ class Summary:
         return "\n\n".join(sections)
 
     __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        return summary_html(self)
 
     @cached_property
     def _linear(self) -> LinearRule:
@@ -252,11 +260,6 @@ class Summary:
 
     def _by_feature(self, values: Array) -> pd.DataFrame:
         return pd.DataFrame(values, self._features, _discriminant_names(values.shape[1]))
-
-
-def format_number(value: float) -> str:
-    """Four significant digits, but whole numbers and thousands in full."""
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
 
 
 def _discriminant_names(count: int) -> pd.Index:

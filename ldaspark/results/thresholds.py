@@ -1,13 +1,15 @@
 """The point of an evaluation's curve where the cost is least."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ldaspark.core.validation.evaluation import Evaluation
+if TYPE_CHECKING:  # they show themselves through this module
+    from ldaspark.results.evaluation import Evaluation
 
 
-def cheapest_point(evaluation: Evaluation) -> Mapping[str, float] | None:
+def cheapest_point(evaluation: "Evaluation") -> Mapping[str, float] | None:
     """None if there is no curve."""
     curve = evaluation.curve
     return None if curve is None else dict(curve.iloc[curve["cost"].argmin()])

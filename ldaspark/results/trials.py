@@ -7,6 +7,7 @@ import pandas as pd
 
 from ldaspark.core.validation.tuning import Trial
 from ldaspark.errors import flag_of
+from ldaspark.origin import AutomaticChoice
 
 
 def trial_table(trials: Sequence[Trial]) -> pd.DataFrame:
@@ -38,7 +39,7 @@ def flags_of(method: str, params: Mapping[str, Any]) -> str:
     return " ".join([f"--method {method}", *flags])
 
 
-def describe_choice(choice: Mapping[str, Any]) -> list[str]:
+def describe_choice(choice: AutomaticChoice) -> list[str]:
     """From the record of an automatic choice: its reason, and its estimate."""
     cost = choice["estimated_mean_cost"]
     return [

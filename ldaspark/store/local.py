@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pyarrow as pa
@@ -19,7 +19,6 @@ from ldaspark.features.decoding.matrices import decode_features
 from ldaspark.features.decoding.unfamiliar import warn_of_words
 from ldaspark.features.layout import Fills, Layout
 from ldaspark.files.places import locate
-from ldaspark.results.notebook import ShownSummary
 from ldaspark.results.summary import Summary
 from ldaspark.store import stored
 from ldaspark.store.folders import FileFolder
@@ -40,6 +39,12 @@ class LocalModel:
 
     Its methods take an n x d array with columns in the order of `featureNames`, or a single row.
     A table's columns (pandas, Polars or pyarrow) and a Series' items are matched by name.
+
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"x": [1, 2, 3, 4, 11, 12, 13, 15], "label": list("aaaabbbb")})
+    >>> LinearDiscriminantAnalysis().fit(table).save("model")
+    >>> load("model").predict([[0], [20]]).tolist()
+    ['a', 'b']
     """
 
     def __init__(self, state: ModelState) -> None:
@@ -48,41 +53,64 @@ class LocalModel:
 
     @property
     def classes(self) -> list[Label]:
+        """The labels, sorted."""
         return list(self._rule.classes)
 
     @property
     def featureNames(self) -> list[str]:
+        """The d features, which order the columns of an array."""
         return self._state.layout.names
 
     @property
     def summary(self) -> Summary:
-        return ShownSummary(self._state.fit, self.featureNames)
+        """Tests and tables that explain the model."""
+        return Summary(self._state.fit, self.featureNames)
 
     def predict(self, X: Any) -> Array:
-        """The n predicted labels."""
+        """The n predicted labels for the rows `X`."""
         return np.array(self._rule.classes)[self._score(X, "prediction")]
 
     def predict_proba(self, X: Any) -> Array:
-        """n x K probabilities, in the order of `classes`."""
+        """n x K probabilities for the rows `X`, in the order of `classes`."""
         return self._score(X, "probability")
 
     def transform(self, X: Any) -> Array:
-        """The n x k projection."""
+        """The n x k projection of the rows `X`."""
         return self._score(X, "projection")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return stored.for_pickle(stored.Stored("model", type(self).__name__, self._state))
+
+    @classmethod
+    def _restore(cls, content: stored.Stored) -> Self:
+        return cls(content.value)
 
     def _score(self, X: Any, output: str) -> Array:
         return score_locally(self._rule, self._state.layout, X, output)
 
 
 class LocalSegmentedModel(LocalModel):
-    """Its methods take a table or a Series that has the segments' columns too."""
+    """What `load` returns for a segmented model.
+
+    Its methods take a table or a Series that has the segments' columns too.
+
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"x": [1, 2, 8, 9] * 2, "label": list("aabbbbaa")})
+    >>> table["store"] = ["north"] * 4 + ["south"] * 4
+    >>> stores = SegmentedDiscriminantAnalysis(LinearDiscriminantAnalysis(), ["store"])
+    >>> stores.fit(table).save("stores")
+    >>> "".join(load("stores").predict(table))
+    'aabbbbaa'
+    """
 
     @property
     def segments(self) -> "pd.DataFrame":
+        """Each one's `rows` and `classes`, which `model` scores it, and for what `reason`."""
         return SegmentedState(self._state).table()
 
     @property
     def overall(self) -> LocalModel:
+        """The model of all rows."""
         return LocalModel(SegmentedState(self._state).state_of(-1))
 
     @property
@@ -91,6 +119,7 @@ class LocalSegmentedModel(LocalModel):
         return self.overall.summary
 
     def modelFor(self, *key: Any) -> LocalModel:
+        """The model that scores the segment with the values `key`: its own, or the overall one."""
         parts = SegmentedState(self._state)
         return LocalModel(parts.state_of(parts.number_of(key)))
 
@@ -99,10 +128,6 @@ def load(path: str | os.PathLike[str]) -> LocalModel:
     """Open a saved model for scoring NumPy arrays. This starts no JVM.
 
     `path` is local, or a URI that pyarrow can open, such as ``s3://bucket/model``.
-
-    Example::
-
-        probabilities = ldaspark.load("model").predict_proba(rows)  # n x d to n x K
     """
     state = stored.load(FileFolder(locate(path)), "model").value
     return LocalSegmentedModel(state) if state.segments else LocalModel(state)
@@ -125,7 +150,7 @@ def score_locally(rule: Rule, fitted: Layout, X: Any, output: str) -> Array:
                 scores.append(rule.score(decoded.features, [output])[output])
     if faults:
         remedy = faults.scoring_remedy(layout)
-        raise InputError(f"Some rows cannot be scored: {faults.describe()}.{remedy}")
+        raise InputError(f"Some rows cannot be scored: {faults.describe()}.", remedy)
     warn_of_words(filled)
     return np.concatenate(scores)
 
@@ -142,8 +167,8 @@ def _as_batches(X: Any, fitted: Layout) -> tuple[Iterable[pa.RecordBatch], Layou
             return source.reader(request)(source.files[0]), layout
     if fitted.segments:
         raise InputError(
-            f"A segmented model takes a table with the columns {listing(fitted.inputs)}. For an "
-            "array, take one segment's model with modelFor."
+            f"A segmented model takes a table with the columns {listing(fitted.inputs)}.",
+            "For an array, take one segment's model with modelFor.",
         )
     return _by_position(X, fitted)
 

@@ -65,7 +65,7 @@ class SegmentedState:
         codes = positions(fit.rule.classes, whole.classes)
         costs = None if whole.costs is None else whole.costs[np.ix_(codes, codes)]
         thresholds = None if whole.thresholds is None else whole.thresholds[codes]
-        origin = dict(self._state.origin)
+        origin = self._state.origin.copy()
         if fit is not self._fits.overall:
             origin["rows"] = int(fit.moments.table_rows.sum())
         fit = replace(fit, rule=replace(fit.rule, costs=costs, thresholds=thresholds))

@@ -10,13 +10,14 @@ from ldaspark.core.rules.rule import Rule
 from ldaspark.core.segments.fits import SegmentFits
 from ldaspark.core.validation.tuning import Trial
 from ldaspark.features.layout import Layout
+from ldaspark.origin import Origin
 
 
 @dataclass(frozen=True, eq=False)
 class ModelState:
     fit: Fit
     layout: Layout
-    origin: Mapping[str, Any]  # inputs, row counts and versions
+    origin: Origin
     trials: tuple[Trial, ...] = ()  # the candidates, if the model was tuned
     indexed: int | None = None  # the classes that the label's metadata has, if some had no rows
     segments: SegmentFits | None = None  # then the fit's rule is theirs, stacked
@@ -30,7 +31,7 @@ class StatisticsState:
     moments: Moments
     layout: Layout
     label: str
-    slices: tuple[Mapping[str, Any], ...]  # the origin and fingerprint of each merged slice
+    slices: tuple[dict[str, Any], ...]  # the origin and fingerprint of each merged slice
     found: tuple[str, ...] = ()  # the categories that nobody named; a fit pools their rare levels
 
     @property

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ldaspark import __version__
+from ldaspark import __version__, _unpickled
 from ldaspark.core.arrays import Array
 from ldaspark.errors import InputError
 from ldaspark.store.codec import decode, encode
@@ -51,6 +51,12 @@ class Folder(Protocol):
 
 
 def save(stored: Stored, folder: Folder, overwrite: bool) -> None:
+    metadata, arrays = encoded(stored)
+    folder.write(metadata, _to_table(arrays), stored.kind, overwrite)
+
+
+def encoded(stored: Stored) -> tuple[str, dict[str, Array]]:
+    """The line of metadata, and the arrays."""
     arrays: dict[str, Array] = {}
     own = {"format": FORMAT_VERSION, "version": __version__, "kind": stored.kind}
     metadata = {
@@ -60,7 +66,20 @@ def save(stored: Stored, folder: Folder, overwrite: bool) -> None:
         "ldaspark": {**own, "value": encode(stored.value, arrays)},
     }
     metadata["checksum"] = _checksum(metadata, arrays)
-    folder.write(json.dumps(metadata), _to_table(arrays), stored.kind, overwrite)
+    return json.dumps(metadata), arrays
+
+
+def restored(line: str, arrays: Mapping[str, Array]) -> Stored:
+    """The inverse of `encoded`."""
+    metadata = json.loads(line)
+    own = metadata["ldaspark"]
+    class_name = metadata["class"].removeprefix("ldaspark.")
+    return Stored(own["kind"], class_name, decode(own["value"], arrays), metadata)
+
+
+def for_pickle(stored: Stored) -> tuple[Any, ...]:
+    """What `__reduce__` gives."""
+    return _unpickled, encoded(stored)
 
 
 def load(folder: Folder, kind: str | None = None, class_name: str | None = None) -> Stored:
@@ -96,12 +115,13 @@ def _load(folder: Folder, line: str | None, kind: str | None, class_name: str | 
     if not isinstance(own.get("format"), int) or own["format"] > FORMAT_VERSION:
         raise InputError(
             f"{folder} has format {own.get('format')}, from ldaspark {own.get('version')}; "
-            f"ldaspark {__version__} reads formats up to {FORMAT_VERSION}. Upgrade ldaspark."
+            f"ldaspark {__version__} reads formats up to {FORMAT_VERSION}.",
+            "Upgrade ldaspark.",
         )
     if kind not in (None, own.get("kind")) or class_name not in (None, saved_class):
         raise InputError(
-            f"{folder} holds a {saved_class}, not a {class_name or kind}. "
-            f"Open it with {saved_class}.load(path)."
+            f"{folder} holds a {saved_class}, not a {class_name or kind}.",
+            f"Open it with {saved_class}.load(path).",
         )
 
     table = folder.read_arrays(generation_in(line))
@@ -117,7 +137,8 @@ def _load(folder: Folder, line: str | None, kind: str | None, class_name: str | 
     except (KeyError, TypeError) as error:
         raise InputError(
             f"{folder} is from ldaspark {own['version']} and uses {error}, which ldaspark "
-            f"{__version__} does not know. Upgrade ldaspark."
+            f"{__version__} does not know.",
+            "Upgrade ldaspark.",
         ) from None
     return Stored(own["kind"], saved_class, value, metadata)
 
@@ -141,13 +162,13 @@ def _parse(text: str | None, folder: Folder) -> dict[str, Any]:
         raise _damaged(folder, "its metadata is cut short or altered") from None
     if not isinstance(metadata.get("ldaspark"), dict):
         name = saved_class.rpartition(".")[2]
-        raise InputError(f"{folder} holds Spark's {name}. Open it with {name}.load(path).")
+        raise InputError(f"{folder} holds Spark's {name}.", f"Open it with {name}.load(path).")
     return metadata
 
 
 def _damaged(folder: Folder, reason: str) -> InputError:
     return _DamagedError(
-        f"{folder} is damaged: {reason}. Restore it from a copy, or make it again."
+        f"{folder} is damaged: {reason}.", "Restore it from a copy, or make it again."
     )
 
 

@@ -57,7 +57,8 @@ def conformed(array: pa.Array, wanted: pa.Field, path: str, is_feature: bool) ->
                 return converted
     raise InputError(
         f"{path}: column {wanted.name!r} is {type_name(array.type)}, but in the first file it is "
-        f"{type_name(wanted.type)}, which cannot hold its values. Write the files with one type."
+        f"{type_name(wanted.type)}, which cannot hold its values.",
+        "Write the files with one type.",
     )
 
 
@@ -72,7 +73,8 @@ def without_ticks(array: pa.Array, wanted: pa.Field, path: str, is_feature: bool
     if not pa.types.is_duration(array.type):
         raise InputError(
             f"{path}: column {wanted.name!r} is {type_name(array.type)}, but in the first file it "
-            "is a duration. Write the files with one type."
+            "is a duration.",
+            "Write the files with one type.",
         )
     # By way of whole seconds, so that equal durations round alike in every unit.
     ticks_a_second = _TICKS_A_SECOND[array.type.unit]

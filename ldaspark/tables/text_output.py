@@ -41,7 +41,7 @@ class CsvLines:
         twice = sorted(name for name, times in Counter(self._flat_names).items() if times > 1)
         if twice:
             raise InputError(
-                f"The input already has the column {listing(twice)}. Leave it out with --keep."
+                f"The input already has the column {listing(twice)}.", "Leave it out with --keep."
             )
 
     @property

@@ -19,9 +19,8 @@ from ldaspark.core.sampling import census
 from ldaspark.core.sampling.folds import Folds, in_long_blocks
 from ldaspark.core.sampling.keys import _tiles
 from ldaspark.core.solve.scatter_operator import _long_blocks_less
-from ldaspark.core.validation.evaluation import evaluate
 from ldaspark.core.validation.tuning import Candidate, cross_validate
-from tests.helpers import Memory, blobs, fit
+from tests.helpers import Memory, blobs, evaluation, fit
 
 
 class Measured(Memory):
@@ -46,7 +45,7 @@ PASSES = {
     "tuner": tune,
     "ranking tuner": lambda data: tune(data, "auc"),
     "centroids": CentroidsMethod(delta=0).fit,
-    "evaluation": lambda data: evaluate(fit(LinearMethod(), data.X, data.y), data, 0),
+    "evaluation": lambda data: evaluation(fit(LinearMethod(), data.X, data.y), data, 0),
 }
 
 

@@ -9,7 +9,6 @@ from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.mixture import MixtureMethod
 from ldaspark.core.methods.neighbors import NeighborsMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
-from ldaspark.core.validation.evaluation import evaluate
 from ldaspark.core.validation.leave_one_out import held_out_posterior, leave_one_out
 from ldaspark.errors import quietly
 from ldaspark.results.summary import Summary
@@ -19,6 +18,7 @@ from tests.helpers import (
     assert_equal_up_to_sign,
     awkward_set,
     errors,
+    evaluation,
     fit,
     in_reference_order,
     log_loss,
@@ -65,7 +65,7 @@ def test_projections_and_reduced_rank_rules_equal_mass(name):
     assert_equal_up_to_sign(rule.project(test[0][:20]), expected["scores_first20"])
     assert_equal_up_to_sign(rule.scalings, expected["scaling"])
     np.testing.assert_allclose(rule.shares, expected["proportion_of_trace"], rtol=1e-8)
-    confusion = evaluate(rule, Memory(*test)).confusion
+    confusion = evaluation(rule, Memory(*test)).confusion
     ordered = in_reference_order(
         reference, rule.classes, in_reference_order(reference, rule.classes, confusion).T
     ).T

@@ -80,7 +80,7 @@ def test_a_file_that_changes_while_it_is_read_is_refused(tmp_path):
 
 def test_the_udfs_of_a_task_score_each_batch_once(paths, monkeypatch):
     table = pd.DataFrame({"x": [0.0, 2, 10, 12], "label": [0, 0, 1, 1]})
-    rule = LinearDiscriminantAnalysis(featuresCols=["x"]).fit(table).state().fit.rule
+    rule = LinearDiscriminantAnalysis(featuresCols=["x"]).fit(table)._state.fit.rule
     outputs = {name: name for name in ("projection", "probability", "prediction")}
     files = replace(FILES, schema=pa.schema({"x": pa.float64()}))
     shared = SharedScores(Arguments([], files), Scorer(rule, Layout(("x",)), outputs, "error"))

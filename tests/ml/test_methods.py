@@ -26,7 +26,7 @@ def test_spark_gives_what_one_machine_gives_and_the_saved_model_too(spark, tmp_p
     estimator = getattr(ldaspark, name)(
         weightCol="w", weightKind="frequency", priors=[0.5, 0.3, 0.2], **params
     )
-    expected = estimator.method().fit(Memory(X, y, WEIGHTS, partitions=1)).rule
+    expected = estimator._method.fit(Memory(X, y, WEIGHTS, partitions=1)).rule
     table = frame(spark, X, y, "dense", w=WEIGHTS)
     estimator.fit(table).save(str(tmp_path / "model"))
 
@@ -64,5 +64,5 @@ def test_the_direct_scan_serves_several_passes(spark, tmp_path):
     estimator = ldaspark.KernelDiscriminantAnalysis(featuresCols=columns(X), landmarks=40)
     found = collect(estimator.fit(scan).transform(scan), "probability")
     np.testing.assert_allclose(
-        found, probabilities(estimator.method().fit(Memory(X, y)).rule, X), atol=1e-9
+        found, probabilities(estimator._method.fit(Memory(X, y)).rule, X), atol=1e-9
     )

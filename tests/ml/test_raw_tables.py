@@ -65,8 +65,8 @@ def test_what_is_left_out_is_named_with_the_param_that_brings_it_in():
 def test_levels_and_fills_ignore_the_labels_value_and_rows_that_a_fit_would_not_use():
     unused = raw_table(seed=2).assign(w=[0, 1] * 120, label=["oak", None] * 120)
     table = pd.concat([TRAIN.assign(w=1, label=TRAIN.label.to_numpy()[::-1]), unused])
-    found = LDA(weightCol="w", handleInvalid="skip", **RAW).fit(table).state().layout
-    expected = LDA(**RAW).fit(TRAIN).state().layout
+    found = LDA(weightCol="w", handleInvalid="skip", **RAW).fit(table)._state.layout
+    expected = LDA(**RAW).fit(TRAIN)._state.layout
     assert found.levels == expected.levels and (found.fills.centres == expected.fills.centres).all()
 
 
@@ -138,7 +138,7 @@ def test_slices_with_other_levels_and_holes_merge_into_the_statistics_of_all_row
     whole = ClassStatistics.compute(pd.concat(days), perClass=per_class, **RAW)
     assert merged.featureNames == whole.featureNames
     for part in ("means", "scatter", "powers"):
-        found, expected = (getattr(each.state().moments, part) for each in (merged, whole))
+        found, expected = (getattr(each._state.moments, part) for each in (merged, whole))
         np.testing.assert_allclose(found, expected, 1e-9, 1e-8)
     model, expected = LDA().fitStatistics(merged), LDA(**RAW).fit(pd.concat(days))
     assert model.featureNames == expected.featureNames

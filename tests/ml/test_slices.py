@@ -54,7 +54,7 @@ def test_a_half_life_gives_the_weighted_fit_with_its_tests_and_shrinkage(slices)
 
     by_class = table.groupby("label").weight
     kish = by_class.sum() ** 2 / by_class.apply(lambda weights: weights @ weights)
-    np.testing.assert_allclose(statistics.state().moments.effective_rows, kish)
+    np.testing.assert_allclose(statistics._state.moments.effective_rows, kish)
     np.testing.assert_allclose(
         QDA(pooling=0.5).fitStatistics(statistics).covariances,
         QDA(pooling=0.5, **by_weights).fit(table).covariances,

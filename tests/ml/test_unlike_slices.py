@@ -28,7 +28,7 @@ AUTO = {"categoricalCols": "auto", "fillMissing": True}
 
 def as_format_3(statistics, **changes):
     """Which had no list of the other columns."""
-    state = statistics.state()
+    state = statistics._state
     record = {key: value for key, value in state.slices[0].items() if key != "other_columns"}
     return ClassStatistics(replace(state, slices=({**record, **changes},)))
 
@@ -49,7 +49,7 @@ def test_levels_that_spell_numbers_join_the_numbers_of_another_slice(fills):
     assert "term=24 months" in slices[0].featureNames
     assert_fits_as(slices, TABLE, **params)
     whole = ClassStatistics.compute(TABLE, **params)
-    powers = [each.state().moments.powers for each in (slices[1] + slices[0], whole)]
+    powers = [each._state.moments.powers for each in (slices[1] + slices[0], whole)]
     np.testing.assert_allclose(*powers, rtol=1e-8, atol=1e-8)
 
 

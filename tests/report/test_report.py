@@ -14,12 +14,11 @@ from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.mixture import MixtureMethod
 from ldaspark.core.methods.neighbors import NeighborsMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
-from ldaspark.core.validation.evaluation import evaluate
 from ldaspark.errors import quietly
 from ldaspark.report import advice, api, findings, page
 from ldaspark.results.evidence import Evidence
 from tests.frames import frame
-from tests.helpers import Memory, blobs, indicators, predictions, probabilities, rare
+from tests.helpers import Memory, blobs, evaluation, indicators, predictions, probabilities, rare
 
 HOSTILE = ["<script>document.title='run'</script>", "$\\bad{$ & <b>", "山鸢尾"]
 
@@ -29,7 +28,7 @@ def evidence_for(method, X, y):
     with quietly():
         fit = method.fit(data)
     params = {"priors": method.priors, "shrinkage": getattr(method, "shrinkage", 0)}
-    return Evidence.gather(fit, (), params, evaluate(fit.rule, data), data, seed=0)
+    return Evidence.gather(fit, (), params, evaluation(fit.rule, data), data, seed=0)
 
 
 class Parsed(HTMLParser):

@@ -13,11 +13,11 @@ from ldaspark.cli.job import GATE_FAILED, Job, Result
 from ldaspark.cli.param_flags import add_params, given_params
 from ldaspark.cli.segments import as_records, describe_errors
 from ldaspark.core.labels import label_text
-from ldaspark.core.validation.evaluation import Evaluation
 from ldaspark.errors import InputError, counted, require
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.segmented import SegmentedDiscriminantAnalysisModel
-from ldaspark.results.summary import format_number
+from ldaspark.results.evaluation import Evaluation
+from ldaspark.results.markup import format_number
 
 USAGE = "--model DIR --input PATH..."
 EXAMPLES = """

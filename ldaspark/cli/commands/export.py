@@ -13,7 +13,7 @@ from ldaspark.files.listing import is_hidden
 from ldaspark.files.places import Place
 from ldaspark.files.publish import staged
 from ldaspark.ml.model import DiscriminantModel
-from ldaspark.ml.params import OUTPUT_PARAMS
+from ldaspark.ml.options import OUTPUT_PARAMS
 
 USAGE = "--model DIR (--format sql --table NAME [--output FILE] | --format mllib --output DIR)"
 EXAMPLES = """
@@ -48,7 +48,7 @@ def run(job: Job) -> Result:
     args = job.args
     job.require("model")
     if args.export_format is None:
-        raise InputError("--format is needed. See ldaspark export --help.")
+        raise InputError("--format is needed.", "See ldaspark export --help.")
     model = job.load_plain_model(args.model)
     model.setParams(**given_params(args, type(model)))
     return _export_mllib(job, model) if args.export_format == "mllib" else _export_sql(job, model)

@@ -23,7 +23,8 @@ from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.scoring_model import ScoringModel
 from ldaspark.ml.segmented import SegmentedDiscriminantAnalysis
 from ldaspark.ml.statistics import ClassStatistics
-from ldaspark.results.summary import format_number
+from ldaspark.origin import AutomaticChoice
+from ldaspark.results.markup import format_number
 from ldaspark.results.trials import candidate_name, describe_choice
 
 USAGE = "(--input PATH... --label COL | --stats DIR...) --model DIR"
@@ -90,7 +91,7 @@ def run(job: Job) -> Result:
     estimator_class = ESTIMATORS[args.method]
     params = given_params(args, estimator_class)
     estimator = estimator_class(**params)
-    estimator.method()  # so that a bad value is refused before any work
+    _ = estimator._method  # so that a bad value is refused before any work
     if args.min_rows is not None and not args.segment_by:
         raise InputError("--min-rows is the least size of a segment, so it needs --segment-by.")
     if args.stats:
@@ -106,7 +107,7 @@ def run(job: Job) -> Result:
     saved = save_and_describe(job, model, place)
     if "choice" not in model.origin:
         return saved
-    trials = model.state().trials
+    trials = model._state.trials
     choice = model.origin["choice"]
     facts = {**saved.facts, "choice": choice, "trials": list(map(asdict, trials))}
     return Result(f"{_describe_choice(choice, trials)}\n\n{saved.text}", facts)
@@ -124,7 +125,7 @@ def _save(job: Job, model: ScoringModel[Any], place: Place) -> None:
 
 
 def _describe(job: Job, model: DiscriminantModel[Any], place: Place, *more: str) -> Result:
-    moments = model.state().fit.moments
+    moments = model._state.fit.moments
     check_lone_classes(moments)
     facts = {
         "method": job.args.method,
@@ -181,7 +182,7 @@ def _fit_statistics(job: Job, estimator: DiscriminantEstimator[Any]) -> Result:
         raise InputError(f"--method {args.method} needs the rows, so it cannot fit from --stats.")
     statistics = _merged_statistics(job, args.stats)
     place = job.stored_destination(args.model, "model")
-    layout = statistics.state().layout
+    layout = statistics._state.layout
     if layout.packed and args.features not in (None, list(layout.columns)):
         raise InputError(
             f"The statistics are of the vectors in {layout.columns[0]!r}, whose elements "
@@ -207,13 +208,13 @@ def _merged_statistics(job: Job, paths: Sequence[str]) -> ClassStatistics:
             total = statistics if total is None else total + statistics
         except InputError as error:
             raise InputError(
-                f"{path} cannot be merged with the statistics before it. {error}"
+                f"{path} cannot be merged with the statistics before it.", f"{error}"
             ) from None
     assert total is not None
     return total
 
 
-def _describe_choice(choice: Mapping[str, Any], trials: Sequence[Trial]) -> str:
+def _describe_choice(choice: AutomaticChoice, trials: Sequence[Trial]) -> str:
     chosen = {"method": choice["method"], **choice["params"]}
     rows = []
     notes = []

@@ -59,7 +59,7 @@ def _compute(job: Job) -> Result:
     statistics = ClassStatistics.compute(rows.table, perClass=args.per_class, **params)
     origin = statistics.origin
     rows.check_skipped(origin, args)
-    check_lone_classes(statistics.state().moments)
+    check_lone_classes(statistics._state.moments)
     job.save(statistics, place)
     facts = {
         "output": str(place),

@@ -21,7 +21,7 @@ from ldaspark.features.decoding.unfamiliar import (
     warn_of_words,
 )
 from ldaspark.features.layout import RARE_LEVEL
-from ldaspark.ml.origin import time_and_versions
+from ldaspark.ml.origin import now, versions
 from ldaspark.tables.csv.source import DelimitedSource
 
 USAGE = "--model DIR --input PATH... --output PATH"
@@ -75,11 +75,12 @@ def run(job: Job) -> Result:
     record = {
         "model": args.model,
         "inputs": args.input or [args.table],
-        "table_version": table.version if isinstance(table, ScanTable) else None,
+        "table_version": table.version,
         "params": params,
-        **time_and_versions(),
+        "created": now(),
+        "versions": versions(),
     }
-    table, scorer = model.scoring(table)
+    table, scorer = model._scoring(table)
     counts = write_scores(
         _score(table, scorer),
         place,
@@ -98,7 +99,7 @@ def run(job: Job) -> Result:
             f"{tally.faults.describe(with_counts=False)}.{tally.faults.scoring_remedy(layout)}"
         )
     warn_of_words(tally.filled)
-    warn_of_unfamiliar(tally.filled, tally.used, model.state().layout, model.origin)
+    warn_of_unfamiliar(tally.filled, tally.used, model._state.layout, model.origin)
     facts = {
         **asdict(counts),
         **unfamiliar_counts(tally.filled),

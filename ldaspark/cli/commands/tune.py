@@ -58,10 +58,10 @@ def run(job: Job) -> Result:
     job.require("model", "input")
     estimator_class = _TUNABLE[args.method]
     seed = getattr(args, "seed", 0)
-    if "seed" not in estimator_class.declared():  # then it is for the folds alone
+    if "seed" not in estimator_class._declared():  # then it is for the folds alone
         vars(args).pop("seed", None)
     params = given_params(args, estimator_class)
-    usual_grid = estimator_class().method().usual_grid
+    usual_grid = estimator_class()._method.usual_grid
     grid = dict(args.grid or [axis for axis in usual_grid.items() if axis[0] not in params])
 
     rows = training_table(job, args.fold_col, args.group)
@@ -79,7 +79,7 @@ def run(job: Job) -> Result:
     result = tuner.fit(rows.table)
     rows.check_skipped(result.bestModel.origin, args)
 
-    trials = result.bestModel.state().trials
+    trials = result.bestModel._state.trials
     saved = save_and_describe(job, result.bestModel, place)
     table = _describe_trials(trials, result.bestParams)
     text = f"Cross-validation, ranked by {trials[0].metric}\n{table}\n\n{saved.text}"
@@ -90,10 +90,10 @@ def run(job: Job) -> Result:
 def _grid_axis(text: str) -> tuple[str, list[Any]]:
     given, _, values = text.partition("=")
     for name, param in PARAMS.items():
-        is_tunable = any(name in each.declared() for each in _TUNABLE.values())
+        is_tunable = any(name in each._declared() for each in _TUNABLE.values())
         if values and is_tunable and given in (name, flag_of(name).removeprefix("--")):
             words = flag_values.name_list(values)
-            return name, [flag_values.param_value(param.value_type, word) for word in words]
+            return name, [flag_values.param_value(param.type, word) for word in words]
     raise ArgumentTypeError(f"{text!r} is not PARAM=A,B for a param such as shrinkage")
 
 

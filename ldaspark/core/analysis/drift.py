@@ -24,16 +24,33 @@ _CHANCE = 1e-3
 
 @dataclass(frozen=True)
 class Drift:
-    """All three measures are 0 for equal slices."""
+    """How far the data moved from one slice to a later one. Equal slices have all measures 0.
 
-    shares: float  # the total variation distance between the class proportions; at most 1
-    means: float  # the largest Mahalanobis move of a class mean, in standard deviations
-    covariance: float  # the largest factor by which a standard deviation changed, less 1
-    movedClass: Label | None  # the class behind `means`
-    movedFeature: str | None  # its feature that moved most
+    Attributes:
+        shares: the total variation distance between the class proportions, from 0 to 1.
+        means: the largest Mahalanobis distance that a class mean moved, in standard deviations.
+        covariance: the largest factor by which a standard deviation changed, less 1.
+        movedClass: the class behind `means`.
+        movedFeature: its feature that moved most.
+        newClasses: those that only the later slice has.
+        lostClasses: those that only the earlier slice has.
+        newLevels: by category, the levels that only the later slice has.
+        lostLevels: by category, those that only the earlier slice has.
+
+    >>> import pandas as pd
+    >>> monday = pd.DataFrame({"x": [1, 2, 3, 4, 11, 12, 13, 15] * 50, "label": [*"aaaabbbb"] * 50})
+    >>> tuesday = monday.assign(x=monday.x + 3)
+    >>> ClassStatistics.compute(monday).compare(ClassStatistics.compute(tuesday)).movedFeature
+    'x'
+    """
+
+    shares: float
+    means: float
+    covariance: float
+    movedClass: Label | None
+    movedFeature: str | None
     newClasses: tuple[Label, ...]
     lostClasses: tuple[Label, ...]
-    # By category, for those that have any.
     newLevels: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
     lostLevels: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
 

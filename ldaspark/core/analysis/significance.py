@@ -12,21 +12,55 @@ from ldaspark.core.solve.whitening import DEPENDENT
 
 @dataclass(frozen=True)
 class FTest:
+    """One of the MANOVA tests that the class means differ.
+
+    Attributes:
+        statistic: such as Wilks' lambda.
+        f: its approximation by an F statistic.
+        df1: the numerator's degrees of freedom.
+        df2: the denominator's.
+        p: the p-value.
+        effectSize: multivariate eta squared, the share of the variance that the classes explain.
+
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"x": [1, 2, 3, 4, 11, 12, 13, 15], "label": list("aaaabbbb")})
+    >>> test = LinearDiscriminantAnalysis().fit(table).summary.manova["pillai"]
+    >>> test.p < 0.001
+    True
+    """
+
     statistic: float
     f: float
     df1: float
     df2: float
     p: float
-    effectSize: float  # multivariate eta squared: the share of variance that the classes explain
+    effectSize: float
 
 
 @dataclass(frozen=True)
 class BoxM:
+    """Box's test that the classes' covariances are equal.
+
+    Attributes:
+        statistic: M.
+        chiSquare: its approximation by a chi-square statistic.
+        df: the degrees of freedom of that, and of the numerator of `f`.
+        p: the p-value of `f`, since the chi-square rejects too often where classes are small.
+        effectSize: M / (2 (N - K) d), the mean divergence from the pooled covariance, in nats.
+        f: its approximation by an F statistic.
+        df2: the degrees of freedom of the denominator of that.
+
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"x": [1, 2, 3, 4, 11, 12, 13, 15], "label": list("aaaabbbb")})
+    >>> QuadraticDiscriminantAnalysis().fit(table).summary.boxM.p > 0.05
+    True
+    """
+
     statistic: float
     chiSquare: float
     df: float
-    p: float  # of `f`, since the chi-square rejects too often where classes are small
-    effectSize: float  # M / (2 (N - K) d): the mean divergence from the pooled covariance, in nats
+    p: float
+    effectSize: float
     f: float
     df2: float
 

@@ -16,16 +16,21 @@ from ldaspark.core.limits import MOST_DENSITY, check_size
 from ldaspark.core.methods.flexible import FlexibleMethod
 from ldaspark.core.methods.kernel import KernelMethod
 from ldaspark.core.methods.method import Method
+from ldaspark.core.methods.shared_options import (
+    Deciding,
+    Grouping,
+)
 from ldaspark.core.moments.accumulator import moments_of
 from ldaspark.core.moments.moments import Moments, check_fittable
+from ldaspark.core.options import Check, option
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.priors import resolve_priors
-from ldaspark.core.rules.rule import ByClass, Costs, Rule
+from ldaspark.core.rules.rule import Rule
 from ldaspark.core.sampling.overview import Overview
 from ldaspark.core.sampling.sample import Sample, draw_sample
 from ldaspark.core.threads import blas_threads
 from ldaspark.core.validation.ridge_choice import FOLDS, validation_size
-from ldaspark.errors import InputError, counted, listing, progress, quietly, require
+from ldaspark.errors import InputError, counted, listing, progress, quietly
 
 _LEAST_ROWS = 200  # of the sample, however wide they are
 
@@ -38,17 +43,13 @@ class Choice:
 
 
 @dataclass(frozen=True, kw_only=True)
-class AutoMethod(Method):
-    methods: Sequence[str] | None = None
-    costs: Costs | None = None
-    thresholds: ByClass | None = None
-    group_col: str | None = None  # if set, the blocks have groups
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.methods is not None:
-            are_known = bool(self.methods) and set(self.methods) <= set(METHODS)
-            require(are_known, "methods", self.methods, f"some of {listing(METHODS)}")
+class AutoMethod(Grouping, Deciding, Method):
+    methods: Sequence[str] | None = option(
+        None,
+        "the candidates: some of lda, flexible, qda and kernel",
+        Check(lambda some: bool(some) and set(some) <= set(METHODS), f"some of {listing(METHODS)}"),
+        details="Only the first two export as SQL.",
+    )
 
     def fit(self, data: Data) -> Fit:
         with data.cached():
@@ -70,7 +71,9 @@ class AutoMethod(Method):
                 contest = hold_contest(held_out, data.variables, self.methods or METHODS)
             if not contest.outcomes:
                 reasons = [f"{method}: {why}" for method, why in contest.passed_over.items()]
-                raise InputError(f"No method can be validated on these rows. {' '.join(reasons)}")
+                raise InputError(
+                    "No method can be validated on these rows.", f"{' '.join(reasons)}"
+                )
             verdict = verdict_of(contest, held_out)
             with quietly():
                 fit = self._fit_winner(verdict.winner, data, sample, held_out)

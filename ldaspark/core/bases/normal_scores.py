@@ -13,7 +13,6 @@ from ldaspark.core.arrays import Array, positions
 from ldaspark.core.data import Block, Data, T
 from ldaspark.core.variables import Variable
 
-SCALINGS = ("standard", "normal-scores")
 # The map bends at the values nearest to these scores, and is straight between them.
 _BENDS = np.linspace(-4, 4, 65)
 

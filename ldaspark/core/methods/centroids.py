@@ -10,12 +10,13 @@ from ldaspark.core.data import Data
 from ldaspark.core.methods.method import MomentMethod
 from ldaspark.core.moments.accumulator import gather_support_moments
 from ldaspark.core.moments.moments import Moments
+from ldaspark.core.options import at_least, option
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.priors import resolve_priors
 from ldaspark.core.solve.fisher import fisher_rule
 from ldaspark.core.solve.whitening import within_variances
 from ldaspark.core.solve.wide import DualWhitener
-from ldaspark.errors import require, warn
+from ldaspark.errors import warn
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,11 +30,12 @@ class CentroidsMethod(MomentMethod):
     form = "diagonal"
     usual_grid = {"delta": [0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 9.0, 15.0]}
 
-    delta: float = 1.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require(0 <= self.delta < np.inf, "delta", self.delta, "at least 0")
+    delta: float = option(
+        1.0,
+        "standard errors by which class means move to the centre",
+        at_least(0),
+        details="A feature drops out when all its class means have arrived.",
+    )
 
     def fit(self, data: Data) -> Fit:
         gathered = gather_support_moments(data)

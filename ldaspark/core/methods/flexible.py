@@ -14,15 +14,20 @@ from ldaspark.core.bases.splines import Basis
 from ldaspark.core.data import Data
 from ldaspark.core.limits import MAX_CELLS, MAX_FEATURES
 from ldaspark.core.methods.method import Method
+from ldaspark.core.methods.shared_options import (
+    Grouping,
+    Projecting,
+)
 from ldaspark.core.moments.accumulator import gather_moments
 from ldaspark.core.moments.moments import Moments
+from ldaspark.core.options import above, between, option
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.linear import ExtendedRule, LinearRule
 from ldaspark.core.rules.priors import resolve_priors
 from ldaspark.core.sampling.folds import Folds
 from ldaspark.core.sampling.sample import Sample, draw_sample
 from ldaspark.core.validation.ridge_choice import FOLDS, fit_ridge, validation_size
-from ldaspark.errors import InputError, require
+from ldaspark.errors import InputError
 
 _RIDGES = (10.0 ** np.arange(-2, 4.1, 0.5)).tolist()
 
@@ -63,16 +68,11 @@ class FlexibleRule(ExtendedRule):
 
 
 @dataclass(frozen=True, kw_only=True)
-class FlexibleMethod(Method):
-    k: int | None = None
-    knots: int = 10
-    ridge: float | None = None
-    group_col: str | None = None  # if set, the blocks have groups
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require(1 <= self.knots <= 1000, "knots", self.knots, "from 1 to 1,000")
-        require(self.ridge is None or 0 < self.ridge < np.inf, "ridge", self.ridge, "above 0")
+class FlexibleMethod(Grouping, Projecting, Method):
+    knots: int = option(10, "each curve bends at so many quantiles", between(1, 1000))
+    ridge: float | None = option(
+        None, "the penalty on the curves' rises; by default from the data", above(0)
+    )
 
     @property
     def ridges(self) -> list[float]:
@@ -105,8 +105,8 @@ class FlexibleMethod(Method):
         most = int(np.sqrt(MAX_CELLS / FOLDS)) if folds else MAX_FEATURES
         if basis.size > most:
             raise InputError(
-                f"The curves have {basis.size:,} pieces and levels, and the limit is {most:,}. "
-                "Lower knots, or use fewer columns."
+                f"The curves have {basis.size:,} pieces and levels, and the limit is {most:,}.",
+                "Lower knots, or use fewer columns.",
             )
         fit = fit_ridge(data, basis, self.ridges, sample, folds, moments)
         linear = fit.linear_rule(self.priors, self.k)

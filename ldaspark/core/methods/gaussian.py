@@ -9,48 +9,49 @@ import numpy as np
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Data
 from ldaspark.core.methods.method import MomentMethod
+from ldaspark.core.methods.shared_options import (
+    Shrinking,
+)
 from ldaspark.core.moments.accumulator import gather_moments
 from ldaspark.core.moments.moments import Moments, check_fittable
+from ldaspark.core.options import Check, at_least, one_of, option
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.priors import resolve_priors
 from ldaspark.core.rules.rule import Rule
 from ldaspark.core.solve.robust import moments_without_outliers
 from ldaspark.core.solve.selection import SelectionStep, select_features
 from ldaspark.core.solve.shrinkage import ledoit_wolf_shrinkage
-from ldaspark.errors import InputError, listing, require, require_one_of, warn
+from ldaspark.errors import InputError, listing, warn
 
 _NOTABLE_LOSS = 0.1  # of a class's rows; so many are more likely a cluster of their own than faults
 
 
 @dataclass(frozen=True, kw_only=True)
-class GaussianMethod(MomentMethod):
+class GaussianMethod(Shrinking, MomentMethod):
     """One pass for the moments, unless an option asks to see the rows again."""
 
-    shrinkage: float | str = 0.0
-    shrinkage_target: str = "diagonal"
-    robust: bool = False
-    selection: str = "none"
-    selection_level: float = 0.2
-    max_features: int | None = None
+    robust: bool = option(False, "leave outliers out of the means and covariances")
+    selection: str = option(
+        "none",
+        "'none', 'forward', 'backward' or 'stepwise', by Wilks' lambda",
+        one_of("none", "forward", "backward", "stepwise"),
+    )
+    selection_level: float = option(
+        0.2,
+        "the p-value at which a feature enters or leaves",
+        Check(lambda level: 0 < level <= 1, "in (0, 1]"),
+    )
+    max_features: int | None = option(None, "the most features that selection keeps", at_least(1))
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if isinstance(self.shrinkage, str):
-            is_valid = self.shrinkage in ("auto", "ledoit-wolf")
-        else:
-            is_valid = 0 <= self.shrinkage <= 1
-        require(is_valid, "shrinkage", self.shrinkage, "from 0 to 1, 'auto' or 'ledoit-wolf'")
-        require_one_of("shrinkageTarget", self.shrinkage_target, "diagonal", "identity")
-        require_one_of("selection", self.selection, "none", "forward", "backward", "stepwise")
-        require(0 < self.selection_level <= 1, "selectionLevel", self.selection_level, "in (0, 1]")
-        if self.max_features is not None:
-            require(self.max_features > 0, "maxFeatures", self.max_features, "at least 1")
-            if self.selection == "none":
-                raise InputError("maxFeatures limits a selection, so it needs selection to be set.")
+        if self.max_features is not None and self.selection == "none":
+            raise InputError("maxFeatures limits a selection, so it needs selection to be set.")
         if self.robust and self.shrinkage == "ledoit-wolf":
             raise InputError(
                 "robust cannot be combined with shrinkage='ledoit-wolf', whose fourth moments "
-                "outliers dominate. Use shrinkage='auto'."
+                "outliers dominate.",
+                "Use shrinkage='auto'.",
             )
 
     @property

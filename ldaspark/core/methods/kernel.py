@@ -11,13 +11,18 @@ import numpy as np
 
 from ldaspark.core.arrays import Array
 from ldaspark.core.bases.kernel_map import KernelMap, centres_and_scales, landmarks_of
-from ldaspark.core.bases.normal_scores import SCALINGS
 from ldaspark.core.data import BlockData, Data
 from ldaspark.core.limits import MAX_CELLS, MAX_FEATURES
 from ldaspark.core.methods.method import Method
 from ldaspark.core.methods.normal_scores import fit_on_normal_scores
+from ldaspark.core.methods.shared_options import (
+    Grouping,
+    Projecting,
+    Scaling,
+)
 from ldaspark.core.moments.accumulator import gather_moments, moments_of
 from ldaspark.core.moments.moments import Moments
+from ldaspark.core.options import above, between, one_of, option
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.linear import ExtendedRule
 from ldaspark.core.rules.priors import resolve_priors
@@ -26,7 +31,7 @@ from ldaspark.core.sampling.sample import Sample, draw_sample
 from ldaspark.core.solve.whitening import informative_features
 from ldaspark.core.validation.ridge_choice import FOLDS, RidgeFit, fit_ridge, validation_size
 from ldaspark.core.variables import Variable
-from ldaspark.errors import require, require_one_of
+from ldaspark.errors import require
 
 # Over the number of features. Two standardised rows are 2 d apart in squared distance on average,
 # so their kernel is then exp(-3): far rows hardly count, and near ones do.
@@ -53,26 +58,28 @@ class KernelRule(ExtendedRule):
 
 
 @dataclass(frozen=True, kw_only=True)
-class KernelMethod(Method):
-    k: int | None = None
-    kernel: str = "rbf"
-    landmarks: int = 1000
-    gamma: float | None = None
-    degree: int = 3
-    ridge: float | None = None
-    scaling: str = "standard"
-    group_col: str | None = None  # if set, the blocks have groups
+class KernelMethod(Grouping, Scaling, Projecting, Method):
+    kernel: str = option(
+        "rbf", "'rbf', 'polynomial' or 'linear'", one_of("rbf", "polynomial", "linear")
+    )
+    landmarks: int = option(
+        1000,
+        "rows that span the kernel's space",
+        details="They are sampled, and a fit holds a matrix with a row and a column for each.",
+    )
+    gamma: float | None = option(
+        None, "the kernel's scale on standardised features; by default 1.5 / d, or more", above(0)
+    )
+    degree: int = option(3, "of the polynomial kernel", between(1, 10))
+    ridge: float | None = option(
+        None, "the penalty on each discriminant's norm; by default from the data", above(0)
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_one_of("kernel", self.kernel, "rbf", "polynomial", "linear")
-        require_one_of("scaling", self.scaling, *SCALINGS)
         # With groups, a task holds a matrix for each fold.
         most = int(np.sqrt(MAX_CELLS / FOLDS)) if self.group_col else MAX_FEATURES
         require(2 <= self.landmarks <= most, "landmarks", self.landmarks, f"from 2 to {most:,}")
-        require(self.gamma is None or 0 < self.gamma < np.inf, "gamma", self.gamma, "above 0")
-        require(1 <= self.degree <= 10, "degree", self.degree, "from 1 to 10")
-        require(self.ridge is None or 0 < self.ridge < np.inf, "ridge", self.ridge, "above 0")
 
     def fit(self, data: Data) -> Fit:
         """Three passes: the features' moments, a sample, and the moments of the kernel values.

@@ -7,8 +7,12 @@ from dataclasses import dataclass, replace
 from ldaspark.core.data import Data
 from ldaspark.core.limits import MAX_FEATURES, TooWideError
 from ldaspark.core.methods.gaussian import GaussianMethod
+from ldaspark.core.methods.shared_options import (
+    Projecting,
+)
 from ldaspark.core.moments.accumulator import gather_support_moments
 from ldaspark.core.moments.moments import Moments, check_fittable
+from ldaspark.core.options import Check, at_least, one_of, option
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.linear import LinearRule
 from ldaspark.core.rules.priors import resolve_priors
@@ -24,27 +28,33 @@ from ldaspark.core.solve.wide import (
     dual_whitener,
     gather_deviations,
 )
-from ldaspark.errors import InputError, progress, require, require_one_of
+from ldaspark.errors import InputError, progress
 
 
 @dataclass(frozen=True, kw_only=True)
-class LinearMethod(GaussianMethod):
+class LinearMethod(Projecting, GaussianMethod):
     form = "pooled"
     usual_grid = {"shrinkage": [0.0, 0.001, 0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0]}
 
-    k: int | None = None
-    classifier_rank: int | None = None
-    criterion: str = "fisher"
-    max_iter: int = 100
-    tol: float = 1e-4
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_one_of("criterion", self.criterion, "fisher", "trace-ratio")
-        require(0 <= self.tol < 1, "tol", self.tol, "from 0 to below 1")
-        counts = {"k": self.k, "classifierRank": self.classifier_rank, "maxIter": self.max_iter}
-        for param, value in counts.items():
-            require(value is None or value > 0, param, value, "at least 1")
+    classifier_rank: int | None = option(
+        None, "discriminants that the classifier uses; by default all", at_least(1)
+    )
+    criterion: str = option(
+        "fisher",
+        "'fisher', or 'trace-ratio' for an orthonormal projection",
+        one_of("fisher", "trace-ratio"),
+    )
+    max_iter: int = option(
+        100,
+        "the most steps of the solver for wide data",
+        at_least(1),
+        details=f"That solver takes over beyond {MAX_FEATURES:,} features.",
+    )
+    tol: float = option(
+        1e-4,
+        "the relative residual at which that solver stops",
+        Check(lambda tol: 0 <= tol < 1, "from 0 to below 1"),
+    )
 
     def fit(self, data: Data) -> Fit:
         # The length of a vector may be known only once the pass has begun.
@@ -63,7 +73,8 @@ class LinearMethod(GaussianMethod):
         if self.needs_matrix:
             raise InputError(
                 f"The statistics of {moments.width:,} features hold only the diagonal, so they "
-                "need shrinkage=1. Any other needs the rows."
+                "need shrinkage=1.",
+                "Any other needs the rows.",
             )
         check_fittable(moments)
         return Fit(self._diagonal_rule(moments, names), moments)
@@ -148,10 +159,11 @@ class LinearMethod(GaussianMethod):
             "selection": self.selection != "none",
             "criterion='trace-ratio'": self.criterion != "fisher",
         }
-        for option, is_set in needs_matrix.items():
+        for param, is_set in needs_matrix.items():
             if is_set:
                 raise InputError(
-                    f"{option} needs the whole scatter matrix, which takes "
+                    f"{param} needs the whole scatter matrix, which takes "
                     f"{8 * width**2 / 1e9:.1f} GB for {width:,} features; the limit is "
-                    f"{MAX_FEATURES:,}. Fit plain LDA with shrinkage above 0, or 'auto'."
+                    f"{MAX_FEATURES:,}.",
+                    "Fit plain LDA with shrinkage above 0, or 'auto'.",
                 )

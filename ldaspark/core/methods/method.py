@@ -1,39 +1,34 @@
 """A method is a set of checked options that can fit a rule to data."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Any, ClassVar, Self
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from ldaspark.core.data import Data
 from ldaspark.core.limits import Form
+from ldaspark.core.methods.shared_options import (
+    SEEDS,
+)
 from ldaspark.core.moments.moments import Moments, check_fittable
+from ldaspark.core.options import Options, option
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.priors import Priors, check_priors
-from ldaspark.errors import InputError, require
+from ldaspark.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True)
-class Method(ABC):
-    priors: Priors = None
-    seed: int = 0
+class Method(Options, ABC):
+    priors: Priors = option(
+        None,
+        "a list, a dict by class or 'equal'; by default the classes' shares",
+        details="A list is in the order of `classes`. The priors are scaled to sum to 1.",
+    )
+    seed: int = option(0, "decides which rows are sampled", SEEDS)
 
     def __post_init__(self) -> None:
         check_priors(self.priors)
-        require(0 <= self.seed < 2**63, "seed", self.seed, "from 0 to 2^63 - 1")
-
-    @classmethod
-    def from_params(cls, params: Mapping[str, Any]) -> Self:
-        """A method's fields are its params in snake case; one that is absent keeps its default."""
-        options = {}
-        for option in fields(cls):
-            param = _camel_case(option.name)
-            if param in params:
-                options[option.name] = params[param]
-        return cls(**options)
-
-    def to_params(self) -> dict[str, Any]:
-        return {_camel_case(option.name): getattr(self, option.name) for option in fields(self)}
+        super().__post_init__()
 
     @abstractmethod
     def fit(self, data: Data) -> Fit: ...
@@ -77,8 +72,3 @@ class MomentMethod(Method):
     @abstractmethod
     def solve(self, moments: Moments, names: Sequence[str]) -> Fit:
         """Fit from moments that are known to suit."""
-
-
-def _camel_case(name: str) -> str:
-    first, *others = name.split("_")
-    return first + "".join(word.capitalize() for word in others)

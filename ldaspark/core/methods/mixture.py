@@ -15,8 +15,12 @@ from scipy import linalg
 from ldaspark.core.arrays import Array, rows_by_code
 from ldaspark.core.data import Block, Data, Label
 from ldaspark.core.methods.method import Method
+from ldaspark.core.methods.shared_options import (
+    Projecting,
+)
 from ldaspark.core.moments.accumulator import gather_moments
 from ldaspark.core.moments.moments import Moments
+from ldaspark.core.options import Check, at_least, between, option
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.linear import ExtendedRule
 from ldaspark.core.rules.priors import resolve_priors
@@ -25,7 +29,7 @@ from ldaspark.core.solve.clusters import LEAST_VARIANCE, ClassRows, best_subclas
 from ldaspark.core.solve.fisher import fisher_rule
 from ldaspark.core.solve.ties import blur_variances
 from ldaspark.core.solve.whitening import MatrixWhitener, whitener_of
-from ldaspark.errors import InputError, require, warn
+from ldaspark.errors import InputError, warn
 
 # The sample on which EM starts: enough to show a class's clusters, in at most 160 MB.
 _SAMPLE_ROWS_A_CLASS = 2000
@@ -74,17 +78,19 @@ class _Expectations:
 
 
 @dataclass(frozen=True, kw_only=True)
-class MixtureMethod(Method):
-    k: int | None = None
-    subclasses: int = 3
-    max_iter: int = 20
-    tol: float = 1e-3
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require(1 <= self.subclasses <= 1000, "subclasses", self.subclasses, "from 1 to 1,000")
-        require(self.max_iter > 0, "maxIter", self.max_iter, "at least 1")
-        require(self.tol >= 0, "tol", self.tol, "at least 0")
+class MixtureMethod(Projecting, Method):
+    subclasses: int = option(
+        3,
+        "Gaussians in each class",
+        between(1, 1000),
+        details="With K classes, `k` is at most K * subclasses - 1.",
+    )
+    max_iter: int = option(20, "the most EM steps, each of one pass", at_least(1))
+    tol: float = option(
+        1e-3,
+        "EM stops when a step gains less log-likelihood a row",
+        Check(lambda tol: tol >= 0, "at least 0"),
+    )
 
     def fit(self, data: Data) -> Fit:
         with data.cached():
@@ -171,8 +177,8 @@ class MixtureMethod(Method):
         subclasses = Moments(tuple(range(len(owners))), rows, means, np.zeros(moments.width))
         if subclasses.dof < 0.5:
             raise InputError(
-                f"{subclasses.total:,.0f} rows are too few for {len(owners):,} subclasses. "
-                "Lower subclasses."
+                f"{subclasses.total:,.0f} rows are too few for {len(owners):,} subclasses.",
+                "Lower subclasses.",
             )
         # EM divides by N; dividing by N less the subclasses makes one subclass equal LDA.
         unbiased = MatrixWhitener(whitener * np.sqrt(subclasses.dof / subclasses.total))

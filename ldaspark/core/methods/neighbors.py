@@ -12,6 +12,11 @@ from ldaspark.core.data import Data
 from ldaspark.core.limits import MAX_CELLS
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.method import Method
+from ldaspark.core.methods.shared_options import (
+    Projecting,
+    Shrinking,
+)
+from ldaspark.core.options import at_least, option
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.linear import ExtendedRule, LinearRule
 from ldaspark.core.rules.rule import CLASSIFYING, Posterior
@@ -110,16 +115,12 @@ class NeighborsRule(ExtendedRule):
 
 
 @dataclass(frozen=True, kw_only=True)
-class NeighborsMethod(Method):
-    k: int | None = None
-    shrinkage: float | str = 0.0
-    shrinkage_target: str = "diagonal"
-    neighbors: int = 5
-    max_points: int = 2_000_000
+class NeighborsMethod(Shrinking, Projecting, Method):
+    neighbors: int = option(5, "training rows that vote", at_least(1))
+    max_points: int = option(2_000_000, "the most rows that are kept; beyond it they are sampled")
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require(self.neighbors > 0, "neighbors", self.neighbors, "at least 1")
         require(
             self.max_points >= self.neighbors, "maxPoints", self.max_points, "at least neighbors"
         )
@@ -170,5 +171,6 @@ class NeighborsMethod(Method):
         if points * cells_a_point > MAX_CELLS:
             raise InputError(
                 f"{points:,.0f} points in {dimensions:,} dimensions take over "
-                f"{8 * MAX_CELLS / 1e9:.1f} GB. Lower k or maxPoints."
+                f"{8 * MAX_CELLS / 1e9:.1f} GB.",
+                "Lower k or maxPoints.",
             )

@@ -11,17 +11,20 @@ import numpy as np
 from scipy import linalg
 
 from ldaspark.core.arrays import Array
-from ldaspark.core.bases.normal_scores import SCALINGS
 from ldaspark.core.data import Data
 from ldaspark.core.methods.gaussian import GaussianMethod
 from ldaspark.core.methods.normal_scores import fit_on_normal_scores
+from ldaspark.core.methods.shared_options import (
+    Scaling,
+)
 from ldaspark.core.moments.moments import Moments
+from ldaspark.core.options import between, option
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.priors import resolve_priors
 from ldaspark.core.rules.rule import Rule
 from ldaspark.core.solve.shrinkage import oas_shrinkage
 from ldaspark.core.solve.whitening import DEPENDENT, target_variances, whitener_of, within_variances
-from ldaspark.errors import InputError, counted, require, require_one_of
+from ldaspark.errors import InputError, counted
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,21 +49,23 @@ class QuadraticRule(Rule):
 
 
 @dataclass(frozen=True, kw_only=True)
-class QuadraticMethod(GaussianMethod):
+class QuadraticMethod(Scaling, GaussianMethod):
     form = "per-class"
     usual_grid = {"pooling": [0.0, 0.1, 0.3, 0.6, 1.0], "shrinkage": [0.0, 0.01, 0.1, 0.4]}
 
-    pooling: float = 0.0
-    scaling: str = "standard"
+    pooling: float = option(
+        0.0,
+        "from 0 to 1: the pooled covariance's share in each class's own",
+        between(0, 1),
+        details="Shrinkage is applied after it, and 'auto' estimates that for each class.",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_one_of("scaling", self.scaling, *SCALINGS)
-        require(0 <= self.pooling <= 1, "pooling", self.pooling, "from 0 to 1")
         if self.shrinkage == "ledoit-wolf":
             raise InputError(
-                "shrinkage='ledoit-wolf' estimates one shared covariance, so it is for LDA. "
-                "Use shrinkage='auto' with QDA."
+                "shrinkage='ledoit-wolf' estimates one shared covariance, so it is for LDA.",
+                "Use shrinkage='auto' with QDA.",
             )
 
     @property
@@ -152,6 +157,6 @@ def _singular(moments: Moments, code: int) -> InputError:
         cause = "its rows lie on a line or a plane, or a feature is constant in it"
     other = " (shrinkage helps too)" if count > 1 else ""
     return InputError(
-        f"The covariance of class {moments.classes[code]!r} is singular: {cause}. "
-        f"Set pooling, say to 0.1, to borrow from the other classes{other}."
+        f"The covariance of class {moments.classes[code]!r} is singular: {cause}.",
+        f"Set pooling, say to 0.1, to borrow from the other classes{other}.",
     )

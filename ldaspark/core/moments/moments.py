@@ -312,12 +312,14 @@ def check_fittable(moments: Moments) -> None:
     if np.allclose(moments.effective_rows, 1, rtol=1e-12, atol=0):
         raise InputError(
             f"Every class has one row ({len(moments.classes):,} classes), so the spread within "
-            "classes is unknown. Is the label an id or a continuous value?"
+            "classes is unknown.",
+            "Is the label an id or a continuous value?",
         )
     if moments.dof <= 0:
         raise InputError(
             f"The weights sum to {moments.total:g}, no more than the {len(moments.classes)} "
-            "classes. As frequencies they count rows: set weightKind='relative' if they do not."
+            "classes.",
+            "As frequencies they count rows: set weightKind='relative' if they do not.",
         )
     if not (np.isfinite(moments.scatter).all() and np.isfinite(moments.total_deviation).all()):
         raise InputError("Some features are so large that their squares overflow: rescale them.")

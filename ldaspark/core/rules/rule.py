@@ -159,7 +159,7 @@ class Rule(ABC):
             thresholds = in_class_order("thresholds", thresholds, self.classes)
         values = np.array(thresholds, dtype=float)
         if self.costs is not None:
-            raise InputError("costs and thresholds both decide the prediction. Set only one.")
+            raise InputError("costs and thresholds both decide the prediction.", "Set only one.")
         if len(values) != len(self.classes) or not (values >= 0).all() or (values == 0).sum() > 1:
             raise InputError(
                 f"thresholds must be {len(self.classes)} numbers above 0, but for one that may be "

@@ -13,14 +13,14 @@ from ldaspark.core.labels import positive_code
 from ldaspark.core.limits import check_segment_count
 from ldaspark.core.rules.rule import CLASSIFYING, Posterior, Rule
 from ldaspark.core.segments.moments import SegmentNumbers
-from ldaspark.core.validation.evaluation import RANKING_CELLS, Evaluation, evaluation_of, log_losses
+from ldaspark.core.validation.evaluation import RANKING_CELLS, Outcomes, log_losses, outcomes_of
 
 SUMS = ("rows", "weight", "errors", "loss")
 
 
 @dataclass(frozen=True, eq=False)
 class SegmentEvaluations:
-    whole: Evaluation
+    whole: Outcomes
     sums: Mapping[SegmentKey, Array]  # the `SUMS`
 
     def __add__(self, other: "SegmentEvaluations") -> "SegmentEvaluations":
@@ -55,5 +55,5 @@ def _evaluate(rule: Rule, positive: int | None, blocks: Iterable[Block]) -> Segm
         sums = of_block
         return posterior
 
-    whole = evaluation_of(blocks, rule, positive, predict_and_count)
+    whole = outcomes_of(blocks, rule, positive, predict_and_count)
     return SegmentEvaluations(whole, dict(zip(numbers.by_key, sums, strict=True)))

@@ -59,7 +59,7 @@ def fit_segments(method: MomentMethod, data: Data, least_rows: int | None) -> Se
             try:
                 fit = _solved(method, moments, overall, names)
             except InputError as error:
-                reason = error.cause
+                reason = error.cause.removesuffix(".")
         rule.put(number, fit)
         reasons.append(reason)
     return Segmented(keys, SegmentFits(method, overall, stacked, tuple(reasons)), rule)

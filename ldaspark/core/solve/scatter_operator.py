@@ -40,8 +40,8 @@ class ScatterOperator:
             raise InputError(
                 f"{len(moments.classes):,} classes with {moments.width:,} features need "
                 f"{80 * unknowns / 1e9:.1f} GB to solve; the limit is "
-                f"{80 * MAX_UNKNOWNS / 1e9:.1f} GB. "
-                "Set shrinkage=1, for diagonal LDA, or use fewer features."
+                f"{80 * MAX_UNKNOWNS / 1e9:.1f} GB.",
+                "Set shrinkage=1, for diagonal LDA, or use fewer features.",
             )
         self.moments = moments
         self._data = data

@@ -45,7 +45,8 @@ def select_features(
         if moments.varying.sum() > tested.dof or not moments.is_determined:
             raise InputError(
                 f"Backward selection starts from all {moments.width:,} features, which "
-                f"{moments.distinct_rows:,.0f} rows cannot determine. Use selection='forward'."
+                f"{moments.distinct_rows:,.0f} rows cannot determine.",
+                "Use selection='forward'.",
             )
         search.backward(level, most)
     else:

@@ -1,11 +1,11 @@
-"""How well a rule predicts: mergeable counts, and the measures that follow from them."""
+"""How well a rule predicts, as mergeable counts."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,9 +17,6 @@ from ldaspark.core.rules.rule import CLASSIFYING, Posterior, Rule
 from ldaspark.core.validation.ranking import ClassRankings, Ranking, log_odds
 from ldaspark.errors import InputError
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _LEAST_PROBABILITY = 1e-15  # as in Spark's evaluators, so that log loss stays finite
 
 RANKING_CELLS = 4e6  # more than the tables of scores hold, which are the largest part
@@ -28,163 +25,87 @@ _MOST_RANKED_CLASSES = 200  # their table then takes 13 MB in each task
 Predictor = Callable[[Block, Array], Posterior]  # from a block and its true codes
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Evaluation:
-    """A model's results on labelled rows. A class that it never saw counts as an error.
+class ClassWeights(NamedTuple):
+    right: Array
+    actual: Array
+    predicted: Array
 
-    All but `rows` follow the rows' weights, if they have any.
-    """
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """How a rule did on some rows. ``a + b`` is how it did on the rows of both."""
 
     classes: tuple[Label, ...]
     costs: Array | None
+    positive_label: Label | None
     rows: int
     pairs: Counter[tuple[int, int]]  # weights by (true, predicted) position in `classes`
-    unseenClasses: Counter[Label]
-    _total_loss: float
-    positiveLabel: Label | None  # the class that `auc`, `averagePrecision` and `curve` are about
-    _ranking: Ranking | None
-    _class_rankings: ClassRankings | None
-    origin: Mapping[str, Any] = field(default_factory=dict)  # the inputs and the rows skipped
-    bySegment: "pd.DataFrame | None" = None  # of a segmented model
+    unseen_classes: Counter[Label]  # whose rows are errors
+    total_loss: float
+    ranking: Ranking | None
+    class_rankings: ClassRankings | None
 
-    def __add__(self, other: "Evaluation") -> "Evaluation":
-        unseen = self.unseenClasses + other.unseenClasses
+    def __add__(self, other: "Outcomes") -> "Outcomes":
+        unseen = self.unseen_classes + other.unseen_classes
         if len(unseen) > MAX_CLASSES:
             raise InputError(
-                f"The label has over {MAX_CLASSES:,} values that the model never saw. "
-                "Is it the right column?"
+                f"The label has over {MAX_CLASSES:,} values that the model never saw.",
+                "Is it the right column?",
             )
-
         return replace(
             self,
             rows=self.rows + other.rows,
             pairs=self.pairs + other.pairs,
-            unseenClasses=unseen,
-            _total_loss=self._total_loss + other._total_loss,
-            _ranking=_add_if_kept(self._ranking, other._ranking),
-            _class_rankings=_add_if_kept(self._class_rankings, other._class_rankings),
+            unseen_classes=unseen,
+            total_loss=self.total_loss + other.total_loss,
+            ranking=_add_if_kept(self.ranking, other.ranking),
+            class_rankings=_add_if_kept(self.class_rankings, other.class_rankings),
         )
-
-    def __repr__(self) -> str:
-        figures = [f"rows={self.rows}"]
-        for name in ("errors", "errorRate", "balancedError", "logLoss", "meanCost", "auc"):
-            value = getattr(self, name)
-            if value is not None:
-                figures.append(f"{name}={value:.6g}")
-        return f"Evaluation: {', '.join(figures)}"
 
     @property
     def weight(self) -> float:
-        return self.pairs.total() + self.unseenClasses.total()
+        return self.pairs.total() + self.unseen_classes.total()
 
     @property
     def errors(self) -> float:
         wrong = sum(weight for (true, predicted), weight in self.pairs.items() if true != predicted)
-        return wrong + self.unseenClasses.total()
+        return wrong + self.unseen_classes.total()
 
     @property
-    def errorRate(self) -> float:
-        return self.errors / self.weight
+    def balanced_error(self) -> float:
+        right, actual, _ = self.class_weights()
+        recalls = right[actual > 0] / actual[actual > 0]
+        return float(1 - recalls.sum() / (len(recalls) + len(self.unseen_classes)))
 
-    @property
-    def balancedError(self) -> float:
-        """The mean of the error rates of the classes that have rows."""
-        recalls = self.byClass["recall"].dropna()
-        return float(1 - recalls.sum() / (len(recalls) + len(self.unseenClasses)))
-
-    @property
-    def logLoss(self) -> float:
-        return self._total_loss / self.weight
-
-    @property
-    def meanCost(self) -> float | None:
-        """Over the rows of known classes. None if the model has no costs."""
-        if self.costs is None:
-            return None
-        total = sum(self.costs[cell] * weight for cell, weight in self.pairs.items())
-        return float(total / (self.pairs.total() or 1))
-
-    @property
-    def confusion(self) -> Array:
-        """K x K: a row for each true class, a column for each predicted one."""
-        matrix = np.zeros((len(self.classes), len(self.classes)))
-        for cell, weight in self.pairs.items():
-            matrix[cell] = weight
-        return matrix
-
-    @property
-    def byClass(self) -> "pd.DataFrame":
-        """Each class's `rows`, `precision`, `recall` and `f1`; NaN where no row defines one.
-
-        With more than two classes, `auc` sets each against the rest.
-        """
-        import pandas as pd
-
-        right, actual, predicted = np.zeros((3, len(self.classes)))
-        for (true_code, predicted_code), weight in self.pairs.items():
-            actual[true_code] += weight
-            predicted[predicted_code] += weight
-            if true_code == predicted_code:
-                right[true_code] += weight
-        with np.errstate(invalid="ignore"):
-            columns = {
-                "rows": actual,
-                "precision": right / predicted,
-                "recall": right / actual,
-                "f1": 2 * right / (actual + predicted),
-            }
-        if len(self.classes) > 2:
-            rankings = self._class_rankings
-            columns["auc"] = rankings.aucs if rankings else np.full(len(self.classes), np.nan)
-        return pd.DataFrame(columns, pd.Index(self.classes, name="class"))
-
-    @property
-    def auc(self) -> float | None:
-        """The area under the ROC curve, if there are rows of a positive class and of others."""
-        return self._ranking.auc if self._ranking and self._ranking.has_both else None
-
-    @property
-    def averagePrecision(self) -> float | None:
-        """The precision for the positive class, averaged over its rows as thresholds."""
-        return self._ranking.average_precision if self._ranking and self._ranking.has_both else None
-
-    @property
-    def curve(self) -> "pd.DataFrame | None":
-        """`precision`, `recall`, `falsePositiveRate` and `cost` by falling `threshold`.
-
-        The positive class is predicted where its probability is at least the threshold, or its log
-        odds at least `logOdds`. `cost` is the error rate, unless there are costs for two classes.
-        """
-        import pandas as pd
-
-        if not (self._ranking and self._ranking.has_both):
-            return None
-        costs = 1 - np.eye(2)
-        if self.costs is not None and len(self.classes) == 2:
-            is_first = self.positiveLabel == self.classes[0]
-            costs = np.flip(self.costs) if is_first else self.costs
-        return pd.DataFrame(self._ranking.curve(costs))
+    def class_weights(self) -> ClassWeights:
+        weights = ClassWeights(*np.zeros((3, len(self.classes))))
+        for (true, predicted), weight in self.pairs.items():
+            weights.actual[true] += weight
+            weights.predicted[predicted] += weight
+            if true == predicted:
+                weights.right[true] += weight
+        return weights
 
 
 def evaluate(
     rule: Rule, data: Data, positive_label: Label | None = None, predictor: Predictor | None = None
-) -> Evaluation:
+) -> Outcomes:
     """Make one pass. `predictor` stands in for the rule's own probabilities."""
     positive = positive_code(positive_label, rule.classes)
     if rule.takes_sparse and predictor is None:
         data = data.sparse()
     summarise = partial(
-        evaluation_of, rule=rule.trimmed(CLASSIFYING), positive=positive, predictor=predictor
+        outcomes_of, rule=rule.trimmed(CLASSIFYING), positive=positive, predictor=predictor
     )
     return data.aggregate(summarise, add, "evaluation", lambda _: RANKING_CELLS)
 
 
-def evaluation_of(
+def outcomes_of(
     blocks: Iterable[Block],
     rule: Rule,
     positive: int | None = None,
     predictor: Predictor | None = None,
-) -> Evaluation:
+) -> Outcomes:
     parts = (part for block in blocks for part in block.split(rule.cells_per_row))
     names = [label_text(label) for label in rule.classes]
     return reduce(add, (_evaluate_block(part, rule, names, positive, predictor) for part in parts))
@@ -202,7 +123,7 @@ def _evaluate_block(
     class_texts: list[str],
     positive: int | None,
     predictor: Predictor | None,
-) -> Evaluation:
+) -> Outcomes:
     # By text, so that a model fitted on numbers can be checked on a file that quotes them.
     truth = positions([label_text(label) for label in block.classes], class_texts)[block.codes]
     known = truth >= 0
@@ -219,16 +140,16 @@ def _evaluate_block(
     class_rankings = None
     if 2 < len(rule.classes) <= _MOST_RANKED_CLASSES:
         class_rankings = ClassRankings.of(logs[known], truth[known], weights[known])
-    return Evaluation(
+    return Outcomes(
         classes=rule.classes,
         costs=rule.costs,
         rows=len(block),
         pairs=_count_pairs(truth[known], predicted[known], weights[known], len(rule.classes)),
-        unseenClasses=Counter(unseen),
-        _total_loss=float(weights @ log_losses(probabilities, truth)),
-        positiveLabel=None if positive is None else rule.classes[positive],
-        _ranking=ranking,
-        _class_rankings=class_rankings,
+        unseen_classes=Counter(unseen),
+        total_loss=float(weights @ log_losses(probabilities, truth)),
+        positive_label=None if positive is None else rule.classes[positive],
+        ranking=ranking,
+        class_rankings=class_rankings,
     )
 
 

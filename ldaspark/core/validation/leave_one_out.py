@@ -15,7 +15,7 @@ from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.linear import LinearRule
 from ldaspark.core.rules.rule import Posterior
 from ldaspark.core.solve.downdate import linear_scores_without, quadratic_scores_without
-from ldaspark.core.validation.evaluation import Evaluation, evaluate
+from ldaspark.core.validation.evaluation import Outcomes, evaluate
 from ldaspark.errors import InputError
 
 # Of the scatter's determinant. With less left, the row held a direction up alone.
@@ -24,16 +24,17 @@ _IMPOSSIBLE_REMAINDER = -1e-4  # below what rounding explains: no row of the fit
 _REMEDY = "ldaspark tune and DiscriminantTuner cross-validate such a model."
 
 
-def leave_one_out(fit: Fit, data: Data, positive_label: Label | None = None) -> Evaluation:
+def leave_one_out(fit: Fit, data: Data, positive_label: Label | None = None) -> Outcomes:
     """`data` must be the rows that `fit` was made from, with no regularisation."""
     if not fit.moments.is_determined:
         raise InputError(
-            f"With {fit.moments.width:,} features for {fit.moments.distinct_rows:,.0f} rows, "
-            f"each row adds a direction of its own, so leave-one-out would not be exact. {_REMEDY}"
+            f"With {fit.moments.width:,} features for {fit.moments.distinct_rows:,.0f} rows, each "
+            "row adds a direction of its own, so leave-one-out would not be exact.",
+            f"{_REMEDY}",
         )
     result = evaluate(fit.rule, data, positive_label, partial(held_out_posterior, fit, data.names))
-    counts = result.byClass["rows"]
-    if result.unseenClasses or not np.allclose(counts, fit.moments.counts, rtol=1e-9, atol=0):
+    counts = result.class_weights().actual
+    if result.unseen_classes or not np.allclose(counts, fit.moments.counts, rtol=1e-9, atol=0):
         raise _other_rows_error(fit)
     return result
 
@@ -84,6 +85,6 @@ def _lone_row_error(fit: Fit, names: Sequence[str], row: Array, code: int) -> In
     feature = np.abs(direction * fit.moments.total_deviation).argmax()
     return InputError(
         f"One row of class {rule.classes[code]!r} alone gives the spread in a direction, mostly "
-        f"{names[feature]!r}, as a level seen once does. A fit without it has "
-        f"another rank, so leave-one-out would not be exact. {_REMEDY}"
+        f"{names[feature]!r}, as a level seen once does.",
+        f"A fit without it has another rank, so leave-one-out would not be exact. {_REMEDY}",
     )

@@ -87,14 +87,14 @@ def cross_validate(
     positive = positive_code(positive_label, classes)
     if metric == "auc" and positive is None:
         raise InputError(
-            f"The metric 'auc' is for two classes, not {len(classes)}. "
-            "Set positiveLabel to rank one class against the rest."
+            f"The metric 'auc' is for two classes, not {len(classes)}.",
+            "Set positiveLabel to rank one class against the rest.",
         )
     cost_matrix = None if costs is None else checked_costs(costs, classes)
 
     classifiers, failures = _fit_every_fold(moments, candidates, data.names)
     if len(failures) == len(candidates):
-        raise InputError(f"No candidate can be fitted on every fold. The first: {failures[0]}")
+        raise InputError("No candidate can be fitted on every fold.", f"The first: {failures[0]}")
     if failures:
         first_failure = failures[min(failures)]
         warn(f"{len(failures)} candidates cannot be fitted on every fold: {first_failure}")

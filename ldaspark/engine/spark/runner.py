@@ -83,8 +83,8 @@ class SparkRunner(Runner):
         for file in files:
             if file.size >= MOST_BROUGHT_BYTES:
                 raise InputError(
-                    f"{file.path} is over 2 GiB, the limit for its format on this file system. "
-                    "Split it."
+                    f"{file.path} is over 2 GiB, the limit for its format on this file system.",
+                    "Split it.",
                 )
         # Their own openers hold Java objects, which cannot be sent.
         by_path = {file.path: replace(file, opener=pa.NativeFile) for file in files}

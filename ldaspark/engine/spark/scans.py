@@ -1,14 +1,14 @@
 """The direct scan: Parquet files that Spark's executors read with pyarrow."""
 
 import os
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import StructType
 
 from ldaspark.engine.scorer import numbered_batch
 from ldaspark.engine.spark.dispatch import runner_for
-from ldaspark.engine.spark.runner import SparkPartitions, SparkRunner
+from ldaspark.engine.spark.runner import SparkPartitions
 from ldaspark.engine.spark.schemas import numbered_schema, spark_schema
 from ldaspark.engine.spark.sessions import spark_setting
 from ldaspark.engine.table import ScanTable
@@ -21,26 +21,59 @@ from ldaspark.tables.formats.delta import open_delta
 from ldaspark.tables.formats.opening import ReadOptions, open_source
 
 
-@dataclass(frozen=True, eq=False)
-class ParquetScan(ScanTable):
-    """What `scan_parquet` returns."""
+class ParquetScan:
+    """What `scan_parquet` returns: a table that `fit`, `transform` and `evaluate` take.
 
-    runner: SparkRunner = field(repr=False)
+    >>> import pandas as pd
+    >>> pd.DataFrame({"id": range(4), "x": [1, 2, 8, 9], "label": [*"aabb"]}).to_parquet("rows")
+    >>> scan = scan_parquet(spark, "rows")
+    >>> model = LinearDiscriminantAnalysis(featuresCols=["x"]).fit(scan)
+    >>> model.transform(scan.keep("id")).columns
+    ['id', 'projection', 'rawPrediction', 'probability', 'prediction']
+    """
+
+    def __init__(self, table: ScanTable, spark: SparkSession) -> None:
+        self._table = table
+        self._spark = spark
 
     @property
     def sparkSession(self) -> SparkSession:
-        return self.runner.spark
+        """The session whose executors read it."""
+        return self._spark
+
+    @property
+    def columns(self) -> list[str]:
+        """Their names."""
+        return self._table.columns
 
     @property
     def schema(self) -> StructType:
-        return spark_schema(self.fields)
+        """Their types, as Spark's reader would give them."""
+        return spark_schema(self._table.fields)
+
+    @property
+    def inputs(self) -> list[str]:
+        """The paths that it was given."""
+        return self._table.inputs
+
+    @property
+    def version(self) -> int | None:
+        """That of a Delta table."""
+        return self._table.version
+
+    def keep(self, *columns: str) -> "ParquetScan":
+        """The same table, of which `transform` passes only these `columns` through."""
+        return ParquetScan(self._table.keep(*columns), self._spark)
 
     def toDF(self) -> DataFrame:
         """The same rows as a DataFrame."""
-        batches = self.batches(Layout(()), self.columns)
+        batches = self._table.batches(Layout(()), self.columns)
         assert isinstance(batches, SparkPartitions)
         batches = batches.map(lambda each: (numbered_batch(batch.columns) for batch in each))
-        return batches.to_frame(numbered_schema(self.fields)).toDF(*self.columns)
+        return batches.to_frame(numbered_schema(self._table.fields)).toDF(*self.columns)
+
+    def __repr__(self) -> str:
+        return f"ParquetScan(paths={self.inputs}, version={self.version})"
 
 
 def scan_parquet(
@@ -49,13 +82,12 @@ def scan_parquet(
     """Parquet files, folders or globs as a table that `fit`, `transform` and `evaluate` take.
 
     Executors read row groups with pyarrow, so feature values never cross the JVM. The rows are
-    those of ``spark.read.parquet(*paths)``. The files are listed now, and read when used. One
-    path may be a Delta table, whose live rows are read at its latest `version` or the given one.
+    those of ``spark.read.parquet(*paths)``. The files are listed now, and read when used.
 
-    Example::
-
-        scan = scan_parquet(spark, "s3a://bucket/flowers")
-        scores = lda.fit(scan).transform(scan.keep("id"))
+    Args:
+        spark: a classic session, or one of Spark Connect.
+        paths: files, folders or globs, or one Delta table, whose live rows are read.
+        version: of that Delta table; by default its latest.
     """
     runner = runner_for(spark)
     uris = [os.fspath(path) for path in paths]
@@ -66,7 +98,7 @@ def scan_parquet(
         if error.format != "delta" or [error.table] != [place.path for place in places]:
             raise
         source, version = open_delta(places[0], runner.hadoop_settings, version)
-        return ParquetScan(source, runner, uris, version)
+        return ParquetScan(ScanTable(source, runner, uris, version), spark)
     if version is not None:
         raise InputError(f"version is for a Delta table, which {', '.join(uris)} is not.")
     files = [file for file in files if file.size]
@@ -74,7 +106,7 @@ def scan_parquet(
         raise InputError(f"There are no Parquet files in {', '.join(uris)}.")
     options = with_session_settings(ReadOptions(), spark)
     parquet, _ = open_source("parquet", files, options, runner.survey)
-    return ParquetScan(parquet, runner, uris)
+    return ParquetScan(ScanTable(parquet, runner, uris), spark)
 
 
 def with_session_settings(options: ReadOptions, spark: SparkSession) -> ReadOptions:

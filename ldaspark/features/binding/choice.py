@@ -134,8 +134,8 @@ def _default_columns(free: Sequence[pa.Field]) -> list[pa.Field]:
         return packed
     raise InputError(
         f"The features could be the vectors in {listing(each.name for each in packed)} or other "
-        "columns. Choose with featuresCol or featuresCols (--features), or with excludeCols "
-        "(--exclude)."
+        "columns.",
+        "Choose with featuresCol or featuresCols (--features), or with excludeCols (--exclude).",
     )
 
 

@@ -167,8 +167,8 @@ class Settling:
         if not (spellings.is_mostly_numbers or spellings.is_empty or self.is_stream):
             raise InputError(
                 f"The feature column {name!r} is string, with words such as {spellings.word!r}, "
-                "but it must be numeric or boolean. As a category, it belongs in categoricalCols "
-                "(--categorical)."
+                "but it must be numeric or boolean.",
+                "As a category, it belongs in categoricalCols (--categorical).",
             )
         return True
 
@@ -224,9 +224,9 @@ class Settling:
             return {MISSING_LEVEL: 1.0}
         if name in choice.categories and not counts.is_whole:
             raise LimitError(
-                f"The category {name!r} has more than {MAX_LEVELS:,} levels. With "
-                "categoricalCols='auto' (--categorical auto), rare levels are pooled and ids are "
-                "left out."
+                f"The category {name!r} has more than {MAX_LEVELS:,} levels.",
+                "With categoricalCols='auto' (--categorical auto), rare levels are pooled and "
+                "ids are left out.",
             )
         return _shares_of(counts, self.missing_words, lists_all=name in choice.categories)
 

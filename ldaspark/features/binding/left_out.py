@@ -43,7 +43,7 @@ def no_features_error(schema: pa.Schema, left_out: Mapping[str, str]) -> InputEr
     if texts:
         hint += f" To keep every level, name them, as in --categorical {as_flag(texts[:100])}."
     return InputError(
-        f"No numeric column is left to be a feature among {listing(schema.names, 12)}.{hint}"
+        f"No numeric column is left to be a feature among {listing(schema.names, 12)}.", hint
     )
 
 

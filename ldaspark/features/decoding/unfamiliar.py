@@ -1,13 +1,11 @@
 """How many of the scored rows' values a model does not know, against its training rows."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from scipy import special
 
 from ldaspark.errors import InputError, counted, listing, warn
 from ldaspark.features.decoding.faults import MISSING, UNSEEN, UNSEEN_SEGMENT, WORD, FaultCounts
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Layout
+from ldaspark.origin import Origin
 
 FILLED_CELLS = "filled_cells"
 UNSEEN_LEVELS = "unseen_levels"
@@ -51,13 +49,12 @@ def check_header_once(filled: FaultCounts) -> None:
     if repeated:
         raise InputError(
             f"The header stands again among the rows: {listing(repeated)} has its own name among "
-            "its numbers. Remove that row, or give the files one by one."
+            "its numbers.",
+            "Remove that row, or give the files one by one.",
         )
 
 
-def warn_of_unfamiliar(
-    filled: FaultCounts, rows: int, fitted: Layout, origin: Mapping[str, Any]
-) -> None:
+def warn_of_unfamiliar(filled: FaultCounts, rows: int, fitted: Layout, origin: Origin) -> None:
     """`filled` is of so many scored rows, and `origin` is the model's."""
     parts = []
     for kind, counts in unfamiliar_counts(filled).items():
@@ -83,7 +80,7 @@ def _is_far_more(count: int, rows: int, training_share: float, training_rows: in
     return bool(special.bdtrc(count - 1, rows, allowed) < _CHANCE)
 
 
-def _training_shares(kind: str, fitted: Layout, origin: Mapping[str, Any]) -> dict[str, float]:
+def _training_shares(kind: str, fitted: Layout, origin: Origin) -> dict[str, float]:
     """By the columns' names in lower case."""
     if kind in origin.get("unfamiliar", {}):
         rows = origin["rows"] + origin["skipped_rows"]

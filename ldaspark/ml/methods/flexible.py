@@ -1,31 +1,23 @@
 """Flexible discriminant analysis."""
 
-from collections.abc import Sequence
-
 import pandas as pd
 
 from ldaspark.core.methods.flexible import FlexibleMethod, FlexibleRule
-from ldaspark.core.rules.priors import Priors
-from ldaspark.core.rules.rule import ByClass, Costs
 from ldaspark.ml.estimator import DiscriminantEstimator
-from ldaspark.ml.param_types import integer, number
-from ldaspark.ml.params import GroupParam, ProjectionParams, SeedParam
+from ldaspark.ml.params import FlexibleParams
 from ldaspark.ml.projecting import ProjectingModel
-from ldaspark.ml.typed_params import TypedParam, takes_params
+from ldaspark.ml.typed_params import takes_its_params
 from ldaspark.results.curves import curves_of
 
 
-class _FlexibleParams(ProjectionParams, GroupParam, SeedParam):
-    knots = TypedParam("each curve bends at so many quantiles", integer, FlexibleMethod.knots)
-    getKnots, setKnots = knots.accessors()
-    ridge = TypedParam("the penalty on the curves' rises; by default from the data", number)
-    getRidge, setRidge = ridge.accessors()
+class FlexibleDiscriminantAnalysisModel(ProjectingModel[FlexibleRule], FlexibleParams):
+    """A fitted `FlexibleDiscriminantAnalysis`. `scalings` has a row for each piece and level.
 
-
-class FlexibleDiscriminantAnalysisModel(ProjectingModel[FlexibleRule], _FlexibleParams):
-    """A fitted `FlexibleDiscriminantAnalysis`. `scalings` has a row for each piece and level."""
-
-    __module__ = "ldaspark"
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"x": [1, 2, 3, 4, 11, 12, 13, 15], "label": list("aaaabbbb")})
+    >>> list(FlexibleDiscriminantAnalysis(knots=2).fit(table).curves)
+    ['x']
+    """
 
     @property
     def curves(self) -> dict[str, pd.DataFrame]:
@@ -42,17 +34,11 @@ class FlexibleDiscriminantAnalysisModel(ProjectingModel[FlexibleRule], _Flexible
         return self._rule.ridge
 
 
+@takes_its_params
 class FlexibleDiscriminantAnalysis(
-    DiscriminantEstimator[FlexibleDiscriminantAnalysisModel], _FlexibleParams
+    FlexibleParams, DiscriminantEstimator[FlexibleDiscriminantAnalysisModel]
 ):
     """LDA with a curve for each column, which can be read as a scorecard. Three passes.
-
-    The params that all methods share are on `LinearDiscriminantAnalysis`.
-
-    Args:
-        knots: each curve is straight between so many quantiles of its column.
-        ridge: the penalty on the curves' rises; by default the best by leave-one-out.
-        groupCol: validate on five folds of these groups instead, such as customers or speakers.
 
     >>> import pandas as pd
     >>> table = pd.DataFrame({"x": range(90), "label": list("a" * 30 + "b" * 30 + "a" * 30)})
@@ -61,35 +47,5 @@ class FlexibleDiscriminantAnalysis(
     ('a', 'b', 'a')
     """
 
-    __module__ = "ldaspark"
     _method_class = FlexibleMethod
     _model_class = FlexibleDiscriminantAnalysisModel
-
-    @takes_params
-    def __init__(
-        self,
-        *,
-        featuresCol: str | None = "features",
-        featuresCols: Sequence[str] | None = None,
-        categoricalCols: Sequence[str] | str | None = None,
-        excludeCols: Sequence[str] | None = None,
-        fillMissing: bool = False,
-        labelCol: str = "label",
-        weightCol: str | None = None,
-        weightKind: str = "auto",
-        priors: Priors = None,
-        costs: Costs | None = None,
-        thresholds: ByClass | None = None,
-        k: int | None = None,
-        knots: int = 10,
-        ridge: float | None = None,
-        groupCol: str | None = None,
-        seed: int = 0,
-        outputCol: str = "projection",
-        projectionOnly: bool = False,
-        handleInvalid: str = "error",
-        aggregationDepth: int = 2,
-        predictionCol: str = "prediction",
-        probabilityCol: str = "probability",
-        rawPredictionCol: str = "rawPrediction",
-    ) -> None: ...

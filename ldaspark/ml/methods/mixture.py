@@ -1,37 +1,26 @@
 """Mixture discriminant analysis."""
 
-from collections.abc import Sequence
-
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
 from ldaspark.core.methods.mixture import MixtureMethod, MixtureRule
-from ldaspark.core.rules.priors import Priors
-from ldaspark.core.rules.rule import ByClass, Costs
 from ldaspark.ml.estimator import DiscriminantEstimator
-from ldaspark.ml.param_types import integer, number
-from ldaspark.ml.params import ProjectionParams, SeedParam
+from ldaspark.ml.params import MixtureParams
 from ldaspark.ml.projecting import ProjectingModel
-from ldaspark.ml.typed_params import TypedParam, takes_params
+from ldaspark.ml.typed_params import takes_its_params
 
 
-class _MixtureParams(ProjectionParams, SeedParam):
-    subclasses = TypedParam("Gaussians in each class", integer, MixtureMethod.subclasses)
-    getSubclasses, setSubclasses = subclasses.accessors()
-    maxIter = TypedParam("the most EM steps, each of one pass", integer, MixtureMethod.max_iter)
-    getMaxIter, setMaxIter = maxIter.accessors()
-    tol = TypedParam(
-        "EM stops when a step gains less log-likelihood a row", number, MixtureMethod.tol
-    )
-    getTol, setTol = tol.accessors()
+class MixtureDiscriminantAnalysisModel(ProjectingModel[MixtureRule], MixtureParams):
+    """A fitted `MixtureDiscriminantAnalysis`. Its projection separates the subclasses.
 
-
-class MixtureDiscriminantAnalysisModel(ProjectingModel[MixtureRule], _MixtureParams):
-    """A fitted `MixtureDiscriminantAnalysis`. Its projection separates the subclasses."""
-
-    __module__ = "ldaspark"
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"x": [1, 2, 3, 4, 11, 12, 13, 15], "label": list("aaaabbbb")})
+    >>> MixtureDiscriminantAnalysis(subclasses=2).fit(table).subclassLabels
+    ['a', 'a', 'b', 'b']
+    """
 
     @property
     def subclassMeans(self) -> Array:
+        """A row of d means for each subclass."""
         return self._rule.subclass_means.copy()
 
     @property
@@ -45,16 +34,11 @@ class MixtureDiscriminantAnalysisModel(ProjectingModel[MixtureRule], _MixturePar
         return self._rule.history.tolist()
 
 
+@takes_its_params
 class MixtureDiscriminantAnalysis(
-    DiscriminantEstimator[MixtureDiscriminantAnalysisModel], _MixtureParams
+    MixtureParams, DiscriminantEstimator[MixtureDiscriminantAnalysisModel]
 ):
     """Several Gaussians a class with one shared covariance, for classes made of clusters.
-
-    The params that all methods share are on `LinearDiscriminantAnalysis`.
-
-    Args:
-        subclasses: Gaussians in each of the K classes; `k` is at most K * subclasses - 1.
-        maxIter, tol: EM stops after so many passes, or at a smaller gain in log-likelihood a row.
 
     >>> import pandas as pd
     >>> table = pd.DataFrame({"x": [1, 2, 3, 4, 11, 12, 13, 15], "label": list("aaaabbbb")})
@@ -63,35 +47,5 @@ class MixtureDiscriminantAnalysis(
     0
     """
 
-    __module__ = "ldaspark"
     _method_class = MixtureMethod
     _model_class = MixtureDiscriminantAnalysisModel
-
-    @takes_params
-    def __init__(
-        self,
-        *,
-        featuresCol: str | None = "features",
-        featuresCols: Sequence[str] | None = None,
-        categoricalCols: Sequence[str] | str | None = None,
-        excludeCols: Sequence[str] | None = None,
-        fillMissing: bool = False,
-        labelCol: str = "label",
-        weightCol: str | None = None,
-        weightKind: str = "auto",
-        priors: Priors = None,
-        costs: Costs | None = None,
-        thresholds: ByClass | None = None,
-        k: int | None = None,
-        subclasses: int = 3,
-        maxIter: int = 20,
-        tol: float = 1e-3,
-        seed: int = 0,
-        outputCol: str = "projection",
-        projectionOnly: bool = False,
-        handleInvalid: str = "error",
-        aggregationDepth: int = 2,
-        predictionCol: str = "prediction",
-        probabilityCol: str = "probability",
-        rawPredictionCol: str = "rawPrediction",
-    ) -> None: ...

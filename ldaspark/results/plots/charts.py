@@ -1,6 +1,7 @@
 """Plots of the model's numbers. Each gives None where it does not apply."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,6 @@ from matplotlib.ticker import PercentFormatter
 
 from ldaspark.core.arrays import Array
 from ldaspark.core.labels import label_text
-from ldaspark.core.validation.evaluation import Evaluation
 from ldaspark.core.validation.tuning import Trial
 from ldaspark.results.plots.style import (
     ACCENT,
@@ -25,9 +25,12 @@ from ldaspark.results.plots.style import (
     shortened,
     styled,
 )
-from ldaspark.results.summary import Summary
 from ldaspark.results.thresholds import cheapest_point, threshold_in_words
 from ldaspark.results.trials import candidate_name
+
+if TYPE_CHECKING:  # they show themselves through this module
+    from ldaspark.results.evaluation import Evaluation
+    from ldaspark.results.summary import Summary
 
 # More would not be legible.
 _MOST_FEATURES = 15
@@ -55,7 +58,7 @@ def scree(shares: Array) -> Figure | None:
 
 
 @styled
-def loadings(summary: Summary) -> Figure:
+def loadings(summary: "Summary") -> Figure:
     """The features most correlated with the first discriminants, or else most heavily weighted."""
     table = summary.structureMatrix
     unit = "correlation within classes"
@@ -79,7 +82,7 @@ def loadings(summary: Summary) -> Figure:
 
 
 @styled
-def confusion(evaluation: Evaluation) -> Figure:
+def confusion(evaluation: "Evaluation") -> Figure:
     """Shaded by each true class's shares, for the largest classes."""
     pairs = evaluation.pairs
     counts = evaluation.byClass["rows"].to_numpy()
@@ -108,7 +111,7 @@ def confusion(evaluation: Evaluation) -> Figure:
 
 
 @styled
-def roc(evaluation: Evaluation) -> Figure | None:
+def roc(evaluation: "Evaluation") -> Figure | None:
     if evaluation.curve is None:
         return None
     figure, (axes,) = new_figure(4.9, 3.8)
@@ -122,7 +125,7 @@ def roc(evaluation: Evaluation) -> Figure | None:
 
 
 @styled
-def precision_recall(evaluation: Evaluation) -> Figure | None:
+def precision_recall(evaluation: "Evaluation") -> Figure | None:
     if evaluation.curve is None:
         return None
     figure, (axes,) = new_figure(4.9, 3.8)
@@ -187,7 +190,7 @@ def _visible_points(curve: pd.DataFrame, x: str, y: str) -> tuple[Array, Array]:
     return visible[x].to_numpy(), visible[y].to_numpy()
 
 
-def _mark_decisions(axes: Axes, evaluation: Evaluation, x: str, y: str) -> None:
+def _mark_decisions(axes: Axes, evaluation: "Evaluation", x: str, y: str) -> None:
     """The point where the model decides and that of least cost, on axes of these two measures."""
     code = evaluation.classes.index(evaluation.positiveLabel)
     pairs = evaluation.pairs

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from ldaspark.errors import InputError
 from ldaspark.tables.csv.options import TextOptions
+from ldaspark.tables.csv.records import LineError
 from ldaspark.tables.numerals import WHOLE_WITH_ZEROS, Notation, Numerals, booleans, matches, tidy
 from ldaspark.tables.source import Role
 
@@ -48,21 +49,17 @@ class MisfitError(InputError):
     """A cell does not suit what the sample said of its column, which all the rows could mend."""
 
 
-class StrayWordError(MisfitError):
-    """A word in a column of numbers or booleans. Its arguments: where, column, word and kind."""
+class StrayWordError(LineError, MisfitError):
+    """A word in a column of numbers or booleans."""
 
-    @property
-    def text(self) -> str:
-        return str(self.args[2])
-
-    def __str__(self) -> str:
-        where, column, word, kind = self.args
+    def __init__(self, path: str, column: str, word: str, kind: CellKind) -> None:
         if kind == "class":
             remedy = "Pass --text-label to read all labels as text."
         else:
             remedy = "Mend it, or declare it with --missing."
         expected = "true and false" if kind == "boolean" else "numbers"
-        return f"{where}: column {column!r} holds {expected}, but also {word[:60]!r}. {remedy}"
+        fault = f": column {column!r} holds {expected}, but also {word[:60]!r}."
+        super().__init__(path, fault, remedy, word)
 
 
 @dataclass(frozen=True)
@@ -128,5 +125,6 @@ class CellReader:
             example = numerals.words.filter(is_doubtful)[0].as_py()
             raise MisfitError(
                 f"{path}: in column {column!r}, {example!r} could have a decimal mark or a "
-                "thousands separator. Settle it with --decimal . or --decimal ,"
+                "thousands separator.",
+                "Settle it with --decimal . or --decimal ,",
             )

@@ -137,8 +137,8 @@ def _are_row_names(cells: Sequence[str]) -> bool:
 
 def _misfit_header(path: str, names: int, width: int, how: str) -> InputError:
     return InputError(
-        f"{path}: the header is too {how}, with {names} names for {width} columns. Mend it, or "
-        "pass --header no and give --label as a position."
+        f"{path}: the header is too {how}, with {names} names for {width} columns.",
+        "Mend it, or pass --header no and give --label as a position.",
     )
 
 

@@ -31,8 +31,8 @@ def detect_encoding(head: bytes, path: str, given: str | None = None) -> str:
     code_page = _guess_code_page(head)
     if code_page is None:
         raise InputError(
-            f"{path} is not UTF-8, and its encoding cannot be told. Name it with --encoding, "
-            "such as cp1250, shift_jis or big5."
+            f"{path} is not UTF-8, and its encoding cannot be told.",
+            "Name it with --encoding, such as cp1250, shift_jis or big5.",
         )
     return code_page
 

@@ -32,9 +32,10 @@ def check_not_transposed(
             are_words or names_one_of([name], options.expected)
         ):
             raise InputError(
-                f"{path}: the samples seem to be columns, since the row {name!r} holds the classes "
-                f"{listing(sorted(classes), 4)}. Samples must be rows, with a column for each "
-                "feature and one for the label. Transpose the table."
+                f"{path}: the samples seem to be columns, since the row {name!r} holds the "
+                f"classes {listing(sorted(classes), 4)}.",
+                "Samples must be rows, with a column for each feature and one for the label. "
+                "Transpose the table.",
             )
 
 
@@ -68,6 +69,7 @@ def _has_units(cells: Sequence[str], body: Sequence[Sequence[str]], missing: Seq
 def _two_rows(path: str, upper: Sequence[str], lower: Sequence[str]) -> InputError:
     return InputError(
         f"{path}: the header seems to have two rows, {listing(upper, 4)} and then "
-        f"{listing(lower, 4)}. Join them into one row with a name for each column or, if the first "
-        "is a title, leave it out with --skip-lines."
+        f"{listing(lower, 4)}.",
+        "Join them into one row with a name for each column or, if the first is a title, leave "
+        "it out with --skip-lines.",
     )

@@ -11,11 +11,11 @@ import pyarrow as pa
 
 from ldaspark.errors import InputError, listing
 from ldaspark.files.parts import FilePart
-from ldaspark.tables.csv.cells import CellKind, CellReader, StrayWordError
+from ldaspark.tables.csv.cells import CellKind, CellReader
 from ldaspark.tables.csv.dialect import TextDialect, detect_dialect
 from ldaspark.tables.csv.kinds import CellCounts, count_cells
 from ldaspark.tables.csv.options import TextOptions
-from ldaspark.tables.csv.records import NulError, RecordParser, RowWidthError, parse_whole_records
+from ldaspark.tables.csv.records import LineError, RecordParser, parse_whole_records
 from ldaspark.tables.csv.streams import Head, read_chunks, read_head
 from ldaspark.tables.folder_columns import constant_column
 from ldaspark.tables.types import is_text
@@ -127,7 +127,8 @@ class DelimitedReader:
         if every_column and own - first:
             raise InputError(
                 f"{file.path} has the column {listing(sorted(own - first))}, which the first file "
-                "lacks. Name the columns to pass through with --keep."
+                "lacks.",
+                "Name the columns to pass through with --keep.",
             )
 
 
@@ -154,8 +155,8 @@ def named_rows(rows: pa.Table, file: FilePart, dialect: TextDialect) -> pa.Table
 
 def repeated_names_error(file: FilePart, names: Sequence[str]) -> InputError:
     return InputError(
-        f"{file.path}: the header names {listing(names)} more than once. Rename one, or leave "
-        "them out with --exclude."
+        f"{file.path}: the header names {listing(names)} more than once.",
+        "Rename one, or leave them out with --exclude.",
     )
 
 
@@ -164,11 +165,11 @@ def naming_the_line(file: FilePart, options: TextOptions) -> Iterator[None]:
     """Arrow's parser does not know lines, so after a fault the file is searched for it."""
     try:
         yield
-    except (NulError, StrayWordError, RowWidthError) as error:
-        line = find_line(file, options, None if isinstance(error, NulError) else error.text)
-        if line is None:
-            raise
-        raise type(error)(f"Line {line} of {file.path}", *error.args[1:]) from None
+    except LineError as error:
+        line = find_line(file, options, error.cells)
+        if line:
+            error.name_line(line, file.path)
+        raise
 
 
 def find_line(file: FilePart, options: TextOptions, cells: str | None) -> int | None:

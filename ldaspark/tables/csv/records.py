@@ -26,26 +26,22 @@ class OpenQuoteError(InputError):
     """A chunk ends inside a quoted field."""
 
 
-class NulError(InputError):
-    """Its argument says where."""
+class LineError(InputError):
+    """A fault whose line can be looked up: by these whole `cells` or, for None, by a NUL."""
 
-    def __str__(self) -> str:
-        return f"{self.args[0]} has a NUL character, which no text holds. Remove it."
+    def __init__(self, path: str, fault: str, remedy: str, cells: str | None) -> None:
+        super().__init__(f"{path}{fault}", remedy)
+        self._fault = fault
+        self.cells = cells
+
+    def name_line(self, line: int, path: str) -> None:
+        self.cause = f"Line {line} of {path}{self._fault}"
+        self.args = (str(self),)
 
 
-class RowWidthError(InputError):
-    """A row of another width. Its arguments: where, the row, its fields and the others'."""
-
-    @property
-    def text(self) -> str:
-        return str(self.args[1])
-
-    def __str__(self) -> str:
-        where, row, fields, usual = self.args
-        return (
-            f"{where}: a row has {fields} fields where the others have {usual}: {row[:100]!r}. "
-            "Mend it, or pass the right --delimiter."
-        )
+def _row_width_error(path: str, row: str, fields: int, usual: int) -> LineError:
+    fault = f": a row has {fields} fields where the others have {usual}: {row[:100]!r}."
+    return LineError(path, fault, "Mend it, or pass the right --delimiter.", row)
 
 
 @dataclass(frozen=True)
@@ -58,7 +54,9 @@ class RecordParser:
     def text(self, chunk: bytes) -> pa.Table:
         """Every field as text, without the blank rows and comments."""
         if b"\0" in chunk:
-            raise NulError(self.path)
+            raise LineError(
+                self.path, " has a NUL character, which no text holds.", "Remove it.", None
+            )
         dtypes = dict.fromkeys(range(len(self.dialect.names)), pa.string())
         table = self._parse_carefully(chunk, dtypes, {})
         is_no_row = self._is_blank_or_comment(table)
@@ -123,8 +121,8 @@ class RecordParser:
             if len(values):
                 raise InputError(
                     f"{self.path}: {values[0].as_py()!r} stands in column {index + 1}, which has "
-                    "no name and is otherwise empty. Does a value hold the delimiter without "
-                    "quotes?"
+                    "no name and is otherwise empty.",
+                    "Does a value hold the delimiter without quotes?",
                 )
 
     def _parse_unquoted(
@@ -161,8 +159,8 @@ class RecordParser:
         table = parse(chunk)
         if not odd_rows or odd_rows.pop() != sentinel:
             raise OpenQuoteError(
-                f"{self.path} has a quote that is never closed. If its quoted fields hold line "
-                "breaks, pass --multiline."
+                f"{self.path} has a quote that is never closed.",
+                "If its quoted fields hold line breaks, pass --multiline.",
             )
         mended = {
             row.encode(): self._mend(row, width).encode()
@@ -180,9 +178,9 @@ class RecordParser:
         filled = filled_width(cells)
         named = filled_width(self.dialect.names)
         if self._is_spaced or filled > named:
-            raise RowWidthError(self.path, row.replace(SPACE_STAND_IN, " "), filled, named)
+            raise _row_width_error(self.path, row.replace(SPACE_STAND_IN, " "), filled, named)
         if len(cells) < named:
-            raise RowWidthError(self.path, row, len(cells), named)
+            raise _row_width_error(self.path, row, len(cells), named)
         if len(cells) > width:
             return row.rsplit(self._delimiter, len(cells) - width)[0]
         return row + self._delimiter * (width - len(cells))

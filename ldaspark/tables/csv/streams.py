@@ -212,5 +212,5 @@ def _naming_the_encoding(file: FilePart, encoding: str) -> Iterator[None]:
         if isinstance(error, UnicodeDecodeError):
             near = f" near {error.object[max(error.start - 15, 0) : error.end + 15]!r}"
         raise InputError(
-            f"{file.path} is not valid {encoding}{near}. Name its encoding with --encoding."
+            f"{file.path} is not valid {encoding}{near}.", "Name its encoding with --encoding."
         ) from None

@@ -75,7 +75,7 @@ def _choose_sheet(workbook: "CalamineWorkbook", path: str, options: TextOptions)
         return (names or workbook.sheet_names)[0]
     tables = [each for each in names if _has_header(workbook.get_sheet_by_name(each), options)]
     if len(tables) != 1:
-        raise InputError(f"{path} has the sheets {listing(names)}. Choose one with --sheet.")
+        raise InputError(f"{path} has the sheets {listing(names)}.", "Choose one with --sheet.")
     return tables[0]
 
 
@@ -145,4 +145,4 @@ def _text(cell: object) -> str:
 
 
 def _too_large(path: str, limit: str) -> InputError:
-    return InputError(f"{path} is over the limit for a workbook, {limit}. Save it as CSV.")
+    return InputError(f"{path} is over the limit for a workbook, {limit}.", "Save it as CSV.")

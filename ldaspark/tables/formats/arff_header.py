@@ -105,8 +105,8 @@ def _attribute_of(line: bytes, words: Sequence[str], path: str) -> Attribute:
         return Attribute(name, pa.string(), tuple(levels), has_bare_spaces=has_bare_spaces)
     if kind.lower() not in _TYPES:
         raise InputError(
-            f"{path}: the attribute {name!r} has the type {kind!r}. Those that can be read are "
-            "numeric, nominal, string and date."
+            f"{path}: the attribute {name!r} has the type {kind!r}.",
+            "Those that can be read are numeric, nominal, string and date.",
         )
     if kind.lower() != "date":
         return Attribute(name, _TYPES[kind.lower()])

@@ -80,7 +80,7 @@ def _only_member(file: FilePart, is_wanted: Callable[[FilePart], bool]) -> FileP
             tables = list(filter(is_wanted, tables))
         if len(tables) == 1:
             return tables[0]
-    raise InputError(f"{file.path} is a zip archive that holds {holds}. Unpack it first.")
+    raise InputError(f"{file.path} is a zip archive that holds {holds}.", "Unpack it first.")
 
 
 def _is_clutter(member: zipfile.ZipInfo) -> bool:

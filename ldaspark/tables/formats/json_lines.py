@@ -42,7 +42,7 @@ def record_chunks(file: FilePart) -> Iterator[bytes]:
     head = first_bytes(file)
     whole_letters = head.decode(errors="replace")[:-1]  # the last may be cut short
     if b"\0" in head or "\ufffd" in whole_letters:
-        raise InputError(f"{file.path} is not UTF-8, as JSON must be. Save it as that.")
+        raise InputError(f"{file.path} is not UTF-8, as JSON must be.", "Save it as that.")
     chunks: Iterable[bytes] = ()
     if re.match(rb"(\xef\xbb\xbf)?\s*\{[^\r\n]*\}[ \t]*[\r\n]", head):
         chunks = read_chunks(file, read_head(file, _UTF8), _UTF8)

@@ -75,8 +75,8 @@ class WholeFileFormat:
                 content.write(piece)
                 if content.tell() >= _MOST_BYTES:
                     raise InputError(
-                        f"{file.path} is over 1 GiB, the limit for {self.title}. "
-                        "Save it as Parquet."
+                        f"{file.path} is over 1 GiB, the limit for {self.title}.",
+                        "Save it as Parquet.",
                     )
         return content.getvalue()
 

@@ -10,9 +10,17 @@ from ldaspark import InputError
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.neighbors import NeighborsMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
-from ldaspark.core.validation.evaluation import evaluate
 from ldaspark.core.validation.leave_one_out import held_out_posterior, leave_one_out
-from tests.helpers import Memory, blobs, fit, indicators, predictions, probabilities, rare
+from tests.helpers import (
+    Memory,
+    blobs,
+    evaluation,
+    fit,
+    indicators,
+    predictions,
+    probabilities,
+    rare,
+)
 
 
 @pytest.mark.parametrize("classes", [2, 4])
@@ -20,7 +28,7 @@ def test_the_measures_equal_scikit_learns(classes):
     X, y = blobs(500, classes=classes, gap=0.5)
     weights = {"sample_weight": np.random.default_rng(0).uniform(0.5, 2, 500)}
     rule = fit(LinearMethod(), X, y)
-    found, said = evaluate(rule, Memory(X, y, *weights.values())), predictions(rule, X)
+    found, said = evaluation(rule, Memory(X, y, *weights.values())), predictions(rule, X)
     np.testing.assert_allclose(found.confusion, metrics.confusion_matrix(y, said, **weights))
     assert found.errorRate == pytest.approx(1 - metrics.accuracy_score(y, said, **weights))
     assert found.balancedError == pytest.approx(
@@ -50,7 +58,7 @@ def test_each_point_of_the_curve_is_what_its_threshold_gives(table, costs, posit
     X, y = table
     rule = fit(LinearMethod(), X, y).with_costs(costs)
     prices = np.array(costs or [[0, 1], [1, 0]])
-    found = evaluate(rule, Memory(X, y), positive)
+    found = evaluation(rule, Memory(X, y), positive)
     scores = probabilities(rule, X)[:, positive]
     curve = found.curve
     assert curve["threshold"].is_monotonic_decreasing and len(curve) < 100_000
@@ -73,7 +81,7 @@ def test_each_point_of_the_curve_is_what_its_threshold_gives(table, costs, posit
 def test_the_areas_do_not_jump_where_scores_begin_to_be_rounded(rows):
     X, y = rare(rows, 0.1, gap=1.0)
     rule = fit(LinearMethod(), X, y)
-    found = evaluate(rule, Memory(X, y))
+    found = evaluation(rule, Memory(X, y))
     scores = probabilities(rule, X)[:, 1]
     assert found.auc == pytest.approx(metrics.roc_auc_score(y, scores), abs=1e-5)
     assert found.averagePrecision == pytest.approx(
@@ -91,7 +99,7 @@ def test_rows_are_ranked_beyond_where_probabilities_tie(method, classes):
     assert (probabilities(rule, X).max(axis=1) == 1).mean() > 0.9
     for code in range(classes):
         odds = scores[:, code] - special.logsumexp(np.delete(scores, code, axis=1), axis=1)
-        found = evaluate(rule, Memory(X, y), code)
+        found = evaluation(rule, Memory(X, y), code)
         assert found.auc == pytest.approx(metrics.roc_auc_score(y == code, odds))
         np.testing.assert_allclose(found.curve["logOdds"], [np.inf, *np.sort(odds)[::-1]])
         assert classes == 2 or found.byClass["auc"][code] == pytest.approx(found.auc)
@@ -104,7 +112,7 @@ def test_each_of_several_classes_has_its_auc(rows):
     rule = fit(LinearMethod(), X[:600], y[:600])
     scores = probabilities(rule, X)
     y[y == 3] = 2
-    found = evaluate(rule, Memory(X, y, weights)).byClass["auc"]
+    found = evaluation(rule, Memory(X, y, weights)).byClass["auc"]
     expected = [
         metrics.roc_auc_score(y == c, scores[:, c], sample_weight=weights) for c in range(3)
     ]
@@ -114,16 +122,16 @@ def test_each_of_several_classes_has_its_auc(rows):
 def test_neighbours_are_ranked_by_their_votes_and_an_unknown_positive_class_is_refused():
     X, y = blobs(classes=2, gap=0.7)
     rule = fit(NeighborsMethod(), X, y)
-    found = evaluate(rule, Memory(X, y), "0")
+    found = evaluation(rule, Memory(X, y), "0")
     expected = metrics.average_precision_score(y == 0, probabilities(rule, X)[:, 0])
     assert (found.positiveLabel, found.averagePrecision) == (0, pytest.approx(expected))
     with pytest.raises(InputError, match="positiveLabel is 2, but the classes are 0, 1"):
-        evaluate(rule, Memory(X, y), 2)
+        evaluation(rule, Memory(X, y), 2)
 
 
 def test_one_class_alone_has_no_curve():
     X, y = blobs(classes=2)
-    found = evaluate(fit(LinearMethod(), X, y), Memory(X[y == 1], y[y == 1]))
+    found = evaluation(fit(LinearMethod(), X, y), Memory(X[y == 1], y[y == 1]))
     assert found.auc is found.curve is None and found.balancedError == pytest.approx(
         found.errorRate
     )
@@ -131,7 +139,7 @@ def test_one_class_alone_has_no_curve():
 
 def test_a_class_that_the_rule_never_saw_is_an_error():
     X, y = blobs(gap=20)
-    found = evaluate(fit(LinearMethod(), X[y < 2], y[y < 2]), Memory(X, y))
+    found = evaluation(fit(LinearMethod(), X[y < 2], y[y < 2]), Memory(X, y))
     assert (found.rows, found.errors, found.unseenClasses) == (300, 100, {2: 100})
     assert (found.balancedError, found.logLoss) == pytest.approx((1 / 3, np.log(1e15) / 3))
 
@@ -183,12 +191,12 @@ def test_leave_one_out_is_refused_where_it_would_not_be_exact():
 def test_binned_areas_take_scores_beyond_the_last_bin(monkeypatch):
     monkeypatch.setattr("ldaspark.core.validation.ranking._MOST_EXACT_CELLS", 10)
     X, y = blobs(gap=1e4)
-    found = evaluate(fit(LinearMethod(), X, y), Memory(X, y))
+    found = evaluation(fit(LinearMethod(), X, y), Memory(X, y))
     assert found.byClass["auc"].tolist() == pytest.approx([1, 1, 1])
 
 
 @pytest.mark.parametrize(("classes", "has_areas"), [(200, True), (201, False)])
 def test_up_to_200_classes_have_their_areas(classes, has_areas):
     X, y = blobs(3 * classes, 2, classes)
-    found = evaluate(fit(LinearMethod(), X, y), Memory(X, y))
+    found = evaluation(fit(LinearMethod(), X, y), Memory(X, y))
     assert (found.byClass["auc"].notna() == has_areas).all()

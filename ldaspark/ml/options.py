@@ -1,0 +1,114 @@
+"""The params that name columns. Those of the mathematics are the fields of its methods."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ldaspark.core.methods.shared_options import Deciding
+from ldaspark.core.options import Options, at_least, between, one_of, option
+from ldaspark.ml.param_types import VectorColumn
+
+_MOST_DEPTH = 5  # enough for a million partitions, and each level is a shuffle
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputOptions(Options):
+    features_col: VectorColumn = option(
+        "features",
+        "a column of ML vectors, or of arrays of numbers",
+        details="If its metadata names the elements, they are matched by name.",
+    )
+    features_cols: Sequence[str] | None = option(
+        None,
+        "numeric columns, in place of featuresCol",
+        details="They may be nested fields, booleans, numbers in text, or durations, which count "
+        "in seconds. With neither param and no column `features`, all that suit are taken.",
+    )
+    categorical_cols: Sequence[str] | str | None = option(
+        None,
+        "columns to one-hot encode, or 'auto' for all text but ids and free text",
+        details="Each has an indicator for every sorted level but the first, and finding the "
+        "levels takes a pass. A list with no other features named means these columns alone.",
+    )
+    exclude_cols: Sequence[str] | None = option(None, "columns that give no features")
+    fill_missing: bool = option(
+        False,
+        "use and score rows with missing cells and unseen levels",
+        details="This imputation gives a missing number its column's mean and a flag, and makes a "
+        "missing level a level of its own.",
+    )
+    label_col: str = option("label", "the class: text, boolean or numeric")
+    weight_col: str | None = option(
+        None,
+        "a column of row weights",
+        details="A row of weight 0 is absent, and a negative weight is refused.",
+    )
+    weight_kind: str = option(
+        "auto",
+        "'frequency' if weights count rows, 'relative' if their scale means nothing, or 'auto': "
+        "frequencies if all are whole numbers",
+        one_of("auto", "frequency", "relative"),
+    )
+    handle_invalid: str = option(
+        "error",
+        "for rows with a null, NaN or infinity: 'error', 'skip', or 'keep' (which skips them "
+        "when fitting and gives null outputs when scoring)",
+        one_of("error", "skip", "keep"),
+        details="An unseen level, and a vector of another length, are invalid too.",
+    )
+    aggregation_depth: int = option(
+        2, "levels in the tree that merges the partitions' results", between(1, _MOST_DEPTH)
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClassifierOutputs(Deciding):
+    prediction_col: str = option(
+        "prediction",
+        "output column for the predicted label",
+        details="A numeric label comes as a double. An empty name leaves any output out.",
+    )
+    probability_col: str = option("probability", "output column for the classes' probabilities")
+    raw_prediction_col: str = option("rawPrediction", "output column for the classes' raw scores")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProjectionOutputs(Options):
+    output_col: str = option("projection", "output column for the projection")
+    projection_only: bool = option(
+        False, "add no output but the projection, as before a classifier"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class DistanceOutput(Options):
+    distance_col: str = option(
+        "", "output column for the Mahalanobis distance to the nearest class"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SegmentOptions(Options):
+    segment_cols: Sequence[str] | None = option(
+        None, "columns whose values together name a row's segment"
+    )
+    min_rows: int | None = option(
+        None,
+        "rows that a segment needs for its own model; by default its features plus its classes",
+        at_least(1),
+    )
+
+
+OUTPUT_PARAMS = {
+    "projection": "outputCol",
+    "rawPrediction": "rawPredictionCol",
+    "probability": "probabilityCol",
+    "prediction": "predictionCol",
+    "distance": "distanceCol",
+}
+# The params that a model may change with no refit.
+CHANGEABLE = {
+    *InputOptions.declared().keys() - {"categoricalCols", "excludeCols", "fillMissing"},
+    *ClassifierOutputs.declared(),
+    *ProjectionOutputs.declared(),
+    *DistanceOutput.declared(),
+}
