@@ -12,7 +12,7 @@ from pyspark.ml.linalg import DenseVector, Vector
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
 from ldaspark.core.labels import label_kind
-from ldaspark.core.rules.priors import resolve_priors
+from ldaspark.core.rules.decision import resolve_priors
 from ldaspark.core.rules.rule import Rule
 from ldaspark.core.validation.evaluation import evaluate
 from ldaspark.core.validation.leave_one_out import leave_one_out

@@ -8,8 +8,7 @@ import numpy as np
 
 from ldaspark.core.data import T
 from ldaspark.core.labels import label_text
-from ldaspark.core.rules.priors import Priors
-from ldaspark.core.rules.rule import ByClass, Costs
+from ldaspark.core.rules.decision import ByClass, Costs, Priors
 from ldaspark.features.columns import AUTO
 from ldaspark.tables.other_frames import is_pandas, is_polars
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ldaspark.core.arrays import Array, positions
+from ldaspark.core.arrays import Array
 from ldaspark.core.auto.candidates import METHODS, hold_contest
-from ldaspark.core.auto.held_out import Decider, HeldOut, Outcome
+from ldaspark.core.auto.held_out import HeldOut, Outcome
 from ldaspark.core.methods.gaussian import GaussianMethod
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod, QuadraticRule
@@ -82,15 +82,9 @@ def advise(evidence: Evidence) -> list[str]:
 
 
 def _held_out(evidence: Evidence) -> HeldOut:
-    rule = evidence.fit.rule
     sample = evidence.sample.without_absent_classes()
-    present = positions(sample.rows.classes, rule.classes)
-    decider = Decider(
-        classes=tuple(sample.rows.classes),
-        priors=rule.priors[present],
-        costs=None if rule.costs is None else rule.costs[np.ix_(present, present)],
-    )
-    return HeldOut.of(sample, evidence.names, decider, seed=0, by_group=False)
+    decision = evidence.fit.rule.among(sample.rows.classes).with_thresholds(None)
+    return HeldOut.of(sample, evidence.names, decision, seed=0, by_group=False)
 
 
 def _outcome_of(method: GaussianMethod, held_out: HeldOut) -> Outcome:
@@ -133,8 +127,8 @@ def _describe_gain(
 ) -> str | None:
     """In words, if it is clear and large, and the model's own loss does not grow."""
     truth = held_out.rows.codes
-    priors = held_out.decider.priors
-    costs = held_out.decider.costs
+    priors = held_out.decision.priors
+    costs = held_out.decision.costs
     losses = 1 - np.eye(len(priors)) if costs is None else costs
     own = _change(losses[truth, before.predicted], losses[truth, after.predicted], held_out, priors)
     if own.is_clear_gain and costs is not None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
-from ldaspark.core.arrays import Array, positions
+from ldaspark.core.arrays import Array
 from ldaspark.core.data import SegmentKey
 from ldaspark.core.segments.evaluation import SUMS
 from ldaspark.core.segments.fits import SegmentFits
@@ -61,14 +61,10 @@ class SegmentedState:
         """Of the plain model that scores this segment, with its part of the costs or thresholds."""
         layout = replace(self._state.layout, segments=None)
         fit = self._fits.fit_of(number, layout.names)
-        whole = self._state.fit.rule
-        codes = positions(fit.rule.classes, whole.classes)
-        costs = None if whole.costs is None else whole.costs[np.ix_(codes, codes)]
-        thresholds = None if whole.thresholds is None else whole.thresholds[codes]
         origin = self._state.origin.copy()
         if fit is not self._fits.overall:
             origin["rows"] = int(fit.moments.table_rows.sum())
-        fit = replace(fit, rule=replace(fit.rule, costs=costs, thresholds=thresholds))
+        fit = replace(fit, rule=fit.rule.deciding_as(self._state.fit.rule))
         indexed = self._state.indexed
         return ModelState(fit, layout.choose(fit.chosen), origin, indexed=indexed)
 

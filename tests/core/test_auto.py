@@ -5,10 +5,11 @@ import pytest
 from sklearn.datasets import make_circles
 
 from ldaspark import DataWarning, InputError
-from ldaspark.core.auto.held_out import Decider, HeldOut
+from ldaspark.core.auto.held_out import HeldOut
 from ldaspark.core.auto.leaks import warn_of_leaks
 from ldaspark.core.auto.method import AutoMethod
 from ldaspark.core.methods.linear import LinearMethod
+from ldaspark.core.rules.decision import Decision
 from ldaspark.core.sampling.overview import Overview
 from ldaspark.core.sampling.sample import draw_sample
 from ldaspark.core.variables import Variable, plain_variables
@@ -77,8 +78,8 @@ def test_on_noise_the_estimate_is_that_of_guessing(methods, tables):
 def test_held_out_scores_are_those_of_refits_and_the_folds_are_stratified():
     X, y = blobs(60, gap=0.7)
     sample = draw_sample(Memory(X, y), [0, 1, 2], np.ones(3), 60, seed=0)
-    decider = Decider(classes=(0, 1, 2), priors=np.ones(3) / 3)
-    held_out = HeldOut.of(sample, list("abcd"), decider, seed=0, by_group=False)
+    decision = Decision(classes=(0, 1, 2), priors=np.ones(3) / 3)
+    held_out = HeldOut.of(sample, list("abcd"), decision, seed=0, by_group=False)
     rows = held_out.rows
     assert (np.bincount(3 * rows.folds + rows.codes) == 4).all()
     scores = held_out.scores_of(held_out.refits(LinearMethod().fit))

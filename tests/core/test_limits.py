@@ -15,7 +15,7 @@ from ldaspark.core.methods.neighbors import NeighborsMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
 from ldaspark.core.moments.accumulator import moments_of
 from ldaspark.core.moments.moments import Moments
-from ldaspark.core.rules.rule import checked_costs
+from ldaspark.core.rules.decision import checked_costs
 from ldaspark.core.solve.scatter_operator import ScatterOperator
 from ldaspark.core.solve.whitening import informative_features
 from tests.helpers import Memory, blobs, fit, probabilities

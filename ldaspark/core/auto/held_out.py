@@ -13,6 +13,7 @@ from ldaspark.core.data import Block, BlockData, Data
 from ldaspark.core.limits import Form
 from ldaspark.core.moments.accumulator import moments_of
 from ldaspark.core.moments.by_fold import FoldMoments
+from ldaspark.core.rules.decision import Decision
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.rule import Calibration, Rule
 from ldaspark.core.sampling.census import Census
@@ -40,14 +41,6 @@ class Outcome:
     likeliest: Array  # the same at equal priors, and with no costs
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Decider(Rule):
-    """It only holds the priors, the costs and the thresholds."""
-
-    def own_log_likelihoods(self, features: Array) -> Array:
-        return np.zeros((len(features), len(self.classes)))
-
-
 @dataclass(frozen=True, eq=False)
 class HeldOut:
     """A repeated row has an entry in each fold that its copies fall in."""
@@ -59,11 +52,11 @@ class HeldOut:
     draws: Array  # how many observations each entry is
     scored: Array  # the positions of the entries that are judged
     counts: Array  # the classes' weights in the whole table
-    decider: Rule
+    decision: Decision
 
     @classmethod
     def of(
-        cls, drawn: Sample, names: Sequence[str], decider: Rule, seed: int, by_group: bool
+        cls, drawn: Sample, names: Sequence[str], decision: Decision, seed: int, by_group: bool
     ) -> "HeldOut":
         sample = drawn.as_table()
         copies = replace(sample.rows, weights=sample.draws)
@@ -82,7 +75,7 @@ class HeldOut:
         scored = np.flatnonzero(np.isin(rows, sample.subsample(np.bincount(copies.codes), most)))
         counts = np.bincount(drawn.rows.codes, drawn.rows.row_weights, classes)
         draws = sample.draws[rows] * shares[rows, fold_of]
-        return cls(sample, names, folds, entries, draws, scored, counts, decider)
+        return cls(sample, names, folds, entries, draws, scored, counts, decision)
 
     @cached_property
     def rows(self) -> Block:
@@ -146,15 +139,15 @@ class HeldOut:
 
         logs = calibration(np.where(is_scored[:, None], scores, 0.0))
         logs[~is_scored, rows.codes[~is_scored]] = -np.inf  # so that such a row counts as an error
-        log_priors = np.log(np.maximum(self.decider.priors, np.finfo(float).tiny))
+        log_priors = np.log(np.maximum(self.decision.priors, np.finfo(float).tiny))
         probabilities = np.exp(log_softmax(logs + log_priors))
         losses = log_losses(probabilities, rows.codes) * is_scored
-        predicted = self.decider.decide(probabilities)
+        predicted = self.decision.decide(probabilities)
         return Outcome(method, params, calibration, losses, predicted, logs.argmax(axis=1))
 
     def best_of(self, outcomes: Sequence[Outcome], is_used: Array | bool = True) -> Outcome:
         """By the log loss of these rows. It is rounded, so that its last digits break no tie."""
-        weights = self.weights(self.decider.priors) * is_used
+        weights = self.weights(self.decision.priors) * is_used
         return min(outcomes, key=lambda outcome: round(float(weights @ outcome.losses), 7))
 
     def weights(self, class_weights: Array) -> Array:

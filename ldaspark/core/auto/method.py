@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ldaspark.core.auto.candidates import GAUSSIAN_METHODS, METHODS, MOST_FOR_MATRICES, hold_contest
-from ldaspark.core.auto.held_out import Decider, HeldOut, Outcome
+from ldaspark.core.auto.held_out import HeldOut, Outcome
 from ldaspark.core.auto.leaks import warn_of_leaks
 from ldaspark.core.auto.verdict import Verdict, verdict_of
 from ldaspark.core.bases.normal_scores import NormalScores, ScaledData
@@ -23,9 +23,8 @@ from ldaspark.core.methods.shared_options import (
 from ldaspark.core.moments.accumulator import moments_of
 from ldaspark.core.moments.moments import Moments, check_fittable
 from ldaspark.core.options import Check, option
+from ldaspark.core.rules.decision import Decision, resolve_priors
 from ldaspark.core.rules.fit import Fit
-from ldaspark.core.rules.priors import resolve_priors
-from ldaspark.core.rules.rule import Rule
 from ldaspark.core.sampling.overview import Overview
 from ldaspark.core.sampling.sample import Sample, draw_sample
 from ldaspark.core.threads import blas_threads
@@ -62,7 +61,7 @@ class AutoMethod(Grouping, Deciding, Method):
             moments = moments_of([sample.as_table().rows], "diagonal")
             check_fittable(moments)
             held_out = HeldOut.of(
-                sample, data.names, self._decider(sample), self.seed, bool(self.group_col)
+                sample, data.names, self._decision(sample), self.seed, bool(self.group_col)
             )
             if not sparse.issparse(sample.rows.features):
                 warn_of_leaks(held_out.sample.rows, data.variables)
@@ -100,12 +99,12 @@ class AutoMethod(Grouping, Deciding, Method):
         )
         return sample.without_absent_classes()
 
-    def _decider(self, sample: Sample) -> Rule:
+    def _decision(self, sample: Sample) -> Decision:
         rows = sample.rows
         counts = np.bincount(rows.codes, rows.row_weights)
         of_table = Moments(tuple(rows.classes), counts, np.zeros((len(counts), 0)), np.zeros(0))
-        decider = Decider(classes=of_table.classes, priors=resolve_priors(self.priors, of_table))
-        return decider.with_costs(self.costs).with_thresholds(self.thresholds)
+        decision = Decision(classes=of_table.classes, priors=resolve_priors(self.priors, of_table))
+        return decision.with_costs(self.costs).with_thresholds(self.thresholds)
 
     def _fit_winner(self, winner: Outcome, data: Data, sample: Sample, held_out: HeldOut) -> Fit:
         params = {"priors": self.priors, "seed": self.seed, "groupCol": self.group_col}

@@ -27,11 +27,11 @@ def verdict_of(contest: Contest, held_out: HeldOut) -> Verdict:
     everything = np.ones(len(held_out.rows))
     winner, best = _winner_and_best(outcomes, held_out, everything)
 
-    loss, _ = held_out.mean_and_error(winner.losses, held_out.decider.priors)
+    loss, _ = held_out.mean_and_error(winner.losses, held_out.decision.priors)
     if winner is best:
         reason = f"{winner.method} has the least log loss, {loss:.4f}."
     else:
-        gap, error = held_out.mean_and_error(winner.losses - best.losses, held_out.decider.priors)
+        gap, error = held_out.mean_and_error(winner.losses - best.losses, held_out.decision.priors)
         reason = (
             f"{winner.method} is simpler than {best.method}, and its log loss is only {gap:.4f} "
             f"more, which is within the noise of {error + _NEGLIGIBLE:.4f}."
@@ -51,7 +51,7 @@ def _winner_and_best(
     outcomes: Sequence[Outcome], held_out: HeldOut, is_used: Array
 ) -> tuple[Outcome, Outcome]:
     """The simplest method within one standard error of the best (Breiman et al., 1984)."""
-    priors = held_out.decider.priors
+    priors = held_out.decision.priors
     best = held_out.best_of(outcomes, is_used)
     for method in dict.fromkeys(outcome.method for outcome in outcomes):
         own = held_out.best_of([each for each in outcomes if each.method == method], is_used)
@@ -78,7 +78,7 @@ def _trial_of(outcome: Outcome, held_out: HeldOut) -> Trial:
     truth = held_out.rows.codes
     is_wrong = outcome.predicted != truth
     error_rate, error_rate_se = held_out.mean_and_error(is_wrong * 1.0, held_out.counts)
-    costs = held_out.decider.costs
+    costs = held_out.decision.costs
     mean_cost = None
     if costs is not None:
         mean_cost = float(held_out.weights(held_out.counts) @ costs[truth, outcome.predicted])
@@ -86,7 +86,7 @@ def _trial_of(outcome: Outcome, held_out: HeldOut) -> Trial:
         params={"method": outcome.method, **outcome.params},
         error_rate=error_rate,
         error_rate_se=error_rate_se,
-        log_loss=float(held_out.weights(held_out.decider.priors) @ outcome.losses),
+        log_loss=float(held_out.weights(held_out.decision.priors) @ outcome.losses),
         balanced_error=float(held_out.weights(np.ones(len(held_out.counts))) @ is_wrong),
         mean_cost=mean_cost,
         metric="log-loss",

@@ -11,8 +11,8 @@ from ldaspark.core.methods.method import MomentMethod
 from ldaspark.core.moments.accumulator import gather_support_moments
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.options import at_least, option
+from ldaspark.core.rules.decision import resolve_priors
 from ldaspark.core.rules.fit import Fit
-from ldaspark.core.rules.priors import resolve_priors
 from ldaspark.core.solve.fisher import fisher_rule
 from ldaspark.core.solve.whitening import within_variances
 from ldaspark.core.solve.wide import DualWhitener

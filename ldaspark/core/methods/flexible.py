@@ -21,9 +21,9 @@ from ldaspark.core.methods.shared_options import (
 from ldaspark.core.moments.accumulator import gather_moments
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.options import above, between, option
+from ldaspark.core.rules.decision import resolve_priors
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.linear import ExtendedRule, LinearRule
-from ldaspark.core.rules.priors import resolve_priors
 from ldaspark.core.sampling.folds import Folds
 from ldaspark.core.sampling.sample import Sample, draw_sample
 from ldaspark.core.validation.ridge_choice import FOLDS, fit_ridge, validation_size

@@ -15,8 +15,8 @@ from ldaspark.core.methods.shared_options import (
 from ldaspark.core.moments.accumulator import gather_moments
 from ldaspark.core.moments.moments import Moments, check_fittable
 from ldaspark.core.options import Check, at_least, one_of, option
+from ldaspark.core.rules.decision import resolve_priors
 from ldaspark.core.rules.fit import Fit
-from ldaspark.core.rules.priors import resolve_priors
 from ldaspark.core.rules.rule import Rule
 from ldaspark.core.solve.robust import moments_without_outliers
 from ldaspark.core.solve.selection import SelectionStep, select_features

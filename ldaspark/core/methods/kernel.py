@@ -23,9 +23,9 @@ from ldaspark.core.methods.shared_options import (
 from ldaspark.core.moments.accumulator import gather_moments, moments_of
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.options import above, between, one_of, option
+from ldaspark.core.rules.decision import resolve_priors
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.linear import ExtendedRule
-from ldaspark.core.rules.priors import resolve_priors
 from ldaspark.core.sampling.folds import Folds
 from ldaspark.core.sampling.sample import Sample, draw_sample
 from ldaspark.core.solve.whitening import informative_features

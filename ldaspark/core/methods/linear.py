@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
+from typing import Self
 
 from ldaspark.core.data import Data
 from ldaspark.core.limits import MAX_FEATURES, TooWideError
@@ -13,9 +14,9 @@ from ldaspark.core.methods.shared_options import (
 from ldaspark.core.moments.accumulator import gather_support_moments
 from ldaspark.core.moments.moments import Moments, check_fittable
 from ldaspark.core.options import Check, at_least, one_of, option
+from ldaspark.core.rules.decision import resolve_priors
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.linear import LinearRule
-from ldaspark.core.rules.priors import resolve_priors
 from ldaspark.core.solve.fisher import fisher_rule
 from ldaspark.core.solve.iterative import estimate_shrinkage, iterative_whitener
 from ldaspark.core.solve.scatter_operator import ScatterOperator
@@ -65,6 +66,13 @@ class LinearMethod(Projecting, GaussianMethod):
     @property
     def needs_matrix(self) -> bool:
         return self.shrinkage != 1
+
+    def with_most_discriminants(self, most: int) -> Self:
+        if not (self.k or self.classifier_rank):
+            return self
+        k = self.k and min(self.k, most)
+        rank = self.classifier_rank and min(self.classifier_rank, most)
+        return replace(self, k=k, classifier_rank=rank)
 
     def fit_moments(self, moments: Moments, names: Sequence[str]) -> Fit:
         if moments.form != "diagonal":

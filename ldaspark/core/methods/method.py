@@ -3,17 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, Self
 
-from ldaspark.core.data import Data
+from ldaspark.core.data import Data, Label
 from ldaspark.core.limits import Form
 from ldaspark.core.methods.shared_options import (
     SEEDS,
 )
 from ldaspark.core.moments.moments import Moments, check_fittable
 from ldaspark.core.options import Options, option
+from ldaspark.core.rules.decision import Decision, Priors, check_priors
 from ldaspark.core.rules.fit import Fit
-from ldaspark.core.rules.priors import Priors, check_priors
 from ldaspark.errors import InputError
 
 
@@ -29,6 +29,12 @@ class Method(Options, ABC):
     def __post_init__(self) -> None:
         check_priors(self.priors)
         super().__post_init__()
+
+    def with_priors_of(self, whole: Decision, classes: Sequence[Label]) -> Self:
+        """For a fit on some of the classes. Unless priors were given, they stay the shares."""
+        if self.priors is None:
+            return self
+        return replace(self, priors=whole.among(classes).priors.tolist())
 
     @abstractmethod
     def fit(self, data: Data) -> Fit: ...
@@ -54,6 +60,10 @@ class MomentMethod(Method):
     def needs_matrix(self) -> bool:
         """Whether moments with only the diagonal are of no use."""
         return self.form != "diagonal"
+
+    def with_most_discriminants(self, most: int) -> Self:
+        """With the options that count discriminants lowered to this."""
+        return self
 
     def check_needs_no_rows(self) -> None:
         if self.rereads:

@@ -21,9 +21,9 @@ from ldaspark.core.methods.shared_options import (
 from ldaspark.core.moments.accumulator import gather_moments
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.options import Check, at_least, between, option
+from ldaspark.core.rules.decision import resolve_priors
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.linear import ExtendedRule
-from ldaspark.core.rules.priors import resolve_priors
 from ldaspark.core.sampling.sample import draw_sample
 from ldaspark.core.solve.clusters import LEAST_VARIANCE, ClassRows, best_subclasses
 from ldaspark.core.solve.fisher import fisher_rule

@@ -19,8 +19,8 @@ from ldaspark.core.methods.shared_options import (
 )
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.options import between, option
+from ldaspark.core.rules.decision import resolve_priors
 from ldaspark.core.rules.fit import Fit
-from ldaspark.core.rules.priors import resolve_priors
 from ldaspark.core.rules.rule import Rule
 from ldaspark.core.solve.shrinkage import oas_shrinkage
 from ldaspark.core.solve.whitening import DEPENDENT, target_variances, whitener_of, within_variances

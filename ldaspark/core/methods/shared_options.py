@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ldaspark.core.options import Check, Options, at_least, one_of, option
-from ldaspark.core.rules.rule import ByClass, Costs
+from ldaspark.core.rules.decision import ByClass, Costs
 
 SEEDS = Check(lambda seed: 0 <= seed < 2**63, "from 0 to 2^63 - 1")
 

@@ -1,19 +1,15 @@
 """What every fitted method is: a rule that scores rows."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ldaspark.core.arrays import Array, log_softmax
-from ldaspark.core.data import Label
-from ldaspark.core.labels import in_class_order
-from ldaspark.errors import InputError, listing
-
-ByClass: TypeAlias = Sequence[float] | Mapping[Label, float]  # in the classes' order, or by label
-Costs: TypeAlias = Sequence[ByClass] | Mapping[Label, ByClass] | Array
+from ldaspark.core.rules.decision import Decision
+from ldaspark.errors import InputError
 
 # The outputs that need the classifier. The others are "projection" and "distance".
 CLASSIFYING = frozenset({"rawPrediction", "probability", "prediction"})
@@ -45,13 +41,9 @@ class Calibration:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Rule(ABC):
+class Rule(Decision, ABC):
     """A classifier on NumPy arrays. Its fields are its stored form, so their names are fixed."""
 
-    classes: tuple[Label, ...]
-    priors: Array
-    costs: Array | None = None  # K x K, true class by predicted class
-    thresholds: Array | None = None  # K, by which the probabilities are divided to decide
     # These three are a `Calibration`'s.
     sharpness: float = 1.0
     offsets: Array | None = None
@@ -114,13 +106,10 @@ class Rule(ABC):
     def posterior(self, features: Array) -> Posterior:
         return Posterior(*self.classify(features))
 
-    def decide(self, probabilities: Array) -> Array:
-        """Each row's class as a position in `classes`: the likeliest, or the cheapest."""
-        if self.thresholds is not None:
-            return (probabilities / self.thresholds).argmax(axis=1)
-        if self.costs is None:
-            return probabilities.argmax(axis=1)
-        return (probabilities @ self.costs).argmin(axis=1)
+    def deciding_as(self, whole: Decision) -> Self:
+        """With its classes' part of these costs or thresholds. Its priors stay."""
+        own = whole.among(self.classes)
+        return replace(self, costs=own.costs, thresholds=own.thresholds)
 
     def predictions(self, features: Array, probabilities: Array) -> Array:
         """`decide`, unless some classes are open only to some rows."""
@@ -139,36 +128,6 @@ class Rule(ABC):
         if "distance" in outputs:
             scores["distance"] = np.sqrt(self.squared_distances(features).min(axis=1))
         return {name: scores[name] for name in outputs}
-
-    @property
-    def log_priors(self) -> Array:
-        with np.errstate(divide="ignore"):
-            return np.log(self.priors)
-
-    @property
-    def gains(self) -> Array | None:
-        """K x K: the largest of ``probabilities @ gains`` wins. None for the likeliest."""
-        if self.thresholds is not None:
-            return np.diag(1 / self.thresholds)
-        return None if self.costs is None else -self.costs
-
-    def with_thresholds(self, thresholds: ByClass | None) -> Self:
-        if thresholds is None:
-            return replace(self, thresholds=None)
-        if isinstance(thresholds, Mapping):
-            thresholds = in_class_order("thresholds", thresholds, self.classes)
-        values = np.array(thresholds, dtype=float)
-        if self.costs is not None:
-            raise InputError("costs and thresholds both decide the prediction.", "Set only one.")
-        if len(values) != len(self.classes) or not (values >= 0).all() or (values == 0).sum() > 1:
-            raise InputError(
-                f"thresholds must be {len(self.classes)} numbers above 0, but for one that may be "
-                f"0, in the order {listing(self.classes)}."
-            )
-        return replace(self, thresholds=np.maximum(values, 1e-300))  # they are divisors
-
-    def with_costs(self, costs: Costs | None) -> Self:
-        return replace(self, costs=None if costs is None else checked_costs(costs, self.classes))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -220,20 +179,3 @@ class IndexedRule(Rule):
         padded = np.full((len(scores), len(self.classes)), for_absent)
         padded[:, self.present] = scores
         return padded
-
-
-def checked_costs(costs: Costs, classes: Sequence[Label]) -> Array:
-    def ordered(values: Any) -> Any:
-        return in_class_order("costs", values, classes) if isinstance(values, Mapping) else values
-
-    size = len(classes)
-    rows = [ordered(row) for row in ordered(costs)]
-    if len(rows) != size or any(len(row) != size for row in rows):
-        raise InputError(
-            f"costs must be {size} x {size}: a row for each true class and a column for each "
-            f"predicted class, in the order {listing(classes)}."
-        )
-    matrix = np.array(rows, dtype=float)
-    if not np.isfinite(matrix).all():
-        raise InputError("costs must be finite numbers.")
-    return matrix

@@ -1,9 +1,8 @@
 """Solving each segment's moments, or saying why the overall model scores it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from ldaspark.core.arrays import positions
 from ldaspark.core.data import Data, SegmentKey
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.method import MomentMethod
@@ -77,13 +76,7 @@ def _why_unfit(moments: Moments, least_rows: int | None) -> str | None:
 
 def _solved(method: MomentMethod, moments: Moments, overall: Fit, names: Sequence[str]) -> Fit:
     """With the params that are by class, or count discriminants, cut to this segment's classes."""
-    if method.priors is not None:
-        priors = overall.rule.priors[positions(moments.classes, overall.rule.classes)]
-        method = replace(method, priors=priors.tolist())
-    if isinstance(method, LinearMethod) and (method.k or method.classifier_rank):
-        most = len(moments.classes) - 1
-        k = method.k and min(method.k, most)
-        rank = method.classifier_rank and min(method.classifier_rank, most)
-        method = replace(method, k=k, classifier_rank=rank)
+    method = method.with_priors_of(overall.rule, moments.classes)
+    method = method.with_most_discriminants(len(moments.classes) - 1)
     with quietly():  # the overall fit has given the warnings that concern the table
         return method.fit_moments(moments, names)

@@ -12,8 +12,8 @@ from ldaspark.core.arrays import Array, add_by_key
 from ldaspark.core.data import Block, Data
 from ldaspark.core.moments.by_fold import FoldMoments, moments_of_pieces
 from ldaspark.core.moments.moments import Moments
+from ldaspark.core.rules.decision import Priors, resolve_priors
 from ldaspark.core.rules.linear import LinearRule
-from ldaspark.core.rules.priors import Priors, resolve_priors
 from ldaspark.core.rules.rule import Calibration
 from ldaspark.core.sampling.folds import Folds
 from ldaspark.core.sampling.sample import Sample

@@ -12,12 +12,12 @@ import numpy as np
 
 from ldaspark.core.arrays import Array, add_by_key, positions
 from ldaspark.core.data import Block, Data, Label
-from ldaspark.core.labels import in_class_order, positive_code
+from ldaspark.core.labels import positive_code
 from ldaspark.core.methods.method import MomentMethod
 from ldaspark.core.moments.by_fold import FoldMoments, gather_fold_moments
 from ldaspark.core.moments.moments import Moments
-from ldaspark.core.rules.priors import resolve_priors
-from ldaspark.core.rules.rule import CLASSIFYING, ByClass, Costs, Posterior, Rule, checked_costs
+from ldaspark.core.rules.decision import ByClass, Costs, Decision, checked_costs, resolve_priors
+from ldaspark.core.rules.rule import CLASSIFYING, Posterior, Rule
 from ldaspark.core.sampling.folds import Folds, in_long_blocks
 from ldaspark.core.validation.evaluation import log_losses
 from ldaspark.core.validation.ranking import Ranking, log_odds
@@ -157,21 +157,11 @@ def _fit_candidate(
     candidate: Candidate, training: Moments, whole: Moments, names: Sequence[str]
 ) -> _Classifier:
     # A rare class may lie wholly in the held-out fold; what is given by class then loses its entry.
-    present = positions(training.classes, whole.classes)
-    method = candidate.method
-    if method.priors is not None:
-        method = replace(method, priors=resolve_priors(method.priors, whole)[present].tolist())
-    costs = candidate.costs
-    if costs is not None:
-        costs = checked_costs(costs, whole.classes)[np.ix_(present, present)]
-    thresholds = candidate.thresholds
-    if isinstance(thresholds, Mapping):
-        thresholds = in_class_order("thresholds", thresholds, whole.classes)
-    if thresholds is not None and len(thresholds) == len(whole.classes):
-        thresholds = [thresholds[code] for code in present]
-
+    priors = resolve_priors(candidate.method.priors, whole)
+    decision = Decision(classes=whole.classes, priors=priors).with_costs(candidate.costs)
+    method = candidate.method.with_priors_of(decision, training.classes)
     fit = method.fit_moments(training, names)
-    rule = fit.rule.trimmed(CLASSIFYING).with_costs(costs).with_thresholds(thresholds)
+    rule = fit.rule.trimmed(CLASSIFYING).deciding_as(decision.with_thresholds(candidate.thresholds))
     return _Classifier(rule, fit.chosen)
 
 
