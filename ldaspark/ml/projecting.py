@@ -11,26 +11,21 @@ P = TypeVar("P", bound=LinearRule | ExtendedRule)
 
 class ProjectingModel(DiscriminantModel[P]):
     @property
-    def _linear(self) -> LinearRule:
-        rule: LinearRule | ExtendedRule = self._rule
-        return rule.linear if isinstance(rule, ExtendedRule) else rule
-
-    @property
     def scalings(self) -> Array:
         """W, with a column for each of the k dimensions of the projection."""
-        return self._widened(self._linear.scalings.T).T
+        return self._widened(self._rule.linear.scalings.T).T
 
     @property
     def eigenvalues(self) -> Array:
         """The k largest eigenvalues of S_b w = lambda S_w w."""
-        return self._linear.eigenvalues[: self._linear.dimensions].copy()
+        return self._rule.linear.eigenvalues[: self._rule.linear.dimensions].copy()
 
     @property
     def explainedVariance(self) -> Array:
         """Those eigenvalues as shares of the sum of all."""
-        return self._linear.shares[: self._linear.dimensions]
+        return self._rule.linear.shares[: self._rule.linear.dimensions]
 
     @property
     def rank(self) -> int:
         """How many directions separate the classes. Further columns of `scalings` are zero."""
-        return self._linear.rank
+        return self._rule.linear.rank

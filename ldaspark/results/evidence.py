@@ -13,7 +13,6 @@ from ldaspark.core.arrays import Array
 from ldaspark.core.data import Block, Data
 from ldaspark.core.labels import label_text
 from ldaspark.core.methods.flexible import FlexibleRule
-from ldaspark.core.methods.quadratic import QuadraticRule
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.linear import ExtendedRule, LinearRule
 from ldaspark.core.sampling.sample import Sample, draw_sample
@@ -142,12 +141,10 @@ class Evidence:
         None where no chi-square applies: for other methods, or with too few rows for the features.
         """
         rule = self.fit.rule
-        if not isinstance(rule, LinearRule | QuadraticRule) or self.summary.manova is None:
+        if rule.distance_dof is None or self.summary.manova is None:
             return None
-        whitener = rule.whiteners if isinstance(rule, QuadraticRule) else rule.whitener
-        assert whitener is not None
         own_distances = [
             rule.squared_distances(part.features)[np.arange(len(part)), part.codes]
             for part in self.rows.split(rule.cells_per_row)
         ]
-        return np.concatenate(own_distances), whitener.shape[-1]
+        return np.concatenate(own_distances), rule.distance_dof

@@ -11,7 +11,6 @@ from ldaspark.core.analysis.collinearity import collinear_features
 from ldaspark.core.analysis.significance import BoxM, FTest, anova, box_m, manova, wilks_test
 from ldaspark.core.arrays import Array, pairwise_squared_distances
 from ldaspark.core.data import Label
-from ldaspark.core.methods.neighbors import NeighborsRule
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.linear import LinearRule
@@ -223,8 +222,8 @@ class Summary:
     def _linear(self) -> LinearRule:
         """The model's own linear rule, if it has one on these features and classes; else LDA's."""
         rule = self._fit.rule
-        own = rule.linear if isinstance(rule, NeighborsRule) else rule
-        if isinstance(own, LinearRule):
+        own = rule.plain_linear
+        if own is not None:
             return replace(own, priors=rule.priors)
         return fisher_rule(self._moments, self._whitener, rule.priors)
 

@@ -39,6 +39,10 @@ class NeighborsRule(ExtendedRule):
     def cells_per_row(self) -> int:
         return max(len(self.classes), self.neighbors)
 
+    @property
+    def plain_linear(self) -> LinearRule:
+        return self.linear
+
     def trimmed(self, outputs: Collection[str]) -> Self:
         return self if CLASSIFYING & set(outputs) else replace(self, points=self.points[:0])
 

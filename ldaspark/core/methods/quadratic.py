@@ -22,6 +22,7 @@ from ldaspark.core.options import between, option
 from ldaspark.core.rules.decision import resolve_priors
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.rule import Rule
+from ldaspark.core.solve.downdate import quadratic_scores_without
 from ldaspark.core.solve.shrinkage import oas_shrinkage
 from ldaspark.core.solve.whitening import DEPENDENT, target_variances, whitener_of, within_variances
 from ldaspark.errors import InputError, counted
@@ -43,6 +44,20 @@ class QuadraticRule(Rule):
             white = (features - mean) @ whitener
             distances[:, code] = np.einsum("ij,ij->i", white, white)
         return distances
+
+    @property
+    def distance_dof(self) -> int:
+        return int(self.whiteners.shape[2])
+
+    def class_whitener(self, code: int) -> Array:
+        return self.whiteners[code]
+
+    def scores_without(
+        self, distances: Array, truth: Array, moments: Moments, left_out: Array
+    ) -> tuple[Array, Array]:
+        return quadratic_scores_without(
+            distances, self.log_determinants, self.distance_dof, truth, moments, left_out
+        )
 
     def own_log_likelihoods(self, features: Array) -> Array:
         return (self.squared_distances(features) + self.log_determinants) / -2

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from ldaspark.core.arrays import Array
 from ldaspark.core.bases.normal_scores import NormalScores
 from ldaspark.core.moments.moments import Moments
-from ldaspark.core.rules.linear import ExtendedRule, LinearRule
 from ldaspark.core.rules.rule import Rule
 from ldaspark.core.solve.selection import SelectionStep
 
@@ -25,8 +24,7 @@ class Fit:
     @property
     def support(self) -> Array | None:
         """The features that the moments and the rule's matrices have, if others never occurred."""
-        rule = self.rule.linear if isinstance(self.rule, ExtendedRule) else self.rule
-        return rule.support if isinstance(rule, LinearRule) else None
+        return self.rule.used_features
 
     @property
     def moments_for_priors(self) -> Moments:

@@ -9,7 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from ldaspark.core.arrays import Array, Matrix, pairwise_squared_distances
+from ldaspark.core.moments.moments import Moments
 from ldaspark.core.rules.rule import Rule
+from ldaspark.core.solve.downdate import linear_scores_without
 from ldaspark.errors import InputError
 
 # The centre may add this much to a score before the rows must be centred first. Subtracting it
@@ -44,6 +46,19 @@ class LinearRule(Rule):
     @property
     def is_additive(self) -> bool:
         return True
+
+    @property
+    def used_features(self) -> Array | None:
+        return self.support
+
+    @property
+    def plain_linear(self) -> "LinearRule":
+        return self
+
+    @property
+    def linear(self) -> "LinearRule":
+        """The rule that it projects with, as for an `ExtendedRule`."""
+        return self
 
     @property
     def dimensions(self) -> int:
@@ -82,6 +97,21 @@ class LinearRule(Rule):
             raise InputError("Distances need the d x d covariance, which a wide model never forms.")
         white = (features - self.center) @ self.whitener
         return pairwise_squared_distances(white, self.white_means)
+
+    @property
+    def distance_dof(self) -> int | None:
+        return None if self.whitener is None else int(self.whitener.shape[1])
+
+    def class_whitener(self, code: int) -> Array:
+        assert self.whitener is not None
+        return self.whitener
+
+    def scores_without(
+        self, distances: Array, truth: Array, moments: Moments, left_out: Array
+    ) -> tuple[Array, Array]:
+        assert self.white_means is not None
+        mean_distances = pairwise_squared_distances(self.white_means[truth], self.white_means)
+        return linear_scores_without(distances, mean_distances, truth, moments, left_out)
 
     def trimmed(self, outputs: Collection[str]) -> Self:
         return self if "distance" in outputs else replace(self, whitener=None, white_means=None)
@@ -148,6 +178,10 @@ class ExtendedRule(Rule):
     """A rule that is built on a linear one, and projects with it."""
 
     linear: LinearRule
+
+    @property
+    def used_features(self) -> Array | None:
+        return self.linear.support
 
     @property
     def dimensions(self) -> int:

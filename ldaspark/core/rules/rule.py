@@ -3,16 +3,21 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
 from ldaspark.core.arrays import Array, log_softmax
+from ldaspark.core.moments.moments import Moments
 from ldaspark.core.rules.decision import Decision
 from ldaspark.errors import InputError
 
+if TYPE_CHECKING:
+    from ldaspark.core.rules.linear import LinearRule
+
 # The outputs that need the classifier. The others are "projection" and "distance".
 CLASSIFYING = frozenset({"rawPrediction", "probability", "prediction"})
+_NO_DISTANCES = "Only LDA and QDA give Mahalanobis distances."
 
 
 class Posterior(NamedTuple):
@@ -83,12 +88,37 @@ class Rule(Decision, ABC):
         """Whether it can project and classify sparse rows."""
         return False
 
+    @property
+    def used_features(self) -> Array | None:
+        """Those that its matrices have, if others never occurred."""
+        return None
+
+    @property
+    def plain_linear(self) -> "LinearRule | None":
+        """Its linear rule on the features and classes as they are, if it has one."""
+        return None
+
     def project(self, features: Array) -> Array:
         raise InputError("This method classifies without a projection; LDA gives one.")
 
     def squared_distances(self, features: Array) -> Array:
         """n x K squared Mahalanobis distances to the class means."""
-        raise InputError("Only LDA and QDA give Mahalanobis distances.")
+        raise InputError(_NO_DISTANCES)
+
+    @property
+    def distance_dof(self) -> int | None:
+        """The degrees of freedom of those distances; None if no chi-square applies."""
+        return None
+
+    def class_whitener(self, code: int) -> Array:
+        """d x r: what turns this class's covariance into the identity."""
+        raise InputError(_NO_DISTANCES)
+
+    def scores_without(
+        self, distances: Array, truth: Array, moments: Moments, left_out: Array
+    ) -> tuple[Array, Array]:
+        """From squared distances, each row's scores had it been left out: see `solve.downdate`."""
+        raise InputError(_NO_DISTANCES)
 
     def trimmed(self, outputs: Collection[str]) -> Self:
         """This rule without large parts that `outputs` do not need, to send to executors."""

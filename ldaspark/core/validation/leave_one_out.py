@@ -1,4 +1,4 @@
-"""Exact leave-one-out for LDA and QDA in one pass, by the formulas of `methods.downdate`.
+"""Exact leave-one-out for LDA and QDA in one pass, by the formulas of `solve.downdate`.
 
 Priors are held fixed. Of a frequency one unit is left out, and of a relative weight all.
 """
@@ -8,13 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from ldaspark.core.arrays import Array, log_softmax, pairwise_squared_distances
+from ldaspark.core.arrays import Array, log_softmax
 from ldaspark.core.data import Block, Data, Label
-from ldaspark.core.methods.quadratic import QuadraticRule
 from ldaspark.core.rules.fit import Fit
-from ldaspark.core.rules.linear import LinearRule
 from ldaspark.core.rules.rule import Posterior
-from ldaspark.core.solve.downdate import linear_scores_without, quadratic_scores_without
 from ldaspark.core.validation.evaluation import Outcomes, evaluate
 from ldaspark.errors import InputError
 
@@ -45,18 +42,7 @@ def held_out_posterior(fit: Fit, names: Sequence[str], block: Block, truth: Arra
     moments = fit.moments
     distances = rule.squared_distances(block.features)
     left_out = block.row_weights if moments.relative else np.minimum(block.row_weights, 1)
-    if isinstance(rule, QuadraticRule):
-        rank = rule.whiteners.shape[2]
-        scores, remainder = quadratic_scores_without(
-            distances, rule.log_determinants, rank, truth, moments, left_out
-        )
-    else:
-        assert isinstance(rule, LinearRule) and rule.white_means is not None
-        mean_distances = pairwise_squared_distances(rule.white_means[truth], rule.white_means)
-        scores, remainder = linear_scores_without(
-            distances, mean_distances, truth, moments, left_out
-        )
-
+    scores, remainder = rule.scores_without(distances, truth, moments, left_out)
     if (truth < 0).any() or remainder.min() < _IMPOSSIBLE_REMAINDER:
         raise _other_rows_error(fit)
     if remainder.min() < _LEAST_REMAINDER:
@@ -75,11 +61,7 @@ def _other_rows_error(fit: Fit) -> InputError:
 
 def _lone_row_error(fit: Fit, names: Sequence[str], row: Array, code: int) -> InputError:
     rule = fit.rule
-    if isinstance(rule, QuadraticRule):
-        whitener = rule.whiteners[code]
-    else:
-        assert isinstance(rule, LinearRule) and rule.whitener is not None
-        whitener = rule.whitener
+    whitener = rule.class_whitener(code)
     # Sigma^-1 (x - mu_c) is the direction in which the row stands alone.
     direction = whitener @ ((row - fit.moments.means[code]) @ whitener)
     feature = np.abs(direction * fit.moments.total_deviation).argmax()
