@@ -3,7 +3,7 @@
 Throughout `core`, a table has N rows, d features and K classes, and a block has n rows.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, Protocol, TypeAlias, TypeVar
@@ -17,6 +17,8 @@ from ldaspark.core.variables import Variable, plain_variables
 Label: TypeAlias = Any  # str, bool, int or float; one table has one of them
 SegmentKey: TypeAlias = tuple[str | None, ...]  # a segment's value in each column, as a level
 T = TypeVar("T")
+
+_LONG_BLOCK_CELLS = 2**18  # as many as a block had before it was dealt out
 
 
 @dataclass(frozen=True)
@@ -171,3 +173,16 @@ def concatenate_blocks(blocks: Sequence[Block]) -> Block:
     if any(block.weights is not None for block in blocks):
         weights = np.concatenate([block.row_weights for block in blocks])
     return Block(features, codes, classes, weights, relative=blocks[0].relative)
+
+
+def in_long_blocks(
+    pieces: Iterable[tuple[int, Block]], cells: int = _LONG_BLOCK_CELLS
+) -> Iterator[tuple[int, Block]]:
+    """Each key's pieces, joined until they store so many cells, which keeps BLAS busy."""
+    waiting: dict[int, list[Block]] = {}
+    for key, piece in pieces:
+        waiting.setdefault(key, []).append(piece)
+        if sum(block.features.size for block in waiting[key]) >= cells:
+            yield key, concatenate_blocks(waiting.pop(key))
+    for key, blocks in waiting.items():
+        yield key, concatenate_blocks(blocks)

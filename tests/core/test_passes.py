@@ -9,6 +9,7 @@ import pytest
 from scipy import sparse
 
 from ldaspark.core.arrays import row_slices
+from ldaspark.core.data import in_long_blocks
 from ldaspark.core.methods.centroids import CentroidsMethod
 from ldaspark.core.methods.kernel import KernelMethod
 from ldaspark.core.methods.linear import LinearMethod
@@ -16,7 +17,7 @@ from ldaspark.core.methods.mixture import MixtureMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
 from ldaspark.core.moments.slices import gather_slice
 from ldaspark.core.sampling import census
-from ldaspark.core.sampling.folds import Folds, in_long_blocks
+from ldaspark.core.sampling.folds import Folds
 from ldaspark.core.sampling.keys import _tiles
 from ldaspark.core.solve.scatter_operator import _long_blocks_less
 from ldaspark.core.validation.tuning import Candidate, cross_validate

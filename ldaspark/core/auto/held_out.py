@@ -11,7 +11,7 @@ import numpy as np
 from ldaspark.core.arrays import Array, log_softmax, rows_by_code
 from ldaspark.core.data import Block, BlockData, Data
 from ldaspark.core.limits import Form
-from ldaspark.core.moments.accumulator import moments_of
+from ldaspark.core.moments.accumulator import moments_by_key
 from ldaspark.core.moments.by_fold import FoldMoments
 from ldaspark.core.rules.decision import Decision
 from ldaspark.core.rules.fit import Fit
@@ -97,10 +97,8 @@ class HeldOut:
         """Of the entries' own features, or of these."""
         entries = self.entries if features is None else replace(self.entries, features=features)
         assert entries.folds is not None
-        by_fold = {
-            fold: moments_of([entries.take(rows)], form)
-            for fold, rows in rows_by_code(entries.folds)
-        }
+        pieces = ((fold, entries.take(rows)) for fold, rows in rows_by_code(entries.folds))
+        by_fold = moments_by_key(pieces, form)
         return FoldMoments(reduce(add, by_fold.values()), by_fold, self.folds)
 
     def refits(self, fit: Callable[[Data], Fit]) -> dict[int, Rule]:

@@ -42,17 +42,19 @@ def gather_support_moments(data: Data) -> SupportMoments:
 
 
 def moments_of(blocks: Iterable[Block], form: Form = "pooled") -> Moments:
-    accumulator = Accumulator(form)
-    for block in blocks:
-        accumulator.add(block)
-    return accumulator.moments()
+    return Accumulator.of(blocks, form).moments()
+
+
+def moments_by_key(pieces: Iterable[tuple[int, Block]], form: Form) -> dict[int, Moments]:
+    """From blocks that each come with a key, such as their fold."""
+    accumulators: dict[int, Accumulator] = {}
+    for key, block in pieces:
+        accumulators.setdefault(key, Accumulator(form)).add(block)
+    return {key: accumulator.moments() for key, accumulator in accumulators.items()}
 
 
 def _support_moments_of(blocks: Iterable[Block]) -> SupportMoments:
-    accumulator = Accumulator("diagonal")
-    for block in blocks:
-        accumulator.add(block)
-    return accumulator.support_moments()
+    return Accumulator.of(blocks, "diagonal").support_moments()
 
 
 class Accumulator:
@@ -67,6 +69,13 @@ class Accumulator:
         self._sparse_waiting: list[Block] = []
         self._labels: set[Label] = set()
         self._row_keys = None if form == "diagonal" else np.zeros(0)
+
+    @classmethod
+    def of(cls, blocks: Iterable[Block], form: Form) -> "Accumulator":
+        accumulator = cls(form)
+        for block in blocks:
+            accumulator.add(block)
+        return accumulator
 
     @property
     def is_empty(self) -> bool:

@@ -6,12 +6,12 @@ from functools import partial, reduce
 from operator import add
 
 from ldaspark.core.arrays import add_by_key, positions
-from ldaspark.core.data import Block, Data
+from ldaspark.core.data import Block, Data, in_long_blocks
 from ldaspark.core.limits import Form, expected_cells
-from ldaspark.core.moments.accumulator import Accumulator
+from ldaspark.core.moments.accumulator import moments_by_key
 from ldaspark.core.moments.moments import Moments, check_fittable
 from ldaspark.core.sampling.census import Census
-from ldaspark.core.sampling.folds import Folds, in_long_blocks
+from ldaspark.core.sampling.folds import Folds
 from ldaspark.errors import InputError
 
 
@@ -55,14 +55,6 @@ def gather_fold_moments(data: Data, form: Form, folds: Folds) -> FoldMoments:
     return FoldMoments(whole, by_fold, folds)
 
 
-def moments_of_pieces(pieces: Iterable[tuple[int, Block]], form: Form) -> dict[int, Moments]:
-    """By fold, from pieces that each have their fold's number."""
-    accumulators: dict[int, Accumulator] = {}
-    for fold, block in pieces:
-        accumulators.setdefault(fold, Accumulator(form)).add(block)
-    return {fold: accumulator.moments() for fold, accumulator in accumulators.items()}
-
-
 @dataclass(frozen=True, eq=False)
 class _Gathered:
     by_fold: Mapping[int, Moments]
@@ -85,13 +77,13 @@ def _gather(folds: Folds, form: Form, blocks: Iterable[Block]) -> _Gathered:
                 census = census + of_block if census else of_block
             yield from folds.deal(block, keys)
 
-    by_fold = moments_of_pieces(in_long_blocks(deal_and_count()), form)
+    by_fold = moments_by_key(in_long_blocks(deal_and_count()), form)
     return _Gathered(by_fold, census)
 
 
 def _moments_by_fold(folds: Folds, form: Form, blocks: Iterable[Block]) -> Mapping[int, Moments]:
     pieces = (piece for block in blocks for piece in folds.deal(block))
-    return moments_of_pieces(in_long_blocks(pieces), form)
+    return moments_by_key(in_long_blocks(pieces), form)
 
 
 def _as_part_of(whole: Moments, part: Moments) -> Moments:

@@ -14,14 +14,13 @@ import numpy as np
 from scipy import special
 
 from ldaspark.core.arrays import Array, rows_by_code
-from ldaspark.core.data import Block, Data, concatenate_blocks
+from ldaspark.core.data import Block, Data
 from ldaspark.core.sampling.census import CENSUS_CELLS, Census
 from ldaspark.core.sampling.keys import feature_keys, in_name_order, mix, uniforms, with_labels
 from ldaspark.core.sampling.strata import Deal, deal_groups, deal_rows
 from ldaspark.errors import InputError
 
 MAX_FOLDS = 100  # each task holds the moments of every fold
-_LONG_BLOCK_CELLS = 2**18  # as many as a block had before it was dealt out
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,17 +114,6 @@ def fold_shares(keys: Array, occurrences: Array, folds: int) -> Array:
         counts[repeated, (first_fold[repeated] + step) % folds] = drawn
         left = left - drawn
     return counts / totals[:, None]
-
-
-def in_long_blocks(pieces: Iterable[tuple[int, Block]]) -> Iterator[tuple[int, Block]]:
-    """Each fold's pieces, gathered until they keep BLAS busy."""
-    waiting: dict[int, list[Block]] = {}
-    for fold, piece in pieces:
-        waiting.setdefault(fold, []).append(piece)
-        if sum(block.features.size for block in waiting[fold]) >= _LONG_BLOCK_CELLS:
-            yield fold, concatenate_blocks(waiting.pop(fold))
-    for fold, blocks in waiting.items():
-        yield fold, concatenate_blocks(blocks)
 
 
 def _look_up(units: Array, ascending: Array) -> tuple[Array, Array]:

@@ -193,7 +193,5 @@ def _tail_limits(sample: Block, distances: Array, kept: Array) -> Array:
 
 
 def _inlier_moments(fence: _Fence, form: Form, blocks: Iterable[Block]) -> Moments | None:
-    accumulator = Accumulator(form)
-    for block in blocks:
-        accumulator.add(fence.inliers(block))
+    accumulator = Accumulator.of(map(fence.inliers, blocks), form)
     return None if accumulator.is_empty else accumulator.moments()

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from ldaspark.core.arrays import Array
-from ldaspark.core.data import Block, Data, Label, concatenate_blocks
+from ldaspark.core.data import Block, Data, Label, in_long_blocks
 from ldaspark.core.moments.moments import MOST_CANCELLATION, Moments
 from ldaspark.core.solve.shrinkage import sum_of_fourth_powers
 from ldaspark.core.threads import available_cores
@@ -78,16 +78,14 @@ def _long_blocks_less(
     classes: Sequence[Label], far_means: sparse.csr_array, blocks: Iterable[Block]
 ) -> Iterator[Block]:
     """The rows less their classes' `far_means`, in long blocks with codes in `classes`."""
-    waiting: list[Block] = []
-    for block in blocks:
+
+    def less_means(block: Block) -> Block:
         codes = block.codes_in(classes)
         rows = block.features - far_means[codes] if far_means.nnz else block.features
-        waiting.append(Block(rows, codes, classes, block.weights))
-        if sum(each.features.size for each in waiting) >= _RUN_VALUES:
-            yield concatenate_blocks(waiting)
-            waiting = []
-    if waiting:
-        yield concatenate_blocks(waiting)
+        return Block(rows, codes, classes, block.weights)
+
+    pieces = ((0, less_means(block)) for block in blocks)
+    return (rows for _, rows in in_long_blocks(pieces, _RUN_VALUES))
 
 
 def _sum_of(work: _Work, blocks: Iterable[Block]) -> Array:

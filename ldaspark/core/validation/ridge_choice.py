@@ -10,7 +10,8 @@ import numpy as np
 
 from ldaspark.core.arrays import Array, add_by_key
 from ldaspark.core.data import Block, Data
-from ldaspark.core.moments.by_fold import FoldMoments, moments_of_pieces
+from ldaspark.core.moments.accumulator import moments_by_key
+from ldaspark.core.moments.by_fold import FoldMoments
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.rules.decision import Priors, resolve_priors
 from ldaspark.core.rules.linear import LinearRule
@@ -156,4 +157,4 @@ def _moments_of(
                 for part in rows.split(feature_map.size):
                     yield fold, replace(part, features=feature_map(part.features))
 
-    return moments_of_pieces(pieces(), "pooled")
+    return moments_by_key(pieces(), "pooled")

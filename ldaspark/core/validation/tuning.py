@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from ldaspark.core.arrays import Array, add_by_key, positions
-from ldaspark.core.data import Block, Data, Label
+from ldaspark.core.data import Block, Data, Label, in_long_blocks
 from ldaspark.core.labels import positive_code
 from ldaspark.core.methods.method import MomentMethod
 from ldaspark.core.moments.by_fold import FoldMoments, gather_fold_moments
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.rules.decision import ByClass, Costs, Decision, checked_costs, resolve_priors
 from ldaspark.core.rules.rule import CLASSIFYING, Posterior, Rule
-from ldaspark.core.sampling.folds import Folds, in_long_blocks
+from ldaspark.core.sampling.folds import Folds
 from ldaspark.core.validation.evaluation import log_losses
 from ldaspark.core.validation.ranking import Ranking, log_odds
 from ldaspark.errors import InputError, quietly, warn
