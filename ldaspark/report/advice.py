@@ -11,11 +11,11 @@ import numpy as np
 
 from ldaspark.core.arrays import Array
 from ldaspark.core.auto.candidates import METHODS, hold_contest
-from ldaspark.core.auto.held_out import HeldOut, Outcome
 from ldaspark.core.methods.gaussian import GaussianMethod
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod, QuadraticRule
 from ldaspark.core.rules.linear import LinearRule
+from ldaspark.core.validation.held_out import HeldOut, Outcome
 from ldaspark.errors import InputError, counted, quietly
 from ldaspark.results.evidence import Evidence
 from ldaspark.results.trials import flags_of

@@ -5,13 +5,13 @@ import pytest
 from sklearn.datasets import make_circles
 
 from ldaspark import DataWarning, InputError
-from ldaspark.core.auto.held_out import HeldOut
 from ldaspark.core.auto.leaks import warn_of_leaks
 from ldaspark.core.auto.method import AutoMethod
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.rules.decision import Decision
 from ldaspark.core.sampling.overview import Overview
 from ldaspark.core.sampling.sample import draw_sample
+from ldaspark.core.validation.held_out import HeldOut
 from ldaspark.core.variables import Variable, plain_variables
 from tests.helpers import Memory, aggregated, blobs, errors, fit, indicators, log_loss, rare
 

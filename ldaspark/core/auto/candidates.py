@@ -9,7 +9,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from ldaspark.core.auto.held_out import HeldOut, Outcome
 from ldaspark.core.bases.normal_scores import NormalScores
 from ldaspark.core.bases.splines import Basis
 from ldaspark.core.limits import MAX_FEATURES, Form
@@ -21,6 +20,7 @@ from ldaspark.core.methods.quadratic import QuadraticMethod
 from ldaspark.core.moments.moments import Moments, check_fittable
 from ldaspark.core.solve.ridge import Penalty
 from ldaspark.core.threads import in_threads
+from ldaspark.core.validation.held_out import HeldOut, Outcome
 from ldaspark.core.validation.ridge_choice import FeatureMap, by_folds
 from ldaspark.core.variables import Variable
 from ldaspark.errors import InputError, quietly

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import sparse
 
 from ldaspark.core.auto.candidates import GAUSSIAN_METHODS, METHODS, MOST_FOR_MATRICES, hold_contest
-from ldaspark.core.auto.held_out import HeldOut, Outcome
 from ldaspark.core.auto.leaks import warn_of_leaks
 from ldaspark.core.auto.verdict import Verdict, verdict_of
 from ldaspark.core.bases.normal_scores import NormalScores, ScaledData
@@ -28,7 +27,8 @@ from ldaspark.core.rules.fit import Fit
 from ldaspark.core.sampling.overview import Overview
 from ldaspark.core.sampling.sample import Sample, draw_sample
 from ldaspark.core.threads import blas_threads
-from ldaspark.core.validation.ridge_choice import FOLDS, validation_size
+from ldaspark.core.validation.held_out import FOLDS, HeldOut, Outcome
+from ldaspark.core.validation.ridge_choice import validation_size
 from ldaspark.errors import InputError, counted, listing, progress, quietly
 
 _LEAST_ROWS = 200  # of the sample, however wide they are

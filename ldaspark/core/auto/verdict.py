@@ -7,7 +7,7 @@ import numpy as np
 
 from ldaspark.core.arrays import Array, rows_by_code
 from ldaspark.core.auto.candidates import Contest
-from ldaspark.core.auto.held_out import HeldOut, Outcome
+from ldaspark.core.validation.held_out import HeldOut, Outcome
 from ldaspark.core.validation.tuning import Trial
 
 _NEGLIGIBLE = 1e-3  # of log loss; it decides where every candidate is nearly perfect

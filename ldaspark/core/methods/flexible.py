@@ -26,7 +26,8 @@ from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.linear import ExtendedRule, LinearRule
 from ldaspark.core.sampling.folds import Folds
 from ldaspark.core.sampling.sample import Sample, draw_sample
-from ldaspark.core.validation.ridge_choice import FOLDS, fit_ridge, validation_size
+from ldaspark.core.validation.held_out import FOLDS
+from ldaspark.core.validation.ridge_choice import fit_ridge, validation_size
 from ldaspark.errors import InputError
 
 _RIDGES = (10.0 ** np.arange(-2, 4.1, 0.5)).tolist()

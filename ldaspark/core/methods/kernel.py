@@ -29,7 +29,8 @@ from ldaspark.core.rules.linear import ExtendedRule
 from ldaspark.core.sampling.folds import Folds
 from ldaspark.core.sampling.sample import Sample, draw_sample
 from ldaspark.core.solve.whitening import informative_features
-from ldaspark.core.validation.ridge_choice import FOLDS, RidgeFit, fit_ridge, validation_size
+from ldaspark.core.validation.held_out import FOLDS
+from ldaspark.core.validation.ridge_choice import RidgeFit, fit_ridge, validation_size
 from ldaspark.core.variables import Variable
 from ldaspark.errors import require
 

@@ -22,10 +22,9 @@ from ldaspark.core.solve.fisher import fisher_rule
 from ldaspark.core.solve.ridge import Penalty, RidgePath
 from ldaspark.core.threads import in_threads
 from ldaspark.core.validation.calibration import MOST_SCORES, calibrate
-from ldaspark.core.validation.splits import Split, joined_scores
+from ldaspark.core.validation.held_out import Split, joined_scores
 from ldaspark.errors import InputError
 
-FOLDS = 5
 _OWN = -1  # in place of a fold, for the moments of the features themselves
 # The sample tells an error rate to within 1%, and takes at most 80 MB.
 _VALIDATION_ROWS = 5000

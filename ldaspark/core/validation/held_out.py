@@ -1,6 +1,6 @@
-"""A sample dealt into folds, on which any method's held-out scores are judged alike."""
+"""Scoring each row of a sample by a fit without its fold, and judging any method by that."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import add
@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ldaspark.core.arrays import Array, log_softmax, rows_by_code
-from ldaspark.core.data import Block, BlockData, Data
+from ldaspark.core.arrays import Array, log_softmax, positions, rows_by_code
+from ldaspark.core.data import Block, BlockData, Data, Label
 from ldaspark.core.limits import Form
 from ldaspark.core.moments.accumulator import moments_by_key
 from ldaspark.core.moments.by_fold import FoldMoments
@@ -22,11 +22,33 @@ from ldaspark.core.sampling.keys import in_name_order
 from ldaspark.core.sampling.sample import Sample
 from ldaspark.core.validation.calibration import MOST_SCORES, calibrate
 from ldaspark.core.validation.evaluation import log_losses
-from ldaspark.core.validation.ridge_choice import FOLDS
-from ldaspark.core.validation.splits import Split, joined_scores
 from ldaspark.errors import InputError
 
+FOLDS = 5
 _LEAST_SCORED = 200  # rows, however many the classes are
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """One fold's part of a sample."""
+
+    rows: Array  # positions of those that are held out, and whose class the other folds have
+    classes: Array  # positions of the classes that the other folds have
+
+    @classmethod
+    def of(cls, sample: Block, is_held: Array, trained: Sequence[Label]) -> "Split":
+        classes = positions(trained, sample.classes)
+        return cls(np.flatnonzero(is_held & np.isin(sample.codes, classes)), classes)
+
+
+def joined_scores(sample: Block, splits: Sequence[Split], scores: Iterable[Array]) -> Array:
+    """n x K, from each split's. A row that none could score has -inf."""
+    joined = np.full((len(sample), len(sample.classes)), -np.inf)
+    for split, of_split in zip(splits, scores, strict=True):
+        # A class that the fit lacks gets the least score.
+        joined[split.rows] = of_split.min(axis=1, keepdims=True)
+        joined[np.ix_(split.rows, split.classes)] = of_split
+    return joined
 
 
 @dataclass(frozen=True, eq=False)
