@@ -84,13 +84,13 @@ def advise(evidence: Evidence) -> list[str]:
 def _held_out(evidence: Evidence) -> HeldOut:
     sample = evidence.sample.without_absent_classes()
     decision = evidence.fit.rule.among(sample.rows.classes).with_thresholds(None)
-    return HeldOut.of(sample, evidence.names, decision, seed=0, by_group=False)
+    return HeldOut.of(sample, evidence.names, evidence.variables, decision, seed=0, by_group=False)
 
 
 def _outcome_of(method: GaussianMethod, held_out: HeldOut) -> Outcome:
     with quietly():
-        scores = held_out.scores_of(held_out.refits(method.fit))
-    return held_out.judge("", {}, scores, is_additive=isinstance(method, LinearMethod))
+        rules = held_out.refits(method.fit)
+    return held_out.judge_rules(method.name, {}, rules)
 
 
 def _variants(evidence: Evidence, own: GaussianMethod, held_out: HeldOut) -> Iterator[_Remedy]:
@@ -113,9 +113,8 @@ def _variants(evidence: Evidence, own: GaussianMethod, held_out: HeldOut) -> Ite
 def _other_methods(evidence: Evidence, own: GaussianMethod, held_out: HeldOut) -> Iterator[_Remedy]:
     if len(evidence.names) > _MOST_FEATURES:
         return
-    own_name = "lda" if isinstance(own, LinearMethod) else "qda"
-    others = [method for method in METHODS if method != own_name]
-    outcomes = hold_contest(held_out, evidence.variables, others).outcomes
+    others = [method for method in METHODS if method != own.name]
+    outcomes = hold_contest(held_out, others).outcomes
     for method in dict.fromkeys(outcome.method for outcome in outcomes):
         best = held_out.best_of([outcome for outcome in outcomes if outcome.method == method])
         name, meaning = _MEANINGS[method]

@@ -79,7 +79,8 @@ def test_held_out_scores_are_those_of_refits_and_the_folds_are_stratified():
     X, y = blobs(60, gap=0.7)
     sample = draw_sample(Memory(X, y), [0, 1, 2], np.ones(3), 60, seed=0)
     decision = Decision(classes=(0, 1, 2), priors=np.ones(3) / 3)
-    held_out = HeldOut.of(sample, list("abcd"), decision, seed=0, by_group=False)
+    names = list("abcd")
+    held_out = HeldOut.of(sample, names, plain_variables(names), decision, seed=0, by_group=False)
     rows = held_out.rows
     assert (np.bincount(3 * rows.folds + rows.codes) == 4).all()
     scores = held_out.scores_of(held_out.refits(LinearMethod().fit))

@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ldaspark.core.auto.candidates import GAUSSIAN_METHODS, METHODS, MOST_FOR_MATRICES, hold_contest
+from ldaspark.core.auto.candidates import METHODS, hold_contest
 from ldaspark.core.auto.leaks import warn_of_leaks
 from ldaspark.core.auto.verdict import Verdict, verdict_of
 from ldaspark.core.bases.normal_scores import NormalScores, ScaledData
 from ldaspark.core.data import Data
 from ldaspark.core.limits import MOST_DENSITY, check_size
-from ldaspark.core.methods.flexible import FlexibleMethod
-from ldaspark.core.methods.kernel import KernelMethod
+from ldaspark.core.methods.contestant import MOST_FOR_MATRICES
 from ldaspark.core.methods.method import Method
 from ldaspark.core.methods.shared_options import (
     Deciding,
@@ -61,13 +60,18 @@ class AutoMethod(Grouping, Deciding, Method):
             moments = moments_of([sample.as_table().rows], "diagonal")
             check_fittable(moments)
             held_out = HeldOut.of(
-                sample, data.names, self._decision(sample), self.seed, bool(self.group_col)
+                sample,
+                data.names,
+                data.variables,
+                self._decision(sample),
+                self.seed,
+                bool(self.group_col),
             )
             if not sparse.issparse(sample.rows.features):
                 warn_of_leaks(held_out.sample.rows, data.variables)
             progress(f"Comparing methods on {counted(len(sample.rows), 'row')}")
             with blas_threads(1):
-                contest = hold_contest(held_out, data.variables, self.methods or METHODS)
+                contest = hold_contest(held_out, self.methods or METHODS)
             if not contest.outcomes:
                 reasons = [f"{method}: {why}" for method, why in contest.passed_over.items()]
                 raise InputError(
@@ -116,13 +120,6 @@ class AutoMethod(Grouping, Deciding, Method):
             data = ScaledData(data, scaling)
             sample = sample.mapped(scaling)
 
-        if winner.method == "flexible":
-            fit = FlexibleMethod.from_params(params).fit_sampled(data, sample, folds)
-        elif winner.method == "kernel":
-            kernel = KernelMethod.from_params(params)
-            fit = kernel.fit_sampled(data, sample, kernel.map_of(sample, data.variables), folds)
-        else:
-            method = GAUSSIAN_METHODS[winner.method].from_params(params | {"scaling": "standard"})
-            fit = method.fit(data)
-            fit = replace(fit, rule=fit.rule.with_calibration(winner.calibration))
+        method = METHODS[winner.method].from_params(params)
+        fit = method.fit_winner(data, sample, folds, winner.calibration)
         return replace(fit, scaling=scaling)

@@ -1,13 +1,15 @@
 """What LDA and QDA share: shrinkage, selection of features and the robust fit."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Data
+from ldaspark.core.methods.contestant import Contestant
 from ldaspark.core.methods.method import MomentMethod
 from ldaspark.core.methods.shared_options import (
     Shrinking,
@@ -17,17 +19,20 @@ from ldaspark.core.moments.moments import Moments, check_fittable
 from ldaspark.core.options import Check, at_least, one_of, option
 from ldaspark.core.rules.decision import resolve_priors
 from ldaspark.core.rules.fit import Fit
-from ldaspark.core.rules.rule import Rule
+from ldaspark.core.rules.rule import Calibration, Rule
+from ldaspark.core.sampling.folds import Folds
+from ldaspark.core.sampling.sample import Sample
 from ldaspark.core.solve.robust import moments_without_outliers
 from ldaspark.core.solve.selection import SelectionStep, select_features
 from ldaspark.core.solve.shrinkage import ledoit_wolf_shrinkage
+from ldaspark.core.validation.held_out import HeldOut, Outcome
 from ldaspark.errors import InputError, listing, warn
 
 _NOTABLE_LOSS = 0.1  # of a class's rows; so many are more likely a cluster of their own than faults
 
 
 @dataclass(frozen=True, kw_only=True)
-class GaussianMethod(Shrinking, MomentMethod):
+class GaussianMethod(Shrinking, MomentMethod, Contestant):
     """One pass for the moments, unless an option asks to see the rows again."""
 
     robust: bool = option(False, "leave outliers out of the means and covariances")
@@ -89,6 +94,20 @@ class GaussianMethod(Shrinking, MomentMethod):
             shrinkage = ledoit_wolf_shrinkage(data, moments, self.shrinkage_target)
             method = replace(self, shrinkage=shrinkage)
         return Fit(method.rule(moments, names), moments, chosen, steps)
+
+    def fit_winner(
+        self, data: Data, sample: Sample, folds: Folds | None, calibration: Calibration
+    ) -> Fit:
+        fit = self.fit(data)
+        return replace(fit, rule=fit.rule.with_calibration(calibration))
+
+    @classmethod
+    def _try_on_moments(
+        cls, held_out: HeldOut, params: Mapping[str, Any], training: Mapping[int, Moments]
+    ) -> list[Outcome]:
+        method = cls.from_params(params)
+        rules = {fold: method.solve(each, held_out.names).rule for fold, each in training.items()}
+        return [held_out.judge_rules(cls.name, params, rules)]
 
     def _fit_robustly(self, data: Data, moments: Moments) -> Fit:
         # An outlier is still a member of its class, so it counts towards the priors.

@@ -4,32 +4,32 @@ A row becomes its m kernel values with some landmarks, and LDA is fitted on thos
 norm of each discriminant in the kernel's space takes the place of shrinkage.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ldaspark.core.arrays import Array
 from ldaspark.core.bases.kernel_map import KernelMap, centres_and_scales, landmarks_of
 from ldaspark.core.data import BlockData, Data
-from ldaspark.core.limits import MAX_CELLS, MAX_FEATURES
+from ldaspark.core.methods.contestant import Candidates, check_is_narrow
 from ldaspark.core.methods.method import Method
 from ldaspark.core.methods.normal_scores import fit_on_normal_scores
+from ldaspark.core.methods.penalized import PenalizedMethod, PenalizedRule
 from ldaspark.core.methods.shared_options import (
-    Grouping,
     Projecting,
     Scaling,
 )
-from ldaspark.core.moments.accumulator import gather_moments, moments_of
+from ldaspark.core.moments.accumulator import moments_of
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.options import above, between, one_of, option
-from ldaspark.core.rules.decision import resolve_priors
 from ldaspark.core.rules.fit import Fit
-from ldaspark.core.rules.linear import ExtendedRule
+from ldaspark.core.rules.rule import Calibration
 from ldaspark.core.sampling.folds import Folds
 from ldaspark.core.sampling.sample import Sample, draw_sample
 from ldaspark.core.solve.whitening import informative_features
-from ldaspark.core.validation.held_out import FOLDS
+from ldaspark.core.validation.held_out import HeldOut
 from ldaspark.core.validation.ridge_choice import RidgeFit, fit_ridge, validation_size
 from ldaspark.core.variables import Variable
 from ldaspark.errors import require
@@ -40,26 +40,25 @@ _DEFAULT_GAMMA = 1.5
 _NARROWING = 4  # of gamma, which halves the kernel's width
 _RIDGES = (10.0 ** np.arange(-3, 2.1, 0.5)).tolist()
 _RIDGES_FOR_GROUPS = [*_RIDGES, 1e3, 1e4, 1e5]  # many rows may then be worth only one
+# What the automatic choice tries.
+_TRIAL_GAMMAS = (1 / 16, 1 / 4, 1, 4)  # times the default
+_TRIAL_LANDMARKS = 500
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class KernelRule(ExtendedRule):
+class KernelRule(PenalizedRule):
     map: KernelMap
     ridge: float | None = None  # unknown in format 1
 
     @property
-    def cells_per_row(self) -> int:
-        return max(len(self.classes), len(self.map.landmarks))
-
-    def project(self, features: Array) -> Array:
-        return self.linear.project(self.map(features))
-
-    def own_log_likelihoods(self, features: Array) -> Array:
-        return self.linear.log_likelihoods(self.map(features))
+    def feature_map(self) -> KernelMap:
+        return self.map
 
 
 @dataclass(frozen=True, kw_only=True)
-class KernelMethod(Grouping, Scaling, Projecting, Method):
+class KernelMethod(PenalizedMethod, Scaling, Projecting, Method):
+    name = "kernel"
+
     kernel: str = option(
         "rbf", "'rbf', 'polynomial' or 'linear'", one_of("rbf", "polynomial", "linear")
     )
@@ -78,8 +77,7 @@ class KernelMethod(Grouping, Scaling, Projecting, Method):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        # With groups, a task holds a matrix for each fold.
-        most = int(np.sqrt(MAX_CELLS / FOLDS)) if self.group_col else MAX_FEATURES
+        most = self._most_derived_features
         require(2 <= self.landmarks <= most, "landmarks", self.landmarks, f"from 2 to {most:,}")
 
     def fit(self, data: Data) -> Fit:
@@ -152,9 +150,25 @@ class KernelMethod(Grouping, Scaling, Projecting, Method):
             return [self.ridge]
         return _RIDGES_FOR_GROUPS if self.group_col else _RIDGES
 
+    @classmethod
+    def candidates(cls, held_out: HeldOut) -> Iterator[Candidates]:
+        check_is_narrow(held_out)
+        group = "group" if held_out.folds.by_group else None
+        for scaling, scaled in held_out.by_scaling().items():
+            method = cls(landmarks=_TRIAL_LANDMARKS, scaling=scaling, group_col=group)
+            usual = method.map_of(scaled.sample, scaled.variables)
+            for factor in _TRIAL_GAMMAS:
+                kernel_map = replace(usual, gamma=float(f"{factor * usual.gamma:.3g}"))
+                params = {"scaling": scaling, "gamma": kernel_map.gamma}
+                yield partial(method._try_ridges, scaled, params, kernel_map)
+
+    def fit_winner(
+        self, data: Data, sample: Sample, folds: Folds | None, calibration: Calibration
+    ) -> Fit:
+        return self.fit_sampled(data, sample, self.map_of(sample, data.variables), folds)
+
     def _fit(self, data: Data) -> Fit:
-        moments = gather_moments(data, "pooled")
-        resolve_priors(self.priors, moments)  # so that wrong ones are refused before more passes
+        moments = self._gather_moments(data)
         used = informative_features(moments, data.names)
         rows, least = validation_size(moments.width, len(moments.classes))
         sample = draw_sample(
@@ -167,7 +181,7 @@ class KernelMethod(Grouping, Scaling, Projecting, Method):
             spare=rows,
             hashed=used,
         )
-        folds = Folds(FOLDS, self.seed, by_group=True).planned_for(data) if self.group_col else None
+        folds = self._plan_folds(data)
         kernel_map = self.map_of(sample, data.variables, moments, used)
         return self.fit_sampled(data, sample, kernel_map, folds, moments)
 

@@ -1,12 +1,18 @@
 """Linear discriminant analysis: one covariance for all classes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import partial
+from itertools import product
+from typing import Any, Self
 
 from ldaspark.core.data import Data
 from ldaspark.core.limits import MAX_FEATURES, TooWideError
+from ldaspark.core.methods.contestant import (
+    MOST_FOR_MATRICES,
+    Candidates,
+)
 from ldaspark.core.methods.gaussian import GaussianMethod
 from ldaspark.core.methods.shared_options import (
     Projecting,
@@ -29,11 +35,18 @@ from ldaspark.core.solve.wide import (
     dual_whitener,
     gather_deviations,
 )
+from ldaspark.core.validation.held_out import HeldOut, Outcome
 from ldaspark.errors import InputError, progress
+
+# What the automatic choice tries.
+_SHRINKAGES = (0.0, 0.01, 0.1, 0.3, 0.6, 1.0)
+_WIDE_SHRINKAGES = (0.3, 0.7, 1.0)
+_TRIAL_TOLERANCE = 1e-2  # of their solver, which moves a log loss far less than its noise does
 
 
 @dataclass(frozen=True, kw_only=True)
 class LinearMethod(Projecting, GaussianMethod):
+    name = "lda"
     form = "pooled"
     usual_grid = {"shrinkage": [0.0, 0.001, 0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0]}
 
@@ -142,6 +155,23 @@ class LinearMethod(Projecting, GaussianMethod):
         whitener = iterative_whitener(scatter, shrinkage, target, self.max_iter, self.tol)
         # This whitener spans only a few directions, so it cannot give distances.
         return self._fisher_rule(moments, whitener, shrinkage).trimmed(())
+
+    @classmethod
+    def candidates(cls, held_out: HeldOut) -> Iterator[Candidates]:
+        if len(held_out.names) <= MOST_FOR_MATRICES:
+            training = held_out.training_moments("pooled")
+            for shrinkage in _SHRINKAGES:
+                yield partial(cls._try_on_moments, held_out, {"shrinkage": shrinkage}, training)
+        else:
+            for target, shrinkage in product(("diagonal", "identity"), _WIDE_SHRINKAGES):
+                params = {"shrinkage": shrinkage, "shrinkageTarget": target}
+                yield partial(cls._try_wide, held_out, params)
+
+    @classmethod
+    def _try_wide(cls, held_out: HeldOut, params: Mapping[str, Any]) -> list[Outcome]:
+        method = cls.from_params({**params, "tol": _TRIAL_TOLERANCE})
+        rules = held_out.refits(partial(method.fit_wide, is_trial=True))
+        return [held_out.judge_rules(cls.name, params, rules)]
 
     def _diagonal_rule(self, moments: Moments, names: Sequence[str]) -> LinearRule:
         whitener = diagonal_whitener(moments, names, self.shrinkage_target)

@@ -6,12 +6,18 @@ C = (1 - pooling) Sigma_c + pooling Sigma, and then (1 - shrinkage) C + shrinkag
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
 
 import numpy as np
 from scipy import linalg
 
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Data
+from ldaspark.core.methods.contestant import (
+    Candidates,
+    check_is_narrow,
+)
 from ldaspark.core.methods.gaussian import GaussianMethod
 from ldaspark.core.methods.normal_scores import fit_on_normal_scores
 from ldaspark.core.methods.shared_options import (
@@ -21,11 +27,19 @@ from ldaspark.core.moments.moments import Moments
 from ldaspark.core.options import between, option
 from ldaspark.core.rules.decision import resolve_priors
 from ldaspark.core.rules.fit import Fit
-from ldaspark.core.rules.rule import Rule
+from ldaspark.core.rules.rule import Calibration, Rule
+from ldaspark.core.sampling.folds import Folds
+from ldaspark.core.sampling.sample import Sample
 from ldaspark.core.solve.downdate import quadratic_scores_without
 from ldaspark.core.solve.shrinkage import oas_shrinkage
 from ldaspark.core.solve.whitening import DEPENDENT, target_variances, whitener_of, within_variances
+from ldaspark.core.validation.held_out import HeldOut
 from ldaspark.errors import InputError, counted
+
+# What the automatic choice tries.
+_POOLINGS = (0.0, 0.2, 0.5, 0.8)
+_SHRINKAGES = (0.001, 0.03, 0.3)
+_MOST_TRIAL_WORK = 5e7  # classes x features^3, which keeps the trials to seconds
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,6 +79,7 @@ class QuadraticRule(Rule):
 
 @dataclass(frozen=True, kw_only=True)
 class QuadraticMethod(Scaling, GaussianMethod):
+    name = "qda"
     form = "per-class"
     usual_grid = {"pooling": [0.0, 0.1, 0.3, 0.6, 1.0], "shrinkage": [0.0, 0.01, 0.1, 0.4]}
 
@@ -141,6 +156,28 @@ class QuadraticMethod(Scaling, GaussianMethod):
             variances *= pooled_variances > 0
             target = np.diag(target_variances(variances, self.shrinkage_target))
             yield (1 - shrinkage) * covariance + shrinkage * target
+
+    @classmethod
+    def candidates(cls, held_out: HeldOut) -> Iterator[Candidates]:
+        check_is_narrow(held_out)
+        width = len(held_out.names)
+        classes = len(held_out.counts)
+        if classes * width**3 > _MOST_TRIAL_WORK:
+            raise InputError(
+                f"{width:,} features are too many for a matrix in each of {classes:,} classes."
+            )
+        for scaling, scaled in held_out.by_scaling().items():
+            training = scaled.training_moments("per-class")
+            for pooling, shrinkage in product(_POOLINGS, _SHRINKAGES):
+                params = {"scaling": scaling, "pooling": pooling, "shrinkage": shrinkage}
+                yield partial(cls._try_on_moments, scaled, params, training)
+
+    def fit_winner(
+        self, data: Data, sample: Sample, folds: Folds | None, calibration: Calibration
+    ) -> Fit:
+        if self.scaling == "standard":
+            return super().fit_winner(data, sample, folds, calibration)
+        return replace(self, scaling="standard").fit_winner(data, sample, folds, calibration)
 
     def _blended(self, moments: Moments) -> list[Array]:
         """Each class's covariance after pooling. A class of one row has only the pooled one."""

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from ldaspark.core.arrays import Array, log_softmax, positions, rows_by_code
+from ldaspark.core.bases.normal_scores import NormalScores
 from ldaspark.core.data import Block, BlockData, Data, Label
 from ldaspark.core.limits import Form
 from ldaspark.core.moments.accumulator import moments_by_key
 from ldaspark.core.moments.by_fold import FoldMoments
+from ldaspark.core.moments.moments import Moments, check_fittable
 from ldaspark.core.rules.decision import Decision
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.rule import Calibration, Rule
@@ -22,6 +24,7 @@ from ldaspark.core.sampling.keys import in_name_order
 from ldaspark.core.sampling.sample import Sample
 from ldaspark.core.validation.calibration import MOST_SCORES, calibrate
 from ldaspark.core.validation.evaluation import log_losses
+from ldaspark.core.variables import Variable
 from ldaspark.errors import InputError
 
 FOLDS = 5
@@ -69,6 +72,7 @@ class HeldOut:
 
     sample: Sample  # as a table of its own
     names: Sequence[str]
+    variables: Sequence[Variable]
     folds: Folds
     entries: Block  # with their folds
     draws: Array  # how many observations each entry is
@@ -78,7 +82,13 @@ class HeldOut:
 
     @classmethod
     def of(
-        cls, drawn: Sample, names: Sequence[str], decision: Decision, seed: int, by_group: bool
+        cls,
+        drawn: Sample,
+        names: Sequence[str],
+        variables: Sequence[Variable],
+        decision: Decision,
+        seed: int,
+        by_group: bool,
     ) -> "HeldOut":
         sample = drawn.as_table()
         copies = replace(sample.rows, weights=sample.draws)
@@ -97,7 +107,7 @@ class HeldOut:
         scored = np.flatnonzero(np.isin(rows, sample.subsample(np.bincount(copies.codes), most)))
         counts = np.bincount(drawn.rows.codes, drawn.rows.row_weights, classes)
         draws = sample.draws[rows] * shares[rows, fold_of]
-        return cls(sample, names, folds, entries, draws, scored, counts, decision)
+        return cls(sample, names, variables, folds, entries, draws, scored, counts, decision)
 
     @cached_property
     def rows(self) -> Block:
@@ -110,10 +120,15 @@ class HeldOut:
         assert self.rows.folds is not None
         return self.rows.folds
 
-    def mapped(self, transform: Callable[[Array], Array]) -> "HeldOut":
-        """With other features for the same rows."""
-        entries = replace(self.entries, features=transform(self.entries.features))
-        return replace(self, sample=self.sample.mapped(transform), entries=entries)
+    @cached_property
+    def _on_normal_scores(self) -> "HeldOut":
+        scores = NormalScores.of(self.sample.rows, self.variables)
+        entries = replace(self.entries, features=scores(self.entries.features))
+        return replace(self, sample=self.sample.mapped(scores), entries=entries)
+
+    def by_scaling(self) -> dict[str, "HeldOut"]:
+        """The same rows, for each value of the param `scaling`."""
+        return {"standard": self, "normal-scores": self._on_normal_scores}
 
     def fold_moments(self, form: Form, features: Array | None = None) -> FoldMoments:
         """Of the entries' own features, or of these."""
@@ -122,6 +137,14 @@ class HeldOut:
         pieces = ((fold, entries.take(rows)) for fold, rows in rows_by_code(entries.folds))
         by_fold = moments_by_key(pieces, form)
         return FoldMoments(reduce(add, by_fold.values()), by_fold, self.folds)
+
+    def training_moments(self, form: Form) -> dict[int, Moments]:
+        """For each fold, those of the others."""
+        moments = self.fold_moments(form)
+        training = {fold: moments.without(fold) for fold in moments.by_fold}
+        for each in training.values():
+            check_fittable(each)
+        return training
 
     def refits(self, fit: Callable[[Data], Fit]) -> dict[int, Rule]:
         """For each fold, the rule from the rows of the others."""
@@ -164,6 +187,13 @@ class HeldOut:
         losses = log_losses(probabilities, rows.codes) * is_scored
         predicted = self.decision.decide(probabilities)
         return Outcome(method, params, calibration, losses, predicted, logs.argmax(axis=1))
+
+    def judge_rules(
+        self, method: str, params: Mapping[str, Any], rules: Mapping[int, Rule]
+    ) -> Outcome:
+        """From the rule that was fitted without each fold."""
+        is_additive = all(rule.is_additive for rule in rules.values())
+        return self.judge(method, params, self.scores_of(rules), is_additive)
 
     def best_of(self, outcomes: Sequence[Outcome], is_used: Array | bool = True) -> Outcome:
         """By the log loss of these rows. It is rounded, so that its last digits break no tie."""
