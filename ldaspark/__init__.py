@@ -7,8 +7,8 @@ from ldaspark.errors import DataWarning, InputError
 from ldaspark.origin import AutomaticChoice, Origin
 
 if TYPE_CHECKING:
+    from ldaspark.core.analysis.diagnostics import BoxM, FTest
     from ldaspark.core.analysis.drift import Drift
-    from ldaspark.core.analysis.significance import BoxM, FTest
     from ldaspark.engine.spark.scans import ParquetScan, scan_parquet
     from ldaspark.ml.methods import (
         AutoDiscriminantAnalysis,

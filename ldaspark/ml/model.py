@@ -13,6 +13,7 @@ from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
 from ldaspark.core.labels import label_kind
 from ldaspark.core.rules.decision import resolve_priors
+from ldaspark.core.rules.linear import ExtendedRule, LinearRule
 from ldaspark.core.rules.rule import Rule
 from ldaspark.core.validation.evaluation import evaluate
 from ldaspark.core.validation.leave_one_out import leave_one_out
@@ -45,6 +46,7 @@ _PLAIN_FIT = {
     "classifierRank": None,
     "scaling": "standard",
 }
+P = TypeVar("P", bound=LinearRule | ExtendedRule)
 
 
 class DiscriminantModel(ScoringModel[R]):
@@ -253,3 +255,25 @@ class DiscriminantModel(ScoringModel[R]):
         whole = np.zeros((*values.shape[:-1], len(self.featureNames)))
         whole[..., support] = values
         return whole
+
+
+class ProjectingModel(DiscriminantModel[P]):
+    @property
+    def scalings(self) -> Array:
+        """W, with a column for each of the k dimensions of the projection."""
+        return self._widened(self._rule.linear.scalings.T).T
+
+    @property
+    def eigenvalues(self) -> Array:
+        """The k largest eigenvalues of S_b w = lambda S_w w."""
+        return self._rule.linear.eigenvalues[: self._rule.linear.dimensions].copy()
+
+    @property
+    def explainedVariance(self) -> Array:
+        """Those eigenvalues as shares of the sum of all."""
+        return self._rule.linear.shares[: self._rule.linear.dimensions]
+
+    @property
+    def rank(self) -> int:
+        """How many directions separate the classes. Further columns of `scalings` are zero."""
+        return self._rule.linear.rank

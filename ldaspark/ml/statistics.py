@@ -13,8 +13,7 @@ from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
 from ldaspark.core.labels import label_kind
 from ldaspark.core.limits import TooWideError
-from ldaspark.core.moments.decay import decayed
-from ldaspark.core.moments.moments import Moments
+from ldaspark.core.moments.moments import Moments, decayed
 from ldaspark.core.moments.slices import gather_slice
 from ldaspark.engine.binding import bind
 from ldaspark.engine.table_data import warn_of_weight_kind

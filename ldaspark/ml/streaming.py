@@ -20,7 +20,7 @@ from pyspark.sql.streaming import DataStreamWriter
 from ldaspark.core.arrays import add_by_key
 from ldaspark.core.data import Label
 from ldaspark.core.methods.method import MomentMethod
-from ldaspark.core.moments.decay import check_half_life, factor_after
+from ldaspark.core.moments.moments import check_half_life, factor_after
 from ldaspark.engine.binding import bind
 from ldaspark.engine.spark.dispatch import runner_for
 from ldaspark.engine.spark.sessions import is_classic

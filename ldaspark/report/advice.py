@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ldaspark.core.arrays import Array
-from ldaspark.core.auto.candidates import METHODS, hold_contest
+from ldaspark.core.auto.contest import METHODS, hold_contest
 from ldaspark.core.methods.gaussian import GaussianMethod
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod, QuadraticRule

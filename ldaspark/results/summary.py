@@ -7,8 +7,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ldaspark.core.analysis.collinearity import collinear_features
-from ldaspark.core.analysis.significance import BoxM, FTest, anova, box_m, manova, wilks_test
+from ldaspark.core.analysis.diagnostics import (
+    BoxM,
+    FTest,
+    anova,
+    box_m,
+    collinear_features,
+    manova,
+    wilks_test,
+)
 from ldaspark.core.arrays import Array, pairwise_squared_distances
 from ldaspark.core.data import Label
 from ldaspark.core.moments.moments import Moments

@@ -13,7 +13,7 @@ from ldaspark.cli.job import Job, Result
 from ldaspark.cli.param_flags import add_params_by_method, given_params
 from ldaspark.cli.segments import as_records, describe_segments
 from ldaspark.core.labels import label_text
-from ldaspark.core.moments.decay import check_half_life, factor_after
+from ldaspark.core.moments.moments import check_half_life, factor_after
 from ldaspark.core.validation.tuning import Trial
 from ldaspark.errors import InputError, counted, listing
 from ldaspark.files.places import Place

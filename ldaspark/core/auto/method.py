@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ldaspark.core.auto.candidates import METHODS, hold_contest
+from ldaspark.core.auto.contest import METHODS, Verdict, hold_contest, verdict_of
 from ldaspark.core.auto.leaks import warn_of_leaks
-from ldaspark.core.auto.verdict import Verdict, verdict_of
 from ldaspark.core.bases.normal_scores import NormalScores, ScaledData
 from ldaspark.core.data import Data
 from ldaspark.core.limits import MOST_DENSITY, check_size

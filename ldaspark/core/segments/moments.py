@@ -12,7 +12,7 @@ from ldaspark.core.arrays import Array, class_sums, positions, row_slices, rows_
 from ldaspark.core.data import Block, Data, Label, SegmentKey, concatenate_blocks
 from ldaspark.core.limits import MAX_SEGMENT_CELLS, Form, check_segments_size, check_size
 from ldaspark.core.moments.moments import Moments
-from ldaspark.core.segments.distinct import DistinctRows
+from ldaspark.core.sampling.keys import row_keys
 
 # Rows are added in lots of this many numbers, or of a share of the moments if that is more, since
 # each lot may rewrite all of those.
@@ -186,6 +186,48 @@ class StackedMoments:
             _add_outer_products(by_cell, touched[places], deviations)
         else:
             _add_outer_products(self.scatter, segments[places], deviations)
+
+
+@dataclass(frozen=True, eq=False)
+class DistinctRows:
+    """Those of each segment, kept as `Moments.row_keys` are: only while they are few."""
+
+    segments: Array  # each row's
+    hashes: Array  # each row's
+    settled: Array  # the segments that have enough, whose rows are no longer listed
+
+    @classmethod
+    def none(cls) -> "DistinctRows":
+        return cls(np.zeros(0, np.intp), np.zeros(0), np.zeros(0, np.intp))
+
+    def with_rows(self, lot: Block) -> "DistinctRows":
+        assert lot.segments is not None
+        unsettled = np.flatnonzero(~np.isin(lot.segments, self.settled))
+        hashes = row_keys(lot.take(unsettled), 0) >> np.uint64(12)  # 52 bits, which a double holds
+        added = DistinctRows(lot.segments[unsettled], hashes.astype(float), np.zeros(0, np.intp))
+        return self + added
+
+    def __add__(self, other: "DistinctRows") -> "DistinctRows":
+        """It has repeats until it is `thinned`."""
+        return DistinctRows(
+            segments=np.concatenate([self.segments, other.segments]),
+            hashes=np.concatenate([self.hashes, other.hashes]),
+            settled=np.concatenate([self.settled, other.settled]),
+        )
+
+    def renumbered(self, numbers: Array) -> "DistinctRows":
+        return DistinctRows(numbers[self.segments], self.hashes, numbers[self.settled])
+
+    def thinned(self, enough: Array) -> "DistinctRows":
+        """Without repeats, and without the rows of each segment that has its `enough`."""
+        order = np.lexsort((self.hashes, self.segments))
+        segments = self.segments[order]
+        hashes = self.hashes[order]
+        is_first = (np.diff(segments, prepend=-1) != 0) | (np.diff(hashes, prepend=-1) != 0)
+        is_settled = np.bincount(segments[is_first], minlength=len(enough)) >= enough
+        is_settled[self.settled] = True
+        is_kept = is_first & ~is_settled[segments]
+        return DistinctRows(segments[is_kept], hashes[is_kept], np.flatnonzero(is_settled))
 
 
 @dataclass(frozen=True, eq=False)

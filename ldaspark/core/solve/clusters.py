@@ -15,8 +15,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, special
 
-from ldaspark.core.arrays import Array, rows_by_code
-from ldaspark.core.solve.k_means import k_means
+from ldaspark.core.arrays import Array, pairwise_squared_distances, rows_by_code
 
 LEAST_VARIANCE = 1e-6  # of that within classes; subclasses could otherwise collapse a direction
 _MOST_EM_STEPS = 100  # on a sample they are cheap,
@@ -25,6 +24,11 @@ _DIRECTIONS = 3  # least Gaussian ones; each adds up to four starts
 _PURSUIT_STEPS = 15  # FastICA's steps converge at least quadratically
 _JUDGING_CLASSES = 200  # starts are compared on so many, as that costs the square of their number
 _MOST_SCORES = 2_000_000  # at a time, which is 16 MB
+# The result is only a start for EM, so the runs can be short. Each dimension adds local optima.
+# Of k-means.
+_STARTS = 3  # and one for each dimension,
+_MOST_STARTS = 10  # up to scikit-learn's classic number
+_MOST_STEPS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -234,3 +238,46 @@ def _pursued(white: Array, weights: Array) -> Array:
         left, _, right = linalg.svd(steps, full_matrices=False)
         axes = left @ right
     return axes
+
+
+def k_means(points: Array, weights: Array, clusters: int, random: np.random.Generator) -> Array:
+    """Each point's cluster, from the best of a few starts of weighted k-means.
+
+    It takes Lloyd's steps from k-means++ starts (Arthur and Vassilvitskii, 2007).
+    """
+    if len(points) <= clusters:
+        return np.arange(len(points))
+    assignments = []
+    costs = []
+    for _ in range(min(_STARTS + points.shape[1], _MOST_STARTS)):
+        centres = _first_centres(points, weights, clusters, random)
+        distances = _lloyd(points, weights, centres)
+        assignments.append(distances.argmin(axis=1))
+        costs.append(weights @ distances.min(axis=1))
+    # Rounded, so that the first of equally good starts wins whatever the last digits say.
+    return assignments[np.array(costs, np.float32).argmin()]
+
+
+def _first_centres(
+    points: Array, weights: Array, clusters: int, random: np.random.Generator
+) -> Array:
+    centres = points[:0]
+    chances = weights
+    while len(centres) < clusters and chances.any():
+        centres = np.vstack([centres, random.choice(points, p=chances / chances.sum())])
+        chances = weights * pairwise_squared_distances(points, centres).min(axis=1)
+    return centres
+
+
+def _lloyd(points: Array, weights: Array, centres: Array) -> Array:
+    """The squared distances from each point to the final centres."""
+    previous = None
+    for _ in range(_MOST_STEPS):
+        distances = pairwise_squared_distances(points, centres).round(9)
+        nearest = distances.argmin(axis=1)
+        if previous is not None and (nearest == previous).all():
+            break
+        members = (nearest == np.unique(nearest)[:, None]) * weights
+        centres = members @ points / members.sum(axis=1, keepdims=True)
+        previous = nearest
+    return distances

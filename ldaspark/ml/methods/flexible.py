@@ -4,8 +4,8 @@ import pandas as pd
 
 from ldaspark.core.methods.flexible import FlexibleMethod, FlexibleRule
 from ldaspark.ml.estimator import DiscriminantEstimator
+from ldaspark.ml.model import ProjectingModel
 from ldaspark.ml.params import FlexibleParams
-from ldaspark.ml.projecting import ProjectingModel
 from ldaspark.ml.typed_params import takes_its_params
 from ldaspark.results.curves import curves_of
 

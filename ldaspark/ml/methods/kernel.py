@@ -3,8 +3,8 @@
 from ldaspark.core.arrays import Array
 from ldaspark.core.methods.kernel import KernelMethod, KernelRule
 from ldaspark.ml.estimator import DiscriminantEstimator
+from ldaspark.ml.model import ProjectingModel
 from ldaspark.ml.params import KernelParams
-from ldaspark.ml.projecting import ProjectingModel
 from ldaspark.ml.typed_params import takes_its_params
 
 

@@ -4,8 +4,8 @@ from ldaspark.core.arrays import Array
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.rules.linear import LinearRule
 from ldaspark.ml.estimator import MomentEstimator
+from ldaspark.ml.model import ProjectingModel
 from ldaspark.ml.params import LinearParams
-from ldaspark.ml.projecting import ProjectingModel
 from ldaspark.ml.typed_params import takes_its_params
 
 

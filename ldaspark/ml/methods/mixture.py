@@ -4,8 +4,8 @@ from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
 from ldaspark.core.methods.mixture import MixtureMethod, MixtureRule
 from ldaspark.ml.estimator import DiscriminantEstimator
+from ldaspark.ml.model import ProjectingModel
 from ldaspark.ml.params import MixtureParams
-from ldaspark.ml.projecting import ProjectingModel
 from ldaspark.ml.typed_params import takes_its_params
 
 

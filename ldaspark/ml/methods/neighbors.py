@@ -2,8 +2,8 @@
 
 from ldaspark.core.methods.neighbors import NeighborsMethod, NeighborsRule
 from ldaspark.ml.estimator import DiscriminantEstimator
+from ldaspark.ml.model import ProjectingModel
 from ldaspark.ml.params import NeighborsParams
-from ldaspark.ml.projecting import ProjectingModel
 from ldaspark.ml.typed_params import takes_its_params
 
 

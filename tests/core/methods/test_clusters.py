@@ -10,8 +10,8 @@ from ldaspark.core.solve.clusters import (
     _pursued,
     _SampleMixture,
     _views,
+    k_means,
 )
-from ldaspark.core.solve.k_means import k_means
 
 
 def whitened(X):
