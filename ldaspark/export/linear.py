@@ -159,6 +159,6 @@ def _parts_of_basis(basis: Basis, layout: Layout) -> tuple[list[NumberPart], lis
             flag = None if variable.flag is None else places[-1]
             may_be_flag = curve.knots.min() >= 0 and curve.knots.max() <= 1
             numbers.append(
-                NumberPart(number, places[: curve.ramps], flag, may_be_flag, curve.knots)
+                NumberPart(number, places[: curve.splines], flag, may_be_flag, curve.knots)
             )
     return numbers, categories

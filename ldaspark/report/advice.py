@@ -60,8 +60,8 @@ def advise(evidence: Evidence) -> list[str]:
         return []
     method_class = LinearMethod if isinstance(rule, LinearRule) else QuadraticMethod
     # The sample's features have been selected and scaled already.
-    settled = {"selection": "none", "maxFeatures": None, "scaling": "standard", "priors": None}
-    own = method_class.from_params({**evidence.params, **settled})
+    plain = {"selection": "none", "maxFeatures": None, "scaling": "standard", "priors": None}
+    own = method_class.from_params({**evidence.params, **plain})
     try:
         held_out = _held_out(evidence)
         before = _outcome_of(own, held_out)

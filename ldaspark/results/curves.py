@@ -30,7 +30,7 @@ def curves_of(rule: FlexibleRule, means: Array) -> dict[str, pd.DataFrame]:
             rows = np.tri(len(index), curve.size, -1)
         if variable.flag is not None and variable.number is not None:
             index.append(MISSING_ROW)
-            rows = np.vstack([rows, np.append(curve.ramps_at(means[[variable.number]]), 1)])
+            rows = np.vstack([rows, np.append(curve.splines_at(means[[variable.number]]), 1)])
         values = (rows - linear.center[part]) @ against_first[part]
         table = pd.DataFrame(values, pd.Index(index, name=variable.name), classes)
         table.attrs["importance"] = float(rule.sharpness * spread)

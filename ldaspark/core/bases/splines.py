@@ -18,28 +18,28 @@ _TAIL = 0.2  # of the first and the last piece, which gets a knot of its own
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """A variable's part of the basis: a ramp between each two knots, and then its marks.
+    """A variable's part of the basis: a linear spline between each two knots, then its dummies.
 
-    A ramp rises from 0 to 1, and is flat beyond. The marks are a flag, or the indicators.
+    A spline rises from 0 to 1, and is flat beyond. The dummies are a flag, or the indicators.
     """
 
     variable: Variable
     knots: Array  # ascending; none for a category
 
     @property
-    def ramps(self) -> int:
+    def splines(self) -> int:
         return len(self.knots[1:])
 
     @property
-    def marks(self) -> list[int]:
+    def dummies(self) -> list[int]:
         return [each for each in self.variable.features if each != self.variable.number]
 
     @property
     def size(self) -> int:
-        return self.ramps + len(self.marks)
+        return self.splines + len(self.dummies)
 
-    def ramps_at(self, values: Array) -> Array:
-        """ramps x n"""
+    def splines_at(self, values: Array) -> Array:
+        """splines x n"""
         heights = values - self.knots[:-1, None]
         heights /= np.diff(self.knots)[:, None]
         return np.clip(heights, 0, 1, out=heights)
@@ -66,7 +66,7 @@ class Basis:
             start += curve.size
 
     def penalty(self) -> Penalty:
-        """The squared rises of the ramps, and the spread of a category's effects about their mean.
+        """The splines' squared rises, and the spread of a category's effects about their mean.
 
         So it does not matter which level is the first.
         """
@@ -89,9 +89,9 @@ class Basis:
         derived = np.empty((self.size, len(features)))
         for curve, part in self.parts():
             own = derived[part]
-            if curve.ramps:
-                own[: curve.ramps] = curve.ramps_at(features[:, curve.variable.number])
-            own[curve.ramps :] = features[:, curve.marks].T
+            if curve.splines:
+                own[: curve.splines] = curve.splines_at(features[:, curve.variable.number])
+            own[curve.splines :] = features[:, curve.dummies].T
         return derived.T
 
 

@@ -129,9 +129,9 @@ class KernelMethod(PenalizedMethod, Scaling, Projecting, Method):
         centres, scales = centres_and_scales(moments, sample.rows)
         variances = np.ones(moments.width)
         if self.scaling == "normal-scores":  # then a rare level weighs less than a number
-            marks = [each for one in variables for each in one.features if each != one.number]
-            scales[marks] = 1
-            variances[marks] = moments.total_deviation[marks] ** 2
+            dummies = [each for one in variables for each in one.features if each != one.number]
+            scales[dummies] = 1
+            variances[dummies] = moments.total_deviation[dummies] ** 2
         factors = np.zeros(moments.width)
         factors[used] = 1 / scales[used]
         standardised = sample.mapped(lambda features: (features - centres) * factors)

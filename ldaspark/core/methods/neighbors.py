@@ -69,17 +69,17 @@ class NeighborsRule(ExtendedRule):
         """n x K votes. A row whose tie may reach further is asked again, with more neighbours."""
         queries = self.project(features)
         votes = np.zeros((len(queries), len(self.classes)))
-        unsettled = np.arange(len(queries))
+        pending = np.arange(len(queries))
         fetched = self.neighbors + 1
-        while len(unsettled):
+        while len(pending):
             fetched = min(fetched, len(self.points))
-            is_open = np.zeros(len(unsettled), dtype=bool)
-            for run in row_slices(len(unsettled), fetched):
-                rows = unsettled[run]
+            is_open = np.zeros(len(pending), dtype=bool)
+            for run in row_slices(len(pending), fetched):
+                rows = pending[run]
                 votes[rows], is_open[run] = self._votes_among(queries[rows], fetched)
             if fetched == len(self.points):
                 break
-            unsettled = unsettled[is_open]
+            pending = pending[is_open]
             fetched *= 4
         return votes
 

@@ -194,7 +194,7 @@ class DistinctRows:
 
     segments: Array  # each row's
     hashes: Array  # each row's
-    settled: Array  # the segments that have enough, whose rows are no longer listed
+    saturated: Array  # the segments that have enough, whose rows are no longer listed
 
     @classmethod
     def none(cls) -> "DistinctRows":
@@ -202,9 +202,9 @@ class DistinctRows:
 
     def with_rows(self, lot: Block) -> "DistinctRows":
         assert lot.segments is not None
-        unsettled = np.flatnonzero(~np.isin(lot.segments, self.settled))
-        hashes = row_keys(lot.take(unsettled), 0) >> np.uint64(12)  # 52 bits, which a double holds
-        added = DistinctRows(lot.segments[unsettled], hashes.astype(float), np.zeros(0, np.intp))
+        listed = np.flatnonzero(~np.isin(lot.segments, self.saturated))
+        hashes = row_keys(lot.take(listed), 0) >> np.uint64(12)  # 52 bits, which a double holds
+        added = DistinctRows(lot.segments[listed], hashes.astype(float), np.zeros(0, np.intp))
         return self + added
 
     def __add__(self, other: "DistinctRows") -> "DistinctRows":
@@ -212,11 +212,11 @@ class DistinctRows:
         return DistinctRows(
             segments=np.concatenate([self.segments, other.segments]),
             hashes=np.concatenate([self.hashes, other.hashes]),
-            settled=np.concatenate([self.settled, other.settled]),
+            saturated=np.concatenate([self.saturated, other.saturated]),
         )
 
     def renumbered(self, numbers: Array) -> "DistinctRows":
-        return DistinctRows(numbers[self.segments], self.hashes, numbers[self.settled])
+        return DistinctRows(numbers[self.segments], self.hashes, numbers[self.saturated])
 
     def thinned(self, enough: Array) -> "DistinctRows":
         """Without repeats, and without the rows of each segment that has its `enough`."""
@@ -224,10 +224,10 @@ class DistinctRows:
         segments = self.segments[order]
         hashes = self.hashes[order]
         is_first = (np.diff(segments, prepend=-1) != 0) | (np.diff(hashes, prepend=-1) != 0)
-        is_settled = np.bincount(segments[is_first], minlength=len(enough)) >= enough
-        is_settled[self.settled] = True
-        is_kept = is_first & ~is_settled[segments]
-        return DistinctRows(segments[is_kept], hashes[is_kept], np.flatnonzero(is_settled))
+        is_saturated = np.bincount(segments[is_first], minlength=len(enough)) >= enough
+        is_saturated[self.saturated] = True
+        is_kept = is_first & ~is_saturated[segments]
+        return DistinctRows(segments[is_kept], hashes[is_kept], np.flatnonzero(is_saturated))
 
 
 @dataclass(frozen=True, eq=False)
@@ -263,7 +263,7 @@ class SegmentMoments:
         whole = StackedMoments.blank(stacked.form, 1, stacked.classes, stacked.width)
         whole.add_stack(stacked, numbers)
         distinct = self.distinct.renumbered(numbers).thinned(whole.enough_rows)
-        row_keys = None if len(distinct.settled) else distinct.hashes
+        row_keys = None if len(distinct.saturated) else distinct.hashes
         return replace(whole[0], relative=stacked.relative, row_keys=row_keys)
 
 
