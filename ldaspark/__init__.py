@@ -46,12 +46,12 @@ __version__ = "0.3.0"
 # Names are imported on first use: every executor imports this package, and `load` must not need
 # Spark. Estimators and models are in ml.methods, and the others here.
 _MODULES = {
-    "BoxM": "core.analysis.significance",
+    "BoxM": "core.analysis.diagnostics",
     "ClassStatistics": "ml.statistics",
     "DiscriminantTuner": "ml.tuning",
     "Drift": "core.analysis.drift",
     "Evaluation": "results.evaluation",
-    "FTest": "core.analysis.significance",
+    "FTest": "core.analysis.diagnostics",
     "LocalModel": "store.local",
     "LocalSegmentedModel": "store.local",
     "ParquetScan": "engine.spark.scans",
