@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ldaspark.core.analysis.diagnostics import BoxM, FTest
     from ldaspark.core.analysis.drift import Drift
     from ldaspark.engine.spark.scans import ParquetScan, scan_parquet
+    from ldaspark.local import LocalModel, LocalSegmentedModel, load
     from ldaspark.ml.methods import (
         AutoDiscriminantAnalysis,
         DiscriminantEstimator,
@@ -38,7 +39,6 @@ if TYPE_CHECKING:
     from ldaspark.report.api import Report
     from ldaspark.results.evaluation import Evaluation
     from ldaspark.results.summary import Summary
-    from ldaspark.store.local import LocalModel, LocalSegmentedModel, load
 
 __version__ = "0.3.0"
 
@@ -52,15 +52,15 @@ _MODULES = {
     "Drift": "core.analysis.drift",
     "Evaluation": "results.evaluation",
     "FTest": "core.analysis.diagnostics",
-    "LocalModel": "store.local",
-    "LocalSegmentedModel": "store.local",
+    "LocalModel": "local",
+    "LocalSegmentedModel": "local",
     "ParquetScan": "engine.spark.scans",
     "Report": "report.api",
     "SegmentedDiscriminantAnalysis": "ml.segmented",
     "SegmentedDiscriminantAnalysisModel": "ml.segmented",
     "Summary": "results.summary",
     "TuningResult": "ml.tuning",
-    "load": "store.local",
+    "load": "local",
     "scan_parquet": "engine.spark.scans",
 }
 # Spelled out, as type checkers do not run code.

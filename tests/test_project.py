@@ -9,8 +9,8 @@ import pytest
 from tests.helpers import ROOT
 
 LAYERS = [
-    "core", "results", "files", "tables", "features", "engine", "store", "export", "ml", "report",
-    "cli",
+    "core", "results", "files", "tables", "features", "engine", "store", "local", "export", "ml",
+    "report", "cli",
 ]  # fmt: skip
 
 
@@ -49,7 +49,9 @@ def test_imports_point_down_the_layers(modules):
 
 def test_spark_is_imported_only_where_it_belongs(modules):
     for module, nodes in modules.items():
-        is_plain = re.match(r"ldaspark\.(core|tables|features|store|engine(?!\.spark))", module)
+        is_plain = re.match(
+            r"ldaspark\.(core|tables|features|store|local|engine(?!\.spark))", module
+        )
         spark = [n for n in imports(nodes) if n.startswith(("pyspark", "ldaspark.engine.spark"))]
         assert not (is_plain and spark), module
 

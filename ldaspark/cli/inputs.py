@@ -28,8 +28,14 @@ from ldaspark.files.places import Place, locate_by_pyarrow
 from ldaspark.files.systems import resolve_uri
 from ldaspark.files.table_logs import TableFormatError
 from ldaspark.tables.formats.delta import open_delta
-from ldaspark.tables.formats.detection import detect_format, unzipped
-from ldaspark.tables.formats.opening import FORMATS, ReadOptions, has_sought_column, open_source
+from ldaspark.tables.formats.opening import (
+    FORMATS,
+    ReadOptions,
+    detect_format,
+    has_sought_column,
+    open_source,
+    unzipped,
+)
 
 log = logging.getLogger("ldaspark")
 

@@ -24,6 +24,7 @@ from ldaspark.errors import InputError
 from ldaspark.export.linear import export_layout
 from ldaspark.export.mllib import to_mllib
 from ldaspark.export.sql import to_sql
+from ldaspark.local import score_locally
 from ldaspark.ml.datasets import Dataset, as_table, is_spark_frame
 from ldaspark.ml.inputs import evaluation_data, features_of, options_of
 from ldaspark.ml.params import PriorsParam
@@ -33,7 +34,6 @@ from ldaspark.results.evaluation import Evaluation
 from ldaspark.results.notebook import model_html
 from ldaspark.results.summary import Summary
 from ldaspark.results.trials import trial_table
-from ldaspark.store.local import score_locally
 
 R = TypeVar("R", bound=Rule)
 

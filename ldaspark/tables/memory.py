@@ -13,8 +13,7 @@ from ldaspark.core.arrays import Array, positions
 from ldaspark.errors import InputError
 from ldaspark.files.parts import FilePart
 from ldaspark.tables.conversion import floats
-from ldaspark.tables.formats.columnar import ColumnarSource
-from ldaspark.tables.formats.format import BATCH_ROWS, Pick
+from ldaspark.tables.formats.columnar import BATCH_ROWS, ColumnarSource, Pick
 from ldaspark.tables.other_frames import (
     from_pandas,
     from_polars,

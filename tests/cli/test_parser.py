@@ -2,7 +2,7 @@ import pytest
 
 from ldaspark import InputError
 from ldaspark.cli.console import printable
-from ldaspark.cli.parser import parse
+from ldaspark.cli.main import parse
 from tests.helpers import ROOT
 
 CONFIG = """

@@ -20,7 +20,7 @@ from scipy.io import savemat
 import ldaspark
 from ldaspark.cli.main import main
 from ldaspark.core.methods.linear import LinearMethod
-from ldaspark.tables.formats import json_lines
+from ldaspark.tables.formats import json_records as json_lines
 from tests.cli.conftest import refusal
 from tests.helpers import blobs, fit, real_path
 

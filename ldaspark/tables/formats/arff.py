@@ -22,8 +22,7 @@ from ldaspark.tables.formats.arff_header import (
     unquoted,
     words_of,
 )
-from ldaspark.tables.formats.columnar import ColumnarSource
-from ldaspark.tables.formats.format import Pick
+from ldaspark.tables.formats.columnar import ColumnarSource, Pick
 from ldaspark.tables.source import Survey
 from ldaspark.tables.types import as_nominal
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import pyarrow as pa
 
 from ldaspark.files.parts import FilePart
-from ldaspark.tables.formats.format import BATCH_ROWS, Pick
+from ldaspark.tables.formats.columnar import BATCH_ROWS, Pick
 
 
 class Orc:

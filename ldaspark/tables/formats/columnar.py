@@ -1,11 +1,11 @@
-"""Files whose columns have types, as one table."""
+"""Files whose columns have types: what their format must offer, and the files as one table."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from typing import Protocol, Self, TypeAlias
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,11 +14,26 @@ from ldaspark.errors import InputError
 from ldaspark.files.parts import FilePart
 from ldaspark.tables.conversion import CAST_ERRORS, conformed, without_ticks
 from ldaspark.tables.folder_columns import constant_column, folder_fields
-from ldaspark.tables.formats.format import Format
 from ldaspark.tables.source import Read, Request, Source
 from ldaspark.tables.types import path_of, portable_field, struct_fields, ticks_of
 
+BATCH_ROWS = 2**16  # the most in a batch, which is also pyarrow's own default
+
+# Given the names of a file's columns, it says which of them to read.
+Pick: TypeAlias = Callable[[Sequence[str]], list[str]]
+
 _STORE_FAILED = r"AWS Error|HTTP|(?i:curl|hdfs|azure|google::cloud)|\bjava\.|\borg\.apache\."
+
+
+class Format(Protocol):
+    @property
+    def title(self) -> str:
+        """Its name in messages."""
+
+    def schema(self, file: FilePart) -> pa.Schema: ...
+
+    def batches(self, file: FilePart, pick: Pick) -> Iterator[pa.RecordBatch]:
+        """The rows of this share of the file, with at least the columns that `pick` takes."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -12,8 +12,7 @@ import pyarrow.parquet as pq
 from ldaspark.core.arrays import Array
 from ldaspark.errors import InputError
 from ldaspark.files.parts import FilePart
-from ldaspark.tables.formats.columnar import naming_corrupt, read_columns
-from ldaspark.tables.formats.format import Pick
+from ldaspark.tables.formats.columnar import Pick, naming_corrupt, read_columns
 from ldaspark.tables.formats.parquet import Parquet, opened, row_group_batches, row_group_starts
 
 
