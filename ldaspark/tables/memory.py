@@ -13,7 +13,7 @@ from ldaspark.core.arrays import Array, positions
 from ldaspark.errors import InputError
 from ldaspark.files.parts import FilePart
 from ldaspark.tables.conversion import floats
-from ldaspark.tables.formats.columnar import BATCH_ROWS, ColumnarSource, Pick
+from ldaspark.tables.formats.columnar import BATCH_ROWS, ColumnarSource, Format, Pick
 from ldaspark.tables.other_frames import (
     from_pandas,
     from_polars,
@@ -55,7 +55,7 @@ def memory_source(table: Any) -> ColumnarSource:
 
 
 @dataclass(frozen=True, eq=False)
-class _MemoryFormat:
+class _MemoryFormat(Format):
     table: pa.Table
     sparse: Mapping[str, Any]  # pandas' sparse columns, which `table` has only in name
     title = "a table"

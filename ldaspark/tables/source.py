@@ -61,7 +61,10 @@ class Source(ABC):
     kept_names: Sequence[str] | None = None  # the columns that scoring passes through, if not all
     roles: Mapping[str, Role] = field(default_factory=dict)
 
-    is_quick = False  # decoding again costs less than a cache would
+    @property
+    def is_quick(self) -> bool:
+        """Whether decoding again costs less than a cache would."""
+        return False
 
     @property
     def conventions(self) -> Conventions:

@@ -22,7 +22,7 @@ from ldaspark.tables.formats.arff_header import (
     unquoted,
     words_of,
 )
-from ldaspark.tables.formats.columnar import ColumnarSource, Pick
+from ldaspark.tables.formats.columnar import Format, Pick
 from ldaspark.tables.source import Survey
 from ldaspark.tables.types import as_nominal
 
@@ -33,10 +33,15 @@ _BATCH_CELLS = 2**22  # sparse rows are spread out, so a chunk of them may hold 
 
 
 @dataclass(frozen=True)
-class Arff:
+class Arff(Format):
     options: TextOptions
     has_weights: bool = False
     title = "ARFF"
+    is_quick = False
+
+    @property
+    def weight_column(self) -> str | None:
+        return _WEIGHT.name if self.has_weights else None
 
     def weighing(self, files: Sequence[FilePart], survey: Survey) -> Self:
         """Only a pass can tell whether some row has a weight."""
@@ -94,17 +99,6 @@ class Arff:
                 return before + lines.index(line) + 1
             before += len(lines)
         return before
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class ArffSource(ColumnarSource):
-    format: Arff
-
-    is_quick = False
-
-    @property
-    def weight_column(self) -> str | None:
-        return _WEIGHT.name if self.format.has_weights else None
 
 
 def _whole(file: FilePart) -> FilePart:

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import pyarrow as pa
 
 from ldaspark.files.parts import FilePart
-from ldaspark.tables.formats.columnar import BATCH_ROWS, Pick
+from ldaspark.tables.formats.columnar import BATCH_ROWS, Format, Pick
 
 
-class Orc:
+class Orc(Format):
     title = "ORC"
 
     def schema(self, file: FilePart) -> pa.Schema:
@@ -31,7 +31,7 @@ class Orc:
                 yield orc.read_stripe(stripe, wanted)
 
 
-class Feather:
+class Feather(Format):
     title = "Feather"
 
     def schema(self, file: FilePart) -> pa.Schema:

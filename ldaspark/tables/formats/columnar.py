@@ -1,11 +1,12 @@
 """Files whose columns have types: what their format must offer, and the files as one table."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Protocol, Self, TypeAlias
+from typing import Self, TypeAlias
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,7 +15,7 @@ from ldaspark.errors import InputError
 from ldaspark.files.parts import FilePart
 from ldaspark.tables.conversion import CAST_ERRORS, conformed, without_ticks
 from ldaspark.tables.folder_columns import constant_column, folder_fields
-from ldaspark.tables.source import Read, Request, Source
+from ldaspark.tables.source import Read, Request, Role, Source
 from ldaspark.tables.types import path_of, portable_field, struct_fields, ticks_of
 
 BATCH_ROWS = 2**16  # the most in a batch, which is also pyarrow's own default
@@ -25,15 +26,27 @@ Pick: TypeAlias = Callable[[Sequence[str]], list[str]]
 _STORE_FAILED = r"AWS Error|HTTP|(?i:curl|hdfs|azure|google::cloud)|\bjava\.|\borg\.apache\."
 
 
-class Format(Protocol):
-    @property
-    def title(self) -> str:
-        """Its name in messages."""
+class Format(ABC):
+    """How to read one file. `ColumnarSource` makes a table of many."""
 
+    title: str  # its name in messages
+    is_quick = True  # decoding again costs less than a cache would
+
+    @abstractmethod
     def schema(self, file: FilePart) -> pa.Schema: ...
 
+    @abstractmethod
     def batches(self, file: FilePart, pick: Pick) -> Iterator[pa.RecordBatch]:
         """The rows of this share of the file, with at least the columns that `pick` takes."""
+
+    @property
+    def weight_column(self) -> str | None:
+        """As on a source."""
+        return None
+
+    def typed(self, roles: Mapping[str, Role]) -> Self:
+        """Another format, if the roles of columns change how they are read."""
+        return self
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,11 +54,26 @@ class ColumnarSource(Source):
     format: Format
     fields: pa.Schema
 
-    is_quick = True
-
     @property
     def schema(self) -> pa.Schema:
         return self.fields
+
+    @property
+    def is_quick(self) -> bool:
+        return self.format.is_quick
+
+    @property
+    def weight_column(self) -> str | None:
+        return self.format.weight_column
+
+    def typed(self, roles: Mapping[str, Role]) -> Self:
+        source = super().typed(roles)
+        if source is self:
+            return self
+        format = self.format.typed(source.roles)
+        if format is self.format:
+            return source
+        return replace(source, format=format, fields=columnar_schema(format, self.files))
 
     def flat(self) -> Self:
         nested = struct_fields(self.fields)

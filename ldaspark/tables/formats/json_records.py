@@ -17,7 +17,7 @@ from ldaspark.tables.csv.cells import KINDS_BY_ROLE, CellKind, CellReader
 from ldaspark.tables.csv.options import TextOptions
 from ldaspark.tables.csv.streams import first_bytes, open_decompressed, read_chunks, read_head
 from ldaspark.tables.folder_columns import folder_fields
-from ldaspark.tables.formats.columnar import ColumnarSource, Pick
+from ldaspark.tables.formats.columnar import ColumnarSource, Format, Pick
 from ldaspark.tables.source import Conventions, Read, Request, Role, Survey
 from ldaspark.tables.types import is_list, is_text, portable_type
 
@@ -37,8 +37,6 @@ class JsonSource(ColumnarSource):
     """A column of mixed types is text, and text is read as it would be in a delimited file."""
 
     cells: CellReader
-
-    is_quick = False
 
     @classmethod
     def open(cls, files: Sequence[FilePart], options: TextOptions, survey: Survey) -> Self:
@@ -82,9 +80,10 @@ class JsonSource(ColumnarSource):
 
 
 @dataclass(frozen=True)
-class _JsonFormat:
+class _JsonFormat(Format):
     stored: pa.Schema
     title = "JSON"
+    is_quick = False
 
     def schema(self, file: FilePart) -> pa.Schema:
         return self.stored

@@ -4,6 +4,8 @@ import re
 import zipfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TypeAlias
 
 import pyarrow as pa
 
@@ -13,7 +15,7 @@ from ldaspark.tables.csv.encodings import unicode_encoding
 from ldaspark.tables.csv.options import TextOptions
 from ldaspark.tables.csv.source import open_delimited
 from ldaspark.tables.csv.streams import ZIP_MAGIC, first_bytes
-from ldaspark.tables.formats.arff import Arff, ArffSource
+from ldaspark.tables.formats.arff import Arff
 from ldaspark.tables.formats.arrow_files import Feather, Orc
 from ldaspark.tables.formats.columnar import ColumnarSource, Format, columnar_schema
 from ldaspark.tables.formats.json_records import JsonSource, is_json_document
@@ -21,7 +23,6 @@ from ldaspark.tables.formats.libsvm import LibsvmSource, looks_like_libsvm
 from ldaspark.tables.formats.parquet import Parquet
 from ldaspark.tables.formats.whole_files import (
     WholeFileFormat,
-    WholeFileSource,
     pandas_json,
     sas,
     spss,
@@ -30,25 +31,6 @@ from ldaspark.tables.formats.whole_files import (
 from ldaspark.tables.names import has_column
 from ldaspark.tables.source import Source, Survey
 
-_COLUMNAR: dict[str, Format] = {"parquet": Parquet(), "orc": Orc(), "feather": Feather()}
-_WHOLE = {
-    "spss": WholeFileFormat("SPSS", spss),
-    "stata": WholeFileFormat("Stata", stata),
-    "sas": WholeFileFormat("SAS", sas),
-    "json": WholeFileFormat("pandas' JSON", pandas_json),
-}
-FORMATS = (*_COLUMNAR, "json", "csv", "libsvm", "spss", "stata", "sas", "arff")
-# For each format: how such a file begins, and its extensions.
-_SIGNS = {
-    "parquet": (rb"PAR1", (".parquet",)),
-    "orc": (rb"ORC(?![\w ,;\t])|ORC\n", (".orc",)),
-    "feather": (rb"ARROW1|FEA1", (".feather", ".arrow")),
-    "spss": (rb"\$FL[23]|(?s:.{40})ASCII SPSS PORT FILE", (".sav", ".zsav", ".por")),
-    "stata": (rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\0", (".dta",)),
-    "sas": (rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}", (".sas7bdat", ".xpt")),
-    "arff": (rb"(?i)(\xef\xbb\xbf)?(\s*%[^\n]*\n)*\s*@relation\s", (".arff",)),
-    "json": (rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"', (".json", ".jsonl", ".ndjson")),
-}
 # Files that are not read, with what to do instead.
 _FOREIGN = {
     rb"RD[XAB][23]\n|X\n\0\0\0[\x02\x03]": "R's own data file. In R, load it and call write.csv",
@@ -64,6 +46,8 @@ _FOREIGN = {
 _MOST_MEMBERS = 20  # of an archive, since each is opened to see its columns
 _WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}
 
+Opened: TypeAlias = tuple[Source, str]  # and what was found, in words
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -75,59 +59,22 @@ class ReadOptions:
     table_version: int | None = None  # of a Delta table
 
 
+@dataclass(frozen=True)
+class FileType:
+    """A row of `FORMATS`, at the end of this file."""
+
+    open: Callable[[Sequence[FilePart], ReadOptions, Survey], Opened]
+    sign: bytes | None = None  # a pattern for how such a file begins
+    extensions: tuple[str, ...] = ()
+
+
 def open_source(
     format: str, files: Sequence[FilePart], options: ReadOptions, survey: Survey
-) -> tuple[Source, str]:
-    """The source, and what was found, in words."""
+) -> Opened:
     label = options.filename_label
     if label:
-        if format == "libsvm":
-            raise InputError("LIBSVM files have their own labels: leave out --label-from-filename.")
         files = [replace(file, constants={**file.constants, label: file.stem}) for file in files]
-
-    if format == "csv":
-        delimited = open_delimited(files, options.text, survey)
-        return delimited, delimited.description
-    if format == "libsvm":
-        source = LibsvmSource.open(files, options.text, options.slots, survey)
-        return source, f"LIBSVM with indices from {source.indexed.start}"
-    if format == "json" and not is_json_document(files[0]):
-        records = JsonSource.open(files, options.text, survey)
-        return replace(records, fields=_as_text(records.fields, label)), "JSON"
-    if format in _COLUMNAR:
-        columnar = _COLUMNAR[format]
-        fields = _typed_schema(columnar, files, options)
-        title = "Parquet, by the direct scan" if format == "parquet" else columnar.title
-        return ColumnarSource(files=files, format=columnar, fields=fields), title
-    if format == "arff":
-        arff = Arff(options.text).weighing(files, survey)
-        weights = ", with its weights" if arff.has_weights else ""
-        fields = _typed_schema(arff, files, options)
-        return ArffSource(files=files, format=arff, fields=fields), f"ARFF{weights}"
-    whole = replace(_WHOLE[format], encoding=options.text.encoding)
-    fields = _typed_schema(whole, files, options)
-    return WholeFileSource(files=files, format=whole, fields=fields), whole.title
-
-
-def has_sought_column(options: ReadOptions, survey: Survey, file: FilePart) -> bool:
-    """Whether it is a table with one of the columns that the job needs."""
-    try:
-        with quietly():
-            source, _ = open_source(detect_format(file), [file], options, survey)
-    except InputError:
-        return False
-    names = source.schema.names
-    return len(names) > 1 and any(has_column(names, name) for name in options.text.sought)
-
-
-def _typed_schema(format: Format, files: Sequence[FilePart], options: ReadOptions) -> pa.Schema:
-    schema = columnar_schema(format, files, options.merge_schemas, options.infer_folders)
-    return _as_text(schema, options.filename_label)
-
-
-def _as_text(schema: pa.Schema, name: str | None) -> pa.Schema:
-    """A label from a file's name is text, even if it is all digits."""
-    return pa.schema(each.with_type(pa.string()) if each.name == name else each for each in schema)
+    return FORMATS[format].open(files, options, survey)
 
 
 def detect_format(file: FilePart) -> str:
@@ -136,11 +83,11 @@ def detect_format(file: FilePart) -> str:
     for sign, what in _FOREIGN.items():
         if re.match(sign, head):
             raise InputError(f"{file.path} is {what}.")
-    for format, (sign, _) in _SIGNS.items():
-        if re.match(sign, head):
+    for format, known in FORMATS.items():
+        if known.sign and re.match(known.sign, head):
             return format
-    for format, (_, extensions) in _SIGNS.items():
-        if file.name.lower().endswith(extensions):
+    for format, known in FORMATS.items():
+        if file.name.lower().endswith(known.extensions):
             return format
     text = head.decode(unicode_encoding(head), "replace")
     whole_lines = text.rpartition("\n")[0] or text
@@ -152,6 +99,17 @@ def unzipped(files: Sequence[FilePart], is_wanted: Callable[[FilePart], bool]) -
     if files[0].read(4) != ZIP_MAGIC:
         return list(files)
     return [_only_member(file, is_wanted) for file in files]
+
+
+def has_sought_column(options: ReadOptions, survey: Survey, file: FilePart) -> bool:
+    """Whether it is a table with one of the columns that the job needs."""
+    try:
+        with quietly():
+            source, _ = open_source(detect_format(file), [file], options, survey)
+    except InputError:
+        return False
+    names = source.schema.names
+    return len(names) > 1 and any(has_column(names, name) for name in options.text.sought)
 
 
 def _only_member(file: FilePart, is_wanted: Callable[[FilePart], bool]) -> FilePart:
@@ -178,3 +136,82 @@ def _only_member(file: FilePart, is_wanted: Callable[[FilePart], bool]) -> FileP
 def _is_clutter(member: zipfile.ZipInfo) -> bool:
     name = member.filename.rpartition("/")[2]
     return member.is_dir() or member.filename.startswith("__MACOSX/") or name.startswith(".")
+
+
+def _open_csv(files: Sequence[FilePart], options: ReadOptions, survey: Survey) -> Opened:
+    source = open_delimited(files, options.text, survey)
+    return source, source.description
+
+
+def _open_libsvm(files: Sequence[FilePart], options: ReadOptions, survey: Survey) -> Opened:
+    if options.filename_label:
+        raise InputError("LIBSVM files have their own labels: leave out --label-from-filename.")
+    source = LibsvmSource.open(files, options.text, options.slots, survey)
+    return source, f"LIBSVM with indices from {source.indexed.start}"
+
+
+def _open_json(files: Sequence[FilePart], options: ReadOptions, survey: Survey) -> Opened:
+    if is_json_document(files[0]):
+        return _open_whole(WholeFileFormat("pandas' JSON", pandas_json), files, options, survey)
+    records = JsonSource.open(files, options.text, survey)
+    return replace(records, fields=_as_text(records.fields, options.filename_label)), "JSON"
+
+
+def _open_parquet(files: Sequence[FilePart], options: ReadOptions, survey: Survey) -> Opened:
+    source, title = _open_columnar(Parquet(), files, options, survey)
+    return source, f"{title}, by the direct scan"
+
+
+def _open_arff(files: Sequence[FilePart], options: ReadOptions, survey: Survey) -> Opened:
+    arff = Arff(options.text).weighing(files, survey)
+    source, title = _open_columnar(arff, files, options, survey)
+    return source, f"{title}, with its weights" if arff.has_weights else title
+
+
+def _open_whole(
+    format: WholeFileFormat, files: Sequence[FilePart], options: ReadOptions, survey: Survey
+) -> Opened:
+    return _open_columnar(replace(format, encoding=options.text.encoding), files, options, survey)
+
+
+def _open_columnar(
+    format: Format, files: Sequence[FilePart], options: ReadOptions, survey: Survey
+) -> Opened:
+    schema = columnar_schema(format, files, options.merge_schemas, options.infer_folders)
+    fields = _as_text(schema, options.filename_label)
+    return ColumnarSource(files=files, format=format, fields=fields), format.title
+
+
+def _as_text(schema: pa.Schema, name: str | None) -> pa.Schema:
+    """A label from a file's name is text, even if it is all digits."""
+    return pa.schema(each.with_type(pa.string()) if each.name == name else each for each in schema)
+
+
+FORMATS = {
+    "parquet": FileType(_open_parquet, rb"PAR1", (".parquet",)),
+    "orc": FileType(partial(_open_columnar, Orc()), rb"ORC(?![\w ,;\t])|ORC\n", (".orc",)),
+    "feather": FileType(
+        partial(_open_columnar, Feather()), rb"ARROW1|FEA1", (".feather", ".arrow")
+    ),
+    "json": FileType(
+        _open_json, rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"', (".json", ".jsonl", ".ndjson")
+    ),
+    "csv": FileType(_open_csv),
+    "libsvm": FileType(_open_libsvm),
+    "spss": FileType(
+        partial(_open_whole, WholeFileFormat("SPSS", spss)),
+        rb"\$FL[23]|(?s:.{40})ASCII SPSS PORT FILE",
+        (".sav", ".zsav", ".por"),
+    ),
+    "stata": FileType(
+        partial(_open_whole, WholeFileFormat("Stata", stata)),
+        rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\0",
+        (".dta",),
+    ),
+    "sas": FileType(
+        partial(_open_whole, WholeFileFormat("SAS", sas)),
+        rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}",
+        (".sas7bdat", ".xpt"),
+    ),
+    "arff": FileType(_open_arff, rb"(?i)(\xef\xbb\xbf)?(\s*%[^\n]*\n)*\s*@relation\s", (".arff",)),
+}

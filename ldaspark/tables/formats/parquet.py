@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from ldaspark.core.arrays import Array
 from ldaspark.files.parts import FilePart
-from ldaspark.tables.formats.columnar import BATCH_ROWS, Pick
+from ldaspark.tables.formats.columnar import BATCH_ROWS, Format, Pick
 from ldaspark.tables.types import SPARK_SCHEMA, field_with_metadata
 
 _BATCH_CELLS = 2**22  # 32 MB of doubles: much smaller batches decode slower, and larger no faster
@@ -23,7 +23,7 @@ _SMALL_ROWS = 1024
 _LOCAL_BUFFER_BYTES = 2**16  # for each column, which keeps memory flat
 
 
-class Parquet:
+class Parquet(Format):
     title = "Parquet"
 
     def schema(self, file: FilePart) -> pa.Schema:

@@ -17,7 +17,11 @@ from ldaspark.core.labels import label_text
 from ldaspark.errors import InputError
 from ldaspark.files.parts import FilePart, read_pieces
 from ldaspark.tables.csv.streams import open_decompressed
-from ldaspark.tables.formats.columnar import BATCH_ROWS, ColumnarSource, Pick, columnar_schema
+from ldaspark.tables.formats.columnar import (
+    BATCH_ROWS,
+    Format,
+    Pick,
+)
 from ldaspark.tables.other_frames import from_pandas
 from ldaspark.tables.source import Role
 from ldaspark.tables.types import as_nominal
@@ -37,11 +41,12 @@ class Parsed:
 
 
 @dataclass(frozen=True)
-class WholeFileFormat:
+class WholeFileFormat(Format):
     title: str
     parse: Callable[[bytes, str | None], Parsed]  # from the content, and any encoding given
     encoding: str | None = None
     labelled: Collection[str] = ()  # columns to read as their value labels
+    is_quick = False
 
     def schema(self, file: FilePart) -> pa.Schema:
         return self._table(file).schema
@@ -51,13 +56,18 @@ class WholeFileFormat:
             table = self._table(file)
             yield from table.select(pick(table.column_names)).to_batches(BATCH_ROWS)
 
+    def typed(self, roles: Mapping[str, Role]) -> Self:
+        """Value labels name classes and levels; as a feature, a labelled column is its numbers."""
+        labelled = [name for name, role in roles.items() if role not in ("number", "feature")]
+        return replace(self, labelled=labelled)
+
     def _table(self, file: FilePart) -> pa.Table:
         content = self._content(file)
         try:
             with warnings.catch_warnings(action="ignore"):
                 parsed = self.parse(content, self.encoding)
         except InputError as error:
-            raise InputError(f"{file.path}: {error}") from None
+            raise InputError(f"{file.path}: {error.cause}", error.remedy) from None
         except Exception as error:  # each library has errors of its own for a damaged file
             raise InputError(f"{file.path} cannot be read as {self.title}: {error}") from None
         frame = parsed.frame
@@ -82,24 +92,6 @@ class WholeFileFormat:
                         "Save it as Parquet.",
                     )
         return content.getvalue()
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class WholeFileSource(ColumnarSource):
-    format: WholeFileFormat
-
-    is_quick = False
-
-    def typed(self, roles: Mapping[str, Role]) -> Self:
-        """Value labels name classes and levels; as a feature, a labelled column is its numbers."""
-        source = super().typed(roles)
-        if source is self:
-            return self
-        labelled = [
-            name for name, role in source.roles.items() if role not in ("number", "feature")
-        ]
-        format = replace(self.format, labelled=labelled)
-        return replace(source, format=format, fields=columnar_schema(format, self.files))
 
 
 def _with_labels(codes: "pd.Series", labels: Mapping[Any, str]) -> "pd.Series":
