@@ -28,6 +28,7 @@ from ldaspark.ml.scoring_model import ScoringModel
 from ldaspark.ml.typed_params import ParamMap
 from ldaspark.results.evaluation import Evaluation
 from ldaspark.store import stored
+from ldaspark.store.folders import Folder
 from ldaspark.store.segments import SegmentedState
 from ldaspark.store.states import ModelState
 
@@ -213,7 +214,7 @@ class SegmentedDiscriminantAnalysis(
         return cls(estimator, **params)
 
 
-def load_any_model(folder: stored.Folder) -> ScoringModel[Any]:
+def load_any_model(folder: Folder) -> ScoringModel[Any]:
     """A saved model of whichever method, segmented or not."""
     content = stored.load(folder, "model")
     classes: list[type[ScoringModel[Any]]] = [*MODELS, SegmentedDiscriminantAnalysisModel]

@@ -7,15 +7,20 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 from pyspark.errors import AnalysisException, PySparkException
-from pyspark.sql import SparkSession
+from pyspark.sql import DataFrame, SparkSession
 
 from ldaspark.engine.spark.sessions import is_classic
 from ldaspark.files.places import locate
 from ldaspark.files.publish import check_replaceable
 from ldaspark.files.systems import glob_escaped, refuse_credentials
-from ldaspark.store import generations
-from ldaspark.store.folders import FileFolder, obstacle_among
-from ldaspark.store.stored import ARRAYS, AbsentError, Folder
+from ldaspark.store.folders import (
+    AbsentError,
+    FileFolder,
+    Folder,
+    generation_number,
+    obstacle_among,
+)
+from ldaspark.store.stored import ARRAYS
 
 # Far more than a stored result has. They bound what a wrong path brings to the client.
 _MOST_LINES = 100_000
@@ -39,7 +44,7 @@ def _running_session() -> SparkSession | None:
 
 
 @dataclass(frozen=True)
-class _ServerFolder:
+class _ServerFolder(Folder):
     """Reads and writes through DataFrames, which take a glob to read but a plain path to write."""
 
     spark: SparkSession
@@ -47,16 +52,6 @@ class _ServerFolder:
 
     def __str__(self) -> str:
         return self.path
-
-    def read_metadata(self) -> str | None:
-        if not self._files():
-            raise AbsentError(f"{self.path} does not exist.")
-        folder = glob_escaped(f"{self.path}/metadata")
-        try:
-            rows = self.spark.read.text(folder).limit(_MOST_LINES).collect()
-        except AnalysisException:
-            return None
-        return generations.latest(row[0] for row in rows)
 
     def read_arrays(self, generation: str | None) -> pa.Table | None:
         folder = glob_escaped(f"{self.path}/data/{generation or ''}")
@@ -72,19 +67,34 @@ class _ServerFolder:
         is_empty_or_abandoned = all(file.startswith("data/generation-") for file in files)
         if not is_empty_or_abandoned:
             check_replaceable(self.path, obstacle_among(kind, before, files), overwrite)
-        generation, metadata = generations.following(metadata, before)
+        folders = {file.split("/")[1] for file in files if file.count("/") == 2}
+        generations = [f"data/{folder}" for folder in folders if generation_number(folder)]
+        self._add_generation(metadata, arrays, before, generations)
 
+    def _metadata_lines(self) -> list[str]:
+        if not self._files():
+            raise AbsentError(f"{self.path} does not exist.")
+        folder = glob_escaped(f"{self.path}/metadata")
+        try:
+            rows = self.spark.read.text(folder).limit(_MOST_LINES).collect()
+        except AnalysisException:
+            return []
+        return [row[0] for row in rows]
+
+    def _write_arrays(self, generation: str, arrays: pa.Table) -> None:
         rows = [tuple(row.values()) for row in arrays.to_pylist()]
         data = self.spark.createDataFrame(rows, "name string, start long, values array<double>")
         data.coalesce(1).write.parquet(f"{self.path}/data/{generation}")
-        line = self.spark.createDataFrame([(metadata,)], "value string").coalesce(1)
-        line.write.mode("append").text(f"{self.path}/metadata")
 
-        # DataFrames cannot delete, but they can replace a folder's contents with nothing.
-        data_folders = {file.split("/")[1] for file in files if file.count("/") == 2}
-        for folder in data_folders:
-            if 0 < generations.number_of(folder) < generations.number_of(generation):
-                line.limit(0).write.mode("overwrite").text(f"{self.path}/data/{folder}")
+    def _write_metadata(self, generation: str, line: str) -> None:
+        self._one_line(line).write.mode("append").text(f"{self.path}/metadata")
+
+    def _delete(self, entry: str) -> None:
+        """DataFrames cannot delete, but they can replace a folder's contents with nothing."""
+        self._one_line("").limit(0).write.mode("overwrite").text(f"{self.path}/{entry}")
+
+    def _one_line(self, line: str) -> DataFrame:
+        return self.spark.createDataFrame([(line,)], "value string").coalesce(1)
 
     def _files(self) -> list[str]:
         """Relative to the folder, as far as Spark lists them."""

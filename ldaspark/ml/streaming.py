@@ -34,7 +34,7 @@ from ldaspark.ml.params import InputParams
 from ldaspark.ml.session_folders import folder_at
 from ldaspark.ml.statistics import STREAM, ClassStatistics, slice_of
 from ldaspark.store import stored
-from ldaspark.store.folders import FileFolder
+from ldaspark.store.folders import AbsentError, FileFolder, Folder
 from ldaspark.store.states import ModelState, StatisticsState, StreamState
 
 log = logging.getLogger("ldaspark")
@@ -102,10 +102,10 @@ class _Learner:
         if state.statistics is not None:
             self._save_model(state, spark)
 
-    def load(self, folder: stored.Folder) -> StreamState:
+    def load(self, folder: Folder) -> StreamState:
         try:
             state: StreamState = stored.load(folder, "stream").value
-        except stored.AbsentError:
+        except AbsentError:
             return StreamState(self.settings)
         changes = _changes(state.settings, self.settings)
         if changes:
@@ -172,7 +172,7 @@ class _Learner:
             return
         stored.save(model._stored(), folder, True)
 
-    def _model_of(self, statistics: StatisticsState, folder: stored.Folder) -> Any:
+    def _model_of(self, statistics: StatisticsState, folder: Folder) -> Any:
         """A new class, such as a mistyped one that the priors lack, must not hold up the others."""
         try:
             return self.estimator.fitStatistics(ClassStatistics(statistics))
@@ -184,7 +184,7 @@ class _Learner:
         moments = statistics.moments.of_classes(np.flatnonzero(is_known))
         return self.estimator.fitStatistics(ClassStatistics(replace(statistics, moments=moments)))
 
-    def _folder(self, name: str, spark: SparkSession) -> stored.Folder:
+    def _folder(self, name: str, spark: SparkSession) -> Folder:
         """Connect cannot delete files, but this process can, if it sees what the server sees."""
         if not is_classic(spark):
             with suppress(ScanUnavailableError):
@@ -194,10 +194,10 @@ class _Learner:
         return folder_at(f"{self.path}/{name}", spark)
 
 
-def _classes_in(folder: stored.Folder) -> Sequence[Label]:
+def _classes_in(folder: Folder) -> Sequence[Label]:
     try:
         model: ModelState = stored.load(folder, "model").value
-    except stored.AbsentError:
+    except AbsentError:
         return ()
     return model.fit.rule.classes
 

@@ -5,7 +5,7 @@ import json
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -15,7 +15,7 @@ from ldaspark import __version__, _unpickled
 from ldaspark.core.arrays import Array
 from ldaspark.errors import InputError
 from ldaspark.store.codec import decode, encode
-from ldaspark.store.generations import generation_in
+from ldaspark.store.folders import AbsentError, Folder, generation_in
 
 FORMAT_VERSION = 4  # earlier formats lack some fields, whose defaults keep their meaning
 
@@ -32,22 +32,6 @@ class Stored:
     class_name: str  # exported from ldaspark
     value: Any = None
     header: Mapping[str, Any] = field(default_factory=dict)  # what Spark's pipelines read
-
-
-class AbsentError(InputError):
-    """Nothing whole has been saved there."""
-
-
-class Folder(Protocol):
-    """Where the two parts are kept."""
-
-    def read_metadata(self) -> str | None:
-        """None if the folder has none; `AbsentError` if there is no such folder."""
-
-    def read_arrays(self, generation: str | None) -> pa.Table | None:
-        """None if they are missing or unreadable."""
-
-    def write(self, metadata: str, arrays: pa.Table, kind: str, overwrite: bool) -> None: ...
 
 
 def save(stored: Stored, folder: Folder, overwrite: bool) -> None:
@@ -141,13 +125,6 @@ def _load(folder: Folder, line: str | None, kind: str | None, class_name: str | 
             "Upgrade ldaspark.",
         ) from None
     return Stored(own["kind"], saved_class, value, metadata)
-
-
-def kind_in(metadata: str | None) -> str | None:
-    try:
-        return str(json.loads(metadata or "")["ldaspark"]["kind"])
-    except (ValueError, KeyError, TypeError):
-        return None
 
 
 def _parse(text: str | None, folder: Folder) -> dict[str, Any]:
