@@ -8,7 +8,6 @@ from typing import Any
 
 from pyarrow import fs
 
-from ldaspark.cli.runtime import Runtime
 from ldaspark.cli.spark_inputs import (
     committed_files,
     folders_behind,
@@ -19,6 +18,7 @@ from ldaspark.cli.spark_inputs import (
 )
 from ldaspark.engine.spark.frames import FrameTable
 from ldaspark.engine.spark.runner import MOST_BROUGHT_BYTES
+from ldaspark.engine.spark.runtime import Runtime
 from ldaspark.engine.spark.scans import with_session_settings
 from ldaspark.engine.table import ScanTable, Table
 from ldaspark.errors import InputError, ScanUnavailableError, counted, listing
@@ -54,7 +54,7 @@ def open_catalog_table(runtime: Runtime, name: str) -> OpenedInput:
     return OpenedInput(FrameTable(frame), _places(runtime, folders_behind(frame)))
 
 
-def open_files(
+def open_table(
     runtime: Runtime, paths: Sequence[str], format: str | None, reader: str, options: ReadOptions
 ) -> OpenedInput:
     """`format` and `reader` are the flags' values."""

@@ -9,8 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from ldaspark.cli.inputs import open_catalog_table, open_files
-from ldaspark.cli.runtime import Runtime
+from ldaspark.cli.inputs import open_catalog_table, open_table
 from ldaspark.cli.session import LazySession
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError
@@ -39,7 +38,7 @@ class Result:
 class Job:
     def __init__(self, args: Namespace, session: LazySession) -> None:
         self.args = args
-        self.runtime = Runtime(args, session)
+        self.runtime = session.runtime()
         self.empty_columns: list[str] = []  # that an earlier try found to have no value
         self.distrusts_sample = False  # as an earlier try found a cell unlike a file's first rows
         self._session = session
@@ -85,7 +84,7 @@ class Job:
                 table_version=args.table_version,
             )
             paths = [self._standard_input if path == "-" else path for path in args.input]
-            opened = open_files(self.runtime, paths, args.format, args.reader, options)
+            opened = open_table(self.runtime, paths, args.format, args.reader, options)
         self._inputs += opened.places
         return opened.table
 

@@ -1,4 +1,4 @@
-"""Starting Spark for a job, and stopping all of it again."""
+"""Whether a job needs Spark, starting it, and stopping all of it again."""
 
 import logging
 import os
@@ -20,7 +20,11 @@ from pyspark import SparkConf, SparkContext
 from pyspark.sql import SparkSession
 
 from ldaspark.cli.console import task_meter
-from ldaspark.errors import InputError
+from ldaspark.engine.in_process import InProcessRunner
+from ldaspark.engine.spark.runtime import Runtime
+from ldaspark.errors import InputError, ScanUnavailableError
+from ldaspark.files.places import locate_by_pyarrow
+from ldaspark.files.systems import refuse_credentials
 
 # Any of these says that the machine has a Spark or a Hadoop of its own.
 _VARIABLES = (
@@ -30,6 +34,7 @@ _VARIABLES = (
     "PYSPARK_SUBMIT_ARGS",
     "SPARK_REMOTE",
 )
+_PATH_FLAGS = ("input", "path", "stats", "compare", "model", "output", "promote_to")
 _CASE_SETTING = "spark.sql.caseSensitive"  # which a job sets if names differ only in case
 _LOCAL_DEFAULTS = {
     "spark.driver.host": "127.0.0.1",
@@ -56,6 +61,18 @@ class LazySession(ExitStack):
             before = signal.signal(signal.SIGTERM, self._terminate)
             self.callback(signal.signal, signal.SIGTERM, before)
         return self
+
+    def runtime(self) -> Runtime:
+        """In this process, unless the flags, the machine or a path ask for Spark."""
+        args = self._args
+        for path in _paths(args):
+            refuse_credentials(path)
+        why_spark = _asked_by(args) or _spark_at_hand() or _unreachable(args)
+        return Runtime(why_spark, lambda: self.spark, self._show_progress)
+
+    def _show_progress(self, runner: InProcessRunner) -> None:
+        if not self._args.quiet:
+            self.enter_context(task_meter(lambda: runner.progress))
 
     @cached_property
     def spark(self) -> SparkSession:
@@ -115,6 +132,42 @@ class LazySession(ExitStack):
             messages = [line for line in lines if not line.startswith(("\t", "WARNING"))]
             raise OSError(f"Spark did not start: {' '.join(messages[:3]) or error}") from error
         self.callback(_end_jvm, SparkContext._gateway)
+
+
+def _asked_by(args: Namespace) -> str | None:
+    reasons = {
+        "spark-submit started this job": "PYSPARK_GATEWAY_PORT" in os.environ,
+        "--master is given": args.master,
+        "--conf or the config file has Spark settings": args.conf,
+        "--table is given": getattr(args, "table", None),
+        "--reader spark is given": getattr(args, "reader", None) == "spark",
+        "--compare fits MLlib's logistic regression": getattr(args, "rivals", None),
+        "MLlib's stages need the JVM": getattr(args, "export_format", None) == "mllib",
+    }
+    return next((reason for reason, holds in reasons.items() if holds), None)
+
+
+def _spark_at_hand() -> str | None:
+    return "a session is running" if SparkSession.getActiveSession() else machine_settings()
+
+
+def _unreachable(args: Namespace) -> str | None:
+    """Why pyarrow cannot open one of the job's paths, if so."""
+    for path in _paths(args):
+        try:
+            locate_by_pyarrow(path)
+        except ScanUnavailableError as error:
+            return error.reason
+    return None
+
+
+def _paths(args: Namespace) -> list[str]:
+    paths: list[str] = []
+    for flag in _PATH_FLAGS:
+        value = getattr(args, flag, None)
+        if value:
+            paths += [value] if isinstance(value, str) else value
+    return paths
 
 
 def machine_settings() -> str | None:

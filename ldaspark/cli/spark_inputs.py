@@ -10,8 +10,8 @@ from pyspark.errors import AnalysisException, PySparkException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from ldaspark.cli.runtime import Runtime
 from ldaspark.engine.spark.failures import TRANSIENT, explaining_failures
+from ldaspark.engine.spark.runtime import Runtime
 from ldaspark.errors import InputError, listing
 from ldaspark.files.listing import list_places
 from ldaspark.files.parts import FilePart

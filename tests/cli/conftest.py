@@ -1,10 +1,9 @@
 import json
 from dataclasses import dataclass
-from types import SimpleNamespace
 
 import pytest
 
-from ldaspark.cli import runtime
+from ldaspark.cli import session
 from ldaspark.cli.main import main
 
 
@@ -41,8 +40,7 @@ def run_here(tmp_path, monkeypatch, capsys):
 
     The shared session does not count as running, but it serves a job that asks for Spark.
     """
-    monkeypatch.setattr(runtime, "SparkSession", SimpleNamespace(getActiveSession=lambda: None))
-    monkeypatch.setattr(runtime, "machine_settings", lambda: None)
+    monkeypatch.setattr(session, "_spark_at_hand", lambda: None)
     monkeypatch.chdir(tmp_path)
     with_paths = {
         "--input",

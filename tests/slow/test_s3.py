@@ -11,7 +11,6 @@ from deltalake import write_deltalake
 from pyarrow import fs
 
 import ldaspark
-from ldaspark.cli import runtime
 from ldaspark.cli.main import main
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.files import places
@@ -99,7 +98,8 @@ def check_results(facts, s3, folder):
 
 
 def test_without_spark(endpoints, monkeypatch, capsys):
-    monkeypatch.setattr(runtime, "_asked_by", lambda _: None)
+    monkeypatch.setattr("ldaspark.cli.session._asked_by", lambda _: None)
+    monkeypatch.setattr("ldaspark.cli.session._spark_at_hand", lambda: None)
     monkeypatch.setattr("ldaspark.ml.session_folders._running_session", lambda: None)
     for name, value in {**DUMMY, "AWS_ENDPOINT_URL": endpoints[0]}.items():
         monkeypatch.setenv(name, value)
