@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from ldaspark.cli.inputs import open_catalog_table, open_table
 from ldaspark.cli.session import LazySession
+from ldaspark.engine.spark.inputs import open_catalog_table, open_table
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError
 from ldaspark.files.places import Place, check_apart
