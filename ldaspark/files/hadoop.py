@@ -4,15 +4,14 @@ import io
 import json
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 from py4j.protocol import Py4JJavaError
 from pyarrow import fs
 
-from ldaspark.errors import InputError, ScanUnavailableError
-from ldaspark.files.systems import open_file_system, resolve_uri
+from ldaspark.errors import InputError
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -50,16 +49,14 @@ def _beyond_defaults(jvm: Any, configuration: Any) -> dict[str, str]:
     return {key: configuration.get(key) for key in keys if key.startswith(SETTING_PREFIXES)}
 
 
-def open_by_hadoop(uri: str, spark: "SparkSession") -> tuple[fs.FileSystem, str]:
+def open_by_hadoop(
+    uri: str, spark: "SparkSession", configuration: Any
+) -> tuple[fs.FileSystem, str]:
     """The file system that Spark would use, and the path on it."""
     jvm: Any = spark.sparkContext._jvm
-    settings = hadoop_configuration(spark)
-    with suppress(ScanUnavailableError):  # Hadoop cannot parse every local name, such as a:b
-        if resolve_uri(uri, {"fs.defaultFS": settings.get("fs.defaultFS")}).scheme == "file":
-            return open_file_system(uri)
     try:
         path = jvm.org.apache.hadoop.fs.Path(uri)
-        system = path.getFileSystem(settings)
+        system = path.getFileSystem(configuration)
         qualified = system.makeQualified(path)
     except Py4JJavaError as error:
         reason = error.java_exception.getMessage()

@@ -4,6 +4,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import partial
 from urllib.parse import unquote
@@ -23,26 +24,28 @@ def list_places(places: Sequence[Place], refuse_tables: bool = True) -> list[Fil
     """The files of several inputs, but for empty ones."""
     files = []
     for place in places:
-        files += list_files(place.system, place.path, refuse_tables)
+        files += list_files(place, refuse_tables)
     for path, times in Counter(file.path for file in files).items():
         if times > 1:
             raise InputError(f"The input has {path} twice, so its rows would count double.")
     return [file for file in files if file.size]
 
 
-def list_files(system: fs.FileSystem, pattern: str, refuse_tables: bool = True) -> list[FilePart]:
+def list_files(place: Place, refuse_tables: bool = True) -> list[FilePart]:
     """The data files that a path or glob stands for, sorted.
 
     `refuse_tables` raises `TableFormatError` where a log says which of them count.
     """
+    system = place.system
+    pattern = place.path
     try:
-        roots = {root.path: root for root in expand_glob(system, pattern)}.values()
+        roots = {root.path: root for root in _expand_glob(system, pattern)}.values()
         if not roots:
             raise InputError(f"The input {pattern} does not exist.")
         if refuse_tables:
             refuse_logs_above(system, {_folder_of(root) for root in roots})
         files = [file for root in roots for file in _files_under(system, root, refuse_tables)]
-        if refuse_tables and isinstance(system, fs.LocalFileSystem):
+        if refuse_tables and place.is_local:
             refuse_logs_above(system, _folders_behind_links(files))
     except OSError as error:
         if not is_denied(error):
@@ -57,20 +60,8 @@ def is_hidden(name: str) -> bool:
     return name.startswith("_") and "=" not in name
 
 
-def expand_glob(system: fs.FileSystem, pattern: str) -> Iterator[fs.FileInfo]:
-    """Hadoop's globs: * ? [abc] [^abc] {a,b}. A path that exists as written is not one."""
-    info = system.get_file_info(pattern)
-    braces = re.search(r"\{([^{}]*)\}", pattern)
-    if info.type != fs.FileType.NotFound:
-        yield info
-    elif braces:
-        for option in braces[1].split(","):
-            one_choice = pattern[: braces.start()] + option + pattern[braces.end() :]
-            yield from expand_glob(system, one_choice)
-    elif _GLOB.search(pattern) and "/" in pattern:
-        parent, _, name = pattern.rpartition("/")
-        for folder in expand_glob(system, parent or "/"):
-            yield from _matching_children(system, folder, name)
+def places_matching(glob: Place) -> list[Place]:
+    return [replace(glob, path=entry.path) for entry in _expand_glob(glob.system, glob.path)]
 
 
 def data_file(
@@ -82,6 +73,22 @@ def data_file(
     opener = partial(system.open_input_file, path)
     is_local = isinstance(system, fs.LocalFileSystem)
     return FilePart(path, size, opener, constants, access="local" if is_local else "remote")
+
+
+def _expand_glob(system: fs.FileSystem, pattern: str) -> Iterator[fs.FileInfo]:
+    """Hadoop's globs: * ? [abc] [^abc] {a,b}. A path that exists as written is not one."""
+    info = system.get_file_info(pattern)
+    braces = re.search(r"\{([^{}]*)\}", pattern)
+    if info.type != fs.FileType.NotFound:
+        yield info
+    elif braces:
+        for option in braces[1].split(","):
+            one_choice = pattern[: braces.start()] + option + pattern[braces.end() :]
+            yield from _expand_glob(system, one_choice)
+    elif _GLOB.search(pattern) and "/" in pattern:
+        parent, _, name = pattern.rpartition("/")
+        for folder in _expand_glob(system, parent or "/"):
+            yield from _matching_children(system, folder, name)
 
 
 def _folder_of(entry: fs.FileInfo) -> str:

@@ -13,7 +13,8 @@ from pyarrow import fs
 
 from ldaspark.errors import InputError, ScanUnavailableError
 from ldaspark.files.parts import READ_BYTES, read_pieces
-from ldaspark.files.systems import open_file_system, refuse_credentials, resolve_uri, split_scheme
+from ldaspark.files.s3 import open_s3
+from ldaspark.files.systems import S3_SCHEMES, refuse_credentials, resolve_uri, split_scheme
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -23,6 +24,13 @@ INCOMPLETE = "_INCOMPLETE"  # in a folder of results, while its files are being 
 _MOST_COPIED_BYTES = 5 * 10**9  # S3 moves an object by copying it, and copies no more at once
 # The schemes whose renames are known to be atomic.
 _RENAMING = ("hdfs", "viewfs", "webhdfs", "swebhdfs")
+# pyarrow opens these schemes by a configuration of its own.
+_HADOOP_PREFIXES = {
+    "gs": ("fs.gs.", "google."),
+    "abfs": ("fs.azure.",),
+    "abfss": ("fs.azure.",),
+    "hdfs": ("dfs.",),
+}
 
 
 @dataclass(frozen=True)
@@ -156,10 +164,52 @@ def _meets_glob(output: Place, glob: Place) -> bool:
     return True
 
 
+def locate(path: str | os.PathLike[str], spark: "SparkSession | None" = None) -> Place:
+    """Where a path points: by Hadoop's rules in a classic session, else by pyarrow's."""
+    uri = os.fspath(path)
+    if not uri:
+        raise InputError("A path is empty.")
+    refuse_credentials(uri)
+    if spark is not None:
+        return _locate_by_hadoop(uri, spark)
+    try:
+        return locate_by_pyarrow(uri)
+    except ScanUnavailableError as error:
+        raise InputError(f"{uri} cannot be opened without Spark: {error.reason}.") from None
+
+
 def locate_by_pyarrow(uri: str, settings: Mapping[str, str] | None = None) -> Place:
-    """A place that the driver and the executors can open alike, or `ScanUnavailableError`."""
-    system, path = open_file_system(uri, settings)
-    return Place(system, path, resolve_uri(uri, settings).scheme)
+    """A place that the driver and the executors can open alike, or `ScanUnavailableError`.
+
+    `settings` are those of a session that differ from Hadoop's defaults. With them, the file system
+    must be the very one that Spark would read.
+    """
+    scheme, authority, path = resolve_uri(uri, settings)
+    if scheme == "file":
+        return Place(fs.LocalFileSystem(), path, scheme)
+    if scheme in S3_SCHEMES:
+        return Place(open_s3(authority, settings), f"{authority}{path}".rstrip("/"), scheme)
+    for key in settings or ():
+        if key.startswith(_HADOOP_PREFIXES.get(scheme, ())):
+            raise ScanUnavailableError(f"only Hadoop honours the setting {key}")
+    try:
+        system, root = fs.FileSystem.from_uri(f"{scheme}://{authority}/")
+    except (OSError, ValueError, ImportError, NotImplementedError) as error:
+        raise ScanUnavailableError(f"pyarrow cannot open {scheme}:// ({error})") from None
+    return Place(system, f"{root.rstrip('/')}{path}".rstrip("/"), scheme)
+
+
+def _locate_by_hadoop(uri: str, spark: "SparkSession") -> Place:
+    # That module needs py4j, which `load` does not.
+    from ldaspark.files.hadoop import hadoop_configuration, open_by_hadoop
+
+    configuration = hadoop_configuration(spark)
+    with suppress(ScanUnavailableError):  # Hadoop cannot parse every local name, such as a:b
+        resolved = resolve_uri(uri, {"fs.defaultFS": configuration.get("fs.defaultFS")})
+        if resolved.scheme == "file":
+            return Place(fs.LocalFileSystem(), resolved.path)
+    system, qualified = open_by_hadoop(uri, spark, configuration)
+    return Place(system, qualified)
 
 
 def _is_mount(path: str) -> bool:
@@ -168,19 +218,3 @@ def _is_mount(path: str) -> bool:
         if any(line.split()[4] == path.replace(" ", r"\040") for line in mounts):
             return True
     return os.path.ismount(path)
-
-
-def locate(path: str | os.PathLike[str], spark: "SparkSession | None" = None) -> Place:
-    """Where a path points: by Hadoop's rules in a classic session, else by pyarrow's."""
-    uri = os.fspath(path)
-    if not uri:
-        raise InputError("A path is empty.")
-    refuse_credentials(uri)
-    if spark is not None:
-        from ldaspark.files.hadoop import open_by_hadoop  # it needs py4j, which `load` does not
-
-        return Place(*open_by_hadoop(uri, spark))
-    try:
-        return locate_by_pyarrow(uri)
-    except ScanUnavailableError as error:
-        raise InputError(f"{uri} cannot be opened without Spark: {error.reason}.") from None

@@ -1,4 +1,4 @@
-"""pyarrow's file system for a path, by Hadoop's rules and settings."""
+"""What a path says of its file system, by Hadoop's rules."""
 
 import os
 import re
@@ -8,17 +8,8 @@ from typing import NamedTuple, TypeAlias
 from pyarrow import fs
 
 from ldaspark.errors import InputError, ScanUnavailableError
-from ldaspark.files.s3 import open_s3
 
 S3_SCHEMES = ("s3", "s3a", "s3n")
-# pyarrow opens these schemes by a configuration of its own.
-_HADOOP_PREFIXES = {
-    "gs": ("fs.gs.", "google."),
-    "abfs": ("fs.azure.",),
-    "abfss": ("fs.azure.",),
-    "hdfs": ("dfs.",),
-}
-
 
 FileSystems: TypeAlias = dict[tuple[str, str], fs.FileSystem]  # by scheme and authority
 
@@ -27,29 +18,6 @@ class Uri(NamedTuple):
     scheme: str
     authority: str  # a host or a bucket
     path: str  # absolute
-
-
-def open_file_system(
-    uri: str, settings: Mapping[str, str] | None = None
-) -> tuple[fs.FileSystem, str]:
-    """The file system, and the path on it.
-
-    `settings` are those of a session that differ from Hadoop's defaults. With them, the file system
-    must be the very one that Spark would read.
-    """
-    scheme, authority, path = resolve_uri(uri, settings)
-    if scheme == "file":
-        return fs.LocalFileSystem(), path
-    if scheme in S3_SCHEMES:
-        return open_s3(authority, settings), f"{authority}{path}".rstrip("/")
-    for key in settings or ():
-        if key.startswith(_HADOOP_PREFIXES.get(scheme, ())):
-            raise ScanUnavailableError(f"only Hadoop honours the setting {key}")
-    try:
-        system, root = fs.FileSystem.from_uri(f"{scheme}://{authority}/")
-    except (OSError, ValueError, ImportError, NotImplementedError) as error:
-        raise ScanUnavailableError(f"pyarrow cannot open {scheme}:// ({error})") from None
-    return system, f"{root.rstrip('/')}{path}".rstrip("/")
 
 
 def resolve_uri(uri: str, settings: Mapping[str, str] | None = None) -> Uri:

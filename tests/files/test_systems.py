@@ -4,9 +4,9 @@ import pytest
 from pyarrow import fs
 
 from ldaspark import InputError
-from ldaspark.files.places import Place, check_apart
+from ldaspark.files.places import Place, check_apart, locate_by_pyarrow
 from ldaspark.files.s3 import s3_options
-from ldaspark.files.systems import open_file_system, resolve_uri
+from ldaspark.files.systems import resolve_uri
 
 KEYS = {"fs.s3a.access.key": "a", "fs.s3a.secret.key": "hush", "fs.s3a.endpoint": "127.0.0.1:1"}
 
@@ -79,7 +79,7 @@ def test_the_endpoint_that_spark_35_sets_leaves_a_bucket_its_own_region(monkeypa
 
 def test_credentials_in_a_path_are_refused_unseen():
     with pytest.raises(InputError, match="holds credentials") as refusal:
-        open_file_system("s3a://key:hu/sh@bucket/rows")
+        locate_by_pyarrow("s3a://key:hu/sh@bucket/rows")
     assert "hu/sh" not in str(refusal.value)
 
 

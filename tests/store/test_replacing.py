@@ -10,7 +10,7 @@ from pyarrow import fs
 from ldaspark import InputError
 from ldaspark.cli.scores import RECORD, scores_obstacle
 from ldaspark.files.listing import list_files
-from ldaspark.files.places import Place
+from ldaspark.files.places import Place, locate
 from ldaspark.files.publish import staged
 from ldaspark.store import stored
 from ldaspark.store.folders import FileFolder
@@ -126,7 +126,7 @@ def test_scores_are_whole_or_marked_as_incomplete(tmp_path):
             seen.add(files[0])
         else:
             with pytest.raises(InputError, match="incomplete"):
-                list_files(fs.LocalFileSystem(), str(path))
+                list_files(locate(path))
         write(at(path), "again")
         assert {file.read_text() for file in path.iterdir()} == {"again"}
         if is_done:

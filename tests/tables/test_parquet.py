@@ -3,11 +3,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from pyarrow import fs
 
 from ldaspark.errors import InputError
 from ldaspark.files.listing import list_files
 from ldaspark.files.parts import plan_tasks
+from ldaspark.files.places import locate
 from ldaspark.tables.formats.columnar import read_columns
 from ldaspark.tables.formats.opening import ReadOptions, open_source
 from ldaspark.tables.formats.parquet import Parquet
@@ -22,8 +22,7 @@ def test_every_row_is_read_by_exactly_one_task(tmp_path, cores):
         ids = np.arange(edges[number], edges[number + 1])
         table = pd.DataFrame({"id": ids, "noise": random.normal(size=len(ids))})
         write_parquet(tmp_path / f"{number}.parquet", table, row_group_size=30_000)
-    system = fs.LocalFileSystem()
-    tasks = plan_tasks(list_files(system, str(tmp_path)), cores)
+    tasks = plan_tasks(list_files(locate(tmp_path)), cores)
 
     schema = pa.schema({"id": pa.int64()})
     read = [
@@ -37,9 +36,7 @@ def test_every_row_is_read_by_exactly_one_task(tmp_path, cores):
 
 
 def read(folder, numbers=(), others=()):
-    source, _ = open_source(
-        "parquet", list_files(fs.LocalFileSystem(), str(folder)), ReadOptions(), None
-    )
+    source, _ = open_source("parquet", list_files(locate(folder)), ReadOptions(), None)
     batches = (b for file in source.files for b in source.reader(Request(numbers, others))(file))
     return [value for batch in batches for value in batch.column(0).to_pylist()]
 

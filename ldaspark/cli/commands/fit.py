@@ -207,9 +207,8 @@ def _merged_statistics(job: Job, paths: Sequence[str]) -> ClassStatistics:
         try:
             total = statistics if total is None else total + statistics
         except InputError as error:
-            raise InputError(
-                f"{path} cannot be merged with the statistics before it.", f"{error}"
-            ) from None
+            cause = f"{path} cannot be merged with the statistics before it. {error.cause}"
+            raise InputError(cause, error.remedy) from None
     assert total is not None
     return total
 

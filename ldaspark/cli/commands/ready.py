@@ -1,11 +1,10 @@
 """Tell whether inputs are complete, by the file system that the other jobs read."""
 
 from argparse import ArgumentParser
-from dataclasses import replace
 
 from ldaspark.cli.job import GATE_FAILED, Job, Result
 from ldaspark.errors import listing
-from ldaspark.files.listing import expand_glob
+from ldaspark.files.listing import places_matching
 
 USAGE = "--path PATH... [--marker NAME]"
 EXAMPLES = """
@@ -27,8 +26,7 @@ def run(job: Job) -> Result:
 
 
 def _is_ready(job: Job, path: str) -> bool:
-    glob = job.runtime.locate_for_reading(path)
-    matches = [replace(glob, path=entry.path) for entry in expand_glob(glob.system, glob.path)]
+    matches = places_matching(job.runtime.locate_for_reading(path))
     if not matches or not job.args.marker:
         return bool(matches)
     folders = [match if match.is_folder() else match.parent for match in matches]

@@ -93,7 +93,7 @@ def scan_parquet(
     uris = [os.fspath(path) for path in paths]
     places = [locate_by_pyarrow(uri, runner.hadoop_settings) for uri in uris]
     try:
-        files = [file for place in places for file in list_files(place.system, place.path)]
+        files = [file for place in places for file in list_files(place)]
     except TableFormatError as error:
         if error.format != "delta" or [error.table] != [place.path for place in places]:
             raise

@@ -17,7 +17,8 @@ from ldaspark.engine.spark.schemas import arrow_fields
 from ldaspark.errors import InputError, ScanUnavailableError
 from ldaspark.files.listing import data_file
 from ldaspark.files.parts import FilePart
-from ldaspark.files.systems import S3_SCHEMES, FileSystems, open_file_system, resolve_uri
+from ldaspark.files.places import locate_by_pyarrow
+from ldaspark.files.systems import S3_SCHEMES, FileSystems, resolve_uri
 from ldaspark.tables.formats.columnar import naming_corrupt
 from ldaspark.tables.formats.parquet import Parquet
 from ldaspark.tables.types import is_number, is_packed, is_text, metadata_of, portable_type
@@ -99,7 +100,9 @@ class Relation:
         is_known = scheme in ("file", *S3_SCHEMES)
         scan_needs(is_known, f"only Hadoop is known to read {scheme}:// right")
         if (scheme, authority) not in self.systems:
-            self.systems[scheme, authority], _ = open_file_system(status["uri"], self._settings)
+            self.systems[scheme, authority] = locate_by_pyarrow(
+                status["uri"], self._settings
+            ).system
         system = self.systems[scheme, authority]
         return data_file(system, authority + path, int(status["size"]), constants)
 
