@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -45,21 +45,21 @@ _TITLES = {"orc": "ORC", "json": "JSON"}
 @dataclass(frozen=True)
 class OpenedInput:
     table: Table
-    places: Sequence[Place] = ()  # where the files are, which no output may touch
+    places: Sequence[Place]  # where the files are, which no output may touch
 
 
 def open_catalog_table(runtime: Runtime, name: str) -> OpenedInput:
-    frame = read_catalog_table(runtime.spark(), name)
+    frame = _read_catalog_table(runtime.spark(), name)
     log.info("Input: the catalog table %s, %s", name, counted(len(frame.columns), "column"))
-    return OpenedInput(FrameTable(frame), _places(runtime, folders_behind(frame)))
+    return OpenedInput(FrameTable(frame), _places(runtime, _folders_behind(frame)))
 
 
 def open_table(
     runtime: Runtime, paths: Sequence[str], format: str | None, reader: str, options: ReadOptions
 ) -> OpenedInput:
     """`format` and `reader` are the flags' values."""
-    opened = _FileOpener(runtime, paths, format, reader, options).open()
-    return replace(opened, places=_places(runtime, paths))
+    table = _FileOpener(runtime, paths, format, reader, options).open()
+    return OpenedInput(table, _places(runtime, paths))
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class _FileOpener:
     reader: str
     options: ReadOptions
 
-    def open(self) -> OpenedInput:
+    def open(self) -> Table:
         try:
             files, obstacle = self._list()
         except TableFormatError as table:
@@ -96,7 +96,7 @@ class _FileOpener:
             raise InputError(f"The input {listing(place.path for place in places)} is empty.")
         return files, obstacle
 
-    def _open_logged(self, table: TableFormatError) -> OpenedInput:
+    def _open_logged(self, table: TableFormatError) -> Table:
         """A folder whose log says which files count."""
         place = self.runtime.locate_for_reading(self.paths[0])
         if len(self.paths) > 1 or place.path != table.table:
@@ -107,7 +107,7 @@ class _FileOpener:
             ) from None
         reason = table.reason
         if table.format == "sink":
-            files = committed_files(self.runtime, place, reason)
+            files = _committed_files(self.runtime, place, reason)
             return self._open_plain(files, reason if files[0].access == "hadoop" else None)
         if table.format == "delta" and self.reader != "spark" and not self.options.filename_label:
             try:
@@ -115,19 +115,19 @@ class _FileOpener:
             except ScanUnavailableError as refusal:
                 reason = refusal.reason
         if not self.runtime.uses_spark or self.options.table_version is not None:
-            raise needs_connector_error(reason, table.format) from None
+            raise _needs_connector_error(reason, table.format) from None
         return self._by_spark(table.format, reason)
 
-    def _open_delta(self, place: Place) -> OpenedInput:
+    def _open_delta(self, place: Place) -> Table:
         source, version = open_delta(
             place, self.runtime.hadoop_settings, self.options.table_version
         )
         table = ScanTable(source, self.runtime.runner, self.paths, version)
         files = counted(len(source.files), "file")
         log.info("Input: %s, a Delta table at version %d", files, version)
-        return OpenedInput(table)
+        return table
 
-    def _open_plain(self, files: Sequence[FilePart], obstacle: str | None) -> OpenedInput:
+    def _open_plain(self, files: Sequence[FilePart], obstacle: str | None) -> Table:
         options = self.options
         if options.table_version is not None:
             paths = listing(self.paths)
@@ -147,7 +147,7 @@ class _FileOpener:
         table = ScanTable(source, self.runtime.runner, self.paths)
         member = f", its member {files[0].member!r}" if files[0].member else ""
         log.info("Input: %s%s, %s", counted(len(files), "file"), member, description)
-        return OpenedInput(table)
+        return table
 
     def _needs_sparks_reader(
         self, format: str, files: Sequence[FilePart], obstacle: str | None
@@ -158,18 +158,16 @@ class _FileOpener:
         is_too_large = format == "json" and max(file.size for file in files) >= MOST_BROUGHT_BYTES
         return bool(obstacle) and (is_too_large or self.reader == "direct")
 
-    def _by_spark(
-        self, format: str, reason: str | None, files: Sequence[FilePart] = ()
-    ) -> OpenedInput:
+    def _by_spark(self, format: str, reason: str | None, files: Sequence[FilePart] = ()) -> Table:
         if self.reader == "direct":
             raise ScanUnavailableError(reason)
         self.runtime.spark(reason or "")
         why = f", as {reason}" if reason else ""
         log.info("Input: %s, by Spark's reader%s", _TITLES.get(format, format.title()), why)
-        frame = read_files_by_spark(self.runtime, self.paths, format, reason)
+        frame = _read_files_by_spark(self.runtime, self.paths, format, reason)
         if self.options.filename_label is not None:
-            frame = with_file_name_label(frame, files, self.options.filename_label)
-        return OpenedInput(FrameTable(frame))
+            frame = _with_file_name_label(frame, files, self.options.filename_label)
+        return FrameTable(frame)
 
     def _survey(self, *arguments: Any, **named: Any) -> Any:
         """The runner is asked for only now, since that settles where the job runs."""
@@ -189,7 +187,7 @@ def _places(runtime: Runtime, paths: Sequence[str]) -> list[Place]:
     return places
 
 
-def read_catalog_table(spark: SparkSession, name: str) -> DataFrame:
+def _read_catalog_table(spark: SparkSession, name: str) -> DataFrame:
     try:
         frame = spark.table(name)
         _ = frame.columns  # so that a fault in a view shows now
@@ -198,7 +196,7 @@ def read_catalog_table(spark: SparkSession, name: str) -> DataFrame:
     return frame
 
 
-def folders_behind(frame: DataFrame) -> list[str]:
+def _folders_behind(frame: DataFrame) -> list[str]:
     """Where a frame's tables lie. Iceberg's and Hive's name no files, so the plan is asked too."""
     partitions_and_name = r"(/[^/]*=[^/]*)*/[^/]*$"
     folders = {re.sub(partitions_and_name, "", unquote(file)) for file in frame.inputFiles()}
@@ -215,7 +213,7 @@ def folders_behind(frame: DataFrame) -> list[str]:
     return sorted(folders)
 
 
-def read_files_by_spark(
+def _read_files_by_spark(
     runtime: Runtime, paths: Sequence[str], format: str, reason: str | None
 ) -> DataFrame:
     """`reason` says why the direct scan does not read them."""
@@ -229,7 +227,7 @@ def read_files_by_spark(
         raise
     except Exception as error:
         if "DATA_SOURCE_NOT_FOUND" in str(error):
-            raise needs_connector_error(reason, format) from None
+            raise _needs_connector_error(reason, format) from None
         if isinstance(error, PySparkException) and not TRANSIENT.search(str(error)):
             raise InputError(
                 f"{listing(paths)} cannot be read as {format}: {_first_line(error)}"
@@ -237,7 +235,7 @@ def read_files_by_spark(
         raise
 
 
-def with_file_name_label(frame: DataFrame, files: Sequence[FilePart], label: str) -> DataFrame:
+def _with_file_name_label(frame: DataFrame, files: Sequence[FilePart], label: str) -> DataFrame:
     if not files:
         raise InputError("A table's files are no classes: leave out --label-from-filename.")
     stems = {file.base_name: file.stem for file in files}
@@ -247,7 +245,7 @@ def with_file_name_label(frame: DataFrame, files: Sequence[FilePart], label: str
     return frame.withColumn(label, stem_by_name[F.url_decode(encoded)])
 
 
-def committed_files(runtime: Runtime, sink: Place, reason: str) -> list[FilePart]:
+def _committed_files(runtime: Runtime, sink: Place, reason: str) -> list[FilePart]:
     """The files of a streaming sink that its log has, as Spark reads it."""
     if glob_escaped(sink.path) != sink.path:  # Spark would take it for a glob, and skip the log
         raise InputError(f"{reason}, whose log Spark does not read under such a name.")
@@ -261,7 +259,7 @@ def committed_files(runtime: Runtime, sink: Place, reason: str) -> list[FilePart
     return files
 
 
-def needs_connector_error(reason: str | None, format: str) -> InputError:
+def _needs_connector_error(reason: str | None, format: str) -> InputError:
     return InputError(
         f"{reason or 'It is a table'}, and reading it needs Spark's {format} connector: add it "
         "with spark-submit --packages or --jars.",

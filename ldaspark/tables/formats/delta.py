@@ -103,7 +103,7 @@ def _without_escapes(place: Place) -> Iterator[Place]:
 def _source_of(table: "DeltaTable", place: Place) -> ColumnarSource:
     _check_features(table, place)
     files = _live_files(table, place)
-    format = DeltaParquet(
+    format = _DeltaParquet(
         deleted=_deleted_rows(table, place, files),
         mapping=table.metadata().configuration.get("delta.columnMapping.mode", "none"),
         delta_schema=json.loads(table.schema().to_json()),
@@ -158,7 +158,7 @@ def _deleted_rows(table: "DeltaTable", place: Place, files: Sequence[FilePart]) 
     for batch in pa.RecordBatchReader.from_stream(table.deletion_vectors()):
         for uri, is_live in zip(batch["filepath"], batch["selection_vector"], strict=True):
             path = place.path + unquote(urlparse(uri.as_py()).path).removeprefix(root)
-            deleted[path] = packed_mask(~is_live.values.to_numpy(zero_copy_only=False))
+            deleted[path] = _packed_mask(~is_live.values.to_numpy(zero_copy_only=False))
     if not deleted.keys() <= {file.path for file in files}:
         raise ScanUnavailableError(f"{place} has deletion vectors whose files cannot be told")
     return deleted
@@ -194,8 +194,8 @@ def _text(value: object) -> str | None:
 
 
 @dataclass(frozen=True)
-class DeltaParquet(Parquet):
-    deleted: Mapping[str, bytes]  # by path, as `packed_mask` gives them
+class _DeltaParquet(Parquet):
+    deleted: Mapping[str, bytes]  # by path, as `_packed_mask` gives them
     mapping: str  # a stored column is known by its physical "name", its "id", or "none" of these
     delta_schema: Mapping[str, Any]  # as in the log
 
@@ -256,7 +256,7 @@ class DeltaParquet(Parquet):
         return stored
 
 
-def packed_mask(is_deleted: Array) -> bytes:
+def _packed_mask(is_deleted: Array) -> bytes:
     """Small enough to send with every task."""
     return zlib.compress(np.packbits(is_deleted).tobytes())
 

@@ -91,7 +91,7 @@ class _JsonFormat(Format):
     def batches(self, file: FilePart, pick: Pick) -> Iterator[pa.RecordBatch]:
         names = pick(self.stored.names) or self.stored.names[:1]  # one at least, to count the rows
         schema = pa.schema(map(self.stored.field, names))
-        for chunk in record_chunks(file):
+        for chunk in _record_chunks(file):
             try:
                 table = _parse(chunk, explicit_schema=schema, unexpected_field_behavior="ignore")
             except pa.ArrowInvalid:
@@ -115,7 +115,7 @@ def _read_converted(
 
 def _types_in(file: FilePart) -> Iterator[_Types]:
     """The columns of each chunk."""
-    for chunk in record_chunks(file):
+    for chunk in _record_chunks(file):
         try:
             yield {column.name: _without_times(column.type) for column in _parse(chunk).schema}
         except pa.ArrowInvalid:
@@ -226,7 +226,7 @@ def is_json_document(file: FilePart) -> bool:
     return all_nested and not text[end:].strip()
 
 
-def record_chunks(file: FilePart) -> Iterator[bytes]:
+def _record_chunks(file: FilePart) -> Iterator[bytes]:
     """JSON Lines are shared between tasks. Any other form is read whole, by the first share."""
     head = first_bytes(file)
     whole_letters = head.decode(errors="replace")[:-1]  # the last may be cut short
