@@ -12,7 +12,7 @@ from ldaspark.core.arrays import Array
 from ldaspark.core.limits import MAX_FEATURES, check_size
 from ldaspark.core.moments.moments import Moments
 from ldaspark.engine.profiling import profile_of
-from ldaspark.engine.table import ScanTable, Table
+from ldaspark.engine.table import Table
 from ldaspark.errors import InputError, as_flag, counted, listing, warn
 from ldaspark.features.binding.choice import ColumnChoice
 from ldaspark.features.binding.ids import IdSigns, is_named_as_id
@@ -66,10 +66,10 @@ def check_words(table: Table, words: Mapping[str, str], is_fit: bool) -> None:
     if not words:
         return
     examples = []
-    source = table.source if isinstance(table, ScanTable) else None
-    where = source.files[0].path if source and len(source.files) == 1 else "The input"
+    only_file = table.only_file
+    where = "The input" if only_file is None else only_file
     for name, word in islice(words.items(), _MOST_NAMED):
-        place = source.line_of(word) if source else None
+        place = table.line_of(word)
         examples.append(f"{name!r} has {word!r}" + (f" in line {place[1]}" if place else ""))
         if place:
             where = place[0] if len(words) > 1 else f"Line {place[1]} of {place[0]}"

@@ -8,7 +8,7 @@ from typing import Any
 from ldaspark.cli.checks import check_columns, check_skipped, check_words, codes_for_words
 from ldaspark.cli.job import Job, is_position
 from ldaspark.core.labels import label_kind
-from ldaspark.engine.table import ScanTable, Table
+from ldaspark.engine.table import Table
 from ldaspark.errors import InputError, warn
 from ldaspark.features.binding.choice import choose_columns, free_columns
 from ldaspark.features.binding.left_out import BESIDE_VECTORS, warn_of_left_out
@@ -135,7 +135,7 @@ def _find_weight(given: str | None, table: Table) -> str | None:
     """By default the file's own weights, if its format has such a thing."""
     if given:
         return find_column(table.flat().columns, given, "weight")
-    return table.source.weight_column if isinstance(table, ScanTable) else None
+    return table.weight_column
 
 
 def _excluded(names: Sequence[str], wanted: Sequence[str]) -> list[str]:

@@ -1,20 +1,18 @@
 """Putting the transform job's scores in place, with a record of how they were made."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
 from ldaspark.core.data import Label
 from ldaspark.core.labels import label_kind
-from ldaspark.engine.in_process import ThreadPartitions
-from ldaspark.engine.spark.writing import write_by_spark
-from ldaspark.engine.transform import ScoredBatches
-from ldaspark.engine.writing import RowCounts, ScoreFiles, write_in_process
+from ldaspark.engine.scorer import Scorer
+from ldaspark.engine.table import Table
 from ldaspark.errors import InputError
 from ldaspark.files.listing import is_hidden
 from ldaspark.files.places import INCOMPLETE, Place
 from ldaspark.files.publish import staged, visible_children
-from ldaspark.tables.output import Lines
+from ldaspark.tables.output import Lines, RowCounts, ScoreFiles
 from ldaspark.tables.text_output import CsvLines, JsonLines
 
 RECORD = "_ldaspark.json"
@@ -43,7 +41,8 @@ def scores_obstacle(place: Place) -> str | None:
 
 
 def write_scores(
-    scored: ScoredBatches,
+    table: Table,
+    scorer: Scorer,
     place: Place,
     format: str,
     *,
@@ -51,30 +50,28 @@ def write_scores(
     overwrite: bool,
     record: Mapping[str, object],
 ) -> RowCounts:
-    lines = _lines_for(scored, format)
+    scored = table.score(scorer)
+    lines = _lines_for(scored.fields.names, scorer, format)
     with staged(place, overwrite, scores_obstacle) as fresh:
         files = ScoreFiles(fresh, format, lines, single_file)
-        if isinstance(scored.batches, ThreadPartitions):
-            counts = write_in_process(scored, files)
-        else:
-            counts = write_by_spark(scored, files, f"scores for {place}")
+        counts = scored.batches.write(scored.fields, files, f"scores for {place}")
         if not single_file:
             whole_record = {"format": 1, **record, **asdict(counts)}
             (fresh / RECORD).write(json.dumps(whole_record, indent=1).encode())
     return counts
 
 
-def _lines_for(scored: ScoredBatches, format: str) -> Lines | None:
+def _lines_for(names: Sequence[str], scorer: Scorer, format: str) -> Lines | None:
     if format == "parquet":
         return None
     if format == "json":
-        return JsonLines(scored.fields.names)
-    outputs = scored.scorer.outputs
-    flat_names = scored.scorer.flat_names
+        return JsonLines(names)
+    outputs = scorer.outputs
+    flat_names = scorer.flat_names
     spread = {name: flat_names[output] for output, name in outputs.items() if output in flat_names}
-    has_whole_labels = all(map(_is_whole_number, scored.scorer.rule.classes))
+    has_whole_labels = all(map(_is_whole_number, scorer.rule.classes))
     whole = outputs.get("prediction") if has_whole_labels else None
-    return CsvLines(scored.fields.names, spread, whole)
+    return CsvLines(names, spread, whole)
 
 
 def _is_whole_number(label: Label) -> bool:

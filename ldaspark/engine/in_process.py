@@ -2,14 +2,19 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from functools import partial
+from operator import add
 from typing import Any, Self, TypeVar
+
+import pyarrow as pa
 
 from ldaspark.core.threads import available_cores, blas_threads
 from ldaspark.engine.runner import Partitions, Runner, merge_all, merge_optional, run_steps
+from ldaspark.tables.output import RowCounts, ScoreFiles, write_file, write_part
 
 T = TypeVar("T")
 
@@ -41,15 +46,27 @@ class ThreadPartitions(Partitions):
         def merge_partition(number: int, values: Iterator[T]) -> T | None:
             return next(merge_all(merge, values), None)
 
-        return self.map_reduce(merge_partition, merge, size)
+        return self._map_reduce(merge_partition, merge, size)
 
     def stream(self, purpose: str) -> Iterator[Any]:
         return run_steps(self.steps, iter(range(self.count)))
 
+    def write(self, schema: pa.Schema, files: ScoreFiles, purpose: str) -> RowCounts:
+        if files.single_file:
+            return write_file(files.place, schema, files.lines, self.stream(purpose))
+        counts = self._map_reduce(partial(write_part, schema, files), add)
+        (files.place / "_SUCCESS").write(b"")
+        return counts or RowCounts()
+
+    def to_table(self, schema: pa.Schema, vectors: Mapping[str, int]) -> pa.Table:
+        batches = self.map(_as_one_list).reduce(add, "scores") or []
+        named = [pa.record_batch(batch.columns, schema=schema) for batch in batches]
+        return pa.Table.from_batches(named, schema)
+
     def cached(self) -> AbstractContextManager[Self]:
         return nullcontext(self)  # rereading keeps memory flat
 
-    def map_reduce(
+    def _map_reduce(
         self,
         work: Callable[[int, Iterator[Any]], T | None],
         merge: Callable[[T, T], T],
@@ -102,3 +119,7 @@ def _until_set(stopped: threading.Event, values: Iterator[T]) -> Iterator[T]:
         if stopped.is_set():
             raise CancelledError
         yield value
+
+
+def _as_one_list(batches: Iterator[pa.RecordBatch]) -> Iterator[list[pa.RecordBatch]]:
+    yield list(batches)

@@ -1,13 +1,16 @@
 """What every way of running offers: lazy steps over partitions, and a merge of their results."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self, TypeAlias, TypeVar
 
+import pyarrow as pa
+
 from ldaspark.files.parts import FilePart, plan_tasks
+from ldaspark.tables.output import RowCounts, ScoreFiles
 
 T = TypeVar("T")
 # What happens to the values of one partition.
@@ -33,6 +36,17 @@ class Partitions(ABC):
     @abstractmethod
     def stream(self, purpose: str) -> Iterator[Any]:
         """The values on the driver, in order. It holds one partition at a time."""
+
+    @abstractmethod
+    def write(self, schema: pa.Schema, files: ScoreFiles, purpose: str) -> RowCounts:
+        """Write the values, which must be batches of scores."""
+
+    @abstractmethod
+    def to_table(self, schema: pa.Schema, vectors: Mapping[str, int]) -> Any:
+        """The batches as a pyarrow Table or, on Spark, as a lazy DataFrame.
+
+        There the columns in `vectors`, which has their lengths, become ML vectors.
+        """
 
     @abstractmethod
     def cached(self) -> AbstractContextManager["Partitions"]:

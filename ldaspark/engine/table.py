@@ -3,12 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Self
+from functools import partial
+from typing import Any, ClassVar, Self
 
 import pyarrow as pa
 
-from ldaspark.engine.runner import Partitions, Runner
+from ldaspark.engine.runner import AnyStep, Partitions, Runner
+from ldaspark.engine.scorer import Scorer
 from ldaspark.features.layout import Layout
+from ldaspark.tables.csv.source import DelimitedSource
 from ldaspark.tables.source import Conventions, Request, Role, Source
 
 
@@ -17,6 +20,14 @@ class Reading:
     batches: Partitions
     reader: str  # "direct" or "spark"
     is_quick: bool  # reading again costs less than a cache would
+
+
+@dataclass(frozen=True)
+class ScoredBatches:
+    """Lazy batches of the columns that pass through, and then the outputs."""
+
+    batches: Partitions
+    fields: pa.Schema
 
 
 class Table(ABC):
@@ -49,6 +60,24 @@ class Table(ABC):
     def conventions(self) -> Conventions:
         return Conventions()
 
+    @property
+    def weight_column(self) -> str | None:
+        """As on a source."""
+        return None
+
+    @property
+    def only_file(self) -> str | None:
+        """Its path, if Python reads just one."""
+        return None
+
+    def line_of(self, cell: str) -> tuple[str, int] | None:
+        """As on a source."""
+        return None
+
+    def as_written(self) -> Self:
+        """The same table. If it is of delimited text, even its features pass through unchanged."""
+        return self
+
     @abstractmethod
     def read(self, layout: Layout, extras: Sequence[str] = ()) -> Reading:
         """The `batches`, in any order, by the fastest reader that is right for these columns."""
@@ -64,6 +93,14 @@ class Table(ABC):
     @abstractmethod
     def sample(self, names: Sequence[str], rows: int) -> tuple[pa.Table, bool]:
         """Some first rows on the driver, and whether they are all."""
+
+    @abstractmethod
+    def score(self, scorer: Scorer) -> ScoredBatches:
+        """For a writer, which takes the same batches from every kind of table."""
+
+    @abstractmethod
+    def transform(self, scorer: Scorer) -> Any:
+        """The kept columns and the outputs, in the kind of table that `to_table` gives."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +125,23 @@ class ScanTable(Table):
     def conventions(self) -> Conventions:
         return self.source.conventions
 
+    @property
+    def weight_column(self) -> str | None:
+        return self.source.weight_column
+
+    @property
+    def only_file(self) -> str | None:
+        files = self.source.files
+        return files[0].path if len(files) == 1 else None
+
+    def line_of(self, cell: str) -> tuple[str, int] | None:
+        return self.source.line_of(cell)
+
+    def as_written(self) -> Self:
+        if not isinstance(self.source, DelimitedSource):
+            return self
+        return replace(self, source=replace(self.source, verbatim=True))
+
     def flat(self) -> Self:
         return replace(self, source=self.source.flat())
 
@@ -101,12 +155,27 @@ class ScanTable(Table):
         return Reading(self.batches(layout, extras), self.reader, self.source.is_quick)
 
     def batches(
-        self, layout: Layout, extras: Sequence[str] = (), with_kept: bool = False
+        self, layout: Layout, extras: Sequence[str] = (), kept: Sequence[pa.Field] = ()
     ) -> Partitions:
-        kept = self.source.kept if with_kept else ()
         others = [*layout.keyed, *extras]
         request = Request(layout.columns, others, kept, layout.in_ticks, layout.notations)
         return self.runner.read(self.source.files, self.source.reader(request))
 
     def sample(self, names: Sequence[str], rows: int) -> tuple[pa.Table, bool]:
         return self.source.sample(names, rows)
+
+    def score(self, scorer: Scorer) -> ScoredBatches:
+        kept = self.source.kept
+        scorer.check_can_add_to([column.name for column in kept])
+        step = scorer.as_step(self.runner, partial(_step_of, len(kept)))
+        batches = self.batches(scorer.layout, kept=kept).map(step)
+        return ScoredBatches(batches, pa.schema([*kept, *scorer.fields]))
+
+    def transform(self, scorer: Scorer) -> Any:
+        scored = self.score(scorer)
+        vectors = {scorer.outputs[output]: size for output, size in scorer.sizes.items() if size}
+        return scored.batches.to_table(scored.fields, vectors)
+
+
+def _step_of(kept_columns: int, scorer: Scorer) -> AnyStep:
+    return partial(scorer.score_beside_kept, kept_columns)

@@ -7,6 +7,7 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain, islice
+from operator import add
 from typing import Any, TypeVar
 
 import pyarrow as pa
@@ -18,8 +19,9 @@ from ldaspark.engine.runner import Partitions, merge_optional
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError, counted, warn
 from ldaspark.features.binding.deciding import warn_of_missing_words
-from ldaspark.features.decoding.blocks import BlockReader, Tally
+from ldaspark.features.decoding.blocks import BlockReader, Tally, with_short_ones_joined
 from ldaspark.features.decoding.faults import FILL_MISSING, MISSING, MISSING_WORD, NEGATIVE
+from ldaspark.features.decoding.matrices import decode_features
 from ldaspark.features.decoding.parts import Roles
 from ldaspark.features.decoding.unfamiliar import check_header_once, warn_of_words
 from ldaspark.features.layout import Layout
@@ -285,3 +287,18 @@ def _merge(
         except InputError as error:
             refusal = error
     return _PartialResult(left.tally + right.tally, summary, lengths, refusal)
+
+
+def tally_of(table: Table, layout: Layout) -> Tally:
+    """Make one pass, for the rows that cannot be scored and the values that get a stand-in."""
+    tallies = table.read(layout).batches.map(partial(_tally_of_partition, layout))
+    return tallies.reduce(add, "missing cells and unseen values") or Tally()
+
+
+def _tally_of_partition(layout: Layout, batches: Iterator[pa.RecordBatch]) -> Iterator[Tally]:
+    tally = Tally()
+    for batch in with_short_ones_joined(batches):
+        tally.used += len(batch)
+        for decoded in decode_features(batch, layout, keep_sparse=True, filled=tally.filled):
+            tally.faults += decoded.faults.counts
+    yield tally

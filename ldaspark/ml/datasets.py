@@ -1,8 +1,9 @@
-"""What users pass to `fit`, `transform` and `evaluate`, as a table."""
+"""What users pass to `fit`, `transform` and `evaluate`, as a table, and what they get back."""
 
 import os
 from typing import Any, TypeAlias, TypeGuard, cast
 
+import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from ldaspark.engine.in_process import InProcessRunner
@@ -10,8 +11,10 @@ from ldaspark.engine.spark.frames import FrameTable
 from ldaspark.engine.spark.scans import ParquetScan
 from ldaspark.engine.table import ScanTable, Table
 from ldaspark.errors import InputError
+from ldaspark.tables.conversion import as_portable
 from ldaspark.tables.memory import ArrowStream, memory_source
-from ldaspark.tables.other_frames import is_polars
+from ldaspark.tables.other_frames import is_pandas, is_polars
+from ldaspark.tables.types import portable_type
 
 # A Spark DataFrame, `scan_parquet(...)`, or a table of pandas, Polars, pyarrow or DuckDB.
 Dataset: TypeAlias = DataFrame | ParquetScan | Table | ArrowStream
@@ -38,7 +41,7 @@ def as_table(dataset: Dataset) -> Table:
     raise InputError(
         "Expected a Spark DataFrame, scan_parquet(...), or a table of pandas, Polars or pyarrow, "
         f"not a {type(dataset).__name__}.",
-        f"{remedy}",
+        remedy,
     )
 
 
@@ -55,3 +58,25 @@ def is_pandas_on_spark(dataset: object) -> bool:
 def is_spark_frame(dataset: object) -> TypeGuard[DataFrame]:
     """Spark 3.5's Connect DataFrame is no subclass of the classic one."""
     return not isinstance(dataset, ParquetScan) and hasattr(type(dataset), "sparkSession")
+
+
+def with_outputs(table: Any, outputs: pa.Table, drop_unscored: bool) -> Any:
+    """A table of pandas, which keeps its index, or of pyarrow, with these columns added."""
+    is_scored = outputs.column(0).is_valid()
+    if is_pandas(table):
+        result = table.assign(**{name: outputs[name].to_numpy() for name in outputs.column_names})
+        return result[is_scored.to_numpy()] if drop_unscored else result
+    columns = [*table.columns, *outputs.columns]
+    if drop_unscored:
+        columns = [_filtered(column, is_scored) for column in columns]
+    pairs = zip([*table.schema, *outputs.schema], columns, strict=True)
+    fields = [field.with_type(column.type) for field, column in pairs]
+    return pa.table(columns, schema=pa.schema(fields, table.schema.metadata))
+
+
+def _filtered(column: pa.ChunkedArray, mask: pa.ChunkedArray) -> pa.ChunkedArray:
+    try:
+        return column.filter(mask)
+    except pa.ArrowNotImplementedError:  # as for the string views of Polars
+        chunks = [as_portable(chunk) for chunk in column.chunks]
+        return pa.chunked_array(chunks, portable_type(column.type)).filter(mask)

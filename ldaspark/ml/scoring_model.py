@@ -1,6 +1,7 @@
 """What every model can do: score tables, and be saved."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any, Generic, Self, TypeVar, cast, overload
 
 from pyspark.ml import Model
@@ -13,13 +14,11 @@ from ldaspark.core.validation.evaluation import Outcomes
 from ldaspark.engine.binding import AnyTable, bind_fitted
 from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.spark.scans import ParquetScan
-from ldaspark.engine.spark.transform import transform_to_frame
-from ldaspark.engine.table import ScanTable, Table
-from ldaspark.engine.table_data import TableData
-from ldaspark.engine.transform import outputs_in_memory, tally_of, with_outputs
+from ldaspark.engine.table import Table
+from ldaspark.engine.table_data import TableData, tally_of
 from ldaspark.errors import InputError, counted, listing, warn
 from ldaspark.features.decoding.unfamiliar import warn_of_unfamiliar, warn_of_words
-from ldaspark.ml.datasets import as_table, is_in_memory, is_pandas_on_spark
+from ldaspark.ml.datasets import as_table, is_in_memory, is_pandas_on_spark, with_outputs
 from ldaspark.ml.inputs import features_of, options_of
 from ldaspark.ml.options import CHANGEABLE, OUTPUT_PARAMS
 from ldaspark.ml.origin import origin_of
@@ -142,19 +141,22 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
             return scored
         if is_in_memory(dataset):
             return self._transform_in_memory(dataset)
-        return transform_to_frame(*self._scoring(as_table(dataset)))
+        table, scorer = self._scoring(as_table(dataset))
+        return table.transform(scorer)
 
     def _transform_in_memory(self, dataset: Any) -> Any:
         rows = settled(dataset)
         whole = as_table(rows)
-        assert isinstance(whole, ScanTable)
         table, scorer = self._scoring(whole)
         scorer.check_can_add_to(whole.columns)
-        outputs = outputs_in_memory(table, scorer)
+        skips = scorer.handle_invalid == "skip"
+        if skips:  # the outputs must line up with the rows, so those are dropped afterwards
+            scorer = replace(scorer, handle_invalid="keep")
+        outputs = table.keep().transform(scorer)
         texts = {column.name for column in table.fields if is_text(column.type)}
         if scorer.layout.fills and not texts.isdisjoint(scorer.layout.columns):
             warn_of_words(tally_of(table, scorer.layout).filled)
-        return with_outputs(rows, outputs, drop_unscored=scorer.handle_invalid == "skip")
+        return with_outputs(rows, outputs, drop_unscored=skips)
 
     def _set(self, **params: Any) -> Self:
         for name in params.keys() & self._fixed_params.keys():

@@ -1,18 +1,14 @@
 """Score a table with a saved model, keeping every row."""
 
 from argparse import ArgumentParser
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 from ldaspark.cli import flag_values, flags
 from ldaspark.cli.columns import table_for_model
 from ldaspark.cli.job import Job, Result
 from ldaspark.cli.param_flags import add_params, given_params
 from ldaspark.cli.scores import format_for, scores_obstacle, write_scores
-from ldaspark.engine.scorer import Scorer
-from ldaspark.engine.spark.frames import FrameTable
-from ldaspark.engine.spark.transform import transform_to_batches
-from ldaspark.engine.table import ScanTable, Table
-from ldaspark.engine.transform import ScoredBatches, tally_of, transform_scan
+from ldaspark.engine.table_data import tally_of
 from ldaspark.errors import counted, warn
 from ldaspark.features.decoding.blocks import Tally
 from ldaspark.features.decoding.unfamiliar import (
@@ -22,7 +18,6 @@ from ldaspark.features.decoding.unfamiliar import (
 )
 from ldaspark.features.layout import RARE_LEVEL
 from ldaspark.ml.origin import now, versions
-from ldaspark.tables.csv.source import DelimitedSource
 
 USAGE = "--model DIR --input PATH... --output PATH"
 EXAMPLES = """
@@ -69,7 +64,7 @@ def run(job: Job) -> Result:
     params = given_params(args, type(model))
     model.setParams(**rows.params | defaults | params)
 
-    table = _as_written(rows.table) if format == "csv" else rows.table
+    table = rows.table.as_written() if format == "csv" else rows.table
     if args.keep is not None:
         table = table.keep(*args.keep)
     record = {
@@ -82,7 +77,8 @@ def run(job: Job) -> Result:
     }
     table, scorer = model._scoring(table)
     counts = write_scores(
-        _score(table, scorer),
+        table,
+        scorer,
         place,
         format,
         single_file=bool(args.single_file),
@@ -108,17 +104,3 @@ def run(job: Job) -> Result:
         "reader": table.reader,
     }
     return Result(f"Wrote {counted(counts.rows, 'row')} to {place} ({format}).", facts)
-
-
-def _as_written(table: Table) -> Table:
-    """From text to text, even the features pass through unchanged."""
-    if isinstance(table, ScanTable) and isinstance(table.source, DelimitedSource):
-        return replace(table, source=replace(table.source, verbatim=True))
-    return table
-
-
-def _score(table: Table, scorer: Scorer) -> ScoredBatches:
-    if isinstance(table, FrameTable):
-        return transform_to_batches(table, scorer)
-    assert isinstance(table, ScanTable)
-    return transform_scan(table, scorer)

@@ -15,13 +15,14 @@ from pyspark.sql.types import DayTimeIntervalType
 
 from ldaspark.engine.row_numbers import FeatureFiles
 from ldaspark.engine.runner import Partitions
-from ldaspark.engine.scorer import numbered_batch
+from ldaspark.engine.scorer import Scorer, numbered_batch
 from ldaspark.engine.spark.direct.choice import DirectScan
 from ldaspark.engine.spark.dispatch import runner_for
 from ldaspark.engine.spark.failures import explaining_failures
 from ldaspark.engine.spark.runner import SparkRunner
-from ldaspark.engine.spark.schemas import arrow_fields, differ_only_in_case
-from ldaspark.engine.table import Reading, Table
+from ldaspark.engine.spark.schemas import arrow_fields, differ_only_in_case, numbered_schema
+from ldaspark.engine.spark.udf import LooseColumn, UdfScores, udf_scores
+from ldaspark.engine.table import Reading, ScoredBatches, Table
 from ldaspark.errors import InputError, ScanUnavailableError
 from ldaspark.features.layout import Layout
 from ldaspark.tables.names import backquoted, find_column
@@ -159,6 +160,37 @@ class FrameTable(Table):
         columns = [[row[index] for row in taken[:rows]] for index in range(len(names))]
         table = pa.table(columns, schema=pa.schema(map(self.fields.field, names)))
         return table, len(taken) <= rows
+
+    def score(self, scorer: Scorer) -> ScoredBatches:
+        scored = FrameTable(self._with_scores(scorer, as_vectors=False))
+        numbered = scored.frame.toDF(*numbered_schema(scored.fields).names)
+        return ScoredBatches(self.runner.partitions_of(numbered), scored.fields)
+
+    def transform(self, scorer: Scorer) -> DataFrame:
+        return self._with_scores(scorer, as_vectors=True)
+
+    def _with_scores(self, scorer: Scorer, as_vectors: bool) -> DataFrame:
+        scorer.check_can_add_to(self.frame.columns if self.kept is None else self.kept)
+        scores = self._udf_scores(scorer)
+        frame = scores.frame
+        outputs = [
+            scores.outputs[output].named(name, scorer.sizes[output], as_vectors)
+            for output, name in scorer.outputs.items()
+        ]
+        if self.kept is not None:
+            return frame.select(*(self.column(name).alias(name) for name in self.kept), *outputs)
+        if self.addressable is self.frame:  # with no aliases, the caller's references still hold
+            return frame.select("*", *outputs).drop(*scores.helpers)
+        renamed = zip(self.addressable.columns, self.frame.columns, strict=True)
+        return frame.select(*(F.col(inner).alias(own) for inner, own in renamed), *outputs)
+
+    def _udf_scores(self, scorer: Scorer) -> UdfScores:
+        layout = scorer.layout
+        files = self.files_to_score(layout)
+        numbers = self.number_parts(layout) if files is None else []
+        names = self.loose_columns(layout) if files is None else layout.keyed
+        loose = [LooseColumn.of(self.values(name), self.fields.field(name).type) for name in names]
+        return udf_scores(self.runner, scorer, self.addressable, files, numbers, loose)
 
     def _direct_scan(self, layout: Layout) -> DirectScan:
         numbers = [self._values_sql(name) for name in layout.columns]

@@ -15,13 +15,17 @@ from zipimport import zipimporter
 import pyarrow as pa
 from pyspark import cloudpickle
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 from pyspark.sql.types import StructType
 
 from ldaspark.engine.runner import AnyStep, Partitions, Runner, Step, run_steps
 from ldaspark.engine.spark.failures import MISSING_PACKAGE, explaining_failures
+from ldaspark.engine.spark.schemas import numbered_schema, spark_schema, vector_column
+from ldaspark.engine.spark.writing import LINES, as_lines, write_frame
 from ldaspark.errors import InputError
 from ldaspark.files.parts import FilePart
 from ldaspark.files.systems import glob_escaped
+from ldaspark.tables.output import RowCounts, ScoreFiles
 
 T = TypeVar("T")
 
@@ -119,6 +123,26 @@ class SparkPartitions(Partitions):
                 yield from run_steps(self.steps, iter(range(self.source)))
             else:
                 yield from self._stream()
+
+    def write(self, schema: pa.Schema, files: ScoreFiles, purpose: str) -> RowCounts:
+        if files.lines is None:
+            frame = self.to_frame(numbered_schema(schema))
+        else:
+            lines = self.map(partial(as_lines, files.lines, files.single_file))
+            frame = lines.to_frame(spark_schema(LINES))
+        with self.runner.described(purpose):
+            return write_frame(frame, schema.names, files)
+
+    def to_table(self, schema: pa.Schema, vectors: Mapping[str, int]) -> DataFrame:
+        frame = self.to_frame(numbered_schema(schema))
+        columns = []
+        for index, name in enumerate(schema.names):
+            values = F.col(f"c{index}")
+            if name in vectors:
+                columns.append(vector_column(values, values.isNotNull(), name, vectors[name]))
+            else:
+                columns.append(values.alias(name))
+        return frame.select(*columns)
 
     @abstractmethod
     def _reduce(self, merge: Callable[[T, T], T], depth: int, size: float) -> T | None: ...

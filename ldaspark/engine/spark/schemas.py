@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 
 import pyarrow as pa
+import pyspark
+from pyspark.sql import Column
+from pyspark.sql import functions as F
 from pyspark.sql import types as T
 from pyspark.sql.pandas.types import to_arrow_type
 
@@ -30,6 +33,12 @@ def differ_only_in_case(names: Sequence[str]) -> bool:
     return len({name.lower() for name in names}) < len(names)
 
 
+def vector_column(values: Column, is_present: Column, name: str, size: int) -> Column:
+    """An ML vector for each array, with its size in the metadata."""
+    vector = F.when(is_present, _to_vector(values))
+    return vector.alias(name, metadata={"ml_attr": {"num_attrs": size}})
+
+
 def _arrow_type(dtype: T.DataType) -> pa.DataType:
     """Binary for what is never a feature or a label, and only passes through in Spark."""
     if isinstance(dtype, T.UserDefinedType):
@@ -50,3 +59,14 @@ def _arrow_type(dtype: T.DataType) -> pa.DataType:
         return portable_type(to_arrow_type(dtype))
     except TypeError:
         return pa.binary()
+
+
+def _to_vector(values: Column) -> Column:
+    # Workers import this module too, and have no need of pyspark.ml.
+    if pyspark.__version__.startswith("3.") and ".connect." in type(values).__module__:
+        from pyspark.ml.connect import functions  # Spark 3.5 does not dispatch to it
+
+        return functions.array_to_vector(values)
+    from pyspark.ml.functions import array_to_vector
+
+    return array_to_vector(values)

@@ -1,6 +1,6 @@
 """The scorer as pandas UDFs that return structs."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 from uuid import UUID, uuid4
@@ -13,12 +13,12 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from ldaspark.engine.row_numbers import FeatureFiles
 from ldaspark.engine.runner import AnyStep
 from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.spark.direct.choice import ROW_ADDRESS
-from ldaspark.engine.spark.frames import FrameTable
 from ldaspark.engine.spark.runner import SparkRunner, prepare_worker
-from ldaspark.engine.spark.schemas import spark_schema
+from ldaspark.engine.spark.schemas import spark_schema, vector_column
 from ldaspark.engine.udf_bodies import (
     INSTANT,
     Arguments,
@@ -36,33 +36,60 @@ _ANCHOR = "_ldaspark_anchor"
 _shared: WeakValueDictionary[tuple[UUID, int], SharedScores] = WeakValueDictionary()
 
 
+class LooseColumn(NamedTuple):
+    """An input that crosses to Python by itself."""
+
+    column: Column
+    dtype: pa.DataType
+
+    @classmethod
+    def of(cls, column: Column, dtype: pa.DataType) -> "LooseColumn":
+        if dtype == pa.int64():  # pandas holds integers with nulls as doubles, which lose digits
+            return cls(column.cast("string"), pa.string())
+        if dtype == INSTANT:  # pandas would get it in the session's time zone
+            return cls(F.unix_micros(column).cast("string"), dtype)
+        return cls(column, dtype)
+
+
 class OutputColumn(NamedTuple):
     value: Column  # an array, or a single value
     is_scored: Column
 
+    def named(self, name: str, size: int, as_vector: bool) -> Column:
+        """`size` is as in a scorer's `sizes`."""
+        if not size:
+            return self.value.alias(name)
+        if as_vector:
+            return vector_column(self.value, self.is_scored, name, size)
+        return F.when(self.is_scored, self.value).alias(name)
+
 
 class UdfScores(NamedTuple):
-    frame: DataFrame  # `table.addressable`, with the helper columns
+    frame: DataFrame  # with the helper columns
     outputs: dict[str, OutputColumn]
     helpers: list[str]
 
 
-def udf_scores(table: FrameTable, scorer: Scorer) -> UdfScores:
-    files = table.files_to_score(scorer.layout)
-    names = table.loose_columns(scorer.layout) if files is None else scorer.layout.keyed
-    columns = [_loose_column(table, name) for name in names]
+def udf_scores(
+    runner: SparkRunner,
+    scorer: Scorer,
+    frame: DataFrame,
+    files: FeatureFiles | None,
+    numbers: Sequence[Column],
+    loose: Sequence[LooseColumn],
+) -> UdfScores:
+    """The UDFs read the packed numbers from `files`, or else get them as `numbers`."""
     if files is None:
         # Spark moves a filter on an output down its plan, with a copy of the UDF, which then meets
         # rows that a join would drop. An argument from a generator holds it in place, while other
         # filters still pass. That row-based step also spares Spark 4.3 a failure, of a pandas UDF
         # straight over a columnar scan with a vector column.
-        frame = table.addressable.select("*", F.explode(F.array(F.lit(True))).alias(_ANCHOR))
-        inputs = [F.col(_ANCHOR), *table.number_parts(scorer.layout)]
+        frame = frame.select("*", F.explode(F.array(F.lit(True))).alias(_ANCHOR))
+        inputs = [F.col(_ANCHOR), *numbers]
     else:
-        frame = table.addressable
         inputs = [F.expr(sql) for sql in ROW_ADDRESS]
-    inputs += [each.column for each in columns]
-    arguments = Arguments([each.dtype for each in columns], files)
+    inputs += [each.column for each in loose]
+    arguments = Arguments([each.dtype for each in loose], files)
 
     # Spark runs no UDF whose result is unused. But it sends each UDF's rule apart on Connect, and
     # may send the features twice, so there are several only by row number.
@@ -70,12 +97,12 @@ def udf_scores(table: FrameTable, scorer: Scorer) -> UdfScores:
         structs = {output: f"_ldaspark_{output}" for output in scorer.outputs}
         name = uuid4()
         udfs = {
-            struct: _udf_of_one(table.runner, scorer, arguments, output, name)
+            struct: _udf_of_one(runner, scorer, arguments, output, name)
             for output, struct in structs.items()
         }
     else:
         structs = dict.fromkeys(scorer.outputs, "_ldaspark_scores")
-        udfs = {"_ldaspark_scores": _udf_of_all(table.runner, scorer, arguments)}
+        udfs = {"_ldaspark_scores": _udf_of_all(runner, scorer, arguments)}
     if scorer.handle_invalid == "skip":  # or Spark would run them once to filter and once to select
         udfs = {struct: udf.asNondeterministic() for struct, udf in udfs.items()}
 
@@ -86,21 +113,6 @@ def udf_scores(table: FrameTable, scorer: Scorer) -> UdfScores:
         smallest = min(sizes, key=sizes.__getitem__)
         scored = scored.where(outputs[smallest].is_scored)
     return UdfScores(scored, outputs, [*udfs, _ANCHOR])
-
-
-class _LooseColumn(NamedTuple):
-    column: Column
-    dtype: pa.DataType
-
-
-def _loose_column(table: FrameTable, name: str) -> _LooseColumn:
-    column = table.values(name)
-    dtype = table.fields.field(name).type
-    if dtype == pa.int64():  # pandas holds integers with nulls as doubles, which lose digits
-        return _LooseColumn(column.cast("string"), pa.string())
-    if dtype == INSTANT:  # pandas would get it in the session's time zone
-        return _LooseColumn(F.unix_micros(column).cast("string"), dtype)
-    return _LooseColumn(column, dtype)
 
 
 def _output(struct: str, output: str, size: int) -> OutputColumn:
