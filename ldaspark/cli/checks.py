@@ -16,6 +16,7 @@ from ldaspark.engine.table import Table
 from ldaspark.errors import InputError, as_flag, counted, listing, warn
 from ldaspark.features.binding.choice import ColumnChoice
 from ldaspark.features.binding.ids import IdSigns, is_named_as_id
+from ldaspark.features.binding.left_out import MOST_NAMED
 from ldaspark.features.binding.profile import Profiler
 from ldaspark.features.decoding.parts import Roles
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Layout
@@ -29,7 +30,6 @@ _SAMPLE_ROWS = 10_000  # a moment's reading, and enough to tell classes from ids
 _FEW_CLASSES = 20  # so many are always believed
 _MANY_CLASSES = 1000  # so many in a sample may mean too many in the whole, which is then counted
 _MOST_SUSPECTS = 20  # columns that are sampled for ids
-_MOST_NAMED = 20
 _TOTAL_NAME = re.compile(r"(?i)\b(totals?|sum|summe|gesamt|mean|average)\b")
 
 
@@ -68,7 +68,7 @@ def check_words(table: Table, words: Mapping[str, str], is_fit: bool) -> None:
     examples = []
     only_file = table.only_file
     where = "The input" if only_file is None else only_file
-    for name, word in islice(words.items(), _MOST_NAMED):
+    for name, word in islice(words.items(), MOST_NAMED):
         place = table.line_of(word)
         examples.append(f"{name!r} has {word!r}" + (f" in line {place[1]}" if place else ""))
         if place:
@@ -147,9 +147,9 @@ def check_skipped(origin: Origin, most: float, label: str, from_text: bool) -> N
     causes = ", ".join(
         f"{name!r} {count:,}"
         + (f" (the new level {unseen[name][:60]!r})" if name in unseen else "")
-        for name, count in by_column.most_common(_MOST_NAMED)
+        for name, count in by_column.most_common(MOST_NAMED)
     )
-    if len(by_column) > _MOST_NAMED:
+    if len(by_column) > MOST_NAMED:
         causes += ", ..."
     remedy = "A fit with --fill-missing takes rows with missing cells or new levels"
     if skipped > most * labelled:

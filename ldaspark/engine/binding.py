@@ -1,7 +1,7 @@
 """Binding a table's columns to their roles: for a fit, and for a model that has been fitted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TypeVar
 
 import pyarrow as pa
@@ -10,7 +10,7 @@ from ldaspark.engine.profiling import profile_of
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError
 from ldaspark.features.binding.choice import ColumnChoice, choose_columns
-from ldaspark.features.binding.deciding import Settled, Settling
+from ldaspark.features.binding.deciding import Decided, Decider
 from ldaspark.features.binding.left_out import TEXT, no_features_error, warn_of_left_out
 from ldaspark.features.binding.profile import Profiler
 from ldaspark.features.columns import Columns, number_column
@@ -23,13 +23,6 @@ from ldaspark.tables.types import DURATION, ticks_of, type_name
 AnyTable = TypeVar("AnyTable", bound=Table)
 
 
-@dataclass(frozen=True, eq=False)
-class Binding:
-    table: Table  # which reads each column as its role needs
-    roles: Roles
-    settled: Settled
-
-
 def bind(
     table: Table,
     said: Columns,
@@ -37,9 +30,10 @@ def bind(
     is_slice: bool = False,
     is_stream: bool = False,
     earlier: Layout | None = None,
-) -> Binding:
+) -> tuple[Table, Roles, Decided]:
     """For a fit. If anything depends on the values, a pass reads them now.
 
+    The table that it gives reads each column as its role needs.
     A slice is to be merged with others, and a stream's batch with those of the layout `earlier`.
     """
     own_columns = set(table.columns)
@@ -52,29 +46,29 @@ def bind(
     levels = {*choice.categories, *choice.possible, *said.segments} - set(choice.numbers.columns)
     table, roles = _with_roles(table.typed(dict.fromkeys(levels, "level")), said, choice.numbers)
     roles = replace(roles, is_stream=is_stream)
-    settling = Settling(
+    decider = Decider(
         fills_missing=said.fills_missing,
         is_slice=is_slice or is_stream,
         is_stream=is_stream,
         relative=said.relative,
         conventions=table.conventions,
     )
-    settled = _settle(table, roles, choice, settling, needs_overview=said.is_automatic)
+    decided = _decide(table, roles, choice, decider, needs_overview=said.is_automatic)
 
-    if not settled.layout.inputs and settled.left_out:
-        raise no_features_error(table.fields, settled.left_out)
+    if not decided.layout.inputs and decided.left_out:
+        raise no_features_error(table.fields, decided.left_out)
     if not (choice.numbers.columns or choice.categories or choice.possible):
         raise InputError("featuresCols is empty: there are no features.")
-    warn_of_left_out(settled.left_out)
-    has_levels = settled.layout.levels or said.segments
+    warn_of_left_out(decided.left_out)
+    has_levels = decided.layout.levels or said.segments
     layout = replace(
-        settled.layout,
-        types=_types_of(settled.layout, table.fields),
-        nested=tuple(name for name in settled.layout.inputs if name not in own_columns),
-        notations={**_decimal_commas(settled.layout, table), **settled.layout.notations},
-        missing_words=tuple(settling.missing_words) if has_levels else (),
+        decided.layout,
+        types=_types_of(decided.layout, table.fields),
+        nested=tuple(name for name in decided.layout.inputs if name not in own_columns),
+        notations={**_decimal_commas(decided.layout, table), **decided.layout.notations},
+        missing_words=tuple(decider.missing_words) if has_levels else (),
     )
-    return Binding(table, replace(roles, layout=layout), settled)
+    return table, replace(roles, layout=layout), decided
 
 
 def bind_fitted(
@@ -132,18 +126,18 @@ def _with_roles(table: Table, said: Columns, layout: Layout) -> tuple[Table, Rol
     return table, roles
 
 
-def _settle(
-    table: Table, roles: Roles, choice: ColumnChoice, settling: Settling, needs_overview: bool
-) -> Settled:
+def _decide(
+    table: Table, roles: Roles, choice: ColumnChoice, decider: Decider, needs_overview: bool
+) -> Decided:
     """Text that turns out to hold numbers takes a second pass, if its numbers matter too."""
     choice = replace(choice, numbers=replace(choice.numbers, in_ticks=False))
     profile = None
     while profile is None:
         numbers = choice.numbers.reading(set(choice.numbers.columns) - set(choice.texts))
         doubts = not set(numbers.columns).isdisjoint(choice.doubted)
-        reads_numbers = settling.fills_missing or needs_overview or doubts
+        reads_numbers = decider.fills_missing or needs_overview or doubts
         if not (reads_numbers or choice.texts or choice.categories or choice.possible):
-            return Settled(numbers, choice.left_out)
+            return Decided(numbers, choice.left_out)
         read = numbers if reads_numbers else Layout((), in_ticks=False)
         profiler = Profiler(
             roles=Roles(read, roles.label, roles.weight, is_stream=roles.is_stream),
@@ -155,11 +149,11 @@ def _settle(
         )
         profile = profile_of(table, profiler)
         if profile is None:  # no row can be used, for which the next pass gives the reason
-            return Settled(numbers, {})
-        choice = settling.without_texts(choice, profile)
+            return Decided(numbers, {})
+        choice = decider.without_texts(choice, profile)
         if choice.numbers.columns != numbers.columns and (reads_numbers or choice.doubted):
             profile = None
-    return settling.settle(choice, profile)
+    return decider.decide(choice, profile)
 
 
 def _types_of(layout: Layout, schema: pa.Schema) -> dict[str, str]:

@@ -19,7 +19,7 @@ from ldaspark.engine.table import Table
 from ldaspark.errors import InputError
 from ldaspark.features.layout import Layout
 from ldaspark.ml.datasets import ONE_TABLE, Dataset, as_table
-from ldaspark.ml.from_statistics import Gathered
+from ldaspark.ml.from_statistics import bind_statistics
 from ldaspark.ml.inputs import Training, columns_of, indexed_classes
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.params import ClassifierParams, InputParams, PriorsParam
@@ -119,11 +119,11 @@ class MomentEstimator(DiscriminantEstimator[M]):
 
         `featuresCols` picks some of their numbers, and `excludeCols` drops any of their columns.
         """
-        gathered = Gathered.of(statistics, columns_of(self))
-        fit = self._method.fit_moments(gathered.moments, gathered.layout.names)
+        moments, layout, origin = bind_statistics(statistics, columns_of(self))
+        fit = self._method.fit_moments(moments, layout.names)
         label = statistics._state.label
         estimator = self if self.isSet("labelCol") else self.copy().setLabelCol(label)
-        return estimator._model(fit, gathered.layout, gathered.origin)
+        return estimator._model(fit, layout, origin)
 
     def fitStream(
         self, stream: DataFrame, path: str | os.PathLike[str], halfLife: float | None = None

@@ -1,6 +1,6 @@
 """From stored statistics to the features that an estimator's params ask for."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,34 +19,28 @@ from ldaspark.store.states import StatisticsState
 from ldaspark.tables.names import find_columns, has_column
 
 
-@dataclass(frozen=True, eq=False)
-class Gathered:
-    moments: Moments
-    layout: Layout
-    origin: Origin
-
-    @classmethod
-    def of(cls, statistics: ClassStatistics, said: Columns) -> "Gathered":
-        state = statistics._state
-        for name, levels in state.layout.levels.items():
-            warn_of_lookalikes(levels, f"Levels of {name!r}")
-        encoded = Encoded(_with_weight_kind(state, said.relative), state.layout)
-        empty = encoded.empty_columns - _named(state, said)
-        warn_of_left_out(dict.fromkeys(sorted(empty), EMPTY))
-        left_out = _left_out_of_slices(state) | dict.fromkeys(sorted(empty), EMPTY)
-        if empty:
-            encoded = encoded.without(empty)
-        encoded = encoded.with_rare_levels_pooled(set(state.found) - empty)
-        if said.fills_missing:
-            encoded = encoded.with_fills()
-        origin = statistics.origin
-        origin["left_out"] = left_out
-        origin["unfamiliar"] = _unfamiliar(encoded, origin)
-        if said.features is None and not said.excluded:
-            return cls(encoded.moments, encoded.layout, origin)
-        features = _wanted_features(said, encoded.layout, state)
-        moments = encoded.moments.select(np.array(features, np.intp))
-        return cls(moments, encoded.layout.choose(features), origin)
+def bind_statistics(statistics: ClassStatistics, said: Columns) -> tuple[Moments, Layout, Origin]:
+    """As a pass over their rows would give them."""
+    state = statistics._state
+    for name, levels in state.layout.levels.items():
+        warn_of_lookalikes(levels, f"Levels of {name!r}")
+    encoded = Encoded(_with_weight_kind(state, said.relative), state.layout)
+    empty = encoded.empty_columns - _named(state, said)
+    warn_of_left_out(dict.fromkeys(sorted(empty), EMPTY))
+    left_out = _left_out_of_slices(state) | dict.fromkeys(sorted(empty), EMPTY)
+    if empty:
+        encoded = encoded.without(empty)
+    encoded = encoded.with_rare_levels_pooled(set(state.found) - empty)
+    if said.fills_missing:
+        encoded = encoded.with_fills()
+    origin = statistics.origin
+    origin["left_out"] = left_out
+    origin["unfamiliar"] = _unfamiliar(encoded, origin)
+    if said.features is None and not said.excluded:
+        return encoded.moments, encoded.layout, origin
+    features = _wanted_features(said, encoded.layout, state)
+    moments = encoded.moments.select(np.array(features, np.intp))
+    return moments, encoded.layout.choose(features), origin
 
 
 def _left_out_of_slices(state: StatisticsState) -> dict[str, str]:
@@ -63,7 +57,7 @@ def _named(state: StatisticsState, said: Columns) -> set[str]:
 
 
 def _with_weight_kind(state: StatisticsState, relative: bool | None) -> Moments:
-    if state.is_decayed:  # which has settled what one observation weighs
+    if state.is_decayed:  # which has fixed what one observation weighs
         if relative is not None and state.has_doubtful_weights:
             raise InputError(
                 "weightKind comes too late for decayed statistics.",

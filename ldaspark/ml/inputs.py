@@ -6,10 +6,11 @@ from typing import Any
 
 from ldaspark.core.data import Label
 from ldaspark.core.labels import label_kind
-from ldaspark.engine.binding import Binding, bind, bind_labelled
+from ldaspark.engine.binding import bind, bind_labelled
 from ldaspark.engine.table import Table
 from ldaspark.engine.table_data import TableData
 from ldaspark.errors import InputError
+from ldaspark.features.binding.deciding import Decided
 from ldaspark.features.columns import AUTO, Columns
 from ldaspark.features.decoding.parts import Roles
 from ldaspark.features.layout import Layout
@@ -24,26 +25,35 @@ from ldaspark.tables.types import metadata_of
 
 @dataclass(frozen=True, eq=False)
 class Training:
-    binding: Binding
+    """A table that is bound for a fit, with its rows."""
+
+    table: Table
+    roles: Roles
+    decided: Decided
     data: TableData
 
     @classmethod
-    def of(cls, params: InputParams, table: Table, **more: Any) -> "Training":
-        """`more` are fields of `Columns` that no input param gives."""
-        return cls.bound(params, bind(table, replace(columns_of(params), **more)))
-
-    @classmethod
-    def bound(cls, params: InputParams, binding: Binding) -> "Training":
-        return cls(binding, _table_data(params, binding.table, binding.roles, is_training=True))
-
-    @property
-    def table(self) -> Table:
-        return self.binding.table
+    def of(
+        cls,
+        params: InputParams,
+        table: Table,
+        *,
+        is_slice: bool = False,
+        is_stream: bool = False,
+        earlier: Layout | None = None,
+        **more: Any,
+    ) -> "Training":
+        """`more` are fields of `Columns` that no input param gives. The rest are as for `bind`."""
+        said = replace(columns_of(params), **more)
+        table, roles, decided = bind(
+            table, said, is_slice=is_slice, is_stream=is_stream, earlier=earlier
+        )
+        return cls(table, roles, decided, _table_data(params, table, roles, is_training=True))
 
     @property
     def origin(self) -> Origin:
         """After a pass."""
-        return {**origin_of(self.table, self.data), "left_out": dict(self.binding.settled.left_out)}
+        return {**origin_of(self.table, self.data), "left_out": dict(self.decided.left_out)}
 
 
 def options_of(params: InputParams) -> InputOptions:

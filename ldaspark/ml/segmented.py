@@ -185,7 +185,7 @@ class SegmentedDiscriminantAnalysis(
         if all(found.fits.reasons):
             warn(f"No segment has a model of its own, for {found.fits.reasons[0]} or the like.")
 
-        columns = tuple(training.binding.roles.segments)
+        columns = tuple(training.roles.segments)
         kinds = tuple(segment_kind(training.table.fields.field(name).type) for name in columns)
         segments = Segments(columns, kinds, tuple(found.keys))
         for name in columns:

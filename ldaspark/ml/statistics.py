@@ -15,14 +15,13 @@ from ldaspark.core.labels import label_kind
 from ldaspark.core.limits import TooWideError
 from ldaspark.core.moments.moments import Moments, decayed
 from ldaspark.core.moments.slices import gather_slice
-from ldaspark.engine.binding import bind
 from ldaspark.engine.table_data import warn_of_weight_kind
 from ldaspark.errors import InputError, listing, require
 from ldaspark.features.alignment import Side, aligned
 from ldaspark.features.encoded import Encoded
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Layout
 from ldaspark.ml.datasets import Dataset, as_table
-from ldaspark.ml.inputs import Training, columns_of
+from ldaspark.ml.inputs import Training
 from ldaspark.ml.origin import now, versions
 from ldaspark.ml.params import InputArguments, InputParams
 from ldaspark.ml.persistence import Reader, Writer
@@ -57,7 +56,7 @@ class ClassStatistics:
         """
         inputs = InputParams(**params)
         table = as_table(dataset)
-        training = Training.bound(inputs, bind(table, columns_of(inputs), is_slice=True))
+        training = Training.of(inputs, table, is_slice=True)
         return cls(slice_of(inputs, training, perClass))
 
     @property
@@ -233,7 +232,7 @@ def slice_of(
     origin["other_columns"] = [name for name in training.table.columns if name not in used]
     if data.has_doubtful_weights:
         origin["doubtful_weights"] = True
-    found = training.binding.settled.found
+    found = training.decided.found
     return StatisticsState(gathered.moments, data.layout, params.getLabelCol(), (origin,), found)
 
 

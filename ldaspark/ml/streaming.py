@@ -21,7 +21,6 @@ from ldaspark.core.arrays import add_by_key
 from ldaspark.core.data import Label
 from ldaspark.core.methods.method import MomentMethod
 from ldaspark.core.moments.moments import check_half_life, factor_after
-from ldaspark.engine.binding import bind
 from ldaspark.engine.spark.dispatch import runner_for
 from ldaspark.engine.spark.sessions import is_classic
 from ldaspark.engine.table_data import NoRowsLeftError
@@ -29,7 +28,7 @@ from ldaspark.errors import InputError, LimitError, ScanUnavailableError
 from ldaspark.features.columns import AUTO
 from ldaspark.files.places import locate, locate_by_pyarrow
 from ldaspark.ml.datasets import as_table, is_spark_frame
-from ldaspark.ml.inputs import Training, columns_of
+from ldaspark.ml.inputs import Training
 from ldaspark.ml.params import InputParams
 from ldaspark.ml.session_folders import folder_at
 from ldaspark.ml.statistics import STREAM, ClassStatistics, slice_of
@@ -148,9 +147,8 @@ class _Learner:
         """With the columns of the earlier batches, whatever this one's values are."""
         inputs = self._inputs
         layout = None if earlier is None else earlier.layout
-        binding = bind(as_table(batch), columns_of(inputs), is_stream=True, earlier=layout)
+        training = Training.of(inputs, as_table(batch), is_stream=True, earlier=layout)
         method = self.estimator._method
-        training = Training.bound(inputs, binding)
         return slice_of(inputs, training, method.form == "per-class", method.needs_matrix)
 
     def _with_unused(

@@ -19,7 +19,7 @@ from ldaspark.tables.vectors import dense_lists
 _FORMULA = r"^([\t\r]|\s*[-=+@])"
 _SIGNED_NUMBER = r"^[-+][0-9.,]+([eE][-+]?[0-9]+)?$"
 # The backslash comes first, since the others' escapes add more of them.
-_JSON_ESCAPES = {letter: json.dumps(letter)[1:-1] for letter in ("\\", '"', *map(chr, range(32)))}
+_JSON_ESCAPES = {each: json.dumps(each)[1:-1] for each in ("\\", '"', *map(chr, range(32)))}
 
 
 @dataclass(frozen=True)
@@ -115,8 +115,8 @@ def _json(column: pa.Array) -> pa.Array:
 
 def _json_string(text: pa.Array) -> pa.Array:
     if pc.match_substring_regex(text, r'[\x00-\x1f"\\]').true_count:
-        for letter, escape in _JSON_ESCAPES.items():
-            text = pc.replace_substring(text, letter, escape)
+        for character, escape in _JSON_ESCAPES.items():
+            text = pc.replace_substring(text, character, escape)
     return _concat('"', text, '"')
 
 

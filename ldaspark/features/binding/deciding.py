@@ -17,6 +17,7 @@ from ldaspark.features.binding.left_out import (
     LABEL_COPY,
     MANY_VALUES,
     MIXED_UNITS,
+    MOST_NAMED,
     ONE_VALUE,
     TEXT,
 )
@@ -30,11 +31,12 @@ from ldaspark.tables.source import Conventions
 
 _MOST_UNPOOLED = 1000  # levels, which is as many as pooling can leave
 _LEAST_IN_SLICE = 20  # rows of a class; with fewer, a day's flag may equal its label by chance
-_MOST_NAMED = 20
 
 
 @dataclass(frozen=True)
-class Settled:
+class Decided:
+    """What the columns have turned out to be."""
+
     layout: Layout
     left_out: Mapping[str, str]  # each with its reason
     found: tuple[str, ...] = ()  # the categories that categoricalCols does not name
@@ -42,8 +44,8 @@ class Settled:
 
 
 @dataclass(frozen=True)
-class Settling:
-    """How columns are settled."""
+class Decider:
+    """Decides what each column is, from a profile."""
 
     fills_missing: bool = False
     # Other rows will join these, so what is rare, constant or empty here may not be so in all.
@@ -93,7 +95,7 @@ class Settling:
             left_out=left_out,
         )
 
-    def settle(self, choice: ColumnChoice, profile: Profile) -> Settled:
+    def decide(self, choice: ColumnChoice, profile: Profile) -> Decided:
         """The choice has no `texts`. The profile is of its numbers, if anything depends on them."""
         left_out = self._left_out_numbers(choice, profile)
         categories = {}
@@ -123,7 +125,7 @@ class Settling:
             layout = replace(layout, length=profile.length)
         layout = layout.reading(set(layout.inputs) - left_out.keys())
         stored = profile.numbers.stored + profile.numbers.rows * len(layout.levels)
-        return Settled(
+        return Decided(
             layout=layout,
             left_out={**choice.left_out, **left_out},
             found=tuple(name for name in choice.possible if name in layout.levels),
@@ -249,7 +251,7 @@ def warn_of_missing_words(column: str, words: Sequence[str]) -> None:
 
 def _tell_of_numbers(numbers: Mapping[str, Spellings]) -> None:
     if numbers:
-        progress(f"Text that is read as numbers: {listing(numbers, _MOST_NAMED)}")
+        progress(f"Text that is read as numbers: {listing(numbers, MOST_NAMED)}")
     for name, own in numbers.items():
         if own.doubtful:
             warn(
@@ -270,7 +272,7 @@ def _warn_of_mixed(texts: Mapping[str, Spellings]) -> None:
     mixed = [f"{name!r} has {own.word!r}" for name, own in texts.items() if is_mixed[name]]
     if mixed:
         warn(
-            f"Columns of numbers and words count as text: {'; '.join(mixed[:_MOST_NAMED])}. If "
+            f"Columns of numbers and words count as text: {'; '.join(mixed[:MOST_NAMED])}. If "
             "such a word means no value, make it null, or declare it with --missing."
         )
 

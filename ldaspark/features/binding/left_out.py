@@ -28,7 +28,7 @@ _REMEDIES = {
     IDS: _AS_NUMBER,
     BESIDE_VECTORS: _AS_NUMBER,
 }
-_MOST_NAMED = 20
+MOST_NAMED = 20  # columns, in one message
 
 
 def warn_of_left_out(left_out: Mapping[str, str]) -> None:
@@ -51,7 +51,7 @@ def _describe(left_out: Mapping[str, str]) -> str:
     by_reason: dict[str, list[str]] = {}
     for name, reason in left_out.items():
         by_reason.setdefault(reason, []).append(name)
-    parts = [f"{listing(names, _MOST_NAMED)} ({reason})" for reason, names in by_reason.items()]
+    parts = [f"{listing(names, MOST_NAMED)} ({reason})" for reason, names in by_reason.items()]
     remedies = dict.fromkeys(_REMEDIES[reason] for reason in by_reason if reason in _REMEDIES)
     remedy = " ".join(remedies) or "Name them in excludeCols (--exclude) to settle that."
     return f"Columns left out of the features: {'; '.join(parts)}. {remedy}"

@@ -32,7 +32,7 @@ class LevelCounts:
 
     @classmethod
     def of(cls, column: pa.Array, weights: Array, room: int, longest: int | None) -> "LevelCounts":
-        """A text of more than `longest` letters counts as present, and is not listed."""
+        """A text of more than `longest` characters counts as present, and is not listed."""
         encoded = pc.dictionary_encode(column, null_encoding="encode")
         texts = level_texts(encoded.dictionary)
         counts = np.bincount(encoded.indices.to_numpy(), weights, len(texts))

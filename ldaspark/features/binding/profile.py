@@ -32,7 +32,7 @@ from ldaspark.tables.vectors import vector_lengths
 
 # Of a column that may be no category at all.
 _COUNTED_LEVELS = 10_000
-_LONGEST_LEVEL = 200  # letters
+_LONGEST_LEVEL = 200  # characters
 _MOST_SPELLINGS = 10  # of one level, in a column that could be the label again
 
 

@@ -50,7 +50,7 @@ class Tally:
     whole_weights: int = 0  # above 1, so that it matters whether they count rows
     faults: FaultCounts = field(default_factory=FaultCounts)
     filled: FaultCounts = field(default_factory=FaultCounts)  # as `decode_features` counts them
-    lengths: Counter[int] = field(default_factory=Counter)  # of vectors, until one is settled on
+    lengths: Counter[int] = field(default_factory=Counter)  # of vectors, until one is chosen
     classes: Counter[Label] = field(default_factory=Counter)  # the rows used of each
     losses: Counter[tuple[Label, str]] = field(default_factory=Counter)  # rows by class and column
 
@@ -108,7 +108,7 @@ class BlockReader:
                 list(map(self._segment, roles.segments, columns.segments))
             )
 
-        layout = self._settle_layout(batch)
+        layout = self._layout_with_length(batch)
         used = np.zeros(len(classes), dtype=int)
         for decoded in decode_features(columns.inputs, layout, 1, roles.sparse, self.tally.filled):
             rows = decoded.rows
@@ -214,7 +214,7 @@ class BlockReader:
                 if count:
                     self.tally.classes[label] += count
 
-    def _settle_layout(self, batch: pa.RecordBatch) -> Layout:
+    def _layout_with_length(self, batch: pa.RecordBatch) -> Layout:
         """The layout with a length for its vectors."""
         if self._roles.layout.numbers is not None:
             return self.layout

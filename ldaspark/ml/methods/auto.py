@@ -50,7 +50,7 @@ class AutoDiscriminantAnalysis(AutoParams, DiscriminantEstimator[DiscriminantMod
         data = training.data
         with data.naming_skipped_rows():
             # There is none only if no row can be used, for which a pass gives the reason.
-            overview = training.binding.settled.overview
+            overview = training.decided.overview
             choice = method.choose(data, overview or Overview.gather(data))
         verdict = choice.verdict
         winner_class = _WINNERS[verdict.winner.method]
