@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ldaspark.cli.checks import check_columns, check_skipped, check_words, codes_for_words
 from ldaspark.cli.job import Job, is_position
 from ldaspark.core.labels import label_kind
+from ldaspark.engine.checks import check_columns, check_skipped, check_words, codes_for_words
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError, warn
 from ldaspark.features.binding.choice import choose_columns, free_columns

@@ -1,18 +1,22 @@
 """Binding a table's columns to their roles: for a fit, and for a model that has been fitted."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from operator import add
 from typing import TypeVar
 
 import pyarrow as pa
 
-from ldaspark.engine.profiling import profile_of
+from ldaspark.engine.runner import merge_all
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError
 from ldaspark.features.binding.choice import ColumnChoice, choose_columns
 from ldaspark.features.binding.deciding import Decided, Decider
 from ldaspark.features.binding.left_out import TEXT, no_features_error, warn_of_left_out
-from ldaspark.features.binding.profile import Profiler
+from ldaspark.features.binding.levels import SKETCH_BYTES
+from ldaspark.features.binding.profile import Profile, Profiler
 from ldaspark.features.columns import Columns, number_column
 from ldaspark.features.decoding.parts import Roles
 from ldaspark.features.layout import Layout
@@ -21,6 +25,9 @@ from ldaspark.tables.source import Role
 from ldaspark.tables.types import DURATION, ticks_of, type_name
 
 AnyTable = TypeVar("AnyTable", bound=Table)
+log = logging.getLogger("ldaspark")
+
+_PURPOSE = "levels and fills"
 
 
 def bind(
@@ -90,6 +97,18 @@ def bind_labelled(
     segments = layout.segments.columns if layout.segments else ()
     said = Columns(label=said.label, weight=said.weight, segments=segments, relative=said.relative)
     return _with_roles(table, said.found_in(table.fields), layout)
+
+
+def profile_of(table: Table, profiler: Profiler) -> Profile | None:
+    """None if no row can be used, for which the next pass gives the reason."""
+    log.info("Reading the rows: %s", _PURPOSE)
+    layout = profiler.layout
+    batches = table.read(layout, profiler.roles.extras).batches
+    size = 2 * SKETCH_BYTES * (len(layout.levels) + 1) + 100 * (layout.numbers or 0)
+    result = batches.map(partial(_of_partition, profiler)).reduce(_merge, _PURPOSE, size=size)
+    if isinstance(result, InputError):
+        raise result
+    return result
 
 
 def _for_stream(choice: ColumnChoice, earlier: Layout | None) -> ColumnChoice:
@@ -166,3 +185,19 @@ def _decimal_commas(layout: Layout, table: Table) -> dict[str, Notation]:
     """Other readers leave such numbers as text."""
     decimals = table.conventions.decimals
     return {name: Notation(",", "") for name in layout.columns if decimals.get(name) == ","}
+
+
+def _of_partition(
+    profiler: Profiler, batches: Iterator[pa.RecordBatch]
+) -> Iterator[Profile | InputError]:
+    """A refusal travels as a value, so Spark does not retry it."""
+    try:
+        yield from merge_all(add, profiler.profiles(batches))
+    except InputError as error:
+        yield error
+
+
+def _merge(left: Profile | InputError, right: Profile | InputError) -> Profile | InputError:
+    if isinstance(left, InputError):
+        return left
+    return right if isinstance(right, InputError) else left + right

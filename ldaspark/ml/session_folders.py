@@ -9,7 +9,7 @@ import pyarrow as pa
 from pyspark.errors import AnalysisException, PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
-from ldaspark.engine.spark.sessions import is_classic
+from ldaspark.engine.spark.runner import is_classic
 from ldaspark.files.places import locate
 from ldaspark.files.publish import check_replaceable
 from ldaspark.files.systems import glob_escaped, refuse_credentials

@@ -22,7 +22,7 @@ from ldaspark.core.data import Label
 from ldaspark.core.methods.method import MomentMethod
 from ldaspark.core.moments.moments import check_half_life, factor_after
 from ldaspark.engine.spark.dispatch import runner_for
-from ldaspark.engine.spark.sessions import is_classic
+from ldaspark.engine.spark.runner import is_classic
 from ldaspark.engine.table_data import NoRowsLeftError
 from ldaspark.errors import InputError, LimitError, ScanUnavailableError
 from ldaspark.features.columns import AUTO

@@ -10,9 +10,8 @@ import pytest
 from scipy import sparse
 
 from ldaspark.core.moments.exact_sums import ExactSums
-from ldaspark.features.binding.ids import IdSigns
-from ldaspark.features.binding.level_counts import LevelCounts
-from ldaspark.features.binding.levels import pooled, why_no_category
+from ldaspark.features.binding.giveaways import IdSigns
+from ldaspark.features.binding.levels import LevelCounts, pooled, why_no_category
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL
 
 

@@ -8,7 +8,7 @@ import pytest
 import ldaspark
 from ldaspark import InputError, LinearDiscriminantAnalysisModel
 from ldaspark import LinearDiscriminantAnalysis as LDA
-from ldaspark.engine.spark.sessions import is_classic
+from ldaspark.engine.spark.runner import is_classic
 from tests.frames import columns, pandas_frame
 from tests.helpers import blobs
 

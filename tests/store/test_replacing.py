@@ -8,7 +8,7 @@ import pytest
 from pyarrow import fs
 
 from ldaspark import InputError
-from ldaspark.cli.scores import RECORD, scores_obstacle
+from ldaspark.engine.writing import RECORD, scores_obstacle
 from ldaspark.files.listing import list_files
 from ldaspark.files.places import Place, locate
 from ldaspark.files.publish import staged

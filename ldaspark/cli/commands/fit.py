@@ -6,7 +6,6 @@ from dataclasses import asdict
 from typing import Any
 
 from ldaspark.cli import flag_values, flags
-from ldaspark.cli.checks import check_lone_classes
 from ldaspark.cli.columns import find_all, training_table
 from ldaspark.cli.console import text_table
 from ldaspark.cli.job import Job, Result
@@ -15,6 +14,7 @@ from ldaspark.cli.segments import as_records, describe_segments
 from ldaspark.core.labels import label_text
 from ldaspark.core.moments.moments import check_half_life, factor_after
 from ldaspark.core.validation.tuning import Trial
+from ldaspark.engine.checks import check_lone_classes
 from ldaspark.errors import InputError, counted, listing
 from ldaspark.files.places import Place
 from ldaspark.ml.estimator import DiscriminantEstimator, MomentEstimator

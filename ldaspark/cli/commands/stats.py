@@ -3,13 +3,13 @@
 from argparse import SUPPRESS, ArgumentParser
 
 from ldaspark.cli import flags
-from ldaspark.cli.checks import check_lone_classes
 from ldaspark.cli.columns import training_table
 from ldaspark.cli.console import text_table
 from ldaspark.cli.job import GATE_FAILED, Job, Result
 from ldaspark.cli.param_flags import add_params, given_params
 from ldaspark.core.analysis.drift import Drift
 from ldaspark.core.labels import label_text
+from ldaspark.engine.checks import check_lone_classes
 from ldaspark.errors import counted, listing
 from ldaspark.ml.params import InputParams
 from ldaspark.ml.statistics import ClassStatistics

@@ -7,8 +7,8 @@ from ldaspark.cli import flag_values, flags
 from ldaspark.cli.columns import table_for_model
 from ldaspark.cli.job import Job, Result
 from ldaspark.cli.param_flags import add_params, given_params
-from ldaspark.cli.scores import format_for, scores_obstacle, write_scores
 from ldaspark.engine.table_data import tally_of
+from ldaspark.engine.writing import format_for, scores_obstacle, write_scores
 from ldaspark.errors import counted, warn
 from ldaspark.features.decoding.blocks import Tally
 from ldaspark.features.decoding.unfamiliar import (

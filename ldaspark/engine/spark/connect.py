@@ -17,8 +17,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from ldaspark.engine.runner import merge_all
-from ldaspark.engine.spark.runner import PICKLES, SparkPartitions, SparkRunner
-from ldaspark.engine.spark.sessions import spark_setting
+from ldaspark.engine.spark.runner import PICKLES, SparkPartitions, SparkRunner, spark_setting
 from ldaspark.files.hadoop import SETTING_PREFIXES
 
 T = TypeVar("T")

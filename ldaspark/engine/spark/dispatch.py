@@ -4,8 +4,7 @@ from pyspark.sql import SparkSession
 
 from ldaspark.engine.spark.classic import ClassicRunner
 from ldaspark.engine.spark.connect import ConnectRunner
-from ldaspark.engine.spark.runner import SparkRunner
-from ldaspark.engine.spark.sessions import is_classic
+from ldaspark.engine.spark.runner import SparkRunner, is_classic
 
 
 def runner_for(spark: SparkSession) -> SparkRunner:

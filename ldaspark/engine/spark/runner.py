@@ -14,6 +14,7 @@ from zipimport import zipimporter
 
 import pyarrow as pa
 from pyspark import cloudpickle
+from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import StructType
@@ -149,6 +150,18 @@ class SparkPartitions(Partitions):
 
     @abstractmethod
     def _stream(self) -> Iterator[Any]: ...
+
+
+def is_classic(spark: SparkSession) -> bool:
+    return ".connect." not in type(spark).__module__
+
+
+def spark_setting(spark: SparkSession, key: str, otherwise: str) -> str:
+    """`otherwise` if it is not set, or if the platform does not let a client read it."""
+    try:
+        return spark.conf.get(key, None) or otherwise
+    except PySparkException:
+        return otherwise
 
 
 def prepare_worker() -> None:

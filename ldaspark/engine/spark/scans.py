@@ -8,9 +8,8 @@ from pyspark.sql.types import StructType
 
 from ldaspark.engine.scorer import numbered_batch
 from ldaspark.engine.spark.dispatch import runner_for
-from ldaspark.engine.spark.runner import SparkPartitions
+from ldaspark.engine.spark.runner import SparkPartitions, spark_setting
 from ldaspark.engine.spark.schemas import numbered_schema, spark_schema
-from ldaspark.engine.spark.sessions import spark_setting
 from ldaspark.engine.table import ScanTable
 from ldaspark.errors import InputError
 from ldaspark.features.layout import Layout

@@ -21,8 +21,7 @@ from ldaspark.features.binding.left_out import (
     ONE_VALUE,
     TEXT,
 )
-from ldaspark.features.binding.level_counts import LevelCounts
-from ldaspark.features.binding.levels import pooled, why_no_category
+from ldaspark.features.binding.levels import LevelCounts, pooled, why_no_category
 from ldaspark.features.binding.profile import Profile
 from ldaspark.features.binding.spellings import Spellings
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Fills, Layout

@@ -17,9 +17,8 @@ from ldaspark.core.arrays import Array, Matrix, add_by_key
 from ldaspark.core.data import Label
 from ldaspark.core.limits import MAX_CLASSES, MAX_LEVELS
 from ldaspark.core.moments.exact_sums import ExactSums
-from ldaspark.features.binding.ids import IdSigns
-from ldaspark.features.binding.label_copies import LabelCopies
-from ldaspark.features.binding.level_counts import LevelCounts
+from ldaspark.features.binding.giveaways import IdSigns, LabelCopies
+from ldaspark.features.binding.levels import LevelCounts
 from ldaspark.features.binding.spellings import Spellings
 from ldaspark.features.decoding.blocks import huge_cells, with_short_ones_joined
 from ldaspark.features.decoding.matrices import decode_features

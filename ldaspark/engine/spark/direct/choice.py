@@ -15,10 +15,9 @@ from py4j.protocol import Py4JError
 from pyspark.sql import DataFrame
 
 from ldaspark.engine.row_numbers import FeatureFiles, checked_as_by_assembler
-from ldaspark.engine.spark.direct.java import scan_needs, texts
 from ldaspark.engine.spark.direct.plans import Assembled, Origin, Plan, Stored
-from ldaspark.engine.spark.runner import SparkRunner
-from ldaspark.engine.spark.sessions import is_classic, spark_setting
+from ldaspark.engine.spark.direct.relations import scan_needs, texts
+from ldaspark.engine.spark.runner import SparkRunner, is_classic, spark_setting
 from ldaspark.engine.table import Reading
 from ldaspark.errors import ScanUnavailableError
 from ldaspark.features.layout import Layout

@@ -11,8 +11,7 @@ from pyspark import SparkContext
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame
 
-from ldaspark.engine.spark.direct.java import Java, class_name, scan_needs, texts
-from ldaspark.engine.spark.direct.relations import Relation
+from ldaspark.engine.spark.direct.relations import Java, Relation, class_name, scan_needs, texts
 from ldaspark.tables.types import is_list, is_number
 
 _PYTHON_STEPS = {"ArrowEvalPythonExec", "BatchEvalPythonExec"}

@@ -8,11 +8,11 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from functools import cached_property
+from typing import Any
 
 import pyarrow as pa
 from pyspark.sql.types import StructType
 
-from ldaspark.engine.spark.direct.java import Java, scan_needs, texts
 from ldaspark.engine.spark.schemas import arrow_fields
 from ldaspark.errors import InputError, ScanUnavailableError
 from ldaspark.files.listing import data_file
@@ -32,6 +32,22 @@ _DATASOURCES = "org.apache.spark.sql.execution.datasources."
 _FILE_STATUS = re.compile(
     r".*?\{path=(?P<uri>.*); isDirectory=false; length=(?P<size>\d+);", re.DOTALL
 )
+Java = Any  # an object in the JVM
+
+
+def texts(items: Java) -> list[str]:
+    """Of a Scala collection, in one call. A call for each of a thousand columns would be slow."""
+    return [text for text in items.mkString("\0").split("\0") if text]
+
+
+def class_name(node: Java) -> str:
+    return str(node.getClass().getSimpleName())
+
+
+def scan_needs(holds: bool, reason: str) -> None:
+    """`reason` says why the direct scan cannot be used, if this does not hold."""
+    if not holds:
+        raise ScanUnavailableError(reason)
 
 
 class Relation:

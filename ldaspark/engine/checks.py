@@ -11,11 +11,11 @@ import pyarrow as pa
 from ldaspark.core.arrays import Array
 from ldaspark.core.limits import MAX_FEATURES, check_size
 from ldaspark.core.moments.moments import Moments
-from ldaspark.engine.profiling import profile_of
+from ldaspark.engine.binding import profile_of
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError, as_flag, counted, listing, warn
 from ldaspark.features.binding.choice import ColumnChoice
-from ldaspark.features.binding.ids import IdSigns, is_named_as_id
+from ldaspark.features.binding.giveaways import IdSigns, is_named_as_id
 from ldaspark.features.binding.left_out import MOST_NAMED
 from ldaspark.features.binding.profile import Profiler
 from ldaspark.features.decoding.parts import Roles

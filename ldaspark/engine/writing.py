@@ -1,4 +1,4 @@
-"""Putting the transform job's scores in place, with a record of how they were made."""
+"""Putting a table's scores in place, with a record of how they were made."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -12,8 +12,7 @@ from ldaspark.errors import InputError
 from ldaspark.files.listing import is_hidden
 from ldaspark.files.places import INCOMPLETE, Place
 from ldaspark.files.publish import staged, visible_children
-from ldaspark.tables.output import Lines, RowCounts, ScoreFiles
-from ldaspark.tables.text_output import CsvLines, JsonLines
+from ldaspark.tables.output import CsvLines, JsonLines, Lines, RowCounts, ScoreFiles
 
 RECORD = "_ldaspark.json"
 _FORMATS = {"parquet": "parquet", "csv": "csv", "json": "json", "jsonl": "json", "ndjson": "json"}
