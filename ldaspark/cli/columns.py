@@ -102,10 +102,10 @@ def table_for_model(
     known = dict(scorer.layout.levels)
     if needs_label and has_text_classes and label:
         known[label] = tuple(model.classes)
-    for name, message in codes_for_words(bound, known).items():
+    for name, fault in codes_for_words(bound, known).items():
         if name == label:
-            raise InputError(message)
-        warn(message)
+            raise fault
+        warn(str(fault))
     return JobTable(table, params)
 
 

@@ -85,8 +85,8 @@ def check_words(table: Table, words: Mapping[str, str], is_fit: bool) -> None:
     )
 
 
-def codes_for_words(table: Table, known: Mapping[str, Sequence[str]]) -> dict[str, str]:
-    """A message for each column that has only numbers, where a model knows only words."""
+def codes_for_words(table: Table, known: Mapping[str, Sequence[str]]) -> dict[str, InputError]:
+    """A fault for each column that has only numbers, where a model knows only words."""
     fields = {column.name: column for column in table.fields}
     words = {}
     for name, levels in known.items():
@@ -96,17 +96,17 @@ def codes_for_words(table: Table, known: Mapping[str, Sequence[str]]) -> dict[st
     if not words:
         return {}
     sample, _ = table.sample(list(words), _SAMPLE_ROWS)
-    messages = {}
+    faults = {}
     for name in words:
         values = level_texts(sample[name].combine_chunks().unique()).drop_null().to_pylist()
         codes, _ = level_codes(pa.array(values, pa.string()), pa.array(words[name], pa.string()))
         if all(map(is_numeral, values)) and (codes < 0).any():
-            messages[name] = (
+            faults[name] = InputError(
                 f"The column {name!r} has the codes {listing(sorted(values), 4)}, but the model "
-                f"was fitted on labels such as {listing(words[name], 4)}. Export the table with "
-                "its value labels, or fit on a table of codes."
+                f"was fitted on labels such as {listing(words[name], 4)}.",
+                "Export the table with its value labels, or fit on a table of codes.",
             )
-    return messages
+    return faults
 
 
 def check_lone_classes(moments: Moments) -> None:

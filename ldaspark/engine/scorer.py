@@ -119,9 +119,9 @@ class Scorer:
         if self.handle_invalid == "error":
             faults = decoded.faults.counts
             raise InputError(
-                f"Some rows cannot be scored. In one batch, {faults.describe()}. "
+                f"Some rows cannot be scored. In one batch, {faults.describe()}.",
                 "Set handleInvalid to 'keep' for null outputs, or to 'skip' to drop them."
-                + faults.scoring_remedy(self.layout)
+                + faults.scoring_remedy(self.layout),
             )
         valid = decoded.faults.valid
         scores = self._score_matrix(decoded.features[valid], labels)

@@ -32,8 +32,10 @@ T = TypeVar("T")
 
 
 class NoRowsLeftError(InputError):
-    def __init__(self, cause: str, tally: Tally, empty_columns: Sequence[str] = ()) -> None:
-        super().__init__(cause)
+    def __init__(
+        self, cause: str, remedy: str, tally: Tally, empty_columns: Sequence[str] = ()
+    ) -> None:
+        super().__init__(cause, remedy)
         self.tally = tally
         self.empty_columns = empty_columns  # that have no value at all
 
@@ -216,11 +218,11 @@ class TableData:
                 for name in self.layout.columns
                 if tally.faults.rows[name, MISSING] == tally.skipped
             ]
-            message = f"No rows are left, as all {total} are invalid: {faults}.{self._remedy()}"
-            raise NoRowsLeftError(message, tally, empty)
+            cause = f"No rows are left, as all {total} are invalid: {faults}."
+            raise NoRowsLeftError(cause, self._remedy(), tally, empty)
         if not tally.used:
             reason = " with a weight above zero" if tally.weightless else ""
-            raise NoRowsLeftError(f"The table has no rows{reason}.", tally)
+            raise NoRowsLeftError(f"The table has no rows{reason}.", "", tally)
 
     def _remedy(self) -> str:
         """A sentence to append, or nothing."""

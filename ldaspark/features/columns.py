@@ -112,9 +112,9 @@ def _checked(
         dtype = schema.field(name).type
         if not suits(dtype):
             is_category = role == "feature" and can_be_label(dtype)
-            remedy = " As a category, it belongs in categoricalCols (--categorical)."
+            remedy = "As a category, it belongs in categoricalCols (--categorical)."
             raise InputError(
-                f"The {role} column {name!r} is {type_name(dtype)}, but it must be "
-                f"{expected}.{remedy if is_category else ''}"
+                f"The {role} column {name!r} is {type_name(dtype)}, but it must be {expected}.",
+                remedy if is_category else "",
             )
     return tuple(names)

@@ -17,7 +17,7 @@ MISSING_PACKAGE = (
 _UNREADABLE = "{} cannot be read: it is corrupt, cut short, or unlike the other input files."
 # What to look for in a failure's text, and the message for what the pattern's group finds.
 _CAUSES = (
-    (r"ldaspark\.(?:errors\.(?:Input|Limit)Error|tables\.csv\.\w+\.\w+Error): (.+)", "{}"),
+    (r"ldaspark\.[\w.]+\.[A-Z]\w*Error: (.+)", "{}"),  # any kind of `InputError`
     (r"(The executors' Python cannot import '.+)", "{}"),
     (r"No module named '(ldaspark|numpy|scipy|pyarrow|pandas)\b", MISSING_PACKAGE),
     (r"MALFORMED_RECORD_IN_PARSING.*?while reading file (\S+?)\.?\s", "{} has a malformed record."),

@@ -1,0 +1,60 @@
+"""A fault that is found on an executor reaches the caller, whatever its kind."""
+
+import importlib
+import pkgutil
+from operator import add
+
+import pytest
+
+import ldaspark
+from ldaspark.engine.spark.dispatch import runner_for
+from ldaspark.errors import InputError
+from ldaspark.tables.csv.cells import MisfitError
+
+
+def kinds_of_error():
+    """But for the private ones, which never leave their modules."""
+    kinds = set()
+    for found in pkgutil.walk_packages(ldaspark.__path__, "ldaspark."):
+        if found.name == "ldaspark.__main__":
+            continue
+        for value in vars(importlib.import_module(found.name)).values():
+            is_error = isinstance(value, type) and issubclass(value, Exception)
+            if is_error and value.__module__ == found.name and not issubclass(value, Warning):
+                kinds.add(value)
+    public = [kind for kind in kinds if not kind.__name__.startswith("_")]
+    return sorted(public, key=lambda kind: kind.__name__)
+
+
+def giving_error(spark, kind, is_raised):
+    def step(tasks):
+        error = kind.__new__(kind)  # the kinds take different arguments
+        InputError.__init__(error, "It is 'wrong'.", "Mend it.")
+        if is_raised:
+            raise error
+        yield error
+
+    return runner_for(spark).tasks(1).map(step)
+
+
+def test_every_error_of_ours_is_an_input_error():
+    assert [kind for kind in kinds_of_error() if not issubclass(kind, InputError)] == []
+
+
+@pytest.mark.every_spark
+def test_every_kind_that_is_raised_arrives_without_the_java_stack(spark):
+    for kind in kinds_of_error():
+        with pytest.raises(InputError) as caught:
+            giving_error(spark, kind, is_raised=True).reduce(add, "faults")
+        assert str(caught.value) == "It is 'wrong'. Mend it.", kind
+        assert isinstance(caught.value, MisfitError) == issubclass(kind, MisfitError), kind
+
+
+@pytest.mark.every_spark
+@pytest.mark.xfail(strict=True, reason="InputError.__reduce__ drops the kind")
+def test_a_refusal_that_travels_as_a_value_keeps_its_kind(spark):
+    """Callers go by the kind, as when they keep only the diagonal of too many features."""
+    for kind in kinds_of_error():
+        error = giving_error(spark, kind, is_raised=False).reduce(add, "faults")
+        assert type(error) is kind
+        assert (error.cause, error.remedy) == ("It is 'wrong'.", "Mend it.")
