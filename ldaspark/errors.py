@@ -40,7 +40,8 @@ class InputError(ValueError):
         return f"{self.cause} {self.remedy}" if self.remedy else str(self.cause)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return InputError, (self.cause, self.remedy)  # the private kinds take other arguments
+        """Not by the constructor, since each kind takes other arguments."""
+        return ValueError.__new__, (type(self), *self.args), vars(self)
 
 
 class LimitError(InputError):

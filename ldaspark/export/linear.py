@@ -32,7 +32,7 @@ class Affine:
 @dataclass(frozen=True, eq=False)
 class NumberPart:
     number: int  # its position among the layout's numbers
-    places: Sequence[int]  # in x: of the number itself or, if it has knots, of its ramps
+    places: Sequence[int]  # in x: of the number itself or, if it has knots, of its splines
     flag: int | None  # likewise
     may_be_flag: bool  # its values could all be 0 or 1, so that a table may hold it as booleans
     knots: Array | None = None
@@ -80,7 +80,7 @@ class LinearForm:
             numbers, categories = _parts_of_basis(rule.basis, layout)
             width = rule.basis.size
             used = np.arange(width)
-            is_centred = False  # ramps lie between 0 and 1
+            is_centred = False  # splines lie between 0 and 1
             rule = rule.on_basis
         else:
             width = layout.width

@@ -218,7 +218,7 @@ class _PipelineBuilder:
             if part.knots is None:
                 features[part.places[0]] = number
             else:
-                self._validity.append(f"{number} - {number} <=> 0")  # ramps hide an infinity
+                self._validity.append(f"{number} - {number} <=> 0")  # splines hide an infinity
                 for place, (start, stop) in zip(part.places, pairwise(part.knots), strict=True):
                     height = f"({number} - {_SQL.number(start)}) / {_SQL.number(stop - start)}"
                     features[place] = f"least(greatest({height}, 0e0), 1e0)"

@@ -28,7 +28,7 @@ from ldaspark.ml.typed_params import ParamMap
 from ldaspark.origin import Origin
 from ldaspark.results.evaluation import Evaluation
 from ldaspark.store.states import ModelState
-from ldaspark.tables.memory import ArrowStream, settled
+from ldaspark.tables.memory import ArrowStream, rereadable
 from ldaspark.tables.types import is_text
 
 R = TypeVar("R", bound=Rule)
@@ -145,7 +145,7 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
         return table.transform(scorer)
 
     def _transform_in_memory(self, dataset: Any) -> Any:
-        rows = settled(dataset)
+        rows = rereadable(dataset)
         whole = as_table(rows)
         table, scorer = self._scoring(whole)
         scorer.check_can_add_to(whole.columns)

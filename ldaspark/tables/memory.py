@@ -33,7 +33,7 @@ class ArrowStream(Protocol):
     def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
 
 
-def settled(table: Any) -> Any:
+def rereadable(table: Any) -> Any:
     """As pandas or as a pyarrow Table, since a stream can be read only once."""
     if is_pandas(table) or isinstance(table, pa.Table):
         return table
@@ -44,7 +44,7 @@ def settled(table: Any) -> Any:
 
 def memory_source(table: Any) -> ColumnarSource:
     """The table stands in for one file, so that it is shared between tasks as a file would be."""
-    table = settled(table)
+    table = rereadable(table)
     if is_pandas(table):
         format = _MemoryFormat(from_pandas(table), sparse_columns(table))
     else:

@@ -96,8 +96,8 @@ class Source(ABC):
 
     def typed(self, roles: Mapping[str, Role]) -> Self:
         """Where the format leaves it open, read each column as what it was first said to be."""
-        is_settled = roles.keys() <= self.roles.keys()
-        return self if is_settled else replace(self, roles={**roles, **self.roles})
+        has_all = roles.keys() <= self.roles.keys()
+        return self if has_all else replace(self, roles={**roles, **self.roles})
 
     def flat(self) -> Self:
         """With the fields of structs as columns too. Those are not passed through."""

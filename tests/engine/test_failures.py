@@ -51,7 +51,6 @@ def test_every_kind_that_is_raised_arrives_without_the_java_stack(spark):
 
 
 @pytest.mark.every_spark
-@pytest.mark.xfail(strict=True, reason="InputError.__reduce__ drops the kind")
 def test_a_refusal_that_travels_as_a_value_keeps_its_kind(spark):
     """Callers go by the kind, as when they keep only the diagonal of too many features."""
     for kind in kinds_of_error():

@@ -104,7 +104,7 @@ def _search(sample: Block, form: Form) -> tuple[_Metric, Array]:
     # The floor serves a column that is constant in every class, whose rows may be too few to tie.
     blur = (tied_shares(sample) + FLOOR) * steps**2
 
-    def settle(
+    def converge(
         kept: Array, limits_of: Callable[[Block, Array, Array], Array]
     ) -> tuple[Array, _Metric, Array]:
         for _ in range(_MOST_STEPS):
@@ -120,8 +120,8 @@ def _search(sample: Block, form: Form) -> tuple[_Metric, Array]:
     distances = _distances_from_medians(sample, steps)
     everything = np.ones(len(sample), dtype=bool)
     nearest = distances <= _trusted_limits(sample, distances, everything)[sample.codes]
-    trusted, _, _ = settle(nearest, _trusted_limits)
-    _, metric, limits = settle(trusted, _tail_limits)
+    trusted, _, _ = converge(nearest, _trusted_limits)
+    _, metric, limits = converge(trusted, _tail_limits)
     return metric, limits
 
 

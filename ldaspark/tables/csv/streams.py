@@ -116,8 +116,8 @@ def _read_some_lines(stream: pa.NativeFile) -> tuple[bytes, bool]:
 
 def _can_enter_midway(file: FilePart, head: Head) -> bool:
     is_packed = head.packing is not None or file.member is not None
-    has_wide_letters = head.encoding.startswith(("utf-16", "utf-32"))
-    return file.size > _WHOLE_BYTES and "\n" in head.text and not (is_packed or has_wide_letters)
+    has_wide_characters = head.encoding.startswith(("utf-16", "utf-32"))
+    return file.size > _WHOLE_BYTES and "\n" in head.text and not (is_packed or has_wide_characters)
 
 
 def _byte_offset(file: FilePart, fraction: float, divisible: bool) -> int:

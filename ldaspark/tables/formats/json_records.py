@@ -229,8 +229,8 @@ def is_json_document(file: FilePart) -> bool:
 def _record_chunks(file: FilePart) -> Iterator[bytes]:
     """JSON Lines are shared between tasks. Any other form is read whole, by the first share."""
     head = first_bytes(file)
-    whole_letters = head.decode(errors="replace")[:-1]  # the last may be cut short
-    if b"\0" in head or "\ufffd" in whole_letters:
+    whole_characters = head.decode(errors="replace")[:-1]  # the last may be cut short
+    if b"\0" in head or "\ufffd" in whole_characters:
         raise InputError(f"{file.path} is not UTF-8, as JSON must be.", "Save it as that.")
     chunks: Iterable[bytes] = ()
     if re.match(rb"(\xef\xbb\xbf)?\s*\{[^\r\n]*\}[ \t]*[\r\n]", head):
@@ -262,17 +262,17 @@ def _reflowed_chunks(file: FilePart) -> Iterator[bytes]:
 def _whole_records(text: bytes) -> tuple[bytes, bytes]:
     """The records that end in this text, a line each, and the text that is left."""
     without_escapes = text.replace(b"\\\\", b"__").replace(b'\\"', b"__")
-    letters = np.frombuffer(without_escapes, np.uint8)
-    is_outside_strings = ~np.logical_xor.accumulate(letters == ord('"'))
-    depths = np.cumsum(_DEPTH_CHANGES[letters] * is_outside_strings, dtype=np.int32)
+    characters = np.frombuffer(without_escapes, np.uint8)
+    is_outside_strings = ~np.logical_xor.accumulate(characters == ord('"'))
+    depths = np.cumsum(_DEPTH_CHANGES[characters] * is_outside_strings, dtype=np.int32)
     is_top_level = is_outside_strings & (depths == 0)
-    ends = np.flatnonzero(is_top_level & (letters == ord("}"))) + 1
+    ends = np.flatnonzero(is_top_level & (characters == ord("}"))) + 1
     if not len(ends):
         return b"", text
 
     size = ends[-1]
-    is_line_break = (letters == ord("\n")) | (letters == ord("\r"))
-    is_separator = is_top_level & (letters == ord(","))
+    is_line_break = (characters == ord("\n")) | (characters == ord("\r"))
+    is_separator = is_top_level & (characters == ord(","))
     records = np.frombuffer(text, np.uint8, size).copy()
     records[(is_line_break | is_separator)[:size]] = ord(" ")
     return np.insert(records, ends, ord("\n")).tobytes(), text[size:]

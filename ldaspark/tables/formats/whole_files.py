@@ -178,7 +178,7 @@ def _read(read: Callable[..., Any], content: bytes, encoding: str | None) -> Par
             encoding = read(io.BytesIO(content), metadataonly=True)[1].file_encoding
     encoding = encoding or "utf-8"
 
-    def whole_letters(text: Any) -> Any:
+    def whole_characters(text: Any) -> Any:
         if not isinstance(text, str):
             return text
         # Another stray byte is spelled out, so that texts which differ in it stay different.
@@ -187,14 +187,16 @@ def _read(read: Callable[..., Any], content: bytes, encoding: str | None) -> Par
 
     frame, metadata = read(io.BytesIO(content), encoding="latin1")  # which keeps every byte
     for name, texts in frame.select_dtypes([object, "string"]).items():
-        frame[name] = texts.map({text: whole_letters(text) for text in texts.unique()})
+        frame[name] = texts.map({text: whole_characters(text) for text in texts.unique()})
     as_bytes = _parsed(frame, metadata)
     value_labels = {
-        whole_letters(name): {whole_letters(code): whole_letters(labels[code]) for code in labels}
+        whole_characters(name): {
+            whole_characters(code): whole_characters(labels[code]) for code in labels
+        }
         for name, labels in as_bytes.value_labels.items()
     }
-    nominal = list(map(whole_letters, as_bytes.nominal))
-    return Parsed(frame.rename(columns=whole_letters), value_labels, nominal)
+    nominal = list(map(whole_characters, as_bytes.nominal))
+    return Parsed(frame.rename(columns=whole_characters), value_labels, nominal)
 
 
 def _parsed(frame: Any, metadata: Any) -> Parsed:
