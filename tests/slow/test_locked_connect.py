@@ -37,7 +37,7 @@ def server(tmp_path_factory):
         yield port
 
 
-@pytest.mark.parametrize("client", ["current", "spark35"])
+@pytest.mark.parametrize("client", ["current", "lowest"])
 def test_several_passes_scoring_saving_and_loading_work(server, client, tmp_path):
     import grpc  # only the slow suites install it
 

@@ -151,7 +151,8 @@ def test_a_file_too_large_to_copy_is_uploaded_again_or_not_at_all(endpoints, mon
 
 
 def test_by_hadoops_connector(endpoints, tmp_path):
-    jars = ROOT / ".venv-spark35/s3a/sagemaker_pyspark/jars"
+    jars = ROOT / "build" / "jars"
+    assert jars.is_dir(), "run scripts/jars first"
     settings = {
         "endpoint": endpoints[0],
         "bucket.moved.endpoint": endpoints[1],
@@ -165,7 +166,7 @@ def test_by_hadoops_connector(endpoints, tmp_path):
     }
     conf = {f"spark.hadoop.fs.s3a.{key}": value for key, value in settings.items()}
     conf["spark.driver.extraClassPath"] = (
-        f"{jars}/hadoop-aws-3.3.1.jar:{jars}/aws-java-sdk-bundle-1.11.901.jar"
+        f"{jars}/hadoop-aws-3.3.4.jar:{jars}/aws-java-sdk-bundle-1.12.262.jar"
     )
     moved = "evaluate --input s3a://moved/rows --model s3a://main/there/model"
     steps = [
@@ -178,7 +179,7 @@ def test_by_hadoops_connector(endpoints, tmp_path):
         "fit --input s3://main/rows --model s3a://main/rows/m",
     ]
     (tmp_path / "steps.json").write_text(json.dumps([conf, steps]))
-    python = other_python("spark35")
+    python = other_python("lowest")
     done = run(
         python,
         PROGRAMS / "run_jobs.py",
