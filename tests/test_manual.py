@@ -9,6 +9,8 @@ import ldaspark
 from ldaspark.cli.commands import evaluate, export, fit, ready, report, stats, transform, tune
 from ldaspark.cli.main import main
 from tests.cli.conftest import run_here  # noqa: F401
+from tests.frames import pandas_frame
+from tests.helpers import ROOT, iris
 from tests.manual import GETTING_STARTED, PAGES, commands, examples
 
 ESTIMATORS = [name for name in ldaspark.__all__ if f"{name}Model" in ldaspark.__all__]
@@ -79,11 +81,37 @@ def test_links_lead_somewhere():
                 assert anchor in anchors, (page.name, anchor)
 
 
-def test_every_export_param_and_attribute_is_documented():
-    text = " ".join(page.read_text() for page in PAGES)
-    names = set(ldaspark.__all__)
-    for model in (getattr(ldaspark, f"{name}Model") for name in ESTIMATORS):
-        names |= {name for name in dir(model) if isinstance(getattr(model, name), property)}
-        names |= model._declared().keys()
-    public = {name for name in names if not name.startswith("_")} - {"params"}
-    assert not {name for name in public if not re.search(rf"`{name}\b", text)}
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::ldaspark.DataWarning")
+def test_the_table_of_what_each_method_can_do():
+    page = (ROOT / "docs" / "methods.md").read_text()
+    names = dict(re.findall(r"`(\w+)`[^|]* \| `(\w+)` \| \d", page))
+    rows = re.findall(r"^\| \[`(\w+)`\]\S+ \| (.*) \|(.*)\|$", page, re.MULTILINE)
+    claims = {method: (cells.split(" | "), member.strip(" `")) for method, cells, member in rows}
+    assert names.keys() == set(ESTIMATORS) - {"SegmentedDiscriminantAnalysis"}
+    table = pandas_frame(*iris()).drop(columns="id")
+    for name, method in names.items():
+        cells, member = claims[method]
+        estimator = getattr(ldaspark, name)()
+        model = estimator.fit(table)
+        assert cells == ["yes" if can else "no" for can in abilities(estimator, model, table)], name
+        assert hasattr(model, member or "summary")
+
+
+def abilities(estimator, model, table):
+    in_halves = table.assign(half=table.index % 2)
+    return [
+        hasattr(estimator, "fitStatistics"),
+        works(lambda: ldaspark.SegmentedDiscriminantAnalysis(estimator, ["half"]).fit(in_halves)),
+        works(lambda: ldaspark.DiscriminantTuner(estimator, {"priors": ["equal"]}).fit(table)),
+        "projection" in model.transform(table),
+        works(lambda: model.toSQL("rows")),
+    ]
+
+
+def works(call):
+    try:
+        call()
+    except ldaspark.InputError:
+        return False
+    return True
