@@ -10,7 +10,8 @@ from inspect import isroutine
 from sphinx.util.docutils import SphinxDirective
 
 import ldaspark
-from ldaspark.cli import parser
+from ldaspark.cli import flags
+from ldaspark.cli.main import COMMANDS
 
 EXPORTED = [getattr(ldaspark, name) for name in ldaspark.__all__]
 # The other classes are results, which a user does not construct.
@@ -103,11 +104,11 @@ def command_line():
     """The jobs' flags, for sphinx-argparse."""
     top = ArgumentParser(prog="ldaspark")
     commands = top.add_subparsers()
-    for name, module in parser._COMMANDS.items():
+    for name, module in COMMANDS.items():
         usage = f"ldaspark {name} {module.USAGE} [options]"
         command = commands.add_parser(name, usage=usage, description=module.__doc__)
         module.add_flags(command)
-        parser.flags.add_running(command)
+        flags.add_running(command)
     return top
 
 

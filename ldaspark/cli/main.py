@@ -24,7 +24,7 @@ from ldaspark.tables.csv.cells import MisfitError
 
 FAILURE = 1
 BAD_INPUT = 2
-_COMMANDS = {
+COMMANDS = {
     "fit": fit,
     "transform": transform,
     "evaluate": evaluate,
@@ -103,7 +103,7 @@ def parse(arguments: Sequence[str]) -> Namespace:
     parser = _Parser(prog="ldaspark", description="Discriminant analysis for Apache Spark.")
     parser.add_argument("--version", action="version", version=f"ldaspark {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, module in _COMMANDS.items():
+    for name, module in COMMANDS.items():
         command = commands.add_parser(
             name,
             help=module.__doc__,

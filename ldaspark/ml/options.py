@@ -36,7 +36,7 @@ class InputOptions(Options):
         details="This imputation gives a missing number its column's mean and a flag, and makes a "
         "missing level a level of its own.",
     )
-    label_col: str = option("label", "the class: text, boolean or numeric")
+    label_col: str = option("label", "the class: text, boolean, numeric or a date")
     weight_col: str | None = option(
         None,
         "a column of row weights",

@@ -75,11 +75,11 @@ class InputParams(TypedParams):
         is ``False``."""
     labelCol: Param[str]
     def getLabelCol(self) -> str:
-        """Gets `labelCol`: the class: text, boolean or numeric. The default is
+        """Gets `labelCol`: the class: text, boolean, numeric or a date. The default is
         ``'label'``."""
     def setLabelCol(self, value: str | None) -> Self:
-        """Sets `labelCol` to `value`, or to its default for None: the class: text, boolean
-        or numeric. The default is ``'label'``."""
+        """Sets `labelCol` to `value`, or to its default for None: the class: text, boolean,
+        numeric or a date. The default is ``'label'``."""
     weightKind: Param[str]
     def getWeightKind(self) -> str:
         """Gets `weightKind`: 'frequency' if weights count rows, 'relative' if their scale
@@ -454,12 +454,12 @@ class KernelParams(ClassifierParams):
         'linear'. The default is ``'rbf'``."""
     landmarks: Param[int]
     def getLandmarks(self) -> int:
-        """Gets `landmarks`: rows that span the kernel's space. They are sampled, and a fit
-        holds a matrix with a row and a column for each. The default is ``1000``."""
+        """Gets `landmarks`: rows that span the kernel's space. They are sampled. A fit
+        holds their matrix, so 8,192 are the most. The default is ``1000``."""
     def setLandmarks(self, value: int | None) -> Self:
         """Sets `landmarks` to `value`, or to its default for None: rows that span the
-        kernel's space. They are sampled, and a fit holds a matrix with a row and a column
-        for each. The default is ``1000``."""
+        kernel's space. They are sampled. A fit holds their matrix, so 8,192 are the most.
+        The default is ``1000``."""
     gamma: Param[float | None]
     def getGamma(self) -> float | None:
         """Gets `gamma`: the kernel's scale on standardised features; by default 1.5 / d, or

@@ -13,6 +13,7 @@ import numpy as np
 from ldaspark.core.arrays import Array
 from ldaspark.core.bases.kernel_map import KernelMap, centres_and_scales, landmarks_of
 from ldaspark.core.data import BlockData, Data
+from ldaspark.core.limits import MAX_FEATURES
 from ldaspark.core.methods.contestant import Candidates, check_is_narrow
 from ldaspark.core.methods.method import Method
 from ldaspark.core.methods.normal_scores import fit_on_normal_scores
@@ -65,7 +66,7 @@ class KernelMethod(PenalizedMethod, Scaling, Projecting, Method):
     landmarks: int = option(
         1000,
         "rows that span the kernel's space",
-        details="They are sampled, and a fit holds a matrix with a row and a column for each.",
+        details=f"They are sampled. A fit holds their matrix, so {MAX_FEATURES:,} are the most.",
     )
     gamma: float | None = option(
         None, "the kernel's scale on standardised features; by default 1.5 / d, or more", above(0)
