@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ldaspark.core.analysis.drift import Drift
     from ldaspark.engine.spark.scans import ParquetScan, scan_parquet
     from ldaspark.local import LocalModel, LocalSegmentedModel, load
+    from ldaspark.ml.estimator import MomentEstimator
     from ldaspark.ml.methods import (
         AutoDiscriminantAnalysis,
         DiscriminantEstimator,
@@ -54,6 +55,7 @@ _MODULES = {
     "FTest": "core.analysis.diagnostics",
     "LocalModel": "local",
     "LocalSegmentedModel": "local",
+    "MomentEstimator": "ml.estimator",
     "ParquetScan": "engine.spark.scans",
     "Report": "report.api",
     "SegmentedDiscriminantAnalysis": "ml.segmented",
@@ -87,6 +89,7 @@ __all__ = [
     "LocalSegmentedModel",
     "MixtureDiscriminantAnalysis",
     "MixtureDiscriminantAnalysisModel",
+    "MomentEstimator",
     "Origin",
     "ParquetScan",
     "ProjectedNeighborsClassifier",

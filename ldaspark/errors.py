@@ -34,10 +34,7 @@ class InputError(ValueError):
     def __init__(self, cause: str = "", remedy: str = "") -> None:
         self.cause = cause
         self.remedy = remedy.strip()
-        super().__init__(str(self))
-
-    def __str__(self) -> str:
-        return f"{self.cause} {self.remedy}" if self.remedy else str(self.cause)
+        super().__init__(f"{cause} {self.remedy}" if self.remedy else cause)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Not by the constructor, since each kind takes other arguments."""
@@ -100,6 +97,11 @@ def require(holds: bool, param: str, value: object, expected: str) -> None:
     """Refuse a param's value with "`param` must be `expected`", unless the condition holds."""
     if not holds:
         raise InputError(f"{param} must be {expected}, not {value!r}.")
+
+
+def require_instance(argument: str, value: object, expected: type) -> None:
+    if not isinstance(value, expected):
+        raise InputError(f"{argument} must be a {expected.__name__}, not a {type(value).__name__}.")
 
 
 def require_one_of(param: str, value: object, *choices: object) -> None:

@@ -64,13 +64,13 @@ class Origin(TypedDict):
     """
 
     inputs: tuple[str, ...]
-    reader: str | None
     rows: int
     skipped_rows: int
-    unlabelled_rows: int
     invalid: dict[str, int]
     created: str
     versions: dict[str, str]
+    reader: NotRequired[str | None]
+    unlabelled_rows: NotRequired[int]
     table_version: NotRequired[int]
     left_out: NotRequired[dict[str, str]]
     unfamiliar: NotRequired[dict[str, dict[str, int]]]

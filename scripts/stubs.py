@@ -51,7 +51,7 @@ def class_lines(owner: type[TypedParams]) -> Iterator[str]:
             yield from method_lines(getter)
             yield from method_lines(getattr(owner, f"set{param.title}"))
     for estimator in ESTIMATORS.values():
-        if estimator.__base__ is owner:
+        if owner in estimator.__bases__:
             listed = ", ".join(arguments(estimator._declared(), with_defaults=True))
             yield f"def __init__(self, *, {listed}) -> None: ..."
 

@@ -24,12 +24,7 @@ from tests.helpers import ROOT
 
 EXPORTED = {name: getattr(ldaspark, name) for name in ldaspark.__all__}
 CLASSES = {name: each for name, each in EXPORTED.items() if isinstance(each, type)}
-ESTIMATORS = [
-    each
-    for each in CLASSES.values()
-    if issubclass(each, ldaspark.DiscriminantEstimator)
-    and each is not ldaspark.DiscriminantEstimator
-]
+ESTIMATORS = [each for each in CLASSES.values() if hasattr(each, "_method_class")]
 TABLE = pd.DataFrame({"x": [1.0, 2, 3, 4, 11, 12, 13, 15], "label": list("aaaabbbb"), "s": 0})
 
 
@@ -140,6 +135,45 @@ def test_a_pickle_holds_the_stored_form_and_names_no_private_module(tmp_path):
         assert not [text for text in texts if text.startswith("ldaspark.")]
         for again in (pickle.loads(pickled), copy.deepcopy(value)):
             np.testing.assert_allclose(np.stack(probabilities(again)), expected)
+
+
+def copies_of(value):
+    return pickle.loads(pickle.dumps(value)), copy.deepcopy(value)
+
+
+def test_a_copy_of_a_segmented_estimator_takes_its_estimators_params():
+    lda = LDA(featuresCols=["x"])
+    for again in copies_of(ldaspark.SegmentedDiscriminantAnalysis(lda, ["s"])):
+        assert again.fit(TABLE, {lda.shrinkage: 0.9}).overall.fittedShrinkage == 0.9
+
+
+def test_a_copy_keeps_what_the_stored_form_cannot_hold():
+    model = LDA(featuresCols=["x"]).fit(TABLE)
+    statistics = ldaspark.ClassStatistics.compute(TABLE, featuresCols=["x"])
+    for value in (model.copy(), statistics):
+        value.owner = "sales"
+        assert [again.owner for again in copies_of(value)] == ["sales", "sales"]
+    for again in copies_of(model.setThresholds([1, 2, 3])):
+        assert again.getThresholds() == [1, 2, 3]
+
+
+def test_a_model_loads_without_its_class_being_known(tmp_path):
+    ldaspark.QuadraticDiscriminantAnalysis(featuresCols=["x"]).fit(TABLE).save(tmp_path / "model")
+    loaded = ldaspark.DiscriminantModel.load(tmp_path / "model")
+    assert type(loaded) is ldaspark.QuadraticDiscriminantAnalysisModel
+
+
+def test_an_object_of_the_wrong_class_is_refused_by_name():
+    lda = LDA(featuresCols=["x"])
+    segmented = ldaspark.SegmentedDiscriminantAnalysis(lda, ["s"]).fit(TABLE)
+    statistics = ldaspark.ClassStatistics.compute(TABLE, featuresCols=["x"])
+    for call, message in (
+        (lambda: ldaspark.Report(segmented, TABLE), "model must be a DiscriminantModel"),
+        (lambda: lda.fitStatistics(TABLE), "must be a ClassStatistics, not a DataFrame"),
+        (lambda: statistics.compare(lda), "later must be a ClassStatistics"),
+    ):
+        with pytest.raises(InputError, match=message):
+            call()
 
 
 @pytest.mark.slow

@@ -13,7 +13,7 @@ from ldaspark.engine.runner import merge_all
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError
 from ldaspark.features.binding.choice import ColumnChoice, choose_columns
-from ldaspark.features.binding.deciding import Decided, Decider
+from ldaspark.features.binding.deciding import ColumnJudge, JudgedColumns
 from ldaspark.features.binding.left_out import TEXT, no_features_error, warn_of_left_out
 from ldaspark.features.binding.levels import SKETCH_BYTES
 from ldaspark.features.binding.profile import Profile, Profiler
@@ -37,7 +37,7 @@ def bind(
     is_slice: bool = False,
     is_stream: bool = False,
     earlier: Layout | None = None,
-) -> tuple[Table, Roles, Decided]:
+) -> tuple[Table, Roles, JudgedColumns]:
     """For a fit. If anything depends on the values, a pass reads them now.
 
     The table that it gives reads each column as its role needs.
@@ -53,7 +53,7 @@ def bind(
     levels = {*choice.categories, *choice.possible, *said.segments} - set(choice.numbers.columns)
     table, roles = _with_roles(table.typed(dict.fromkeys(levels, "level")), said, choice.numbers)
     roles = replace(roles, is_stream=is_stream)
-    decider = Decider(
+    decider = ColumnJudge(
         fills_missing=said.fills_missing,
         is_slice=is_slice or is_stream,
         is_stream=is_stream,
@@ -146,8 +146,8 @@ def _with_roles(table: Table, said: Columns, layout: Layout) -> tuple[Table, Rol
 
 
 def _decide(
-    table: Table, roles: Roles, choice: ColumnChoice, decider: Decider, needs_overview: bool
-) -> Decided:
+    table: Table, roles: Roles, choice: ColumnChoice, decider: ColumnJudge, needs_overview: bool
+) -> JudgedColumns:
     """Text that turns out to hold numbers takes a second pass, if its numbers matter too."""
     choice = replace(choice, numbers=replace(choice.numbers, in_ticks=False))
     profile = None
@@ -156,7 +156,7 @@ def _decide(
         doubts = not set(numbers.columns).isdisjoint(choice.doubted)
         reads_numbers = decider.fills_missing or needs_overview or doubts
         if not (reads_numbers or choice.texts or choice.categories or choice.possible):
-            return Decided(numbers, choice.left_out)
+            return JudgedColumns(numbers, choice.left_out)
         read = numbers if reads_numbers else Layout((), in_ticks=False)
         profiler = Profiler(
             roles=Roles(read, roles.label, roles.weight, is_stream=roles.is_stream),
@@ -168,7 +168,7 @@ def _decide(
         )
         profile = profile_of(table, profiler)
         if profile is None:  # no row can be used, for which the next pass gives the reason
-            return Decided(numbers, {})
+            return JudgedColumns(numbers, {})
         choice = decider.without_texts(choice, profile)
         if choice.numbers.columns != numbers.columns and (reads_numbers or choice.doubted):
             profile = None

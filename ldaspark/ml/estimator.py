@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, TypeVar, overload
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, overload
 
 from pyspark.ml import Estimator
 from pyspark.sql import DataFrame
@@ -16,7 +16,7 @@ from ldaspark.core.moments.accumulator import gather_moments
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.validation.tuning import Trial
 from ldaspark.engine.table import Table
-from ldaspark.errors import InputError
+from ldaspark.errors import InputError, require_instance
 from ldaspark.features.layout import Layout
 from ldaspark.ml.datasets import ONE_TABLE, Dataset, as_table
 from ldaspark.ml.from_statistics import bind_statistics
@@ -30,10 +30,17 @@ from ldaspark.ml.typed_params import ParamMap
 from ldaspark.origin import Origin
 from ldaspark.store.states import ModelState
 
-M = TypeVar("M", bound=DiscriminantModel[Any])
+if TYPE_CHECKING:  # with a default, users' annotations need no argument
+    import typing_extensions
+
+    M = typing_extensions.TypeVar(
+        "M", bound=DiscriminantModel, default=DiscriminantModel, covariant=True
+    )
+else:
+    M = TypeVar("M")
 
 
-class DiscriminantEstimator(Stage, ClassifierParams, PriorsParam, Estimator[M]):
+class DiscriminantEstimator(Stage, ClassifierParams, PriorsParam, Estimator[M]):  # type: ignore[type-var]
     """What the estimators of all methods share. Use it in annotations.
 
     >>> def error_of(estimator: DiscriminantEstimator, table) -> float:
@@ -106,7 +113,11 @@ class DiscriminantEstimator(Stage, ClassifierParams, PriorsParam, Estimator[M]):
 
 
 class MomentEstimator(DiscriminantEstimator[M]):
-    """A method that can be solved from moments that were gathered before."""
+    """LDA, QDA or shrunken centroids, which also fit from statistics, tune and segment.
+
+    >>> isinstance(QuadraticDiscriminantAnalysis(), MomentEstimator)
+    True
+    """
 
     _method_class: ClassVar[type[MomentMethod]]
 
@@ -119,6 +130,7 @@ class MomentEstimator(DiscriminantEstimator[M]):
 
         `featuresCols` picks some of their numbers, and `excludeCols` drops any of their columns.
         """
+        require_instance("statistics", statistics, ClassStatistics)
         moments, layout, origin = bind_statistics(statistics, columns_of(self))
         fit = self._method.fit_moments(moments, layout.names)
         label = statistics._state.label

@@ -10,7 +10,7 @@ from ldaspark.engine.binding import bind, bind_labelled
 from ldaspark.engine.table import Table
 from ldaspark.engine.table_data import TableData
 from ldaspark.errors import InputError
-from ldaspark.features.binding.deciding import Decided
+from ldaspark.features.binding.deciding import JudgedColumns
 from ldaspark.features.columns import AUTO, Columns
 from ldaspark.features.decoding.parts import Roles
 from ldaspark.features.layout import Layout
@@ -29,7 +29,7 @@ class Training:
 
     table: Table
     roles: Roles
-    decided: Decided
+    decided: JudgedColumns
     data: TableData
 
     @classmethod

@@ -1,14 +1,16 @@
 """What the models of all methods share."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Self, TypeVar
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
 from pyspark.ml import PipelineModel
 from pyspark.ml.linalg import DenseVector, Vector
 
+import ldaspark
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
 from ldaspark.core.labels import label_kind
@@ -20,7 +22,7 @@ from ldaspark.core.validation.leave_one_out import leave_one_out
 from ldaspark.core.validation.recalibration import calibrated_rule
 from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.spark.scans import ParquetScan
-from ldaspark.errors import InputError
+from ldaspark.errors import InputError, require_instance
 from ldaspark.export.linear import export_layout
 from ldaspark.export.mllib import to_mllib
 from ldaspark.export.sql import to_sql
@@ -28,14 +30,14 @@ from ldaspark.local import score_locally
 from ldaspark.ml.datasets import Dataset, as_table, is_spark_frame
 from ldaspark.ml.inputs import evaluation_data, features_of, options_of
 from ldaspark.ml.params import PriorsParam
-from ldaspark.ml.scoring_model import ScoringModel
+from ldaspark.ml.scoring_model import R, ScoringModel
+from ldaspark.ml.session_folders import folder_at
 from ldaspark.ml.typed_params import ParamMap
 from ldaspark.results.evaluation import Evaluation
 from ldaspark.results.notebook import model_html
 from ldaspark.results.summary import Summary
 from ldaspark.results.trials import trial_table
-
-R = TypeVar("R", bound=Rule)
+from ldaspark.store import stored
 
 # The values of these params with which leave-one-out is exact.
 _PLAIN_FIT = {
@@ -46,7 +48,6 @@ _PLAIN_FIT = {
     "classifierRank": None,
     "scaling": "standard",
 }
-P = TypeVar("P", bound=LinearRule | ExtendedRule)
 
 
 class DiscriminantModel(ScoringModel[R]):
@@ -178,6 +179,16 @@ class DiscriminantModel(ScoringModel[R]):
         """Stock MLlib stages with the same outputs, which load without ldaspark."""
         return to_mllib(self._export_scorer(features_of(self, self._fitted.layout)))
 
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Open the folder `path`. ``DiscriminantModel.load`` opens a model of any method."""
+        if cls is not DiscriminantModel:
+            return super().load(path)
+        content = stored.load(folder_at(path), "model")
+        model: Self = getattr(ldaspark, content.class_name)._restore(content)
+        require_instance(f"The model at {os.fspath(path)}", model, cls)
+        return model
+
     def getPriors(self) -> list[float]:
         """The `priors`, as a list."""
         return self._rule.priors.tolist()
@@ -257,23 +268,27 @@ class DiscriminantModel(ScoringModel[R]):
         return whole
 
 
-class ProjectingModel(DiscriminantModel[P]):
+class ProjectingModel(DiscriminantModel[R]):
+    @property
+    def _linear(self) -> LinearRule:
+        return cast(LinearRule | ExtendedRule, self._rule).linear
+
     @property
     def scalings(self) -> Array:
         """W, with a column for each of the k dimensions of the projection."""
-        return self._widened(self._rule.linear.scalings.T).T
+        return self._widened(self._linear.scalings.T).T
 
     @property
     def eigenvalues(self) -> Array:
         """The k largest eigenvalues of S_b w = lambda S_w w."""
-        return self._rule.linear.eigenvalues[: self._rule.linear.dimensions].copy()
+        return self._linear.eigenvalues[: self._linear.dimensions].copy()
 
     @property
     def explainedVariance(self) -> Array:
         """Those eigenvalues as shares of the sum of all."""
-        return self._rule.linear.shares[: self._rule.linear.dimensions]
+        return self._linear.shares[: self._linear.dimensions]
 
     @property
     def rank(self) -> int:
         """How many directions separate the classes. Further columns of `scalings` are zero."""
-        return self._rule.linear.rank
+        return self._linear.rank

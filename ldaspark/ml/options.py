@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ldaspark.core.methods.shared_options import Deciding
+from ldaspark.core.methods.shared_options import DecisionOptions
 from ldaspark.core.options import Options, at_least, between, one_of, option
 from ldaspark.ml.param_types import VectorColumn
 
@@ -61,7 +61,7 @@ class InputOptions(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ClassifierOutputs(Deciding):
+class ClassifierOutputs(DecisionOptions):
     prediction_col: str = option(
         "prediction",
         "output column for the predicted label",
@@ -95,6 +95,7 @@ class SegmentOptions(Options):
         None,
         "rows that a segment needs for its own model; by default its features plus its classes",
         at_least(1),
+        details="Only the features that vary in the segment count.",
     )
 
 

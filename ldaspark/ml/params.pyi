@@ -8,25 +8,18 @@ from pyspark.ml.param import Param
 from ldaspark.ml.typed_params import TypedParams
 
 class InputArguments(TypedDict, total=False):
-    weightCol: str | None
     featuresCol: str | None
     featuresCols: Iterable[str] | None
     categoricalCols: Iterable[str] | None
     excludeCols: Iterable[str] | None
     fillMissing: bool | None
     labelCol: str | None
+    weightCol: str | None
     weightKind: str | None
     handleInvalid: str | None
     aggregationDepth: int | None
 
 class InputParams(TypedParams):
-    weightCol: Param[str | None]
-    def getWeightCol(self) -> str | None:
-        """Gets `weightCol`: a column of row weights. A row of weight 0 is absent, and a
-        negative weight is refused."""
-    def setWeightCol(self, value: str | None) -> Self:
-        """Sets `weightCol` to `value`, or to its default for None: a column of row weights.
-        A row of weight 0 is absent, and a negative weight is refused."""
     featuresCol: Param[str]
     def getFeaturesCol(self) -> str:
         """Gets `featuresCol`: a column of ML vectors, or of arrays of numbers. If its
@@ -80,6 +73,13 @@ class InputParams(TypedParams):
     def setLabelCol(self, value: str | None) -> Self:
         """Sets `labelCol` to `value`, or to its default for None: the class: text, boolean,
         numeric or a date. The default is ``'label'``."""
+    weightCol: Param[str | None]
+    def getWeightCol(self) -> str | None:
+        """Gets `weightCol`: a column of row weights. A row of weight 0 is absent, and a
+        negative weight is refused."""
+    def setWeightCol(self, value: str | None) -> Self:
+        """Sets `weightCol` to `value`, or to its default for None: a column of row weights.
+        A row of weight 0 is absent, and a negative weight is refused."""
     weightKind: Param[str]
     def getWeightKind(self) -> str:
         """Gets `weightKind`: 'frequency' if weights count rows, 'relative' if their scale
@@ -172,12 +172,12 @@ class LinearParams(ClassifierParams):
     shrinkage: Param[float | str]
     def getShrinkage(self) -> float | str:
         """Gets `shrinkage`: from 0 to 1, or 'auto' or 'ledoit-wolf' to estimate it. This
-        regularisation moves the covariance towards `shrinkageTarget`. The default is
-        ``0.0``."""
+        regularisation moves the covariance towards `shrinkageTarget`. QDA takes no 'ledoit-
+        wolf'. The default is ``0.0``."""
     def setShrinkage(self, value: float | str | None) -> Self:
         """Sets `shrinkage` to `value`, or to its default for None: from 0 to 1, or 'auto'
         or 'ledoit-wolf' to estimate it. This regularisation moves the covariance towards
-        `shrinkageTarget`. The default is ``0.0``."""
+        `shrinkageTarget`. QDA takes no 'ledoit-wolf'. The default is ``0.0``."""
     shrinkageTarget: Param[str]
     def getShrinkageTarget(self) -> str:
         """Gets `shrinkageTarget`: 'diagonal', which ignores units, or 'identity'. The
@@ -274,7 +274,6 @@ class LinearParams(ClassifierParams):
     def __init__(
         self,
         *,
-        weightCol: str | None = None,
         priors: Iterable[float] | Mapping[Any, float] | Vector | str | None = None,
         featuresCol: str | None = "features",
         featuresCols: Iterable[str] | None = None,
@@ -282,6 +281,7 @@ class LinearParams(ClassifierParams):
         excludeCols: Iterable[str] | None = None,
         fillMissing: bool | None = False,
         labelCol: str | None = "label",
+        weightCol: str | None = None,
         weightKind: str | None = "auto",
         handleInvalid: str | None = "error",
         aggregationDepth: int | None = 2,
@@ -318,12 +318,12 @@ class QuadraticParams(ClassifierParams):
     shrinkage: Param[float | str]
     def getShrinkage(self) -> float | str:
         """Gets `shrinkage`: from 0 to 1, or 'auto' or 'ledoit-wolf' to estimate it. This
-        regularisation moves the covariance towards `shrinkageTarget`. The default is
-        ``0.0``."""
+        regularisation moves the covariance towards `shrinkageTarget`. QDA takes no 'ledoit-
+        wolf'. The default is ``0.0``."""
     def setShrinkage(self, value: float | str | None) -> Self:
         """Sets `shrinkage` to `value`, or to its default for None: from 0 to 1, or 'auto'
         or 'ledoit-wolf' to estimate it. This regularisation moves the covariance towards
-        `shrinkageTarget`. The default is ``0.0``."""
+        `shrinkageTarget`. QDA takes no 'ledoit-wolf'. The default is ``0.0``."""
     shrinkageTarget: Param[str]
     def getShrinkageTarget(self) -> str:
         """Gets `shrinkageTarget`: 'diagonal', which ignores units, or 'identity'. The
@@ -386,7 +386,6 @@ class QuadraticParams(ClassifierParams):
     def __init__(
         self,
         *,
-        weightCol: str | None = None,
         priors: Iterable[float] | Mapping[Any, float] | Vector | str | None = None,
         featuresCol: str | None = "features",
         featuresCols: Iterable[str] | None = None,
@@ -394,6 +393,7 @@ class QuadraticParams(ClassifierParams):
         excludeCols: Iterable[str] | None = None,
         fillMissing: bool | None = False,
         labelCol: str | None = "label",
+        weightCol: str | None = None,
         weightKind: str | None = "auto",
         handleInvalid: str | None = "error",
         aggregationDepth: int | None = 2,
@@ -498,7 +498,6 @@ class KernelParams(ClassifierParams):
     def __init__(
         self,
         *,
-        weightCol: str | None = None,
         priors: Iterable[float] | Mapping[Any, float] | Vector | str | None = None,
         featuresCol: str | None = "features",
         featuresCols: Iterable[str] | None = None,
@@ -506,6 +505,7 @@ class KernelParams(ClassifierParams):
         excludeCols: Iterable[str] | None = None,
         fillMissing: bool | None = False,
         labelCol: str | None = "label",
+        weightCol: str | None = None,
         weightKind: str | None = "auto",
         handleInvalid: str | None = "error",
         aggregationDepth: int | None = 2,
@@ -582,7 +582,6 @@ class MixtureParams(ClassifierParams):
     def __init__(
         self,
         *,
-        weightCol: str | None = None,
         priors: Iterable[float] | Mapping[Any, float] | Vector | str | None = None,
         featuresCol: str | None = "features",
         featuresCols: Iterable[str] | None = None,
@@ -590,6 +589,7 @@ class MixtureParams(ClassifierParams):
         excludeCols: Iterable[str] | None = None,
         fillMissing: bool | None = False,
         labelCol: str | None = "label",
+        weightCol: str | None = None,
         weightKind: str | None = "auto",
         handleInvalid: str | None = "error",
         aggregationDepth: int | None = 2,
@@ -626,12 +626,12 @@ class NeighborsParams(ClassifierParams):
     shrinkage: Param[float | str]
     def getShrinkage(self) -> float | str:
         """Gets `shrinkage`: from 0 to 1, or 'auto' or 'ledoit-wolf' to estimate it. This
-        regularisation moves the covariance towards `shrinkageTarget`. The default is
-        ``0.0``."""
+        regularisation moves the covariance towards `shrinkageTarget`. QDA takes no 'ledoit-
+        wolf'. The default is ``0.0``."""
     def setShrinkage(self, value: float | str | None) -> Self:
         """Sets `shrinkage` to `value`, or to its default for None: from 0 to 1, or 'auto'
         or 'ledoit-wolf' to estimate it. This regularisation moves the covariance towards
-        `shrinkageTarget`. The default is ``0.0``."""
+        `shrinkageTarget`. QDA takes no 'ledoit-wolf'. The default is ``0.0``."""
     shrinkageTarget: Param[str]
     def getShrinkageTarget(self) -> str:
         """Gets `shrinkageTarget`: 'diagonal', which ignores units, or 'identity'. The
@@ -670,7 +670,6 @@ class NeighborsParams(ClassifierParams):
     def __init__(
         self,
         *,
-        weightCol: str | None = None,
         priors: Iterable[float] | Mapping[Any, float] | Vector | str | None = None,
         featuresCol: str | None = "features",
         featuresCols: Iterable[str] | None = None,
@@ -678,6 +677,7 @@ class NeighborsParams(ClassifierParams):
         excludeCols: Iterable[str] | None = None,
         fillMissing: bool | None = False,
         labelCol: str | None = "label",
+        weightCol: str | None = None,
         weightKind: str | None = "auto",
         handleInvalid: str | None = "error",
         aggregationDepth: int | None = 2,
@@ -709,7 +709,6 @@ class CentroidsParams(ClassifierParams):
     def __init__(
         self,
         *,
-        weightCol: str | None = None,
         priors: Iterable[float] | Mapping[Any, float] | Vector | str | None = None,
         featuresCol: str | None = "features",
         featuresCols: Iterable[str] | None = None,
@@ -717,6 +716,7 @@ class CentroidsParams(ClassifierParams):
         excludeCols: Iterable[str] | None = None,
         fillMissing: bool | None = False,
         labelCol: str | None = "label",
+        weightCol: str | None = None,
         weightKind: str | None = "auto",
         handleInvalid: str | None = "error",
         aggregationDepth: int | None = 2,
@@ -783,7 +783,6 @@ class FlexibleParams(ClassifierParams):
     def __init__(
         self,
         *,
-        weightCol: str | None = None,
         priors: Iterable[float] | Mapping[Any, float] | Vector | str | None = None,
         featuresCol: str | None = "features",
         featuresCols: Iterable[str] | None = None,
@@ -791,6 +790,7 @@ class FlexibleParams(ClassifierParams):
         excludeCols: Iterable[str] | None = None,
         fillMissing: bool | None = False,
         labelCol: str | None = "label",
+        weightCol: str | None = None,
         weightKind: str | None = "auto",
         handleInvalid: str | None = "error",
         aggregationDepth: int | None = 2,
@@ -834,7 +834,6 @@ class AutoParams(ClassifierParams):
     def __init__(
         self,
         *,
-        weightCol: str | None = None,
         priors: Iterable[float] | Mapping[Any, float] | Vector | str | None = None,
         featuresCol: str | None = "features",
         featuresCols: Iterable[str] | None = None,
@@ -842,6 +841,7 @@ class AutoParams(ClassifierParams):
         excludeCols: Iterable[str] | None = None,
         fillMissing: bool | None = True,
         labelCol: str | None = "label",
+        weightCol: str | None = None,
         weightKind: str | None = "auto",
         handleInvalid: str | None = "error",
         aggregationDepth: int | None = 2,
@@ -865,11 +865,12 @@ class SegmentParams(TypedParams):
     minRows: Param[int | None]
     def getMinRows(self) -> int | None:
         """Gets `minRows`: rows that a segment needs for its own model; by default its
-        features plus its classes. It must be at least 1."""
+        features plus its classes. Only the features that vary in the segment count. It must
+        be at least 1."""
     def setMinRows(self, value: int | None) -> Self:
         """Sets `minRows` to `value`, or to its default for None: rows that a segment needs
-        for its own model; by default its features plus its classes. It must be at least
-        1."""
+        for its own model; by default its features plus its classes. Only the features that
+        vary in the segment count. It must be at least 1."""
 
 class SegmentedModelParams(ClassifierParams):
     segmentCols: Param[list[str] | None]
@@ -881,11 +882,12 @@ class SegmentedModelParams(ClassifierParams):
     minRows: Param[int | None]
     def getMinRows(self) -> int | None:
         """Gets `minRows`: rows that a segment needs for its own model; by default its
-        features plus its classes. It must be at least 1."""
+        features plus its classes. Only the features that vary in the segment count. It must
+        be at least 1."""
     def setMinRows(self, value: int | None) -> Self:
         """Sets `minRows` to `value`, or to its default for None: rows that a segment needs
-        for its own model; by default its features plus its classes. It must be at least
-        1."""
+        for its own model; by default its features plus its classes. Only the features that
+        vary in the segment count. It must be at least 1."""
     distanceCol: Param[str]
     def getDistanceCol(self) -> str:
         """Gets `distanceCol`: output column for the Mahalanobis distance to the nearest

@@ -1,11 +1,13 @@
 """Saving and loading, in the way that Spark's pipelines and tuners expect of a stage."""
 
 import os
+from contextlib import suppress
 from typing import Any, ClassVar, Self, SupportsIndex
 
 import pyspark
 from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
 
+from ldaspark.errors import InputError
 from ldaspark.ml.session_folders import folder_at
 from ldaspark.ml.typed_params import TypedParams
 from ldaspark.store import stored
@@ -42,7 +44,7 @@ class Stage(TypedParams, MLReadable[Any], MLWritable):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Save it as the folder `path`, on any file system that Spark or pyarrow can write."""
-        Writer(self._stored()).save(path)
+        self.write().save(os.fspath(path))
 
     @classmethod
     def read(cls) -> MLReader[Self]:
@@ -61,8 +63,16 @@ class Stage(TypedParams, MLReadable[Any], MLWritable):
         return copied
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        if self._is_all_stored():
+            with suppress(InputError):  # as for costs of the wrong shape, which it cannot hold
+                return stored.for_pickle(self._stored())
+        return super().__reduce_ex__(protocol)
+
+    def _is_all_stored(self) -> bool:
+        """Not so for a user's subclass, or with a user's attributes."""
+        public = {name for name in vars(self) if not name.startswith("_")}
         is_ours = type(self).__module__.startswith("ldaspark.")
-        return stored.for_pickle(self._stored()) if is_ours else super().__reduce_ex__(protocol)
+        return is_ours and public <= {"uid", "estimator", *self._declared()}
 
     def _stored(self) -> stored.Stored:
         defaults = {

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Any, Generic, Self, TypeVar, cast, overload
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, cast, overload
 
 from pyspark.ml import Model
 from pyspark.sql import DataFrame
@@ -31,7 +31,12 @@ from ldaspark.store.states import ModelState
 from ldaspark.tables.memory import ArrowStream, rereadable
 from ldaspark.tables.types import is_text
 
-R = TypeVar("R", bound=Rule)
+if TYPE_CHECKING:  # a default spares users a private name in their annotations
+    import typing_extensions
+
+    R = typing_extensions.TypeVar("R", bound=Rule, default=Rule, covariant=True)
+else:
+    R = TypeVar("R")
 
 
 class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):

@@ -169,7 +169,11 @@ class SegmentedDiscriminantAnalysis(
     @property
     def _state(self) -> Mapping[str, Any]:
         """The estimator, which is saved with it."""
-        return {"class": type(self.estimator).__name__, "params": self.estimator._given_params()}
+        inner = self.estimator
+        return {"class": type(inner).__name__, "params": inner._given_params(), "uid": inner.uid}
+
+    def _is_all_stored(self) -> bool:
+        return super()._is_all_stored() and self.estimator._is_all_stored()
 
     def _fit(self, dataset: Dataset) -> SegmentedDiscriminantAnalysisModel:
         method = self.estimator._method
@@ -211,7 +215,7 @@ class SegmentedDiscriminantAnalysis(
         by_name = {each.__name__: each for each in ESTIMATORS.values()}
         estimator = by_name[state["class"]](**state["params"])
         assert isinstance(estimator, MomentEstimator)
-        return cls(estimator, **params)
+        return cls(estimator._resetUid(state.get("uid", estimator.uid)), **params)
 
 
 def load_any_model(folder: Folder) -> ScoringModel[Any]:

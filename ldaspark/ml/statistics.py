@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from dataclasses import replace
-from typing import Any, Self, Unpack
+from typing import Any, Self, SupportsIndex, Unpack
 
 import numpy as np
 from pyspark.ml.util import MLWriter
@@ -16,7 +16,7 @@ from ldaspark.core.limits import TooWideError
 from ldaspark.core.moments.moments import Moments, decayed
 from ldaspark.core.moments.slices import gather_slice
 from ldaspark.engine.table_data import warn_of_weight_kind
-from ldaspark.errors import InputError, listing, require
+from ldaspark.errors import InputError, listing, require, require_instance
 from ldaspark.features.alignment import Side, aligned
 from ldaspark.features.encoded import Encoded
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Layout
@@ -157,6 +157,7 @@ class ClassStatistics:
 
     def compare(self, later: "ClassStatistics") -> Drift:
         """How far class shares, means and the covariance moved from this slice to `later`."""
+        require_instance("later", later, ClassStatistics)
         first, second = self._aligned(later)
         layout, before, after = _in_one_layout(first, second)
         return replace(
@@ -171,7 +172,7 @@ class ClassStatistics:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Save them as the folder `path`, on any file system that Spark or pyarrow can write."""
-        Writer(self._stored()).save(path)
+        self.write().save(os.fspath(path))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -179,8 +180,9 @@ class ClassStatistics:
         statistics: Self = Reader(cls).load(path)
         return statistics
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return stored.for_pickle(self._stored())
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        is_plain = type(self) is ClassStatistics and vars(self).keys() == {"_state"}
+        return stored.for_pickle(self._stored()) if is_plain else super().__reduce_ex__(protocol)
 
     def _stored(self) -> stored.Stored:
         return stored.Stored("statistics", "ClassStatistics", self._state)

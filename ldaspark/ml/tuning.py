@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any, Generic, TypeAlias, TypeVar
+from typing import Any, Generic, TypeAlias
 
 import pandas as pd
 from pyspark.ml.param import Param
@@ -13,13 +13,11 @@ from ldaspark.core.sampling.folds import MAX_FOLDS, Folds
 from ldaspark.core.validation.tuning import METRICS, Candidate, cross_validate
 from ldaspark.errors import InputError, require, require_one_of
 from ldaspark.ml.datasets import Dataset, as_table
-from ldaspark.ml.estimator import MomentEstimator, share_inputs
+from ldaspark.ml.estimator import M, MomentEstimator, share_inputs
 from ldaspark.ml.inputs import Training
-from ldaspark.ml.model import DiscriminantModel
 from ldaspark.results.notebook import tuning_html
 from ldaspark.results.trials import trial_table
 
-M = TypeVar("M", bound=DiscriminantModel[Any])
 Grid: TypeAlias = Mapping[str, Iterable[Any]] | Sequence[Mapping[Any, Any]]
 
 

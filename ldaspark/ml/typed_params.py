@@ -90,10 +90,8 @@ class TypedParams(Params):
     @cache
     def _declared(cls) -> Mapping[str, TypedParam]:
         """The params of this class, those of its bases first."""
-        members: dict[str, Any] = {}
-        for base in reversed(cls.__mro__):
-            members.update(vars(base))
-        return {name: value for name, value in members.items() if isinstance(value, TypedParam)}
+        members = [item for base in reversed(cls.__mro__) for item in vars(base).items()]
+        return {name: value for name, value in members if isinstance(value, TypedParam)}
 
     def _all_params(self) -> dict[str, Any]:
         return {name: self.getOrDefault(name) for name in self._declared()}

@@ -11,10 +11,11 @@ from matplotlib.figure import Figure
 
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
+from ldaspark.core.methods.shared_options import SEEDS
 from ldaspark.engine.spark.classic import ClassicRunner
 from ldaspark.engine.spark.runner import SparkRunner
 from ldaspark.engine.table import Table
-from ldaspark.errors import InputError, counted, quietly, require
+from ldaspark.errors import InputError, counted, quietly, require, require_instance
 from ldaspark.files.places import Place, locate
 from ldaspark.files.publish import staged
 from ldaspark.ml.datasets import Dataset, as_table
@@ -82,7 +83,8 @@ class Report:
         seed: int = 0,
         positiveLabel: Label | None = None,
     ) -> None:
-        require(0 <= seed < 2**63, "seed", seed, "from 0 to 2^63 - 1")
+        require_instance("model", model, DiscriminantModel)
+        require(SEEDS.holds(seed), "seed", seed, SEEDS.expected)
         state = model._state
         table = as_table(dataset)
         if compare and not isinstance(table.runner, SparkRunner):

@@ -38,12 +38,12 @@ class Evaluation:
 
     @property
     def classes(self) -> tuple[Label, ...]:
-        """The model's, which order `confusion`."""
+        """The model's classes, which order `confusion`."""
         return self._outcomes.classes
 
     @property
     def costs(self) -> Array | None:
-        """The model's, true class by predicted class."""
+        """The model's costs, true class by predicted class."""
         return self._outcomes.costs
 
     @property
@@ -53,12 +53,12 @@ class Evaluation:
 
     @property
     def rows(self) -> int:
-        """How many were judged."""
+        """How many rows were judged."""
         return self._outcomes.rows
 
     @property
     def weight(self) -> float:
-        """Their total weight."""
+        """The rows' total weight."""
         return self._outcomes.weight
 
     @property
@@ -68,7 +68,7 @@ class Evaluation:
 
     @property
     def errorRate(self) -> float:
-        """Their share, which is 1 less the accuracy."""
+        """The share of the rows that were predicted wrongly, which is 1 less the accuracy."""
         return self.errors / self.weight
 
     @property
@@ -101,7 +101,7 @@ class Evaluation:
 
     @property
     def confusion(self) -> Array:
-        """K x K: a row for each true class, a column for each predicted one."""
+        """The confusion matrix, K x K: true classes in rows, and predicted ones in columns."""
         matrix = np.zeros((len(self.classes), len(self.classes)))
         for cell, weight in self.pairs.items():
             matrix[cell] = weight

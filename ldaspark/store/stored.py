@@ -57,6 +57,7 @@ def restored(line: str, arrays: Mapping[str, Array]) -> Stored:
     """The inverse of `encoded`."""
     metadata = json.loads(line)
     own = metadata["ldaspark"]
+    _check_format(own, "The pickle")
     class_name = metadata["class"].removeprefix("ldaspark.")
     return Stored(own["kind"], class_name, decode(own["value"], arrays), metadata)
 
@@ -96,12 +97,7 @@ def _load(folder: Folder, line: str | None, kind: str | None, class_name: str | 
     metadata.pop("generation", None)  # the checksum is from before it was added
     own = metadata["ldaspark"]
     saved_class = str(metadata["class"]).removeprefix("ldaspark.")
-    if not isinstance(own.get("format"), int) or own["format"] > FORMAT_VERSION:
-        raise InputError(
-            f"{folder} has format {own.get('format')}, from ldaspark {own.get('version')}; "
-            f"ldaspark {__version__} reads formats up to {FORMAT_VERSION}.",
-            "Upgrade ldaspark.",
-        )
+    _check_format(own, str(folder))
     if kind not in (None, own.get("kind")) or class_name not in (None, saved_class):
         raise InputError(
             f"{folder} holds a {saved_class}, not a {class_name or kind}.",
@@ -125,6 +121,15 @@ def _load(folder: Folder, line: str | None, kind: str | None, class_name: str | 
             "Upgrade ldaspark.",
         ) from None
     return Stored(own["kind"], saved_class, value, metadata)
+
+
+def _check_format(own: Mapping[str, Any], where: str) -> None:
+    if not isinstance(own.get("format"), int) or own["format"] > FORMAT_VERSION:
+        raise InputError(
+            f"{where} has format {own.get('format')}, from ldaspark {own.get('version')}; "
+            f"ldaspark {__version__} reads formats up to {FORMAT_VERSION}.",
+            "Upgrade ldaspark.",
+        )
 
 
 def _parse(text: str | None, folder: Folder) -> dict[str, Any]:

@@ -19,7 +19,7 @@ def find_column(names: Sequence[str], wanted: str, role: str) -> str:
     near = get_close_matches(_plain(wanted), by_plain_name, n=1)
     hint = f" Did you mean {by_plain_name[near[0]]!r}?" if near else ""
     raise InputError(
-        f"There is no {role} column {wanted!r}.{hint} The columns are {listing(names, 12)}."
+        f"There is no {role} column {wanted!r}.", f"{hint} The columns are {listing(names, 12)}."
     )
 
 

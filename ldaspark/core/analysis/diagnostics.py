@@ -48,7 +48,7 @@ class BoxM:
     """Box's test that the classes' covariances are equal.
 
     Attributes:
-        statistic: M.
+        statistic: Box's M.
         chiSquare: its approximation by a chi-square statistic.
         df: the degrees of freedom of that, and of the numerator of `f`.
         p: the p-value of `f`, since the chi-square rejects too often where classes are small.

@@ -14,7 +14,7 @@ from ldaspark.core.limits import MOST_DENSITY, check_size
 from ldaspark.core.methods.contestant import MOST_FOR_MATRICES
 from ldaspark.core.methods.method import Method
 from ldaspark.core.methods.shared_options import (
-    Deciding,
+    DecisionOptions,
     Grouping,
 )
 from ldaspark.core.moments.accumulator import moments_of
@@ -40,7 +40,7 @@ class Choice:
 
 
 @dataclass(frozen=True, kw_only=True)
-class AutoMethod(Grouping, Deciding, Method):
+class AutoMethod(Grouping, DecisionOptions, Method):
     methods: Sequence[str] | None = option(
         None,
         "the candidates: some of lda, flexible, qda and kernel",

@@ -28,7 +28,8 @@ class Shrinking(Options):
         0.0,
         "from 0 to 1, or 'auto' or 'ledoit-wolf' to estimate it",
         Check(_is_shrinkage, "from 0 to 1, 'auto' or 'ledoit-wolf'"),
-        details="This regularisation moves the covariance towards `shrinkageTarget`.",
+        details="This regularisation moves the covariance towards `shrinkageTarget`. QDA takes "
+        "no 'ledoit-wolf'.",
     )
     shrinkage_target: str = option(
         "diagonal", "'diagonal', which ignores units, or 'identity'", one_of("diagonal", "identity")
@@ -55,7 +56,7 @@ class Grouping(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Deciding(Options):
+class DecisionOptions(Options):
     costs: Costs | None = option(
         None,
         "K x K costs, true class by predicted class; the cheapest is predicted",

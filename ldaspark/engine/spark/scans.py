@@ -42,12 +42,12 @@ class ParquetScan:
 
     @property
     def columns(self) -> list[str]:
-        """Their names."""
+        """The columns' names."""
         return self._table.columns
 
     @property
     def schema(self) -> StructType:
-        """Their types, as Spark's reader would give them."""
+        """The columns' types, as Spark's reader would give them."""
         return spark_schema(self._table.fields)
 
     @property
@@ -57,7 +57,7 @@ class ParquetScan:
 
     @property
     def version(self) -> int | None:
-        """That of a Delta table."""
+        """The version of a Delta table."""
         return self._table.version
 
     def keep(self, *columns: str) -> "ParquetScan":

@@ -33,7 +33,7 @@ _LEAST_IN_SLICE = 20  # rows of a class; with fewer, a day's flag may equal its 
 
 
 @dataclass(frozen=True)
-class Decided:
+class JudgedColumns:
     """What the columns have turned out to be."""
 
     layout: Layout
@@ -43,7 +43,7 @@ class Decided:
 
 
 @dataclass(frozen=True)
-class Decider:
+class ColumnJudge:
     """Decides what each column is, from a profile."""
 
     fills_missing: bool = False
@@ -94,7 +94,7 @@ class Decider:
             left_out=left_out,
         )
 
-    def decide(self, choice: ColumnChoice, profile: Profile) -> Decided:
+    def decide(self, choice: ColumnChoice, profile: Profile) -> JudgedColumns:
         """The choice has no `texts`. The profile is of its numbers, if anything depends on them."""
         left_out = self._left_out_numbers(choice, profile)
         categories = {}
@@ -124,7 +124,7 @@ class Decider:
             layout = replace(layout, length=profile.length)
         layout = layout.reading(set(layout.inputs) - left_out.keys())
         stored = profile.numbers.stored + profile.numbers.rows * len(layout.levels)
-        return Decided(
+        return JudgedColumns(
             layout=layout,
             left_out={**choice.left_out, **left_out},
             found=tuple(name for name in choice.possible if name in layout.levels),

@@ -25,7 +25,7 @@ _WINNERS: dict[str, type[DiscriminantEstimator[Any]]] = {
 
 
 @takes_its_params
-class AutoDiscriminantAnalysis(AutoParams, DiscriminantEstimator[DiscriminantModel[Any]]):
+class AutoDiscriminantAnalysis(DiscriminantEstimator[DiscriminantModel[Any]], AutoParams):
     """A good model from a table as it is, in three passes. It needs only the label.
 
     It chooses the columns, fills missing cells, and cross-validates LDA, flexible, QDA and kernel

@@ -20,7 +20,7 @@ class ShrunkenCentroidsClassifierModel(DiscriminantModel[LinearRule], CentroidsP
 
 @takes_its_params
 class ShrunkenCentroidsClassifier(
-    CentroidsParams, MomentEstimator[ShrunkenCentroidsClassifierModel]
+    MomentEstimator[ShrunkenCentroidsClassifierModel], CentroidsParams
 ):
     """Finds the few features that matter among any number, in one pass with K x d moments.
 

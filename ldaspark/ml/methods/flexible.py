@@ -36,7 +36,7 @@ class FlexibleDiscriminantAnalysisModel(ProjectingModel[FlexibleRule], FlexibleP
 
 @takes_its_params
 class FlexibleDiscriminantAnalysis(
-    FlexibleParams, DiscriminantEstimator[FlexibleDiscriminantAnalysisModel]
+    DiscriminantEstimator[FlexibleDiscriminantAnalysisModel], FlexibleParams
 ):
     """LDA with a curve for each column, which can be read as a scorecard. Three passes.
 

@@ -35,7 +35,7 @@ class KernelDiscriminantAnalysisModel(ProjectingModel[KernelRule], KernelParams)
 
 @takes_its_params
 class KernelDiscriminantAnalysis(
-    KernelParams, DiscriminantEstimator[KernelDiscriminantAnalysisModel]
+    DiscriminantEstimator[KernelDiscriminantAnalysisModel], KernelParams
 ):
     """LDA in a kernel's feature space, for curved boundaries. Three passes, linear in the rows.
 

@@ -26,7 +26,7 @@ class LinearDiscriminantAnalysisModel(ProjectingModel[LinearRule], LinearParams)
 
     @property
     def interceptVector(self) -> Array:
-        """Their K intercepts: log prior_c - mu_c' Sigma^-1 mu_c / 2."""
+        """K intercepts of the classification functions: log prior_c - mu_c' Sigma^-1 mu_c / 2."""
         return self._rule.classification_functions()[1]
 
     @property
@@ -51,7 +51,7 @@ class LinearDiscriminantAnalysisModel(ProjectingModel[LinearRule], LinearParams)
 
 
 @takes_its_params
-class LinearDiscriminantAnalysis(LinearParams, MomentEstimator[LinearDiscriminantAnalysisModel]):
+class LinearDiscriminantAnalysis(MomentEstimator[LinearDiscriminantAnalysisModel], LinearParams):
     """Fisher's projection and the Gaussian classifier with one shared covariance, in one pass.
 
     With d features and K classes, `transform` adds a projection of `k` values, K raw scores, K

@@ -36,7 +36,7 @@ class MixtureDiscriminantAnalysisModel(ProjectingModel[MixtureRule], MixturePara
 
 @takes_its_params
 class MixtureDiscriminantAnalysis(
-    MixtureParams, DiscriminantEstimator[MixtureDiscriminantAnalysisModel]
+    DiscriminantEstimator[MixtureDiscriminantAnalysisModel], MixtureParams
 ):
     """Several Gaussians a class with one shared covariance, for classes made of clusters.
 

@@ -25,7 +25,7 @@ class ProjectedNeighborsClassifierModel(ProjectingModel[NeighborsRule], Neighbor
 
 @takes_its_params
 class ProjectedNeighborsClassifier(
-    NeighborsParams, DiscriminantEstimator[ProjectedNeighborsClassifierModel]
+    DiscriminantEstimator[ProjectedNeighborsClassifierModel], NeighborsParams
 ):
     """Projects to `k` dimensions with LDA, then lets the nearest training rows vote.
 

@@ -36,7 +36,7 @@ class QuadraticDiscriminantAnalysisModel(DiscriminantModel[QuadraticRule], Quadr
 
 @takes_its_params
 class QuadraticDiscriminantAnalysis(
-    QuadraticParams, MomentEstimator[QuadraticDiscriminantAnalysisModel]
+    MomentEstimator[QuadraticDiscriminantAnalysisModel], QuadraticParams
 ):
     """The Gaussian classifier with a d x d covariance for each of K classes, in one pass.
 

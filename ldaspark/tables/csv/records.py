@@ -36,7 +36,7 @@ class LineError(InputError):
 
     def name_line(self, line: int, path: str) -> None:
         self.cause = f"Line {line} of {path}{self._fault}"
-        self.args = (str(self),)
+        self.args = (f"{self.cause} {self.remedy}",)
 
 
 def _row_width_error(path: str, row: str, fields: int, usual: int) -> LineError:

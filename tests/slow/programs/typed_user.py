@@ -1,6 +1,6 @@
 """A user's program with every estimator and result, for mypy --strict."""
 
-from typing import Any, assert_type
+from typing import assert_type
 
 import pandas as pd  # type: ignore[import-untyped, unused-ignore]
 from pyspark.sql import DataFrame, SparkSession
@@ -29,10 +29,21 @@ centroids = ldaspark.ShrunkenCentroidsClassifier(featuresCols=["x"], delta=0.1).
 assert_type(centroids.featureNames, list[str])
 flexible = ldaspark.FlexibleDiscriminantAnalysis(featuresCols=["x"]).setKnots(3).fit(table)
 assert_type(flexible.getKnots(), int)
-best: ldaspark.DiscriminantModel[Any] = ldaspark.AutoDiscriminantAnalysis().fit(table)
+best: ldaspark.DiscriminantModel = ldaspark.AutoDiscriminantAnalysis().fit(table)
 assert_type(best.origin["choice"], ldaspark.AutomaticChoice)
 assert_type(best.origin["rows"], int)
 
+for estimator in [lda, qda, ldaspark.FlexibleDiscriminantAnalysis(featuresCols=["x"])]:
+    assert_type(estimator.fit(table).evaluate(table).errorRate, float)
+for model in [linear, kernel, centroids]:
+    assert_type(model.numFeatures, int)
+
+
+def tuned_of(estimator: ldaspark.MomentEstimator) -> ldaspark.TuningResult:
+    return ldaspark.DiscriminantTuner(estimator, {"shrinkage": [0.1]}).fit(table)
+
+
+tuned_of(lda)
 evaluation: ldaspark.Evaluation = linear.evaluate(table, positiveLabel=1)
 assert_type(evaluation.auc, float | None)
 summary: ldaspark.Summary = linear.summary
