@@ -6,6 +6,7 @@ The estimators' params, the flags, the config keys, the stubs and the reference 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import Field, dataclass, field, fields
+from functools import cache
 from typing import Any, NamedTuple, Self, TypeVar
 
 from ldaspark.errors import require
@@ -51,7 +52,8 @@ class Options:
                 require(check.holds(value), param, value, check.expected)
 
     @classmethod
-    def declared(cls) -> dict[str, Field[Any]]:
+    @cache
+    def declared(cls) -> Mapping[str, Field[Any]]:
         return {_camel_case(each.name): each for each in fields(cls) if each.metadata}
 
     @classmethod

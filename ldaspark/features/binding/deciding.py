@@ -267,8 +267,11 @@ def _tell_of_numbers(numbers: Mapping[str, Spellings]) -> None:
 
 
 def _warn_of_mixed(texts: Mapping[str, Spellings]) -> None:
-    is_mixed = {name: own.is_mostly_numbers and not own.is_numeric for name, own in texts.items()}
-    mixed = [f"{name!r} has {own.word!r}" for name, own in texts.items() if is_mixed[name]]
+    mixed = [
+        f"{name!r} has {own.word!r}"
+        for name, own in texts.items()
+        if own.is_mostly_numbers and not own.is_numeric
+    ]
     if mixed:
         warn(
             f"Columns of numbers and words count as text: {'; '.join(mixed[:MOST_NAMED])}. If "
