@@ -83,6 +83,8 @@ def bind_fitted(
 ) -> tuple[AnyTable, Layout]:
     """For scoring. `features` are as for `Layout.on`."""
     table = table.flat()
+    if fitted.fills and not fitted.packed:
+        table = table.expecting(fitted.inputs)
     layout = fitted.on(table.fields, features, table.conventions)
     roles: dict[str, Role] = dict.fromkeys(layout.keyed, "level")
     roles.update(dict.fromkeys(layout.columns, "feature"))

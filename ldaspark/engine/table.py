@@ -56,6 +56,10 @@ class Table(ABC):
         """As on a source."""
         return self
 
+    def expecting(self, names: Sequence[str]) -> Self:
+        """As on a source."""
+        return self
+
     @property
     def conventions(self) -> Conventions:
         return Conventions()
@@ -147,6 +151,9 @@ class ScanTable(Table):
 
     def typed(self, roles: Mapping[str, Role]) -> Self:
         return replace(self, source=self.source.typed(roles))
+
+    def expecting(self, names: Sequence[str]) -> Self:
+        return replace(self, source=self.source.expecting(names))
 
     def keep(self, *columns: str) -> Self:
         return replace(self, source=self.source.keeping(columns))

@@ -103,6 +103,10 @@ class Source(ABC):
         """With the fields of structs as columns too. Those are not passed through."""
         return self
 
+    def expecting(self, names: Sequence[str]) -> Self:
+        """With these columns too, if the format leaves out one that has only nulls."""
+        return self
+
     def line_of(self, cell: str) -> tuple[str, int] | None:
         """A file and a line that have this cell, if the format has lines."""
         return None

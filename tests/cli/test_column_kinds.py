@@ -131,9 +131,10 @@ def test_a_column_with_no_mark_of_its_own_has_the_other_columns(fit_auto):
     np.testing.assert_allclose(fit_auto(table)[0].means[:, 1], class_means(TABLE.b * 2))
 
 
-def test_a_workbooks_own_numbers_borrow_no_decimal_comma(run_here):
+@pytest.mark.parametrize("flags", ["", "--decimal ,"])
+def test_a_workbooks_own_numbers_borrow_no_decimal_comma(run_here, flags):
     table = TABLE.assign(a=european(TABLE.a), b=1.125 + IS_TELLING)
-    assert run_here("fit --model m --input", write(table, "rows.xlsx")).code == 0
+    assert run_here(f"fit --model m {flags} --input", write(table, "rows.xlsx")).code == 0
     means = ldaspark.LinearDiscriminantAnalysisModel.load("m").means
     np.testing.assert_allclose(means[:, 1], class_means(table.b))
 
@@ -424,6 +425,28 @@ def test_rows_unlike_the_training_rows_are_counted_by_column(run, kind):
         }
         assert f"unlike the training rows: {column!r}" in outcome.err
         assert "warning" not in run(f"{line} --model m --input train.parquet").err
+
+
+@pytest.mark.parametrize("absent", [{}, {"user": None}])
+def test_a_key_that_no_record_has_is_a_column_of_nulls(run, absent):
+    def write_records(name, users):
+        rows = zip(TABLE.to_dict("records"), users, strict=True)
+        Path(name).write_text("".join(json.dumps(row | user) + "\n" for row, user in rows))
+
+    write_records("train.json", [{"user": {"age": age}} for age in range(ROWS)])
+    write_records("nulls.json", [{"user": {"age": None}}] * ROWS)
+    write_records("absent.json", [absent] * ROWS)
+    features = "--features a,user.age --input train.json"
+    assert run(f"fit {features} --model m --fill-missing").code == 0
+    wanted = run("evaluate --model m --input nulls.json --json").json
+    outcome = run("evaluate --model m --input absent.json --json")
+    assert outcome.json["log_loss"] == wanted["log_loss"]
+    assert "'user.age' is missing" in outcome.err
+
+    assert run("transform --model m --input absent.json --output out").code == 0
+    assert "user.age" not in pd.read_parquet("out")
+    assert run(f"fit {features} --model strict").code == 0
+    assert "user.age" in refusal(run("evaluate --model strict --input absent.json"))
 
 
 def test_only_far_more_blanks_than_in_training_get_a_warning():

@@ -74,6 +74,11 @@ def test_a_title_is_known_by_its_shape(top):
     assert read(top + CLEAN) == read(top + CLEAN, expected=()) == TABLE
 
 
+def test_percentages_may_be_names():
+    rows = "".join(f"0.{row},1.{row},2.{row},{'ab'[row % 2]}\n" for row in range(10))
+    assert list(read("10%,20%,50%,kind\n" + rows)) == ["10%", "20%", "50%", "kind"]
+
+
 def test_the_names_of_a_model_find_a_header_of_numbers_and_its_absence():
     assert list(read("400,410\n1,2\n3,4\n", expected=("400", "410"))) == ["400", "410"]
     assert read("red,big,a\nblue,small,b\n", expected=("c1", "c2"))["c1"] == ["red", "blue"]

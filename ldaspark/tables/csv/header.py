@@ -12,7 +12,7 @@ from ldaspark.tables.csv.head_rows import HeadRow, filled_width
 from ldaspark.tables.csv.options import TextOptions
 from ldaspark.tables.numerals import is_measure, is_numeral
 
-_PLAIN_NUMBER = r"-?\d+(\.\d+)?"
+_PLAIN_NUMBER = re.compile(r"(-?\d+(?:\.\d+)?)%?")
 _DEFAULT_NAME = r"c\d+"  # of a column in a file without a header
 _MOST_PREAMBLE = 50  # lines
 _LEAST_ROWS_BELOW_NUMBERS = 8  # with fewer, a row of data could pass for a header of numbers
@@ -173,9 +173,9 @@ def _has_numbers_for_names(
     unlike_their_columns = 0
     names_a_label = False
     for cell, column in columns:
-        if re.fullmatch(_PLAIN_NUMBER, cell):
-            numbers.append(float(cell))
-            unlike_their_columns += _lies_far_outside(float(cell), column)
+        if match := _PLAIN_NUMBER.fullmatch(cell):
+            numbers.append(float(match[1]))
+            unlike_their_columns += _lies_far_outside(numbers[-1], column)
         elif cell not in missing and not is_numeral(cell) and cell not in column:
             values_recur = 2 * len(set(column)) <= len(column)
             names_a_label = names_a_label or values_recur
@@ -189,7 +189,7 @@ def _has_numbers_for_names(
 
 def _lies_far_outside(number: float, column: Sequence[str]) -> bool:
     """Whether it is further from the column's numbers than their range."""
-    values = [float(cell) for cell in column if re.fullmatch(_PLAIN_NUMBER, cell)]
+    values = [float(match[1]) for match in map(_PLAIN_NUMBER.fullmatch, column) if match]
     if not values:
         return False
     span = max(values) - min(values)

@@ -6,6 +6,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from datetime import datetime, time
+from functools import partial
 from itertools import islice, pairwise
 from typing import TYPE_CHECKING
 from xml.etree import ElementTree
@@ -51,7 +52,8 @@ def sheet_as_csv(file: FilePart, options: TextOptions, rows: int | None = None) 
         raise _too_large(path, f"{_MAX_CELLS:,} cells")
     text = io.StringIO()
     if sheet.height:
-        csv.writer(text).writerows(map(_text, row) for row in islice(sheet.iter_rows(), rows))
+        as_text = partial(_text, options.decimal or ".")
+        csv.writer(text).writerows(map(as_text, row) for row in islice(sheet.iter_rows(), rows))
     return text.getvalue().encode()
 
 
@@ -138,10 +140,12 @@ def _column_number(letters: bytes) -> int:
     return number
 
 
-def _text(cell: object) -> str:
+def _text(decimal: str, cell: object) -> str:
     if isinstance(cell, datetime) and cell.time() == time():
         return cell.date().isoformat()
-    return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
+    if isinstance(cell, float):
+        return str(cell).removesuffix(".0").replace(".", decimal)
+    return str(cell)
 
 
 def _too_large(path: str, limit: str) -> InputError:

@@ -18,6 +18,7 @@ from ldaspark.tables.csv.options import TextOptions
 from ldaspark.tables.csv.streams import first_bytes, open_decompressed, read_chunks, read_head
 from ldaspark.tables.folder_columns import folder_fields
 from ldaspark.tables.formats.columnar import ColumnarSource, Format, Pick
+from ldaspark.tables.names import has_column
 from ldaspark.tables.source import Conventions, Read, Request, Role, Survey
 from ldaspark.tables.types import is_list, is_text, portable_type
 
@@ -64,6 +65,13 @@ class JsonSource(ColumnarSource):
     @property
     def conventions(self) -> Conventions:
         return Conventions(self.cells.options.missing)
+
+    def expecting(self, names: Sequence[str]) -> Self:
+        absent = [name for name in names if not has_column(self.fields.names, name)]
+        if len(absent) in (0, len(names)):  # with none of them, it is another table
+            return self
+        fields = pa.schema([*self.fields, *((name, pa.string()) for name in absent)])
+        return replace(self, fields=fields, kept_names=[kept.name for kept in self.kept])
 
     def reader(self, request: Request) -> Read:
         kinds: list[CellKind | None] = ["text"] * len(request.numbers)
