@@ -22,7 +22,8 @@ class InputError(ValueError):
 
     Attributes:
         cause: what is wrong.
-        remedy: what to do about it, or an empty text. The message is both.
+        remedy: what to do about it, or an empty text. The message is both. For a fault that
+            Spark's executors find while they score, the cause is the whole message.
 
     >>> try:
     ...     LinearDiscriminantAnalysis().setParams(shrinkge=0.1)

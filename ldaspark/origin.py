@@ -53,7 +53,7 @@ class Origin(TypedDict):
         words: for each column of numbers, a word that made a row invalid.
         outliers: for each class, the rows that a robust fit left out.
         choice: the record of an automatic choice.
-        slices: for statistics and their models, the origin of each slice, with its 'params' and
+        slices: for statistics and their models, the origin of each batch, with its 'params' and
             'fingerprint'.
 
     >>> import pandas as pd

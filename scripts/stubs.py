@@ -54,6 +54,8 @@ def class_lines(owner: type[TypedParams]) -> Iterator[str]:
         if owner in estimator.__bases__:
             listed = ", ".join(arguments(estimator._declared(), with_defaults=True))
             yield f"def __init__(self, *, {listed}) -> None: ..."
+            yield "def setParams(  # type: ignore[override]"
+            yield f"    self, *, {listed}) -> Self: ..."
 
 
 def stub() -> str:

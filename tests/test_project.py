@@ -16,17 +16,19 @@ LAYERS = [
 
 @pytest.fixture(scope="module")
 def modules():
-    """The nodes of each source file that run, by its module's name."""
+    """The nodes of each source file, by its module's name."""
     found = {}
     for path in (ROOT / "ldaspark").rglob("*.py"):
         tree = ast.parse(path.read_text())
-        tree.body = [node for node in tree.body if not is_only_for_types(node)]
         found[".".join(path.relative_to(ROOT).with_suffix("").parts)] = list(ast.walk(tree))
     return found
 
 
-def is_only_for_types(node):
-    return isinstance(node, ast.If) and getattr(node.test, "id", None) == "TYPE_CHECKING"
+def running(nodes):
+    """Without those that are only for type checkers, as where a result names what draws it."""
+    blocks = [node for node in nodes if isinstance(node, ast.If)]
+    for_types = [block for block in blocks if getattr(block.test, "id", "") == "TYPE_CHECKING"]
+    return set(nodes).difference(*map(ast.walk, for_types))
 
 
 def imports(nodes):
@@ -57,7 +59,7 @@ def test_spark_is_imported_only_where_it_belongs(modules):
 
 
 def test_no_modules_import_each_other_in_a_circle(modules):
-    graph = {module: set(imports(nodes)) & modules.keys() for module, nodes in modules.items()}
+    graph = {name: set(imports(running(own))) & modules.keys() for name, own in modules.items()}
     assert len(list(TopologicalSorter(graph).static_order())) == len(modules)
 
 
@@ -73,9 +75,8 @@ def test_an_assignment_does_one_thing(modules):
     assert not packed
 
 
-def test_the_jobs_and_the_report_touch_only_four_private_members_of_the_public_classes():
-    owners = "model|statistics|estimator|report|summary"
-    private = rf"\b(?:{owners})\._(?!(?:state|method|scoring|declared)\b)[a-z]"
+def test_the_jobs_and_the_report_touch_no_private_member_of_the_public_classes():
+    private = r"\b(?:model|statistics|estimator|report|summary)\._[a-z]|\._declared\b"
     for layer in ("cli", "report"):
         for path in (ROOT / "ldaspark" / layer).rglob("*.py"):
             assert not re.findall(private, path.read_text()), path

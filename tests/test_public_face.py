@@ -157,6 +157,19 @@ def test_a_copy_keeps_what_the_stored_form_cannot_hold():
         assert again.getThresholds() == [1, 2, 3]
 
 
+def test_no_call_changes_a_param_that_the_fit_has_fixed():
+    model = LDA(featuresCols=["x"], shrinkage=0.5, predictionCol="said").fit(TABLE)
+    for change in (
+        lambda: model.set(model.shrinkage, 0.1),
+        lambda: model.clear(model.shrinkage),
+        lambda: model.setShrinkage(None),
+    ):
+        with pytest.raises(InputError, match="shrinkage was fixed by the fit"):
+            change()
+    model.clear(model.predictionCol)
+    assert (model.getShrinkage(), model.getPredictionCol()) == (0.5, "prediction")
+
+
 def test_a_model_loads_without_its_class_being_known(tmp_path):
     ldaspark.QuadraticDiscriminantAnalysis(featuresCols=["x"]).fit(TABLE).save(tmp_path / "model")
     loaded = ldaspark.DiscriminantModel.load(tmp_path / "model")
@@ -188,6 +201,7 @@ def test_a_users_program_passes_strict_mypy_and_wrong_types_do_not(tmp_path):
         "ldaspark.ClassStatistics.compute(table, labelCol=1)",
         'linear.origin["row"]',
         "ldaspark.LinearDiscriminant",
+        'ldaspark.FlexibleDiscriminantAnalysis().setParams(knots="many")',
     ]
     (tmp_path / "program.py").write_text(right + "\n".join(wrong))
     command = [sys.executable, "-m", "mypy", "--strict", "program.py"]

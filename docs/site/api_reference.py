@@ -3,6 +3,7 @@
 What a class has from an exported base is listed under that base alone.
 """
 
+import re
 from argparse import ArgumentParser
 from functools import cached_property
 from inspect import isroutine
@@ -16,6 +17,12 @@ from ldaspark.cli.main import COMMANDS
 EXPORTED = [getattr(ldaspark, name) for name in ldaspark.__all__]
 # The other classes are results, which a user does not construct.
 CONSTRUCTED = {"DiscriminantTuner", "Report", "SegmentedDiscriminantAnalysis"}
+PRIVATE_TYPES = {
+    r"[\w.~]*DataFrame \|[^,]*LazyFrame": "table",
+    r"[\w.~]*ArrowStream \| [\w.~]*LazyFrame": "table in memory",
+    r"[\w.~]*\bM\b": "DiscriminantModel",
+    r": [\w.~]*Unpack\[\w+\]": "",
+}
 
 
 class Api(SphinxDirective):
@@ -95,9 +102,17 @@ def keep_colons(app, what, name, member, options, lines):
 
 
 def shorten_signature(app, what, name, owner, options, signature, returned):
-    if what not in ("class", "exception") or signature is None or owner.__name__ in CONSTRUCTED:
+    if signature is None:
         return None
-    return ("(**params)" if is_estimator(owner) else "", None)
+    if what in ("class", "exception") and owner.__name__ not in CONSTRUCTED:
+        return ("(**params)" if is_estimator(owner) else "", None)
+    return (in_public_names(signature), returned and in_public_names(returned))
+
+
+def in_public_names(annotations):
+    for pattern, public in PRIVATE_TYPES.items():
+        annotations = re.sub(pattern, public, annotations)
+    return annotations
 
 
 def command_line():

@@ -13,6 +13,7 @@ from ldaspark.errors import InputError, warn
 from ldaspark.features.binding.choice import choose_columns, free_columns
 from ldaspark.features.binding.left_out import BESIDE_VECTORS, warn_of_left_out
 from ldaspark.features.columns import AUTO
+from ldaspark.ml.access import bound_scorer, model_state
 from ldaspark.ml.inputs import columns_of
 from ldaspark.ml.params import InputParams
 from ldaspark.ml.scoring_model import ScoringModel
@@ -81,7 +82,7 @@ def table_for_model(
     job: Job, model: ScoringModel[Any], needs_label: bool, weight: str | None = None
 ) -> JobTable:
     """The input, with the flags that name its label and weight as params."""
-    layout = model._state.layout
+    layout = model_state(model).layout
     slots = replace(layout, levels={}, chosen=None).names if layout.packed else []
     table = job.open_input(layout.inputs, model.getLabelCol(), slots, needs_label)
     params: dict[str, Any] = {"weightCol": _find_weight(weight, table)}
@@ -98,7 +99,7 @@ def table_for_model(
         as_text = job.args.text_label or has_text_classes
         table = table.typed({label: "text label" if as_text else "label"})
 
-    bound, scorer = model._scoring(table)
+    bound, scorer = bound_scorer(model, table)
     known = dict(scorer.layout.levels)
     if needs_label and has_text_classes and label:
         known[label] = tuple(model.classes)

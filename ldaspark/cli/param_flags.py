@@ -9,6 +9,7 @@ from ldaspark.cli.flag_values import param_value
 from ldaspark.cli.flags import add_switch
 from ldaspark.errors import InputError, flag_of
 from ldaspark.ml import param_types
+from ldaspark.ml.access import declared_params
 from ldaspark.ml.methods import ESTIMATORS
 from ldaspark.ml.typed_params import TypedParams
 
@@ -24,7 +25,7 @@ _COLUMN_PARAMS = {
 PARAMS = {
     name: param
     for estimator in ESTIMATORS.values()
-    for name, param in estimator._declared().items()
+    for name, param in declared_params(estimator).items()
     if name not in _COLUMN_PARAMS
 }
 
@@ -58,7 +59,10 @@ def add_params_by_method(parser: ArgumentParser, methods: Sequence[str]) -> None
 def given_params(args: Namespace, target: type[TypedParams]) -> dict[str, Any]:
     """Those that the flags give, which must be params of this estimator or model."""
     given = {name: getattr(args, name) for name in PARAMS if hasattr(args, name)}
-    known = {*target._declared(), "priors"}  # a model's priors can be set, but are not declared
+    known = {
+        *declared_params(target),
+        "priors",
+    }  # a model's can be set, but are not declared
     for name in given:
         if name not in known:
             owners = ", ".join(_owners(name, ESTIMATORS))
@@ -84,14 +88,14 @@ def _add_param(group: _ActionsContainer, name: str, help: str) -> None:
 
 
 def _owners(param: str, methods: Iterable[str]) -> list[str]:
-    return [method for method in methods if param in ESTIMATORS[method]._declared()]
+    return [method for method in methods if param in declared_params(ESTIMATORS[method])]
 
 
 def _help_for(param: str, methods: Sequence[str], name_owners: bool) -> str:
     """Two methods may mean different things by one name, and then each meaning is given."""
     owners_by_doc: dict[str, list[str]] = {}
     for method in _owners(param, methods):
-        owners_by_doc.setdefault(ESTIMATORS[method]._declared()[param].doc, []).append(method)
+        owners_by_doc.setdefault(declared_params(ESTIMATORS[method])[param].doc, []).append(method)
     meanings = []
     for doc, owners in owners_by_doc.items():
         is_for_some = name_owners and len(owners) < len(methods)

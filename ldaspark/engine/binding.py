@@ -1,7 +1,7 @@
 """Binding a table's columns to their roles: for a fit, and for a model that has been fitted."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from operator import add
@@ -107,10 +107,8 @@ def profile_of(table: Table, profiler: Profiler) -> Profile | None:
     layout = profiler.layout
     batches = table.read(layout, profiler.roles.extras).batches
     size = 2 * SKETCH_BYTES * (len(layout.levels) + 1) + 100 * (layout.numbers or 0)
-    result = batches.map(partial(_of_partition, profiler)).reduce(_merge, _PURPOSE, size=size)
-    if isinstance(result, InputError):
-        raise result
-    return result
+    profiles = batches.map(profiler.profiles).map(partial(merge_all, add))
+    return profiles.reduce(add, _PURPOSE, size=size)
 
 
 def _for_stream(choice: ColumnChoice, earlier: Layout | None) -> ColumnChoice:
@@ -187,19 +185,3 @@ def _decimal_commas(layout: Layout, table: Table) -> dict[str, Notation]:
     """Other readers leave such numbers as text."""
     decimals = table.conventions.decimals
     return {name: Notation(",", "") for name in layout.columns if decimals.get(name) == ","}
-
-
-def _of_partition(
-    profiler: Profiler, batches: Iterator[pa.RecordBatch]
-) -> Iterator[Profile | InputError]:
-    """A refusal travels as a value, so Spark does not retry it."""
-    try:
-        yield from merge_all(add, profiler.profiles(batches))
-    except InputError as error:
-        yield error
-
-
-def _merge(left: Profile | InputError, right: Profile | InputError) -> Profile | InputError:
-    if isinstance(left, InputError):
-        return left
-    return right if isinstance(right, InputError) else left + right

@@ -42,7 +42,7 @@ class NoRowsLeftError(InputError):
 
 @dataclass(frozen=True)
 class _PartialResult:
-    """What some partitions found. A refusal travels as a value, so Spark does not retry it."""
+    """What some partitions found. A refusal waits, as vectors of an odd length may be its cause."""
 
     tally: Tally = field(default_factory=Tally)
     summary: Any = None

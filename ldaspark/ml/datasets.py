@@ -12,12 +12,12 @@ from ldaspark.engine.spark.scans import ParquetScan
 from ldaspark.engine.table import ScanTable, Table
 from ldaspark.errors import InputError
 from ldaspark.tables.conversion import as_portable
-from ldaspark.tables.memory import ArrowStream, memory_source
+from ldaspark.tables.memory import ArrowStream, LazyFrame, memory_source
 from ldaspark.tables.other_frames import is_pandas, is_polars
 from ldaspark.tables.types import portable_type
 
 # A Spark DataFrame, `scan_parquet(...)`, or a table of pandas, Polars, pyarrow or DuckDB.
-Dataset: TypeAlias = DataFrame | ParquetScan | Table | ArrowStream
+Dataset: TypeAlias = DataFrame | ParquetScan | Table | ArrowStream | LazyFrame
 ONE_TABLE = (
     "setFeaturesCols(['a', 'b']).fit(pandas.DataFrame(X, columns=['a', 'b']).assign(label=y))"
 )

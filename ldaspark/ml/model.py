@@ -148,16 +148,16 @@ class DiscriminantModel(ScoringModel[R]):
         copied._fitted = self._fitted.with_rule(rule)
         return copied
 
-    def predict(self, value: Vector | Sequence[float] | Array) -> Label:
+    def predict(self, value: Vector | Iterable[Any]) -> Label:
         """The label for `value`, which is one vector of `numFeatures` numbers."""
         label = self._scoring_rule().classes[self._score_one(value, "prediction")]
         return float(label) if label_kind(label) == "numeric" else label
 
-    def predictRaw(self, value: Vector | Sequence[float] | Array) -> DenseVector:
+    def predictRaw(self, value: Vector | Iterable[Any]) -> DenseVector:
         """The K raw scores for the one vector `value`."""
         return DenseVector(self._score_one(value, "rawPrediction"))
 
-    def predictProbability(self, value: Vector | Sequence[float] | Array) -> DenseVector:
+    def predictProbability(self, value: Vector | Iterable[Any]) -> DenseVector:
         """The K probabilities for the one vector `value`."""
         return DenseVector(self._score_one(value, "probability"))
 
@@ -233,7 +233,7 @@ class DiscriminantModel(ScoringModel[R]):
                     "ldaspark tune and DiscriminantTuner cross-validate such a model.",
                 )
 
-    def _score_one(self, value: Vector | Sequence[float] | Array, output: str) -> Array:
+    def _score_one(self, value: Vector | Iterable[Any], output: str) -> Array:
         # Kept between calls, since a rule builds what it needs, such as a tree, on first use.
         key = (self._fitted, self.getCosts(), self.getThresholds())
         if self._cached_rule is None or self._cached_rule[0] != key:

@@ -306,6 +306,41 @@ class LinearParams(ClassifierParams):
         outputCol: str | None = "projection",
         projectionOnly: bool | None = False,
     ) -> None: ...
+    def setParams(  # type: ignore[override]
+        self,
+        *,
+        priors: Iterable[float] | Mapping[Any, float] | Vector | str | None = None,
+        featuresCol: str | None = "features",
+        featuresCols: Iterable[str] | None = None,
+        categoricalCols: Iterable[str] | None = None,
+        excludeCols: Iterable[str] | None = None,
+        fillMissing: bool | None = False,
+        labelCol: str | None = "label",
+        weightCol: str | None = None,
+        weightKind: str | None = "auto",
+        handleInvalid: str | None = "error",
+        aggregationDepth: int | None = 2,
+        costs: Iterable[Any] | None = None,
+        thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        predictionCol: str | None = "prediction",
+        probabilityCol: str | None = "probability",
+        rawPredictionCol: str | None = "rawPrediction",
+        seed: int | None = 0,
+        shrinkage: float | str | None = 0.0,
+        shrinkageTarget: str | None = "diagonal",
+        robust: bool | None = False,
+        selection: str | None = "none",
+        selectionLevel: float | None = 0.2,
+        maxFeatures: int | None = None,
+        k: int | None = None,
+        classifierRank: int | None = None,
+        criterion: str | None = "fisher",
+        maxIter: int | None = 100,
+        tol: float | None = 0.0001,
+        distanceCol: str | None = "",
+        outputCol: str | None = "projection",
+        projectionOnly: bool | None = False,
+    ) -> Self: ...
 
 class QuadraticParams(ClassifierParams):
     seed: Param[int]
@@ -413,6 +448,36 @@ class QuadraticParams(ClassifierParams):
         pooling: float | None = 0.0,
         distanceCol: str | None = "",
     ) -> None: ...
+    def setParams(  # type: ignore[override]
+        self,
+        *,
+        priors: Iterable[float] | Mapping[Any, float] | Vector | str | None = None,
+        featuresCol: str | None = "features",
+        featuresCols: Iterable[str] | None = None,
+        categoricalCols: Iterable[str] | None = None,
+        excludeCols: Iterable[str] | None = None,
+        fillMissing: bool | None = False,
+        labelCol: str | None = "label",
+        weightCol: str | None = None,
+        weightKind: str | None = "auto",
+        handleInvalid: str | None = "error",
+        aggregationDepth: int | None = 2,
+        costs: Iterable[Any] | None = None,
+        thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        predictionCol: str | None = "prediction",
+        probabilityCol: str | None = "probability",
+        rawPredictionCol: str | None = "rawPrediction",
+        seed: int | None = 0,
+        shrinkage: float | str | None = 0.0,
+        shrinkageTarget: str | None = "diagonal",
+        robust: bool | None = False,
+        selection: str | None = "none",
+        selectionLevel: float | None = 0.2,
+        maxFeatures: int | None = None,
+        scaling: str | None = "standard",
+        pooling: float | None = 0.0,
+        distanceCol: str | None = "",
+    ) -> Self: ...
 
 class KernelParams(ClassifierParams):
     seed: Param[int]
@@ -526,6 +591,37 @@ class KernelParams(ClassifierParams):
         outputCol: str | None = "projection",
         projectionOnly: bool | None = False,
     ) -> None: ...
+    def setParams(  # type: ignore[override]
+        self,
+        *,
+        priors: Iterable[float] | Mapping[Any, float] | Vector | str | None = None,
+        featuresCol: str | None = "features",
+        featuresCols: Iterable[str] | None = None,
+        categoricalCols: Iterable[str] | None = None,
+        excludeCols: Iterable[str] | None = None,
+        fillMissing: bool | None = False,
+        labelCol: str | None = "label",
+        weightCol: str | None = None,
+        weightKind: str | None = "auto",
+        handleInvalid: str | None = "error",
+        aggregationDepth: int | None = 2,
+        costs: Iterable[Any] | None = None,
+        thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        predictionCol: str | None = "prediction",
+        probabilityCol: str | None = "probability",
+        rawPredictionCol: str | None = "rawPrediction",
+        seed: int | None = 0,
+        k: int | None = None,
+        scaling: str | None = "standard",
+        groupCol: str | None = None,
+        kernel: str | None = "rbf",
+        landmarks: int | None = 1000,
+        gamma: float | None = None,
+        degree: int | None = 3,
+        ridge: float | None = None,
+        outputCol: str | None = "projection",
+        projectionOnly: bool | None = False,
+    ) -> Self: ...
 
 class MixtureParams(ClassifierParams):
     seed: Param[int]
@@ -606,6 +702,33 @@ class MixtureParams(ClassifierParams):
         outputCol: str | None = "projection",
         projectionOnly: bool | None = False,
     ) -> None: ...
+    def setParams(  # type: ignore[override]
+        self,
+        *,
+        priors: Iterable[float] | Mapping[Any, float] | Vector | str | None = None,
+        featuresCol: str | None = "features",
+        featuresCols: Iterable[str] | None = None,
+        categoricalCols: Iterable[str] | None = None,
+        excludeCols: Iterable[str] | None = None,
+        fillMissing: bool | None = False,
+        labelCol: str | None = "label",
+        weightCol: str | None = None,
+        weightKind: str | None = "auto",
+        handleInvalid: str | None = "error",
+        aggregationDepth: int | None = 2,
+        costs: Iterable[Any] | None = None,
+        thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        predictionCol: str | None = "prediction",
+        probabilityCol: str | None = "probability",
+        rawPredictionCol: str | None = "rawPrediction",
+        seed: int | None = 0,
+        k: int | None = None,
+        subclasses: int | None = 3,
+        maxIter: int | None = 20,
+        tol: float | None = 0.001,
+        outputCol: str | None = "projection",
+        projectionOnly: bool | None = False,
+    ) -> Self: ...
 
 class NeighborsParams(ClassifierParams):
     seed: Param[int]
@@ -695,6 +818,34 @@ class NeighborsParams(ClassifierParams):
         outputCol: str | None = "projection",
         projectionOnly: bool | None = False,
     ) -> None: ...
+    def setParams(  # type: ignore[override]
+        self,
+        *,
+        priors: Iterable[float] | Mapping[Any, float] | Vector | str | None = None,
+        featuresCol: str | None = "features",
+        featuresCols: Iterable[str] | None = None,
+        categoricalCols: Iterable[str] | None = None,
+        excludeCols: Iterable[str] | None = None,
+        fillMissing: bool | None = False,
+        labelCol: str | None = "label",
+        weightCol: str | None = None,
+        weightKind: str | None = "auto",
+        handleInvalid: str | None = "error",
+        aggregationDepth: int | None = 2,
+        costs: Iterable[Any] | None = None,
+        thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        predictionCol: str | None = "prediction",
+        probabilityCol: str | None = "probability",
+        rawPredictionCol: str | None = "rawPrediction",
+        seed: int | None = 0,
+        k: int | None = None,
+        shrinkage: float | str | None = 0.0,
+        shrinkageTarget: str | None = "diagonal",
+        neighbors: int | None = 5,
+        maxPoints: int | None = 2000000,
+        outputCol: str | None = "projection",
+        projectionOnly: bool | None = False,
+    ) -> Self: ...
 
 class CentroidsParams(ClassifierParams):
     delta: Param[float]
@@ -727,6 +878,27 @@ class CentroidsParams(ClassifierParams):
         rawPredictionCol: str | None = "rawPrediction",
         delta: float | None = 1.0,
     ) -> None: ...
+    def setParams(  # type: ignore[override]
+        self,
+        *,
+        priors: Iterable[float] | Mapping[Any, float] | Vector | str | None = None,
+        featuresCol: str | None = "features",
+        featuresCols: Iterable[str] | None = None,
+        categoricalCols: Iterable[str] | None = None,
+        excludeCols: Iterable[str] | None = None,
+        fillMissing: bool | None = False,
+        labelCol: str | None = "label",
+        weightCol: str | None = None,
+        weightKind: str | None = "auto",
+        handleInvalid: str | None = "error",
+        aggregationDepth: int | None = 2,
+        costs: Iterable[Any] | None = None,
+        thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        predictionCol: str | None = "prediction",
+        probabilityCol: str | None = "probability",
+        rawPredictionCol: str | None = "rawPrediction",
+        delta: float | None = 1.0,
+    ) -> Self: ...
 
 class FlexibleParams(ClassifierParams):
     seed: Param[int]
@@ -807,6 +979,33 @@ class FlexibleParams(ClassifierParams):
         outputCol: str | None = "projection",
         projectionOnly: bool | None = False,
     ) -> None: ...
+    def setParams(  # type: ignore[override]
+        self,
+        *,
+        priors: Iterable[float] | Mapping[Any, float] | Vector | str | None = None,
+        featuresCol: str | None = "features",
+        featuresCols: Iterable[str] | None = None,
+        categoricalCols: Iterable[str] | None = None,
+        excludeCols: Iterable[str] | None = None,
+        fillMissing: bool | None = False,
+        labelCol: str | None = "label",
+        weightCol: str | None = None,
+        weightKind: str | None = "auto",
+        handleInvalid: str | None = "error",
+        aggregationDepth: int | None = 2,
+        costs: Iterable[Any] | None = None,
+        thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        predictionCol: str | None = "prediction",
+        probabilityCol: str | None = "probability",
+        rawPredictionCol: str | None = "rawPrediction",
+        seed: int | None = 0,
+        k: int | None = None,
+        groupCol: str | None = None,
+        knots: int | None = 10,
+        ridge: float | None = None,
+        outputCol: str | None = "projection",
+        projectionOnly: bool | None = False,
+    ) -> Self: ...
 
 class AutoParams(ClassifierParams):
     seed: Param[int]
@@ -854,6 +1053,29 @@ class AutoParams(ClassifierParams):
         groupCol: str | None = None,
         methods: Iterable[str] | None = None,
     ) -> None: ...
+    def setParams(  # type: ignore[override]
+        self,
+        *,
+        priors: Iterable[float] | Mapping[Any, float] | Vector | str | None = None,
+        featuresCol: str | None = "features",
+        featuresCols: Iterable[str] | None = None,
+        categoricalCols: Iterable[str] | None = None,
+        excludeCols: Iterable[str] | None = None,
+        fillMissing: bool | None = True,
+        labelCol: str | None = "label",
+        weightCol: str | None = None,
+        weightKind: str | None = "auto",
+        handleInvalid: str | None = "error",
+        aggregationDepth: int | None = 2,
+        costs: Iterable[Any] | None = None,
+        thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        predictionCol: str | None = "prediction",
+        probabilityCol: str | None = "probability",
+        rawPredictionCol: str | None = "rawPrediction",
+        seed: int | None = 0,
+        groupCol: str | None = None,
+        methods: Iterable[str] | None = None,
+    ) -> Self: ...
 
 class SegmentParams(TypedParams):
     segmentCols: Param[list[str] | None]

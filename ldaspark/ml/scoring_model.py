@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, cast, overload
 
 from pyspark.ml import Model
+from pyspark.ml.param import Param
 from pyspark.sql import DataFrame
 
 from ldaspark.core.data import Label
@@ -28,7 +29,7 @@ from ldaspark.ml.typed_params import ParamMap
 from ldaspark.origin import Origin
 from ldaspark.results.evaluation import Evaluation
 from ldaspark.store.states import ModelState
-from ldaspark.tables.memory import ArrowStream, rereadable
+from ldaspark.tables.memory import ArrowStream, LazyFrame, rereadable
 from ldaspark.tables.types import is_text
 
 if TYPE_CHECKING:  # a default spares users a private name in their annotations
@@ -77,7 +78,9 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
     ) -> DataFrame: ...
 
     @overload
-    def transform(self, dataset: ArrowStream, params: ParamMap | None = None) -> Any: ...
+    def transform(
+        self, dataset: ArrowStream | LazyFrame, params: ParamMap | None = None
+    ) -> Any: ...
 
     def transform(self, dataset: Any, params: ParamMap | None = None) -> Any:
         """Add the output columns to `dataset`.
@@ -87,6 +90,16 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
         `params` apply to this call alone.
         """
         return super().transform(dataset, params)
+
+    def set(self, param: Param[Any], value: Any) -> None:
+        """Set `param` to `value`, unless the fit has fixed it."""
+        self._set(**{self._resolveParam(param).name: value})
+
+    def clear(self, param: Param[Any]) -> None:
+        """Restore the default of `param`, unless the fit has fixed it."""
+        own = self._resolveParam(param)
+        self._check_unchanged(own.name, self._defaultParamMap.get(own))
+        super().clear(own)
 
     @property
     def _state(self) -> ModelState:
@@ -165,11 +178,12 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
 
     def _set(self, **params: Any) -> Self:
         for name in params.keys() & self._fixed_params.keys():
-            if self.getParam(name).typeConverter(params[name]) != self._fixed_params[name]:
-                raise InputError(
-                    f"{name} was fixed by the fit.", "Set it on the estimator and refit."
-                )
+            self._check_unchanged(name, self.getParam(name).typeConverter(params[name]))
         return super()._set(**params)
+
+    def _check_unchanged(self, name: str, value: Any) -> None:
+        if value != self._fixed_params.get(name, value):
+            raise InputError(f"{name} was fixed by the fit.", "Set it on the estimator and refit.")
 
     def _check_not_wide(self) -> None:
         if self._fitted.fit.moments.form == "diagonal":

@@ -112,8 +112,8 @@ class SegmentedDiscriminantAnalysis(
 ):
     """A model for each store, region or device, from one pass and with no shuffle.
 
-    Each is the fit on its segment's rows alone, with the levels and fills of all rows. The model of
-    all rows scores a segment that is unseen, too small or of one class.
+    Each is the fit on its segment's rows alone, with the levels and imputation of all rows. The
+    model of all rows scores a segment that is unseen, too small or of one class.
 
     Args:
         estimator: LDA, QDA or shrunken centroids, with the columns and the other params.

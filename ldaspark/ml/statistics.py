@@ -1,4 +1,4 @@
-"""The moments of one slice of data, to store, merge, compare and fit from."""
+"""The moments of one batch of rows, to store, merge, compare and fit from."""
 
 import os
 from collections import Counter
@@ -13,7 +13,8 @@ from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
 from ldaspark.core.labels import label_kind
 from ldaspark.core.limits import TooWideError
-from ldaspark.core.moments.moments import Moments, decayed
+from ldaspark.core.moments.fading import decayed
+from ldaspark.core.moments.moments import Moments
 from ldaspark.core.moments.slices import gather_slice
 from ldaspark.engine.table_data import warn_of_weight_kind
 from ldaspark.errors import InputError, listing, require, require_instance
@@ -86,7 +87,7 @@ class ClassStatistics:
 
     @property
     def origin(self) -> Origin:
-        """The inputs and row counts of all slices together, and each slice's own record."""
+        """The inputs and row counts of all batches together, and each batch's own record."""
         slices = self._state.slices
         invalid: Counter[str] = Counter()
         words: dict[str, str] = {}
@@ -156,7 +157,7 @@ class ClassStatistics:
         return ClassStatistics(replace(state, moments=moments, slices=slices))
 
     def compare(self, later: "ClassStatistics") -> Drift:
-        """How far class shares, means and the covariance moved from this slice to `later`."""
+        """How far class shares, means and the covariance moved from this batch to `later`."""
         require_instance("later", later, ClassStatistics)
         first, second = self._aligned(later)
         layout, before, after = _in_one_layout(first, second)

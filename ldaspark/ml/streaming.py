@@ -20,7 +20,7 @@ from pyspark.sql.streaming import DataStreamWriter
 from ldaspark.core.arrays import add_by_key
 from ldaspark.core.data import Label
 from ldaspark.core.methods.method import MomentMethod
-from ldaspark.core.moments.moments import check_half_life, factor_after
+from ldaspark.core.moments.fading import check_half_life, factor_after
 from ldaspark.engine.spark.dispatch import runner_for
 from ldaspark.engine.spark.runner import is_classic
 from ldaspark.engine.table_data import NoRowsLeftError

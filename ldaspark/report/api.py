@@ -18,6 +18,7 @@ from ldaspark.engine.table import Table
 from ldaspark.errors import InputError, counted, quietly, require, require_instance
 from ldaspark.files.places import Place, locate
 from ldaspark.files.publish import staged
+from ldaspark.ml.access import model_state
 from ldaspark.ml.datasets import Dataset, as_table
 from ldaspark.ml.inputs import evaluation_data
 from ldaspark.ml.model import DiscriminantModel
@@ -85,7 +86,7 @@ class Report:
     ) -> None:
         require_instance("model", model, DiscriminantModel)
         require(SEEDS.holds(seed), "seed", seed, SEEDS.expected)
-        state = model._state
+        state = model_state(model)
         table = as_table(dataset)
         if compare and not isinstance(table.runner, SparkRunner):
             raise InputError(
@@ -183,7 +184,7 @@ def _evaluate(model: DiscriminantModel[Any], table: Table, positive: Label | Non
         return model.classes[0 if counts[0] < counts[1] else 1]
 
     # The class that was rarer in training is nearly always the rarer here, which saves a pass.
-    evaluation = model.evaluate(table, positiveLabel=rarer(model._state.fit.moments.counts))
+    evaluation = model.evaluate(table, positiveLabel=rarer(model_state(model).fit.moments.counts))
     positive = rarer(evaluation.byClass["rows"].to_numpy())
     if positive == evaluation.positiveLabel:
         return evaluation

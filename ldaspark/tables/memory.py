@@ -33,6 +33,12 @@ class ArrowStream(Protocol):
     def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
 
 
+class LazyFrame(Protocol):
+    """Of Polars."""
+
+    def collect_schema(self) -> Any: ...
+
+
 def rereadable(table: Any) -> Any:
     """As pandas or as a pyarrow Table, since a stream can be read only once."""
     if is_pandas(table) or isinstance(table, pa.Table):

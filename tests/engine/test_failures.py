@@ -8,6 +8,7 @@ import pytest
 
 import ldaspark
 from ldaspark.engine.spark.dispatch import runner_for
+from ldaspark.engine.spark.failures import explaining_failures
 from ldaspark.errors import InputError
 from ldaspark.tables.csv.cells import MisfitError
 
@@ -26,13 +27,11 @@ def kinds_of_error():
     return sorted(public, key=lambda kind: kind.__name__)
 
 
-def giving_error(spark, kind, is_raised):
+def raising(spark, kind):
     def step(tasks):
         error = kind.__new__(kind)  # the kinds take different arguments
         InputError.__init__(error, "It is 'wrong'.", "Mend it.")
-        if is_raised:
-            raise error
-        yield error
+        raise error
 
     return runner_for(spark).tasks(1).map(step)
 
@@ -42,18 +41,20 @@ def test_every_error_of_ours_is_an_input_error():
 
 
 @pytest.mark.every_spark
-def test_every_kind_that_is_raised_arrives_without_the_java_stack(spark):
+def test_every_kind_that_fails_a_query_arrives_without_the_java_stack(spark):
     for kind in kinds_of_error():
-        with pytest.raises(InputError) as caught:
-            giving_error(spark, kind, is_raised=True).reduce(add, "faults")
+        with pytest.raises(InputError) as caught, explaining_failures():
+            raising(spark, kind).to_frame("x int").collect()
         assert str(caught.value) == "It is 'wrong'. Mend it.", kind
         assert isinstance(caught.value, MisfitError) == issubclass(kind, MisfitError), kind
 
 
 @pytest.mark.every_spark
-def test_a_refusal_that_travels_as_a_value_keeps_its_kind(spark):
+def test_a_refusal_in_an_aggregation_keeps_its_kind_and_remedy(spark):
     """Callers go by the kind, as when they keep only the diagonal of too many features."""
     for kind in kinds_of_error():
-        error = giving_error(spark, kind, is_raised=False).reduce(add, "faults")
+        with pytest.raises(InputError) as caught:
+            raising(spark, kind).reduce(add, "faults")
+        error = caught.value
         assert type(error) is kind
         assert (error.cause, error.remedy) == ("It is 'wrong'.", "Mend it.")

@@ -12,11 +12,12 @@ from ldaspark.cli.job import Job, Result
 from ldaspark.cli.param_flags import add_params_by_method, given_params
 from ldaspark.cli.segments import as_records, describe_segments
 from ldaspark.core.labels import label_text
-from ldaspark.core.moments.moments import check_half_life, factor_after
+from ldaspark.core.moments.fading import check_half_life, factor_after
 from ldaspark.core.validation.tuning import Trial
 from ldaspark.engine.checks import check_lone_classes
 from ldaspark.errors import InputError, counted, listing
 from ldaspark.files.places import Place
+from ldaspark.ml.access import checked_method, model_state, statistics_state
 from ldaspark.ml.estimator import DiscriminantEstimator, MomentEstimator
 from ldaspark.ml.methods import ESTIMATORS
 from ldaspark.ml.model import DiscriminantModel
@@ -91,7 +92,7 @@ def run(job: Job) -> Result:
     estimator_class = ESTIMATORS[args.method]
     params = given_params(args, estimator_class)
     estimator = estimator_class(**params)
-    _ = estimator._method  # so that a bad value is refused before any work
+    checked_method(estimator)  # so that a bad value is refused before any work
     if args.min_rows is not None and not args.segment_by:
         raise InputError("--min-rows is the least size of a segment, so it needs --segment-by.")
     if args.stats:
@@ -107,7 +108,7 @@ def run(job: Job) -> Result:
     saved = save_and_describe(job, model, place)
     if "choice" not in model.origin:
         return saved
-    trials = model._state.trials
+    trials = model_state(model).trials
     choice = model.origin["choice"]
     facts = {**saved.facts, "choice": choice, "trials": list(map(asdict, trials))}
     return Result(f"{_describe_choice(choice, trials)}\n\n{saved.text}", facts)
@@ -125,7 +126,7 @@ def _save(job: Job, model: ScoringModel[Any], place: Place) -> None:
 
 
 def _describe(job: Job, model: DiscriminantModel[Any], place: Place, *more: str) -> Result:
-    moments = model._state.fit.moments
+    moments = model_state(model).fit.moments
     check_lone_classes(moments)
     facts = {
         "method": job.args.method,
@@ -182,7 +183,7 @@ def _fit_statistics(job: Job, estimator: DiscriminantEstimator[Any]) -> Result:
         raise InputError(f"--method {args.method} needs the rows, so it cannot fit from --stats.")
     statistics = _merged_statistics(job, args.stats)
     place = job.stored_destination(args.model, "model")
-    layout = statistics._state.layout
+    layout = statistics_state(statistics).layout
     if layout.packed and args.features not in (None, list(layout.columns)):
         raise InputError(
             f"The statistics are of the vectors in {layout.columns[0]!r}, whose elements "

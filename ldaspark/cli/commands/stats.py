@@ -1,4 +1,4 @@
-"""Store one slice's statistics, or compare two of them for drift."""
+"""Store one batch's statistics, or compare two of them for drift."""
 
 from argparse import SUPPRESS, ArgumentParser
 
@@ -11,6 +11,7 @@ from ldaspark.core.analysis.drift import Drift
 from ldaspark.core.labels import label_text
 from ldaspark.engine.checks import check_lone_classes
 from ldaspark.errors import counted, listing
+from ldaspark.ml.access import statistics_state
 from ldaspark.ml.params import InputParams
 from ldaspark.ml.statistics import ClassStatistics
 
@@ -59,7 +60,7 @@ def _compute(job: Job) -> Result:
     statistics = ClassStatistics.compute(rows.table, perClass=args.per_class, **params)
     origin = statistics.origin
     rows.check_skipped(origin, args)
-    check_lone_classes(statistics._state.moments)
+    check_lone_classes(statistics_state(statistics).moments)
     job.save(statistics, place)
     facts = {
         "output": str(place),

@@ -17,6 +17,7 @@ from ldaspark.features.decoding.unfamiliar import (
     warn_of_words,
 )
 from ldaspark.features.layout import RARE_LEVEL
+from ldaspark.ml.access import bound_scorer, model_state
 from ldaspark.ml.origin import now, versions
 
 USAGE = "--model DIR --input PATH... --output PATH"
@@ -75,7 +76,7 @@ def run(job: Job) -> Result:
         "created": now(),
         "versions": versions(),
     }
-    table, scorer = model._scoring(table)
+    table, scorer = bound_scorer(model, table)
     counts = write_scores(
         table,
         scorer,
@@ -95,7 +96,7 @@ def run(job: Job) -> Result:
             f"{tally.faults.describe(with_counts=False)}.{tally.faults.scoring_remedy(layout)}"
         )
     warn_of_words(tally.filled)
-    warn_of_unfamiliar(tally.filled, tally.used, model._state.layout, model.origin)
+    warn_of_unfamiliar(tally.filled, tally.used, model_state(model).layout, model.origin)
     facts = {
         **asdict(counts),
         **unfamiliar_counts(tally.filled),

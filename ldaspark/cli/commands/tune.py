@@ -13,6 +13,7 @@ from ldaspark.cli.job import Job, Result
 from ldaspark.cli.param_flags import PARAMS, add_params_by_method, given_params
 from ldaspark.core.validation.tuning import METRICS, Trial
 from ldaspark.errors import flag_of
+from ldaspark.ml.access import declared_params, model_state, moment_method
 from ldaspark.ml.estimator import MomentEstimator
 from ldaspark.ml.methods import ESTIMATORS
 from ldaspark.ml.tuning import DiscriminantTuner
@@ -58,10 +59,10 @@ def run(job: Job) -> Result:
     job.require("model", "input")
     estimator_class = _TUNABLE[args.method]
     seed = getattr(args, "seed", 0)
-    if "seed" not in estimator_class._declared():  # then it is for the folds alone
+    if "seed" not in declared_params(estimator_class):  # then it is for the folds alone
         vars(args).pop("seed", None)
     params = given_params(args, estimator_class)
-    usual_grid = estimator_class()._method.usual_grid
+    usual_grid = moment_method(estimator_class()).usual_grid
     grid = dict(args.grid or [axis for axis in usual_grid.items() if axis[0] not in params])
 
     rows = training_table(job, args.fold_col, args.group)
@@ -79,7 +80,7 @@ def run(job: Job) -> Result:
     result = tuner.fit(rows.table)
     rows.check_skipped(result.bestModel.origin, args)
 
-    trials = result.bestModel._state.trials
+    trials = model_state(result.bestModel).trials
     saved = save_and_describe(job, result.bestModel, place)
     table = _describe_trials(trials, result.bestParams)
     text = f"Cross-validation, ranked by {trials[0].metric}\n{table}\n\n{saved.text}"
@@ -90,7 +91,7 @@ def run(job: Job) -> Result:
 def _grid_axis(text: str) -> tuple[str, list[Any]]:
     given, _, values = text.partition("=")
     for name, param in PARAMS.items():
-        is_tunable = any(name in each._declared() for each in _TUNABLE.values())
+        is_tunable = any(name in declared_params(each) for each in _TUNABLE.values())
         if values and is_tunable and given in (name, flag_of(name).removeprefix("--")):
             words = flag_values.name_list(values)
             return name, [flag_values.param_value(param.type, word) for word in words]

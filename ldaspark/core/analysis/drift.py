@@ -24,7 +24,7 @@ _CHANCE = 1e-3
 
 @dataclass(frozen=True)
 class Drift:
-    """How far the data moved from one slice to a later one. Equal slices have all measures 0.
+    """How far the data moved from one batch to a later one. Equal batches have all measures 0.
 
     Attributes:
         shares: the total variation distance between the class proportions, from 0 to 1.
@@ -32,10 +32,10 @@ class Drift:
         covariance: the largest factor by which a standard deviation changed, less 1.
         movedClass: the class behind `means`.
         movedFeature: its feature that moved most.
-        newClasses: those that only the later slice has.
-        lostClasses: those that only the earlier slice has.
-        newLevels: by category, the levels that only the later slice has.
-        lostLevels: by category, those that only the earlier slice has.
+        newClasses: those that only the later batch has.
+        lostClasses: those that only the earlier batch has.
+        newLevels: by category, the levels that only the later batch has.
+        lostLevels: by category, those that only the earlier batch has.
 
     >>> import pandas as pd
     >>> monday = pd.DataFrame({"x": [1, 2, 3, 4, 11, 12, 13, 15] * 50, "label": [*"aaaabbbb"] * 50})

@@ -9,13 +9,11 @@ from ldaspark.core.arrays import Array, positions
 from ldaspark.core.data import Label
 from ldaspark.core.limits import Form, check_size
 from ldaspark.core.moments.powers import indicator_sums, shifted_sums
-from ldaspark.errors import InputError, require
+from ldaspark.errors import InputError
 
 # Raw squares over the scatter about the mean. Up to here, not centring costs two digits at most.
 MOST_CANCELLATION = 100.0
 _INDICATOR_TOLERANCE = 1e-6  # far above the rounding of a sum, and far below a third value's effect
-# A weight that is lowered again and again would become 0, so it stops at this share of all.
-_LEAST_SHARE = 1e-100
 
 
 @dataclass(frozen=True, eq=False)
@@ -332,27 +330,3 @@ def check_fittable(moments: Moments) -> None:
 def _rounding_error(magnitude: Array) -> Array:
     """A few units in the last place, which is what taking a mean can leave behind."""
     return 4 * np.finfo(float).eps * np.abs(magnitude)
-
-
-def decayed(moments: Moments, factor: float) -> Moments:
-    """Every weight times the factor. An observation still counts once, so they are relative."""
-    least_counts = _LEAST_SHARE * moments.total
-    factors = factor * np.maximum(least_counts / moments.counts, 1)
-    of_scatter = factors[:, None, None] if moments.form == "per-class" else factor
-    return replace(
-        moments,
-        counts=moments.counts * factors,
-        scatter=moments.scatter * of_scatter,
-        rows=moments.table_rows,
-        row_weights=moments.units * factors,
-        relative=True,
-        powers=None if moments.powers is None else moments.powers * factors[:, None],
-    )
-
-
-def factor_after(steps: int, half_life: float) -> float:
-    return float(max(0.5 ** (steps / half_life), _LEAST_SHARE))
-
-
-def check_half_life(half_life: float, param: str) -> None:
-    require(half_life > 0, param, half_life, "above 0")

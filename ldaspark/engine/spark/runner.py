@@ -116,7 +116,11 @@ class SparkPartitions(Partitions):
         self, merge: Callable[[T, T], T], purpose: str, depth: int = 2, size: float = 0
     ) -> T | None:
         with explaining_failures(), self.runner.described(purpose):
-            return self._reduce(merge, depth, size)
+            guarded = replace(self, steps=(partial(_or_refusal, self.steps),))
+            result = guarded._reduce(partial(_merge_unless_refused, merge), depth, size)
+        if isinstance(result, InputError):
+            raise result
+        return result
 
     def stream(self, purpose: str) -> Iterator[Any]:
         with explaining_failures(), self.runner.described(purpose):
@@ -183,6 +187,20 @@ def _freeze_imports() -> None:
 def run_on_worker(steps: Iterable[Step], values: Iterator[Any]) -> Iterator[Any]:
     prepare_worker()
     return run_steps(steps, values)
+
+
+def _or_refusal(steps: Iterable[Step], values: Iterator[Any]) -> Iterator[Any]:
+    """A refusal travels as a value, so it arrives whole, and Spark does not retry it."""
+    try:
+        yield from run_steps(steps, values)
+    except InputError as error:
+        yield error
+
+
+def _merge_unless_refused(merge: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
+    if isinstance(left, InputError):
+        return left
+    return right if isinstance(right, InputError) else merge(left, right)
 
 
 def _task_numbers(batches: Iterator[pa.RecordBatch]) -> Iterator[int]:

@@ -35,7 +35,7 @@ def sheet_as_csv(file: FilePart, options: TextOptions, rows: int | None = None) 
         from python_calamine import CalamineError, CalamineWorkbook
     except ImportError:
         raise InputError(
-            f"Reading {path} needs python-calamine: install ldaspark's extra 'excel'."
+            f"Reading {path} needs python-calamine.", "Install ldaspark's extra 'excel'."
         ) from None
     may_be_large = file.size > READ_BYTES or file.member
     content = file.read(_MAX_BYTES + 1) if may_be_large else file.read()

@@ -159,7 +159,7 @@ def _pyreadstat(title: str, extra: str) -> ModuleType:
         import pyreadstat
     except ImportError:
         raise InputError(
-            f"{title} files need pyreadstat: install ldaspark's extra {extra!r}."
+            f"{title} files need pyreadstat.", f"Install ldaspark's extra {extra!r}."
         ) from None
     return pyreadstat
 

@@ -3,6 +3,7 @@
 from typing import assert_type
 
 import pandas as pd  # type: ignore[import-untyped, unused-ignore]
+import polars as pl
 from pyspark.sql import DataFrame, SparkSession
 
 import ldaspark
@@ -16,6 +17,7 @@ assert_type(lda.getLabelCol(), str)
 linear = lda.setPriors({0: 1, 1: 2}).fit(table).setCosts([[0, 1], [2, 0]])
 assert_type(linear, ldaspark.LinearDiscriminantAnalysisModel)
 assert_type(linear.fisherThreshold, float)
+assert_type(lda.setParams(k=1).fit(pl.LazyFrame(table.to_dict("list"))).numClasses, int)
 
 qda = ldaspark.QuadraticDiscriminantAnalysis(featuresCols=["x"]).setPooling(0.5)
 assert_type(qda.fit(table), ldaspark.QuadraticDiscriminantAnalysisModel)
