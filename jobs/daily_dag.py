@@ -5,9 +5,13 @@ every result is replaced whole, so a rerun or a backfill gives the same result a
 twice.
 """
 
+import json
+import logging
 import os
 import re
+import subprocess
 import tomllib
+import uuid
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, time, timedelta
 from pathlib import Path
@@ -19,39 +23,102 @@ from airflow.sdk.exceptions import AirflowFailException
 
 CONFIG_PATH = Path(os.environ["LDASPARK_DAILY_CONFIG"]).absolute()
 SETTINGS = tomllib.loads(CONFIG_PATH.read_text(encoding="utf-8"))["airflow"]
-BAD_INPUT = "2"
-GATE_FAILED = "3"
+FAILURE = 1
+BAD_INPUT = 2
+GATE_FAILED = 3
 FINAL_EXIT_CODES = {
     BAD_INPUT: "The input or the configuration is wrong",
     GATE_FAILED: "The model failed the gate",
 }
+RESULT_START = '{"exit_code": '
+
+log = logging.getLogger(__name__)
 
 
-def hook_for(job: str, flags: Sequence[str]) -> SparkSubmitHook:
-    Connection.get(SETTINGS["connection"])  # a missing one would silently mean YARN
-    return SparkSubmitHook(
-        name=f"ldaspark-{job}",
-        conn_id=SETTINGS["connection"],
-        py_files=SETTINGS.get("py-files"),
-        archives=SETTINGS.get("archives"),
-        application_args=["--config", str(CONFIG_PATH), *flags],
-    )
+class JobError(Exception):
+    def __init__(self, exit_code: int, message: str) -> None:
+        super().__init__(message)
+        self.exit_code = exit_code
 
 
-def exit_code(error: BaseException | None) -> str | None:
-    match = re.search(r"Error code is: (\d+)", str(error))
-    return match[1] if match else None
+class Submission:
+    """One job, judged by its result file: in cluster mode spark-submit has another exit code."""
+
+    def __init__(self, job: str, flags: Sequence[str]) -> None:
+        connection = Connection.get(SETTINGS["connection"])  # a missing one would mean YARN
+        is_in_cluster = connection.extra_dejson.get("deploy-mode") == "cluster"
+        config = CONFIG_PATH.name if is_in_cluster else str(CONFIG_PATH)
+        self.job = job
+        self.result_file = f"{SETTINGS['results']}/.{job}-{uuid.uuid4().hex}.json"
+        self.hook = SparkSubmitHook(
+            name=f"ldaspark-{job}",
+            conn_id=SETTINGS["connection"],
+            conf=spark_settings(is_in_cluster),
+            files=str(CONFIG_PATH) if is_in_cluster else None,
+            py_files=SETTINGS.get("py-files"),
+            archives=SETTINGS.get("archives"),
+            application_args=["--config", config, "--result-file", self.result_file, *flags],
+        )
+
+    def run(self) -> None:
+        failure = None
+        try:
+            self.hook.submit(f"{SETTINGS['jobs']}/{self.job}.py")
+        except Exception as error:
+            failure = error
+        outcome = taken_outcome(self.result_file)
+        if outcome is None:
+            raise JobError(code_in(failure), f"The job {self.job} left no result.") from failure
+        for line in [*outcome["warnings"], outcome["summary"]]:
+            log.info("%s", line)
+        if outcome["exit_code"]:
+            raise JobError(outcome["exit_code"], outcome["summary"])
+
+
+def spark_settings(is_in_cluster: bool) -> dict[str, str]:
+    settings = {"spark.yarn.maxAppAttempts": "1"}  # Airflow retries what a retry can mend
+    environment = re.search(r"environment\.tar\.gz#([^,]+)", SETTINGS.get("archives", ""))
+    if environment:
+        settings["spark.pyspark.python"] = f"./{environment[1]}/bin/python"
+    if environment and not is_in_cluster:
+        settings["spark.pyspark.driver.python"] = local_python()
+    return settings
+
+
+def local_python() -> str:
+    return os.environ.get("PYSPARK_DRIVER_PYTHON") or os.environ.get("PYSPARK_PYTHON") or "python3"
+
+
+def taken_outcome(path: str) -> dict[str, Any] | None:
+    """Reads and deletes a result file. Any but a local one takes Spark's file systems."""
+    local = Path(path.removeprefix("file://"))
+    if local.is_file():
+        lines = [local.read_text()]
+        local.unlink()
+    else:
+        binary = Connection.get(SETTINGS["connection"]).extra_dejson.get("spark-binary")
+        command = [binary or "spark-submit", "--master", "local", "--deploy-mode", "client"]
+        command += ["--conf", f"spark.pyspark.driver.python={local_python()}"]
+        command += [f"{SETTINGS['jobs']}/outcome.py", path]
+        lines = subprocess.check_output(command, text=True).splitlines()
+    return next((json.loads(line) for line in lines if line.startswith(RESULT_START)), None)
+
+
+def code_in(failure: Exception | None) -> int:
+    """Without a result, only bad input is believed, such as a folder that cannot be written."""
+    return BAD_INPUT if f"Error code is: {BAD_INPUT}." in str(failure) else FAILURE
 
 
 def are_there(paths: Sequence[str], marker: str | None) -> bool:
     """Asked through Spark, since only it knows what the paths mean and may read them."""
     marker_flags = ["--marker", marker] if marker else []
-    hook = hook_for("ready", ["--path", *paths, *marker_flags])
     try:
-        hook.submit(f"{SETTINGS['jobs']}/ready.py")
-    except Exception as error:
-        if exit_code(error) not in ("1", "3"):  # 1 is a passing fault, or on YARN any
-            raise
+        Submission("ready", ["--path", *paths, *marker_flags]).run()
+    except JobError as error:
+        if error.exit_code == BAD_INPUT:
+            raise AirflowFailException(f"{FINAL_EXIT_CODES[BAD_INPUT]}: {error}") from error
+        if error.exit_code != GATE_FAILED:
+            raise  # which is no sign that they are not there
         return False
     return True
 
@@ -75,16 +142,16 @@ class DataSensor(BaseSensorOperator):
 class LdasparkOperator(BaseOperator):
     """Submits jobs, and stops the one under way if its task is killed."""
 
-    _hook: SparkSubmitHook | None = None
+    _submission: Submission | None = None
 
     def submit(self, job: str, day: date) -> None:
-        self._hook = hook_for(job, ["--overwrite", *FLAGS[job](day)])
+        self._submission = Submission(job, ["--overwrite", *FLAGS[job](day)])
         try:
-            self._hook.submit(f"{SETTINGS['jobs']}/{job}.py")
-        except Exception as error:
-            code = exit_code(error)
-            if code in FINAL_EXIT_CODES:  # a retry would not help
-                raise AirflowFailException(f"{FINAL_EXIT_CODES[code]}; see above.") from error
+            self._submission.run()
+        except JobError as error:
+            if error.exit_code in FINAL_EXIT_CODES:  # a retry would not help
+                reason = FINAL_EXIT_CODES[error.exit_code]
+                raise AirflowFailException(f"{reason}; see above.") from error
             raise
 
     def make_up_statistics(self, days: Sequence[date]) -> bool:
@@ -100,8 +167,8 @@ class LdasparkOperator(BaseOperator):
         return come == lacking
 
     def on_kill(self) -> None:
-        if self._hook:
-            self._hook.on_kill()
+        if self._submission:
+            self._submission.hook.on_kill()
 
 
 class JobOperator(LdasparkOperator):
@@ -135,7 +202,7 @@ class LateDaysOperator(LdasparkOperator):
                 self.make_up(day)
             except AirflowFailException as error:  # which must not hold up the other days
                 self.log.warning("%s gets no scores. %s", day, error)
-                if exit_code(error.__cause__) != GATE_FAILED:
+                if getattr(error.__cause__, "exit_code", None) != GATE_FAILED:
                     failures.append(day.isoformat())
         if failures:
             raise AirflowFailException(f"{FINAL_EXIT_CODES[BAD_INPUT]} for {', '.join(failures)}.")

@@ -18,7 +18,7 @@ from ldaspark.features.decoding.faults import FaultCounts
 from ldaspark.features.decoding.matrices import decode_features
 from ldaspark.features.decoding.unfamiliar import warn_of_words
 from ldaspark.features.layout import Fills, Layout
-from ldaspark.files.places import locate
+from ldaspark.files.locating import locate
 from ldaspark.results.summary import Summary
 from ldaspark.store import stored
 from ldaspark.store.folders import FileFolder

@@ -40,13 +40,14 @@ class Origin(TypedDict):
     Attributes:
         inputs: the first 100 paths that were read.
         reader: 'direct' if Python read the rows itself, and otherwise 'spark'.
+        reader_reason: why, or how, such as 'its plan has a SortExec'.
         rows: how many were used.
         skipped_rows: how many were not.
         unlabelled_rows: those of the skipped that had no label.
         invalid: for each column, the rows that were skipped for it.
         created: the time, in UTC.
         versions: those of ldaspark and pyspark.
-        table_version: that of a Delta table.
+        table_version: that of a Delta table, or an Iceberg snapshot that was asked for.
         left_out: the columns that give no features, each with its reason.
         unfamiliar: counts by column of 'filled_cells', 'unseen_levels' and 'unseen_segments'.
         unseen_levels: for each column, a level that made a row invalid.
@@ -70,6 +71,7 @@ class Origin(TypedDict):
     created: str
     versions: dict[str, str]
     reader: NotRequired[str | None]
+    reader_reason: NotRequired[str]
     unlabelled_rows: NotRequired[int]
     table_version: NotRequired[int]
     left_out: NotRequired[dict[str, str]]

@@ -25,7 +25,7 @@ def pytest_collection_modifyitems(items):
         if "spark" in item.fixturenames:
             item.add_marker(pytest.mark.xdist_group("spark"))
     # The longest of the slow suites start first, so that the workers end together.
-    items.sort(key=lambda item: item.path.stem not in ("test_airflow", "test_versions"))
+    items.sort(key=lambda item: item.path.stem not in ("test_yarn", "test_versions"))
 
 
 def pytest_collection_finish():

@@ -1,9 +1,11 @@
 """A config file's values, as the flags that they stand for."""
 
+import errno
 import json
 import tomllib
 from argparse import Action, Namespace
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from pathlib import Path
 from typing import Any, TypeAlias
 
 from ldaspark.cli.flag_values import name_list
@@ -18,9 +20,11 @@ _OTHER_SECTIONS = {"spark", "airflow"}
 _TWO_MEANINGS = {"format", "compare"}  # for two commands
 
 
-def flags_from_config(args: Namespace, commands: Commands) -> list[str]:
+def flags_from_config(
+    args: Namespace, commands: Commands, read_text: Callable[[str], str]
+) -> list[str]:
     """To go before the command line's own, which therefore win."""
-    config = _read(args.config)
+    config = _read(args.config, read_text)
     _check_keys(args.config, config, commands)
     actions = commands[args.command]
     sections = {name: config[name] for name in commands if isinstance(config.get(name), dict)}
@@ -57,11 +61,16 @@ def _is_for_another(key: str, value: Any, args: Namespace, commands: Commands) -
     return key in _TWO_MEANINGS and not is_ours and any(map(takes, others))
 
 
-def _read(path: str) -> dict[str, Any]:
+def read_local(path: str) -> str:
+    return Path(path).read_text(encoding="utf-8-sig")
+
+
+def _read(path: str, read_text: Callable[[str], str]) -> dict[str, Any]:
     try:
-        with open(path, encoding="utf-8-sig") as file:
-            return tomllib.loads(file.read())
+        return tomllib.loads(read_text(path))
     except (OSError, ValueError) as error:
+        if getattr(error, "errno", None) == errno.EIO:
+            raise  # the store failed, so a retry may help
         raise InputError(f"The config file {path} cannot be read: {error}") from None
 
 

@@ -10,12 +10,14 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, TextIO
 from unicodedata import east_asian_width
 
 import numpy as np
 from pyspark import SparkContext
 
+from ldaspark.engine.spark.failures import text_of
 from ldaspark.errors import DataWarning, Notice
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -59,8 +61,8 @@ class _Handler(logging.Handler):
 
 
 @contextmanager
-def messages(quiet: bool) -> Iterator[None]:
-    """Show ldaspark's log as progress, and its warnings as plain lines."""
+def messages(quiet: bool, warned: list[str]) -> Iterator[None]:
+    """Show ldaspark's log as progress, and its warnings as plain lines. `warned` gets those too."""
     log = logging.getLogger("ldaspark")
     handler = _Handler()
     level = log.level
@@ -69,15 +71,21 @@ def messages(quiet: bool) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             warnings.simplefilter("default", DataWarning)
-            warnings.showwarning = _show_warning
+            warnings.showwarning = partial(_show_warning, warned)
             yield
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
 
 
-def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-    say(str(message) if category is Notice else f"warning: {message}")
+def _show_warning(
+    warned: list[str], message: Warning | str, category: type[Warning], *_: Any, **__: Any
+) -> None:
+    if category is Notice:
+        say(str(message))
+    else:
+        say(f"warning: {message}")
+        warned.append(str(message))
 
 
 @contextmanager
@@ -115,8 +123,9 @@ def _replace_last_line(line: str) -> None:
 
 def root_cause(error: Exception) -> str:
     """The innermost message of a Java or Python failure, without its stack."""
-    causes = re.findall(r"(?m)^(?:Caused by: |: )?([\w.$]*(?:Error|Exception)\b.*)", str(error))
-    cause = causes[-1] if causes else f"{type(error).__name__}: {error}".splitlines()[0]
+    text = text_of(error)
+    causes = re.findall(r"(?m)^(?:Caused by: |: )?([\w.$]*(?:Error|Exception)\b.*)", text)
+    cause = causes[-1] if causes else f"{type(error).__name__}: {text}".splitlines()[0]
     return cause[:500]
 
 

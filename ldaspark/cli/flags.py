@@ -30,6 +30,11 @@ def add_running(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("running")
     group.add_argument("--config", metavar="FILE.toml", help="defaults for these flags; flags win")
     add_switch(group, "--json", "print one JSON object, not a summary")
+    group.add_argument(
+        "--result-file",
+        metavar="PATH",
+        help="write that object there too, last of all, with the warnings and the exit code",
+    )
     add_switch(group, "--quiet", "show no progress")
     add_switch(group, "--verbose", "show Spark's log and stack traces")
     group.add_argument("--master", help="run on Spark with this master, such as local[*]")
@@ -73,7 +78,13 @@ def add_input(parser: ArgumentParser) -> None:
         "--table-version",
         type=flag_values.whole_number,
         metavar="N",
-        help="of a Delta table; by default its latest",
+        help="of a Delta table, or an Iceberg table's snapshot; by default the latest",
+    )
+    add(
+        "--partition",
+        type=flag_values.key_value,
+        metavar="COL=VALUE",
+        help="only these rows, such as a day's. Scores that go to a table replace only these",
     )
 
 

@@ -1,5 +1,6 @@
 """What a command works with: its flags, its runtime, its input and its output."""
 
+import os
 import shutil
 import sys
 import tempfile
@@ -9,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from ldaspark.cli.session import LazySession
+from ldaspark.cli.session import LazySession, writes_table
 from ldaspark.engine.spark.inputs import open_catalog_table, open_table
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError
@@ -19,10 +20,12 @@ from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.scoring_model import ScoringModel
 from ldaspark.ml.segmented import load_any_model
 from ldaspark.ml.statistics import ClassStatistics
+from ldaspark.origin import Origin
 from ldaspark.store import stored
 from ldaspark.store.folders import FileFolder
 from ldaspark.tables.csv.options import TextOptions
 from ldaspark.tables.formats.opening import ReadOptions
+from ldaspark.tables.names import find_column, has_column
 
 GATE_FAILED = 3  # the exit code
 
@@ -44,9 +47,21 @@ class Job:
         self._session = session
         self._inputs: list[Place] = []  # all that was read so far, which no output may touch
 
-    @property
+    @cached_property
     def overwrite(self) -> bool:
-        return bool(self.args.overwrite)
+        """What an earlier attempt of this driver may have written is the job's own."""
+        return bool(self.args.overwrite or (self._claim and self._claim.exists()))
+
+    def claim_destination(self) -> None:
+        """Once it is known to be free."""
+        if self._claim and not self.overwrite:
+            self._claim.write(b"")
+
+    @cached_property
+    def _claim(self) -> Place | None:
+        """YARN keeps this folder from one attempt of a driver to the next, and then deletes it."""
+        staging = os.environ.get("SPARK_YARN_STAGING_DIR")
+        return self.runtime.locate(staging) / "ldaspark-claim" if staging else None
 
     def require(self, *flags: str) -> None:
         """These are not argparse's required flags, as a config file may give them."""
@@ -71,9 +86,7 @@ class Job:
         args = self.args
         label = args.label or label
         if args.table:
-            if args.table_version is not None:
-                raise InputError("--table-version is for a Delta table that --input names.")
-            opened = open_catalog_table(self.runtime, args.table)
+            opened = open_catalog_table(self.runtime, args.table, args.reader, args.table_version)
         else:
             names = expected if is_position(label) else (label, *expected)
             text = _text_options(args, names, (label,) if needs_label else expected)
@@ -86,7 +99,14 @@ class Job:
             paths = [self._standard_input if path == "-" else path for path in args.input]
             opened = open_table(self.runtime, paths, args.format, args.reader, options)
         self._inputs += opened.places
-        return opened.table
+        return self._partition_of(opened.table) if args.partition else opened.table
+
+    def _partition_of(self, table: Table) -> Table:
+        """A day's own folder has no such column, and then a table of scores gets it."""
+        column, value = self.args.partition
+        if writes_table(self.args) and not has_column(table.columns, column):
+            return table
+        return table.only(find_column(table.columns, column, "partition"), value)
 
     def load_model(self, path: str) -> ScoringModel[Any]:
         return load_any_model(self._input_folder(path))
@@ -106,14 +126,16 @@ class Job:
 
     def destination(self, path: str, obstacle: Obstacle) -> Place:
         """Check, before the work starts, that a result may be written there."""
-        place = self._apart_from_inputs(path)
+        place = self.apart_from_inputs(path)
         check_destination(place, self.overwrite, obstacle)
+        self.claim_destination()
         return place
 
     def stored_destination(self, path: str, kind: str) -> Place:
         """The same for a "model" or "statistics"."""
-        place = self._apart_from_inputs(path)
+        place = self.apart_from_inputs(path)
         FileFolder(place).check_destination(kind, self.overwrite)
+        self.claim_destination()
         return place
 
     def save(self, value: ScoringModel[Any] | ClassStatistics, place: Place) -> None:
@@ -124,7 +146,7 @@ class Job:
             writer.overwrite()
         writer.save(place.uri)
 
-    def _apart_from_inputs(self, path: str) -> Place:
+    def apart_from_inputs(self, path: str) -> Place:
         place = self.runtime.locate(path)
         check_apart(place, self._inputs)
         return place
@@ -142,6 +164,10 @@ class Job:
         with open(path, "wb") as file:
             shutil.copyfileobj(sys.stdin.buffer, file)
         return f"file:{path}"
+
+
+def reader_facts(origin: Origin) -> dict[str, str | None]:
+    return {"reader": origin.get("reader"), "reader_reason": origin.get("reader_reason")}
 
 
 def is_position(label: str) -> bool:

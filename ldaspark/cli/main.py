@@ -8,18 +8,22 @@ import signal
 import sys
 import traceback
 from argparse import Action, ArgumentParser, Namespace, RawDescriptionHelpFormatter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NoReturn
 
 from ldaspark import __version__
 from ldaspark.cli import console, flags
 from ldaspark.cli.commands import evaluate, export, fit, ready, report, stats, transform, tune
-from ldaspark.cli.config import flags_from_config
+from ldaspark.cli.config import flags_from_config, read_local
 from ldaspark.cli.job import Job, Result
+from ldaspark.cli.result_file import clear_result, write_result
 from ldaspark.cli.session import LazySession, TerminatedError
+from ldaspark.engine.runner import Route
 from ldaspark.engine.table_data import NoRowsLeftError
 from ldaspark.errors import InputError
 from ldaspark.features.binding.left_out import EMPTY, warn_of_left_out
+from ldaspark.files.places import Place
 from ldaspark.tables.csv.cells import MisfitError
 
 FAILURE = 1
@@ -42,27 +46,60 @@ _EPILOG = (
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line and return its exit code."""
     arguments = list(sys.argv[1:] if argv is None else argv)
-    verbose = "--verbose" in arguments  # until they are parsed
+    session = LazySession(_running_flags(arguments))
     try:
-        args = parse(arguments)
-        verbose = args.verbose
-        with console.messages(args.quiet), LazySession(args) as session:
-            job = Job(args, session)
-            result = _run(job)
-            engine = job.runtime.runner.name
-    except (TerminatedError, KeyboardInterrupt) as stop:
-        console.say("Stopped.")
-        return 128 + (signal.SIGTERM if isinstance(stop, TerminatedError) else signal.SIGINT)
-    except Exception as error:
-        return _report_failure(error, verbose)
+        with session:
+            return _run_and_report(arguments, session)
+    except (Exception, TerminatedError, KeyboardInterrupt) as error:
+        return _failure(error, session.args.verbose).exit_code
 
-    if args.json:
-        console.show(json.dumps(console.plain({**result.facts, "engine": engine})))
+
+def _run_and_report(arguments: Sequence[str], session: LazySession) -> int:
+    """The result file is written last, while the JVM that may have to write it is still there."""
+    result_file = _cleared_result_file(session)
+    warned: list[str] = []
+    try:
+        session.args = parse(arguments, session.read_text)
+        result_file = result_file or _cleared_result_file(session)  # the config may name it
+        if result_file and session.lies_in_a_path(result_file):
+            result_file = None
+            raise InputError("--result-file must lie apart from the job's inputs and outputs.")
+        with console.messages(session.args.quiet, warned):
+            job = Job(session.args, session)
+            result = _with_engine(_run(job), job.runtime.runner.name)
+        _show(result, session.args.json)
+    except (Exception, TerminatedError, KeyboardInterrupt) as error:
+        result = _failure(session.cause_of(error), session.args.verbose)
+    if result_file:
+        facts = {**result.facts, "summary": result.text, "warnings": warned}
+        write_result(result_file, result.exit_code, facts)
+    return result.exit_code
+
+
+def _cleared_result_file(session: LazySession) -> Place | None:
+    if not session.args.result_file:
+        return None
+    place = session.locate(session.args.result_file)
+    clear_result(place)
+    return place
+
+
+def _with_engine(result: Result, engine: str) -> Result:
+    """On Spark, the summary also says who read the rows."""
+    facts = {**result.facts, "engine": engine}
+    text = result.text
+    if engine == "spark" and facts.get("reader") in ("direct", "spark") and facts["reader_reason"]:
+        text += f"\nThe rows were read by {Route(facts['reader'], facts['reader_reason'])}."
+    return replace(result, text=text, facts=facts)
+
+
+def _show(result: Result, as_json: bool) -> None:
+    if as_json:
+        console.show(json.dumps(console.plain(result.facts)))
     elif result.is_verbatim and not sys.stdout.isatty():
         console.show(result.text)
     else:
         console.show(console.printable(result.text))
-    return result.exit_code
 
 
 def _run(job: Job) -> Result:
@@ -83,15 +120,20 @@ def _run(job: Job) -> Result:
     return _run(job)
 
 
-def _report_failure(error: Exception, verbose: bool) -> int:
+def _failure(error: BaseException, verbose: bool) -> Result:
+    """Says what went wrong. It must be called while that is handled."""
+    if not isinstance(error, Exception):
+        console.say("Stopped.")
+        number = signal.SIGTERM if isinstance(error, TerminatedError) else signal.SIGINT
+        return Result("Stopped.", {"error": "Stopped."}, 128 + number)
     if verbose:
         console.say(traceback.format_exc())
     if isinstance(error, InputError):
         console.say(f"error: {error}")
-        return BAD_INPUT
-    hint = "" if verbose else "\nPass --verbose for more."
-    console.say(f"failed: {console.root_cause(error)}{hint}")
-    return FAILURE
+        return Result(str(error), {"error": str(error)}, BAD_INPUT)
+    cause = console.root_cause(error)
+    console.say(f"failed: {cause}" + ("" if verbose else "\nPass --verbose for more."))
+    return Result(cause, {"error": cause}, FAILURE)
 
 
 class _Parser(ArgumentParser):
@@ -99,7 +141,17 @@ class _Parser(ArgumentParser):
         raise InputError(f"{message}.", f"See {self.prog} --help.")
 
 
-def parse(arguments: Sequence[str]) -> Namespace:
+def _running_flags(arguments: Sequence[str]) -> Namespace:
+    """Those that are needed to read a config, or to report that the others are wrong."""
+    parser = _Parser(add_help=False, allow_abbrev=False)
+    flags.add_running(parser)
+    try:
+        return parser.parse_known_args(arguments)[0]
+    except InputError:  # which the whole parse reports
+        return parser.parse_args([])
+
+
+def parse(arguments: Sequence[str], read_text: Callable[[str], str] = read_local) -> Namespace:
     parser = _Parser(prog="ldaspark", description="Discriminant analysis for Apache Spark.")
     parser.add_argument("--version", action="version", version=f"ldaspark {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -121,7 +173,8 @@ def parse(arguments: Sequence[str]) -> Namespace:
     if not args.config:
         return args
     actions = {name: _actions_by_flag(command) for name, command in commands.choices.items()}
-    return parser.parse_args([args.command, *flags_from_config(args, actions), *arguments[1:]])
+    defaults = flags_from_config(args, actions, read_text)
+    return parser.parse_args([args.command, *defaults, *arguments[1:]])
 
 
 def _actions_by_flag(parser: ArgumentParser) -> dict[str, Action]:

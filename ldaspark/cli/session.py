@@ -9,7 +9,7 @@ import sys
 import tempfile
 import threading
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property, partial
 from pathlib import Path
@@ -19,12 +19,15 @@ import pyspark
 from pyspark import SparkConf, SparkContext
 from pyspark.sql import SparkSession
 
+from ldaspark.cli.config import read_local
 from ldaspark.cli.console import task_meter
 from ldaspark.engine.in_process import InProcessRunner
 from ldaspark.engine.spark.runtime import Runtime
+from ldaspark.engine.spark.score_tables import TABLE_FORMATS
 from ldaspark.errors import InputError, ScanUnavailableError
-from ldaspark.files.places import locate_by_pyarrow
-from ldaspark.files.systems import refuse_credentials
+from ldaspark.files.locating import locate, locate_by_hadoop, locate_by_pyarrow
+from ldaspark.files.places import Place
+from ldaspark.files.systems import refuse_credentials, split_scheme
 
 # Any of these says that the machine has a Spark or a Hadoop of its own.
 _VARIABLES = (
@@ -53,8 +56,9 @@ class LazySession(ExitStack):
 
     def __init__(self, args: Namespace) -> None:
         super().__init__()
-        self._args = args
+        self.args = args
         self._terminated = False
+        self._has_jvm = False
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
@@ -64,14 +68,56 @@ class LazySession(ExitStack):
 
     def runtime(self) -> Runtime:
         """In this process, unless the flags, the machine or a path ask for Spark."""
-        args = self._args
-        for path in _paths(args):
+        for path in _paths(self.args):
             refuse_credentials(path)
-        why_spark = _asked_by(args) or _spark_at_hand() or _unreachable(args)
+        why_spark = self._why_spark(_paths(self.args))
         return Runtime(why_spark, lambda: self.spark, self._show_progress)
 
+    def locate(self, path: str) -> Place:
+        """As the job would, but with no more of Spark than its JVM."""
+        refuse_credentials(path)
+        running = SparkSession.getActiveSession()
+        if running is not None or not self._why_spark([path]):
+            return locate(path, running)
+        conf = self._conf_in_jvm()
+        jvm: Any = SparkContext._jvm
+        hadoop = jvm.org.apache.spark.deploy.SparkHadoopUtil.get().newConfiguration(conf._jconf)
+        return locate_by_hadoop(path, jvm, hadoop)
+
+    def lies_in_a_path(self, place: Place) -> bool:
+        """Of those that the flags give."""
+        for path in _paths(self.args):
+            with suppress(InputError):  # which the job reports
+                if self.locate(path).contains(place):
+                    return True
+        return False
+
+    def read_text(self, path: str) -> str:
+        """Of a config, which is a local file unless it has a scheme."""
+        scheme, _ = split_scheme(path)
+        return self.locate(path).read().decode("utf-8-sig") if scheme else read_local(path)
+
+    def cause_of(self, error: BaseException) -> BaseException:
+        """SIGTERM, whatever error the interrupted call turned it into."""
+        return TerminatedError() if self._terminated else error
+
+    def _why_spark(self, paths: Sequence[str]) -> str | None:
+        return _asked_by(self.args) or _spark_at_hand() or _unreachable(paths)
+
+    def _conf_in_jvm(self) -> SparkConf:
+        if "SPARK_REMOTE" in os.environ:
+            raise InputError("The jobs need classic Spark.", "Over Spark Connect, use the library.")
+        if "PYSPARK_GATEWAY_PORT" in os.environ:  # under spark-submit
+            SparkContext._ensure_initialized()
+        elif not self._has_jvm:
+            self._launch_jvm()
+        conf = SparkConf()
+        for key, value in _given(self.args).items():
+            conf.setIfMissing(key, value)
+        return conf
+
     def _show_progress(self, runner: InProcessRunner) -> None:
-        if not self._args.quiet:
+        if not self.args.quiet:
             self.enter_context(task_meter(lambda: runner.progress))
 
     @cached_property
@@ -80,15 +126,9 @@ class LazySession(ExitStack):
         if running is not None:
             self.callback(_restore, running, running.conf.get(_CASE_SETTING, None))
             return running  # it is the caller's, to configure and to stop
-        if "SPARK_REMOTE" in os.environ:
-            raise InputError("The jobs need classic Spark.", "Over Spark Connect, use the library.")
-        args = self._args
-        if "PYSPARK_GATEWAY_PORT" in os.environ:  # under spark-submit
-            SparkContext._ensure_initialized()
-        else:
-            self._launch_jvm()
-        conf = SparkConf()
-        for key, value in {**_defaults(conf, args), **_given(args)}.items():
+        args = self.args
+        conf = self._conf_in_jvm()
+        for key, value in _defaults(conf, args).items():
             conf.setIfMissing(key, value)
 
         spark = SparkSession.builder.config(conf=conf).getOrCreate()
@@ -96,11 +136,6 @@ class LazySession(ExitStack):
         if not args.quiet:
             self.enter_context(task_meter(partial(_progress, spark.sparkContext)))
         return spark
-
-    def __exit__(self, *details: Any) -> None:
-        super().__exit__(*details)
-        if self._terminated:  # whatever error the interrupted call turned it into
-            raise TerminatedError
 
     def _terminate(self, *_: object) -> None:
         self._terminated = True
@@ -118,19 +153,20 @@ class LazySession(ExitStack):
         os.environ.setdefault("SPARK_HOME", str(Path(pyspark.__file__).parent))
         half_the_megabytes = _memory_bytes() // 2**20 // 2  # the rest is for Python's workers
         os.environ.setdefault("SPARK_DRIVER_MEMORY", f"{max(half_the_megabytes, 1024)}m")
-        conf = SparkConf(loadDefaults=False).setAll(list(_given(self._args).items()))
+        conf = SparkConf(loadDefaults=False).setAll(list(_given(self.args).items()))
         # Only the JVM reads the machine's settings, which may name a cluster.
         if _is_local(conf) and (conf.contains("spark.master") or not machine_settings()):
             os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
         chatter = self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         try:
-            with _output_to(2 if self._args.verbose else chatter.fileno()):
+            with _output_to(2 if self.args.verbose else chatter.fileno()):
                 SparkContext._ensure_initialized(conf=conf)
         except Exception as error:
             chatter.seek(0)
             lines = chatter.read().decode(errors="replace").splitlines()
             messages = [line for line in lines if not line.startswith(("\t", "WARNING"))]
             raise OSError(f"Spark did not start: {' '.join(messages[:3]) or error}") from error
+        self._has_jvm = True
         self.callback(_end_jvm, SparkContext._gateway)
 
 
@@ -140,6 +176,7 @@ def _asked_by(args: Namespace) -> str | None:
         "--master is given": args.master,
         "--conf or the config file has Spark settings": args.conf,
         "--table is given": getattr(args, "table", None),
+        "the scores go to a table": writes_table(args),
         "--reader spark is given": getattr(args, "reader", None) == "spark",
         "--compare fits MLlib's logistic regression": getattr(args, "rivals", None),
         "MLlib's stages need the JVM": getattr(args, "export_format", None) == "mllib",
@@ -147,13 +184,18 @@ def _asked_by(args: Namespace) -> str | None:
     return next((reason for reason, holds in reasons.items() if holds), None)
 
 
+def writes_table(args: Namespace) -> bool:
+    format = getattr(args, "output_format", None)
+    return bool(getattr(args, "output_table", None)) or format in TABLE_FORMATS
+
+
 def _spark_at_hand() -> str | None:
     return "a session is running" if SparkSession.getActiveSession() else machine_settings()
 
 
-def _unreachable(args: Namespace) -> str | None:
-    """Why pyarrow cannot open one of the job's paths, if so."""
-    for path in _paths(args):
+def _unreachable(paths: Sequence[str]) -> str | None:
+    """Why pyarrow cannot open one of them, if so."""
+    for path in paths:
         try:
             locate_by_pyarrow(path)
         except ScanUnavailableError as error:
@@ -211,7 +253,7 @@ def _defaults(conf: SparkConf, args: Namespace) -> dict[str, str]:
     if _is_local(conf):
         defaults |= _LOCAL_DEFAULTS
         os.environ.setdefault("PYSPARK_PYTHON", conf.get("spark.pyspark.python", sys.executable))
-    if getattr(args, "table", None):
+    if getattr(args, "table", None) or getattr(args, "output_table", None):
         defaults["spark.sql.catalogImplementation"] = "hive"
     if not (args.verbose or _has_logging_setup()):
         defaults["spark.log.level"] = "FATAL"

@@ -1,6 +1,6 @@
 """Reading by row number: Spark says which rows it has kept, and Python reads their features."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -11,36 +11,46 @@ from urllib.parse import unquote
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from pyarrow import fs
 
+from ldaspark.core.arrays import Array
 from ldaspark.engine.scorer import numbered_batch
 from ldaspark.errors import InputError
+from ldaspark.files.file_server import use_ticket
 from ldaspark.files.listing import data_file
+from ldaspark.files.named import FileSystems
 from ldaspark.files.parts import FilePart
-from ldaspark.files.systems import FileSystems, resolve_uri
+from ldaspark.tables.formats.parquet import Parquet
 from ldaspark.tables.formats.parquet_rows import RowReader
+
+_STAMPS = ("size", "time")
 
 
 class _ListedFile(NamedTuple):
-    """As Spark saw it."""
+    """As Spark saw it. A table format's files never change, so their size and time are not sent."""
 
-    uri: str  # with percent escapes
-    size: int
-    modified: int  # in milliseconds
+    uri: str
+    size: int | None
+    modified: int | None  # in milliseconds
 
 
 class _Run(NamedTuple):
     file: _ListedFile
-    rows: pa.RecordBatch  # their numbers in the file, and then Spark's columns
+    numbers: Array  # of its rows in the file
+    others: pa.RecordBatch  # Spark's columns
 
 
 @dataclass(frozen=True)
 class FeatureFiles:
-    """What puts features in the place of a batch's first four columns.
+    """What puts features in the place of a batch's first columns, which are the rows' addresses.
 
-    Those give each row's file, that file's size and time, and the row's number in it.
+    An address has a file, as an escaped "uri" or a plain "path", and a "row" in it. It may also
+    have the file's "size" and "time", and the task's "ticket" for Hadoop.
     """
 
+    address: Mapping[str, str]  # each part's SQL, with the file first
     systems: FileSystems
+    format: Parquet
     schema: pa.Schema  # of the features, as they are stored
     refuses_invalid: bool
 
@@ -60,15 +70,18 @@ class FeatureReader:
         self._rows: RowReader | None = None
 
     def with_features(self, batch: pa.RecordBatch) -> Iterator[pa.RecordBatch]:
-        for run in _runs(batch):
+        address = dict(zip(self._files.address, batch.columns, strict=False))
+        if "ticket" in address and len(batch):
+            use_ticket(address["ticket"][0].as_py())
+        for run in _runs(address, batch.select(range(len(address), batch.num_columns))):
             yield from self._read(run)
 
     def _read(self, run: _Run) -> Iterator[pa.RecordBatch]:
         done = 0
-        for features in self._rows_of(run.file).take(run.rows.column(0).to_numpy()):
+        for features in self._rows_of(run.file).take(run.numbers):
             if self._files.refuses_invalid:
                 _check_as_assembler(features.columns)
-            others = run.rows.slice(done, len(features)).columns[1:]
+            others = run.others.slice(done, len(features)).columns
             yield numbered_batch([*features.columns, *others])
             done += len(features)
 
@@ -80,8 +93,9 @@ class FeatureReader:
     def _rows_of(self, listed: _ListedFile) -> RowReader:
         if self._rows is None or listed != self._listed:
             self.close()
-            locate = partial(_unchanged, self._files.systems, listed)
-            self._rows = RowReader(locate(), self._files.schema, check_file=locate)
+            files = self._files
+            locate = partial(_unchanged, files.systems, listed)
+            self._rows = RowReader(files.format, locate(), files.schema, check_file=locate)
             self._listed = listed
         return self._rows
 
@@ -107,28 +121,33 @@ def _check_as_assembler(columns: Sequence[pa.Array]) -> None:
 
 
 def _unchanged(systems: FileSystems, listed: _ListedFile) -> FilePart:
-    uri = unquote(listed.uri)
-    scheme, authority, path = resolve_uri(uri)
-    system = systems.get((scheme, authority))
-    if system is not None:
-        info = system.get_file_info(authority + path)
-        if info.size == listed.size and _is_same_time(info.mtime_ns // 10**6, listed.modified):
-            return data_file(system, authority + path, listed.size, {})
+    place = systems.place_of(listed.uri)
+    if place is not None:
+        info = place.system.get_file_info(place.path)
+        if info.is_file and _is_as_listed(info, listed):
+            return data_file(place.system, place.path, info.size, {})
     raise InputError(
-        f"{uri} has changed since Spark listed it.", "Read the table again, or refresh it."
+        f"{listed.uri} has changed since Spark listed it.", "Read the table again, or refresh it."
     )
 
 
-def _runs(batch: pa.RecordBatch) -> Iterator[_Run]:
+def _is_as_listed(info: fs.FileInfo, listed: _ListedFile) -> bool:
+    if listed.modified is None:
+        return True
+    return info.size == listed.size and _is_same_time(info.mtime_ns // 10**6, listed.modified)
+
+
+def _runs(address: Mapping[str, pa.Array], others: pa.RecordBatch) -> Iterator[_Run]:
     """Stretches of rows from one file."""
-    uris, sizes, times = batch.columns[:3]
-    if not pa.types.is_run_end_encoded(uris.type):
-        uris = pc.run_end_encode(uris)
-    rows = batch.select(range(3, batch.num_columns))
-    bounds = pairwise([0, *uris.run_ends.to_pylist()])
-    for uri, (start, stop) in zip(uris.values.to_pylist(), bounds, strict=True):
-        file = _ListedFile(uri, sizes[start].as_py(), times[start].as_py())
-        yield _Run(file, rows[start:stop])
+    files, *_ = address.values()
+    if not pa.types.is_run_end_encoded(files.type):
+        files = pc.run_end_encode(files)
+    numbers = address["row"].to_numpy()
+    bounds = pairwise([0, *files.run_ends.to_pylist()])
+    for name, (start, stop) in zip(files.values.to_pylist(), bounds, strict=True):
+        size, time = (address[part][start].as_py() if part in address else None for part in _STAMPS)
+        file = _ListedFile(unquote(name) if "uri" in address else name, size, time)
+        yield _Run(file, numbers[start:stop], others[start:stop])
 
 
 def _is_same_time(first: int, second: int) -> bool:

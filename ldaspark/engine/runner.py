@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self, TypeAlias, TypeVar
+from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
 import pyarrow as pa
 
@@ -18,11 +18,29 @@ Step: TypeAlias = Callable[[Iterator[Any]], Iterator[Any]]
 AnyStep: TypeAlias = Callable[[Any], Any]  # or to one of them, in a UDF
 
 
+class Route(NamedTuple):
+    """Who reads the features, and why."""
+
+    reader: str  # "direct" or "spark"
+    reason: str
+
+    def __str__(self) -> str:
+        title = "the direct scan" if self.reader == "direct" else "Spark's reader"
+        return f"{title}, as {self.reason}"
+
+
+WHOLE_TABLE = Route("direct", "Python reads the whole table itself")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Partitions(ABC):
     """Python values, computed lazily. All steps of a partition run in one thread or worker."""
 
     steps: tuple[Step, ...] = ()
+    route: Route = WHOLE_TABLE
+
+    def by(self, route: Route) -> Self:
+        return replace(self, route=route)
 
     def map(self, step: Step) -> Self:
         return replace(self, steps=(*self.steps, step))
@@ -75,7 +93,12 @@ class Runner(ABC):
     ) -> Partitions:
         """What `read` gives for equal shares of the files."""
         tasks = plan_tasks(files, self.cores)
-        return self.tasks(len(tasks)).map(partial(_read_tasks, read, tasks))
+        numbers = self._tasks_for(files, len(tasks))
+        return numbers.map(partial(_read_tasks, read, tasks))
+
+    def _tasks_for(self, files: Sequence[FilePart], count: int) -> Partitions:
+        """Tasks that can open these files."""
+        return self.tasks(count)
 
     def survey(
         self,

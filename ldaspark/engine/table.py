@@ -4,12 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import pyarrow as pa
 
 from ldaspark.engine.runner import AnyStep, Partitions, Runner
 from ldaspark.engine.scorer import Scorer
+from ldaspark.errors import InputError
 from ldaspark.features.layout import Layout
 from ldaspark.tables.csv.source import DelimitedSource
 from ldaspark.tables.source import Conventions, Request, Role, Source
@@ -18,7 +19,6 @@ from ldaspark.tables.source import Conventions, Request, Role, Source
 @dataclass(frozen=True)
 class Reading:
     batches: Partitions
-    reader: str  # "direct" or "spark"
     is_quick: bool  # reading again costs less than a cache would
 
 
@@ -32,7 +32,6 @@ class ScoredBatches:
 
 class Table(ABC):
     runner: Runner
-    reader: ClassVar[str]  # "direct" or "spark"
     version: int | None = None  # of a Delta table
 
     @property
@@ -87,6 +86,10 @@ class Table(ABC):
         """The `batches`, in any order, by the fastest reader that is right for these columns."""
 
     @abstractmethod
+    def only(self, column: str, value: str) -> Self:
+        """The rows with this value."""
+
+    @abstractmethod
     def keep(self, *columns: str) -> Self:
         """The same table, of which `transform` passes only these columns through."""
 
@@ -115,7 +118,6 @@ class ScanTable(Table):
     runner: Runner = field(repr=False)
     paths: Sequence[str] = ()
     version: int | None = None
-    reader = "direct"
 
     @property
     def fields(self) -> pa.Schema:
@@ -158,8 +160,16 @@ class ScanTable(Table):
     def keep(self, *columns: str) -> Self:
         return replace(self, source=self.source.keeping(columns))
 
+    def only(self, column: str, value: str) -> Self:
+        if not all(column in file.constants for file in self.source.files):
+            raise InputError(f"{column!r} is no partition of the input's files.")
+        files = [file for file in self.source.files if file.constants[column] == value]
+        if not files:
+            raise InputError(f"The input has no partition {column}={value}.")
+        return replace(self, source=replace(self.source, files=files))
+
     def read(self, layout: Layout, extras: Sequence[str] = ()) -> Reading:
-        return Reading(self.batches(layout, extras), self.reader, self.source.is_quick)
+        return Reading(self.batches(layout, extras), self.source.is_quick)
 
     def batches(
         self, layout: Layout, extras: Sequence[str] = (), kept: Sequence[pa.Field] = ()

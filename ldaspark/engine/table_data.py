@@ -70,7 +70,7 @@ class TableData:
         is_training: bool = True,
     ) -> None:
         reading = table.read(roles.layout, roles.extras)
-        self.reader = reading.reader
+        self.route = reading.batches.route
         self._roles = roles
         self._skip_invalid = skip_invalid
         self._depth = depth

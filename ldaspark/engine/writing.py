@@ -7,7 +7,7 @@ from dataclasses import asdict
 from ldaspark.core.data import Label
 from ldaspark.core.labels import label_kind
 from ldaspark.engine.scorer import Scorer
-from ldaspark.engine.table import Table
+from ldaspark.engine.table import ScoredBatches
 from ldaspark.errors import InputError
 from ldaspark.files.listing import is_hidden
 from ldaspark.files.places import INCOMPLETE, Place
@@ -40,7 +40,7 @@ def scores_obstacle(place: Place) -> str | None:
 
 
 def write_scores(
-    table: Table,
+    scored: ScoredBatches,
     scorer: Scorer,
     place: Place,
     format: str,
@@ -49,7 +49,6 @@ def write_scores(
     overwrite: bool,
     record: Mapping[str, object],
 ) -> RowCounts:
-    scored = table.score(scorer)
     lines = _lines_for(scored.fields.names, scorer, format)
     with staged(place, overwrite, scores_obstacle) as fresh:
         files = ScoreFiles(fresh, format, lines, single_file)

@@ -25,7 +25,7 @@ from pyspark.ml.wrapper import JavaWrapper
 from pyspark.sql import SparkSession
 
 from ldaspark.engine.scorer import NO_OUTPUTS, Scorer
-from ldaspark.engine.spark.runner import is_classic
+from ldaspark.engine.spark.helper import is_classic
 from ldaspark.engine.spark.schemas import differ_only_in_case
 from ldaspark.errors import InputError
 from ldaspark.export.dialects import SqlDialect, bracketed

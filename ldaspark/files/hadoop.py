@@ -1,40 +1,33 @@
-"""Any Hadoop file system, behind pyarrow's file system interface. For the driver only."""
+"""Any Hadoop file system, behind pyarrow's file system interface, by the driver's JVM.
+
+Sent to an executor, it reads through that one's JVM instead.
+"""
 
 import io
 import json
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pyarrow as pa
 from py4j.protocol import Py4JJavaError
 from pyarrow import fs
 
-from ldaspark.errors import InputError
+from ldaspark.files.file_server import ServedHandler
+from ldaspark.files.hadoop_reading import RangedFile, ReadingHandler, java_error
 
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
-
-SETTING_PREFIXES = ("fs.", "dfs.", "google.", "hadoop.security.credential.", "parquet.")
-_SETTING_PATTERN = f"^({'|'.join(map(re.escape, SETTING_PREFIXES))})"
+_SPARKS_OWN = "spark."  # which a session copies among Hadoop's settings
 _CHUNK_BYTES = 2**24  # py4j copies each call's bytes several times
 _latest_settings: dict[str, dict[str, str]] = {}  # by the text of all values, defaults included
 
 
-def hadoop_configuration(spark: "SparkSession") -> Any:
-    """Hadoop's settings for a classic session, as a Java object."""
-    return spark._jsparkSession.sessionState().newHadoopConf()
-
-
-def hadoop_settings(spark: "SparkSession") -> dict[str, str]:
-    """Those about file systems that something other than Hadoop's own defaults has set."""
-    configuration = hadoop_configuration(spark)
+def hadoop_settings(jvm: Any, configuration: Any) -> dict[str, str]:
+    """Those that something other than Hadoop's own defaults has set."""
     # Finding their sources takes as long as a small fit, so it is done only when a value changes.
-    values = configuration.getValByRegex(_SETTING_PATTERN).toString()
+    values = configuration.getValByRegex(f"^(?!{_SPARKS_OWN})").toString()
     settings = _latest_settings.get(values)
     if settings is None:
-        settings = _beyond_defaults(spark.sparkContext._jvm, configuration)
+        settings = _beyond_defaults(jvm, configuration)
         _latest_settings.clear()
         _latest_settings[values] = settings
     return dict(settings)
@@ -46,50 +39,27 @@ def _beyond_defaults(jvm: Any, configuration: Any) -> dict[str, str]:
     jvm.org.apache.hadoop.conf.Configuration.dumpConfiguration(configuration, dump)
     properties = json.loads(dump.toString())["properties"]
     keys = [each["key"] for each in properties if not each["resource"].endswith("-default.xml")]
-    return {key: configuration.get(key) for key in keys if key.startswith(SETTING_PREFIXES)}
+    return {key: configuration.get(key) for key in keys if not key.startswith(_SPARKS_OWN)}
 
 
-def open_by_hadoop(
-    uri: str, spark: "SparkSession", configuration: Any
-) -> tuple[fs.FileSystem, str]:
+def open_by_hadoop(uri: str, jvm: Any, configuration: Any) -> tuple[fs.FileSystem, str]:
     """The file system that Spark would use, and the path on it."""
-    jvm: Any = spark.sparkContext._jvm
-    try:
+    with _as_os_error():
         path = jvm.org.apache.hadoop.fs.Path(uri)
         system = path.getFileSystem(configuration)
         qualified = system.makeQualified(path)
-    except Py4JJavaError as error:
-        reason = error.java_exception.getMessage()
-        raise InputError(f"Spark cannot open the file system of {uri}: {reason}") from None
-    return fs.PyFileSystem(HadoopHandler(jvm, system)), qualified.toString()
+    return fs.PyFileSystem(HadoopHandler(jvm, system, configuration)), qualified.toString()
 
 
-class HadoopHandler(fs.FileSystemHandler):
-    """Paths are full URIs, as Hadoop's `Path` prints them."""
-
-    def __init__(self, jvm: Any, system: Any) -> None:
+class HadoopHandler(ReadingHandler):
+    def __init__(self, jvm: Any, system: Any, configuration: Any) -> None:
         self._jvm = jvm
         self._system = system
+        self._configuration = configuration
         self._path = jvm.org.apache.hadoop.fs.Path
 
-    def get_type_name(self) -> str:
-        return "hadoop"
-
-    def normalize_path(self, path: str) -> str:
-        return path
-
-    def get_file_info(self, paths: list[str]) -> list[fs.FileInfo]:
-        return [self._info_at(path) for path in paths]
-
-    def get_file_info_selector(self, selector: fs.FileSelector) -> list[fs.FileInfo]:
-        with _as_os_error():
-            statuses = self._system.listStatus(self._path(selector.base_dir))
-        base = selector.base_dir.rstrip("/")
-        entries = [_info(f"{base}/{status.getPath().getName()}", status) for status in statuses]
-        if selector.recursive:
-            for folder in [entry for entry in entries if not entry.is_file]:
-                entries += self.get_file_info_selector(fs.FileSelector(folder.path, recursive=True))
-        return entries
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ServedHandler, (hadoop_settings(self._jvm, self._configuration),)
 
     def create_dir(self, path: str, recursive: bool) -> None:
         with _as_os_error():
@@ -106,7 +76,13 @@ class HadoopHandler(fs.FileSystemHandler):
             if not self._system.rename(self._path(src), self._path(dest)):
                 raise OSError(f"Cannot rename {src} to {dest}.")
 
+    def open_input_file(self, path: str) -> pa.NativeFile:
+        with _as_os_error():
+            stream = self._system.open(self._path(path))
+        return pa.PythonFile(_InputFile(self._jvm, stream, self._status(path).size), "r")
+
     def open_input_stream(self, path: str) -> pa.NativeFile:
+        """Asking for its size could give that of a file which has taken its place meanwhile."""
         with _as_os_error():
             return pa.PythonFile(_Stream(self._jvm, self._system.open(self._path(path))), "r")
 
@@ -114,18 +90,16 @@ class HadoopHandler(fs.FileSystemHandler):
         with _as_os_error():
             return pa.PythonFile(_Stream(self._jvm, self._system.create(self._path(path))), "w")
 
-    def _info_at(self, path: str) -> fs.FileInfo:
+    def _status(self, path: str) -> fs.FileInfo:
         with _as_os_error():
-            if not self._system.exists(self._path(path)):
+            if not self._system.exists(self._path(path)):  # an exception takes py4j far longer
                 return fs.FileInfo(path, fs.FileType.NotFound)
             return _info(path, self._system.getFileStatus(self._path(path)))
 
-    def _unused(self, *arguments: object) -> None:
-        raise NotImplementedError
-
-    # pyarrow's interface asks for these, but ldaspark never calls them.
-    copy_file = delete_dir_contents = delete_root_dir_contents = _unused
-    open_append_stream = open_input_file = _unused
+    def _children(self, folder: str) -> list[fs.FileInfo]:
+        with _as_os_error():
+            statuses = self._system.listStatus(self._path(f"{folder}/"))
+        return [_info(f"{folder}/{status.getPath().getName()}", status) for status in statuses]
 
 
 class _Stream(io.RawIOBase):
@@ -159,6 +133,23 @@ class _Stream(io.RawIOBase):
                 self._stream.close()
 
 
+class _InputFile(RangedFile):
+    def __init__(self, jvm: Any, stream: Any, size: int) -> None:
+        super().__init__(size)
+        self._java_stream = stream
+        self._stream = _Stream(jvm, stream)
+
+    def close(self) -> None:
+        super().close()
+        self._stream.close()
+
+    def _range(self, offset: int, length: int) -> pa.Buffer:
+        with _as_os_error():
+            self._java_stream.seek(offset)
+        starts = range(0, length, _CHUNK_BYTES)
+        return pa.py_buffer(b"".join(self._stream.read(length - start) for start in starts))
+
+
 def _info(path: str, status: Any) -> fs.FileInfo:
     if status.isDirectory():
         return fs.FileInfo(path, fs.FileType.Directory)
@@ -170,4 +161,4 @@ def _as_os_error() -> Iterator[None]:
     try:
         yield
     except Py4JJavaError as error:
-        raise OSError(error.java_exception.toString()) from None
+        raise java_error(error.java_exception.toString()) from None

@@ -12,6 +12,7 @@ from urllib.parse import unquote
 from pyarrow import fs
 
 from ldaspark.errors import InputError, ScanUnavailableError
+from ldaspark.files.hadoop_reading import is_hadoops
 from ldaspark.files.parts import FilePart
 from ldaspark.files.places import INCOMPLETE, Place
 from ldaspark.files.table_logs import is_denied, refuse_logs_above, refuse_logs_among
@@ -50,7 +51,7 @@ def list_files(place: Place, refuse_tables: bool = True) -> list[FilePart]:
     except OSError as error:
         if not is_denied(error):
             raise  # the store failed, so a retry may help
-        raise ScanUnavailableError(f"pyarrow cannot list {pattern} ({error})") from None
+        raise ScanUnavailableError(f"{pattern} cannot be listed ({error})") from None
     return sorted(files, key=lambda file: file.path)
 
 
@@ -67,10 +68,9 @@ def places_matching(glob: Place) -> list[Place]:
 def data_file(
     system: fs.FileSystem, path: str, size: int, constants: Mapping[str, str | None]
 ) -> FilePart:
-    if system.type_name.startswith("py::"):  # a `HadoopHandler`
-        opener = partial(system.open_input_stream, path, compression=None)
-        return FilePart(path, size, opener, constants, access="hadoop")
     opener = partial(system.open_input_file, path)
+    if is_hadoops(system):
+        return FilePart(path, size, opener, constants, access="hadoop")
     is_local = isinstance(system, fs.LocalFileSystem)
     return FilePart(path, size, opener, constants, access="local" if is_local else "remote")
 

@@ -1,6 +1,5 @@
 """Data files, and shares of them for tasks to read."""
 
-import io
 import math
 import re
 import zipfile
@@ -25,7 +24,7 @@ class FilePart:
     constants: Mapping[str, str | None] = field(default_factory=dict)  # from its name or folders
     start: float = 0.0  # a fraction of the file; it may be below 0, and `stop` above 1
     stop: float = 1.0
-    access: Literal["local", "remote", "hadoop"] = "local"  # the last: on the driver, as a stream
+    access: Literal["local", "remote", "hadoop"] = "local"  # the last: through a JVM
     member: str | None = None  # the table inside, if the file is a zip archive
 
     @property
@@ -48,9 +47,7 @@ class FilePart:
         return pa.PythonFile(self.archive().open(self.member), "r")
 
     def archive(self) -> zipfile.ZipFile:
-        stream = self.opener()
-        can_seek = self.access != "hadoop"
-        return zipfile.ZipFile(stream if can_seek else io.BytesIO(stream.read()))
+        return zipfile.ZipFile(self.opener())
 
     def read(self, most: int | None = None) -> bytes:
         """The first `most` bytes, or all."""

@@ -2,35 +2,24 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
-from typing import TYPE_CHECKING
 
 import pyarrow as pa
 from pyarrow import fs
 
-from ldaspark.errors import InputError, ScanUnavailableError
+from ldaspark.errors import InputError
 from ldaspark.files.parts import READ_BYTES, read_pieces
-from ldaspark.files.s3 import open_s3
-from ldaspark.files.systems import S3_SCHEMES, refuse_credentials, resolve_uri, split_scheme
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
-
+from ldaspark.files.systems import split_scheme
 
 INCOMPLETE = "_INCOMPLETE"  # in a folder of results, while its files are being replaced
 _MOST_COPIED_BYTES = 5 * 10**9  # S3 moves an object by copying it, and copies no more at once
 # The schemes whose renames are known to be atomic.
 _RENAMING = ("hdfs", "viewfs", "webhdfs", "swebhdfs")
-# pyarrow opens these schemes by a configuration of its own.
-_HADOOP_PREFIXES = {
-    "gs": ("fs.gs.", "google."),
-    "abfs": ("fs.azure.",),
-    "abfss": ("fs.azure.",),
-    "hdfs": ("dfs.",),
-}
+# pyarrow completes an upload that it closes or frees, and has no way to abort one.
+_abandoned_uploads: list[pa.NativeFile] = []
 
 
 @dataclass(frozen=True)
@@ -38,6 +27,7 @@ class Place:
     system: fs.FileSystem
     path: str
     scheme: str = ""  # where pyarrow's paths leave it out
+    authority: str = ""  # where they leave out a host, or name only a part of it
 
     def __truediv__(self, name: str) -> "Place":
         return replace(self, path=f"{self.path.rstrip('/')}/{name}")
@@ -54,6 +44,8 @@ class Place:
         """The path as Spark needs it, whatever its default file system is."""
         if self.is_local:
             return f"file:{self.path}"
+        if self.authority:
+            return f"{self.scheme}://{self.authority}/{self.path.partition('/')[2]}"
         return f"{self.scheme}://{self.path}" if self.scheme else self.path
 
     @property
@@ -132,14 +124,14 @@ class Place:
             self.system.move(self.path, destination.path)
 
     def _upload_to(self, destination: "Place") -> None:
+        """What is there stays, unless all goes well."""
         with self.system.open_input_stream(self.path, compression=None) as source:
-            try:
-                with destination.open_output() as output:
-                    for piece in read_pieces(source, READ_BYTES):
-                        output.write(piece)
-            except BaseException:
-                destination.delete()  # pyarrow completes an upload that it closes
-                raise
+            output = destination.open_output()
+            _abandoned_uploads.append(output)
+            for piece in read_pieces(source, READ_BYTES):
+                output.write(piece)
+            output.close()
+            _abandoned_uploads.remove(output)
 
 
 def check_apart(output: Place, inputs: Sequence[Place]) -> None:
@@ -162,54 +154,6 @@ def _meets_glob(output: Place, glob: Place) -> bool:
     if len(rest) == 1 and not re.search(r"[*?\[]", rest[0]):  # as in */train.csv
         return (output / rest[0]).exists()
     return True
-
-
-def locate(path: str | os.PathLike[str], spark: "SparkSession | None" = None) -> Place:
-    """Where a path points: by Hadoop's rules in a classic session, else by pyarrow's."""
-    uri = os.fspath(path)
-    if not uri:
-        raise InputError("A path is empty.")
-    refuse_credentials(uri)
-    if spark is not None:
-        return _locate_by_hadoop(uri, spark)
-    try:
-        return locate_by_pyarrow(uri)
-    except ScanUnavailableError as error:
-        raise InputError(f"{uri} cannot be opened without Spark: {error.reason}.") from None
-
-
-def locate_by_pyarrow(uri: str, settings: Mapping[str, str] | None = None) -> Place:
-    """A place that the driver and the executors can open alike, or `ScanUnavailableError`.
-
-    `settings` are those of a session that differ from Hadoop's defaults. With them, the file system
-    must be the very one that Spark would read.
-    """
-    scheme, authority, path = resolve_uri(uri, settings)
-    if scheme == "file":
-        return Place(fs.LocalFileSystem(), path, scheme)
-    if scheme in S3_SCHEMES:
-        return Place(open_s3(authority, settings), f"{authority}{path}".rstrip("/"), scheme)
-    for key in settings or ():
-        if key.startswith(_HADOOP_PREFIXES.get(scheme, ())):
-            raise ScanUnavailableError(f"only Hadoop honours the setting {key}")
-    try:
-        system, root = fs.FileSystem.from_uri(f"{scheme}://{authority}/")
-    except (OSError, ValueError, ImportError, NotImplementedError) as error:
-        raise ScanUnavailableError(f"pyarrow cannot open {scheme}:// ({error})") from None
-    return Place(system, f"{root.rstrip('/')}{path}".rstrip("/"), scheme)
-
-
-def _locate_by_hadoop(uri: str, spark: "SparkSession") -> Place:
-    # That module needs py4j, which `load` does not.
-    from ldaspark.files.hadoop import hadoop_configuration, open_by_hadoop
-
-    configuration = hadoop_configuration(spark)
-    with suppress(ScanUnavailableError):  # Hadoop cannot parse every local name, such as a:b
-        resolved = resolve_uri(uri, {"fs.defaultFS": configuration.get("fs.defaultFS")})
-        if resolved.scheme == "file":
-            return Place(fs.LocalFileSystem(), resolved.path)
-    system, qualified = open_by_hadoop(uri, spark, configuration)
-    return Place(system, qualified)
 
 
 def _is_mount(path: str) -> bool:

@@ -38,6 +38,12 @@ def open_s3(bucket: str, settings: Mapping[str, str] | None) -> fs.S3FileSystem:
     return fs.S3FileSystem(scheme="http" if is_plain_http else "https", **options)
 
 
+def names_its_identity(bucket: str, settings: Mapping[str, str]) -> bool:
+    """Otherwise pyarrow looks for credentials in other places than Hadoop, such as ~/.aws."""
+    given = _settings_for(bucket, settings)
+    return "access.key" in given or "Anonymous" in given.get("aws.credentials.provider", "")
+
+
 def s3_options(bucket: str, settings: Mapping[str, str] | None) -> dict[str, str | bool]:
     """The arguments of pyarrow's `S3FileSystem`, or `ScanUnavailableError` if none would do."""
     aws_endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")

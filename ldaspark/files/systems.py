@@ -3,15 +3,11 @@
 import os
 import re
 from collections.abc import Mapping
-from typing import NamedTuple, TypeAlias
-
-from pyarrow import fs
+from typing import NamedTuple
 
 from ldaspark.errors import InputError, ScanUnavailableError
 
 S3_SCHEMES = ("s3", "s3a", "s3n")
-
-FileSystems: TypeAlias = dict[tuple[str, str], fs.FileSystem]  # by scheme and authority
 
 
 class Uri(NamedTuple):

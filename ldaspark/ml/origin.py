@@ -20,7 +20,8 @@ def origin_of(table: Table, data: TableData) -> Origin:
     tally = data.tally
     origin: Origin = {
         "inputs": tuple(table.inputs[:_MOST_INPUTS]),
-        "reader": data.reader,
+        "reader": data.route.reader,
+        "reader_reason": data.route.reason,
         "rows": tally.used,
         "skipped_rows": tally.skipped,
         "unlabelled_rows": tally.unlabelled,

@@ -9,8 +9,8 @@ import pyarrow as pa
 from pyspark.errors import AnalysisException, PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
-from ldaspark.engine.spark.runner import is_classic
-from ldaspark.files.places import locate
+from ldaspark.engine.spark.helper import is_classic
+from ldaspark.files.locating import locate
 from ldaspark.files.publish import check_replaceable
 from ldaspark.files.systems import glob_escaped, refuse_credentials
 from ldaspark.store.folders import (

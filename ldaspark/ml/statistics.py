@@ -95,6 +95,7 @@ class ClassStatistics:
             invalid.update(part["invalid"])
             words.update(part.get("words", {}))
         readers = sorted({part["reader"] for part in slices if "reader" in part})
+        reasons = sorted({part["reader_reason"] for part in slices if "reader_reason" in part})
         origin: Origin = {
             "inputs": tuple(path for part in slices for path in part["inputs"]),
             "rows": sum(part["rows"] for part in slices),
@@ -106,6 +107,8 @@ class ClassStatistics:
             "created": now(),
             "versions": versions(),
         }
+        if reasons:
+            origin["reader_reason"] = "; ".join(reasons)
         return {**origin, "words": words} if words else origin
 
     def __add__(self, other: "ClassStatistics") -> "ClassStatistics":

@@ -22,11 +22,11 @@ from ldaspark.core.data import Label
 from ldaspark.core.methods.method import MomentMethod
 from ldaspark.core.moments.fading import check_half_life, factor_after
 from ldaspark.engine.spark.dispatch import runner_for
-from ldaspark.engine.spark.runner import is_classic
+from ldaspark.engine.spark.helper import is_classic
 from ldaspark.engine.table_data import NoRowsLeftError
 from ldaspark.errors import InputError, LimitError, ScanUnavailableError
 from ldaspark.features.columns import AUTO
-from ldaspark.files.places import locate, locate_by_pyarrow
+from ldaspark.files.locating import locate, locate_without_hadoop
 from ldaspark.ml.datasets import as_table, is_spark_frame
 from ldaspark.ml.inputs import Training
 from ldaspark.ml.params import InputParams
@@ -185,8 +185,8 @@ class _Learner:
     def _folder(self, name: str, spark: SparkSession) -> Folder:
         """Connect cannot delete files, but this process can, if it sees what the server sees."""
         if not is_classic(spark):
-            with suppress(ScanUnavailableError):
-                place = locate_by_pyarrow(self.path, runner_for(spark).hadoop_settings)
+            with suppress(ScanUnavailableError, OSError):
+                place = locate_without_hadoop(self.path, runner_for(spark).hadoop_settings)
                 if (place / "checkpoint").exists():
                     return FileFolder(place / name)
         return folder_at(f"{self.path}/{name}", spark)

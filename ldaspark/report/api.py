@@ -16,7 +16,8 @@ from ldaspark.engine.spark.classic import ClassicRunner
 from ldaspark.engine.spark.runner import SparkRunner
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError, counted, quietly, require, require_instance
-from ldaspark.files.places import Place, locate
+from ldaspark.files.locating import locate
+from ldaspark.files.places import Place
 from ldaspark.files.publish import staged
 from ldaspark.ml.access import model_state
 from ldaspark.ml.datasets import Dataset, as_table

@@ -7,10 +7,14 @@ from operator import add
 import pytest
 
 import ldaspark
+from ldaspark.cli.console import root_cause
 from ldaspark.engine.spark.dispatch import runner_for
 from ldaspark.engine.spark.failures import explaining_failures
 from ldaspark.errors import InputError
+from ldaspark.files.hadoop_reading import java_error
+from ldaspark.files.parts import FilePart
 from ldaspark.tables.csv.cells import MisfitError
+from ldaspark.tables.formats.columnar import naming_corrupt
 
 
 def kinds_of_error():
@@ -58,3 +62,32 @@ def test_a_refusal_in_an_aggregation_keeps_its_kind_and_remedy(spark):
         error = caught.value
         assert type(error) is kind
         assert (error.cause, error.remedy) == ("It is 'wrong'.", "Mend it.")
+
+
+@pytest.mark.parametrize(
+    "cause",
+    [
+        "org.apache.hadoop.security.AccessControlException: Permission denied: user=ann",
+        "org.apache.hadoop.ipc.StandbyException: Operation category READ is not supported",
+        "java.io.IOException: Server returned HTTP response code: 503",
+    ],
+)
+def test_a_stores_failure_is_not_called_a_corrupt_file(cause):
+    by_spark = (
+        f"[FAILED_READ_FILE.NO_HINT] Encountered error while reading file f. \nCaused by: {cause}"
+    )
+    with pytest.raises(RuntimeError) as caught, explaining_failures():
+        raise RuntimeError(by_spark)
+    assert root_cause(caught.value) == cause
+    with pytest.raises(OSError, match=cause), naming_corrupt(FilePart("f", 1, open), "Parquet"):
+        raise java_error(cause)
+
+
+def test_an_error_whose_jvm_has_died_still_has_a_cause():
+    class JavaError(Exception):
+        def __str__(self):
+            raise ConnectionRefusedError
+
+    with pytest.raises(JavaError) as caught, explaining_failures():
+        raise JavaError
+    assert "JVM has died" in root_cause(caught.value)

@@ -9,6 +9,7 @@ from pyspark.ml import Pipeline
 from pyspark.ml.feature import StringIndexer, VectorAssembler
 from pyspark.sql import Window
 from pyspark.sql import functions as F
+from pyspark.sql.types import DoubleType, StructField, StructType
 
 from ldaspark import ClassStatistics, DiscriminantTuner, InputError
 from ldaspark import LinearDiscriminantAnalysis as LDA
@@ -210,6 +211,8 @@ def test_what_is_not_known_to_be_safe_is_left_to_spark(spark, path, caplog):
     for key in ("spark.sql.files.ignoreMissingFiles", "spark.sql.files.archive.reader.enabled"):
         with setting(spark, key, "true"):
             assert key in reason(rows)
+    by_id = StructType([StructField("x0", DoubleType(), metadata={"parquet.field.id": 1})])
+    assert "converts" in reason(spark.read.schema(by_id.add("x3", "int")).parquet(path))
     cached = spark.read.parquet(path).cache()
     assert "InMemory" in reason(cached)
     cached.unpersist()

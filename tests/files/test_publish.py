@@ -11,7 +11,7 @@ import pytest
 
 from ldaspark import InputError
 from ldaspark.files import publish
-from ldaspark.files.places import locate
+from ldaspark.files.locating import locate
 from ldaspark.files.publish import last_version, staged
 
 

@@ -1,10 +1,13 @@
 """Paths and settings, with no server."""
 
+from types import SimpleNamespace
+
 import pytest
 from pyarrow import fs
 
 from ldaspark import InputError
-from ldaspark.files.places import Place, check_apart, locate_by_pyarrow
+from ldaspark.files.locating import locate_by_pyarrow, locate_for_scan
+from ldaspark.files.places import Place, check_apart
 from ldaspark.files.s3 import s3_options
 from ldaspark.files.systems import resolve_uri
 
@@ -75,6 +78,22 @@ def test_the_endpoint_that_spark_35_sets_leaves_a_bucket_its_own_region(monkeypa
     monkeypatch.setattr(fs, "resolve_s3_region", lambda bucket: f"region of {bucket}")
     for endpoint in ("s3.amazonaws.com", "https://s3.amazonaws.com/", "http://S3.amazonaws.com"):
         assert s3_options("far", {"fs.s3a.endpoint": endpoint}) == {"region": "region of far"}
+
+
+@pytest.mark.parametrize("uri", ["s3a://b/rows", "gs://b/rows", "hdfs://127.0.0.1:1/rows"])
+def test_with_a_session_hadoop_reads_unless_the_settings_name_the_keys(uri):
+    settings = {"fs.s3a.endpoint": "127.0.0.1:1", "dfs.replication": "2"}
+    assert locate_for_scan(uri, settings, by_hadoop=str.upper) == uri.upper()
+    assert locate_for_scan("s3a://b/rows", KEYS, by_hadoop=str.upper).path == "b/rows"
+
+
+@pytest.mark.parametrize(
+    ("uri", "root"), [("abfss://data@account.example/m", "data/"), ("hdfs://other:8020/m", "/")]
+)
+def test_a_place_keeps_its_host(uri, root, monkeypatch):
+    opener = SimpleNamespace(from_uri=lambda _: (fs._MockFileSystem(), root))
+    monkeypatch.setattr(fs, "FileSystem", opener)
+    assert (locate_by_pyarrow(uri) / "part").uri == f"{uri}/part"
 
 
 def test_credentials_in_a_path_are_refused_unseen():

@@ -12,7 +12,7 @@ import ldaspark
 from ldaspark import InputError, LinearDiscriminantAnalysisModel
 from ldaspark import LinearDiscriminantAnalysis as LDA
 from ldaspark import QuadraticDiscriminantAnalysis as QDA
-from ldaspark.files.places import locate
+from ldaspark.files.locating import locate
 from ldaspark.ml import streaming
 from ldaspark.store.folders import FileFolder
 from tests.frames import FLIGHT_COLUMNS, assert_same_model, flight_day, write_parquet

@@ -83,6 +83,13 @@ def other_python(name):
     return python
 
 
+def jars(name):
+    found = sorted(map(str, (ROOT / "build" / "jars" / name).glob("*.jar")))
+    if not found:
+        pytest.fail("run scripts/jars first")
+    return found
+
+
 def train_and_test(name, errors, folder):
     """A real set's files and MASS's test errors; iris, where the real sets are absent."""
     if REAL_DATA.is_dir():

@@ -8,66 +8,12 @@ import time
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
-import pandas as pd
 import pytest
 
-from ldaspark import LinearDiscriminantAnalysis as LDA
-from ldaspark import LinearDiscriminantAnalysisModel
-from tests.frames import FLIGHT_COLUMNS, assert_same_model, flight_day, write_parquet
-from tests.helpers import ROOT
-from tests.slow.processes import PROGRAMS, environment, free_port, other_python, run, serving
+from tests.slow.daily import DAYS, RAW, airflow_in, arrive, assert_is_the_weighted_fit
+from tests.slow.processes import PROGRAMS, free_port, run, serving
 
 pytestmark = pytest.mark.slow
-
-DAYS = ["2026-01-01", "2026-01-02", "2026-01-03"]
-RAW = {f"# {key} =": f"{key} =" for key in ("categorical", "fill-missing", "half-life")}
-RAW['"10%"'] = '"30%"'
-
-
-def arrive(folder, day, number, is_complete=True, fails_gate=False):
-    rows = flight_day(7 * number, 300)
-    held_out = flight_day(7 * number + 3)
-    if fails_gate:
-        held_out["label"] = "on time"
-    for kind, table in (
-        ("training", rows),
-        ("held-out", held_out),
-        ("unlabelled", held_out.drop(columns="label")),
-    ):
-        write_parquet(folder / kind / f"day={day}" / "0.parquet", table)
-        if is_complete:
-            (folder / kind / f"day={day}" / "_SUCCESS").touch()
-
-
-def assert_is_the_weighted_fit(results, day, numbers):
-    """Of the days with these numbers, and a half-life of 3."""
-    days = [flight_day(7 * number, 300).assign(weight=2 ** (number / 3)) for number in numbers]
-    lda = LDA(**FLIGHT_COLUMNS, fillMissing=True, weightCol="weight", weightKind="relative")
-    expected = lda.fit(pd.concat(days))
-    assert_same_model(
-        LinearDiscriminantAnalysisModel.load(results / "models" / day), expected, 1e-9
-    )
-    scores = pd.read_parquet(results / "scores" / day).sort_values("id")
-    wanted = expected.transform(flight_day(7 * numbers[-1] + 3))
-    assert scores.prediction.tolist() == wanted.prediction.tolist()
-
-
-def airflow_in(folder, changes, **settings):
-    config = (ROOT / "conf" / "daily.toml").read_text()
-    for old, new in {"/opt/ldaspark": str(ROOT), '"/data/': f'"{folder}/', **changes}.items():
-        assert old in config
-        config = config.replace(old, new)
-    (folder / "daily.toml").write_text(config)
-    env = environment(
-        LDASPARK_DAILY_CONFIG=folder / "daily.toml",
-        AIRFLOW_HOME=folder / "airflow",
-        AIRFLOW__CORE__DAGS_FOLDER=ROOT / "jobs",
-        AIRFLOW__CORE__LOAD_EXAMPLES="false",
-        AIRFLOW_CONN_SPARK_DEFAULT=json.dumps({"conn_type": "spark", "host": "local[1]"}),
-        PYTHONPATH=ROOT / "jobs",
-        **settings,
-    )
-    return other_python("airflow"), {"cwd": folder, "env": env}
 
 
 @pytest.mark.parametrize(("schedule", "start"), [("@daily", "00:00"), ("30 2 * * *", "02:30")])

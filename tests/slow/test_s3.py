@@ -1,5 +1,6 @@
 """The jobs on S3, against moto on loopback: without Spark, and by Hadoop's real connector."""
 
+import gc
 import json
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -15,8 +16,17 @@ from ldaspark.cli.main import main
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.files import places
 from tests.frames import pandas_frame
-from tests.helpers import ROOT, blobs, errors, fit, predictions
-from tests.slow.processes import BIN, PROGRAMS, environment, free_port, other_python, run, serving
+from tests.helpers import blobs, errors, fit, predictions
+from tests.slow.processes import (
+    BIN,
+    PROGRAMS,
+    environment,
+    free_port,
+    jars,
+    other_python,
+    run,
+    serving,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -145,14 +155,16 @@ def test_a_file_too_large_to_copy_is_uploaded_again_or_not_at_all(endpoints, mon
         raise OSError("cut short")
 
     monkeypatch.setattr(places, "read_pieces", broken)
-    with pytest.raises(OSError, match="cut short"):
-        second.move_to(third)
-    assert (second.exists(), third.exists()) == (True, False)
+    first.write(b"earlier")
+    for destination in (first, third):
+        with pytest.raises(OSError, match="cut short"):
+            second.move_to(destination)
+    gc.collect()
+    monkeypatch.undo()
+    assert (second.exists(), third.exists(), first.read()) == (True, False, b"earlier")
 
 
 def test_by_hadoops_connector(endpoints, tmp_path):
-    jars = ROOT / "build" / "jars"
-    assert jars.is_dir(), "run scripts/jars first"
     settings = {
         "endpoint": endpoints[0],
         "bucket.moved.endpoint": endpoints[1],
@@ -165,9 +177,7 @@ def test_by_hadoops_connector(endpoints, tmp_path):
         "retry.throttle.limit": "1",
     }
     conf = {f"spark.hadoop.fs.s3a.{key}": value for key, value in settings.items()}
-    conf["spark.driver.extraClassPath"] = (
-        f"{jars}/hadoop-aws-3.3.4.jar:{jars}/aws-java-sdk-bundle-1.12.262.jar"
-    )
+    conf["spark.driver.extraClassPath"] = ":".join(jars("s3"))
     moved = "evaluate --input s3a://moved/rows --model s3a://main/there/model"
     steps = [
         *lines_for("s3a://main/there"),
@@ -190,5 +200,8 @@ def test_by_hadoops_connector(endpoints, tmp_path):
     assert codes == (*[0] * 9, 1, 1, 2), done.stderr[-4000:]
     check_results(facts, client(endpoints[0]), "main/there")
     assert [each["rows"] for each in facts[7:9]] == [90, 90]
-    assert "by Spark's reader, as only Hadoop honours" in done.stderr
+    assert [each["reader_reason"].endswith("through Hadoop") for each in facts[7:9]] == [
+        False,
+        True,
+    ]
     assert SECRET not in done.stdout + done.stderr

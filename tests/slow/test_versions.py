@@ -43,6 +43,11 @@ def test_a_cross_section_passes_on_each_spark_and_their_models_open_on_the_other
 
     connect = {"LDASPARK_TEST_CONNECT": "1"}
     run_tests("connect", sys.executable, "tests/ml", "tests/engine", **connect)
+    through_hadoop = ["tests/slow/test_file_systems.py", "-k", "through_hadoop or ticket"]
+    run_tests("connect", sys.executable, *through_hadoop, marks="slow", **connect)
+    explained = "tests/engine/test_explained_plans.py"
+    run_tests("connect", sys.executable, explained, marks="slow", **connect)
+    run_tests("lowest", other_python("lowest"), *through_hadoop, marks="slow")
     run_tests("lowest", other_python("lowest"), "tests/ml", "tests/engine", marks="every_spark")
     run_tests("connect", sys.executable, "tests/ml/test_exchange.py", **connect)
     exchange(spark, models, "classic")

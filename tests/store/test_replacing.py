@@ -10,7 +10,8 @@ from pyarrow import fs
 from ldaspark import InputError
 from ldaspark.engine.writing import RECORD, scores_obstacle
 from ldaspark.files.listing import list_files
-from ldaspark.files.places import Place, locate
+from ldaspark.files.locating import locate
+from ldaspark.files.places import Place
 from ldaspark.files.publish import staged
 from ldaspark.store import stored
 from ldaspark.store.folders import FileFolder

@@ -13,7 +13,7 @@ import pytest
 
 import ldaspark
 from ldaspark import InputError
-from ldaspark.files.places import locate
+from ldaspark.files.locating import locate
 from ldaspark.store import stored
 from ldaspark.store.folders import FileFolder
 from tests.helpers import ROOT

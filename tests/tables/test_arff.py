@@ -9,8 +9,8 @@ import pytest
 from ldaspark import InputError
 from ldaspark.engine.in_process import InProcessRunner
 from ldaspark.files.listing import list_places
+from ldaspark.files.locating import locate
 from ldaspark.files.parts import plan_tasks
-from ldaspark.files.places import locate
 from ldaspark.tables.csv import streams
 from ldaspark.tables.formats import arff
 from ldaspark.tables.formats.opening import ReadOptions, open_source

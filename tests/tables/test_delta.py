@@ -17,7 +17,7 @@ import pytest
 from deltalake import write_deltalake
 
 from ldaspark import InputError
-from ldaspark.files.places import locate
+from ldaspark.files.locating import locate
 from ldaspark.tables.formats.delta import open_delta
 from ldaspark.tables.source import Request
 

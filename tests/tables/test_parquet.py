@@ -6,8 +6,8 @@ import pytest
 
 from ldaspark.errors import InputError
 from ldaspark.files.listing import list_files
+from ldaspark.files.locating import locate
 from ldaspark.files.parts import plan_tasks
-from ldaspark.files.places import locate
 from ldaspark.tables.formats.columnar import read_columns
 from ldaspark.tables.formats.opening import ReadOptions, open_source
 from ldaspark.tables.formats.parquet import Parquet

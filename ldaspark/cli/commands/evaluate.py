@@ -9,7 +9,7 @@ import numpy as np
 from ldaspark.cli import flag_values, flags
 from ldaspark.cli.columns import table_for_model
 from ldaspark.cli.console import text_table
-from ldaspark.cli.job import GATE_FAILED, Job, Result
+from ldaspark.cli.job import GATE_FAILED, Job, Result, reader_facts
 from ldaspark.cli.param_flags import add_params, given_params
 from ldaspark.cli.segments import as_records, describe_errors
 from ldaspark.core.labels import label_text
@@ -93,6 +93,7 @@ def _facts(evaluation: Evaluation) -> dict[str, Any]:
         "skipped_rows": evaluation.origin["skipped_rows"],
         "unlabelled_rows": evaluation.origin["unlabelled_rows"],
         **evaluation.origin["unfamiliar"],
+        **reader_facts(evaluation.origin),
         "weight": evaluation.weight,
         "errors": evaluation.errors,
         "error_rate": evaluation.errorRate,

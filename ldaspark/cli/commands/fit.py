@@ -8,7 +8,7 @@ from typing import Any
 from ldaspark.cli import flag_values, flags
 from ldaspark.cli.columns import find_all, training_table
 from ldaspark.cli.console import text_table
-from ldaspark.cli.job import Job, Result
+from ldaspark.cli.job import Job, Result, reader_facts
 from ldaspark.cli.param_flags import add_params_by_method, given_params
 from ldaspark.cli.segments import as_records, describe_segments
 from ldaspark.core.labels import label_text
@@ -136,6 +136,7 @@ def _describe(job: Job, model: DiscriminantModel[Any], place: Place, *more: str)
         "unlabelled_rows": model.origin["unlabelled_rows"],
         "invalid": model.origin["invalid"],
         "left_out": model.origin["left_out"],
+        **reader_facts(model.origin),
         "features": model.featureNames,
         "classes": model.classes,
         "class_rows": moments.counts,

@@ -5,7 +5,7 @@ from argparse import SUPPRESS, ArgumentParser
 from ldaspark.cli import flags
 from ldaspark.cli.columns import training_table
 from ldaspark.cli.console import text_table
-from ldaspark.cli.job import GATE_FAILED, Job, Result
+from ldaspark.cli.job import GATE_FAILED, Job, Result, reader_facts
 from ldaspark.cli.param_flags import add_params, given_params
 from ldaspark.core.analysis.drift import Drift
 from ldaspark.core.labels import label_text
@@ -68,6 +68,7 @@ def _compute(job: Job) -> Result:
         "skipped_rows": origin["skipped_rows"],
         "unlabelled_rows": origin["unlabelled_rows"],
         "invalid": origin["invalid"],
+        **reader_facts(origin),
         "features": statistics.featureNames,
         "classes": statistics.classes,
         "class_rows": statistics.counts,

@@ -1,15 +1,21 @@
 """Score a table with a saved model, keeping every row."""
 
 from argparse import ArgumentParser
+from collections.abc import Mapping
 from dataclasses import asdict
+from typing import Any
 
 from ldaspark.cli import flag_values, flags
 from ldaspark.cli.columns import table_for_model
 from ldaspark.cli.job import Job, Result
 from ldaspark.cli.param_flags import add_params, given_params
+from ldaspark.cli.session import writes_table
+from ldaspark.engine.scorer import Scorer
+from ldaspark.engine.spark.score_tables import TABLE_FORMATS, ScoreTable
+from ldaspark.engine.table import ScoredBatches, Table
 from ldaspark.engine.table_data import tally_of
 from ldaspark.engine.writing import format_for, scores_obstacle, write_scores
-from ldaspark.errors import counted, warn
+from ldaspark.errors import InputError, counted, warn
 from ldaspark.features.decoding.blocks import Tally
 from ldaspark.features.decoding.unfamiliar import (
     unfamiliar_counts,
@@ -19,6 +25,8 @@ from ldaspark.features.decoding.unfamiliar import (
 from ldaspark.features.layout import RARE_LEVEL
 from ldaspark.ml.access import bound_scorer, model_state
 from ldaspark.ml.origin import now, versions
+from ldaspark.tables.names import backquoted, has_column
+from ldaspark.tables.output import RowCounts
 
 USAGE = "--model DIR --input PATH... --output PATH"
 EXAMPLES = """
@@ -36,9 +44,10 @@ def add_flags(parser: ArgumentParser) -> None:
     add("--output", metavar="PATH", help="a folder of Parquet, or of .csv or .jsonl if so named")
     add(
         "--output-format",
-        choices=("parquet", "jsonl", "json", "csv"),
-        help="in place of the extension",
+        choices=("parquet", "jsonl", "json", "csv", *TABLE_FORMATS),
+        help="in place of the extension, or that of a new table",
     )
+    add("--output-table", metavar="NAME", help="a Delta or Iceberg table, in place of --output")
     flags.add_switch(parser, "--single-file", "write one file, for a small result")
     add(
         "--keep",
@@ -54,20 +63,21 @@ def add_flags(parser: ArgumentParser) -> None:
 
 def run(job: Job) -> Result:
     args = job.args
-    job.require("model", "input", "output")
+    if args.output and args.output_table:
+        raise InputError("Give --output or --output-table, not both.")
+    job.require("model", "input", "output_table" if args.output_table else "output")
     model = job.load_model(args.model)
     rows = table_for_model(job, model, needs_label=False)
-    place = job.destination(args.output, scores_obstacle)
-    format = format_for(place, args.output_format)
+    output = _TableOutput(job) if writes_table(args) else _FileOutput(job)
     defaults = {"handleInvalid": "keep"}
-    if format == "csv":
+    if output.format == "csv":
         defaults["rawPredictionCol"] = ""
     params = given_params(args, type(model))
     model.setParams(**rows.params | defaults | params)
 
-    table = rows.table.as_written() if format == "csv" else rows.table
+    table = rows.table.as_written() if output.format == "csv" else rows.table
     if args.keep is not None:
-        table = table.keep(*args.keep)
+        table = table.keep(*args.keep, *output.needed_columns(table))
     record = {
         "model": args.model,
         "inputs": args.input or [args.table],
@@ -77,15 +87,8 @@ def run(job: Job) -> Result:
         "versions": versions(),
     }
     table, scorer = bound_scorer(model, table)
-    counts = write_scores(
-        table,
-        scorer,
-        place,
-        format,
-        single_file=bool(args.single_file),
-        overwrite=job.overwrite,
-        record=record,
-    )
+    scored = table.score(scorer)
+    counts = output.write(scored, scorer, record)
     layout = scorer.layout
     pools = any(RARE_LEVEL in levels for levels in layout.levels.values())
     may_hide_some = layout.fills or layout.segments or pools or scorer.handle_invalid == "skip"
@@ -100,8 +103,54 @@ def run(job: Job) -> Result:
     facts = {
         **asdict(counts),
         **unfamiliar_counts(tally.filled),
-        "output": str(place),
-        "format": format,
-        "reader": table.reader,
+        "output": output.name,
+        "format": output.format,
+        "reader": scored.batches.route.reader,
+        "reader_reason": scored.batches.route.reason,
     }
-    return Result(f"Wrote {counted(counts.rows, 'row')} to {place} ({format}).", facts)
+    return Result(f"Wrote {counted(counts.rows, 'row')} to {output.name} ({output.format}).", facts)
+
+
+class _FileOutput:
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._place = job.destination(job.args.output, scores_obstacle)
+        self.name = str(self._place)
+        self.format = format_for(self._place, job.args.output_format)
+
+    def needed_columns(self, table: Table) -> list[str]:
+        return []
+
+    def write(self, scored: ScoredBatches, scorer: Scorer, record: Mapping[str, Any]) -> RowCounts:
+        return write_scores(
+            scored,
+            scorer,
+            self._place,
+            self.format,
+            single_file=bool(self._job.args.single_file),
+            overwrite=self._job.overwrite,
+            record=record,
+        )
+
+
+class _TableOutput:
+    def __init__(self, job: Job) -> None:
+        args = job.args
+        if args.single_file or args.output_format not in (None, *TABLE_FORMATS):
+            raise InputError("A table of scores is of Delta or Iceberg, and is no single file.")
+        if args.output and args.output_format != "delta":
+            raise InputError("An Iceberg table is written by its name.", "Pass --output-table.")
+        name = args.output_table or f"delta.{backquoted(job.apart_from_inputs(args.output).uri)}"
+        self._job = job
+        self._table = ScoreTable(job.runtime.spark(), name, args.output_format, args.partition)
+        self.name = args.output_table or args.output
+        self.format = args.output_format or "table"
+
+    def needed_columns(self, table: Table) -> list[str]:
+        partition = self._table.partition
+        return [partition[0]] if partition and has_column(table.columns, partition[0]) else []
+
+    def write(self, scored: ScoredBatches, scorer: Scorer, record: Mapping[str, Any]) -> RowCounts:
+        self._table.check(scored, self._job.overwrite)
+        self._job.claim_destination()
+        return self._table.write(scored)

@@ -23,6 +23,8 @@ from ldaspark.engine.spark.runner import (
     run_on_worker,
 )
 from ldaspark.files.hadoop import hadoop_settings
+from ldaspark.files.locating import Locate, locate, locate_for_scan
+from ldaspark.files.places import Place
 
 T = TypeVar("T")
 
@@ -51,7 +53,14 @@ class ClassicRunner(SparkRunner):
 
     @cached_property
     def hadoop_settings(self) -> dict[str, str]:
-        return hadoop_settings(self.spark)
+        configuration = self.spark._jsparkSession.sessionState().newHadoopConf()
+        return hadoop_settings(self.spark.sparkContext._jvm, configuration)
+
+    def locate_for_scan(self, uri: str) -> Place:
+        return locate_for_scan(uri, self.hadoop_settings, partial(locate, spark=self.spark))
+
+    def beside_files(self, work: Callable[[Locate], T]) -> T:
+        return work(self.locate_for_scan)
 
     def _broadcast(self, payload: bytes) -> "Broadcast[bytes]":
         """A lazy result's plan keeps it alive, and Spark frees it with that plan."""

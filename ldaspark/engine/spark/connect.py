@@ -3,12 +3,13 @@
 Values travel pickled in a binary column, and merge in a tree of grouped DataFrames.
 """
 
+import errno
 import pickle
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, cast
 
 import pyarrow as pa
 from pyspark import StorageLevel
@@ -17,11 +18,23 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from ldaspark.engine.runner import merge_all
-from ldaspark.engine.spark.runner import PICKLES, SparkPartitions, SparkRunner, spark_setting
-from ldaspark.files.hadoop import SETTING_PREFIXES
+from ldaspark.engine.spark.failures import explaining_failures
+from ldaspark.engine.spark.runner import (
+    PICKLES,
+    SparkPartitions,
+    SparkRunner,
+    or_refusal,
+    spark_setting,
+)
+from ldaspark.errors import InputError, ScanUnavailableError
+from ldaspark.files.file_server import served_system
+from ldaspark.files.locating import Locate, locate_by_pyarrow, locate_without_hadoop
+from ldaspark.files.places import Place
+from ldaspark.files.systems import split_scheme
 
 T = TypeVar("T")
 
+_SETTING_PREFIXES = ("fs.", "dfs.", "google.", "hadoop.security.credential.", "parquet.")
 _DEFAULT_SHUFFLE_PARTITIONS = 200  # Spark's
 # Connect does not tell the number of partitions, so the tree narrows from a fixed width.
 _FAN_IN = 16
@@ -52,9 +65,25 @@ class ConnectRunner(SparkRunner):
         settings = {}
         for key in sorted(keys, reverse=True):  # so that one without the prefix wins
             name = key.removeprefix("spark.hadoop.")
-            if name.startswith(SETTING_PREFIXES):
+            if name.startswith(_SETTING_PREFIXES):
                 settings[name] = spark_setting(self.spark, key, "")
         return settings
+
+    def beside_files(self, work: Callable[[Locate], T]) -> T:
+        """In a task, since the client may see other files, or none."""
+        settings = self.hadoop_settings
+        try:
+            task = self._served_tasks(1)
+            locate = partial(_locate_in_task, settings)
+        except ScanUnavailableError:
+            task = self.tasks(1)
+            locate = partial(locate_without_hadoop, settings=settings)
+        step = partial(or_refusal, [lambda numbers: (work(locate) for _ in numbers)])
+        with explaining_failures():
+            (result,) = task.map(step)._stream()
+        if isinstance(result, InputError):
+            raise result
+        return cast(T, result)
 
     def _broadcast(self, payload: bytes) -> bytes:
         return payload
@@ -91,6 +120,19 @@ class ConnectPartitions(SparkPartitions):
 
     def _from_pickles(self, pickles: DataFrame) -> Self:
         return replace(self, source=pickles, steps=(_unpickled,))
+
+
+def _locate_in_task(settings: Mapping[str, str], uri: str) -> Place:
+    """By Hadoop, whose settings may be in the server's files, unless the path is local."""
+    system = served_system(settings)
+    try:
+        qualified = system.handler.qualified(uri)
+    except OSError as error:
+        if error.errno != errno.EPROTONOSUPPORT:
+            raise ScanUnavailableError(f"executors cannot open {uri} ({error})") from None
+        return locate_by_pyarrow(uri, settings)
+    is_local = split_scheme(qualified)[0] == "file"
+    return locate_by_pyarrow(qualified) if is_local else Place(system, qualified)
 
 
 def _pickled(values: Iterator[Any]) -> Iterator[pa.RecordBatch]:

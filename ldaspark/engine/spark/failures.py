@@ -28,10 +28,12 @@ _CAUSES = (
     ),
     (r"(\S+) is not a Parquet file", _UNREADABLE),
 )
-# A read that failed for one of these reasons may well succeed when retried.
+# These are the store's failures, and no fault of a file. A retry may mend them.
 TRANSIENT = re.compile(
     r"OutOfMemoryError|java\.net\.|Timeout|BlockMissingException|FileNotFoundE|FILE_NOT_EXIST|"
-    r"fs\.s3a\.AWS|Status Code: 5\d\d|SlowDown|ServiceUnavailable|AWS Error"
+    r"fs\.s3a\.AWS|Status Code: 5\d\d|SlowDown|ServiceUnavailable|AWS Error|"
+    r"AccessControlException|AccessDenied|Permission denied|StandbyException|RetriableException|"
+    r"SafeModeException|RemoteException|AbfsRestOperation|GoogleJsonResponse|StorageException|\b503\b"
 )
 
 
@@ -42,11 +44,18 @@ def explaining_failures() -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        message = _users_fault_in(str(error))
+        message = _users_fault_in(text_of(error))
         if message is None:
             raise
         is_misfit = re.search(rf"\.(StrayWord|Misfit)Error: {re.escape(message)}", str(error))
         raise (MisfitError if is_misfit else InputError)(message) from None
+
+
+def text_of(error: Exception) -> str:
+    try:
+        return str(error)
+    except Exception:  # a Java error asks the JVM for its text
+        return "Spark's JVM has died, as it does when it runs out of memory"
 
 
 def _users_fault_in(text: str) -> str | None:
@@ -58,3 +67,10 @@ def _users_fault_in(text: str) -> str | None:
             is_our_message = message == "{}"  # and otherwise it is a URI
             return match[1] if is_our_message else message.format(unquote(match[1]))
     return None
+
+
+def first_line(error: Exception) -> str:
+    for line in str(error).splitlines():
+        if "An error occurred while calling" not in line:
+            return re.sub(r"\s*SQLSTATE.*", "", line)[:300]
+    return type(error).__name__

@@ -14,9 +14,9 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import DayTimeIntervalType
 
 from ldaspark.engine.row_numbers import FeatureFiles
-from ldaspark.engine.runner import Partitions
+from ldaspark.engine.runner import Partitions, Route
 from ldaspark.engine.scorer import Scorer, numbered_batch
-from ldaspark.engine.spark.direct.choice import DirectScan
+from ldaspark.engine.spark.direct.choice import DirectScan, route_of
 from ldaspark.engine.spark.dispatch import runner_for
 from ldaspark.engine.spark.failures import explaining_failures
 from ldaspark.engine.spark.runner import SparkRunner
@@ -45,7 +45,8 @@ class FrameTable(Table):
     kept: Sequence[str] | None = None  # the columns that `transform` passes through, if not all
     nested: Mapping[str, pa.Field] = field(default_factory=dict)  # fields in structs, by path
     intervals: Collection[str] = ()  # the day-time intervals, which are read as seconds
-    reader = "spark"
+    why_spark: str | None = None  # reads it, if that is settled already
+    version: int | None = None
 
     @cached_property
     def runner(self) -> SparkRunner:  # type: ignore[override]
@@ -98,21 +99,15 @@ class FrameTable(Table):
         try:
             reading = self._direct_scan(layout).read(others)
         except ScanUnavailableError as error:
-            log.debug("Spark's reader reads the DataFrame, as %s", error.reason)
-            return Reading(self.batches(layout, extras), self.reader, is_quick=False)
-        way = "as whole files" if reading.is_quick else "by row number"
-        log.debug("The direct scan reads the DataFrame, %s", way)
+            batches = self.batches(layout, extras).by(Route("spark", error.reason))
+            reading = Reading(batches, is_quick=False)
+        log.debug("The DataFrame is read by %s", reading.batches.route)
         return reading
 
-    def files_to_score(self, layout: Layout) -> FeatureFiles | None:
-        """From which a UDF can read the layout's numbers, if it can."""
-        try:
-            files = self._direct_scan(layout).files_to_score()
-        except ScanUnavailableError as error:
-            log.debug("Spark sends the features to be scored, as %s", error.reason)
-            return None
-        log.debug("The direct scan reads the features to be scored, by row number")
-        return files
+    def only(self, column: str, value: str) -> Self:
+        """Spark compares in the column's type."""
+        own = self.frame[backquoted(column)]
+        return replace(self, frame=self.frame.where(own == F.lit(value)))
 
     def keep(self, *columns: str) -> Self:
         names = (find_column(self.columns, name, "kept") for name in columns)
@@ -162,16 +157,31 @@ class FrameTable(Table):
         return table, len(taken) <= rows
 
     def score(self, scorer: Scorer) -> ScoredBatches:
-        scored = FrameTable(self._with_scores(scorer, as_vectors=False))
+        files, route = self._files_to_score(scorer.layout)
+        scored = FrameTable(self._with_scores(scorer, files, as_vectors=False))
         numbered = scored.frame.toDF(*numbered_schema(scored.fields).names)
-        return ScoredBatches(self.runner.partitions_of(numbered), scored.fields)
+        return ScoredBatches(self.runner.partitions_of(numbered).by(route), scored.fields)
 
     def transform(self, scorer: Scorer) -> DataFrame:
-        return self._with_scores(scorer, as_vectors=True)
+        files, _ = self._files_to_score(scorer.layout)
+        return self._with_scores(scorer, files, as_vectors=True)
 
-    def _with_scores(self, scorer: Scorer, as_vectors: bool) -> DataFrame:
+    def _files_to_score(self, layout: Layout) -> tuple[FeatureFiles | None, Route]:
+        """From which a UDF can read the layout's numbers, if it can."""
+        try:
+            files = self._direct_scan(layout).files_to_score()
+            route = route_of(files)
+        except ScanUnavailableError as error:
+            files = None
+            route = Route("spark", error.reason)
+        log.debug("The features to be scored are read by %s", route)
+        return files, route
+
+    def _with_scores(
+        self, scorer: Scorer, files: FeatureFiles | None, as_vectors: bool
+    ) -> DataFrame:
         scorer.check_can_add_to(self.frame.columns if self.kept is None else self.kept)
-        scores = self._udf_scores(scorer)
+        scores = self._udf_scores(scorer, files)
         frame = scores.frame
         outputs = [
             scores.outputs[output].named(name, scorer.sizes[output], as_vectors)
@@ -184,15 +194,16 @@ class FrameTable(Table):
         renamed = zip(self.addressable.columns, self.frame.columns, strict=True)
         return frame.select(*(F.col(inner).alias(own) for inner, own in renamed), *outputs)
 
-    def _udf_scores(self, scorer: Scorer) -> UdfScores:
+    def _udf_scores(self, scorer: Scorer, files: FeatureFiles | None) -> UdfScores:
         layout = scorer.layout
-        files = self.files_to_score(layout)
         numbers = self.number_parts(layout) if files is None else []
         names = self.loose_columns(layout) if files is None else layout.keyed
         loose = [LooseColumn.of(self.values(name), self.fields.field(name).type) for name in names]
         return udf_scores(self.runner, scorer, self.addressable, files, numbers, loose)
 
     def _direct_scan(self, layout: Layout) -> DirectScan:
+        if self.why_spark:
+            raise ScanUnavailableError(self.why_spark)
         numbers = [self._values_sql(name) for name in layout.columns]
         return DirectScan(self.addressable, self.runner, layout, numbers)
 

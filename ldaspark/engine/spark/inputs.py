@@ -11,20 +11,22 @@ from typing import Any
 from urllib.parse import unquote
 
 from pyarrow import fs
-from pyspark.errors import AnalysisException, PySparkException
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.errors import AnalysisException, IllegalArgumentException, PySparkException
+from pyspark.sql import DataFrame, DataFrameReader, SparkSession
 from pyspark.sql import functions as F
 
-from ldaspark.engine.spark.failures import TRANSIENT, explaining_failures
+from ldaspark.engine.spark.failures import TRANSIENT, explaining_failures, first_line
 from ldaspark.engine.spark.frames import FrameTable
-from ldaspark.engine.spark.runner import MOST_BROUGHT_BYTES
+from ldaspark.engine.spark.helper import ticket_sql
+from ldaspark.engine.spark.runner import spark_setting
 from ldaspark.engine.spark.runtime import Runtime
 from ldaspark.engine.spark.scans import with_session_settings
 from ldaspark.engine.table import ScanTable, Table
 from ldaspark.errors import InputError, ScanUnavailableError, counted, listing
 from ldaspark.files.listing import list_places
+from ldaspark.files.locating import locate_by_pyarrow
 from ldaspark.files.parts import FilePart
-from ldaspark.files.places import Place, locate_by_pyarrow
+from ldaspark.files.places import Place
 from ldaspark.files.systems import glob_escaped, resolve_uri
 from ldaspark.files.table_logs import TableFormatError
 from ldaspark.tables.formats.delta import open_delta
@@ -40,6 +42,8 @@ from ldaspark.tables.formats.opening import (
 log = logging.getLogger("ldaspark")
 
 _TITLES = {"orc": "ORC", "json": "JSON"}
+_SPARKS_TOO = ("parquet", "orc")  # Spark reads these formats just as we do
+_ASKED = "--reader spark is given"
 
 
 @dataclass(frozen=True)
@@ -48,10 +52,13 @@ class OpenedInput:
     places: Sequence[Place]  # where the files are, which no output may touch
 
 
-def open_catalog_table(runtime: Runtime, name: str) -> OpenedInput:
-    frame = _read_catalog_table(runtime.spark(), name)
+def open_catalog_table(
+    runtime: Runtime, name: str, reader: str, version: int | None
+) -> OpenedInput:
+    frame = _read_catalog_table(runtime.spark(), name, version)
     log.info("Input: the catalog table %s, %s", name, counted(len(frame.columns), "column"))
-    return OpenedInput(FrameTable(frame), _places(runtime, _folders_behind(frame)))
+    table = FrameTable(frame, why_spark=_ASKED if reader == "spark" else None, version=version)
+    return OpenedInput(table, _places(runtime, _folders_behind(frame)))
 
 
 def open_table(
@@ -64,8 +71,6 @@ def open_table(
 
 @dataclass(frozen=True)
 class _FileOpener:
-    """Throughout, an `obstacle` is why pyarrow cannot open the files, if it cannot."""
-
     runtime: Runtime
     paths: Sequence[str]
     format: str | None
@@ -74,27 +79,15 @@ class _FileOpener:
 
     def open(self) -> Table:
         try:
-            files, obstacle = self._list()
+            places = [self.runtime.locate_for_reading(path) for path in self.paths]
+            files = list_places(places)
         except TableFormatError as table:
             return self._open_logged(table)
         except ScanUnavailableError as error:
             raise InputError(f"The input cannot be read: {error.reason}.") from None
-        return self._open_plain(files, obstacle)
-
-    def _list(self) -> tuple[list[FilePart], str | None]:
-        obstacle = None
-        try:
-            places = [locate_by_pyarrow(path, self.runtime.hadoop_settings) for path in self.paths]
-            files = list_places(places)
-        except ScanUnavailableError as error:
-            if isinstance(error, TableFormatError) or not self.runtime.uses_spark:
-                raise
-            obstacle = error.reason
-            places = [self.runtime.locate(path) for path in self.paths]
-            files = list_places(places)
         if not files:
             raise InputError(f"The input {listing(place.path for place in places)} is empty.")
-        return files, obstacle
+        return self._open_plain(files)
 
     def _open_logged(self, table: TableFormatError) -> Table:
         """A folder whose log says which files count."""
@@ -107,27 +100,36 @@ class _FileOpener:
             ) from None
         reason = table.reason
         if table.format == "sink":
-            files = _committed_files(self.runtime, place, reason)
-            return self._open_plain(files, reason if files[0].access == "hadoop" else None)
+            return self._open_plain(_committed_files(self.runtime, place, reason))
         if table.format == "delta" and self.reader != "spark" and not self.options.filename_label:
             try:
-                return self._open_delta(place)
+                if not self._has_delta_connector():
+                    return self._open_delta()
             except ScanUnavailableError as refusal:
                 reason = refusal.reason
-        if not self.runtime.uses_spark or self.options.table_version is not None:
+        if not self.runtime.uses_spark:
             raise _needs_connector_error(reason, table.format) from None
-        return self._by_spark(table.format, reason)
+        log.info("Input: %s, by its connector", table.reason)
+        why_spark = _ASKED if self.reader == "spark" else None
+        return self._as_frame(table.format, reason, why_spark)
 
-    def _open_delta(self, place: Place) -> Table:
-        source, version = open_delta(
-            place, self.runtime.hadoop_settings, self.options.table_version
-        )
+    def _has_delta_connector(self) -> bool:
+        """Then that says which rows are live, with Spark's own credentials."""
+        if not self.runtime.uses_spark:
+            return False
+        extensions = spark_setting(self.runtime.spark(), "spark.sql.extensions", "")
+        return "DeltaSparkSessionExtension" in extensions
+
+    def _open_delta(self) -> Table:
+        settings = self.runtime.hadoop_settings
+        place = locate_by_pyarrow(self.paths[0], settings)
+        source, version = open_delta(place, settings, self.options.table_version)
         table = ScanTable(source, self.runtime.runner, self.paths, version)
         files = counted(len(source.files), "file")
         log.info("Input: %s, a Delta table at version %d", files, version)
         return table
 
-    def _open_plain(self, files: Sequence[FilePart], obstacle: str | None) -> Table:
+    def _open_plain(self, files: Sequence[FilePart]) -> Table:
         options = self.options
         if options.table_version is not None:
             paths = listing(self.paths)
@@ -136,38 +138,38 @@ class _FileOpener:
         format = self.format or detect_format(files[0])
         if format not in FORMATS:
             return self._by_spark(format, f"the input is {format}", files)
-        if self._needs_sparks_reader(format, files, obstacle):
-            return self._by_spark(format, obstacle, files)
+        if format in _SPARKS_TOO and self.reader == "spark":
+            return self._by_spark(format, _ASKED, files)
         if self.runtime.uses_spark:
             options = with_session_settings(options, self.runtime.spark())
         try:
+            if any(file.access == "hadoop" for file in files):
+                ticket_sql(self.runtime.spark())
             source, description = open_source(format, files, options, self._survey)
         except ScanUnavailableError as error:
+            if format not in (*_SPARKS_TOO, "json"):
+                raise InputError(f"The input cannot be read: {error.reason}.") from None
             return self._by_spark(format, error.reason, files)
         table = ScanTable(source, self.runtime.runner, self.paths)
         member = f", its member {files[0].member!r}" if files[0].member else ""
         log.info("Input: %s%s, %s", counted(len(files), "file"), member, description)
         return table
 
-    def _needs_sparks_reader(
-        self, format: str, files: Sequence[FilePart], obstacle: str | None
-    ) -> bool:
-        """Despite an obstacle we parse other formats, from whole files that Spark brings."""
-        if format in ("parquet", "orc"):
-            return bool(obstacle) or self.reader == "spark"
-        is_too_large = format == "json" and max(file.size for file in files) >= MOST_BROUGHT_BYTES
-        return bool(obstacle) and (is_too_large or self.reader == "direct")
-
-    def _by_spark(self, format: str, reason: str | None, files: Sequence[FilePart] = ()) -> Table:
+    def _by_spark(self, format: str, reason: str, files: Sequence[FilePart]) -> Table:
         if self.reader == "direct":
             raise ScanUnavailableError(reason)
-        self.runtime.spark(reason or "")
-        why = f", as {reason}" if reason else ""
-        log.info("Input: %s, by Spark's reader%s", _TITLES.get(format, format.title()), why)
-        frame = _read_files_by_spark(self.runtime, self.paths, format, reason)
+        self.runtime.spark(reason)
+        log.info("Input: %s, by Spark's reader, as %s", _TITLES.get(format, format.title()), reason)
+        return self._as_frame(format, reason, reason, files)
+
+    def _as_frame(
+        self, format: str, reason: str, why_spark: str | None, files: Sequence[FilePart] = ()
+    ) -> Table:
+        version = self.options.table_version
+        frame = _read_files_by_spark(self.runtime, self.paths, format, reason, version)
         if self.options.filename_label is not None:
             frame = _with_file_name_label(frame, files, self.options.filename_label)
-        return FrameTable(frame)
+        return FrameTable(frame, why_spark=why_spark, version=version)
 
     def _survey(self, *arguments: Any, **named: Any) -> Any:
         """The runner is asked for only now, since that settles where the job runs."""
@@ -187,12 +189,12 @@ def _places(runtime: Runtime, paths: Sequence[str]) -> list[Place]:
     return places
 
 
-def _read_catalog_table(spark: SparkSession, name: str) -> DataFrame:
+def _read_catalog_table(spark: SparkSession, name: str, version: int | None) -> DataFrame:
     try:
-        frame = spark.table(name)
+        frame = _reader_at(spark, version).table(name)
         _ = frame.columns  # so that a fault in a view shows now
-    except AnalysisException as error:
-        raise InputError(f"The table {name} cannot be read: {_first_line(error)}") from None
+    except (AnalysisException, IllegalArgumentException) as error:
+        raise InputError(f"The table {name} cannot be read: {first_line(error)}") from None
     return frame
 
 
@@ -214,7 +216,7 @@ def _folders_behind(frame: DataFrame) -> list[str]:
 
 
 def _read_files_by_spark(
-    runtime: Runtime, paths: Sequence[str], format: str, reason: str | None
+    runtime: Runtime, paths: Sequence[str], format: str, reason: str, version: int | None
 ) -> DataFrame:
     """`reason` says why the direct scan does not read them."""
     uris = []
@@ -222,7 +224,7 @@ def _read_files_by_spark(
         uris.append(glob_escaped(place.uri) if place.exists() else place.uri)
     try:
         with explaining_failures():
-            return _load(runtime.spark(), format, uris)
+            return _load(runtime.spark(), format, uris, version)
     except InputError:
         raise
     except Exception as error:
@@ -230,7 +232,7 @@ def _read_files_by_spark(
             raise _needs_connector_error(reason, format) from None
         if isinstance(error, PySparkException) and not TRANSIENT.search(str(error)):
             raise InputError(
-                f"{listing(paths)} cannot be read as {format}: {_first_line(error)}"
+                f"{listing(paths)} cannot be read as {format}: {first_line(error)}"
             ) from None
         raise
 
@@ -267,9 +269,14 @@ def _needs_connector_error(reason: str | None, format: str) -> InputError:
     )
 
 
-def _load(spark: SparkSession, format: str, uris: list[str]) -> DataFrame:
-    # The direct scan does not honour this option, so it also leaves such a frame to Spark.
-    reader = spark.read.format(format).option("mode", "FAILFAST")
+def _reader_at(spark: SparkSession, version: int | None) -> DataFrameReader:
+    return spark.read if version is None else spark.read.option("versionAsOf", version)
+
+
+def _load(spark: SparkSession, format: str, uris: list[str], version: int | None) -> DataFrame:
+    reader = _reader_at(spark, version).format(format)
+    if format == "json":
+        reader = reader.option("mode", "FAILFAST")
     paths = uris[0] if len(uris) == 1 else uris  # a table format takes no list
     try:
         return reader.load(paths)
@@ -278,10 +285,3 @@ def _load(spark: SparkSession, format: str, uris: list[str]) -> DataFrame:
             raise
     spark.conf.set("spark.sql.caseSensitive", "true")  # names differ only in case
     return reader.load(paths)
-
-
-def _first_line(error: Exception) -> str:
-    for line in str(error).splitlines():
-        if "An error occurred while calling" not in line:
-            return re.sub(r"\s*SQLSTATE.*", "", line)[:300]
-    return type(error).__name__

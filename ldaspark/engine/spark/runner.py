@@ -9,7 +9,6 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, TypeVar
-from urllib.parse import unquote
 from zipimport import zipimporter
 
 import pyarrow as pa
@@ -19,19 +18,20 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import StructType
 
-from ldaspark.engine.runner import AnyStep, Partitions, Runner, Step, run_steps
+from ldaspark.engine.runner import WHOLE_TABLE, AnyStep, Partitions, Route, Runner, Step, run_steps
 from ldaspark.engine.spark.failures import MISSING_PACKAGE, explaining_failures
+from ldaspark.engine.spark.helper import ticket_sql
 from ldaspark.engine.spark.schemas import numbered_schema, spark_schema, vector_column
 from ldaspark.engine.spark.writing import LINES, as_lines, write_frame
 from ldaspark.errors import InputError
+from ldaspark.files.file_server import use_ticket
+from ldaspark.files.locating import Locate
 from ldaspark.files.parts import FilePart
-from ldaspark.files.systems import glob_escaped
 from ldaspark.tables.output import RowCounts, ScoreFiles
 
 T = TypeVar("T")
 
 PICKLES = "pickled binary"  # the schema in which Python values cross a DataFrame
-MOST_BROUGHT_BYTES = 2**31  # a file that Spark brings whole is one value in the JVM
 
 
 class SparkRunner(Runner):
@@ -79,23 +79,20 @@ class SparkRunner(Runner):
 
         return step
 
-    def read(
-        self, files: Sequence[FilePart], read: Callable[[FilePart], Iterator[Any]]
-    ) -> Partitions:
-        """Where executors cannot open the files with pyarrow, Spark brings each one whole."""
+    @abstractmethod
+    def beside_files(self, work: Callable[[Locate], T]) -> T:
+        """Run `work` where Spark's files can be listed and opened, by the function that it gets."""
+
+    def _tasks_for(self, files: Sequence[FilePart], count: int) -> Partitions:
         if all(file.access != "hadoop" for file in files):
-            return super().read(files, read)
-        for file in files:
-            if file.size >= MOST_BROUGHT_BYTES:
-                raise InputError(
-                    f"{file.path} is over 2 GiB, the limit for its format on this file system.",
-                    "Split it.",
-                )
-        # Their own openers hold Java objects, which cannot be sent.
-        by_path = {file.path: replace(file, opener=pa.NativeFile) for file in files}
-        contents = self.spark.read.format("binaryFile").load(list(map(glob_escaped, by_path)))
-        batches = self.partitions_of(contents.select("path", "content"))
-        return batches.map(partial(_read_contents, read, by_path))
+            return self.tasks(count)
+        route = Route("direct", f"{WHOLE_TABLE.reason}, through Hadoop")
+        return self._served_tasks(count).by(route)
+
+    def _served_tasks(self, count: int) -> "SparkPartitions":
+        numbers = self.spark.range(count, numPartitions=count)
+        with_tickets = numbers.selectExpr("id", ticket_sql(self.spark))
+        return self.partitions_of(with_tickets).map(_served_task_numbers)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,15 +112,15 @@ class SparkPartitions(Partitions):
     def reduce(
         self, merge: Callable[[T, T], T], purpose: str, depth: int = 2, size: float = 0
     ) -> T | None:
-        with explaining_failures(), self.runner.described(purpose):
-            guarded = replace(self, steps=(partial(_or_refusal, self.steps),))
+        with explaining_failures(), self.described(purpose):
+            guarded = replace(self, steps=(partial(or_refusal, self.steps),))
             result = guarded._reduce(partial(_merge_unless_refused, merge), depth, size)
         if isinstance(result, InputError):
             raise result
         return result
 
     def stream(self, purpose: str) -> Iterator[Any]:
-        with explaining_failures(), self.runner.described(purpose):
+        with explaining_failures(), self.described(purpose):
             if isinstance(self.source, int):  # the driver can read these files, without JVM copies
                 yield from run_steps(self.steps, iter(range(self.source)))
             else:
@@ -135,7 +132,7 @@ class SparkPartitions(Partitions):
         else:
             lines = self.map(partial(as_lines, files.lines, files.single_file))
             frame = lines.to_frame(spark_schema(LINES))
-        with self.runner.described(purpose):
+        with self.described(purpose):
             return write_frame(frame, schema.names, files)
 
     def to_table(self, schema: pa.Schema, vectors: Mapping[str, int]) -> DataFrame:
@@ -149,15 +146,14 @@ class SparkPartitions(Partitions):
                 columns.append(values.alias(name))
         return frame.select(*columns)
 
+    def described(self, purpose: str) -> AbstractContextManager[None]:
+        return self.runner.described(f"{purpose}, by {self.route}")
+
     @abstractmethod
     def _reduce(self, merge: Callable[[T, T], T], depth: int, size: float) -> T | None: ...
 
     @abstractmethod
     def _stream(self) -> Iterator[Any]: ...
-
-
-def is_classic(spark: SparkSession) -> bool:
-    return ".connect." not in type(spark).__module__
 
 
 def spark_setting(spark: SparkSession, key: str, otherwise: str) -> str:
@@ -189,7 +185,7 @@ def run_on_worker(steps: Iterable[Step], values: Iterator[Any]) -> Iterator[Any]
     return run_steps(steps, values)
 
 
-def _or_refusal(steps: Iterable[Step], values: Iterator[Any]) -> Iterator[Any]:
+def or_refusal(steps: Iterable[Step], values: Iterator[Any]) -> Iterator[Any]:
     """A refusal travels as a value, so it arrives whole, and Spark does not retry it."""
     try:
         yield from run_steps(steps, values)
@@ -208,12 +204,7 @@ def _task_numbers(batches: Iterator[pa.RecordBatch]) -> Iterator[int]:
         yield from batch.column(0).to_pylist()
 
 
-def _read_contents(
-    read: Callable[[FilePart], Iterator[T]],
-    by_path: Mapping[str, FilePart],
-    batches: Iterator[pa.RecordBatch],
-) -> Iterator[T]:
+def _served_task_numbers(batches: Iterator[pa.RecordBatch]) -> Iterator[int]:
     for batch in batches:
-        for path, content in zip(batch["path"].to_pylist(), batch["content"], strict=True):
-            file = by_path.get(path) or by_path[unquote(path)]
-            yield from read(replace(file, opener=partial(pa.BufferReader, content.as_buffer())))
+        use_ticket(batch.column(1)[0].as_py())
+        yield from batch.column(0).to_pylist()

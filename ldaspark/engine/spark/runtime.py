@@ -9,8 +9,9 @@ from pyspark.sql import SparkSession
 from ldaspark.engine.in_process import InProcessRunner
 from ldaspark.engine.runner import Runner
 from ldaspark.engine.spark.classic import ClassicRunner
-from ldaspark.errors import ScanUnavailableError, counted
-from ldaspark.files.places import Place, locate, locate_by_pyarrow
+from ldaspark.errors import counted
+from ldaspark.files.locating import locate, locate_by_pyarrow
+from ldaspark.files.places import Place
 
 log = logging.getLogger("ldaspark")
 
@@ -63,8 +64,8 @@ class Runtime:
         return locate(path, self.spark() if self.uses_spark else None)
 
     def locate_for_reading(self, path: str) -> Place:
-        """By pyarrow wherever that gives what Hadoop would, since executors can then use it."""
-        try:
-            return locate_by_pyarrow(path, self.hadoop_settings)
-        except ScanUnavailableError:
-            return self.locate(path)
+        """A place that executors can open too, or `ScanUnavailableError`."""
+        if not self.uses_spark:
+            return locate_by_pyarrow(path)
+        assert isinstance(self.runner, ClassicRunner)
+        return self.runner.locate_for_scan(path)

@@ -1,23 +1,29 @@
 """The direct scan: Parquet files that Spark's executors read with pyarrow."""
 
 import os
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import StructType
 
 from ldaspark.engine.scorer import numbered_batch
 from ldaspark.engine.spark.dispatch import runner_for
+from ldaspark.engine.spark.helper import is_classic
 from ldaspark.engine.spark.runner import SparkPartitions, spark_setting
 from ldaspark.engine.spark.schemas import numbered_schema, spark_schema
 from ldaspark.engine.table import ScanTable
-from ldaspark.errors import InputError
+from ldaspark.errors import InputError, ScanUnavailableError
 from ldaspark.features.layout import Layout
-from ldaspark.files.listing import list_files
-from ldaspark.files.places import locate_by_pyarrow
+from ldaspark.files.listing import list_files, places_matching
+from ldaspark.files.locating import Locate, locate_by_pyarrow, locate_without_hadoop
 from ldaspark.files.table_logs import TableFormatError
+from ldaspark.tables.formats.columnar import ColumnarSource, columnar_schema
 from ldaspark.tables.formats.delta import open_delta
-from ldaspark.tables.formats.opening import ReadOptions, open_source
+from ldaspark.tables.formats.opening import ReadOptions
+from ldaspark.tables.formats.parquet import Parquet
+from ldaspark.tables.source import Source
 
 
 class ParquetScan:
@@ -90,22 +96,44 @@ def scan_parquet(
     """
     runner = runner_for(spark)
     uris = [os.fspath(path) for path in paths]
-    places = [locate_by_pyarrow(uri, runner.hadoop_settings) for uri in uris]
+    settings = runner.hadoop_settings
+    opening = partial(_open, uris, version, settings, with_session_settings(ReadOptions(), spark))
+    if is_classic(spark) or not _are_the_clients(uris, settings):
+        source, version = runner.beside_files(opening)
+    else:
+        source, version = opening(partial(locate_without_hadoop, settings=settings))
+    return ParquetScan(ScanTable(source, runner, uris, version), spark)
+
+
+def _are_the_clients(uris: Sequence[str], settings: Mapping[str, str]) -> bool:
+    """Whether a Connect client sees them, as it does when it shares the server's disk."""
+    try:
+        return all(places_matching(locate_without_hadoop(uri, settings)) for uri in uris)
+    except (ScanUnavailableError, OSError):
+        return False
+
+
+def _open(
+    uris: Sequence[str],
+    version: int | None,
+    settings: Mapping[str, str],
+    options: ReadOptions,
+    locate: Locate,
+) -> tuple[Source, int | None]:
+    places = [locate(uri) for uri in uris]
     try:
         files = [file for place in places for file in list_files(place)]
     except TableFormatError as error:
         if error.format != "delta" or [error.table] != [place.path for place in places]:
             raise
-        source, version = open_delta(places[0], runner.hadoop_settings, version)
-        return ParquetScan(ScanTable(source, runner, uris, version), spark)
+        return open_delta(locate_by_pyarrow(uris[0], settings), settings, version)
     if version is not None:
         raise InputError(f"version is for a Delta table, which {', '.join(uris)} is not.")
     files = [file for file in files if file.size]
     if not files:
         raise InputError(f"There are no Parquet files in {', '.join(uris)}.")
-    options = with_session_settings(ReadOptions(), spark)
-    parquet, _ = open_source("parquet", files, options, runner.survey)
-    return ParquetScan(ScanTable(parquet, runner, uris), spark)
+    schema = columnar_schema(Parquet(), files, options.merge_schemas, options.infer_folders)
+    return ColumnarSource(files=files, format=Parquet(), fields=schema), None
 
 
 def with_session_settings(options: ReadOptions, spark: SparkSession) -> ReadOptions:

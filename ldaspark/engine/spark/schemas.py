@@ -1,5 +1,6 @@
 """Between Spark's column types and Arrow's."""
 
+import json
 from collections.abc import Sequence
 
 import pyarrow as pa
@@ -70,3 +71,9 @@ def _to_vector(values: Column) -> Column:
     from pyspark.ml.functions import array_to_vector
 
     return array_to_vector(values)
+
+
+def columns_of_json(schema: str) -> dict[str, pa.Field]:
+    """By their names in lower case."""
+    fields = arrow_fields(T.StructType.fromJson(json.loads(schema)))
+    return {column.name.lower(): column for column in fields}

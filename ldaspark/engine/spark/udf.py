@@ -16,7 +16,6 @@ from pyspark.sql import types as T
 from ldaspark.engine.row_numbers import FeatureFiles
 from ldaspark.engine.runner import AnyStep
 from ldaspark.engine.scorer import Scorer
-from ldaspark.engine.spark.direct.choice import ROW_ADDRESS
 from ldaspark.engine.spark.runner import SparkRunner, prepare_worker
 from ldaspark.engine.spark.schemas import spark_schema, vector_column
 from ldaspark.engine.udf_bodies import (
@@ -87,7 +86,7 @@ def udf_scores(
         frame = frame.select("*", F.explode(F.array(F.lit(True))).alias(_ANCHOR))
         inputs = [F.col(_ANCHOR), *numbers]
     else:
-        inputs = [F.expr(sql) for sql in ROW_ADDRESS]
+        inputs = [F.expr(sql) for sql in files.address.values()]
     inputs += [each.column for each in loose]
     arguments = Arguments([each.dtype for each in loose], files)
 

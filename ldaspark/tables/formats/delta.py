@@ -15,6 +15,7 @@ from urllib.parse import unquote, urlparse
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from ldaspark.core.arrays import Array
 from ldaspark.errors import InputError, ScanUnavailableError
@@ -24,13 +25,7 @@ from ldaspark.files.places import Place
 from ldaspark.files.s3 import s3_options
 from ldaspark.files.systems import S3_SCHEMES
 from ldaspark.tables.formats.columnar import ColumnarSource, Pick
-from ldaspark.tables.formats.parquet import (
-    Parquet,
-    opened,
-    row_group_batches,
-    row_group_starts,
-    row_groups_in_share,
-)
+from ldaspark.tables.formats.parquet import DROPPED, Parquet, RenamedParquet, row_group_starts
 from ldaspark.tables.types import field_with_metadata, portable_type
 
 if TYPE_CHECKING:
@@ -55,7 +50,6 @@ _STORAGE_OPTIONS = {
     "region": "region",
     "anonymous": "skip_signature",
 }
-_DROPPED = "\0dropped "  # before a stored name, which a later column may have taken
 
 
 def open_delta(
@@ -103,11 +97,9 @@ def _without_escapes(place: Place) -> Iterator[Place]:
 def _source_of(table: "DeltaTable", place: Place) -> ColumnarSource:
     _check_features(table, place)
     files = _live_files(table, place)
-    format = _DeltaParquet(
-        deleted=_deleted_rows(table, place, files),
-        mapping=table.metadata().configuration.get("delta.columnMapping.mode", "none"),
-        delta_schema=json.loads(table.schema().to_json()),
-    )
+    mapping = table.metadata().configuration.get("delta.columnMapping.mode", "none")
+    stored = delta_format(mapping, json.loads(table.schema().to_json()))
+    format = _LiveRows(stored, _deleted_rows(table, place, files))
     return ColumnarSource(files=files, format=format, fields=_schema(table))
 
 
@@ -193,53 +185,38 @@ def _text(value: object) -> str | None:
     return None if value is None else str(value)
 
 
+def delta_format(mapping: str, schema: Mapping[str, Any]) -> Parquet:
+    """A stored column is known by its physical "name", its "id", or "none" of these."""
+    if mapping == "none":
+        return Parquet()
+    by_id = mapping == "id"
+    names = {key: column["name"] for key, column in _by_key(schema, by_id).items()}
+    return _MappedParquet(names, by_id, schema)
+
+
+def _by_key(struct: Mapping[str, Any], by_id: bool) -> dict[str, Any]:
+    key = "delta.columnMapping." + ("id" if by_id else "physicalName")
+    return {str(each["metadata"].get(key, each["name"])): each for each in struct["fields"]}
+
+
 @dataclass(frozen=True)
-class _DeltaParquet(Parquet):
-    deleted: Mapping[str, bytes]  # by path, as `_packed_mask` gives them
-    mapping: str  # a stored column is known by its physical "name", its "id", or "none" of these
+class _MappedParquet(RenamedParquet):
+    """Delta renames the fields of structs too."""
+
     delta_schema: Mapping[str, Any]  # as in the log
 
-    def batches(self, file: FilePart, pick: Pick) -> Iterator[pa.RecordBatch]:
-        if self.mapping == "none" and file.path not in self.deleted:
-            yield from super().batches(file, pick)
-            return
-        with opened(file) as parquet:
-            stored = parquet.schema_arrow
-            own = pa.schema(self._renamed_fields(stored, self.delta_schema))
-            stored_names = dict(zip(own.names, stored.names, strict=True))
-            wanted = pa.schema(map(own.field, pick(own.names)))
-            columns = [stored_names[name] for name in wanted.names]
-
-            metadata = parquet.metadata
-            is_deleted = self._is_deleted(file, metadata.num_rows)
-            groups = row_groups_in_share(metadata, file)
-            if not groups:
-                return
-            start = row_group_starts(metadata)[groups[0]]  # a share's groups follow each other
-            for batch in row_group_batches(parquet, file, groups, lambda _: columns):
-                is_live = ~is_deleted[start : start + len(batch)]
-                start += len(batch)
-                yield _live_rows(batch.select(columns), is_live, wanted)
-
-    def _is_deleted(self, file: FilePart, rows: int) -> Array:
-        if file.path not in self.deleted:
-            return np.zeros(rows, bool)
-        bits = np.frombuffer(zlib.decompress(self.deleted[file.path]), np.uint8)
-        return np.unpackbits(bits, count=rows).view(bool)  # rows past the mask's end are live
+    def renamed(self, stored: pa.Schema) -> pa.Schema:
+        return pa.schema(self._renamed_fields(stored, self.delta_schema))
 
     def _renamed_fields(
         self, stored: Sequence[pa.Field], struct: Mapping[str, Any]
     ) -> list[pa.Field]:
-        if self.mapping == "none":
-            return list(stored)
-        key = "delta.columnMapping." + ("id" if self.mapping == "id" else "physicalName")
-        by_key = {str(each["metadata"].get(key, each["name"])): each for each in struct["fields"]}
+        by_key = _by_key(struct, self.by_id)
         renamed = []
         for column in stored:
-            field_id = (column.metadata or {}).get(b"PARQUET:field_id", b"").decode()
-            own = by_key.get(field_id if self.mapping == "id" else column.name)
+            own = by_key.get(self.key_of(column))
             if own is None:
-                renamed.append(column.with_name(_DROPPED + column.name))
+                renamed.append(column.with_name(DROPPED + column.name))
             else:
                 renamed.append(pa.field(own["name"], self._renamed_type(column.type, own["type"])))
         return renamed
@@ -256,14 +233,28 @@ class _DeltaParquet(Parquet):
         return stored
 
 
+@dataclass(frozen=True)
+class _LiveRows(Parquet):
+    format: Parquet
+    deleted: Mapping[str, bytes]  # by path, as `_packed_mask` gives them
+
+    def group_batches(
+        self, parquet: pq.ParquetFile, file: FilePart, groups: Sequence[int], pick: Pick
+    ) -> Iterator[pa.RecordBatch]:
+        batches = self.format.group_batches(parquet, file, groups, pick)
+        if file.path not in self.deleted:
+            yield from batches
+            return
+        metadata = parquet.metadata
+        bits = np.frombuffer(zlib.decompress(self.deleted[file.path]), np.uint8)
+        is_live = np.unpackbits(bits, count=metadata.num_rows) == 0  # also past the mask's end
+        start = row_group_starts(metadata)[groups[0]]  # a share's groups follow each other
+        for batch in batches:
+            own = is_live[start : start + len(batch)]
+            start += len(batch)
+            yield batch.filter(own) if batch.num_columns else batch.slice(0, own.sum())
+
+
 def _packed_mask(is_deleted: Array) -> bytes:
     """Small enough to send with every task."""
     return zlib.compress(np.packbits(is_deleted).tobytes())
-
-
-def _live_rows(batch: pa.RecordBatch, is_live: Array, schema: pa.Schema) -> pa.RecordBatch:
-    if not batch.num_columns:
-        return batch.slice(0, is_live.sum())
-    arrays = [array.view(own.type) for array, own in zip(batch.columns, schema, strict=True)]
-    renamed = pa.record_batch(arrays, schema.names)
-    return renamed if is_live.all() else renamed.filter(is_live)

@@ -1,8 +1,11 @@
 """Parquet, by row groups. A share of a file owns those whose middle row lies in it."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -21,6 +24,9 @@ _LEAST_NESTED_ROWS = 1024
 _SMALL_BYTES = 2**20
 _SMALL_ROWS = 1024
 _LOCAL_BUFFER_BYTES = 2**16  # for each column, which keeps memory flat
+_FETCH_BYTES = 2**25  # of smaller row groups, from a remote store at once
+_MOST_FETCHED_GROUP = 150 * 2**20  # a little above Spark's row groups
+DROPPED = "\0dropped "  # before a stored name, which a later column may have taken
 
 
 class Parquet(Format):
@@ -43,34 +49,90 @@ class Parquet(Format):
         with opened(file) as parquet:
             groups = row_groups_in_share(parquet.metadata, file)
             if groups:
-                yield from row_group_batches(parquet, file, groups, pick)
+                yield from self.group_batches(parquet, file, groups, pick)
 
-
-def row_group_batches(
-    parquet: pq.ParquetFile, file: FilePart, groups: Sequence[int], pick: Pick
-) -> Iterator[pa.RecordBatch]:
-    metadata = parquet.metadata
-    schema = parquet.schema_arrow
-    columns = pick(schema.names)
-    if file.size < _SMALL_BYTES and metadata.num_rows <= _SMALL_ROWS:
-        yield from parquet.read_row_groups(groups, columns, use_threads=False).to_batches()
-    else:
+    def group_batches(
+        self, parquet: pq.ParquetFile, file: FilePart, groups: Sequence[int], pick: Pick
+    ) -> Iterator[pa.RecordBatch]:
+        """Of a file that is open already."""
+        metadata = parquet.metadata
+        schema = parquet.schema_arrow
+        columns = pick(schema.names)
+        if file.size < _SMALL_BYTES and metadata.num_rows <= _SMALL_ROWS:
+            yield from parquet.read_row_groups(groups, columns, use_threads=False).to_batches()
+            return
         size = _batch_rows(metadata.row_group(groups[0]), schema, columns)
-        yield from parquet.iter_batches(size, groups, columns, use_threads=False)
+        fetches = _group_starts_in_bytes(metadata, file) // _FETCH_BYTES
+        for _, fetched in groupby(groups, fetches.__getitem__):
+            yield from parquet.iter_batches(size, list(fetched), columns, use_threads=False)
+
+
+@dataclass(frozen=True)
+class RenamedParquet(Parquet):
+    """A table format's files, which know a column by a lasting name or by its field id."""
+
+    names: Mapping[str, str]  # the columns' present ones, by those keys
+    by_id: bool
+
+    def schema(self, file: FilePart) -> pa.Schema:
+        with opened(file) as parquet:
+            names = self.renamed(parquet.schema_arrow).names
+        return pa.schema(map(pa.Field.with_name, super().schema(file), names))
+
+    def group_batches(
+        self, parquet: pq.ParquetFile, file: FilePart, groups: Sequence[int], pick: Pick
+    ) -> Iterator[pa.RecordBatch]:
+        stored = parquet.schema_arrow
+        own = self.renamed(stored)
+        stored_names = dict(zip(own.names, stored.names, strict=True))
+        wanted = pa.schema(map(own.field, pick(own.names)))
+        columns = [stored_names[name] for name in wanted.names]
+        for batch in super().group_batches(parquet, file, groups, lambda _: columns):
+            arrays = [
+                batch[name].view(each.type) for name, each in zip(columns, wanted, strict=True)
+            ]
+            yield pa.record_batch(arrays, wanted.names) if columns else batch
+
+    def renamed(self, stored: pa.Schema) -> pa.Schema:
+        keys = [self.key_of(column) for column in stored]
+        if not any(keys):  # Iceberg numbers the columns of a file without ids
+            keys = [str(position + 1) for position in range(len(stored))]
+        return pa.schema(
+            column.with_name(self.names.get(key, DROPPED + column.name))
+            for column, key in zip(stored, keys, strict=True)
+        )
+
+    def key_of(self, column: pa.Field) -> str:
+        field_id = (column.metadata or {}).get(b"PARQUET:field_id", b"")
+        return str(field_id.decode() if self.by_id else column.name)
 
 
 @contextmanager
 def opened(file: FilePart) -> Iterator[pq.ParquetFile]:
     is_small = file.size < _SMALL_BYTES
-    is_local = file.access == "local"
     with pa.BufferReader(file.read()) if is_small else file.open() as source:
-        yield pq.ParquetFile(
+        open_with = partial(
+            pq.ParquetFile,
             source,
-            pre_buffer=not (is_local or is_small),  # remote stores want few, large reads
-            buffer_size=_LOCAL_BUFFER_BYTES if is_local and not is_small else 0,
             coerce_int96_timestamp_unit="us",
             page_checksum_verification=True,
         )
+        if is_small or file.access == "local":
+            yield open_with(pre_buffer=False, buffer_size=0 if is_small else _LOCAL_BUFFER_BYTES)
+            return
+        # Remote stores want few, large reads, as far as an executor's memory allows.
+        parquet = open_with(pre_buffer=True)
+        metadata = parquet.metadata
+        if np.diff(_group_starts_in_bytes(metadata, file)).max(initial=0) > _MOST_FETCHED_GROUP:
+            buffer_size = max(_FETCH_BYTES // metadata.num_columns, _LOCAL_BUFFER_BYTES)
+            parquet = open_with(metadata=metadata, pre_buffer=False, buffer_size=buffer_size)
+        yield parquet
+
+
+def _group_starts_in_bytes(metadata: pq.FileMetaData, file: FilePart) -> Array:
+    """Roughly, by their rows."""
+    starts = row_group_starts(metadata)
+    return starts / max(starts[-1], 1) * file.size
 
 
 def _spark_metadata(parquet: pq.ParquetFile) -> dict[str, Any]:

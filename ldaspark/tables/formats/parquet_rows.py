@@ -13,7 +13,7 @@ from ldaspark.core.arrays import Array
 from ldaspark.errors import InputError
 from ldaspark.files.parts import FilePart
 from ldaspark.tables.formats.columnar import Pick, naming_corrupt, read_columns
-from ldaspark.tables.formats.parquet import Parquet, opened, row_group_batches, row_group_starts
+from ldaspark.tables.formats.parquet import Parquet, opened, row_group_starts
 
 
 class RowReader:
@@ -24,8 +24,9 @@ class RowReader:
     """
 
     def __init__(
-        self, file: FilePart, features: pa.Schema, check_file: Callable[[], object]
+        self, format: Parquet, file: FilePart, features: pa.Schema, check_file: Callable[[], object]
     ) -> None:
+        self._format = format
         self._file = file
         self._features = features
         self._check_file = check_file
@@ -56,7 +57,7 @@ class RowReader:
             raise InputError(f"{self._file.path} has no row {number:,}, which Spark has read.")
         group = int(np.searchsorted(self._group_starts, number, side="right")) - 1
         if group != self._group or number < self._start:
-            format = _RowGroup(self._parquet, group)
+            format = _RowGroup(self._format, self._parquet, group)
             self._later = read_columns(format, self._features, len(self._features), self._file)
             self._group = group
             self._batch = pa.record_batch([])
@@ -78,8 +79,9 @@ def _rows_at(batch: pa.RecordBatch, places: Array) -> pa.RecordBatch:
 class _RowGroup(Parquet):
     """The format that gives one row group of a file which is open already."""
 
+    format: Parquet
     parquet: pq.ParquetFile
     group: int
 
     def batches(self, file: FilePart, pick: Pick) -> Iterator[pa.RecordBatch]:
-        return row_group_batches(self.parquet, file, [self.group], pick)
+        return self.format.group_batches(self.parquet, file, [self.group], pick)

@@ -12,17 +12,20 @@ from functools import partial
 
 import pyarrow as pa
 from py4j.protocol import Py4JError
+from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame
 
 from ldaspark.engine.row_numbers import FeatureFiles, checked_as_by_assembler
-from ldaspark.engine.spark.direct.plans import Assembled, Origin, Plan, Stored
-from ldaspark.engine.spark.direct.relations import scan_needs, texts
-from ldaspark.engine.spark.runner import SparkRunner, is_classic, spark_setting
+from ldaspark.engine.runner import Route
+from ldaspark.engine.spark.direct.explained import ExplainedPlan
+from ldaspark.engine.spark.direct.plans import Assembled, ClassicPlan, Origin, Plan, Stored
+from ldaspark.engine.spark.direct.relations import scan_needs
+from ldaspark.engine.spark.helper import is_classic, ticket_sql
+from ldaspark.engine.spark.runner import SparkRunner, spark_setting
 from ldaspark.engine.table import Reading
 from ldaspark.errors import ScanUnavailableError
 from ldaspark.features.layout import Layout
 from ldaspark.tables.formats.columnar import read_columns
-from ldaspark.tables.formats.parquet import Parquet
 from ldaspark.tables.names import backquoted
 from ldaspark.tables.types import is_number
 
@@ -32,15 +35,8 @@ _NEEDED_SETTINGS = {
     "spark.sql.files.archive.reader.enabled": "false",
     "spark.sql.files.ignoreCorruptFiles": "false",
     "spark.sql.files.ignoreMissingFiles": "false",
-    "spark.sql.parquet.fieldId.read.enabled": "false",
 }
-# Where a row lies, in the order that `FeatureFiles` takes.
-ROW_ADDRESS = (
-    "_metadata.file_path",
-    "_metadata.file_size",
-    "unix_millis(_metadata.file_modification_time)",
-    "_metadata.row_index",
-)
+_NAME = "_ldaspark_column"
 _ADDRESS_COST = 10  # Spark sends so many numbers in the time that it takes for an address
 _SMALL_BYTES = 2**23  # of files that either way reads in the time that a job takes to start
 
@@ -62,10 +58,11 @@ class DirectScan:
             try:
                 return self._read_whole_files(plan, origins)
             except ScanUnavailableError:
+                features = self._stored_features(origins)
+                scan_needs(_is_worth_it(plan, origins[0], len(features)), "it has few features")
                 files = self._feature_files(plan, origins, others)
-                scan_needs(_is_worth_it(plan, origins[0], files), "it has few features")
-        addressed = self.runner.partitions_of(self._select([*ROW_ADDRESS, *others]))
-        return Reading(addressed.map(files.with_features), "direct", is_quick=False)
+        addressed = self.runner.partitions_of(self._select([*files.address.values(), *others]))
+        return Reading(addressed.map(files.with_features).by(route_of(files)), is_quick=False)
 
     def files_to_score(self) -> FeatureFiles:
         """For a UDF beside all of the frame's columns."""
@@ -78,7 +75,6 @@ class DirectScan:
     @contextmanager
     def _planning(self) -> Iterator[None]:
         spark = self.runner.spark
-        scan_needs(is_classic(spark), "Spark Connect does not show its plans")
         scan_needs(not self.frame.isStreaming, "it is a stream")
         for key, needed in _NEEDED_SETTINGS.items():
             scan_needs(
@@ -86,17 +82,18 @@ class DirectScan:
             )
         try:
             yield
-        except Py4JError as error:  # another build of Spark, with other internals
+        except (Py4JError, PySparkException) as error:  # other internals, or a locked server
             raise ScanUnavailableError(
                 f"its plan cannot be read ({type(error).__name__})"
             ) from None
 
     def _select(self, columns: Sequence[str]) -> DataFrame:
-        named = [sql if sql == "*" else f"{sql} AS c{index}" for index, sql in enumerate(columns)]
+        named = [sql if sql == "*" else f"{sql} AS {_NAME}{at}" for at, sql in enumerate(columns)]
         return self.frame.selectExpr(*named)
 
     def _plan(self, columns: Sequence[str]) -> Plan:
-        return Plan(self._select(columns), self.runner.hadoop_settings)
+        kind = ClassicPlan if is_classic(self.runner.spark) else ExplainedPlan
+        return kind(self._select(columns), self.runner)
 
     def _read_whole_files(self, plan: Plan, origins: Sequence[Origin]) -> Reading:
         scan_needs(plan.has_whole_files, "it leaves rows out")
@@ -106,11 +103,11 @@ class DirectScan:
             if not isinstance(origin, Stored) or origin.dtype != origin.column.type:
                 raise ScanUnavailableError("Spark computes a column")
             columns.append(origin.column)
-        read = partial(read_columns, Parquet(), pa.schema(columns), len(features))
-        batches = self.runner.read(plan.relation.files(columns), read)
+        read = partial(read_columns, plan.relation.format, pa.schema(columns), len(features))
+        batches = self.runner.read(plan.relation.opened(columns).files, read)
         if _refuses_invalid(origins[0]):
             batches = batches.map(partial(checked_as_by_assembler, len(features)))
-        return Reading(batches, "direct", is_quick=True)
+        return Reading(batches, is_quick=True)
 
     def _feature_files(
         self, plan: Plan, origins: Sequence[Origin], others: Sequence[str] | None
@@ -118,16 +115,21 @@ class DirectScan:
         """`others` are the columns that Spark is to send, if that is known."""
         features = self._stored_features(origins)
         scan_needs(bool(features), "it has no numeric feature")
-        first_file, *_ = plan.relation.files(features)
-        scan_needs(not first_file.constants, "it is partitioned by a feature")
+        relation = plan.relation
+        if relation.address is None:
+            raise ScanUnavailableError("Delta numbers rows only where deletion vectors are enabled")
+        scan_needs(plan.shows_address(self.frame), "Spark does not show its rows' numbers")
+        files, systems = relation.opened(features)
+        scan_needs(not files[0].constants, "it is partitioned by a feature")
 
-        self._check_has_row_numbers(plan)
-        may_move_filter = "FilterExec" in plan.steps and plan.relation.is_partitioned
+        address = dict(relation.address)
+        if systems.need_hadoop:
+            address["ticket"] = ticket_sql(self.runner.spark)
+        may_move_filter = "FilterExec" in plan.steps and relation.is_partitioned
         if isinstance(origins[0], Assembled) and may_move_filter:
-            self._check_same_draws(plan, others)
-        return FeatureFiles(
-            plan.relation.systems, pa.schema(features), _refuses_invalid(origins[0])
-        )
+            self._check_same_draws(plan, list(address.values()), others)
+        refuses = _refuses_invalid(origins[0])
+        return FeatureFiles(address, systems, relation.format, pa.schema(features), refuses)
 
     def _stored_features(self, origins: Sequence[Origin]) -> list[pa.Field]:
         features = []
@@ -140,15 +142,9 @@ class DirectScan:
                 raise ScanUnavailableError(f"Spark computes the column {name!r}")
         return features
 
-    def _check_has_row_numbers(self, plan: Plan) -> None:
-        query = self.frame._jdf.queryExecution().analyzed()
-        hidden = [text.rpartition("#")[0] for text in texts(query.metadataOutput())]
-        own = [*plan.relation.columns, *map(str.lower, self.frame.columns)]
-        is_of_one_table = query.collectLeaves().size() == 1
-        has_metadata = hidden.count("_metadata") == 1 and "_metadata" not in own
-        scan_needs(is_of_one_table and has_metadata, "Spark does not show its rows' numbers")
-
-    def _check_same_draws(self, plan: Plan, others: Sequence[str] | None) -> None:
+    def _check_same_draws(
+        self, plan: Plan, address: Sequence[str], others: Sequence[str] | None
+    ) -> None:
         """Spark moves no filter past an assembler, but does once the vectors are not needed.
 
         One on partitions then changes how the files are dealt out, and so what a sample draws.
@@ -156,15 +152,20 @@ class DirectScan:
         if others is None:
             names = [name for name in self.frame.columns if name not in self.layout.columns]
             others = [backquoted(name) for name in names]
-        pruned = self._plan([*ROW_ADDRESS, *others])
+        pruned = self._plan([*address, *others])
         has_moved = len(pruned.relation.partition_filters) != len(plan.relation.partition_filters)
         scan_needs(not (has_moved and pruned.is_by_chance), "it would draw other rows")
 
 
-def _is_worth_it(plan: Plan, origin: Origin, files: FeatureFiles) -> bool:
+def route_of(files: FeatureFiles) -> Route:
+    through = ", through Hadoop" if files.systems.need_hadoop else ""
+    return Route("direct", f"Spark numbers the rows, and Python reads their features{through}")
+
+
+def _is_worth_it(plan: Plan, origin: Origin, features: int) -> bool:
     """Whether a fit by row number is no slower than by Spark's reader."""
     is_plain = isinstance(origin, Stored) and is_number(origin.dtype)
-    is_narrow = is_plain and len(files.schema) < _ADDRESS_COST
+    is_narrow = is_plain and features < _ADDRESS_COST
     return not is_narrow or plan.relation.size < _SMALL_BYTES
 
 

@@ -1,7 +1,8 @@
 """Tracing a DataFrame's columns through Spark's plan, back to the columns of its Parquet files."""
 
 import re
-from collections.abc import Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -11,13 +12,20 @@ from pyspark import SparkContext
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame
 
+from ldaspark.engine.spark.direct.file_sources import file_source
+from ldaspark.engine.spark.direct.iceberg import Iceberg
 from ldaspark.engine.spark.direct.relations import Java, Relation, class_name, scan_needs, texts
+from ldaspark.engine.spark.runner import SparkRunner
 from ldaspark.tables.types import is_list, is_number
 
 _PYTHON_STEPS = {"ArrowEvalPythonExec", "BatchEvalPythonExec"}
 # Through these steps rows stay in their partition and their order, and keep their file and number.
 # A sort, as in `randomSplit`, has Spark decode the features anyway, so nothing would be gained.
-_ROW_STEPS = {"ProjectExec", "FilterExec", "SampleExec", "CoalesceExec", *_PYTHON_STEPS}
+ROW_STEPS = {"ProjectExec", "FilterExec", "SampleExec", "CoalesceExec", *_PYTHON_STEPS}
+_SCANS: dict[str, Callable[[Java, SparkRunner], Relation]] = {
+    "FileSourceScanExec": file_source,
+    "BatchScanExec": Iceberg,
+}
 _CAST = re.compile(r"(?:try_)?cast\((?P<value>.*) as (?P<type>[\w<>]+)\)", re.DOTALL)
 _WIDER_TYPES = {
     "smallint": pa.int16(),
@@ -50,43 +58,71 @@ Origin: TypeAlias = Stored | Assembled | None  # None for what Spark computes
 _Origins: TypeAlias = Mapping[str, Origin]
 
 
-class Plan:
-    """Steps over one Parquet scan. Any other plan raises `ScanUnavailableError`.
+class Plan(ABC):
+    """Steps over one scan of Parquet. Any other plan raises `ScanUnavailableError`."""
 
-    A DataFrame keeps its first plan, with that plan's files, so `frame` must be a new one.
-    """
+    relation: Relation
+    steps: list[str]  # their classes, from the scan upwards
 
-    def __init__(self, frame: DataFrame, settings: Mapping[str, str]) -> None:
+    @property
+    def has_whole_files(self) -> bool:
+        return set(self.steps) <= {"ProjectExec"} and self.relation.has_whole_files
+
+    @property
+    @abstractmethod
+    def is_repeatable(self) -> bool:
+        """Whether a second run gives the same values. A Python UDF seldom declares that."""
+
+    @property
+    @abstractmethod
+    def is_by_chance(self) -> bool:
+        """Whether its rows or values depend on how the files are dealt to partitions."""
+
+    @abstractmethod
+    def origins(self) -> list[Origin]:
+        """Of each of the frame's columns."""
+
+    @abstractmethod
+    def shows_address(self, frame: DataFrame) -> bool:
+        """Whether the frame that this plan selects from can give its relation's address."""
+
+
+class ClassicPlan(Plan):
+    """A DataFrame keeps its first plan, with that plan's files, so `frame` must be a new one."""
+
+    def __init__(self, frame: DataFrame, runner: SparkRunner) -> None:
         self._query = frame._jdf.queryExecution()
         self._nodes: list[Java] = []  # from the scan upwards
-        self.steps: list[str] = []  # their classes
+        self.steps = []
         node = self._query.sparkPlan()
-        while (step := class_name(node)) != "FileSourceScanExec":
-            scan_needs(step in _ROW_STEPS, f"its plan has a {step}")
+        while (step := class_name(node)) not in _SCANS:
+            scan_needs(step in ROW_STEPS, f"its plan has a {step}")
             self._nodes.insert(0, node)
             self.steps.insert(0, step)
             node = node.child()
         self._scan = node
-        self.relation = Relation(node, settings)
+        self.relation = _SCANS[step](node, runner)
 
-    @property
-    def has_whole_files(self) -> bool:
-        """Spark has moved filters on partitions into the scan."""
-        return set(self.steps) <= {"ProjectExec"} and not self.relation.has_data_filters
+    def shows_address(self, frame: DataFrame) -> bool:
+        query = frame._jdf.queryExecution().analyzed()
+        hidden = [text.rpartition("#")[0] for text in texts(query.metadataOutput())]
+        own = [*self.relation.columns, *map(str.lower, frame.columns)]
+        needed = self.relation.address_columns
+        is_of_one_table = query.collectLeaves().size() == 1
+        return is_of_one_table and all(
+            hidden.count(name) == 1 and name not in own for name in needed
+        )
 
     @property
     def is_repeatable(self) -> bool:
-        """Whether a second run gives the same values. A Python UDF seldom declares that."""
         is_deterministic = self._query.optimizedPlan().deterministic()
         return bool(is_deterministic) and _PYTHON_STEPS.isdisjoint(self.steps)
 
     @property
     def is_by_chance(self) -> bool:
-        """Whether its rows or values depend on how the files are dealt to partitions."""
         return "SampleExec" in self.steps or not self._query.optimizedPlan().deterministic()
 
     def origins(self) -> list[Origin]:
-        """Of each of the frame's columns."""
         origins: dict[str, Origin] = {}
         for attribute in _lower_texts(self._scan.output()):
             column = self.relation.columns.get(attribute.rpartition("#")[0])

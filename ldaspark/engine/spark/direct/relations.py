@@ -3,36 +3,26 @@
 Spark stays the authority: the files, the schema and the partitions' values are all its own.
 """
 
-import json
-import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from datetime import date, timedelta
-from functools import cached_property
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import pyarrow as pa
-from pyspark.sql.types import StructType
 
-from ldaspark.engine.spark.schemas import arrow_fields
+from ldaspark.engine.spark.helper import ticket_sql
+from ldaspark.engine.spark.runner import SparkRunner
 from ldaspark.errors import InputError, ScanUnavailableError
 from ldaspark.files.listing import data_file
+from ldaspark.files.locating import Locate
+from ldaspark.files.named import FileSystems
 from ldaspark.files.parts import FilePart
-from ldaspark.files.places import locate_by_pyarrow
-from ldaspark.files.systems import S3_SCHEMES, FileSystems, resolve_uri
 from ldaspark.tables.formats.columnar import naming_corrupt
 from ldaspark.tables.formats.parquet import Parquet
 from ldaspark.tables.types import is_number, is_packed, is_text, metadata_of, portable_type
 
-# Spark has applied these by the time that it names its files and its schema.
-_HONOURED_OPTIONS = re.compile(
-    r"paths?|basepath|mergeschema|pathglobfilter|recursivefilelookup|modified(before|after)|"
-    r"compression|serialization\.format"
-)
-_DATASOURCES = "org.apache.spark.sql.execution.datasources."
-_FILE_STATUS = re.compile(
-    r".*?\{path=(?P<uri>.*); isDirectory=false; length=(?P<size>\d+);", re.DOTALL
-)
 Java = Any  # an object in the JVM
+_READING_KEYS = ("EXISTS_DEFAULT", "parquet.field.id")  # in a column's metadata
 
 
 def texts(items: Java) -> list[str]:
@@ -50,121 +40,104 @@ def scan_needs(holds: bool, reason: str) -> None:
         raise ScanUnavailableError(reason)
 
 
-class Relation:
-    """The plain Parquet that a `FileSourceScanExec` reads."""
+class NamedFile(NamedTuple):
+    uri: str
+    size: int | None  # if Spark tells it
+    constants: Mapping[str, str | None]  # its values of partition columns
 
-    def __init__(self, scan: Java, settings: Mapping[str, str]) -> None:
-        self._scan = scan
-        self._relation = scan.relation()
-        self._settings = settings
-        self.systems: FileSystems = {}  # of the files that have been listed
-        self._check_is_plain()
 
-    @cached_property
-    def columns(self) -> dict[str, pa.Field]:
-        """By their names in lower case. Unlike a frame's, they keep a table's default values."""
-        schema = StructType.fromJson(json.loads(self._relation.schema().json()))
-        return {column.name.lower(): column for column in arrow_fields(schema)}
+class OpenedFiles(NamedTuple):
+    files: list[FilePart]
+    systems: FileSystems
 
-    @cached_property
-    def partition_filters(self) -> list[str]:
-        return texts(self._scan.partitionFilters())
 
-    @property
-    def size(self) -> int:
-        """In bytes, as Spark estimates it."""
-        return int(self._relation.sizeInBytes())
+class Relation(ABC):
+    """A table of Parquet files. Any other raises `ScanUnavailableError`."""
 
-    @property
-    def is_partitioned(self) -> bool:
-        return not self._relation.partitionSchema().isEmpty()
+    format = Parquet()
+    # Where a row lies, as `FeatureFiles` takes it. None if Spark does not number this table's rows.
+    address: Mapping[str, str] | None = {
+        "uri": "_metadata.file_path",
+        "row": "_metadata.row_index",
+        "size": "_metadata.file_size",
+        "time": "unix_millis(_metadata.file_modification_time)",
+    }
+    address_columns: Sequence[str] = ("_metadata",)
+    partition_filters: Sequence[str] = ()
+    is_partitioned = False
 
-    @property
-    def has_data_filters(self) -> bool:
-        return not self._scan.dataFilters().isEmpty()
-
-    def files(self, columns: Sequence[pa.Field]) -> list[FilePart]:
-        """Those that the filters on partitions leave, if pyarrow is right for these columns."""
-        has_subquery = "subquery" in " ".join(self.partition_filters).lower()
-        scan_needs(not has_subquery, "a subquery chooses its partitions")
-        files = []
-        for folder, constants in self._partition_folders({column.name for column in columns}):
-            files += [self._file(status, constants) for status in texts(folder.files())]
-        files = [file for file in files if file.size]
-        scan_needs(bool(files), "it has no files")
-        _check_types(columns, files[0])
-        return files
-
-    def _check_is_plain(self) -> None:
-        format = self._relation.fileFormat().getClass().getName()
-        scan_needs(format == f"{_DATASOURCES}parquet.ParquetFileFormat", "it is not plain Parquet")
-        index = self._relation.location().getClass().getName()
-        is_listed = index in (f"{_DATASOURCES}InMemoryFileIndex", f"{_DATASOURCES}CatalogFileIndex")
-        scan_needs(is_listed, "a log says which of its files count")
-        for option in texts(self._relation.options().keys()):
-            is_honoured = bool(_HONOURED_OPTIONS.fullmatch(option.lower()))
-            scan_needs(is_honoured, f"it has the option {option}")
-        for key in self._settings:
+    def __init__(self, runner: SparkRunner) -> None:
+        self._runner = runner
+        for key in runner.hadoop_settings:
             changes_reading = key.startswith(("parquet.crypto", "parquet.encryption", "fs.file."))
             scan_needs(not changes_reading, f"only Hadoop honours the setting {key}")
 
-    def _file(self, hadoop_status: str, constants: Mapping[str, str | None]) -> FilePart:
-        status = _FILE_STATUS.match(hadoop_status)
-        if not status:
-            raise ScanUnavailableError("its file system does not describe its files")
-        scheme, authority, path = resolve_uri(status["uri"], self._settings)
-        is_known = scheme in ("file", *S3_SCHEMES)
-        scan_needs(is_known, f"only Hadoop is known to read {scheme}:// right")
-        if (scheme, authority) not in self.systems:
-            self.systems[scheme, authority] = locate_by_pyarrow(
-                status["uri"], self._settings
-            ).system
-        system = self.systems[scheme, authority]
-        return data_file(system, authority + path, int(status["size"]), constants)
+    @property
+    @abstractmethod
+    def columns(self) -> Mapping[str, pa.Field]:
+        """Those that pyarrow may read, by their names in lower case."""
 
-    def _partition_folders(
-        self, names: Collection[str]
-    ) -> Iterator[tuple[Java, dict[str, str | None]]]:
-        """Each folder, with its values of the partition columns in `names`."""
-        wanted = [
-            (index, column.name(), column.dataType(), column.dataType().typeName())
-            for index, column in enumerate(self._relation.partitionSchema().fields())
-            if column.name() in names
-        ]
-        location = self._relation.location()
-        listed = location.listFiles(self._scan.partitionFilters(), self._scan.dataFilters())
-        folders = listed.iterator()
-        while folders.hasNext():
-            folder = folders.next()
-            constants = {}
-            for index, name, dtype, dtype_name in wanted:
-                constants[name] = _partition_text(folder.values().get(index, dtype), dtype_name)
-            yield folder, constants
+    @property
+    @abstractmethod
+    def size(self) -> float:
+        """In bytes, roughly."""
+
+    @property
+    @abstractmethod
+    def has_whole_files(self) -> bool:
+        """Whether the scan gives every row of its files."""
+
+    def opened(self, columns: Sequence[pa.Field]) -> OpenedFiles:
+        """The files that the filters on partitions leave, if pyarrow is right for these columns."""
+        named = [file for file in self._named({each.name for each in columns}) if file.size != 0]
+        scan_needs(bool(named), "it has no files")
+        default = self._runner.hadoop_settings.get("fs.defaultFS", "file:///")
+        opened = self._runner.beside_files(partial(_opened, named, default, self.format, columns))
+        if opened.systems.need_hadoop:
+            ticket_sql(self._runner.spark)
+        return opened
+
+    @abstractmethod
+    def _named(self, columns: Collection[str]) -> Sequence[NamedFile]:
+        """With their values of those columns that are partitions."""
 
 
-def _partition_text(value: Java, dtype: str) -> str | None:
-    """A partition's value, from Spark's inner form."""
-    is_known = re.fullmatch(r"string|date|boolean|byte|short|integer|long|double|decimal.*", dtype)
-    scan_needs(bool(is_known), f"it is partitioned by a {dtype}")
-    if value is None:
-        return None
-    return str(date(1970, 1, 1) + timedelta(days=value) if dtype == "date" else value)
-
-
-def _check_types(columns: Sequence[pa.Field], file: FilePart) -> None:
-    """Only Spark knows how it converts to another type, and how its calendars read."""
+def _opened(
+    named: Sequence[NamedFile],
+    default: str,
+    format: Parquet,
+    columns: Sequence[pa.Field],
+    locate: Locate,
+) -> OpenedFiles:
     try:
-        with naming_corrupt(file, "Parquet"):
-            schema = Parquet().schema(file)
+        systems = FileSystems.of((file.uri for file in named), default, locate)
+        files = [_data_file(systems, file) for file in named]
+        with naming_corrupt(files[0], format.title):
+            schema = format.schema(files[0])
+    except ScanUnavailableError:
+        raise
     except (InputError, OSError):
-        raise ScanUnavailableError(f"pyarrow cannot read {file.path}") from None
-    in_file = {column.name.lower(): portable_type(column.type) for column in schema}
+        raise ScanUnavailableError(f"pyarrow cannot read {named[0].uri}") from None
+    _check_types(columns, schema, files[0])
+    return OpenedFiles(files, systems)
+
+
+def _data_file(systems: FileSystems, file: NamedFile) -> FilePart:
+    place = systems.place_of(file.uri)
+    assert place is not None
+    size = file.size or place.system.get_file_info(place.path).size or 0
+    return data_file(place.system, place.path, size, file.constants)
+
+
+def _check_types(columns: Sequence[pa.Field], stored: pa.Schema, file: FilePart) -> None:
+    """Only Spark knows how it converts to another type, and how its calendars read."""
+    in_file = {column.name.lower(): portable_type(column.type) for column in stored}
     for column in columns:
         if column.name in file.constants:
             continue
         dtype = column.type
         is_plain = is_number(dtype) or is_text(dtype) or is_packed(dtype)
         is_as_stored = in_file.get(column.name.lower(), dtype) == dtype
-        has_default = "EXISTS_DEFAULT" in metadata_of(column)
-        is_safe = is_plain and is_as_stored and not has_default
+        is_by_name_alone = metadata_of(column).keys().isdisjoint(_READING_KEYS)
+        is_safe = is_plain and is_as_stored and is_by_name_alone
         scan_needs(is_safe, f"Spark converts the column {column.name!r}")

@@ -1,0 +1,40 @@
+"""On Connect the direct scan knows a plan by its text. Classic Spark must give the same."""
+
+import numpy as np
+import pytest
+from pyspark.sql import functions as F
+
+from ldaspark import LinearDiscriminantAnalysis as LDA
+from tests.frames import assert_same_model, collect, columns, pandas_frame, write_parquet
+from tests.helpers import blobs
+
+pytestmark = [pytest.mark.slow, pytest.mark.every_spark]
+
+X, y = blobs(300, 11, gap=0.8)
+TABLE = pandas_frame(X, y)
+SWAPPED = {"x0": "x1", "x1": "x0"}
+STEPS = {
+    "plain": (lambda rows: rows, "direct"),
+    "filter": (lambda rows: rows.where("id % 3 > 0 and day = 1"), "direct"),
+    "rename": (lambda rows: rows.toDF(*(SWAPPED.get(n, n) for n in rows.columns)), "direct"),
+    "negative": (lambda rows: rows.withColumn("x0", -F.col("x0")), "spark"),
+    "choice": (lambda rows: rows.withColumn("x0", F.expr("if(id > 99, x1 + 1, x0)")), "spark"),
+    "partition": (lambda rows: rows.withColumn("x0", F.col("day")), "spark"),
+    "union": (lambda rows: rows.union(rows.withColumn("id", F.col("id") + 300)), "spark"),
+}
+
+
+@pytest.mark.parametrize("name", STEPS)
+def test_a_plan_gives_what_its_rows_give_in_memory(spark, tmp_path, name):
+    for day in (0, 1):
+        write_parquet(tmp_path / "a b" / f"day={day}" / "0.parquet", TABLE[day::2])
+    step, reader = STEPS[name]
+    rows = step(spark.read.parquet(str(tmp_path / "a b")))
+    in_memory = rows.toPandas().sort_values("id")
+    lda = LDA(featuresCols=columns(X))
+    model = lda.fit(rows)
+    assert_same_model(model, lda.fit(in_memory))
+    expected = np.stack(model.transform(in_memory).probability)
+    np.testing.assert_allclose(collect(model.transform(rows), "probability"), expected, atol=1e-12)
+    if name != "partition":  # whose values classic Spark tells
+        assert model.origin["reader"] == reader, model.origin["reader_reason"]
