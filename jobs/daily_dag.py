@@ -10,6 +10,7 @@ import logging
 import os
 import re
 import subprocess
+import tempfile
 import tomllib
 import uuid
 from collections.abc import Sequence
@@ -22,7 +23,8 @@ from airflow.sdk import DAG, BaseOperator, BaseSensorOperator, Connection, CronD
 from airflow.sdk.exceptions import AirflowFailException
 
 CONFIG_PATH = Path(os.environ["LDASPARK_DAILY_CONFIG"]).absolute()
-SETTINGS = tomllib.loads(CONFIG_PATH.read_text(encoding="utf-8"))["airflow"]
+CONFIG = tomllib.loads(CONFIG_PATH.read_text(encoding="utf-8"))
+SETTINGS = CONFIG["airflow"]
 FAILURE = 1
 BAD_INPUT = 2
 GATE_FAILED = 3
@@ -49,10 +51,13 @@ class Submission:
         is_in_cluster = connection.extra_dejson.get("deploy-mode") == "cluster"
         config = CONFIG_PATH.name if is_in_cluster else str(CONFIG_PATH)
         self.job = job
-        self.result_file = f"{SETTINGS['results']}/.{job}-{uuid.uuid4().hex}.json"
+        folder = SETTINGS["results"] if is_in_cluster else f"file://{tempfile.gettempdir()}"
+        self.result_file = f"{folder}/.ldaspark-{job}-{uuid.uuid4().hex}.json"
+        self.take_result = taken_by_spark if is_in_cluster else taken_here
         self.hook = SparkSubmitHook(
             name=f"ldaspark-{job}",
             conn_id=SETTINGS["connection"],
+            deploy_mode="cluster" if is_in_cluster else "client",
             conf=spark_settings(is_in_cluster),
             files=str(CONFIG_PATH) if is_in_cluster else None,
             py_files=SETTINGS.get("py-files"),
@@ -66,9 +71,10 @@ class Submission:
             self.hook.submit(f"{SETTINGS['jobs']}/{self.job}.py")
         except Exception as error:
             failure = error
-        outcome = taken_outcome(self.result_file)
-        if outcome is None:
-            raise JobError(code_in(failure), f"The job {self.job} left no result.") from failure
+        result = self.take_result(self.result_file)
+        if result is None:
+            raise JobError(FAILURE, f"The job {self.job} left no result.") from failure
+        outcome = json.loads(result)
         for line in [*outcome["warnings"], outcome["summary"]]:
             log.info("%s", line)
         if outcome["exit_code"]:
@@ -89,24 +95,23 @@ def local_python() -> str:
     return os.environ.get("PYSPARK_DRIVER_PYTHON") or os.environ.get("PYSPARK_PYTHON") or "python3"
 
 
-def taken_outcome(path: str) -> dict[str, Any] | None:
-    """Reads and deletes a result file. Any but a local one takes Spark's file systems."""
-    local = Path(path.removeprefix("file://"))
-    if local.is_file():
-        lines = [local.read_text()]
-        local.unlink()
-    else:
-        binary = Connection.get(SETTINGS["connection"]).extra_dejson.get("spark-binary")
-        command = [binary or "spark-submit", "--master", "local", "--deploy-mode", "client"]
-        command += ["--conf", f"spark.pyspark.driver.python={local_python()}"]
-        command += [f"{SETTINGS['jobs']}/outcome.py", path]
-        lines = subprocess.check_output(command, text=True).splitlines()
-    return next((json.loads(line) for line in lines if line.startswith(RESULT_START)), None)
+def taken_here(uri: str) -> str | None:
+    """Reads and deletes a local file."""
+    file = Path(uri.removeprefix("file://"))
+    content = file.read_text() if file.exists() else None
+    file.unlink(missing_ok=True)
+    return content
 
 
-def code_in(failure: Exception | None) -> int:
-    """Without a result, only bad input is believed, such as a folder that cannot be written."""
-    return BAD_INPUT if f"Error code is: {BAD_INPUT}." in str(failure) else FAILURE
+def taken_by_spark(path: str) -> str | None:
+    """The same on any file system that Spark knows."""
+    binary = Connection.get(SETTINGS["connection"]).extra_dejson.get("spark-binary")
+    command = [binary or "spark-submit", "--master", "local", "--deploy-mode", "client"]
+    command += ["--conf", f"spark.pyspark.driver.python={local_python()}"]
+    command += [f"{SETTINGS['jobs']}/outcome.py", path]
+    variables = {**os.environ, "LDASPARK_SETTINGS": json.dumps(CONFIG.get("spark", {}))}
+    lines = subprocess.check_output(command, env=variables, text=True, timeout=600).splitlines()
+    return next((line for line in lines if line.startswith(RESULT_START)), None)
 
 
 def are_there(paths: Sequence[str], marker: str | None) -> bool:

@@ -76,6 +76,8 @@ def _read(path: str, read_text: Callable[[str], str]) -> dict[str, Any]:
 
 def _check_keys(path: str, config: Mapping[str, Any], commands: Commands) -> None:
     def check(key: str, known: Collection[str], where: str) -> None:
+        if key == "result-file":
+            raise InputError(f"{path}: result-file is new for each run, so it must be a flag.")
         if key not in known:
             raise InputError(f"{path}: {key} is not a flag of {where}.", spelling_hint(key, known))
 

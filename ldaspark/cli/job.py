@@ -1,6 +1,7 @@
 """What a command works with: its flags, its runtime, its input and its output."""
 
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -9,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
+from urllib.parse import unquote
 
 from ldaspark.cli.session import LazySession, writes_table
 from ldaspark.engine.spark.inputs import open_catalog_table, open_table
@@ -63,6 +65,17 @@ class Job:
         staging = os.environ.get("SPARK_YARN_STAGING_DIR")
         return self.runtime.locate(staging) / "ldaspark-claim" if staging else None
 
+    def engine(self) -> str:
+        if not self.runtime.uses_spark:
+            return self.runtime.runner.name
+        if self._claim:  # YARN fails a driver of its own that never starts Spark
+            self.runtime.spark()
+        return "spark"
+
+    def locate(self, path: str) -> Place:
+        """With no application on the cluster, for a job that needs no executor."""
+        return self._session.locate(path)
+
     def require(self, *flags: str) -> None:
         """These are not argparse's required flags, as a config file may give them."""
         for flag in flags:
@@ -104,9 +117,13 @@ class Job:
     def _partition_of(self, table: Table) -> Table:
         """A day's own folder has no such column, and then a table of scores gets it."""
         column, value = self.args.partition
-        if writes_table(self.args) and not has_column(table.columns, column):
-            return table
-        return table.only(find_column(table.columns, column, "partition"), value)
+        if has_column(table.columns, column) or not writes_table(self.args):
+            return table.only(find_column(table.columns, column, "partition"), value)
+        for path in table.file_paths:
+            folder = re.search(rf"(?i)/{re.escape(column)}=([^/]*)", unquote(path))
+            if folder and folder[1] != value:
+                raise InputError(f"The input has {path}, which is not of {column}={value}.")
+        return table
 
     def load_model(self, path: str) -> ScoringModel[Any]:
         return load_any_model(self._input_folder(path))

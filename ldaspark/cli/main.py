@@ -9,6 +9,7 @@ import sys
 import traceback
 from argparse import Action, ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NoReturn
 
@@ -28,6 +29,7 @@ from ldaspark.tables.csv.cells import MisfitError
 
 FAILURE = 1
 BAD_INPUT = 2
+_ENDINGS = (Exception, TerminatedError, KeyboardInterrupt)
 COMMANDS = {
     "fit": fit,
     "transform": transform,
@@ -50,38 +52,44 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with session:
             return _run_and_report(arguments, session)
-    except (Exception, TerminatedError, KeyboardInterrupt) as error:
+    except _ENDINGS as error:
         return _failure(error, session.args.verbose).exit_code
 
 
 def _run_and_report(arguments: Sequence[str], session: LazySession) -> int:
     """The result file is written last, while the JVM that may have to write it is still there."""
+    try:
+        session.args = parse(arguments, session.read_text)
+    except _ENDINGS as error:
+        failure = _failure(error, session.args.verbose)
+        return _recorded(failure, [], _cleared_result_file(session))
     result_file = _cleared_result_file(session)
     warned: list[str] = []
     try:
-        session.args = parse(arguments, session.read_text)
-        result_file = result_file or _cleared_result_file(session)  # the config may name it
-        if result_file and session.lies_in_a_path(result_file):
-            result_file = None
-            raise InputError("--result-file must lie apart from the job's inputs and outputs.")
         with console.messages(session.args.quiet, warned):
             job = Job(session.args, session)
-            result = _with_engine(_run(job), job.runtime.runner.name)
+            result = _with_engine(_run(job), job.engine())
         _show(result, session.args.json)
-    except (Exception, TerminatedError, KeyboardInterrupt) as error:
+    except _ENDINGS as error:
         result = _failure(session.cause_of(error), session.args.verbose)
-    if result_file:
-        facts = {**result.facts, "summary": result.text, "warnings": warned}
-        write_result(result_file, result.exit_code, facts)
-    return result.exit_code
+    return _recorded(result, warned, result_file)
 
 
 def _cleared_result_file(session: LazySession) -> Place | None:
     if not session.args.result_file:
         return None
     place = session.locate(session.args.result_file)
+    if session.lies_in_a_path(place):
+        raise InputError("--result-file must lie apart from the job's inputs and outputs.")
     clear_result(place)
     return place
+
+
+def _recorded(result: Result, warned: Sequence[str], result_file: Place | None) -> int:
+    if result_file:
+        facts = {**result.facts, "summary": result.text, "warnings": warned}
+        write_result(result_file, result.exit_code, facts)
+    return result.exit_code
 
 
 def _with_engine(result: Result, engine: str) -> Result:
@@ -143,12 +151,15 @@ class _Parser(ArgumentParser):
 
 def _running_flags(arguments: Sequence[str]) -> Namespace:
     """Those that are needed to read a config, or to report that the others are wrong."""
-    parser = _Parser(add_help=False, allow_abbrev=False)
-    flags.add_running(parser)
-    try:
-        return parser.parse_known_args(arguments)[0]
-    except InputError:  # which the whole parse reports
-        return parser.parse_args([])
+    running = _Parser(add_help=False, allow_abbrev=False)
+    flags.add_running(running)
+    args = running.parse_args([])
+    result_alone = _Parser(add_help=False, allow_abbrev=False)
+    result_alone.add_argument("--result-file")
+    for parser in (result_alone, running):
+        with suppress(InputError):  # which the whole parse reports
+            parser.parse_known_args(arguments, args)
+    return args
 
 
 def parse(arguments: Sequence[str], read_text: Callable[[str], str] = read_local) -> Namespace:

@@ -24,5 +24,5 @@ def write_result(place: Place, exit_code: int, facts: Mapping[str, Any]) -> None
 
 
 def _obstacle(place: Place) -> str | None:
-    is_result = not place.is_folder() and place.read(len(_START)) in (b"", _START)
+    is_result = not place.is_folder() and place.read(len(_START)) == _START
     return None if is_result else "is no job's result file"

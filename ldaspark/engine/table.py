@@ -47,6 +47,11 @@ class Table(ABC):
     def inputs(self) -> list[str]:
         """The paths behind it, as far as they are known."""
 
+    @property
+    def file_paths(self) -> list[str]:
+        """As far as they are known."""
+        return self.inputs
+
     @abstractmethod
     def flat(self) -> Self:
         """The same table, with the fields of its structs as columns too, such as ``s.a``."""
@@ -126,6 +131,10 @@ class ScanTable(Table):
     @property
     def inputs(self) -> list[str]:
         return list(self.paths)
+
+    @property
+    def file_paths(self) -> list[str]:
+        return [file.path for file in self.source.files]
 
     @property
     def conventions(self) -> Conventions:

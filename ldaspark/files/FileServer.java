@@ -11,6 +11,10 @@ import java.net.Socket;
 import java.nio.charset.StandardCharsets;
 import java.security.PrivilegedAction;
 import java.security.SecureRandom;
+import java.util.HashMap;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FSDataInputStream;
 import org.apache.hadoop.fs.FileStatus;
@@ -36,13 +40,19 @@ public class FileServer implements UDF0<Long> {
     private static final int TICKET_MILLISECONDS = 60_000;
     private static Configuration executorSettings;
 
-    private transient Long ticket; // each task has its own copy of this object
+    // Each task has its own copy of this object.
+    private transient Long ticket;
+    private transient Set<AutoCloseable> open;
+    private transient Map<String, FileSystem> systems;
 
     @Override
     public Long call() throws IOException {
         if (ticket == null) {
             ServerSocket server = new ServerSocket(0, 0, InetAddress.getByName("127.0.0.1"));
-            TaskCompletionListener closer = task -> close(server);
+            open = ConcurrentHashMap.newKeySet();
+            open.add(server);
+            systems = new HashMap<>();
+            TaskCompletionListener closer = task -> open.forEach(this::close);
             TaskContext.get().addTaskCompletionListener(closer);
             ticket = new SecureRandom().nextLong() << 16 | server.getLocalPort();
             UserGroupInformation user = UserGroupInformation.getCurrentUser();
@@ -55,6 +65,7 @@ public class FileServer implements UDF0<Long> {
         try {
             while (true) {
                 Socket socket = server.accept();
+                open.add(socket);
                 startThread(user, () -> serve(socket));
             }
         } catch (IOException taskEnded) {
@@ -78,12 +89,12 @@ public class FileServer implements UDF0<Long> {
         }
     }
 
-    private static void answer(DataInputStream in, DataOutputStream out) throws IOException {
+    private void answer(DataInputStream in, DataOutputStream out) throws IOException {
         try {
             Configuration settings = readSettings(in);
             Path path = new Path(readText(in));
             int request = in.readByte();
-            FileSystem system = path.getFileSystem(settings);
+            FileSystem system = systemOf(path, settings);
             if (request == 'Q') {
                 writeText(out, system.makeQualified(path).toString());
             } else if (request == 'S') {
@@ -101,6 +112,19 @@ public class FileServer implements UDF0<Long> {
             out.write(text);
         }
         out.flush();
+    }
+
+    /** One that Hadoop does not cache is this task's to close. */
+    private synchronized FileSystem systemOf(Path path, Configuration settings) throws IOException {
+        String root = path.toUri().getScheme() + "://" + path.toUri().getAuthority();
+        if (!systems.containsKey(root)) {
+            FileSystem system = path.getFileSystem(settings);
+            systems.put(root, system);
+            if (settings.getBoolean("fs." + system.getUri().getScheme() + ".impl.disable.cache", false)) {
+                open.add(system);
+            }
+        }
+        return systems.get(root);
     }
 
     /** Until the worker hangs up. */
@@ -171,9 +195,10 @@ public class FileServer implements UDF0<Long> {
         thread.start();
     }
 
-    private static void close(AutoCloseable socket) {
+    private void close(AutoCloseable resource) {
+        open.remove(resource);
         try {
-            socket.close();
+            resource.close();
         } catch (Exception closed) {
             // It holds nothing that could be lost.
         }

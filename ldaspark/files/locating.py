@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -83,6 +84,9 @@ def locate_by_hadoop(uri: str, jvm: Any, configuration: Any) -> Place:
     try:
         system, qualified = open_by_hadoop(uri, jvm, configuration)
     except OSError as error:
-        kind = UnknownSchemeError if error.errno == errno.EPROTONOSUPPORT else InputError
+        is_misspelled = re.search("IllegalArgument|URISyntax", str(error))
+        if error.errno != errno.EPROTONOSUPPORT and not is_misspelled:
+            raise  # the store failed, so a retry may help
+        kind = InputError if is_misspelled else UnknownSchemeError
         raise kind(f"Spark cannot open the file system of {uri}: {error.strerror}") from None
     return Place(system, qualified)

@@ -1,6 +1,6 @@
 import sys
 
-from benchmarks import automatic, cold, peers, plans, scaling, segments, sparse, stream
+from benchmarks import automatic, cold, peers, plans, scaling, segments, sparse, stores, stream
 
 PARTS = {
     "fit": peers.fit,
@@ -25,6 +25,10 @@ PARTS = {
     "banking": sparse.banking,
     "shapes": scaling.shapes,
     "cluster": scaling.cluster,
+    "delta": stores.delta,
+    "iceberg": stores.iceberg,
+    "hdfs": stores.hdfs,
+    "connect": stores.connect,
 }
 
 part = PARTS[sys.argv[1]]

@@ -13,7 +13,12 @@ from pyspark.sql import SparkSession
 Work = Callable[[], Any]
 
 
-def session(master: str = "local[2]", memory: str = "6g") -> SparkSession:
+def session(
+    master: str = "local[2]",
+    memory: str = "6g",
+    is_remote: bool = False,
+    more: Mapping[str, Any] | None = None,
+) -> SparkSession:
     settings: dict[str, Any] = {
         "spark.driver.memory": memory,
         "spark.log.level": "FATAL",
@@ -21,8 +26,11 @@ def session(master: str = "local[2]", memory: str = "6g") -> SparkSession:
         "spark.ui.showConsoleProgress": False,
         "spark.executorEnv.OPENBLAS_NUM_THREADS": 1,
         "spark.scheduler.minRegisteredResourcesRatio": 1,
+        "spark.connect.grpc.binding.address": "127.0.0.1",
+        **(more or {}),
     }
-    return SparkSession.builder.master(master).config(map=settings).getOrCreate()
+    builder = SparkSession.builder.config(map=settings)
+    return (builder.remote if is_remote else builder.master)(master).getOrCreate()
 
 
 class Timing(NamedTuple):

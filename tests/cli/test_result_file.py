@@ -6,7 +6,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from ldaspark import InputError
 from ldaspark.cli.commands import fit
+from ldaspark.cli.session import LazySession
 from tests.cli.conftest import refusal
 
 ROWS = pd.DataFrame({"x": [1, 2, 3, 12, 11, 12, 13, 15], "label": list("aaaabbbb")})
@@ -38,6 +40,7 @@ def test_it_has_the_json_the_summary_the_warnings_and_the_exit_code(run_here):
         ("evaluate --model m --input absent.csv", 2),
         ("evaluate --model m --input rows.csv --no-such-flag", 2),
         ("evaluate --config absent.toml", 2),
+        ("evaluate --conf oops", 2),
         ("ready --path absent", 3),
     ],
 )
@@ -58,12 +61,27 @@ def test_an_earlier_one_is_gone_before_the_work_starts(run_here, monkeypatch):
 
 
 def test_it_replaces_nothing_else(run_here):
-    assert "no job's result file" in refusal(run_here(f"{FIT} --result-file rows.csv"))
-    assert pd.read_csv("rows.csv").equals(ROWS)
+    ROWS.to_csv("other.csv", index=False)
+    assert "no job's result file" in refusal(run_here(f"{FIT} --result-file other.csv"))
+    assert pd.read_csv("other.csv").equals(ROWS)
     run_here(FIT)
     before = sorted(Path("m").rglob("*"))
     assert "apart" in refusal(run_here(f"{FIT} --overwrite --result-file m/result.json"))
     assert sorted(Path("m").rglob("*")) == before
+
+
+def test_the_config_is_read_before_it_is_located(run_here, monkeypatch):
+    """Which may start the JVM, and that must have the config's settings."""
+    settings = []
+
+    def locate(session, path):
+        settings.append(dict(session.args.conf))
+        raise InputError("It is enough.")
+
+    Path("job.toml").write_text('[spark]\n"driver.memory" = "3g"')
+    monkeypatch.setattr(LazySession, "locate", locate)
+    run_here(f"{FIT} --config job.toml --result-file result.json")
+    assert settings == [{"spark.driver.memory": "3g"}]
 
 
 def test_a_second_attempt_replaces_only_what_the_first_has_written(run_here, monkeypatch, tmp_path):

@@ -11,7 +11,7 @@ from tests.helpers import blobs
 pytestmark = [pytest.mark.slow, pytest.mark.every_spark]
 
 X, y = blobs(300, 11, gap=0.8)
-TABLE = pandas_frame(X, y)
+TABLE = pandas_frame(X, y).assign(car=[{"make": 1, "day": 2}] * len(y))
 SWAPPED = {"x0": "x1", "x1": "x0"}
 STEPS = {
     "plain": (lambda rows: rows, "direct"),

@@ -83,6 +83,11 @@ def test_a_stores_failure_is_not_called_a_corrupt_file(cause):
         raise java_error(cause)
 
 
+def test_a_tasks_number_is_no_status():
+    with pytest.raises(InputError, match="bad cell"), explaining_failures():
+        raise RuntimeError("Lost task (TID 503): ldaspark.errors.InputError: bad cell")
+
+
 def test_an_error_whose_jvm_has_died_still_has_a_cause():
     class JavaError(Exception):
         def __str__(self):

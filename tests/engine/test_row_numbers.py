@@ -19,11 +19,15 @@ from ldaspark.engine.row_numbers import FeatureFiles
 from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.udf_bodies import Arguments, SharedScores
 from ldaspark.features.layout import Layout
+from ldaspark.files.named import FileSystems
 from ldaspark.ml.methods.linear import LinearDiscriminantAnalysis
+from ldaspark.tables.formats.parquet import Parquet
 
 ROWS = 150_000  # so that a row group takes several batches
 SCHEMA = pa.schema({"x": pa.float64(), "absent": pa.int32()})
-FILES = FeatureFiles({("file", ""): fs.LocalFileSystem()}, SCHEMA, refuses_invalid=False)
+ADDRESS = dict.fromkeys(("uri", "size", "time", "row"), "")
+SYSTEMS = FileSystems({("file", ""): fs.LocalFileSystem()}, "file:///")
+FILES = FeatureFiles(ADDRESS, SYSTEMS, Parquet(), SCHEMA, refuses_invalid=False)
 EDGES = [0, 1, 65_535, 65_536, 99_999, 100_000, ROWS - 1]
 PLACES = st.tuples(st.integers(0, 1), st.sampled_from(EDGES) | st.integers(0, ROWS - 1))
 

@@ -3,6 +3,7 @@ from operator import add
 import numpy as np
 import pytest
 
+from ldaspark.engine.runner import Route
 from ldaspark.engine.spark import classic
 from ldaspark.engine.spark.dispatch import runner_for
 
@@ -36,7 +37,8 @@ def test_partitions_without_values_reduce_to_none(spark):
 def test_jobs_are_described_and_the_users_description_returns(spark):
     context = spark.sparkContext
     context.setJobDescription("mine")
-    with runner_for(spark).described("class moments"):
-        assert context.getLocalProperty("spark.job.description") == "ldaspark: class moments"
+    with runner_for(spark).tasks(1).by(Route("spark", "it is joined")).described("class moments"):
+        description = context.getLocalProperty("spark.job.description")
+        assert description == "ldaspark: class moments, by Spark's reader, as it is joined"
     assert context.getLocalProperty("spark.job.description") == "mine"
     context.setJobDescription(None)

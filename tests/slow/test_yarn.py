@@ -27,6 +27,7 @@ pytestmark = pytest.mark.slow
 X, y = blobs(gap=0.7)
 EXPECTED = fit(LinearMethod(), X, y)
 ARCHIVE = "hdfs:///environment.tar.gz#environment"  # from there, the nodes unpack it only once
+TUNE = "--config hdfs:///job.toml --input /rows --grid shrinkage=0"
 QUICKER = f"""
 spark.executor.instances 1
 spark.ui.enabled false
@@ -102,11 +103,11 @@ def test_the_dag_runs_a_day(cluster, tmp_path, mode):
 
 @pytest.mark.parametrize("mode", ["client", "cluster"])
 def test_the_other_jobs(cluster, tmp_path, mode):
-    rows = "--config hdfs:///job.toml --input /rows"
-    tuned = cluster.submit(mode, "tune", f"{rows} --grid shrinkage=0 --model /{mode}-out/tuned")
-    np.testing.assert_allclose(tuned["eigenvalues"], EXPECTED.eigenvalues)
-    assert tuned["reader_reason"].endswith("through Hadoop")
-    cluster.submit(mode, "report", f"{rows} --model /model --output /{mode}-out/report.html")
+    if mode == "client":  # a later test tunes in cluster mode
+        tuned = cluster.submit(mode, "tune", f"{TUNE} --model /tuned")
+        np.testing.assert_allclose(tuned["eigenvalues"], EXPECTED.eigenvalues)
+        assert tuned["reader_reason"].endswith("through Hadoop")
+    cluster.submit(mode, "report", f"--input /rows --model /model --output /{mode}-out/report.html")
     cluster.submit(mode, "export", f"--model /model --format mllib --output /{mode}-out/stages")
     cluster.hdfs("-get", f"/{mode}-out", tmp_path / "out")
     assert "</html>" in (tmp_path / "out" / "report.html").read_text()
@@ -121,9 +122,8 @@ def test_a_failed_gate_reaches_the_result_file(cluster):
 
 
 def test_a_second_attempt_finishes_the_work(cluster):
-    flags = "--input /rows --exclude id --model /retried"
-    result = cluster.submit("cluster", PROGRAMS / "dying_driver.py", flags)
-    assert (result["exit_code"], result["rows"]) == (0, len(y))
+    result = cluster.submit("cluster", PROGRAMS / "dying_driver.py", f"{TUNE} --model /retried")
+    np.testing.assert_allclose(result["eigenvalues"], EXPECTED.eigenvalues)
     assert "_000002 State change" in cluster.logs("resourcemanager")
 
 

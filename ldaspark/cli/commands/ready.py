@@ -26,7 +26,7 @@ def run(job: Job) -> Result:
 
 
 def _is_ready(job: Job, path: str) -> bool:
-    matches = places_matching(job.runtime.locate_for_reading(path))
+    matches = places_matching(job.locate(path))
     if not matches or not job.args.marker:
         return bool(matches)
     folders = [match if match.is_folder() else match.parent for match in matches]

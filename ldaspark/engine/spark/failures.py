@@ -33,7 +33,8 @@ TRANSIENT = re.compile(
     r"OutOfMemoryError|java\.net\.|Timeout|BlockMissingException|FileNotFoundE|FILE_NOT_EXIST|"
     r"fs\.s3a\.AWS|Status Code: 5\d\d|SlowDown|ServiceUnavailable|AWS Error|"
     r"AccessControlException|AccessDenied|Permission denied|StandbyException|RetriableException|"
-    r"SafeModeException|RemoteException|AbfsRestOperation|GoogleJsonResponse|StorageException|\b503\b"
+    r"SafeModeException|RemoteException|AbfsRestOperation|GoogleJsonResponse|StorageException|"
+    r"(?i:HTTP|status|response)[ \w]*:? 5\d\d\b"
 )
 
 

@@ -106,8 +106,10 @@ class FrameTable(Table):
 
     def only(self, column: str, value: str) -> Self:
         """Spark compares in the column's type."""
-        own = self.frame[backquoted(column)]
-        return replace(self, frame=self.frame.where(own == F.lit(value)))
+        rows = self.frame.where(self.frame[backquoted(column)] == F.lit(value))
+        if rows.isEmpty():
+            raise InputError(f"The input has no partition {column}={value}.")
+        return replace(self, frame=rows)
 
     def keep(self, *columns: str) -> Self:
         names = (find_column(self.columns, name, "kept") for name in columns)

@@ -10,6 +10,7 @@ from itertools import chain
 from typing import Any
 from urllib.parse import unquote
 
+from py4j.protocol import Py4JError
 from pyarrow import fs
 from pyspark.errors import AnalysisException, IllegalArgumentException, PySparkException
 from pyspark.sql import DataFrame, DataFrameReader, SparkSession
@@ -109,9 +110,18 @@ class _FileOpener:
                 reason = refusal.reason
         if not self.runtime.uses_spark:
             raise _needs_connector_error(reason, table.format) from None
+        if table.format == "hudi":
+            self._check_has_no_version()
         log.info("Input: %s, by its connector", table.reason)
         why_spark = _ASKED if self.reader == "spark" else None
         return self._as_frame(table.format, reason, why_spark)
+
+    def _check_has_no_version(self) -> None:
+        if self.options.table_version is not None:
+            paths = listing(self.paths)
+            raise InputError(
+                f"--table-version is for a Delta table or an Iceberg one, which {paths} is not."
+            )
 
     def _has_delta_connector(self) -> bool:
         """Then that says which rows are live, with Spark's own credentials."""
@@ -131,9 +141,7 @@ class _FileOpener:
 
     def _open_plain(self, files: Sequence[FilePart]) -> Table:
         options = self.options
-        if options.table_version is not None:
-            paths = listing(self.paths)
-            raise InputError(f"--table-version is for a Delta table, which {paths} is not.")
+        self._check_has_no_version()
         files = unzipped(files, partial(has_sought_column, options, self._survey))
         format = self.format or detect_format(files[0])
         if format not in FORMATS:
@@ -167,6 +175,9 @@ class _FileOpener:
     ) -> Table:
         version = self.options.table_version
         frame = _read_files_by_spark(self.runtime, self.paths, format, reason, version)
+        if format == "delta" and version is None:  # so that every pass reads the same rows
+            version = _delta_version(frame)
+            frame = _read_files_by_spark(self.runtime, self.paths, format, reason, version)
         if self.options.filename_label is not None:
             frame = _with_file_name_label(frame, files, self.options.filename_label)
         return FrameTable(frame, why_spark=why_spark, version=version)
@@ -235,6 +246,14 @@ def _read_files_by_spark(
                 f"{listing(paths)} cannot be read as {format}: {first_line(error)}"
             ) from None
         raise
+
+
+def _delta_version(frame: DataFrame) -> int | None:
+    try:
+        scan = frame._jdf.queryExecution().sparkPlan().collectLeaves().head()
+        return int(scan.relation().location().version())
+    except Py4JError:  # another build of Delta
+        return None
 
 
 def _with_file_name_label(frame: DataFrame, files: Sequence[FilePart], label: str) -> DataFrame:

@@ -20,7 +20,7 @@ from pyspark.sql.types import StructType
 
 from ldaspark.engine.runner import WHOLE_TABLE, AnyStep, Partitions, Route, Runner, Step, run_steps
 from ldaspark.engine.spark.failures import MISSING_PACKAGE, explaining_failures
-from ldaspark.engine.spark.helper import ticket_sql
+from ldaspark.engine.spark.helper import is_classic, ticket_sql
 from ldaspark.engine.spark.schemas import numbered_schema, spark_schema, vector_column
 from ldaspark.engine.spark.writing import LINES, as_lines, write_frame
 from ldaspark.errors import InputError
@@ -121,7 +121,8 @@ class SparkPartitions(Partitions):
 
     def stream(self, purpose: str) -> Iterator[Any]:
         with explaining_failures(), self.described(purpose):
-            if isinstance(self.source, int):  # the driver can read these files, without JVM copies
+            # The driver can read these files without JVM copies, but a Connect client may not.
+            if isinstance(self.source, int) and is_classic(self.runner.spark):
                 yield from run_steps(self.steps, iter(range(self.source)))
             else:
                 yield from self._stream()

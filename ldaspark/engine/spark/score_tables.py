@@ -50,7 +50,7 @@ class ScoreTable:
         try:
             with explaining_failures(), scored.batches.described(f"scores for {self}"):
                 if self._rows() is not None:
-                    writer.overwrite(self._condition)
+                    writer.option("partitionOverwriteMode", "static").overwrite(self._condition)
                 elif self.partition:
                     writer.using(str(self.format)).partitionedBy(self._column).create()
                 else:
@@ -74,10 +74,16 @@ class ScoreTable:
 
     def _frame(self, scored: ScoredBatches) -> DataFrame:
         frame: DataFrame = scored.batches.to_table(scored.fields, {})
-        if self.partition and not has_column(frame.columns, self.partition[0]):
-            column, value = self.partition
-            return frame.withColumn(column, F.lit(value))
-        return frame
+        if not self.partition:
+            return frame
+        column, value = self.partition
+        rows = self._rows()
+        if rows is not None and has_column(rows.columns, column):  # so that a rerun finds them
+            (own,) = rows.select(self._column).schema
+            return frame.withColumn(column, F.lit(value).cast(own.dataType))
+        return (
+            frame if has_column(frame.columns, column) else frame.withColumn(column, F.lit(value))
+        )
 
     def _rows(self) -> DataFrame | None:
         """Those that the scores replace. None if there is no such table."""

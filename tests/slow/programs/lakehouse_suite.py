@@ -10,9 +10,10 @@ import numpy as np
 import pytest
 from pyspark.sql import SparkSession
 
+import ldaspark
 from ldaspark import LinearDiscriminantAnalysis as LDA
 from ldaspark.cli.main import main
-from tests.frames import assert_same_model, collect, columns, pandas_frame
+from tests.frames import assert_same_model, collect, columns, pandas_frame, write_parquet
 from tests.helpers import QUICK_JVM, blobs
 from tests.slow.processes import jars
 
@@ -140,6 +141,7 @@ def test_the_jobs_read_a_day_and_replace_its_scores(spark, warehouse, tmp_path, 
     assert "--overwrite" in job(f"{score} --partition day=monday", 2)
     spark.sql("DELETE FROM days WHERE id < 50")
     assert job(f"{score} --partition day=monday --overwrite")["rows"] == 150
+    assert "no partition" in job(f"{score} --partition day=sunday --overwrite", 2)
     assert "never replaced" in job(f"{score} --output-table days --overwrite", 2)
 
     kept = TABLE[50:400]
@@ -148,7 +150,18 @@ def test_the_jobs_read_a_day_and_replace_its_scores(spark, warehouse, tmp_path, 
     for name in ("id", "day", "prediction"):
         assert scores[name].tolist() == expected[name].tolist()
 
+    for month in ("01", "02"):
+        write_parquet(tmp_path / "months" / f"month={month}" / "0.parquet", TABLE[:10])
+    monthly = (
+        f"transform --keep id --output-table monthly --output-format {FORMAT} --overwrite {model}"
+    )
+    for folder in ("months/month=01", "months"):  # where the month is a number
+        job(f"{monthly} --input {tmp_path / folder} --partition month=01")
+    assert "month=02" in job(f"{monthly} --input {tmp_path}/months/* --partition month=01", 2)
+    assert [row.month for row in spark.table("monthly").collect()] == ["01"] * 10
+
     if FORMAT == "delta":
+        assert ldaspark.DiscriminantModel.load(tmp_path / "model").origin["table_version"] == 0
         kept.drop(columns="day").to_csv(tmp_path / "day.csv", index=False)
         by_path = (
             f"--input {tmp_path / 'day.csv'} --output {tmp_path / 'out'} --output-format delta"

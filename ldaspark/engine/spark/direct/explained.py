@@ -7,6 +7,7 @@ here the features must be columns of Parquet files that were read by their path.
 import math
 import re
 from collections.abc import Collection
+from itertools import accumulate
 from typing import Any
 from urllib.parse import unquote
 
@@ -51,7 +52,7 @@ class ExplainedPlan(Plan):
 
     def origins(self) -> list[Origin]:
         scanned = self._detail(r"output \[\d+\]")[1:-1]
-        in_files = self._detail("readschema")
+        in_files = _without_inner_fields(self._detail("readschema"))
         stored = {}
         for attribute in _ATTRIBUTE.finditer(scanned):
             if f"<{attribute[1]}:" in in_files or f",{attribute[1]}:" in in_files:
@@ -90,6 +91,12 @@ class _ExplainedFiles(Relation):
         uris = sorted(map(unquote, self._frame.inputFiles()), reverse=True)
         examples = {resolve_uri(uri)[:2]: uri for uri in uris}
         return [NamedFile(uri, None, {}) for uri in examples.values()]
+
+
+def _without_inner_fields(struct: str) -> str:
+    """Of a type's text, such as struct<a:int,b:struct<c:int>>."""
+    depths = accumulate((letter == "<") - (letter == ">") for letter in struct)
+    return "".join(letter for letter, depth in zip(struct, depths, strict=True) if depth == 1)
 
 
 def _stored(name: str | None, column: pa.Field) -> Origin:

@@ -53,7 +53,9 @@ class Iceberg(Relation):
     @property
     def has_whole_files(self) -> bool:
         """Any filter that its partitions do not settle is a step of the plan too."""
-        return all(task.deletes().isEmpty() for task in self._tasks)
+        splits = {(task.file().path(), task.start()) for task in self._tasks}
+        has_repeats = len(splits) < len(self._tasks)  # a file may have been appended twice
+        return not has_repeats and all(task.deletes().isEmpty() for task in self._tasks)
 
     def _named(self, columns: Collection[str]) -> list[NamedFile]:
         return self._files
