@@ -71,7 +71,9 @@ class Place:
 
     @property
     def parent(self) -> "Place":
-        return replace(self, path=self.path.rpartition("/")[0] or "/")
+        path = self.path.rpartition("/")[0]
+        is_root = re.fullmatch(r"([\w+.-]+:(//[^/]*)?)?", path)
+        return replace(self, path=f"{path}/" if is_root else path)
 
     def exists(self) -> bool:
         return bool(self.system.get_file_info(self.path).type != fs.FileType.NotFound)

@@ -212,7 +212,7 @@ def test_what_is_not_known_to_be_safe_is_left_to_spark(spark, path, caplog):
         with setting(spark, key, "true"):
             assert key in reason(rows)
     by_id = StructType([StructField("x0", DoubleType(), metadata={"parquet.field.id": 1})])
-    assert "converts" in reason(spark.read.schema(by_id.add("x3", "int")).parquet(path))
+    assert "converts" in reason(spark.read.schema(by_id.add("x3", "integer")).parquet(path))
     cached = spark.read.parquet(path).cache()
     assert "InMemory" in reason(cached)
     cached.unpersist()

@@ -96,6 +96,12 @@ def test_a_place_keeps_its_host(uri, root, monkeypatch):
     assert (locate_by_pyarrow(uri) / "part").uri == f"{uri}/part"
 
 
+@pytest.mark.parametrize("root", ["/", "hdfs://name:8020/", "viewfs:/"])
+def test_the_root_is_a_folder_with_a_path(root):
+    parent = Place(fs._MockFileSystem(), f"{root}result.json").parent
+    assert (parent.path, (parent / "other").path) == (root, f"{root}other")
+
+
 def test_credentials_in_a_path_are_refused_unseen():
     with pytest.raises(InputError, match="holds credentials") as refusal:
         locate_by_pyarrow("s3a://key:hu/sh@bucket/rows")

@@ -1,4 +1,4 @@
-"""The fit job, whose first attempt on YARN dies once it has saved its model."""
+"""The tune job, whose first attempt on YARN dies once it has saved its model."""
 
 import os
 import sys
@@ -7,4 +7,4 @@ from ldaspark.cli import main
 
 if os.environ["CONTAINER_ID"].split("_")[-2] == "01":
     main.write_result = lambda *_: os._exit(137)
-sys.exit(main.main(["fit", *sys.argv[1:]]))
+sys.exit(main.main(["tune", *sys.argv[1:]]))
