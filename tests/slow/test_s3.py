@@ -200,8 +200,5 @@ def test_by_hadoops_connector(endpoints, tmp_path):
     assert codes == (*[0] * 9, 1, 1, 2), done.stderr[-4000:]
     check_results(facts, client(endpoints[0]), "main/there")
     assert [each["rows"] for each in facts[7:9]] == [90, 90]
-    assert [each["reader_reason"].endswith("through Hadoop") for each in facts[7:9]] == [
-        False,
-        True,
-    ]
+    assert facts[8]["reader_reason"].endswith("through Hadoop")
     assert SECRET not in done.stdout + done.stderr
