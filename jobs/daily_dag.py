@@ -38,7 +38,9 @@ log = logging.getLogger(__name__)
 
 
 class JobError(Exception):
-    def __init__(self, exit_code: int, message: str) -> None:
+    """It has no exit code if the job died or never started."""
+
+    def __init__(self, exit_code: int | None, message: str) -> None:
         super().__init__(message)
         self.exit_code = exit_code
 
@@ -73,7 +75,7 @@ class Submission:
             failure = error
         result = self.take_result(self.result_file)
         if result is None:
-            raise JobError(FAILURE, f"The job {self.job} left no result.") from failure
+            raise JobError(None, f"The job {self.job} left no result.") from failure
         outcome = json.loads(result)
         for line in [*outcome["warnings"], outcome["summary"]]:
             log.info("%s", line)
@@ -141,7 +143,12 @@ def has_arrived(day: date) -> bool:
 
 class DataSensor(BaseSensorOperator):
     def poke(self, context: Any) -> bool:
-        return has_arrived(day_of(context))
+        try:
+            return has_arrived(day_of(context))
+        except JobError as error:
+            if error.exit_code != FAILURE:
+                raise
+            return False  # the store may be back before the wait is over
 
 
 class LdasparkOperator(BaseOperator):

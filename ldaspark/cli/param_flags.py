@@ -59,10 +59,8 @@ def add_params_by_method(parser: ArgumentParser, methods: Sequence[str]) -> None
 def given_params(args: Namespace, target: type[TypedParams]) -> dict[str, Any]:
     """Those that the flags give, which must be params of this estimator or model."""
     given = {name: getattr(args, name) for name in PARAMS if hasattr(args, name)}
-    known = {
-        *declared_params(target),
-        "priors",
-    }  # a model's can be set, but are not declared
+    # A model's priors can be set, but are not declared.
+    known = {*declared_params(target), "priors"}
     for name in given:
         if name not in known:
             owners = ", ".join(_owners(name, ESTIMATORS))

@@ -22,10 +22,12 @@ from pyspark.sql import SparkSession
 from ldaspark.cli.config import read_local
 from ldaspark.cli.console import task_meter
 from ldaspark.engine.in_process import InProcessRunner
+from ldaspark.engine.spark.classic import ClassicRunner
 from ldaspark.engine.spark.runtime import Runtime
 from ldaspark.engine.spark.score_tables import TABLE_FORMATS
 from ldaspark.errors import InputError, ScanUnavailableError
-from ldaspark.files.locating import locate, locate_by_hadoop, locate_by_pyarrow
+from ldaspark.files.hadoop import hadoop_settings
+from ldaspark.files.locating import locate, locate_by_hadoop, locate_by_pyarrow, locate_for_scan
 from ldaspark.files.places import Place
 from ldaspark.files.systems import refuse_credentials, split_scheme
 
@@ -77,12 +79,15 @@ class LazySession(ExitStack):
         """As the job would, but with no more of Spark than its JVM."""
         refuse_credentials(path)
         running = SparkSession.getActiveSession()
-        if running is not None or not self._why_spark([path]):
-            return locate(path, running)
+        if running is not None:
+            return ClassicRunner(running).locate_for_scan(path)
+        if not self._why_spark([path]):
+            return locate(path)
         conf = self._conf_in_jvm()
         jvm: Any = SparkContext._jvm
         hadoop = jvm.org.apache.spark.deploy.SparkHadoopUtil.get().newConfiguration(conf._jconf)
-        return locate_by_hadoop(path, jvm, hadoop)
+        by_hadoop = partial(locate_by_hadoop, jvm=jvm, configuration=hadoop)
+        return locate_for_scan(path, hadoop_settings(jvm, hadoop), by_hadoop)
 
     def lies_in_a_path(self, place: Place) -> bool:
         """Of those that the flags give."""

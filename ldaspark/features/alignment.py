@@ -34,7 +34,7 @@ def aligned(mine: Side, theirs: Side) -> tuple[Encoded, Encoded]:
     disputed |= _disputed(second.layout, first.layout, mine)
     if disputed:
         warn(
-            f"{listing(sorted(disputed))} is left out, as the slices have judged it differently. "
+            f"{listing(sorted(disputed))} is left out, as the batches have judged it differently. "
             "To keep it, name it in featuresCols or categoricalCols, and compute them again."
         )
         first = first.without(disputed)
@@ -125,7 +125,7 @@ def _joint_notations(
         units = {first[name].unit, second[name].unit} - {""}
         if len(units) > 1:
             raise InputError(
-                f"The slices have {name!r} in the units {listing(sorted(map(str, units)))}."
+                f"The batches have {name!r} in the units {listing(sorted(map(str, units)))}."
             )
         decimal = first[name].decimal or second[name].decimal
         joint[name] = Notation(decimal, units.pop() if units else "")
@@ -141,15 +141,15 @@ def _check_comparable(first: Layout, second: Layout) -> None:
     ]
     if differences:
         raise InputError(
-            f"The slices have different features: {', and '.join(differences)}.",
-            "Name the same columns for both. A column may be absent from a slice with "
+            f"The batches have different features: {', and '.join(differences)}.",
+            "Name the same columns for both. A column may be absent from a batch with "
             "fillMissing (--fill-missing).",
         )
     types = {**first.types, **second.types}
     durations = [name for name in types if types[name] == DURATION]
     if durations and first.in_ticks != second.in_ticks:
         raise InputError(
-            f"One slice has the duration {listing(durations)} in seconds, but the other is older "
+            f"One batch has the duration {listing(durations)} in seconds, but the other is older "
             "and has it in an unknown unit.",
             "Compute that one again.",
         )

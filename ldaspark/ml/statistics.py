@@ -131,7 +131,7 @@ class ClassStatistics:
         slices = self._state.slices + other._state.slices
         says_frequency = any(part["params"].get("weightKind") == "frequency" for part in slices)
         if says_frequency and mine.relative != theirs.relative:
-            raise InputError("One slice has weightKind='frequency', and another relative weights.")
+            raise InputError("One batch has weightKind='frequency', and another relative weights.")
         named = {
             name
             for state in (self._state, other._state)
@@ -205,7 +205,7 @@ class ClassStatistics:
             if are_alike or part["fingerprint"] in fingerprints:
                 source = f" from {listing(part['inputs'], 2)}" if part["inputs"] else ""
                 raise InputError(
-                    f"The same slice is given twice ({part['rows']:,} rows{source}), "
+                    f"The same batch is given twice ({part['rows']:,} rows{source}), "
                     "so its rows would count double."
                 )
 
@@ -215,7 +215,7 @@ class ClassStatistics:
         their_kind = label_kind(other.classes[0])
         if my_kind != their_kind:
             raise InputError(
-                f"The first slice's labels are {my_kind}, but the second's are {their_kind}."
+                f"The first batch's labels are {my_kind}, but the second's are {their_kind}."
             )
         return both
 

@@ -279,7 +279,7 @@ def test_statistics_are_merged_and_compared(run, fitted):
     merged = run("fit --stats early late --model merged --json").json
     np.testing.assert_allclose(merged["eigenvalues"], fitted["eigenvalues"], rtol=1e-10)
     assert merged["rows"] == 150
-    assert "same slice is given twice" in refusal(run("fit --stats early late early --model twice"))
+    assert "same batch is given twice" in refusal(run("fit --stats early late early --model twice"))
     drift = run("stats --compare early late --max-drift 0.5 --json")
     assert (drift.code, drift.json["new_classes"]) == (3, ["virginica"])
     assert run("stats --compare late late --max-drift 0.001").code == 0

@@ -207,7 +207,7 @@ REFUSED = {
         "'x1' has 'one' in line 3; 'x2' has 'two' in line 4",
         "--exclude x1,x2 or --categorical x1,x2",
     ),
-    "units_row.csv": (text("".join([LINES[0], "m,cm,\n", *LINES[1:]])), "seems to have two rows"),
+    "units_row.csv": (text("".join([LINES[0], "m,cm,\n", *LINES[1:]])), "two rows", "--missing"),
     "groups_row.csv": (
         text("label,size,,\n,a,b,c\n" + "x,1,2,3\ny,4,5,7\n" * 9),
         "two rows, 'label', 'size' and then",
@@ -343,3 +343,11 @@ def test_the_jobs_take_groups_and_a_positive_class(run_here, capsys):
     assert fraud["curve"]["recall"][0] == 0 and fraud["curve"]["log_odds"][0] is None
     assert main(["evaluate", "--input", "rows.csv", "--model", "m"]) == 0
     assert "The positive class is ok." in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("place", [1, 30])
+def test_a_row_of_declared_words_is_no_row_of_units_wherever_it_stands(run_here, place):
+    lines = [*LINES[:place], "unknown,refused,other\n", *LINES[place:]]
+    Path("rows.csv").write_text("".join(lines))
+    fitted = run_here("fit --input rows.csv --model m --missing unknown,refused --json")
+    np.testing.assert_allclose(json.loads(fitted.out)["eigenvalues"], EXPECTED)

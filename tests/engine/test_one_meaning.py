@@ -105,7 +105,7 @@ def test_every_path_gives_one_model_and_one_score(spark, tmp_path, seed):
 
     first, *rest = (ClassStatistics.compute(rows, **params) for rows in ways)
     for other in rest:
-        with pytest.raises(InputError, match="same slice is given twice"):
+        with pytest.raises(InputError, match="same batch is given twice"):
             first + other
 
 

@@ -42,7 +42,7 @@ def test_a_fit_can_pick_some_of_the_features(early, late):
 
 def test_the_same_rows_are_refused_twice_even_when_recomputed(spark, early, late):
     shuffled = frame(spark, X[EARLY][::-1], y[EARLY][::-1])
-    with pytest.raises(InputError, match=r"same slice is given twice \(80 rows"):
+    with pytest.raises(InputError, match=r"same batch is given twice \(80 rows"):
         _ = early + late + ClassStatistics.compute(shuffled, featuresCols=NAMES[::-1])
 
 

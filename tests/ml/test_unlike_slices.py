@@ -74,7 +74,7 @@ def test_a_flag_that_equals_a_small_days_label_stays():
 def test_a_column_that_an_older_slice_could_not_read_is_left_out_with_a_warning():
     older = as_format_3(ClassStatistics.compute(TABLE[:300].drop(columns="term")))
     slices = [older, ClassStatistics.compute(TABLE[300:])]
-    with pytest.warns(DataWarning, match="'term' is left out, as the slices have judged it"):
+    with pytest.warns(DataWarning, match="'term' is left out, as the batches have judged it"):
         sum(slices)
     assert_fits_as(slices, TABLE.drop(columns="term"))
 

@@ -24,6 +24,34 @@ def test_a_day_runs_after_it_has_ended_even_with_an_older_config(tmp_path, sched
     assert runs == [[DAYS[0], f"{DAYS[1]} {start}"], [DAYS[1], f"{DAYS[2]} {start}"]]
 
 
+@pytest.mark.parametrize(
+    ("outcome", "code", "said"),
+    [
+        ('{"exit_code": 1, "warnings": [], "summary": "standby"}', 0, "arrived: False"),
+        (None, 1, "left no result"),
+    ],
+)
+def test_the_sensor_outwaits_a_failing_store_but_not_a_job_that_cannot_start(
+    tmp_path, outcome, code, said
+):
+    python, options = airflow_in(tmp_path, {})
+    reports = f"until [[ $1 == file://* ]]; do shift; done; echo '{outcome}' >${{1#file://}}"
+    use_as_spark_submit(f"{reports if outcome else ''}\nexit 1", tmp_path, options)
+    poke = (
+        "import datetime, daily_dag; "
+        "print('arrived:', daily_dag.wait.poke({'logical_date': datetime.datetime(2026, 1, 1)}))"
+    )
+    done = run(python, "-c", poke, code=code, **options)
+    assert said in done.stdout + done.stderr
+
+
+def use_as_spark_submit(script, folder, options):
+    submit = folder / "spark-submit"
+    submit.write_text(f"#!/bin/bash\n{script}\n")
+    submit.chmod(0o755)
+    options["env"]["PATH"] = f"{folder}{os.pathsep}{options['env']['PATH']}"
+
+
 def test_the_scheduler_runs_days_with_other_levels_once_their_markers_come(tmp_path):
     day, yesterday = (str(datetime.now(UTC).date() - timedelta(back)) for back in (2, 1))
     port = free_port()
@@ -71,11 +99,8 @@ def test_a_day_that_never_ran_is_made_up_for_and_a_failed_gate_holds_up_nothing(
         arrive(tmp_path, day, number, fails_gate=number == 1)
     python, options = airflow_in(tmp_path, {"window = 7": "window = 2", **RAW})
     # These runs submit some fifty jobs, so a stand-in starts each without a JVM.
-    (submit := tmp_path / "spark-submit").write_text(
-        f'#!/bin/bash\nuntil [[ $1 == *.py ]]; do shift; done\nexec "{sys.executable}" "$@"\n'
-    )
-    submit.chmod(0o755)
-    options["env"]["PATH"] = f"{tmp_path}{os.pathsep}{options['env']['PATH']}"
+    stand_in = f'until [[ $1 == *.py ]]; do shift; done\nexec "{sys.executable}" "$@"'
+    use_as_spark_submit(stand_in, tmp_path, options)
     run(python, "-m", "airflow", "db", "migrate", **options)
     log = run(python, PROGRAMS / "run_days.py", *DAYS[1:], DAYS[2], timeout=1200, **options)
     failed, third, rerun = json.loads((tmp_path / "states.json").read_text())

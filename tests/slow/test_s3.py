@@ -16,7 +16,7 @@ from ldaspark.cli.main import main
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.files import places
 from tests.frames import pandas_frame
-from tests.helpers import blobs, errors, fit, predictions
+from tests.helpers import ROOT, blobs, errors, fit, predictions
 from tests.slow.processes import (
     BIN,
     PROGRAMS,
@@ -135,6 +135,14 @@ def test_without_spark(endpoints, monkeypatch, capsys):
     assert job("evaluate --input s3a://main/lake --model s3://main/here/model")["rows"] == 150
     monkeypatch.setenv("AWS_ENDPOINT_URL", endpoints[2])
     assert "corrupt" not in job("fit --input s3://main/rows --model unused", 1)
+
+
+def test_ready_needs_no_connector_where_the_other_jobs_need_none(endpoints, tmp_path):
+    submit = [BIN / "spark-submit", "--master", "local"]
+    submit += ["--conf", f"spark.hadoop.fs.s3a.endpoint={endpoints[0]}", ROOT / "jobs" / "ready.py"]
+    variables = environment(**DUMMY, AWS_ENDPOINT_URL=endpoints[0])
+    done = run(*submit, "--path", "s3a://main/rows", cwd=tmp_path, env=variables)
+    assert "All are complete" in done.stdout
 
 
 def test_a_file_too_large_to_copy_is_uploaded_again_or_not_at_all(endpoints, monkeypatch):

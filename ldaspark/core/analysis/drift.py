@@ -57,7 +57,7 @@ class Drift:
 
 def drift_between(before: Moments, after: Moments, names: list[str]) -> Drift:
     if min(before.dof, after.dof) <= 0:
-        raise InputError("Each slice needs more rows than classes for a comparison.")
+        raise InputError("Each batch needs more rows than classes for a comparison.")
     if before.form == "diagonal":
         raise InputError(f"Drift needs a d x d matrix, which {before.width:,} features do not get.")
     both = before.pooled() + after.pooled()

@@ -18,15 +18,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from ldaspark.engine.runner import merge_all
-from ldaspark.engine.spark.failures import explaining_failures
-from ldaspark.engine.spark.runner import (
-    PICKLES,
-    SparkPartitions,
-    SparkRunner,
-    or_refusal,
-    spark_setting,
-)
-from ldaspark.errors import InputError, ScanUnavailableError
+from ldaspark.engine.spark.runner import PICKLES, SparkPartitions, SparkRunner, spark_setting
+from ldaspark.errors import ScanUnavailableError
 from ldaspark.files.file_server import served_system
 from ldaspark.files.locating import Locate, locate_by_pyarrow, locate_without_hadoop
 from ldaspark.files.places import Place
@@ -78,12 +71,8 @@ class ConnectRunner(SparkRunner):
         except ScanUnavailableError:
             task = self.tasks(1)
             locate = partial(locate_without_hadoop, settings=settings)
-        step = partial(or_refusal, [lambda numbers: (work(locate) for _ in numbers)])
-        with explaining_failures():
-            (result,) = task.map(step)._stream()
-        if isinstance(result, InputError):
-            raise result
-        return cast(T, result)
+        results = task.map(lambda numbers: (work(locate) for _ in numbers))
+        return cast(T, results.reduce(lambda only, _: only, "finding files", depth=0))
 
     def _broadcast(self, payload: bytes) -> bytes:
         return payload

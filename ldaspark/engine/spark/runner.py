@@ -113,7 +113,7 @@ class SparkPartitions(Partitions):
         self, merge: Callable[[T, T], T], purpose: str, depth: int = 2, size: float = 0
     ) -> T | None:
         with explaining_failures(), self.described(purpose):
-            guarded = replace(self, steps=(partial(or_refusal, self.steps),))
+            guarded = replace(self, steps=(partial(_or_refusal, self.steps),))
             result = guarded._reduce(partial(_merge_unless_refused, merge), depth, size)
         if isinstance(result, InputError):
             raise result
@@ -186,7 +186,7 @@ def run_on_worker(steps: Iterable[Step], values: Iterator[Any]) -> Iterator[Any]
     return run_steps(steps, values)
 
 
-def or_refusal(steps: Iterable[Step], values: Iterator[Any]) -> Iterator[Any]:
+def _or_refusal(steps: Iterable[Step], values: Iterator[Any]) -> Iterator[Any]:
     """A refusal travels as a value, so it arrives whole, and Spark does not retry it."""
     try:
         yield from run_steps(steps, values)

@@ -31,25 +31,28 @@ class ScoreTable:
 
     def check(self, scored: ScoredBatches, overwrite: bool) -> None:
         """Refuse a table that holds something else, and rows that must stay."""
-        rows = self._rows()
-        if rows is None:
+        table = self._existing()
+        if table is None:
             if self.format is None:
                 raise InputError(
                     f"There is no table {self.name}.",
                     "To create it, pass --output-format delta or iceberg.",
                 )
             return
-        others = _lowered(rows.columns) ^ _lowered(self._frame(scored).columns)
+        partition_column = [self.partition[0]] if self.partition else []
+        others = _lowered(table.columns) ^ _lowered([*scored.fields.names, *partition_column])
         obstacle = f"differs from these scores in {listing(sorted(others))}" if others else None
-        if obstacle or not (overwrite or rows.isEmpty()):
+        if obstacle or not (overwrite or table.where(self._condition).isEmpty()):
             check_replaceable(str(self), obstacle, overwrite)
 
     def write(self, scored: ScoredBatches) -> RowCounts:
+        """After `check`."""
         assert isinstance(scored.batches, SparkPartitions)
-        writer = self._frame(scored).writeTo(self.name)
+        table = self._existing()
+        writer = self._frame(scored, table).writeTo(self.name)
         try:
             with explaining_failures(), scored.batches.described(f"scores for {self}"):
-                if self._rows() is not None:
+                if table is not None:
                     writer.option("partitionOverwriteMode", "static").overwrite(self._condition)
                 elif self.partition:
                     writer.using(str(self.format)).partitionedBy(self._column).create()
@@ -57,8 +60,7 @@ class ScoreTable:
                     writer.using(str(self.format)).create()
         except AnalysisException as error:
             raise InputError(f"{self} cannot be written: {first_line(error)}") from None
-        rows = self._rows()
-        assert rows is not None
+        rows = self.spark.table(self.name).where(self._condition)
         is_unscored = rows[backquoted(scored.fields.names[-1])].isNull()
         (counts,) = rows.select(F.count(F.lit(1)), F.count_if(is_unscored)).collect()
         return RowCounts(*counts)
@@ -72,28 +74,25 @@ class ScoreTable:
     def _condition(self) -> Column:
         return self._column == F.lit(self.partition[1]) if self.partition else F.lit(True)
 
-    def _frame(self, scored: ScoredBatches) -> DataFrame:
+    def _frame(self, scored: ScoredBatches, table: DataFrame | None) -> DataFrame:
         frame: DataFrame = scored.batches.to_table(scored.fields, {})
         if not self.partition:
             return frame
         column, value = self.partition
-        rows = self._rows()
-        if rows is not None and has_column(rows.columns, column):  # so that a rerun finds them
-            (own,) = rows.select(self._column).schema
+        if table is not None:  # in its type, so that a rerun finds the rows
+            (own,) = table.select(self._column).schema
             return frame.withColumn(column, F.lit(value).cast(own.dataType))
-        return (
-            frame if has_column(frame.columns, column) else frame.withColumn(column, F.lit(value))
-        )
+        if has_column(frame.columns, column):
+            return frame
+        return frame.withColumn(column, F.lit(value))
 
-    def _rows(self) -> DataFrame | None:
-        """Those that the scores replace. None if there is no such table."""
+    def _existing(self) -> DataFrame | None:
         try:
-            rows = self.spark.table(self.name)
-            _ = rows.columns
+            table = self.spark.table(self.name)
+            _ = table.columns
         except AnalysisException:
             return None
-        lacks_column = self.partition and not has_column(rows.columns, self.partition[0])
-        return rows if lacks_column else rows.where(self._condition)
+        return table
 
 
 def _lowered(names: list[str]) -> set[str]:

@@ -48,9 +48,9 @@ def check_one_header_row(
     upper = above[-1].filled if above else []
     lacks_names = not names_one_of(header.cells, options.expected)
     if len(upper) > 1 and lacks_names and names_one_of(upper, options.expected):
-        raise _two_rows(path, upper, header.filled)
+        raise _two_rows(path, upper, header.filled, "is a title, leave it out with --skip-lines")
     if len(below) > 1 and _has_units(below[0], below[1:], options.missing):
-        raise _two_rows(path, header.filled, below[0])
+        raise _two_rows(path, header.filled, below[0], "is data, declare its words with --missing")
 
 
 def _has_units(cells: Sequence[str], body: Sequence[Sequence[str]], missing: Sequence[str]) -> bool:
@@ -66,10 +66,9 @@ def _has_units(cells: Sequence[str], body: Sequence[Sequence[str]], missing: Seq
     return 2 * len(units) >= len(numeric) > 0 and (len(units) > 1 or has_only_units)
 
 
-def _two_rows(path: str, upper: Sequence[str], lower: Sequence[str]) -> InputError:
+def _two_rows(path: str, upper: Sequence[str], lower: Sequence[str], unless: str) -> InputError:
     return InputError(
         f"{path}: the header seems to have two rows, {listing(upper, 4)} and then "
         f"{listing(lower, 4)}.",
-        "Join them into one row with a name for each column or, if the first is a title, leave "
-        "it out with --skip-lines.",
+        f"Join them into one row with a name for each column or, if one {unless}.",
     )
