@@ -87,7 +87,7 @@ def _compare(title: str, work: Workload, rows: DataFrame, least_gain: float) -> 
     assembled = VectorAssembler(inputCols=work.columns, outputCol="features").transform(rows)
     pca = PCA(k=1, inputCol="features", outputCol="components")
     fits = {"fit": partial(work.estimator().fit, rows), "PCA.fit": partial(pca.fit, assembled)}
-    ours, theirs = raced(fits, _RUNS, warm=False)
+    ours, theirs = raced(fits, _RUNS)
     model = ours.answer
     variances = np.linalg.eigvalsh(model.withinScatter + model.betweenScatter)
     share = theirs.answer.explainedVariance[0]
@@ -100,5 +100,5 @@ def _compare(title: str, work: Workload, rows: DataFrame, least_gain: float) -> 
     works = {
         name: partial(compute, each.select("id", "prediction")) for name, each in scored.items()
     }
-    ours, theirs = raced(works, _RUNS, warm=False)
+    ours, theirs = raced(works, _RUNS)
     ratio(f"{title}: scoring, time over MLlib's", ours.seconds / theirs.seconds, at_most=1.2)

@@ -16,6 +16,7 @@ SWAPPED = {"x0": "x1", "x1": "x0"}
 STEPS = {
     "plain": (lambda rows: rows, "direct"),
     "filter": (lambda rows: rows.where("id % 3 > 0 and day = 1"), "direct"),
+    "one day": (lambda rows: rows.where("day = 1"), "direct"),
     "rename": (lambda rows: rows.toDF(*(SWAPPED.get(n, n) for n in rows.columns)), "direct"),
     "negative": (lambda rows: rows.withColumn("x0", -F.col("x0")), "spark"),
     "choice": (lambda rows: rows.withColumn("x0", F.expr("if(id > 99, x1 + 1, x0)")), "spark"),
@@ -38,3 +39,18 @@ def test_a_plan_gives_what_its_rows_give_in_memory(spark, tmp_path, name):
     np.testing.assert_allclose(collect(model.transform(rows), "probability"), expected, atol=1e-12)
     if name != "partition":  # whose values classic Spark tells
         assert model.origin["reader"] == reader, model.origin["reader_reason"]
+
+
+def test_a_whole_table_needs_no_row_numbers(spark, tmp_path):
+    for day in (0, 1):
+        write_parquet(tmp_path / f"day={day}" / "0.parquet", TABLE[day::2])
+    lda = LDA(featuresCols=columns(X))
+    model = lda.fit(spark.read.parquet(str(tmp_path)))
+    assert_same_model(model, lda.fit(TABLE))
+    assert model.origin["reader_reason"] == "Python reads the whole table itself"
+
+
+def test_a_path_that_is_given_twice_counts_as_spark_counts_it(spark, tmp_path):
+    write_parquet(tmp_path / "0.parquet", TABLE)
+    rows = spark.read.parquet(str(tmp_path), str(tmp_path))
+    assert LDA(featuresCols=columns(X)).fit(rows).origin["rows"] == rows.count()

@@ -150,7 +150,11 @@ def test_no_broadcast_is_kept_for_good_and_a_lazy_result_keeps_its_own(spark, mo
 
     monkeypatch.setattr(context, "broadcast", broadcast)
     scored = model.transform(table)
+    model.transform(table)
+    assert len(sent) == 1
+    for number in range(10):
+        PLAIN.copy().setShrinkage(0.2 + number / 100).fit(TABLE).transform(table)
     gc.collect()
     context._jvm.System.gc()
-    assert sent and not any(reference() for reference in sent)
+    assert not any(reference() for reference in sent[:5])
     assert collect(scored, "prediction").tolist() == model.transform(TABLE).prediction.tolist()

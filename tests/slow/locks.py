@@ -34,13 +34,7 @@ class Locks(grpc.GenericRpcHandler):
         is_config = method.endswith("Config")
         if is_config and (b"mergeSchema" in request or b"spark.ldaspark" in request):
             self.refuse(context, "setting")
-        response = self.server.unary_unary(method)(request)
-        if is_config and b"spark.sql.shuffle.partitions" in request:
-            self.refused.add("partitions")
-            answer = proto.ConfigResponse.FromString(response)
-            answer.pairs[0].value = "auto"
-            return answer.SerializeToString()
-        return response
+        return self.server.unary_unary(method)(request)
 
     def refuse(self, context, what):
         self.refused.add(what)

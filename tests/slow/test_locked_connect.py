@@ -53,4 +53,4 @@ def test_several_passes_scoring_saving_and_loading_work(server, client, tmp_path
         run(python, *program, cwd=tmp_path, env=environment(False, PYTHONPATH=ROOT))
     finally:
         proxy.stop(0)
-    assert locks.refused == {"persist", "setting", "partitions"}
+    assert locks.refused == {"persist", "setting"}

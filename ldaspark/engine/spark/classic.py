@@ -6,12 +6,12 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
 import pyarrow as pa
-from pyspark import RDD, Broadcast, StorageLevel
+from pyspark import RDD, Broadcast, SparkContext, StorageLevel
 from pyspark.sql import DataFrame, SparkSession
 
 from ldaspark.engine.runner import merge_all, merge_optional
@@ -63,8 +63,16 @@ class ClassicRunner(SparkRunner):
         return work(self.locate_for_scan)
 
     def _broadcast(self, payload: bytes) -> "Broadcast[bytes]":
-        """A lazy result's plan keeps it alive, and Spark frees it with that plan."""
-        return self.spark.sparkContext.broadcast(payload)
+        return _shared_broadcast(self.spark.sparkContext, payload)
+
+
+@lru_cache(maxsize=4)
+def _shared_broadcast(context: SparkContext, payload: bytes) -> "Broadcast[bytes]":
+    """Each leaves a file until the session ends, so a model that scores again gets the same one.
+
+    A lazy result's plan keeps an older one alive, and Spark frees its memory with that plan.
+    """
+    return context.broadcast(payload)
 
 
 @dataclass(frozen=True, kw_only=True)

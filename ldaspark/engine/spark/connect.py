@@ -5,8 +5,9 @@ Values travel pickled in a binary column, and merge in a tree of grouped DataFra
 
 import errno
 import pickle
+import re
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self, TypeVar, cast
@@ -28,18 +29,21 @@ from ldaspark.files.systems import split_scheme
 T = TypeVar("T")
 
 _SETTING_PREFIXES = ("fs.", "dfs.", "google.", "hadoop.security.credential.", "parquet.")
-_DEFAULT_SHUFFLE_PARTITIONS = 200  # Spark's
-# Connect does not tell the number of partitions, so the tree narrows from a fixed width.
+_UNKNOWN_CORES = 200  # as many as Spark's shuffles take by default
+# Connect does not tell a frame's number of partitions, so the tree narrows from a fixed width.
 _FAN_IN = 16
-_MOST_GROUPS = 1024
+_MOST_COLLECTED_BYTES = 2**22  # of each of a few tasks' results, which the client merges itself
 
 
 class ConnectRunner(SparkRunner):
-    @property
-    def cores(self) -> int:
-        """Connect does not tell, and the shuffle partitions are the nearest sign."""
-        partitions = spark_setting(self.spark, "spark.sql.shuffle.partitions", "auto")
-        return int(partitions) if partitions.isdigit() else _DEFAULT_SHUFFLE_PARTITIONS
+    @cached_property
+    def cores(self) -> int:  # type: ignore[override]
+        """Connect tells Spark's default parallelism only in the plan of a range."""
+        numbers: Any = self.spark.range(1)
+        with suppress(PySparkException):
+            if splits := re.search(r"splits=(\d+)", numbers._explain_string()):
+                return int(splits[1])
+        return _UNKNOWN_CORES
 
     def partitions_of(self, source: DataFrame | int) -> "ConnectPartitions":
         return ConnectPartitions(runner=self, source=source)
@@ -97,12 +101,14 @@ class ConnectPartitions(SparkPartitions):
 
     def _reduce(self, merge: Callable[[T, T], T], depth: int, size: float) -> T | None:
         pickles = self._pickles()
-        for level in reversed(range(depth)):
-            groups = min(_FAN_IN**level, _MOST_GROUPS)
+        are_few = isinstance(self.source, int) and self.source <= _FAN_IN
+        levels = 0 if are_few and size <= _MOST_COLLECTED_BYTES else depth
+        for level in reversed(range(levels)):
+            groups = min(_FAN_IN**level, self.runner.cores)
             grouped = pickles.repartition(groups, F.spark_partition_id() % groups)
             pickles = self._from_pickles(grouped).map(partial(merge_all, merge))._pickles()
-        rows = pickles.collect()
-        return pickle.loads(rows[0][0]) if rows else None
+        values = (pickle.loads(row[0]) for row in pickles.collect())
+        return next(merge_all(merge, values), None)
 
     def _pickles(self) -> DataFrame:
         return self.map(_pickled).to_frame(PICKLES)

@@ -119,7 +119,7 @@ class DirectScan:
         if relation.address is None:
             raise ScanUnavailableError("Delta numbers rows only where deletion vectors are enabled")
         scan_needs(plan.shows_address(self.frame), "Spark does not show its rows' numbers")
-        files, systems = relation.opened(features)
+        files, systems = relation.opened(features, most=1)
         scan_needs(not files[0].constants, "it is partitioned by a feature")
 
         address = dict(relation.address)

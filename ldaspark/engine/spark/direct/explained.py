@@ -19,7 +19,6 @@ from ldaspark.engine.spark.direct.plans import ROW_STEPS, Origin, Plan, Stored
 from ldaspark.engine.spark.direct.relations import NamedFile, Relation, scan_needs
 from ldaspark.engine.spark.runner import SparkRunner
 from ldaspark.engine.spark.schemas import arrow_fields
-from ldaspark.files.systems import resolve_uri
 
 _STEP = re.compile(r"^\(\d+\) (\w+)(.*)$", re.MULTILINE)
 _ATTRIBUTE = re.compile(r"(.*?)#\d+l?(?:, |$)")
@@ -40,7 +39,10 @@ class ExplainedPlan(Plan):
         is_by_path = (scan, source.strip()) == ("Scan", "parquet")
         is_plain = is_by_path and self._detail("location").startswith("inmemoryfileindex")
         scan_needs(is_plain, "Spark Connect shows enough only of Parquet that is read by its path")
-        self.relation = _ExplainedFiles(frame, runner)
+        # Spark reads a path that is given twice for a second time, but names its files once.
+        has_one_path = ", " not in self._detail("location")
+        is_whole = has_one_path and not self._detail("partitionfilters")
+        self.relation = _ExplainedFiles(frame, runner, is_whole)
 
     @property
     def is_repeatable(self) -> bool:
@@ -80,17 +82,15 @@ class ExplainedPlan(Plan):
 class _ExplainedFiles(Relation):
     columns: dict[str, pa.Field] = {}
     size = math.inf
-    has_whole_files = False  # the text may cut a filter short
+    has_whole_files = False
 
-    def __init__(self, frame: DataFrame, runner: SparkRunner) -> None:
+    def __init__(self, frame: DataFrame, runner: SparkRunner, has_whole_files: bool) -> None:
         super().__init__(runner)
         self._frame = frame
+        self.has_whole_files = has_whole_files
 
     def _named(self, columns: Collection[str]) -> list[NamedFile]:
-        """One on each file system is enough, as the rows' addresses name the others."""
-        uris = sorted(map(unquote, self._frame.inputFiles()), reverse=True)
-        examples = {resolve_uri(uri)[:2]: uri for uri in uris}
-        return [NamedFile(uri, None, {}) for uri in examples.values()]
+        return [NamedFile(unquote(uri), None, {}) for uri in sorted(self._frame.inputFiles())]
 
 
 def _without_inner_fields(struct: str) -> str:

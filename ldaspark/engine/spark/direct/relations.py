@@ -5,6 +5,7 @@ Spark stays the authority: the files, the schema and the partitions' values are 
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ from ldaspark.tables.types import is_number, is_packed, is_text, metadata_of, po
 
 Java = Any  # an object in the JVM
 _READING_KEYS = ("EXISTS_DEFAULT", "parquet.field.id")  # in a column's metadata
+_QUESTIONS_AT_ONCE = 16
 
 
 def texts(items: Java) -> list[str]:
@@ -87,12 +89,16 @@ class Relation(ABC):
     def has_whole_files(self) -> bool:
         """Whether the scan gives every row of its files."""
 
-    def opened(self, columns: Sequence[pa.Field]) -> OpenedFiles:
-        """The files that the filters on partitions leave, if pyarrow is right for these columns."""
+    def opened(self, columns: Sequence[pa.Field], most: int | None = None) -> OpenedFiles:
+        """The files that the filters on partitions leave, if pyarrow is right for these columns.
+
+        It has the file systems of all, but only the first `most` of the files.
+        """
         named = [file for file in self._named({each.name for each in columns}) if file.size != 0]
         scan_needs(bool(named), "it has no files")
         default = self._runner.hadoop_settings.get("fs.defaultFS", "file:///")
-        opened = self._runner.beside_files(partial(_opened, named, default, self.format, columns))
+        work = partial(_opened, named, most, default, self.format, columns)
+        opened = self._runner.beside_files(work)
         if opened.systems.need_hadoop:
             ticket_sql(self._runner.spark)
         return opened
@@ -104,6 +110,7 @@ class Relation(ABC):
 
 def _opened(
     named: Sequence[NamedFile],
+    most: int | None,
     default: str,
     format: Parquet,
     columns: Sequence[pa.Field],
@@ -111,7 +118,7 @@ def _opened(
 ) -> OpenedFiles:
     try:
         systems = FileSystems.of((file.uri for file in named), default, locate)
-        files = [_data_file(systems, file) for file in named]
+        files = _data_files(systems, named[:most])
         with naming_corrupt(files[0], format.title):
             schema = format.schema(files[0])
     except ScanUnavailableError:
@@ -122,10 +129,18 @@ def _opened(
     return OpenedFiles(files, systems)
 
 
+def _data_files(systems: FileSystems, named: Sequence[NamedFile]) -> list[FilePart]:
+    """A store takes a while to tell each size that Spark has not."""
+    with ThreadPoolExecutor(_QUESTIONS_AT_ONCE) as pool:
+        return list(pool.map(partial(_data_file, systems), named))
+
+
 def _data_file(systems: FileSystems, file: NamedFile) -> FilePart:
     place = systems.place_of(file.uri)
     assert place is not None
-    size = file.size or place.system.get_file_info(place.path).size or 0
+    size = file.size or place.system.get_file_info(place.path).size
+    if not size:
+        raise ScanUnavailableError(f"{file.uri} is empty or gone")
     return data_file(place.system, place.path, size, file.constants)
 
 
