@@ -37,7 +37,7 @@ _MOST_COLLECTED_BYTES = 2**22  # of each of a few tasks' results, which the clie
 
 class ConnectRunner(SparkRunner):
     @cached_property
-    def cores(self) -> int:  # type: ignore[override]
+    def cores(self) -> int:
         """Connect tells Spark's default parallelism only in the plan of a range."""
         numbers: Any = self.spark.range(1)
         with suppress(PySparkException):

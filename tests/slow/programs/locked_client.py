@@ -15,7 +15,7 @@ table = pandas_frame(*(rows := blobs(90, gap=0.7)))
 scan = ldaspark.scan_parquet(spark, write_parquet(folder / "rows.parquet", table))
 frame = spark.read.parquet(str(folder / "rows.parquet"))
 kernel = ldaspark.KernelDiscriminantAnalysis(featuresCols=columns(rows[0]), landmarks=20)
-model = kernel.fit(frame)
+model = kernel.fit(frame.where("id >= 0"))  # which is worth a cache
 for _ in range(2):
     model.write().overwrite().save(str(folder / "model"))
 loaded = ldaspark.KernelDiscriminantAnalysisModel.load(str(folder / "model"))
