@@ -8,6 +8,7 @@ from argparse import ArgumentParser
 from functools import cached_property
 from inspect import isroutine
 
+from sphinx.domains.python import PyMethod
 from sphinx.util.docutils import SphinxDirective
 
 import ldaspark
@@ -35,6 +36,13 @@ class Api(SphinxDirective):
         if members := own_members(owner):
             lines.append(f"   :members: {', '.join(members)}")
         return self.parse_text_to_nodes("\n".join(lines))
+
+
+class PublicMethod(PyMethod):
+    """Autodoc writes an overload's signature without the event that could change it."""
+
+    def get_signatures(self):
+        return [in_public_names(signature) for signature in super().get_signatures()]
 
 
 def exported_base(owner):
@@ -129,6 +137,7 @@ def command_line():
 
 def setup(app):
     app.add_directive("api", Api)
+    app.add_directive_to_domain("py", "method", PublicMethod, override=True)
     app.connect("autodoc-process-docstring", list_params, priority=400)  # before napoleon
     app.connect("autodoc-process-docstring", keep_colons, priority=400)
     app.connect("autodoc-process-signature", shorten_signature)

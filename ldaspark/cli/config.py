@@ -68,6 +68,8 @@ def read_local(path: str) -> str:
 def _read(path: str, read_text: Callable[[str], str]) -> dict[str, Any]:
     try:
         return tomllib.loads(read_text(path))
+    except FileNotFoundError:
+        raise InputError(f"The config file {path} does not exist.") from None
     except (OSError, ValueError) as error:
         if getattr(error, "errno", None) == errno.EIO:
             raise  # the store failed, so a retry may help

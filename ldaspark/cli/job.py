@@ -1,7 +1,6 @@
 """What a command works with: its flags, its runtime, its input and its output."""
 
 import os
-import re
 import shutil
 import sys
 import tempfile
@@ -115,14 +114,17 @@ class Job:
         return self._partition_of(opened.table) if args.partition else opened.table
 
     def _partition_of(self, table: Table) -> Table:
-        """A day's own folder has no such column, and then a table of scores gets it."""
+        """A day's own files have no such column, and then a table of scores gets it."""
         column, value = self.args.partition
-        if has_column(table.columns, column) or not writes_table(self.args):
+        may_get_it = writes_table(self.args) and not self.args.table
+        if has_column(table.columns, column) or not may_get_it:
             return table.only(find_column(table.columns, column, "partition"), value)
         for path in table.file_paths:
-            folder = re.search(rf"(?i)/{re.escape(column)}=([^/]*)", unquote(path))
-            if folder and folder[1] != value:
-                raise InputError(f"The input has {path}, which is not of {column}={value}.")
+            if not _may_be_of(unquote(path), column, value, table.columns):
+                raise InputError(
+                    f"The input has no column {column!r}, and {path} is not of {column}={value}.",
+                    "Give that partition's own files, or the name of the input's column.",
+                )
         return table
 
     def load_model(self, path: str) -> ScoringModel[Any]:
@@ -181,6 +183,16 @@ class Job:
         with open(path, "wb") as file:
             shutil.copyfileobj(sys.stdin.buffer, file)
         return f"file:{path}"
+
+
+def _may_be_of(path: str, column: str, value: str, columns: Sequence[str]) -> bool:
+    """Whether the file's folders name this value, or do not split its table at all."""
+    folders = [folder.rpartition("=") for folder in path.split("/")[:-1]]
+    own = [found for key, _, found in folders if key.lower() == column.lower()]
+    if own:
+        return own[-1] == value
+    is_split = any(has_column(columns, key) for key, _, _ in folders if key)
+    return not is_split or any(found == value for _, _, found in folders)
 
 
 def reader_facts(origin: Origin) -> dict[str, str | None]:

@@ -181,6 +181,8 @@ def parse(arguments: Sequence[str], read_text: Callable[[str], str] = read_local
         command.set_defaults(run=module.run)
 
     args = parser.parse_args(arguments)
+    if sum(word.partition("=")[0] == "--partition" for word in arguments) > 1:
+        raise InputError("--partition takes one column and one value, so give it once.")
     if not args.config:
         return args
     actions = {name: _actions_by_flag(command) for name, command in commands.choices.items()}

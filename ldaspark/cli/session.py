@@ -27,9 +27,15 @@ from ldaspark.engine.spark.runtime import Runtime
 from ldaspark.engine.spark.score_tables import TABLE_FORMATS
 from ldaspark.errors import InputError, ScanUnavailableError
 from ldaspark.files.hadoop import hadoop_settings
-from ldaspark.files.locating import locate, locate_by_hadoop, locate_by_pyarrow, locate_for_scan
+from ldaspark.files.locating import (
+    check_path,
+    locate,
+    locate_by_hadoop,
+    locate_by_pyarrow,
+    locate_for_scan,
+)
 from ldaspark.files.places import Place
-from ldaspark.files.systems import refuse_credentials, split_scheme
+from ldaspark.files.systems import split_scheme
 
 # Any of these says that the machine has a Spark or a Hadoop of its own.
 _VARIABLES = (
@@ -71,13 +77,13 @@ class LazySession(ExitStack):
     def runtime(self) -> Runtime:
         """In this process, unless the flags, the machine or a path ask for Spark."""
         for path in _paths(self.args):
-            refuse_credentials(path)
+            check_path(path)
         why_spark = self._why_spark(_paths(self.args))
         return Runtime(why_spark, lambda: self.spark, self._show_progress)
 
     def locate(self, path: str) -> Place:
         """As the job would, but with no more of Spark than its JVM."""
-        refuse_credentials(path)
+        check_path(path)
         running = SparkSession.getActiveSession()
         if running is not None:
             return ClassicRunner(running).locate_for_scan(path)

@@ -171,7 +171,10 @@ class ScanTable(Table):
 
     def only(self, column: str, value: str) -> Self:
         if not all(column in file.constants for file in self.source.files):
-            raise InputError(f"{column!r} is no partition of the input's files.")
+            raise InputError(
+                f"{column!r} is no partition of the input's files.",
+                f"Only folders named {column}=VALUE can be chosen, or the rows of a --table.",
+            )
         files = [file for file in self.source.files if file.constants[column] == value]
         if not files:
             raise InputError(f"The input has no partition {column}={value}.")

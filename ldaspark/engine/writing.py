@@ -31,6 +31,8 @@ def format_for(place: Place, given: str | None) -> str:
 def scores_obstacle(place: Place) -> str | None:
     if not place.is_folder():
         return None
+    if (place / "_delta_log").exists():
+        return "is a Delta table, but --output-format is not delta"
     if not ((place / RECORD).exists() or (place / INCOMPLETE).exists()):
         return "does not hold ldaspark's scores"
     for child in visible_children(place):

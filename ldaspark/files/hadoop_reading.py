@@ -89,6 +89,7 @@ def is_hadoops(system: fs.FileSystem) -> bool:
 
 def java_error(text: str) -> OSError:
     """From a Java exception's text. With its number, nobody takes it for a corrupt file."""
+    text = text.partition("\n\tat ")[0]  # a server's has its stack
     kind = text.partition(":")[0]
     if re.search("FileNotFound|NoSuchFile", kind):
         return FileNotFoundError(errno.ENOENT, text)

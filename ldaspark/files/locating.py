@@ -27,9 +27,7 @@ class UnknownSchemeError(InputError):
 def locate(path: str | os.PathLike[str], spark: "SparkSession | None" = None) -> Place:
     """Where a path points: by Hadoop's rules in a classic session, else by pyarrow's."""
     uri = os.fspath(path)
-    if not uri:
-        raise InputError("A path is empty.")
-    refuse_credentials(uri)
+    check_path(uri)
     if spark is not None:
         configuration = spark._jsparkSession.sessionState().newHadoopConf()
         return locate_by_hadoop(uri, spark.sparkContext._jvm, configuration)
@@ -37,6 +35,12 @@ def locate(path: str | os.PathLike[str], spark: "SparkSession | None" = None) ->
         return locate_by_pyarrow(uri)
     except ScanUnavailableError as error:
         raise InputError(f"{uri} cannot be opened without Spark: {error.reason}.") from None
+
+
+def check_path(uri: str) -> None:
+    if not uri:
+        raise InputError("A path is empty.")
+    refuse_credentials(uri)
 
 
 def locate_for_scan(uri: str, settings: Mapping[str, str], by_hadoop: Locate) -> Place:

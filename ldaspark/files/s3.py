@@ -84,15 +84,14 @@ def s3_options(bucket: str, settings: Mapping[str, str] | None) -> dict[str, str
 def _settings_for(bucket: str, settings: Mapping[str, str]) -> dict[str, str]:
     """Those that apply to a bucket, without their prefix. Messages name no value, as a secret."""
     applying = {}
-    own_keys = (settings.get("fs.s3a.access.key"), settings.get("fs.s3a.secret.key"))
     buckets_own_last = sorted(settings, key=lambda key: key.startswith("fs.s3a.bucket."))
     for key in buckets_own_last:
         name = key.removeprefix(f"fs.s3a.bucket.{bucket}.").removeprefix("fs.s3a.")
         is_about_s3 = key.startswith(("fs.s3", "hadoop.security.credential.provider"))
         is_another_buckets = name.startswith("bucket.") and name != "bucket.probe"
         is_stock = key.endswith(".impl") and settings[key].startswith("org.apache.hadoop.fs.s3a.")
-        is_copy = _OLD_KEYS.fullmatch(key) and settings[key] in own_keys
-        if not is_about_s3 or is_another_buckets or is_stock or is_copy:
+        is_outranked = _OLD_KEYS.fullmatch(key) and "fs.s3a.access.key" in settings
+        if not is_about_s3 or is_another_buckets or is_stock or is_outranked:
             continue
         is_honoured = name in _OPTIONS or name == "aws.credentials.provider"
         if not (is_honoured or _HARMLESS.fullmatch(name)):

@@ -78,17 +78,13 @@ def load(folder: Folder, kind: str | None = None, class_name: str | None = None)
         try:
             line = folder.read_metadata()
             return _load(folder, line, kind, class_name)
-        except (_DamagedError, _NoMetadataError, FileNotFoundError):
+        except (_DamagedError, AbsentError, FileNotFoundError):
             failures.append(line)
             if failures[-_SAME_FAILURES:] == [line] * _SAME_FAILURES:
                 raise
 
 
 class _DamagedError(InputError):
-    pass
-
-
-class _NoMetadataError(AbsentError):
     pass
 
 
@@ -134,7 +130,7 @@ def _check_format(own: Mapping[str, Any], where: str) -> None:
 
 def _parse(text: str | None, folder: Folder) -> dict[str, Any]:
     if text is None:
-        raise _NoMetadataError(
+        raise AbsentError(
             f"{folder} has no metadata: it is not something that ldaspark saved, or was cut short."
         )
     try:

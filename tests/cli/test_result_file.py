@@ -97,3 +97,5 @@ def test_a_partition_is_chosen_by_its_folder(run_here):
     assert run_here("fit --input days --partition day=tuesday --model m --json").json["rows"] == 7
     assert "day=friday" in refusal(run_here("fit --input days --partition day=friday --model n"))
     assert "no partition" in refusal(run_here("fit --input days --partition x=1 --model n"))
+    twice = "fit --input days --partition day=monday --partition=day=tuesday --model n"
+    assert "once" in refusal(run_here(twice))

@@ -231,6 +231,7 @@ REFUSED = {
     ),
     "word.csv": (text("".join([*LINES[:50], "1,two,a\n"])), "Line 51 of"),
     "short.csv": (text("".join([*LINES[:50], "1,2\n", *LINES[50:]])), "Line 51 of"),
+    "cut_row.csv": (text("".join([*LINES[:50], LINES[3][:-3], "\n"])), "Line 51 of"),
     "units.csv": (text("x,label\n$1,a\n£2,b\n"), "mixes the units"),
     "amounts.csv": (
         pd.DataFrame({"x": np.arange(10_500) % 7, "label": np.arange(10_500) % 6000})

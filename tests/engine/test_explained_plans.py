@@ -1,10 +1,12 @@
 """On Connect the direct scan knows a plan by its text. Classic Spark must give the same."""
 
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 from pyspark.sql import functions as F
 
 from ldaspark import LinearDiscriminantAnalysis as LDA
+from ldaspark.engine.spark.dispatch import runner_for
 from tests.frames import assert_same_model, collect, columns, pandas_frame, write_parquet
 from tests.helpers import blobs
 
@@ -54,3 +56,23 @@ def test_a_path_that_is_given_twice_counts_as_spark_counts_it(spark, tmp_path):
     write_parquet(tmp_path / "0.parquet", TABLE)
     rows = spark.read.parquet(str(tmp_path), str(tmp_path))
     assert LDA(featuresCols=columns(X)).fit(rows).origin["rows"] == rows.count()
+
+
+def test_files_that_spark_lists_but_does_not_read_give_no_rows(spark, tmp_path):
+    write_parquet(tmp_path / "mixed" / "0.parquet", TABLE[:100])
+    write_parquet(tmp_path / "mixed" / "day=1" / "0.parquet", TABLE[100:])
+    summed_up = write_parquet(tmp_path / "summed up" / "0.parquet", TABLE)
+    pq.read_metadata(summed_up).write_metadata_file(tmp_path / "summed up" / "_metadata")
+    write_parquet(tmp_path / "corrupt" / "0.parquet", TABLE)
+    (tmp_path / "corrupt" / "1.parquet").write_text("no Parquet")
+    for rows in (
+        spark.read.parquet(str(tmp_path / "mixed")),
+        spark.read.parquet(str(tmp_path / "summed up")),
+        spark.read.option("ignoreCorruptFiles", "true").parquet(str(tmp_path / "corrupt")),
+    ):
+        lda = LDA(featuresCols=columns(X))
+        assert_same_model(lda.fit(rows), lda.fit(rows.toPandas()))
+
+
+def test_the_runner_knows_the_cores(spark):
+    assert runner_for(spark).cores == 2

@@ -41,6 +41,12 @@ def test_every_export_param_and_attribute_is_in_the_reference(pages):
     assert not {entry for entry in entries if entry.endswith((".getShrinkage", ".explainParams"))}
 
 
+def test_signatures_name_no_private_type(pages):
+    signatures = "".join(re.findall(r'<dt class="sig .*?</dt>', pages, re.DOTALL))
+    assert ">DiscriminantModel<" in signatures
+    assert not re.findall(r">(?:M|Table|ArrowStream|Unpack)<", signatures)
+
+
 def test_it_needs_no_network(pages):
     assert not re.findall(r'<(?:script|link|img)\b[^>]*(?:src|href)="(?:https?:)?//[^>]*', pages)
 

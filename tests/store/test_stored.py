@@ -97,6 +97,13 @@ def test_a_folder_that_is_replaced_while_it_is_read_is_read_again(model, monkeyp
     np.testing.assert_allclose(ldaspark.load(model).predict_proba(ROWS), expected, atol=1e-12)
 
 
+def test_a_folder_that_is_missed_between_two_renames_is_sought_again(model, monkeypatch):
+    places = iter([locate(f"{model}-put-aside-and-gone")])
+    monkeypatch.setattr("ldaspark.store.folders.last_version", lambda place: next(places, place))
+    expected = EXPECTED["probabilities"]["lda"]
+    np.testing.assert_allclose(ldaspark.load(model).predict_proba(ROWS), expected, atol=1e-12)
+
+
 def test_load_does_not_import_spark(model):
     code = "import sys, ldaspark; ldaspark.load(sys.argv[1]); assert 'pyspark' not in sys.modules"
     subprocess.run([sys.executable, "-c", code, model], check=True)

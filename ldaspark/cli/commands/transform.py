@@ -108,7 +108,9 @@ def run(job: Job) -> Result:
         "reader": scored.batches.route.reader,
         "reader_reason": scored.batches.route.reason,
     }
-    return Result(f"Wrote {counted(counts.rows, 'row')} to {output.name} ({output.format}).", facts)
+    of_partition = f" of {'='.join(args.partition)}" if args.partition else ""
+    written = f"{counted(counts.rows, 'row')}{of_partition}"
+    return Result(f"Wrote {written} to {output.name} ({output.format}).", facts)
 
 
 class _FileOutput:

@@ -3,7 +3,7 @@
 Taking weight w of a row x out of class c stretches the row's deviation from the class mean by
 s = N_c / (N_c - w), and lowers the scatter by w s (x - mu_c)(x - mu_c)'. That is a change of rank
 one, so Sherman and Morrison's formula gives the new distances from the old. See Ripley, "Pattern
-Recognition and Neural Networks" (1996), section 3.1.
+Recognition and Neural Networks" (1996).
 
 In both functions, `distances` are the n x K squared Mahalanobis distances under the full fit, and
 `truth` and `left_out` are each row's class and w. They give n x K log likelihoods, and for each row

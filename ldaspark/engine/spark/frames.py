@@ -106,7 +106,11 @@ class FrameTable(Table):
 
     def only(self, column: str, value: str) -> Self:
         """Spark compares in the column's type."""
-        rows = self.frame.where(self.frame[backquoted(column)] == F.lit(value))
+        dtype = self.frame.schema[column].dataType.simpleString()
+        typed = F.expr(
+            f"try_cast(string(X'{value.encode().hex()}') AS {dtype})"
+        )  # it needs no quoting
+        rows = self.frame.where(self.frame[backquoted(column)] == typed)
         if rows.isEmpty():
             raise InputError(f"The input has no partition {column}={value}.")
         return replace(self, frame=rows)

@@ -41,9 +41,17 @@ class ScoreTable:
             return
         partition_column = [self.partition[0]] if self.partition else []
         others = _lowered(table.columns) ^ _lowered([*scored.fields.names, *partition_column])
-        obstacle = f"differs from these scores in {listing(sorted(others))}" if others else None
-        if obstacle or not (overwrite or table.where(self._condition).isEmpty()):
-            check_replaceable(str(self), obstacle, overwrite)
+        if others:
+            raise InputError(
+                f"{self.name} differs from these scores in {listing(sorted(others))}, so it is "
+                "never replaced.",
+                "Give the scores its columns, by --keep or --partition, or choose another table.",
+            )
+        if not table.where(self._condition).isEmpty():
+            check_replaceable(str(self), None, overwrite)
+            with explaining_failures():
+                if self._frame(scored, table).isEmpty():
+                    raise InputError(f"There is no row to score, so those of {self} stay.")
 
     def write(self, scored: ScoredBatches) -> RowCounts:
         """After `check`."""

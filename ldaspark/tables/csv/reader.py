@@ -166,19 +166,22 @@ def naming_the_line(file: FilePart, options: TextOptions) -> Iterator[None]:
     try:
         yield
     except LineError as error:
-        line = find_line(file, options, error.cells)
+        line = find_line(file, options, error.cells, error.is_whole_line)
         if line:
             error.name_line(line, file.path)
         raise
 
 
-def find_line(file: FilePart, options: TextOptions, cells: str | None) -> int | None:
+def find_line(
+    file: FilePart, options: TextOptions, cells: str | None, is_whole_line: bool = False
+) -> int | None:
     """The number of the first line below the header with these whole cells or, for None, a NUL."""
     head = read_head(file, options)
     dialect = dialect_of(file, head, options)
     if dialect is None:
         return None
-    edge = b"[%b\\r\\n]" % re.escape(dialect.delimiter.encode())
+    delimiter = "" if is_whole_line else dialect.delimiter
+    edge = b"[%b\\r\\n]" % re.escape(delimiter.encode())
     pattern = b"\0"
     if cells is not None:
         pattern = b'(?:^|(?<=%b))[ "]*%b[ "]*%b' % (edge, re.escape(cells.encode()), edge)

@@ -29,10 +29,13 @@ class OpenQuoteError(InputError):
 class LineError(InputError):
     """A fault whose line can be looked up: by these whole `cells` or, for None, by a NUL."""
 
-    def __init__(self, path: str, fault: str, remedy: str, cells: str | None) -> None:
+    def __init__(
+        self, path: str, fault: str, remedy: str, cells: str | None, is_whole_line: bool = False
+    ) -> None:
         super().__init__(f"{path}{fault}", remedy)
         self._fault = fault
         self.cells = cells
+        self.is_whole_line = is_whole_line
 
     def name_line(self, line: int, path: str) -> None:
         self.cause = f"Line {line} of {path}{self._fault}"
@@ -41,7 +44,7 @@ class LineError(InputError):
 
 def _row_width_error(path: str, row: str, fields: int, usual: int) -> LineError:
     fault = f": a row has {fields} fields where the others have {usual}: {row[:100]!r}."
-    return LineError(path, fault, "Mend it, or pass the right --delimiter.", row)
+    return LineError(path, fault, "Mend it, or pass the right --delimiter.", row, True)
 
 
 @dataclass(frozen=True)

@@ -143,6 +143,11 @@ def test_the_jobs_read_a_day_and_replace_its_scores(spark, warehouse, tmp_path, 
     assert job(f"{score} --partition day=monday --overwrite")["rows"] == 150
     assert "no partition" in job(f"{score} --partition day=sunday --overwrite", 2)
     assert "never replaced" in job(f"{score} --output-table days --overwrite", 2)
+    assert "Did you mean" in job(f"{score} --partition dya=monday --output-table new", 2)
+    write_parquet(tmp_path / "none" / "0.parquet", TABLE[:0].drop(columns="day"))
+    nothing = f"transform --input {tmp_path / 'none'} --keep id --output-table scores {model}"
+    assert "no row" in job(f"{nothing} --partition day=monday --overwrite", 2)
+    assert "no partition" in job(f"evaluate --table days --partition id=one {model}", 2)
 
     kept = TABLE[50:400]
     expected = LDA(featuresCols=columns(X)).fit(TABLE).transform(kept)
@@ -158,6 +163,7 @@ def test_the_jobs_read_a_day_and_replace_its_scores(spark, warehouse, tmp_path, 
     for folder in ("months/month=01", "months"):  # where the month is a number
         job(f"{monthly} --input {tmp_path / folder} --partition month=01")
     assert "month=02" in job(f"{monthly} --input {tmp_path}/months/* --partition month=01", 2)
+    assert "not of mon=01" in job(f"{monthly} --input {tmp_path}/months --partition mon=01", 2)
     assert [row.month for row in spark.table("monthly").collect()] == ["01"] * 10
 
     if FORMAT == "delta":

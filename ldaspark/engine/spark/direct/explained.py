@@ -7,6 +7,7 @@ here the features must be columns of Parquet files that were read by their path.
 import math
 import re
 from collections.abc import Collection
+from functools import cached_property
 from itertools import accumulate
 from typing import Any
 from urllib.parse import unquote
@@ -15,10 +16,12 @@ import pyarrow as pa
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame
 
+from ldaspark.engine.spark.direct.file_sources import HONOURED_OPTIONS
 from ldaspark.engine.spark.direct.plans import ROW_STEPS, Origin, Plan, Stored
 from ldaspark.engine.spark.direct.relations import NamedFile, Relation, scan_needs
 from ldaspark.engine.spark.runner import SparkRunner
 from ldaspark.engine.spark.schemas import arrow_fields
+from ldaspark.files.listing import is_hidden
 
 _STEP = re.compile(r"^\(\d+\) (\w+)(.*)$", re.MULTILINE)
 _ATTRIBUTE = re.compile(r"(.*?)#\d+l?(?:, |$)")
@@ -34,15 +37,15 @@ class ExplainedPlan(Plan):
         self._text = text.lower()  # since Spark's references vary in that
         (scan, source), *steps = _STEP.findall(text)
         self.steps = [f"{step}Exec" for step, _ in steps if step != "ColumnarToRow"]
-        for step in self.steps:
+        for step in reversed(self.steps):
             scan_needs(step in ROW_STEPS, f"its plan has a {step}")
         is_by_path = (scan, source.strip()) == ("Scan", "parquet")
         is_plain = is_by_path and self._detail("location").startswith("inmemoryfileindex")
         scan_needs(is_plain, "Spark Connect shows enough only of Parquet that is read by its path")
         # Spark reads a path that is given twice for a second time, but names its files once.
         has_one_path = ", " not in self._detail("location")
-        is_whole = has_one_path and not self._detail("partitionfilters")
-        self.relation = _ExplainedFiles(frame, runner, is_whole)
+        scans_all = has_one_path and not self._detail("partitionfilters")
+        self.relation = _ExplainedFiles(frame, runner, scans_all)
 
     @property
     def is_repeatable(self) -> bool:
@@ -82,15 +85,36 @@ class ExplainedPlan(Plan):
 class _ExplainedFiles(Relation):
     columns: dict[str, pa.Field] = {}
     size = math.inf
-    has_whole_files = False
 
-    def __init__(self, frame: DataFrame, runner: SparkRunner, has_whole_files: bool) -> None:
+    def __init__(self, frame: DataFrame, runner: SparkRunner, scans_all: bool) -> None:
         super().__init__(runner)
         self._frame = frame
-        self.has_whole_files = has_whole_files
+        self._scans_all = scans_all
+
+    @property
+    def has_whole_files(self) -> bool:
+        """Spark also lists files that lie beside partition folders, and then passes over them."""
+        folders = {re.sub("=[^/]*", "=", uri.rpartition("/")[0]) for uri in self._uris}
+        return self._scans_all and len(folders) == 1 and _has_only_honoured_options(self._frame)
 
     def _named(self, columns: Collection[str]) -> list[NamedFile]:
-        return [NamedFile(unquote(uri), None, {}) for uri in sorted(self._frame.inputFiles())]
+        return [NamedFile(uri, None, {}) for uri in self._uris]
+
+    @cached_property
+    def _uris(self) -> list[str]:
+        """Without Parquet's summary files."""
+        uris = sorted(map(unquote, self._frame.inputFiles()))
+        return [uri for uri in uris if not is_hidden(uri.rpartition("/")[2])]
+
+
+def _has_only_honoured_options(frame: Any) -> bool:
+    """The client's own plan has them, unless it starts from a view or from SQL."""
+    step = frame._plan
+    while step._child is not None:
+        step = step._child
+    if type(step).__name__ != "DataSource":
+        return False
+    return all(HONOURED_OPTIONS.fullmatch(option.lower()) for option in step._options or ())
 
 
 def _without_inner_fields(struct: str) -> str:

@@ -21,7 +21,7 @@ from ldaspark.engine.spark.schemas import columns_of_json
 from ldaspark.tables.formats.delta import delta_format
 
 # Spark has applied these by the time that it names its files and its schema.
-_HONOURED_OPTIONS = re.compile(
+HONOURED_OPTIONS = re.compile(
     r"paths?|basepath|mergeschema|pathglobfilter|recursivefilelookup|modified(before|after)|"
     r"compression|serialization\.format|(version|timestamp)asof"
 )
@@ -51,7 +51,7 @@ class _FileSource(Relation):
         self.partition_filters = texts(scan.partitionFilters())
         self.is_partitioned = not self._relation.partitionSchema().isEmpty()
         for option in texts(self._relation.options().keys()):
-            is_honoured = bool(_HONOURED_OPTIONS.fullmatch(option.lower()))
+            is_honoured = bool(HONOURED_OPTIONS.fullmatch(option.lower()))
             scan_needs(is_honoured, f"it has the option {option}")
 
     @cached_property
