@@ -76,7 +76,7 @@ def test_ready_waits_for_every_path_and_its_marker(run):
         "day=* --marker _SUCCESS",
     ]
     assert [run(f"ready --path {line}").code for line in lines] == [0, 3, 0, 3]
-    assert "A path is empty" in refusal(run("ready --path", ""))
+    assert "A path is empty" in refusal(run("ready --path="))
 
 
 def test_sql_is_exported_to_a_file_or_printed(run, fitted):
