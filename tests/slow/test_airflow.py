@@ -1,4 +1,4 @@
-"""The daily DAG in real Airflow. Under its scheduler, it also runs the real spark-submit."""
+"""The daily DAG in real Airflow. test_yarn.py runs it with the real spark-submit."""
 
 import json
 import os
@@ -14,6 +14,9 @@ from tests.slow.daily import DAYS, RAW, airflow_in, arrive, assert_is_the_weight
 from tests.slow.processes import PROGRAMS, free_port, run, serving
 
 pytestmark = pytest.mark.slow
+
+# These tests submit dozens of jobs, so a stand-in starts each in Python alone.
+WITHOUT_JVM = f'until [[ $1 == *.py ]]; do shift; done\nexec "{sys.executable}" "$@"'
 
 
 @pytest.mark.parametrize(("schedule", "start"), [("@daily", "00:00"), ("30 2 * * *", "02:30")])
@@ -65,6 +68,7 @@ def test_the_scheduler_runs_days_with_other_levels_once_their_markers_come(tmp_p
         AIRFLOW__CORE__PARALLELISM=1,
         AIRFLOW__CORE__DEFAULT_TASK_RETRY_DELAY=5,
     )
+    use_as_spark_submit(WITHOUT_JVM, tmp_path, options)
     airflow = [python, "-m", "airflow"]
     run(*airflow, "db", "migrate", **options)
     run(*airflow, "dags", "reserialize", **options)
@@ -98,9 +102,7 @@ def test_a_day_that_never_ran_is_made_up_for_and_a_failed_gate_holds_up_nothing(
     for number, day in enumerate(DAYS):
         arrive(tmp_path, day, number, fails_gate=number == 1)
     python, options = airflow_in(tmp_path, {"window = 7": "window = 2", **RAW})
-    # These runs submit some fifty jobs, so a stand-in starts each without a JVM.
-    stand_in = f'until [[ $1 == *.py ]]; do shift; done\nexec "{sys.executable}" "$@"'
-    use_as_spark_submit(stand_in, tmp_path, options)
+    use_as_spark_submit(WITHOUT_JVM, tmp_path, options)
     run(python, "-m", "airflow", "db", "migrate", **options)
     log = run(python, PROGRAMS / "run_days.py", *DAYS[1:], DAYS[2], timeout=1200, **options)
     failed, third, rerun = json.loads((tmp_path / "states.json").read_text())

@@ -107,9 +107,8 @@ class FrameTable(Table):
     def only(self, column: str, value: str) -> Self:
         """Spark compares in the column's type."""
         dtype = self.frame.schema[column].dataType.simpleString()
-        typed = F.expr(
-            f"try_cast(string(X'{value.encode().hex()}') AS {dtype})"
-        )  # it needs no quoting
+        text = f"string(X'{value.encode().hex()}')"  # which needs no quoting
+        typed = F.expr(f"try_cast({text} AS {dtype})")
         rows = self.frame.where(self.frame[backquoted(column)] == typed)
         if rows.isEmpty():
             raise InputError(f"The input has no partition {column}={value}.")
