@@ -207,7 +207,11 @@ REFUSED = {
         "'x1' has 'one' in line 3; 'x2' has 'two' in line 4",
         "--exclude x1,x2 or --categorical x1,x2",
     ),
-    "units_row.csv": (text("".join([LINES[0], "m,cm,\n", *LINES[1:]])), "two rows", "--missing"),
+    "units_row.csv": (
+        text("".join([LINES[0], "m,cm,\n", *LINES[1:]])),
+        "seems to have two rows",
+        "--missing",
+    ),
     "groups_row.csv": (
         text("label,size,,\n,a,b,c\n" + "x,1,2,3\ny,4,5,7\n" * 9),
         "two rows, 'label', 'size' and then",
