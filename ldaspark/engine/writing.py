@@ -12,6 +12,7 @@ from ldaspark.errors import InputError
 from ldaspark.files.listing import is_hidden
 from ldaspark.files.places import INCOMPLETE, Place
 from ldaspark.files.publish import staged, visible_children
+from ldaspark.files.table_logs import DELTA_LOG
 from ldaspark.tables.output import CsvLines, JsonLines, Lines, RowCounts, ScoreFiles
 
 RECORD = "_ldaspark.json"
@@ -31,7 +32,7 @@ def format_for(place: Place, given: str | None) -> str:
 def scores_obstacle(place: Place) -> str | None:
     if not place.is_folder():
         return None
-    if (place / "_delta_log").exists():
+    if (place / DELTA_LOG).exists():
         return "is a Delta table, but --output-format is not delta"
     if not ((place / RECORD).exists() or (place / INCOMPLETE).exists()):
         return "does not hold ldaspark's scores"

@@ -7,7 +7,8 @@ from pyarrow import fs
 
 from ldaspark.errors import ScanUnavailableError
 
-_MARKERS = {"_delta_log": "delta", ".hoodie": "hudi", "_spark_metadata": "sink"}
+DELTA_LOG = "_delta_log"
+_MARKERS = {DELTA_LOG: "delta", ".hoodie": "hudi", "_spark_metadata": "sink"}
 _TITLES = {
     "delta": "a Delta table",
     "hudi": "a Hudi table",
