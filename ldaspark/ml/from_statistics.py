@@ -8,7 +8,7 @@ from ldaspark.core.labels import warn_of_lookalikes
 from ldaspark.core.moments.moments import Moments
 from ldaspark.engine.table_data import warn_of_weight_kind
 from ldaspark.errors import InputError, listing, warn
-from ldaspark.features.binding.left_out import EMPTY, warn_of_left_out
+from ldaspark.features.binding.left_out import EMPTY, ONE_VALUE, warn_of_left_out
 from ldaspark.features.columns import Columns
 from ldaspark.features.decoding.unfamiliar import FILLED_CELLS, UNSEEN_LEVELS
 from ldaspark.features.encoded import Encoded
@@ -25,12 +25,12 @@ def bind_statistics(statistics: ClassStatistics, said: Columns) -> tuple[Moments
     for name, levels in state.layout.levels.items():
         warn_of_lookalikes(levels, f"Levels of {name!r}")
     encoded = Encoded(_with_weight_kind(state, said.relative), state.layout)
-    empty = encoded.empty_columns - _named(state, said)
-    warn_of_left_out(dict.fromkeys(sorted(empty), EMPTY))
-    left_out = _left_out_of_slices(state) | dict.fromkeys(sorted(empty), EMPTY)
-    if empty:
-        encoded = encoded.without(empty)
-    encoded = encoded.with_rare_levels_pooled(set(state.found) - empty)
+    idle = _idle_columns(encoded, _named(state, said))
+    warn_of_left_out(idle)
+    left_out = _left_out_of_slices(state) | idle
+    if idle:
+        encoded = encoded.without(idle)
+    encoded = encoded.with_rare_levels_pooled(set(state.found) - idle.keys())
     if said.fills_missing:
         encoded = encoded.with_fills()
     origin = statistics.origin
@@ -41,6 +41,13 @@ def bind_statistics(statistics: ClassStatistics, said: Columns) -> tuple[Moments
     features = _wanted_features(said, encoded.layout, state)
     moments = encoded.moments.select(np.array(features, np.intp))
     return moments, encoded.layout.choose(features), origin
+
+
+def _idle_columns(encoded: Encoded, named: set[str]) -> dict[str, str]:
+    """Each batch has kept them, as other rows could have had values."""
+    idle = {name: ONE_VALUE for name, levels in encoded.layout.levels.items() if len(levels) == 1}
+    idle.update(dict.fromkeys(encoded.empty_columns, EMPTY))
+    return {name: idle[name] for name in sorted(idle.keys() - named)}
 
 
 def _left_out_of_slices(state: StatisticsState) -> dict[str, str]:

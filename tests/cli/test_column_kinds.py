@@ -401,6 +401,29 @@ def test_the_label_under_other_names_is_left_out_unless_it_is_named(copy):
         assert len(named.fit(table).featureNames) == 2
 
 
+@pytest.mark.parametrize("copy", [TABLE.label, pd.Series(Y * 10.0 + 5)], ids=["text", "numbers"])
+@pytest.mark.parametrize("gaps", [1, 30, ROWS // 3])
+def test_the_label_under_other_names_is_left_out_whatever_its_gaps(copy, gaps):
+    table = TABLE.assign(label=copy.mask(TABLE.index < gaps), y=1.0 - Y)
+    with pytest.warns(DataWarning, match=r"'label' \(the label under other names\)"):
+        model = auto.copy().setParams(labelCol="y", fillMissing=True).fit(table)
+    assert model.featureNames == ["a", "b"]
+
+
+def test_a_flag_that_only_some_rows_of_one_class_have_stays():
+    table = TABLE.assign(flag=np.where((Y == 1) & (TABLE.a > 0), "set", None))
+    model = auto.copy().setParams(fillMissing=True).fit(table)
+    assert "flag is missing" in model.featureNames
+
+
+def test_notes_of_which_many_are_numbers_get_no_advice_on_missing_words():
+    notes = [f"call {row} times" if row % 3 == 0 else str(row * 7) for row in range(ROWS)]
+    with pytest.warns(DataWarning) as warned:
+        auto.fit(TABLE.assign(notes=notes))
+    (message,) = (str(each.message) for each in warned)
+    assert "'notes' (ids or free text)" in message
+
+
 SITES = TABLE.assign(
     site=np.where(IS_TELLING, "north", "south"), store=np.where(np.arange(ROWS) % 4 < 2, "01", "02")
 )

@@ -97,3 +97,10 @@ def test_a_column_with_no_value_on_any_day_is_left_out_as_by_a_fit():
     model = LDA().fitStatistics(statistics)
     assert model.featureNames == ["a", "term", "site=south"]
     assert model.origin["left_out"] == {"z": "no values"}
+
+
+def test_text_with_one_value_on_every_day_is_left_out_as_by_a_fit():
+    table = TABLE.assign(site="north")
+    model = LDA().fitStatistics(ClassStatistics.compute(table, **AUTO))
+    assert model.origin["left_out"] == {"site": "one value"}
+    assert len(model.transform(table.drop(columns="site"))) == 600

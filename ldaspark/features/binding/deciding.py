@@ -105,7 +105,7 @@ class ColumnJudge:
                 left_out[name] = reason
             else:
                 categories[name] = self._levels_of(name, shares, choice, profile)
-        copies = profile.copies.names(profile.numbers.rows).difference(choice.named, left_out)
+        copies = profile.copies.names.difference(choice.named, left_out)
         if self.is_slice and min(profile.class_weights.values()) < _LEAST_IN_SLICE:
             copies.clear()
         if len(copies) < len(set(choice.numbers.columns).union(categories) - left_out.keys()):
@@ -270,7 +270,7 @@ def _warn_of_mixed(texts: Mapping[str, Spellings]) -> None:
     mixed = [
         f"{name!r} has {own.word!r}"
         for name, own in texts.items()
-        if own.is_mostly_numbers and not own.is_numeric
+        if own.is_mostly_numbers and own.has_few_words and not own.is_numeric
     ]
     if mixed:
         warn(

@@ -1,12 +1,12 @@
 """Columns that could give the label away: ids, row numbers, and copies of the label."""
 
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ldaspark.core.arrays import Array
+from ldaspark.core.arrays import Array, add_by_key
 from ldaspark.core.data import Label
 from ldaspark.core.sampling.keys import mix
 
@@ -89,39 +89,68 @@ def _least(keys: Array) -> Array:
     return np.partition(keys, _KEPT_KEYS, axis=0)[:_KEPT_KEYS]
 
 
+_Pairs = Mapping[tuple[Label, float | None], int]  # rows by class and value; None is a gap
+
+
 @dataclass(frozen=True)
 class LabelCopies:
-    """The columns with one value for each class so far. ``a + b`` is of the rows of both."""
+    """The columns with at most one value a class so far. ``a + b`` is of the rows of both."""
 
-    values: Mapping[str, Mapping[Label, Hashable]]
+    pairs: Mapping[str, _Pairs]
 
     @classmethod
     def of(
         cls, names: Sequence[str], cells: Array, classes: Sequence[Label], codes: Array
     ) -> "LabelCopies":
-        """`cells` has a column for each name, in which equal values are equal numbers."""
-        present, first_rows, positions = np.unique(codes, return_index=True, return_inverse=True)
-        if len(present) > _MOST_CLASSES:
+        """`cells` has a column for each name: equal values are equal numbers, and gaps NaN."""
+        if len(np.unique(codes)) > _MOST_CLASSES:
             return cls({})
-        usual = cells[first_rows]
-        columns = np.flatnonzero((cells[:_FIRST_ROWS] == usual[positions[:_FIRST_ROWS]]).all(0))
-        agree = (cells[:, columns] == usual[:, columns][positions]).all(axis=0)
-        labels = [classes[code] for code in present]
-        values = {names[each]: usual[:, each].tolist() for each in columns[agree]}
-        return cls({name: dict(zip(labels, own, strict=True)) for name, own in values.items()})
+        columns = _one_value_a_class(cells[:_FIRST_ROWS], codes[:_FIRST_ROWS])
+        columns = columns[_one_value_a_class(cells[:, columns], codes)]
+        return cls({names[each]: _pairs_of(cells[:, each], classes, codes) for each in columns})
 
     def __add__(self, other: "LabelCopies") -> "LabelCopies":
-        values = {}
-        for name in self.values.keys() & other.values.keys():
-            both = {**other.values[name], **self.values[name]}
-            if other.values[name].items() <= both.items() and len(both) <= _MOST_CLASSES:
-                values[name] = both
-        return LabelCopies(values)
+        pairs = {}
+        for name in self.pairs.keys() & other.pairs.keys():
+            both = add_by_key(self.pairs[name], other.pairs[name])
+            labels = [label for label, value in both if value is not None]
+            if len(set(labels)) == len(labels) <= _MOST_CLASSES:
+                pairs[name] = both
+        return LabelCopies(pairs)
 
-    def names(self, rows: int) -> set[str]:
-        """Of those whose values differ between the classes."""
-        return {
-            name
-            for name, own in self.values.items()
-            if 1 < len(set(own.values())) == len(own) <= rows - _LEAST_REPEATS
-        }
+    @property
+    def names(self) -> set[str]:
+        """Of those that give each class away."""
+        return {name for name, pairs in self.pairs.items() if _is_copy(pairs)}
+
+
+def _one_value_a_class(cells: Array, codes: Array) -> Array:
+    """The positions of such columns."""
+    order = np.argsort(codes)
+    _, starts = np.unique(codes[order], return_index=True)
+    lows = np.fmin.reduceat(cells[order], starts)
+    highs = np.fmax.reduceat(cells[order], starts)
+    return np.flatnonzero(~(lows < highs).any(axis=0))
+
+
+def _pairs_of(cells: Array, classes: Sequence[Label], codes: Array) -> _Pairs:
+    is_gap = np.isnan(cells)
+    pairs: dict[tuple[Label, float | None], int] = {}
+    for code, rows in zip(*np.unique(codes[is_gap], return_counts=True), strict=True):
+        pairs[classes[code], None] = int(rows)
+    present = np.unique(codes[~is_gap], return_index=True, return_counts=True)
+    values = cells[~is_gap]
+    for code, first, rows in zip(*present, strict=True):
+        pairs[classes[code], float(values[first])] = int(rows)
+    return pairs
+
+
+def _is_copy(pairs: _Pairs) -> bool:
+    """A gap may be one class's value. Otherwise every class needs one, and most rows."""
+    classes = len({label for label, _ in pairs})
+    rows = sum(pairs.values())
+    if len(pairs) > classes:
+        pairs = {pair: count for pair, count in pairs.items() if pair[1] is not None}
+    values = len({value for _, value in pairs})
+    telling_rows = sum(pairs.values())
+    return 1 < values == classes <= telling_rows - _LEAST_REPEATS and 2 * telling_rows > rows

@@ -193,8 +193,8 @@ class Profiler:
         codes = codes[is_used]
         used = (column.filter(is_used) for column in inputs.categories)
         columns = dict(zip(self.layout.levels, used, strict=True))
-        of_numbers = reduce(add, copies).values if copies else {}
-        of_levels = self._copies_among_levels(columns, classes, codes).values
+        of_numbers = reduce(add, copies).pairs if copies else {}
+        of_levels = self._copies_among_levels(columns, classes, codes).pairs
         totals = np.bincount(codes, weights).tolist()
         return Profile(
             by_length={length: reduce(add, parts)},
@@ -221,11 +221,12 @@ class Profiler:
         self, columns: Mapping[str, pa.Array], classes: Sequence[Label], codes: Array
     ) -> LabelCopies:
         names = []
-        cells = [np.zeros((len(codes), 0), np.uint64)]
+        cells = [np.zeros((len(codes), 0))]
         for name in self.possible:
             encoded = pc.dictionary_encode(columns[name], null_encoding="encode")
             if len(encoded.dictionary) <= _MOST_SPELLINGS * len(classes):
-                keys, _ = group_keys(encoded.dictionary)
+                keys, is_missing = group_keys(encoded.dictionary)
+                numbers = np.where(is_missing, np.nan, keys)
                 names.append(name)
-                cells.append(keys[encoded.indices.to_numpy(), None])
+                cells.append(numbers[encoded.indices.to_numpy(), None])
         return LabelCopies.of(names, np.hstack(cells), classes, codes)

@@ -105,7 +105,12 @@ class Spellings:
     @property
     def has_only_markers(self) -> bool:
         """Beside its numbers. They may stand in most of the cells."""
-        return self._has_few_kinds_of_word and len(self._words.examples) < _FEW_DIFFERENT
+        return self._has_few_kinds_of_word and self.has_few_words
+
+    @property
+    def has_few_words(self) -> bool:
+        """Different ones."""
+        return len(self._words.examples) < _FEW_DIFFERENT
 
     @property
     def numbers(self) -> int:
