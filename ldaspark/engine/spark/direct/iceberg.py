@@ -83,9 +83,9 @@ class Iceberg(Relation):
         has_projection = "projection" in dir(partition)
         schema = partition.projection() if has_projection else partition.expectedSchema()
         parser = self._runner.spark.sparkContext._jvm.org.apache.iceberg.SchemaParser  # type: ignore[union-attr]
-        partitions = {
-            source for spec in self._table.specs().values() for source in spec.identitySourceIds()
-        }
+        # As arrays, since py4j ends a loop over a collection with an exception, which is slow.
+        specs = [entry.getValue() for entry in self._table.specs().entrySet().toArray()]
+        partitions = {source for spec in specs for source in spec.identitySourceIds().toArray()}
         return {
             str(column["id"]): column["name"]
             for column in json.loads(parser.toJson(schema))["fields"]
