@@ -13,12 +13,15 @@ import subprocess
 import tempfile
 import tomllib
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import UTC, date, datetime, time, timedelta
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from airflow.providers.apache.spark.hooks.spark_submit import SparkSubmitHook
+from airflow.providers.standard.operators.empty import EmptyOperator
 from airflow.sdk import DAG, BaseOperator, BaseSensorOperator, Connection, CronDataIntervalTimetable
 from airflow.sdk.exceptions import AirflowFailException
 
@@ -30,9 +33,12 @@ BAD_INPUT = 2
 GATE_FAILED = 3
 FINAL_EXIT_CODES = {
     BAD_INPUT: "The input or the configuration is wrong",
-    GATE_FAILED: "The model failed the gate",
+    GATE_FAILED: "A gate failed",
 }
 RESULT_START = '{"exit_code": '
+DAYS_AT_ONCE = 31  # that one job looks for models in
+if SETTINGS.get("on-drift", "warn") not in ("warn", "stop"):
+    raise ValueError(f'on-drift must be "warn" or "stop", not {SETTINGS["on-drift"]!r}.')
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +73,8 @@ class Submission:
             application_args=["--config", config, "--result-file", self.result_file, *flags],
         )
 
-    def run(self) -> None:
+    def run(self, verdicts: Sequence[int] = ()) -> dict[str, Any]:
+        """Its result. Any exit code but 0 and the `verdicts` is an error."""
         failure = None
         try:
             self.hook.submit(f"{SETTINGS['jobs']}/{self.job}.py")
@@ -76,11 +83,12 @@ class Submission:
         result = self.take_result(self.result_file)
         if result is None:
             raise JobError(None, f"The job {self.job} left no result.") from failure
-        outcome = json.loads(result)
+        outcome: dict[str, Any] = json.loads(result)
         for line in [*outcome["warnings"], outcome["summary"]]:
             log.info("%s", line)
-        if outcome["exit_code"]:
+        if outcome["exit_code"] not in (0, *verdicts):
             raise JobError(outcome["exit_code"], outcome["summary"])
+        return outcome
 
 
 def spark_settings(is_in_cluster: bool) -> dict[str, str]:
@@ -116,18 +124,38 @@ def taken_by_spark(path: str) -> str | None:
     return next((line for line in lines if line.startswith(RESULT_START)), None)
 
 
-def are_there(paths: Sequence[str], marker: str | None) -> bool:
+def absent(paths: Sequence[str], marker: str | None) -> list[str]:
     """Asked through Spark, since only it knows what the paths mean and may read them."""
+    if not paths:
+        return []
     marker_flags = ["--marker", marker] if marker else []
     try:
-        Submission("ready", ["--path", *paths, *marker_flags]).run()
+        outcome = Submission("ready", ["--path", *paths, *marker_flags]).run([GATE_FAILED])
     except JobError as error:
         if error.exit_code == BAD_INPUT:
             raise AirflowFailException(f"{FINAL_EXIT_CODES[BAD_INPUT]}: {error}") from error
-        if error.exit_code != GATE_FAILED:
-            raise  # which is no sign that they are not there
-        return False
-    return True
+        raise  # which is no sign that they are not there
+    return list(outcome["missing"])
+
+
+def lacking(kind: str, days: Sequence[date]) -> list[date]:
+    """Those that have no such result."""
+    paths = absent([result(kind, day) for day in days], None if kind == "scores" else "metadata")
+    return [day for day in days if result(kind, day) in paths]
+
+
+def promoted_before(day: date) -> Iterator[date]:
+    """The days that have a model, the latest first."""
+    while days := days_before(day, DAYS_AT_ONCE):
+        without = lacking("models", days)
+        yield from (each for each in reversed(days) if each not in without)
+        day = days[0]
+
+
+def model_in_force(day: date) -> str | None:
+    """At the start of that day."""
+    latest = next(promoted_before(day), None)
+    return result("models", latest) if latest else None
 
 
 def day_of(context: Any) -> date:
@@ -138,7 +166,7 @@ def day_of(context: Any) -> date:
 
 def has_arrived(day: date) -> bool:
     kinds = ("training", "held-out", "unlabelled")
-    return are_there([rows(kind, day) for kind in kinds], SETTINGS.get("marker"))
+    return not absent([rows(kind, day) for kind in kinds], SETTINGS.get("marker"))
 
 
 class DataSensor(BaseSensorOperator):
@@ -151,13 +179,13 @@ class DataSensor(BaseSensorOperator):
             return False  # the store may be back before the wait is over
 
 
-class LdasparkOperator(BaseOperator):
-    """Submits jobs, and stops the one under way if its task is killed."""
+class DayOperator(BaseOperator):
+    """The steps of a day. It stops the job under way if its task is killed."""
 
     _submission: Submission | None = None
 
-    def submit(self, job: str, day: date) -> None:
-        self._submission = Submission(job, ["--overwrite", *FLAGS[job](day)])
+    def submit(self, job: str, *flags: str) -> None:
+        self._submission = Submission(job, flags if job == "drift" else ["--overwrite", *flags])
         try:
             self._submission.run()
         except JobError as error:
@@ -166,74 +194,150 @@ class LdasparkOperator(BaseOperator):
                 raise AirflowFailException(f"{reason}; see above.") from error
             raise
 
-    def make_up_statistics(self, days: Sequence[date]) -> bool:
-        """For those of the days whose rows have come. Whether all then have theirs."""
-        if not days or are_there([result("statistics", day) for day in days], "metadata"):
-            return True
-        lacking = [day for day in days if not are_there([result("statistics", day)], "metadata")]
-        come = [
-            day for day in lacking if are_there([rows("training", day)], SETTINGS.get("marker"))
-        ]
-        for day in come:
-            self.submit("stats", day)
-        return come == lacking
-
     def on_kill(self) -> None:
         if self._submission:
             self._submission.hook.on_kill()
 
+    def statistics(self, day: date) -> None:
+        if not fits_on_rows():
+            flags = ["--input", rows("training", day), "--output", result("statistics", day)]
+            self.submit("stats", *flags)
 
-class JobOperator(LdasparkOperator):
-    def __init__(self, *, job: str, **kwargs: Any) -> None:
-        super().__init__(**kwargs)
-        self.job = job
+    def fit(self, day: date) -> None:
+        """A day that is missing from the window fails the fit; it never shrinks the window."""
+        earlier = window_before(day)
+        needed = earlier if fits_on_rows() else lacking("statistics", earlier)
+        late = absent([rows("training", each) for each in needed], SETTINGS.get("marker"))
+        if late:
+            raise AirflowFailException(f"The window's rows have not all come: {', '.join(late)}")
+        for each in needed:
+            self.statistics(each)
+        if fits_on_rows():
+            flags = ["--input", *(rows("training", each) for each in (*earlier, day))]
+        else:
+            flags = ["--stats", *(result("statistics", each) for each in (*earlier, day))]
+        self.submit("fit", *flags, "--model", result("candidates", day))
+
+    def promote(self, day: date) -> str:
+        """The day's model, if it passes every gate."""
+        model = result("models", day)
+        candidate = ["--model", result("candidates", day)]
+        in_force = model_in_force(day)
+        if SETTINGS.get("gate-training-rows"):
+            if in_force:
+                self.check_drift(in_force, rows("training", day))
+            self.submit("evaluate", *candidate, "--input", rows("training", day))
+        flags = [*candidate, "--input", rows("held-out", day), "--promote-to", model]
+        if SETTINGS.get("no-worse-than-in-force"):
+            flags += ["--no-worse-than", in_force or model]
+        self.submit("evaluate", *flags)
+        return model
+
+    def check_drift(self, model: str, path: str) -> None:
+        try:
+            self.submit("drift", "--model", model, "--input", path)
+        except AirflowFailException as error:
+            if SETTINGS.get("on-drift") == "stop":
+                raise
+            self.log.warning("Drift alarm for %s: %s", path, error.__cause__)
+
+    def scoring_model(self, day: date) -> str:
+        """The day's own, or else the one in force."""
+        model = model_in_force(day + timedelta(1))
+        if model is None:
+            raise AirflowFailException(f"No model has been promoted up to {day}.")
+        return model
+
+    def score(self, day: date, model: str) -> None:
+        flags = ["--model", model, "--input", rows("unlabelled", day)]
+        self.submit("transform", *flags, "--output", result("scores", day))
+
+
+class StatisticsOperator(DayOperator):
+    def execute(self, context: Any) -> None:
+        self.statistics(day_of(context))
+
+
+class FitOperator(DayOperator):
+    def execute(self, context: Any) -> None:
+        self.fit(day_of(context))
+
+
+class GateOperator(DayOperator):
+    def execute(self, context: Any) -> str:
+        return self.promote(day_of(context))
+
+
+class DriftOperator(DayOperator):
+    """It runs whatever became of the tasks before it, and names the model that is to score."""
+
+    def execute(self, context: Any) -> str:
+        day = day_of(context)
+        promoted = context["ti"].xcom_pull("evaluate_and_promote")
+        if not promoted and not has_arrived(day):
+            raise AirflowFailException(f"The rows of {day} have not come.")
+        model = promoted or self.scoring_model(day)
+        self.check_drift(model, rows("unlabelled", day))
+        return str(model)
+
+
+class ScoreOperator(DayOperator):
+    def execute(self, context: Any) -> None:
+        day = day_of(context)
+        self.score(day, context["ti"].xcom_pull("check_drift") or self.scoring_model(day))
+
+
+class LateDaysOperator(DayOperator):
+    """Models and scores for recent days that have no scores, as when their rows came late."""
 
     def execute(self, context: Any) -> None:
-        self.submit(self.job, day_of(context))
+        earlier = days_before(day_of(context), SETTINGS.get("late-days", 7))
+        self._bad_days: set[str] = set()
+        for day in filter(has_arrived, lacking("scores", earlier)):
+            with self.carrying_on(day, "model"):
+                self.statistics(day)
+                self.fit(day)
+                self.promote(day)
+            with self.carrying_on(day, "scores"):
+                model = self.scoring_model(day)
+                self.check_drift(model, rows("unlabelled", day))
+                self.score(day, model)
+        if self._bad_days:
+            days = ", ".join(sorted(self._bad_days))
+            raise AirflowFailException(f"{FINAL_EXIT_CODES[BAD_INPUT]} for {days}.")
+
+    @contextmanager
+    def carrying_on(self, day: date, what: str) -> Iterator[None]:
+        """One day must not hold up the others."""
+        try:
+            yield
+        except AirflowFailException as error:
+            self.log.warning("%s gets no %s. %s", day, what, error)
+            if getattr(error.__cause__, "exit_code", None) == BAD_INPUT:
+                self._bad_days.add(day.isoformat())
 
 
-class StatisticsOperator(LdasparkOperator):
-    """Also for earlier days of the window, whose data came after their own run gave up."""
-
-    def execute(self, context: Any) -> None:
-        *earlier, own = window(day_of(context))
-        self.submit("stats", own)
-        self.make_up_statistics(earlier)
-
-
-class LateDaysOperator(LdasparkOperator):
-    """Models and scores for recent days that have none, as they or their windows came late."""
-
-    def execute(self, context: Any) -> None:
-        *earlier, _ = days_up_to(day_of(context), SETTINGS.get("late-days", 7) + 1)
-        if not earlier or are_there([result("scores", day) for day in earlier], None):
-            return
-        failures = []
-        for day in earlier:
-            try:
-                self.make_up(day)
-            except AirflowFailException as error:  # which must not hold up the other days
-                self.log.warning("%s gets no scores. %s", day, error)
-                if getattr(error.__cause__, "exit_code", None) != GATE_FAILED:
-                    failures.append(day.isoformat())
-        if failures:
-            raise AirflowFailException(f"{FINAL_EXIT_CODES[BAD_INPUT]} for {', '.join(failures)}.")
-
-    def make_up(self, day: date) -> None:
-        is_done = are_there([result("scores", day)], None)
-        if not is_done and has_arrived(day) and self.make_up_statistics(window(day)):
-            for job in ("fit", "evaluate", "transform"):
-                self.submit(job, day)
+def fits_on_rows() -> bool:
+    """Whether the config asks for a fit that statistics cannot give."""
+    fit = {**CONFIG, **CONFIG.get("fit", {})}
+    rereads = fit.get("robust") or fit.get("shrinkage") == "ledoit-wolf"
+    is_scaled = fit.get("scaling", "standard") != "standard"
+    is_from_moments = fit.get("method", "lda") in ("lda", "qda", "centroids")
+    return bool(rereads or is_scaled or fit.get("segment-by") or not is_from_moments)
 
 
-def window(day: date) -> list[date]:
-    return days_up_to(day, SETTINGS["window"])
+def window_before(day: date) -> list[date]:
+    """The days that a fit takes beside its own, the earliest first."""
+    count = SETTINGS["window"] - 1
+    if SETTINGS.get("only-promoted-days"):
+        return sorted(islice(promoted_before(day), count))
+    return days_before(day, count)
 
 
-def days_up_to(day: date, count: int) -> list[date]:
-    """Ending with that day, and with none before the start."""
-    days = (day - timedelta(back) for back in reversed(range(count)))
-    return [each for each in days if each >= min(SETTINGS["start"], day)]
+def days_before(day: date, count: int) -> list[date]:
+    """The earliest first, and none before the start."""
+    days = (day - timedelta(back) for back in range(count, 0, -1))
+    return [each for each in days if each >= SETTINGS["start"]]
 
 
 def rows(kind: str, day: date) -> str:
@@ -242,34 +346,6 @@ def rows(kind: str, day: date) -> str:
 
 def result(kind: str, day: date) -> str:
     return f"{SETTINGS['results']}/{kind}/{day.isoformat()}"
-
-
-def statistics_flags(day: date) -> list[str]:
-    return ["--input", rows("training", day), "--output", result("statistics", day)]
-
-
-def fit_flags(day: date) -> list[str]:
-    """A day that is missing from the window fails the fit; it never shrinks the window."""
-    statistics = [result("statistics", each) for each in window(day)]
-    return ["--stats", *statistics, "--model", result("candidates", day)]
-
-
-def gate_flags(day: date) -> list[str]:
-    flags = ["--model", result("candidates", day), "--input", rows("held-out", day)]
-    return [*flags, "--promote-to", result("models", day)]
-
-
-def score_flags(day: date) -> list[str]:
-    flags = ["--model", result("models", day), "--input", rows("unlabelled", day)]
-    return [*flags, "--output", result("scores", day)]
-
-
-FLAGS = {
-    "stats": statistics_flags,
-    "fit": fit_flags,
-    "evaluate": gate_flags,
-    "transform": score_flags,
-}
 
 
 def timetable() -> str | CronDataIntervalTimetable:
@@ -294,8 +370,11 @@ with DAG(
         timeout=3600 * SETTINGS.get("wait-hours", 12),
     )
     statistics = StatisticsOperator(task_id="statistics")
-    fit = JobOperator(task_id="fit", job="fit")
-    gate = JobOperator(task_id="evaluate_and_promote", job="evaluate")
-    score = JobOperator(task_id="score", job="transform")
-    wait >> statistics >> fit >> gate >> score
-    statistics >> LateDaysOperator(task_id="late_days")
+    fit = FitOperator(task_id="fit")
+    gate = GateOperator(task_id="evaluate_and_promote")
+    drift = DriftOperator(task_id="check_drift", trigger_rule="all_done")
+    score = ScoreOperator(task_id="score")
+    late_days = LateDaysOperator(task_id="late_days", trigger_rule="all_done")
+    wait >> statistics >> fit >> gate >> drift >> score >> late_days
+    # Airflow judges a run by its last tasks, and a failed gate must show though the day is scored.
+    [gate, score, late_days] >> EmptyOperator(task_id="done")

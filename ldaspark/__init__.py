@@ -9,9 +9,11 @@ from ldaspark.origin import AutomaticChoice, Origin
 if TYPE_CHECKING:
     from ldaspark.core.analysis.diagnostics import BoxM, FTest
     from ldaspark.core.analysis.drift import Drift
+    from ldaspark.core.validation.guessing import Guess
     from ldaspark.engine.spark.scans import ParquetScan, scan_parquet
     from ldaspark.local import LocalModel, LocalSegmentedModel, load
     from ldaspark.ml.estimator import MomentEstimator
+    from ldaspark.ml.evaluator import DiscriminantEvaluator
     from ldaspark.ml.methods import (
         AutoDiscriminantAnalysis,
         DiscriminantEstimator,
@@ -38,6 +40,7 @@ if TYPE_CHECKING:
     from ldaspark.ml.statistics import ClassStatistics
     from ldaspark.ml.tuning import DiscriminantTuner, TuningResult
     from ldaspark.report.api import Report
+    from ldaspark.results.drift import ModelDrift
     from ldaspark.results.evaluation import Evaluation
     from ldaspark.results.summary import Summary
 
@@ -49,12 +52,15 @@ __version__ = "0.3.0"
 _MODULES = {
     "BoxM": "core.analysis.diagnostics",
     "ClassStatistics": "ml.statistics",
+    "DiscriminantEvaluator": "ml.evaluator",
     "DiscriminantTuner": "ml.tuning",
     "Drift": "core.analysis.drift",
     "Evaluation": "results.evaluation",
     "FTest": "core.analysis.diagnostics",
+    "Guess": "core.validation.guessing",
     "LocalModel": "local",
     "LocalSegmentedModel": "local",
+    "ModelDrift": "results.drift",
     "MomentEstimator": "ml.estimator",
     "ParquetScan": "engine.spark.scans",
     "Report": "report.api",
@@ -73,6 +79,7 @@ __all__ = [
     "ClassStatistics",
     "DataWarning",
     "DiscriminantEstimator",
+    "DiscriminantEvaluator",
     "DiscriminantModel",
     "DiscriminantTuner",
     "Drift",
@@ -80,6 +87,7 @@ __all__ = [
     "FTest",
     "FlexibleDiscriminantAnalysis",
     "FlexibleDiscriminantAnalysisModel",
+    "Guess",
     "InputError",
     "KernelDiscriminantAnalysis",
     "KernelDiscriminantAnalysisModel",
@@ -89,6 +97,7 @@ __all__ = [
     "LocalSegmentedModel",
     "MixtureDiscriminantAnalysis",
     "MixtureDiscriminantAnalysisModel",
+    "ModelDrift",
     "MomentEstimator",
     "Origin",
     "ParquetScan",

@@ -1,7 +1,8 @@
 """Scoring with a saved model on NumPy arrays, without Spark."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -38,7 +39,8 @@ class LocalModel:
     """What `load` returns.
 
     Its methods take an n x d array with columns in the order of `featureNames`, or a single row.
-    A table's columns (pandas, Polars or pyarrow) and a Series' items are matched by name.
+    A table's columns (pandas, Polars or pyarrow) are matched by name, and so are the items of one
+    row as a dict, a `Row` or a Series.
 
     >>> import pandas as pd
     >>> table = pd.DataFrame({"x": [1, 2, 3, 4, 11, 12, 13, 15], "label": list("aaaabbbb")})
@@ -92,7 +94,7 @@ class LocalModel:
 class LocalSegmentedModel(LocalModel):
     """What `load` returns for a segmented model.
 
-    Its methods take a table or a Series that has the segments' columns too.
+    Its methods take a table, or a row with names, that has the segments' columns too.
 
     >>> import pandas as pd
     >>> table = pd.DataFrame({"x": [1, 2, 8, 9] * 2, "label": list("aabbbbaa")})
@@ -157,7 +159,9 @@ def score_locally(rule: Rule, fitted: Layout, X: Any, output: str) -> Array:
 
 def _as_batches(X: Any, fitted: Layout) -> tuple[Iterable[pa.RecordBatch], Layout]:
     """The rows, and where the model's features lie in them."""
-    if _is_named_series(X):
+    if isinstance(X, Mapping) or _is_named_row(X, fitted):
+        X = _table_of_row(X)
+    elif _is_named_series(X):
         X = X.to_frame().T.infer_objects()
     if is_polars(X) or hasattr(X, "columns"):
         source = memory_source(X).flat()
@@ -171,6 +175,25 @@ def _as_batches(X: Any, fitted: Layout) -> tuple[Iterable[pa.RecordBatch], Layou
             "For an array, take one segment's model with modelFor.",
         )
     return _by_position(X, fitted)
+
+
+def _is_named_row(X: Any, fitted: Layout) -> bool:
+    """Of Spark. One that has none of the model's names goes by position, as any tuple."""
+    fields = getattr(X, "__fields__", ())
+    wanted = (*fitted.inputs, *(fitted.slots or ()))
+    names = {*wanted, *(name.partition(".")[0] for name in fitted.nested)}
+    return bool(fields) and any(has_column(fields, name) for name in names)
+
+
+def _table_of_row(row: Any) -> pa.Table:
+    """Without the values that no feature could be."""
+    values = row if isinstance(row, Mapping) else row.asDict(recursive=True)
+    columns = {}
+    for name, value in values.items():
+        cell = value.toArray() if hasattr(value, "toArray") else value
+        with suppress(pa.ArrowException, OverflowError):
+            columns[str(name)] = pa.array([cell], from_pandas=True)
+    return pa.table(columns)
 
 
 def _is_named_series(X: Any) -> bool:

@@ -15,6 +15,7 @@ class AutomaticChoice(TypedDict):
         estimated_error_se: the standard error of that.
         estimated_log_loss: the log loss to expect.
         estimated_mean_cost: the mean cost to expect, if there are costs.
+        guessing: the fields of a `Guess`, for the same rows.
 
     >>> import pandas as pd
     >>> table = pd.DataFrame({"x": [1, 2, 3, 4, 11, 12, 13, 15], "label": list("aaaabbbb")})
@@ -30,6 +31,7 @@ class AutomaticChoice(TypedDict):
     estimated_error_se: float
     estimated_log_loss: float
     estimated_mean_cost: float | None
+    guessing: NotRequired[dict[str, Any]]
 
 
 class Origin(TypedDict):

@@ -85,7 +85,7 @@ def draw_penguins() -> None:
     table = load_penguins().dropna(subset="body_mass_g")
     data = helpers.Memory(table.filter(regex="_(mm|g)$"), table["species"].tolist())
     fitted = LinearMethod().fit(data)
-    evidence = Evidence.gather(fitted, (), {}, evaluation(fitted.rule, data), data, seed=0)
+    evidence = Evidence.gather(fitted, (), {}, evaluation(fitted.rule, data), data, {}, seed=0)
     figure = spaces(evidence)
     figure.set_size_inches(10, 3.8)
     figure.savefig("docs/penguins.png", dpi=90)

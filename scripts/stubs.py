@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ldaspark.ml import params
+from ldaspark.ml.evaluator import DiscriminantEvaluator
 from ldaspark.ml.methods import ESTIMATORS
 from ldaspark.ml.typed_params import TypedParam, TypedParams
 
@@ -50,7 +51,8 @@ def class_lines(owner: type[TypedParams]) -> Iterator[str]:
             yield f"{name}: Param[{getter.__annotations__['return']}]"
             yield from method_lines(getter)
             yield from method_lines(getattr(owner, f"set{param.title}"))
-    for estimator in ESTIMATORS.values():
+    constructed: list[type[TypedParams]] = [*ESTIMATORS.values(), DiscriminantEvaluator]
+    for estimator in constructed:
         if owner in estimator.__bases__:
             listed = ", ".join(arguments(estimator._declared(), with_defaults=True))
             yield f"def __init__(self, *, {listed}) -> None: ..."

@@ -32,5 +32,6 @@ def examples(page, language):
 
 def commands(script):
     """The arguments of each ldaspark command in a shell script."""
-    lines = (shlex.split(line, comments=True) for line in script.replace("\\\n", "").splitlines())
+    whole = script.replace("\\\n", "").splitlines()
+    lines = (shlex.split(line.partition(" || ")[0], comments=True) for line in whole)
     return [words[1:] for words in lines if words[:1] == ["ldaspark"]]

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 from argparse import ArgumentTypeError
 from collections.abc import Callable
 from contextlib import suppress
@@ -33,6 +34,13 @@ def share(text: str) -> float:
     raise ArgumentTypeError(f"{text!r} is not a share, such as 0.05 or 5%")
 
 
+def limit(text: str) -> float:
+    with suppress(ValueError):
+        if math.isfinite(float(text)):
+            return float(text)
+    raise ArgumentTypeError(f"{text!r} is not a number")
+
+
 def whole_number(text: str) -> int:
     if not text.isdecimal():
         raise ArgumentTypeError(f"{text!r} is not a count")
@@ -55,7 +63,7 @@ def key_value(text: str) -> tuple[str, str]:
 
 def param_value(param_type: param_types.ParamType, text: str) -> Any:
     """A list or a dict may also be given as JSON."""
-    if param_type.convert is param_types.text:
+    if param_type.convert in (param_types.text, param_types.label):
         return text
     try:
         return param_type.convert(_parse_for(param_type.convert, text))
@@ -68,15 +76,14 @@ def _parse_for(value_type: Callable[[Any], Any], text: str) -> Any:
         return json.loads(text)
     if value_type is param_types.names:
         return name_list(text)
-    if value_type is param_types.numbers:
-        return _floats(text)
+    is_by_class = value_type in (param_types.numbers, param_types.matrix, param_types.proportions)
+    if is_by_class and "=" in text:
+        pairs = [item.rpartition("=") for item in name_list(text)]
+        return {label: float(value) for label, _, value in pairs}
     if value_type is param_types.matrix:
         return [_floats(row) for row in text.split(";")]
-    if value_type is param_types.proportions and text != "equal":
-        pairs = [item.rpartition("=") for item in name_list(text)]
-        if "=" in text:
-            return {label: float(value) for label, _, value in pairs}
-        return [float(value) for _, _, value in pairs]
+    if is_by_class and text != "equal":
+        return _floats(text)
     for number in (int, float):
         with suppress(ValueError):
             return number(text)

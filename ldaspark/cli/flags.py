@@ -21,11 +21,6 @@ def add_overwrite(parser: ArgumentParser) -> None:
     add_switch(parser, "--overwrite", "replace an earlier result")
 
 
-def add_positive_label(parser: ArgumentParser, default: str) -> None:
-    help = f"the class that AUC, average precision and curves are about; by default {default}"
-    parser.add_argument("--positive-label", metavar="CLASS", help=help)
-
-
 def add_running(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("running")
     group.add_argument("--config", metavar="FILE.toml", help="defaults for these flags; flags win")

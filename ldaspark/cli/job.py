@@ -127,7 +127,9 @@ class Job:
                 )
         return table
 
-    def load_model(self, path: str) -> ScoringModel[Any]:
+    def load_model(self, path: str, may_be_replaced: bool = False) -> ScoringModel[Any]:
+        if may_be_replaced:
+            return load_any_model(FileFolder(self.runtime.locate(path)))
         return load_any_model(self._input_folder(path))
 
     def load_plain_model(self, path: str) -> DiscriminantModel[Any]:

@@ -15,7 +15,17 @@ from typing import NoReturn
 
 from ldaspark import __version__
 from ldaspark.cli import console, flags
-from ldaspark.cli.commands import evaluate, export, fit, ready, report, stats, transform, tune
+from ldaspark.cli.commands import (
+    drift,
+    evaluate,
+    export,
+    fit,
+    ready,
+    report,
+    stats,
+    transform,
+    tune,
+)
 from ldaspark.cli.config import flags_from_config, read_local
 from ldaspark.cli.job import Job, Result
 from ldaspark.cli.result_file import clear_result, write_result
@@ -34,6 +44,7 @@ COMMANDS = {
     "fit": fit,
     "transform": transform,
     "evaluate": evaluate,
+    "drift": drift,
     "stats": stats,
     "tune": tune,
     "report": report,

@@ -45,7 +45,16 @@ _VARIABLES = (
     "PYSPARK_SUBMIT_ARGS",
     "SPARK_REMOTE",
 )
-_PATH_FLAGS = ("input", "path", "stats", "compare", "model", "output", "promote_to")
+_PATH_FLAGS = (
+    "input",
+    "path",
+    "stats",
+    "compare",
+    "model",
+    "output",
+    "promote_to",
+    "no_worse_than",
+)
 _CASE_SETTING = "spark.sql.caseSensitive"  # which a job sets if names differ only in case
 _LOCAL_DEFAULTS = {
     "spark.driver.host": "127.0.0.1",

@@ -6,7 +6,7 @@ Throughout `core`, a table has N rows, d features and K classes, and a block has
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, TypeAlias, TypeVar
+from typing import Any, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -109,7 +109,7 @@ class Data(Protocol):
     def cached(self) -> AbstractContextManager[object]:
         """Keep the rows at hand for several passes, and release them afterwards."""
 
-    def choose(self, features: Sequence[int]) -> "Data":
+    def choose(self, features: Sequence[int]) -> Self:
         """The same rows with only these features."""
 
     def sparse(self) -> "Data":

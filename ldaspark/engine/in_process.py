@@ -58,7 +58,7 @@ class ThreadPartitions(Partitions):
         (files.place / "_SUCCESS").write(b"")
         return counts or RowCounts()
 
-    def to_table(self, schema: pa.Schema, vectors: Mapping[str, int]) -> pa.Table:
+    def to_table(self, schema: pa.Schema, vectors: Mapping[str, Any]) -> pa.Table:
         batches = self.map(_as_one_list).reduce(add, "scores") or []
         named = [pa.record_batch(batch.columns, schema=schema) for batch in batches]
         return pa.Table.from_batches(named, schema)

@@ -60,10 +60,10 @@ class Partitions(ABC):
         """Write the values, which must be batches of scores."""
 
     @abstractmethod
-    def to_table(self, schema: pa.Schema, vectors: Mapping[str, int]) -> Any:
+    def to_table(self, schema: pa.Schema, vectors: Mapping[str, Any]) -> Any:
         """The batches as a pyarrow Table or, on Spark, as a lazy DataFrame.
 
-        There the columns in `vectors`, which has their lengths, become ML vectors.
+        There the columns in `vectors`, which has their metadata, become ML vectors.
         """
 
     @abstractmethod

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 
 from ldaspark.core.arrays import Array, Matrix
+from ldaspark.core.data import Label
 from ldaspark.core.labels import label_kind, label_text
 from ldaspark.core.rules.rule import Rule
 from ldaspark.engine.runner import AnyStep, Runner
@@ -17,6 +18,8 @@ from ldaspark.features.decoding.matrices import DecodedRows, decode_features
 from ldaspark.features.decoding.parts import split_off
 from ldaspark.features.layout import Layout
 
+CLASSES_KEY = "ldaspark_classes"
+POSITIVE_KEY = "ldaspark_positive_label"
 NO_OUTPUTS = "Every output column's name is empty, so there is nothing to add."
 
 _MakeStep: TypeAlias = Callable[["Scorer"], AnyStep]
@@ -30,6 +33,20 @@ class Scorer:
     layout: Layout
     outputs: Mapping[str, str]  # what the rule computes, each with its column's name
     handle_invalid: str  # "error", "skip" or "keep"
+    positive_label: Label | None = None
+
+    @property
+    def vectors(self) -> dict[str, dict[str, Any]]:
+        """The metadata of each output column that is an array, for its ML vectors."""
+        sizes = {self.outputs[output]: size for output, size in self.sizes.items() if size}
+        vectors: dict[str, dict[str, Any]] = {
+            name: {"ml_attr": {"num_attrs": size}} for name, size in sizes.items()
+        }
+        for_evaluators = vectors.get(self.outputs.get("probability", ""), {})
+        for_evaluators[CLASSES_KEY] = [label_text(label) for label in self.rule.classes]
+        if self.positive_label is not None:
+            for_evaluators[POSITIVE_KEY] = label_text(self.positive_label)
+        return vectors
 
     @property
     def fields(self) -> list[pa.Field]:

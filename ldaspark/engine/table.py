@@ -202,8 +202,7 @@ class ScanTable(Table):
 
     def transform(self, scorer: Scorer) -> Any:
         scored = self.score(scorer)
-        vectors = {scorer.outputs[output]: size for output, size in scorer.sizes.items() if size}
-        return scored.batches.to_table(scored.fields, vectors)
+        return scored.batches.to_table(scored.fields, scorer.vectors)
 
 
 def _step_of(kept_columns: int, scorer: Scorer) -> AnyStep:

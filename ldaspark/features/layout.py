@@ -136,6 +136,18 @@ class Layout:
             start += len(indicators)
         return variables
 
+    def features_by_column(self) -> dict[str, list[int]]:
+        """Positions among the features in use. Each element of a vector counts as a column."""
+        used = range(self.width) if self.chosen is None else self.chosen
+        places = {feature: place for place, feature in enumerate(used)}
+        columns = {
+            variable.name: [places[each] for each in variable.features if each in places]
+            for variable in replace(self, chosen=None).variables
+        }
+        if self.segments:
+            columns[f"{', '.join(self.segments.columns)} (segment)"] = [len(used)]
+        return {name: features for name, features in columns.items() if features}
+
     def fallbacks(self, category: str) -> Fallbacks:
         """With fills, the rare and the missing level stand in for each other."""
         codes = {level: code for code, level in enumerate(self.levels[category])}

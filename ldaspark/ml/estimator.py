@@ -9,7 +9,7 @@ from pyspark.ml import Estimator
 from pyspark.sql import DataFrame
 from pyspark.sql.streaming import DataStreamWriter
 
-from ldaspark.core.labels import label_text, warn_of_lookalikes
+from ldaspark.core.labels import label_text, positive_code, warn_of_lookalikes
 from ldaspark.core.limits import TooWideError
 from ldaspark.core.methods.method import Method, MomentMethod
 from ldaspark.core.moments.accumulator import gather_moments
@@ -107,6 +107,7 @@ class DiscriminantEstimator(Stage, ClassifierParams, PriorsParam, Estimator[M]):
             outliers = dict(zip(map(label_text, classes), counts, strict=True))
             origin = {**origin, "rows": origin["rows"] - sum(counts), "outliers": outliers}
         indexed = None if table is None else indexed_classes(table, self.getLabelCol(), classes)
+        positive_code(self.getPositiveLabel(), classes)  # so that an unknown one is refused now
         model = self._model_class(ModelState(fit, layout, origin, trials, indexed), **params)
         _ = model._state  # costs of the wrong shape are refused now, not when scoring
         return model._resetUid(self.uid)

@@ -90,13 +90,17 @@ def features_of(params: InputParams, fitted: Layout) -> Sequence[str] | str:
 
 def evaluation_data(params: InputParams, table: Table, model: ModelState) -> TableData:
     """The rows to check a fitted model on."""
+    table, roles = evaluation_roles(params, table, model)
+    return _table_data(params, table, roles, is_training=False)
+
+
+def evaluation_roles(params: InputParams, table: Table, model: ModelState) -> tuple[Table, Roles]:
     said = columns_of(params)
     # Rows that are held out often lack the weights that the training rows had.
     if said.weight and not has_column(table.flat().columns, said.weight):
         said = replace(said, weight=None)
     table, roles = bind_labelled(table, model.layout, features_of(params, model.layout), said)
-    roles = replace(roles, classes=model.fit.rule.classes)
-    return _table_data(params, table, roles, is_training=False)
+    return table, replace(roles, classes=model.fit.rule.classes)
 
 
 def indexed_classes(table: Table, label: str, classes: Sequence[Label]) -> int | None:

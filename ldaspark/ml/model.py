@@ -8,26 +8,21 @@ from typing import Any, Self, cast
 import numpy as np
 import pandas as pd
 from pyspark.ml import PipelineModel
-from pyspark.ml.linalg import DenseVector, Vector
 
 import ldaspark
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
-from ldaspark.core.labels import label_kind
 from ldaspark.core.rules.decision import resolve_priors
 from ldaspark.core.rules.linear import ExtendedRule, LinearRule
-from ldaspark.core.rules.rule import Rule
 from ldaspark.core.validation.evaluation import evaluate
 from ldaspark.core.validation.leave_one_out import leave_one_out
 from ldaspark.core.validation.recalibration import calibrated_rule
 from ldaspark.engine.scorer import Scorer
-from ldaspark.engine.spark.scans import ParquetScan
 from ldaspark.errors import InputError, require_instance
 from ldaspark.export.linear import export_layout
 from ldaspark.export.mllib import to_mllib
 from ldaspark.export.sql import to_sql
-from ldaspark.local import score_locally
-from ldaspark.ml.datasets import Dataset, as_table, is_spark_frame
+from ldaspark.ml.datasets import Dataset, as_table
 from ldaspark.ml.inputs import evaluation_data, features_of, options_of
 from ldaspark.ml.params import PriorsParam
 from ldaspark.ml.scoring_model import R, ScoringModel
@@ -62,8 +57,6 @@ class DiscriminantModel(ScoringModel[R]):
     >>> model.classes, model.means.tolist()
     (['a', 'b'], [[2.5], [12.75]])
     """
-
-    _cached_rule: tuple[object, Rule] | None = None
 
     @property
     def priors(self) -> Array:
@@ -102,7 +95,7 @@ class DiscriminantModel(ScoringModel[R]):
     @property
     def summary(self) -> Summary:
         """Tests and tables that explain the model. It reads no data."""
-        return Summary(self._fitted.fit, self.featureNames)
+        return Summary(self._fitted.fit, self.featureNames, self.getPositiveLabel())
 
     @property
     def trials(self) -> pd.DataFrame | None:
@@ -119,7 +112,7 @@ class DiscriminantModel(ScoringModel[R]):
             leaveOneOut: judge each row by a fit without it. The table must be the training rows
                 of plain LDA or QDA.
             positiveLabel: the class that the AUC, the average precision and the curve are about;
-                by default the second of two.
+                by default the model's, or else the second of two.
         """
         if np.ndim(leaveOneOut):
             raise InputError(
@@ -130,10 +123,11 @@ class DiscriminantModel(ScoringModel[R]):
         table = as_table(dataset)
         fit = self._state.fit
         data = evaluation_data(self, table, self._fitted)
+        positive = self._positive(positiveLabel)
         if leaveOneOut:
-            outcomes = leave_one_out(fit, data, positiveLabel)
+            outcomes = leave_one_out(fit, data, positive)
         else:
-            outcomes = evaluate(fit.rule, data, positiveLabel)
+            outcomes = evaluate(fit.rule, data, positive)
         return self._evaluation(outcomes, table, data)
 
     def calibrate(self, dataset: Dataset) -> Self:
@@ -147,19 +141,6 @@ class DiscriminantModel(ScoringModel[R]):
         copied = self.copy()
         copied._fitted = self._fitted.with_rule(rule)
         return copied
-
-    def predict(self, value: Vector | Iterable[Any]) -> Label:
-        """The label for `value`, which is one vector of `numFeatures` numbers."""
-        label = self._scoring_rule().classes[self._score_one(value, "prediction")]
-        return float(label) if label_kind(label) == "numeric" else label
-
-    def predictRaw(self, value: Vector | Iterable[Any]) -> DenseVector:
-        """The K raw scores for the one vector `value`."""
-        return DenseVector(self._score_one(value, "rawPrediction"))
-
-    def predictProbability(self, value: Vector | Iterable[Any]) -> DenseVector:
-        """The K probabilities for the one vector `value`."""
-        return DenseVector(self._score_one(value, "probability"))
 
     def toSQL(self, table: str | Sequence[str], dialect: str = "spark", prefix: str = "") -> str:
         """One SELECT that adds ld1, ld2, ..., p_CLASS for each class and the prediction to a table.
@@ -218,8 +199,9 @@ class DiscriminantModel(ScoringModel[R]):
         state = self._fitted
         curves = getattr(self, "curves", None)
         title = type(self).__name__
+        is_linear = isinstance(self._rule, LinearRule)
         return model_html(
-            title, self.summary, self.featureNames, state.origin, state.trials, curves
+            title, self.summary, self.featureNames, state.origin, state.trials, curves, is_linear
         )
 
     def _check_leave_one_out(self) -> None:
@@ -232,25 +214,6 @@ class DiscriminantModel(ScoringModel[R]):
                     "would not be exact.",
                     "ldaspark tune and DiscriminantTuner cross-validate such a model.",
                 )
-
-    def _score_one(self, value: Vector | Iterable[Any], output: str) -> Array:
-        # Kept between calls, since a rule builds what it needs, such as a tree, on first use.
-        key = (self._fitted, self.getCosts(), self.getThresholds())
-        if self._cached_rule is None or self._cached_rule[0] != key:
-            self._cached_rule = (key, self._scoring_rule())
-        _, rule = self._cached_rule
-        row = value.toArray() if isinstance(value, Vector) else value
-        is_table = is_spark_frame(row) or isinstance(row, ParquetScan)
-        scores: Array = (
-            np.zeros(0) if is_table else score_locally(rule, self._fitted.layout, row, output)
-        )
-        if len(scores) != 1:
-            raise InputError(
-                "predict, predictRaw and predictProbability score one row.",
-                "For a table, call model.transform(table), which adds the columns 'prediction' "
-                "and 'probability'.",
-            )
-        return scores[0]
 
     def _export_scorer(self, features: Sequence[str] | str) -> Scorer:
         layout = export_layout(self._fitted.layout, features)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from ldaspark.core.methods.shared_options import DecisionOptions
 from ldaspark.core.options import Options, at_least, between, one_of, option
-from ldaspark.ml.param_types import VectorColumn
+from ldaspark.core.rules.decision import Costs
+from ldaspark.ml.param_types import OneClass, VectorColumn
 
 _MOST_DEPTH = 5  # enough for a million partitions, and each level is a shuffle
 
@@ -62,6 +63,11 @@ class InputOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class ClassifierOutputs(DecisionOptions):
+    positive_label: OneClass | None = option(
+        None,
+        "the class that AUC, average precision and curves are about",
+        details="Without it, an evaluation takes the second of two, and a report the rarer.",
+    )
     prediction_col: str = option(
         "prediction",
         "output column for the predicted label",
@@ -96,6 +102,32 @@ class SegmentOptions(Options):
         "rows that a segment needs for its own model; by default its features plus its classes",
         at_least(1),
         details="Only the features that vary in the segment count.",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class EvaluatorOptions(Options):
+    metric_name: str = option(
+        "errorRate",
+        "'errorRate', 'balancedError', 'logLoss', 'meanCost', 'auc' or 'averagePrecision'",
+        one_of("errorRate", "balancedError", "logLoss", "meanCost", "auc", "averagePrecision"),
+        details="With more than two classes and no positive one, 'auc' is the mean of theirs.",
+    )
+    label_col: str = option("label", "the true class")
+    prediction_col: str = option("prediction", "the predicted class")
+    probability_col: str = option("probability", "the classes' probabilities")
+    weight_col: str | None = option(None, "a column of row weights")
+    positive_label: OneClass | None = option(
+        None,
+        "the class that 'auc' and 'averagePrecision' are about",
+        details="By default it is the model's, or else the second of two.",
+    )
+    costs: Costs | None = option(None, "for 'meanCost', in any form that an estimator takes")
+    classes: Sequence[OneClass] | None = option(
+        None,
+        "the classes in the order of the probabilities",
+        details="A DataFrame that a model has scored says so itself. For any other table they are "
+        "by default its sorted labels.",
     )
 
 

@@ -1,8 +1,10 @@
 """The types that params take. Each function here converts a value or raises `TypeError`."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from datetime import date
 from numbers import Integral, Real
-from typing import Annotated, Any, NamedTuple, TypeAlias
+from typing import Annotated, Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from ldaspark.features.columns import AUTO
 from ldaspark.tables.other_frames import is_pandas, is_polars
 
 VectorColumn: TypeAlias = Annotated[str, "one column"]
+OneClass: TypeAlias = Annotated[str | bool | float, "one class"]
 
 
 class ParamType(NamedTuple):
@@ -34,6 +37,18 @@ def text(value: Any) -> str:
 
 def names(value: Any) -> list[str]:
     return [text(name) for name in _as_list(value)]
+
+
+def label(value: Any) -> str | bool | float:
+    """As JSON can hold it. Classes are matched by their text."""
+    if isinstance(value, date):
+        return label_text(value)
+    plain = value.item() if isinstance(value, np.generic) else value
+    return cast(str | bool | float, _expect(plain, str, int, float))
+
+
+def labels(value: Any) -> list[str | bool | float]:
+    return [label(each) for each in _as_list(value)]
 
 
 def names_or_auto(value: Any) -> list[str] | str:
@@ -61,6 +76,12 @@ def numbers(value: Any) -> list[float] | dict[str, float]:
 def matrix(value: Any) -> list[Any] | dict[str, Any]:
     if is_polars(value):  # it has no index, so its rows go in the order of its columns
         value = dict(zip(value.columns, value.to_dicts(), strict=False))
+    with suppress(TypeError, ValueError):
+        by_class = numbers(value) if isinstance(value, Mapping) or np.ndim(value) == 1 else None
+        if isinstance(by_class, dict):  # what it costs to get a row of each class wrong
+            return {
+                true: dict.fromkeys(by_class, cost) | {true: 0.0} for true, cost in by_class.items()
+            }
     if is_pandas(value):
         rows = [numbers(row) for _, row in value.iterrows()]
         return _labelled(value.index, rows) if _has_labels(value.index) else rows
@@ -117,6 +138,8 @@ _TYPES: dict[Any, ParamType] = {
     VectorColumn: ParamType(
         text, "one column of vectors (a list of columns is for featuresCols)", "str", "str"
     ),
+    OneClass: ParamType(label, "one class", "Any", "Any", "CLASS"),
+    Sequence[OneClass]: ParamType(labels, "a list of classes", "Iterable[Any]", "list[Any]", "A,B"),
     bool: ParamType(flag, "True or False", "bool", "bool"),
     int: ParamType(integer, "a whole number", "int", "int", "N"),
     float: ParamType(number, "a number", "float", "float", "X"),
@@ -143,7 +166,7 @@ _TYPES: dict[Any, ParamType] = {
     ),
     Costs: ParamType(
         convert=matrix,
-        expected="a list of rows of numbers, or a DataFrame or dict of them by class",
+        expected="a list of rows of numbers, a DataFrame or dict of them, or a number by class",
         given="Iterable[Any]",
         held="list[Any] | dict[str, Any]",
         metavar="A,B;C,D",

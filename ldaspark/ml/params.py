@@ -14,6 +14,7 @@ from ldaspark.core.methods.quadratic import QuadraticMethod
 from ldaspark.ml.options import (
     ClassifierOutputs,
     DistanceOutput,
+    EvaluatorOptions,
     InputOptions,
     ProjectionOutputs,
     SegmentOptions,
@@ -66,6 +67,10 @@ class FlexibleParams(ClassifierParams): ...
 
 @params_of(AutoMethod, without=["priors"], defaults={"fillMissing": True})
 class AutoParams(ClassifierParams): ...
+
+
+@params_of(EvaluatorOptions)
+class EvaluatorParams(TypedParams): ...
 
 
 @params_of(SegmentOptions)

@@ -113,11 +113,13 @@ class ClassifierParams(InputParams):
     costs: Param[list[Any] | dict[str, Any] | None]
     def getCosts(self) -> list[Any] | dict[str, Any] | None:
         """Gets `costs`: K x K costs, true class by predicted class; the cheapest is
-        predicted. A DataFrame or a nested dict is matched to the classes by its labels."""
+        predicted. A DataFrame or a nested dict is matched to the classes by its labels. A
+        dict of numbers gives what a wrong prediction costs for a row of each class."""
     def setCosts(self, value: Iterable[Any] | None) -> Self:
         """Sets `costs` to `value`, or to its default for None: K x K costs, true class by
         predicted class; the cheapest is predicted. A DataFrame or a nested dict is matched
-        to the classes by its labels."""
+        to the classes by its labels. A dict of numbers gives what a wrong prediction costs
+        for a row of each class."""
     thresholds: Param[list[float] | dict[str, float] | None]
     def getThresholds(self) -> list[float] | dict[str, float] | None:
         """Gets `thresholds`: a number a class; the largest probability over its own is
@@ -127,6 +129,14 @@ class ClassifierParams(InputParams):
         """Sets `thresholds` to `value`, or to its default for None: a number a class; the
         largest probability over its own is predicted. As in MLlib, and in place of `costs`.
         A dict or a Series goes by its labels."""
+    positiveLabel: Param[Any | None]
+    def getPositiveLabel(self) -> Any | None:
+        """Gets `positiveLabel`: the class that AUC, average precision and curves are about.
+        Without it, an evaluation takes the second of two, and a report the rarer."""
+    def setPositiveLabel(self, value: Any | None) -> Self:
+        """Sets `positiveLabel` to `value`, or to its default for None: the class that AUC,
+        average precision and curves are about. Without it, an evaluation takes the second
+        of two, and a report the rarer."""
     predictionCol: Param[str]
     def getPredictionCol(self) -> str:
         """Gets `predictionCol`: output column for the predicted label. A numeric label
@@ -287,6 +297,7 @@ class LinearParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
@@ -322,6 +333,7 @@ class LinearParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
@@ -434,6 +446,7 @@ class QuadraticParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
@@ -464,6 +477,7 @@ class QuadraticParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
@@ -576,6 +590,7 @@ class KernelParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
@@ -607,6 +622,7 @@ class KernelParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
@@ -691,6 +707,7 @@ class MixtureParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
@@ -718,6 +735,7 @@ class MixtureParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
@@ -806,6 +824,7 @@ class NeighborsParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
@@ -834,6 +853,7 @@ class NeighborsParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
@@ -873,6 +893,7 @@ class CentroidsParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
@@ -894,6 +915,7 @@ class CentroidsParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
@@ -968,6 +990,7 @@ class FlexibleParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
@@ -995,6 +1018,7 @@ class FlexibleParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
@@ -1046,6 +1070,7 @@ class AutoParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
@@ -1069,12 +1094,97 @@ class AutoParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
         seed: int | None = 0,
         groupCol: str | None = None,
         methods: Iterable[str] | None = None,
+    ) -> Self: ...
+
+class EvaluatorParams(TypedParams):
+    metricName: Param[str]
+    def getMetricName(self) -> str:
+        """Gets `metricName`: 'errorRate', 'balancedError', 'logLoss', 'meanCost', 'auc' or
+        'averagePrecision'. With more than two classes and no positive one, 'auc' is the
+        mean of theirs. The default is ``'errorRate'``."""
+    def setMetricName(self, value: str | None) -> Self:
+        """Sets `metricName` to `value`, or to its default for None: 'errorRate',
+        'balancedError', 'logLoss', 'meanCost', 'auc' or 'averagePrecision'. With more than
+        two classes and no positive one, 'auc' is the mean of theirs. The default is
+        ``'errorRate'``."""
+    labelCol: Param[str]
+    def getLabelCol(self) -> str:
+        """Gets `labelCol`: the true class. The default is ``'label'``."""
+    def setLabelCol(self, value: str | None) -> Self:
+        """Sets `labelCol` to `value`, or to its default for None: the true class. The
+        default is ``'label'``."""
+    predictionCol: Param[str]
+    def getPredictionCol(self) -> str:
+        """Gets `predictionCol`: the predicted class. The default is ``'prediction'``."""
+    def setPredictionCol(self, value: str | None) -> Self:
+        """Sets `predictionCol` to `value`, or to its default for None: the predicted class.
+        The default is ``'prediction'``."""
+    probabilityCol: Param[str]
+    def getProbabilityCol(self) -> str:
+        """Gets `probabilityCol`: the classes' probabilities. The default is
+        ``'probability'``."""
+    def setProbabilityCol(self, value: str | None) -> Self:
+        """Sets `probabilityCol` to `value`, or to its default for None: the classes'
+        probabilities. The default is ``'probability'``."""
+    weightCol: Param[str | None]
+    def getWeightCol(self) -> str | None:
+        """Gets `weightCol`: a column of row weights."""
+    def setWeightCol(self, value: str | None) -> Self:
+        """Sets `weightCol` to `value`, or to its default for None: a column of row
+        weights."""
+    positiveLabel: Param[Any | None]
+    def getPositiveLabel(self) -> Any | None:
+        """Gets `positiveLabel`: the class that 'auc' and 'averagePrecision' are about. By
+        default it is the model's, or else the second of two."""
+    def setPositiveLabel(self, value: Any | None) -> Self:
+        """Sets `positiveLabel` to `value`, or to its default for None: the class that 'auc'
+        and 'averagePrecision' are about. By default it is the model's, or else the second
+        of two."""
+    costs: Param[list[Any] | dict[str, Any] | None]
+    def getCosts(self) -> list[Any] | dict[str, Any] | None:
+        """Gets `costs`: for 'meanCost', in any form that an estimator takes."""
+    def setCosts(self, value: Iterable[Any] | None) -> Self:
+        """Sets `costs` to `value`, or to its default for None: for 'meanCost', in any form
+        that an estimator takes."""
+    classes: Param[list[Any] | None]
+    def getClasses(self) -> list[Any] | None:
+        """Gets `classes`: the classes in the order of the probabilities. A DataFrame that a
+        model has scored says so itself. For any other table they are by default its sorted
+        labels."""
+    def setClasses(self, value: Iterable[Any] | None) -> Self:
+        """Sets `classes` to `value`, or to its default for None: the classes in the order
+        of the probabilities. A DataFrame that a model has scored says so itself. For any
+        other table they are by default its sorted labels."""
+    def __init__(
+        self,
+        *,
+        metricName: str | None = "errorRate",
+        labelCol: str | None = "label",
+        predictionCol: str | None = "prediction",
+        probabilityCol: str | None = "probability",
+        weightCol: str | None = None,
+        positiveLabel: Any | None = None,
+        costs: Iterable[Any] | None = None,
+        classes: Iterable[Any] | None = None,
+    ) -> None: ...
+    def setParams(  # type: ignore[override]
+        self,
+        *,
+        metricName: str | None = "errorRate",
+        labelCol: str | None = "label",
+        predictionCol: str | None = "prediction",
+        probabilityCol: str | None = "probability",
+        weightCol: str | None = None,
+        positiveLabel: Any | None = None,
+        costs: Iterable[Any] | None = None,
+        classes: Iterable[Any] | None = None,
     ) -> Self: ...
 
 class SegmentParams(TypedParams):

@@ -1,15 +1,20 @@
 """What every model can do: score tables, and be saved."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, cast, overload
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeAlias, TypeVar, cast, overload
 
+import numpy as np
+import pandas as pd
 from pyspark.ml import Model
+from pyspark.ml.linalg import DenseVector, Vector
 from pyspark.ml.param import Param
 from pyspark.sql import DataFrame
 
+from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
-from ldaspark.core.labels import label_text
+from ldaspark.core.labels import label_kind, label_text
+from ldaspark.core.methods.shared_options import SEEDS
 from ldaspark.core.rules.rule import IndexedRule, Rule
 from ldaspark.core.validation.evaluation import Outcomes
 from ldaspark.engine.binding import AnyTable, bind_fitted
@@ -17,19 +22,32 @@ from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.spark.scans import ParquetScan
 from ldaspark.engine.table import Table
 from ldaspark.engine.table_data import TableData, tally_of
-from ldaspark.errors import InputError, counted, listing, warn
+from ldaspark.errors import InputError, counted, listing, require, warn
+from ldaspark.features.columns import number_column
 from ldaspark.features.decoding.unfamiliar import warn_of_unfamiliar, warn_of_words
-from ldaspark.ml.datasets import as_table, is_in_memory, is_pandas_on_spark, with_outputs
-from ldaspark.ml.inputs import features_of, options_of
+from ldaspark.local import score_locally
+from ldaspark.ml.datasets import (
+    Dataset,
+    as_table,
+    is_in_memory,
+    is_pandas_on_spark,
+    is_spark_frame,
+    with_outputs,
+)
+from ldaspark.ml.drift import drift_of
+from ldaspark.ml.inputs import evaluation_data, features_of, options_of
 from ldaspark.ml.options import CHANGEABLE, OUTPUT_PARAMS
 from ldaspark.ml.origin import origin_of
 from ldaspark.ml.params import ClassifierParams
 from ldaspark.ml.persistence import Stage
 from ldaspark.ml.typed_params import ParamMap
 from ldaspark.origin import Origin
+from ldaspark.results.drift import ModelDrift
 from ldaspark.results.evaluation import Evaluation
+from ldaspark.results.importances import importance_table, on_support, sample_by_class
 from ldaspark.store.states import ModelState
 from ldaspark.tables.memory import ArrowStream, LazyFrame, rereadable
+from ldaspark.tables.names import find_column, has_column
 from ldaspark.tables.types import is_text
 
 if TYPE_CHECKING:  # a default spares users a private name in their annotations
@@ -38,12 +56,14 @@ if TYPE_CHECKING:  # a default spares users a private name in their annotations
     R = typing_extensions.TypeVar("R", bound=Rule, default=Rule, covariant=True)
 else:
     R = TypeVar("R")
+OneRow: TypeAlias = Vector | Iterable[Any] | Mapping[str, Any]
 
 
 class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
     """A fitted rule. Column names and costs can change; the other params are a record."""
 
     _kind = "model"
+    _cached_rule: tuple[object, Rule] | None = None
 
     def __init__(self, fitted: ModelState, **params: Any) -> None:
         self._fitted = fitted
@@ -91,6 +111,45 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
         """
         return super().transform(dataset, params)
 
+    def drift(self, dataset: Dataset) -> ModelDrift:
+        """Compare the rows of `dataset` with the training rows, in one pass. It needs no label.
+
+        Rows are weighted by `weightCol`, if the table has that.
+        """
+        fitted = self._fitted.layout
+        table, layout = bind_fitted(as_table(dataset), fitted, features_of(self, fitted))
+        weight = self.getWeightCol()
+        if not (weight and has_column(table.columns, weight)):
+            return drift_of(self._fitted, table, layout, None)
+        table = table.typed({find_column(table.columns, weight, "weight"): "number"})
+        return drift_of(self._fitted, table, layout, number_column(table.fields, weight, "weight"))
+
+    def importances(self, dataset: Dataset, seed: int = 0) -> pd.DataFrame:
+        """Each column's `importance` with its `stdError`, the largest first.
+
+        That is the rise in log loss when the column is shuffled, on a sample of the labelled
+        `dataset` that `seed` decides. Columns that can stand in for each other share their credit.
+        """
+        require(SEEDS.holds(seed), "seed", seed, SEEDS.expected)
+        fit, data = on_support(
+            self._state.fit, evaluation_data(self, as_table(dataset), self._fitted)
+        )
+        sample = sample_by_class(fit, data, seed)
+        return importance_table(fit.rule, sample, data.layout.features_by_column(), seed)
+
+    def predict(self, value: OneRow) -> Label:
+        """The label for one row: `value` is a dict, a `Row` or a Series, or a vector of numbers."""
+        label = self._scoring_rule().classes[self._score_one(value, "prediction")]
+        return float(label) if label_kind(label) == "numeric" else label
+
+    def predictRaw(self, value: OneRow) -> DenseVector:
+        """The K raw scores for the one row `value`."""
+        return DenseVector(self._score_one(value, "rawPrediction"))
+
+    def predictProbability(self, value: OneRow) -> DenseVector:
+        """The K probabilities for the one row `value`."""
+        return DenseVector(self._score_one(value, "probability"))
+
     def set(self, param: Param[Any], value: Any) -> None:
         """Set `param` to `value`, unless the fit has fixed it."""
         self._set(**{self._resolveParam(param).name: value})
@@ -118,7 +177,8 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
         if "distance" in outputs:
             self._check_not_wide()
         rule = self._scoring_rule(outputs)
-        return table, Scorer(rule, layout, outputs, options_of(self).handle_invalid)
+        handle_invalid = options_of(self).handle_invalid
+        return table, Scorer(rule, layout, outputs, handle_invalid, self.getPositiveLabel())
 
     def __repr__(self) -> str:
         size = f"numClasses={len(self.classes)}, numFeatures={len(self.featureNames)}"
@@ -132,6 +192,28 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
         rule = self._state.fit.rule.trimmed(outputs)
         class_count = self._fitted.indexed
         return rule if class_count is None else IndexedRule.around(rule, class_count)
+
+    def _score_one(self, value: OneRow, output: str) -> Array:
+        # Kept between calls, since a rule builds what it needs, such as a tree, on first use.
+        key = (self._fitted, self.getCosts(), self.getThresholds())
+        if self._cached_rule is None or self._cached_rule[0] != key:
+            self._cached_rule = (key, self._scoring_rule())
+        _, rule = self._cached_rule
+        row = value.toArray() if isinstance(value, Vector) else value
+        is_table = is_spark_frame(row) or isinstance(row, ParquetScan)
+        scores: Array = (
+            np.zeros(0) if is_table else score_locally(rule, self._fitted.layout, row, output)
+        )
+        if len(scores) != 1:
+            raise InputError(
+                "predict, predictRaw and predictProbability score one row.",
+                "For a table, call model.transform(table), which adds the columns 'prediction' "
+                "and 'probability'.",
+            )
+        return scores[0]
+
+    def _positive(self, given: Label | None) -> Label | None:
+        return self.getPositiveLabel() if given is None else given
 
     def _outputs(self) -> dict[str, str]:
         """The column name for each output that is asked for."""

@@ -8,7 +8,7 @@ import pandas as pd
 from pyspark.ml import Estimator
 
 from ldaspark.core.data import Label
-from ldaspark.core.labels import warn_of_lookalikes
+from ldaspark.core.labels import label_text, warn_of_lookalikes
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.segments.evaluation import evaluate_segments
 from ldaspark.core.segments.fits import fit_segments
@@ -64,11 +64,11 @@ class SegmentedDiscriminantAnalysisModel(ScoringModel[SegmentedRule], SegmentedM
 
         Args:
             dataset: any table that `fit` takes.
-            positiveLabel: the class that the AUC and the curve are about; by default the second.
+            positiveLabel: the class that the AUC and the curve are about, if not the model's.
         """
         table = as_table(dataset)
         data = evaluation_data(self, table, self._fitted)
-        found = evaluate_segments(self._state.fit.rule, data, positiveLabel)
+        found = evaluate_segments(self._state.fit.rule, data, self._positive(positiveLabel))
         evaluation = self._evaluation(found.whole, table, data)
         evaluation.bySegment = self._parts.evaluation_table(found.sums)
         return evaluation
@@ -101,6 +101,8 @@ class SegmentedDiscriminantAnalysisModel(ScoringModel[SegmentedRule], SegmentedM
         params = self._fitted.segments.method.to_params() | self._given_params()
         params["costs"] = None if rule.costs is None else rule.costs.tolist()
         params["thresholds"] = None if rule.thresholds is None else rule.thresholds.tolist()
+        if label_text(self.getPositiveLabel()) not in map(label_text, rule.classes):
+            params["positiveLabel"] = None  # the segment has no row of it
         if state.fit.chosen is not None:  # then it may read fewer columns
             params |= params_naming(state.layout)
         known = {name: value for name, value in params.items() if name in model_class._declared()}

@@ -42,7 +42,8 @@ class TuningResult(Generic[M]):
     table: pd.DataFrame
 
     def _repr_html_(self) -> str:
-        return tuning_html(self.bestParams, self.bestModel._state.trials)
+        state = self.bestModel._state
+        return tuning_html(self.bestParams, state.trials, state.fit.guess)
 
 
 class DiscriminantTuner(Generic[M]):
@@ -57,7 +58,7 @@ class DiscriminantTuner(Generic[M]):
         groupCol: rows with one value in this column stay in one fold.
         metric: 'error', 'log-loss', 'balanced-error', 'cost' or 'auc'; by default 'cost' if the
             estimator has `costs`, and otherwise 'error'.
-        positiveLabel: the class that the AUC sets against the rest.
+        positiveLabel: the class that the AUC sets against the rest; by default the estimator's.
 
     >>> import pandas as pd
     >>> table = pd.DataFrame({"x": [*range(20), *range(90, 110)], "label": [0] * 20 + [1] * 20})
@@ -90,7 +91,9 @@ class DiscriminantTuner(Generic[M]):
         self._folds = Folds(numFolds, seed, by_group=bool(groupCol))
         self._fold_column = foldCol
         self._group_column = groupCol
-        self._positive_label = positiveLabel
+        if positiveLabel is not None:
+            estimator = estimator.copy().setPositiveLabel(positiveLabel)
+        self._positive_label = estimator.getPositiveLabel()
         self._grid = _points_of(grid)
         self._variants = [estimator.copy().setParams(**params) for params in self._grid]
 

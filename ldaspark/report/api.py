@@ -6,7 +6,6 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-import pandas as pd
 from matplotlib.figure import Figure
 
 from ldaspark.core.arrays import Array
@@ -23,30 +22,34 @@ from ldaspark.ml.access import model_state
 from ldaspark.ml.datasets import Dataset, as_table
 from ldaspark.ml.inputs import evaluation_data
 from ldaspark.ml.model import DiscriminantModel
+from ldaspark.origin import Origin
 from ldaspark.report import advice, findings, page
 from ldaspark.report.rivals import held_out_errors
 from ldaspark.results.evaluation import Evaluation
 from ldaspark.results.evidence import Evidence
-from ldaspark.results.notebook import shown_trials
-from ldaspark.results.plots import charts
-from ldaspark.results.plots import curves as curve_plots
+from ldaspark.results.importances import on_support
+from ldaspark.results.plots import charts, decisions
 from ldaspark.results.plots import scatter as scatter_plots
+from ldaspark.results.plots.curves import curve_grid
 from ldaspark.results.trials import describe_choice
 
 _MOST_CURVES = 60
 _PLOTS: dict[str, Callable[[Evidence], Figure | None]] = {
-    "importance": lambda each: curve_plots.importance(each.curves) if each.curves else None,
+    "cost": decisions.cost,
+    "gains": lambda each: decisions.gains(each.evaluation),
+    "reliability": decisions.reliability,
+    "roc": lambda each: decisions.roc(each.evaluation),
+    "precisionRecall": lambda each: decisions.precision_recall(each.evaluation),
+    "confusion": lambda each: charts.confusion(each.evaluation),
+    "importance": lambda each: charts.importance(each.importances),
     "curves": lambda each: (
-        curve_plots.curve_grid(each.curves, _MOST_CURVES) if each.curves else None
+        curve_grid(each.curves, each.fit.rule.classes, _MOST_CURVES) if each.curves else None
     ),
+    "loadings": lambda each: charts.loadings(each.summary) if each.is_linear else None,
     "spaces": scatter_plots.spaces,
     "plane": scatter_plots.plane,
-    "roc": lambda each: charts.roc(each.evaluation),
-    "precisionRecall": lambda each: charts.precision_recall(each.evaluation),
-    "loadings": lambda each: charts.loadings(each.summary),
-    "scree": lambda each: charts.scree(each.projecting.shares),
+    "scree": lambda each: charts.scree(each.projecting.shares) if each.projects else None,
     "quantiles": scatter_plots.quantiles,
-    "confusion": lambda each: charts.confusion(each.evaluation),
     "tuning": lambda each: None if each.is_automatic else charts.tuning(each.trials),
     "candidates": lambda each: charts.candidates(each.trials) if each.is_automatic else None,
 }
@@ -62,7 +65,8 @@ class Report:
         dataset: labelled rows, best of all ones that the fit has not seen.
         compare: also fit LDA, QDA and MLlib's logistic regression on a split of the rows.
         seed: decides the sample.
-        positiveLabel: the class that the curves are about; by default the rarer of two.
+        positiveLabel: the class that the curves are about; by default the model's, or else the
+            rarer of two.
 
     Attributes:
         evaluation: the model's results on the rows.
@@ -99,14 +103,16 @@ class Report:
         data = evaluation_data(model, table, state)
         params = {param.name: value for param, value in model.extractParamMap().items()}
         with quietly():  # the evaluation has warned of these rows
+            fit, drawn = on_support(state.fit, data)
+            columns = drawn.layout.features_by_column()
             self._evidence = Evidence.gather(
-                state.fit, state.trials, params, self.evaluation, data, seed
+                fit, state.trials, params, self.evaluation, drawn, columns, seed
             )
         self.comparison = held_out_errors(data, model.classes, seed) if compare else None
 
     @property
     def findings(self) -> list[str]:
-        """How well the classes separate, by which features, and what to try next."""
+        """The decision against guessing, the columns that it leans on, and what to try next."""
         return self._descriptions + self._advice
 
     @cached_property
@@ -120,24 +126,16 @@ class Report:
         return page.as_page(self._title, self._repr_html_())
 
     def _repr_html_(self) -> str:
-        evidence = self._evidence
-        tables = evidence.summary.tables()
-        if evidence.trials:
-            tables["Cross-validation"] = shown_trials(evidence.trials)
-        if evidence.curves:
-            tables["Columns by importance"] = pd.DataFrame(
-                [table.attrs for table in evidence.curves.values()],
-                pd.Index(list(evidence.curves), name="column"),
-            )
-        return page.render(
+        content = page.Content(
             title=self._title,
-            subtitle=self._subtitle(),
+            subtitles=self._subtitles(),
             findings=self._descriptions,
             advice=self._advice,
             figures=self.figures,
+            evidence=self._evidence,
             comparison=self.comparison,
-            tables=tables,
         )
+        return page.render(content)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write `html` to the file `path`. It replaces a web page only with `overwrite`."""
@@ -160,17 +158,20 @@ class Report:
         )
         return findings.describe(self._evidence) + chosen
 
-    def _subtitle(self) -> str:
+    def _subtitles(self) -> list[str]:
         fitted_rows = counted(self._model.origin["rows"], "row")
         features = counted(len(self._evidence.names), "feature")
         checked_rows = counted(self.evaluation.rows, "row")
         skipped = self.evaluation.origin["skipped_rows"]
-        if skipped:
-            checked_rows += f", with {skipped:,} more skipped as invalid"
-        return (
-            f"Fitted on {fitted_rows} to predict {self._model.getLabelCol()} from {features}. "
-            f"Checked on {checked_rows}; {len(self._evidence.rows):,} distinct rows are drawn."
-        )
+        skips = f", with {skipped:,} more skipped as invalid" if skipped else ""
+        fitted = _source_of(self._model.origin)
+        checked = _source_of(self.evaluation.origin)
+        label = self._model.getLabelCol()
+        drawn = f"{len(self._evidence.rows):,} distinct rows are drawn"
+        return [
+            f"Fitted on {fitted_rows}{fitted}, to predict {label} from {features}.",
+            f"Checked on {checked_rows}{checked}{skips}; {drawn}.",
+        ]
 
     @cached_property
     def _advice(self) -> list[str]:
@@ -178,7 +179,7 @@ class Report:
 
 
 def _evaluate(model: DiscriminantModel[Any], table: Table, positive: Label | None) -> Evaluation:
-    if positive is not None or len(model.classes) != 2:
+    if positive is not None or model.getPositiveLabel() is not None or len(model.classes) != 2:
         return model.evaluate(table, positiveLabel=positive)
 
     def rarer(counts: Array) -> Label:
@@ -191,6 +192,14 @@ def _evaluate(model: DiscriminantModel[Any], table: Table, positive: Label | Non
         return evaluation
     with quietly():
         return model.evaluate(table, positiveLabel=positive)
+
+
+def _source_of(origin: Origin) -> str:
+    """Its inputs and its date, to follow a count of rows."""
+    inputs = origin["inputs"]
+    more = " and others" if len(inputs) > 2 else ""
+    named = f" of {' and '.join(inputs[:2])}{more}" if inputs else ""
+    return f"{named} on {origin['created'][:10]}"
 
 
 def report_obstacle(place: Place) -> str | None:

@@ -1,4 +1,4 @@
-"""The plain sentences that open a report: how well the classes separate, and by what."""
+"""The plain sentences that open a report: the decision, how well it does, and by what."""
 
 from dataclasses import replace
 
@@ -8,7 +8,7 @@ from ldaspark.core.labels import label_text
 from ldaspark.core.validation.evaluation import outcomes_of
 from ldaspark.errors import counted
 from ldaspark.results.evidence import Evidence
-from ldaspark.results.thresholds import cheapest_point, threshold_in_words
+from ldaspark.results.thresholds import cheapest_point, own_threshold, threshold_in_words
 
 # By the balanced error over a guess's, which neither the classes' shares nor the priors move.
 _VERDICTS = ((0.05, "very well"), (0.2, "well"), (0.6, "in part"))
@@ -17,28 +17,20 @@ _LEAST_THRESHOLD_GAIN = 0.05  # of the loss; a threshold chosen on these rows ga
 
 def describe(evidence: Evidence) -> list[str]:
     paragraphs = [
-        _accuracy(evidence),
+        _opening(evidence),
         _rare_class(evidence),
         _better_threshold(evidence),
         _commonest_mistake(evidence),
-        _strongest_curves(evidence) or _separation(evidence),
+        _strongest_columns(evidence),
+        _separation(evidence) if evidence.is_linear else None,
     ]
     return [paragraph for paragraph in paragraphs if paragraph]
 
 
-def _accuracy(evidence: Evidence) -> str:
+def _opening(evidence: Evidence) -> str:
     evaluation = evidence.evaluation
     counts = evaluation.byClass["rows"]
-    verdict = _verdict(evidence)
-    opening = f"{verdict} It" if verdict else "The model"
-    guessing_error = 1 - counts.max() / evaluation.weight
-    sentences = [
-        f"{opening} gets {evaluation.errors:,.0f} of {counted(evaluation.weight, 'row')} wrong "
-        f"({evaluation.errorRate:.1%}), where always guessing the largest class gets "
-        f"{guessing_error:.1%} wrong."
-    ]
-    if evaluation.meanCost is not None:
-        sentences.append(f"It decides by costs, which come to {evaluation.meanCost:.3g} a row.")
+    sentences = [_decision(evidence), _against_guessing(evidence), _verdict(evidence)]
     if np.allclose(counts, evidence.fit.moments_for_priors.counts, atol=0):
         sentences.append("These look like the training rows, so expect more errors on new ones.")
         if not evidence.fit.moments.is_determined:
@@ -49,7 +41,59 @@ def _accuracy(evidence: Evidence) -> str:
     if evaluation.unseenClasses:
         unseen = counted(evaluation.unseenClasses.total(), "row")
         sentences.append(f"The errors include {unseen} of classes that it never saw.")
-    return " ".join(sentences)
+    return " ".join(filter(None, sentences))
+
+
+def _decision(evidence: Evidence) -> str:
+    rule = evidence.fit.rule
+    evaluation = evidence.evaluation
+    positive = evaluation.positiveLabel
+    threshold = own_threshold(rule, positive) if len(rule.classes) == 2 else None
+    if threshold is not None:
+        why = "" if rule.costs is None else ", as its costs ask"
+        return (
+            f"The model predicts {label_text(positive)} from a probability of {threshold:.3g}{why}."
+        )
+    if rule.costs is not None:
+        return "The model predicts the class of least expected cost."
+    if rule.thresholds is not None:
+        return "The model predicts the class whose probability is largest for its threshold."
+    return "The model predicts the likeliest class."
+
+
+def _against_guessing(evidence: Evidence) -> str:
+    """By what the decision minimises: the cost, or else the error under the priors."""
+    evaluation = evidence.evaluation
+    guess = evaluation.guessing
+    errors = (
+        f"It gets {evaluation.errors:,.0f} of {counted(evaluation.weight, 'row')} wrong "
+        f"({evaluation.errorRate:.1%}), where always guessing the largest class gets "
+        f"{guess.errorRate:.1%} wrong."
+    )
+    cost = evaluation.meanCost
+    if cost is None or guess.meanCost is None:
+        return " ".join(filter(None, [_under_priors(evidence), errors]))
+    change = ""
+    if guess.meanCost > 0 and cost >= 0:
+        saved = 1 - cost / guess.meanCost
+        change = f": it {'saves' if saved >= 0 else 'adds'} {abs(saved):.0%}"
+    return (
+        f"That costs {cost:.3g} a row, against {guess.meanCost:.3g} for the best rule with no "
+        f"model, which is always to predict {label_text(guess.cheapest)}{change}. {errors} "
+        "Errors are not what it minimises."
+    )
+
+
+def _under_priors(evidence: Evidence) -> str | None:
+    priors = evidence.fit.rule.priors
+    counts = evidence.fit.moments_for_priors.counts
+    recalls = evidence.evaluation.byClass["recall"].to_numpy()
+    if np.allclose(priors, counts / counts.sum()) or np.isnan(recalls).any():
+        return None
+    return (
+        f"With the classes in the shares of its priors, its error would be "
+        f"{priors @ (1 - recalls):.1%}, against {1 - priors.max():.1%} for guessing."
+    )
 
 
 def _verdict(evidence: Evidence) -> str | None:
@@ -120,12 +164,16 @@ def _commonest_mistake(evidence: Evidence) -> str | None:
     return f"The commonest mistake is to take {names[true]} for {names[predicted]} ({rows})."
 
 
-def _strongest_curves(evidence: Evidence) -> str | None:
-    if not evidence.curves:
+def _strongest_columns(evidence: Evidence) -> str | None:
+    table = evidence.importances
+    if table is None or len(table) < 2:
         return None
-    best, *others = list(evidence.curves)[:3]
+    clear = table.index[table["importance"] > 2 * table["stdError"]]
+    if not len(clear):
+        return None
+    best, *others = clear[:3]
     following = f", followed by {' and '.join(others)}" if others else ""
-    return f"The column that moves the log odds most is {best}{following}."
+    return f"The model leans most on {best}{following}."
 
 
 def _separation(evidence: Evidence) -> str:

@@ -2,12 +2,18 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ldaspark.core.methods.flexible import FlexibleRule
+from ldaspark.results.curves import baseline_of, constant_of
+from ldaspark.results.evidence import Evidence
 from ldaspark.results.markup import folded_tables, fragment, table, tag
+from ldaspark.results.notebook import shown_trials
 from ldaspark.results.plots.style import as_svg
+from ldaspark.results.summary import OF_THE_ROWS
 
 _HEAD = """<!doctype html>
 <html lang="en">
@@ -16,13 +22,18 @@ _HEAD = """<!doctype html>
 <meta http-equiv="Content-Security-Policy"
   content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <style>body > div { margin: 2rem auto }</style>"""
-_ABOUT_TABLES = (
-    "From the training rows, for linear discriminants; model.summary has them whole. On many rows "
-    "every p is near 0, so read the effect sizes. Canonical coefficients project; they are not the "
-    "classification functions."
+_ABOUT_TESTS = (
+    "From the training rows; model.summary has these tables whole. On many rows every p is near 0, "
+    "so read the effect sizes."
 )
 
 _CAPTIONS = {
+    "cost": ("What each threshold costs", "All rows."),
+    "gains": ("Gains", "All rows: what acting on only the likeliest finds."),
+    "reliability": (
+        "Are the probabilities true?",
+        "Rows in bins by their probability. True ones lie on the dotted line.",
+    ),
     "spaces": (
         "How the classes lie",
         "A sample of each class, with its centroid. An ellipse holds 95% of a Gaussian class, or "
@@ -30,12 +41,11 @@ _CAPTIONS = {
     ),
     "importance": (
         "Which columns matter",
-        "How far each column's curve moves the log odds over the training rows, for up to thirty.",
+        "To this model, on a sample, for up to thirty. A line is one standard error each way.",
     ),
     "curves": (
         "What each column adds",
-        "To each class's log odds against the first class, strongest first. A row's log odds are "
-        "the sum of these and a constant. A dashed line is the value for a missing cell.",
+        "To the log odds, strongest first. A dashed line is the value for a missing cell.",
     ),
     "candidates": ("Candidates", "Each method with its best params, calibrated."),
     "plane": (
@@ -63,25 +73,39 @@ _CAPTIONS = {
     ),
     "tuning": ("Tuning", "A band is one standard error, from the spread between the folds."),
 }
-_HALF_WIDTH = ("roc", "precisionRecall", "scree", "quantiles")
+_HALF_WIDTH = 5  # inches, up to which two figures share a line
+_OF_DECISION = ("cost", "gains", "reliability", "roc", "precisionRecall", "confusion")
+_OF_MODEL = ("importance", "curves", "loadings", "tuning", "candidates")
 
 
-def render(
-    title: str,
-    subtitle: str,
-    findings: Sequence[str],
-    advice: Sequence[str],
-    figures: Mapping[str, Figure],
-    comparison: pd.DataFrame | None,
-    tables: Mapping[str, pd.DataFrame],
-) -> str:
+@dataclass(frozen=True, eq=False)
+class Content:
+    title: str
+    subtitles: Sequence[str]
+    findings: Sequence[str]
+    advice: Sequence[str]
+    figures: Mapping[str, Figure]
+    evidence: Evidence
+    comparison: pd.DataFrame | None = None
+
+
+def render(content: Content) -> str:
     """As one element, for a notebook or for `as_page`."""
-    lines = [tag("h1", title), tag("p", subtitle, "note")]
-    lines += _findings_section(findings, advice)
-    if comparison is not None:
-        lines += _comparison_section(comparison)
-    lines += _plots_section(figures)
-    lines += [tag("h2", "Tables"), tag("p", _ABOUT_TABLES, "note"), *folded_tables(tables)]
+    evidence = content.evidence
+    figures = content.figures
+    lines = [tag("h1", content.title), *(tag("p", each, "note") for each in content.subtitles)]
+    lines += _findings_section(content.findings, content.advice)
+    lines += [tag("h2", "The decision"), *_plots(figures, _OF_DECISION)]
+    if content.comparison is not None:
+        lines += _comparison_section(content.comparison, evidence.evaluation.guessing.errorRate)
+    lines += [tag("h2", "The model"), *_plots(figures, _OF_MODEL)]
+    lines += _scorecard(evidence)
+    if evidence.trials:
+        lines += folded_tables({"Cross-validation": shown_trials(evidence.trials)})
+    others = [name for name in figures if name not in (*_OF_DECISION, *_OF_MODEL)]
+    lines += [tag("h2", "The classes"), *_plots(figures, others)]
+    lines += [tag("h2", "Statistical tests"), tag("p", _ABOUT_TESTS, "note")]
+    lines += folded_tables(_tests(evidence))
     return fragment(lines)
 
 
@@ -96,19 +120,44 @@ def _findings_section(findings: Sequence[str], advice: Sequence[str]) -> list[st
     return ['<div class="findings">', *lines, "</div>"]
 
 
-def _comparison_section(comparison: pd.DataFrame) -> list[str]:
-    note = "Each is fitted on the same three quarters of the rows, and checked on the rest."
+def _comparison_section(comparison: pd.DataFrame, guessed: float) -> list[str]:
+    note = (
+        "Each is fitted on the same three quarters of the rows, and checked on the rest. Guessing "
+        f"has an error of {guessed:.1%}."
+    )
     shown = comparison.assign(errorRate=comparison["errorRate"].map("{:.1%}".format))
     return [tag("h2", "Held-out errors"), tag("p", note, "note"), table(shown)]
 
 
-def _plots_section(figures: Mapping[str, Figure]) -> list[str]:
-    lines = [tag("h2", "Plots"), '<div class="figures">']
-    for name, figure in figures.items():
+def _scorecard(evidence: Evidence) -> list[str]:
+    rule = evidence.fit.rule
+    if not isinstance(rule, FlexibleRule):
+        return []
+    positive = evidence.evaluation.positiveLabel
+    baseline = evidence.class_names[baseline_of(rule.classes, positive)]
+    note = (
+        f"A row's log odds against {baseline} are the constant plus a value from each table. "
+        "Between two numbers it lies on the straight line, and beyond the ends it stays as it is."
+    )
+    constant = constant_of(rule, positive).to_frame().T
+    cards = [table(each, is_whole=True) for each in (constant, *evidence.curves.values())]
+    style = ' class="cards"' if len(rule.classes) == 2 else ""
+    return [tag("h3", "Scorecard"), tag("p", note, "note"), f"<div{style}>", *cards, "</div>"]
+
+
+def _tests(evidence: Evidence) -> dict[str, pd.DataFrame]:
+    """Without the coefficients of plain LDA, which would pass for another method's."""
+    tables = evidence.summary.tables()
+    return {title: tables[title] for title in tables if evidence.is_linear or title in OF_THE_ROWS}
+
+
+def _plots(figures: Mapping[str, Figure], names: Sequence[str]) -> list[str]:
+    lines = ['<div class="figures">']
+    for name in filter(figures.__contains__, names):
         heading, caption = _CAPTIONS[name]
-        style = ' class="half"' if name in _HALF_WIDTH else ""
+        style = ' class="half"' if figures[name].get_figwidth() <= _HALF_WIDTH else ""
         lines.append(f'<figure id="{name}"{style}>')
-        lines += [tag("h3", heading), tag("figcaption", caption, "note"), as_svg(figure)]
+        lines += [tag("h3", heading), tag("figcaption", caption, "note"), as_svg(figures[name])]
         lines.append("</figure>")
     return [*lines, "</div>"]
 

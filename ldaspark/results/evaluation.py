@@ -8,6 +8,7 @@ import pandas as pd
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
 from ldaspark.core.validation.evaluation import Outcomes
+from ldaspark.core.validation.guessing import Guess
 from ldaspark.origin import Origin
 from ldaspark.results.notebook import evaluation_html
 
@@ -90,6 +91,12 @@ class Evaluation:
         return float(total / (self.pairs.total() or 1))
 
     @property
+    def guessing(self) -> Guess:
+        """What the best rule that needs no model gets on these rows."""
+        counts = self._outcomes.class_weights().actual
+        return Guess.of(self.classes, counts, self.costs, self.unseenClasses)
+
+    @property
     def unseenClasses(self) -> Counter[Label]:
         """The rows of each class that the model never saw."""
         return self._outcomes.unseen_classes
@@ -133,6 +140,14 @@ class Evaluation:
         return ranking.auc if ranking and ranking.has_both else None
 
     @property
+    def meanAuc(self) -> float | None:
+        """`auc` if there is a positive class, and otherwise the mean of the classes' own."""
+        if self.positiveLabel is not None:
+            return self.auc
+        aucs = self.byClass["auc"].dropna()
+        return float(aucs.mean()) if len(aucs) else None
+
+    @property
     def averagePrecision(self) -> float | None:
         """The precision for the positive class, averaged over its rows as thresholds."""
         ranking = self._outcomes.ranking
@@ -163,7 +178,9 @@ class Evaluation:
             value = getattr(self, name)
             if value is not None:
                 figures.append(f"{name}={value:.6g}")
-        return f"Evaluation: {', '.join(figures)}"
+        return (
+            f"Evaluation: {', '.join(figures)}; guessing: errorRate={self.guessing.errorRate:.6g}"
+        )
 
     def _repr_html_(self) -> str:
         return evaluation_html(self)

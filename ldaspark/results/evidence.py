@@ -1,7 +1,7 @@
 """What a report is drawn from: the model, its errors on all rows, and a sample by class."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -15,18 +15,15 @@ from ldaspark.core.labels import label_text
 from ldaspark.core.methods.flexible import FlexibleRule
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.linear import ExtendedRule, LinearRule
-from ldaspark.core.sampling.sample import Sample, draw_sample
+from ldaspark.core.sampling.sample import Sample
 from ldaspark.core.validation.tuning import Trial
 from ldaspark.core.variables import Variable
-from ldaspark.errors import InputError
 from ldaspark.results.curves import curves_of
 from ldaspark.results.evaluation import Evaluation
+from ldaspark.results.importances import importance_table, sample_by_class
 from ldaspark.results.summary import Summary
 
-# As many points as a plot can show, with enough of a rare class to see its shape, in at most 80 MB.
-_SAMPLE_ROWS = 3000
-_ROWS_A_CLASS = 300
-_SAMPLE_CELLS = 10_000_000
+_MOST_SHUFFLED = 300  # columns, unless the rule is linear: each takes a scoring of the sample
 _RARE = 1 / 4  # of the largest class's rows
 
 
@@ -39,6 +36,8 @@ class Evidence:
     evaluation: Evaluation
     sample: Sample
     params: Mapping[str, Any]  # of the model
+    columns: Mapping[str, Sequence[int]]  # each one's features
+    seed: int
 
     @classmethod
     def gather(
@@ -48,28 +47,19 @@ class Evidence:
         params: Mapping[str, Any],
         evaluation: Evaluation,
         data: Data,
+        columns: Mapping[str, Sequence[int]],
         seed: int,
     ) -> "Evidence":
         """Make one pass, for the sample."""
-        if fit.support is not None and isinstance(fit.rule, LinearRule):  # draw only what occurs
-            data = data.choose(fit.support.tolist())
-            fit = replace(fit, rule=replace(fit.rule, support=None))
         names = data.names
-        counts = evaluation.byClass["rows"].to_numpy()
-        if not counts.any():
-            raise InputError(
-                "No row has a class that the model knows.", "Is the label column right?"
-            )
-        size = min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(names))
-        least = max(min(_ROWS_A_CLASS, size // len(counts)), 1)
-        sample = draw_sample(data, fit.rule.classes, counts, size, seed, least=least)
+        sample = sample_by_class(fit, data, seed)
         if params.get("scaling") == "normal-scores":
             numbers = {variable.number for variable in data.variables}
             names = [
                 f"{name} (normal score)" if feature in numbers else name
                 for feature, name in enumerate(names)
             ]
-        return cls(fit, names, data.variables, trials, evaluation, sample, params)
+        return cls(fit, names, data.variables, trials, evaluation, sample, params, columns, seed)
 
     @property
     def rows(self) -> Block:
@@ -86,7 +76,25 @@ class Evidence:
     def curves(self) -> dict[str, pd.DataFrame]:
         """Of a flexible model, strongest first."""
         rule = self.fit.rule
-        return curves_of(rule, self.fit.moments.center) if isinstance(rule, FlexibleRule) else {}
+        if not isinstance(rule, FlexibleRule):
+            return {}
+        return curves_of(rule, self.fit.moments.center, self.evaluation.positiveLabel)
+
+    @cached_property
+    def importances(self) -> pd.DataFrame | None:
+        if not self.is_linear and len(self.columns) > _MOST_SHUFFLED:
+            return None
+        return importance_table(self.fit.rule, self.sample, self.columns, self.seed)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the summary's coefficients are the model's own."""
+        return isinstance(self.fit.rule, LinearRule)
+
+    @property
+    def projects(self) -> bool:
+        """Whether `projecting` is the model's own."""
+        return self.is_linear or isinstance(self.fit.rule, ExtendedRule)
 
     @property
     def is_automatic(self) -> bool:
@@ -95,7 +103,7 @@ class Evidence:
 
     @cached_property
     def summary(self) -> Summary:
-        return Summary(self.fit, self.names)
+        return Summary(self.fit, self.names, self.evaluation.positiveLabel)
 
     @property
     def class_names(self) -> list[str]:

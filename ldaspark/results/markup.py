@@ -29,6 +29,8 @@ _RULES = {
     "svg": "max-width: 100%; height: auto; overflow: visible",
     "code": "white-space: nowrap",
     "summary": "cursor: pointer; font-weight: 600; padding: .35em 0",
+    ".cards": "columns: 15em; column-gap: 2em",
+    ".cards > div": "break-inside: avoid",
     ".scroll": "overflow-x: auto",
     "table": "border-collapse: collapse; font-size: .86em; font-variant-numeric: tabular-nums; "
     "color: inherit; margin: 0 0 .9em",
@@ -51,8 +53,8 @@ def tag(name: str, text: str, style: str = "") -> str:
     return f"<{name}{attribute}>{escape(text)}</{name}>"
 
 
-def table(frame: pd.DataFrame) -> str:
-    shown = frame.iloc[:_MOST_ROWS, :_MOST_COLUMNS]
+def table(frame: pd.DataFrame, is_whole: bool = False) -> str:
+    shown = frame if is_whole else frame.iloc[:_MOST_ROWS, :_MOST_COLUMNS]
     columns_are_classes = bool(shown.columns.name)
     names = map(label_text if columns_are_classes else _words, shown.columns)
     head = "".join(tag("th", name) for name in (str(shown.index.name or ""), *names))

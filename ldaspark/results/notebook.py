@@ -4,13 +4,15 @@ from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from ldaspark.core.validation.guessing import Guess
 from ldaspark.core.validation.tuning import Trial
 from ldaspark.errors import counted, listing
 from ldaspark.origin import Origin
 from ldaspark.results.markup import folded_tables, fragment, table, tag
-from ldaspark.results.trials import describe_choice, trial_table
+from ldaspark.results.trials import describe_choice, describe_guess, trial_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,14 +36,17 @@ def summary_html(summary: "Summary") -> str:
 
 def evaluation_html(evaluation: "Evaluation") -> str:
     measures = pd.DataFrame({name: [getattr(evaluation, name)] for name in _MEASURES}, ["all"])
+    guess = evaluation.guessing
+    measures = measures.dropna(axis=1)
+    measures.loc["guessing"] = [getattr(guess, name, np.nan) for name in measures]
     title = f"{counted(evaluation.errors, 'error')} of {counted(evaluation.weight, 'row')}"
-    parts = [tag("h3", title), table(measures.dropna(axis=1)), table(evaluation.byClass)]
+    parts = [tag("h3", title), table(measures), table(evaluation.byClass)]
     if evaluation.bySegment is not None:
         parts.append(table(evaluation.bySegment.nlargest(_MOST_SEGMENTS, "errors")))
     if _can_plot():
-        from ldaspark.results.plots import charts
+        from ldaspark.results.plots import charts, decisions
 
-        curves = (charts.roc(evaluation), charts.precision_recall(evaluation))
+        curves = (decisions.roc(evaluation), decisions.precision_recall(evaluation))
         parts += _figures(charts.confusion(evaluation), *curves)
     return fragment(parts)
 
@@ -53,6 +58,7 @@ def model_html(
     origin: Origin,
     trials: Sequence[Trial],
     curves: Mapping[str, pd.DataFrame] | None,
+    is_linear: bool,
 ) -> str:
     size = f"{counted(origin['rows'], 'row')} and {counted(len(features), 'feature')}"
     parts = [tag("h3", title), tag("p", f"Fitted on {size}: {listing(features)}.", "note")]
@@ -65,15 +71,18 @@ def model_html(
         from ldaspark.results.plots import curves as curve_plots
 
         if curves:
-            parts += _figures(curve_plots.curve_grid(curves, _MOST_CURVES))
-        else:
+            parts += _figures(
+                curve_plots.curve_grid(curves, list(summary.classes.index), _MOST_CURVES)
+            )
+        elif is_linear:
             parts += _figures(charts.loadings(summary))
     return fragment(parts)
 
 
-def tuning_html(best: Mapping[str, Any], trials: Sequence[Trial]) -> str:
+def tuning_html(best: Mapping[str, Any], trials: Sequence[Trial], guess: Guess) -> str:
     params = ", ".join(f"{name}={value!r}" for name, value in best.items())
     parts = [tag("h3", f"The best by {trials[0].metric}: {params}"), table(shown_trials(trials))]
+    parts.append(tag("p", describe_guess(guess), "note"))
     if _can_plot():
         from ldaspark.results.plots import charts
 

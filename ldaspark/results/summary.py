@@ -24,6 +24,7 @@ from ldaspark.core.rules.linear import LinearRule
 from ldaspark.core.solve.fisher import fisher_rule
 from ldaspark.core.solve.whitening import MatrixWhitener, whitener_of, within_deviations
 from ldaspark.errors import InputError, listing, quietly
+from ldaspark.results.curves import baseline_of
 from ldaspark.results.markup import format_number
 from ldaspark.results.notebook import summary_html
 
@@ -31,7 +32,18 @@ _AFTER_SELECTION = (
     "The features were selected on these same rows, so p is far too small: even noise would pass. "
     "Judge the model on held-out rows."
 )
+_MANOVA_TITLE = "Do the class means differ? (MANOVA)"
+_FEATURES_TITLE = "Each feature alone, strongest first"
 _BOX_TITLE = "Are the covariances equal? (Box's M)"
+# The titles of the tables that tell of the rows, whichever model was fitted on them.
+OF_THE_ROWS = (
+    "Classes",
+    "Variable selection",
+    _MANOVA_TITLE,
+    _FEATURES_TITLE,
+    "Collinear features",
+    _BOX_TITLE,
+)
 _MOST_PRINTED_ROWS = 30
 _MOST_CLASSES_COMPARED = 50  # tables with a column for each class are unreadable beyond it
 
@@ -50,7 +62,8 @@ class Summary:
     ([4.0, 4.0], 0.061)
     """
 
-    def __init__(self, fit: Fit, names: Sequence[str]) -> None:
+    def __init__(self, fit: Fit, names: Sequence[str], positive: Label | None = None) -> None:
+        self._positive = positive
         self._fit = fit
         self._moments = fit.moments
         features = pd.Index(names, name="feature")
@@ -182,23 +195,24 @@ class Summary:
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table that applies, by title. A caveat is in a table's ``attrs["note"]``."""
+        baseline = self._moments.classes[baseline_of(self._moments.classes, self._positive)]
         has_few_classes = len(self._classes) <= _MOST_CLASSES_COMPARED
         distances = self.mahalanobisDistances if has_few_classes else None
-        log_odds = self.logOddsCoefficients() if has_few_classes else None
+        log_odds = self.logOddsCoefficients(baseline) if has_few_classes else None
         strongest_first = self.featureTests.sort_values("f", ascending=False)
         candidates = {
             "Classes": self.classes,
             "Variable selection": self.selection,
             "Discriminants": self.discriminants,
-            "Do the class means differ? (MANOVA)": _table_of_tests(self.manova),
+            _MANOVA_TITLE: _table_of_tests(self.manova),
             "How many discriminants matter?": self.dimensionTests,
-            "Each feature alone, strongest first": strongest_first,
+            _FEATURES_TITLE: strongest_first,
             "Raw canonical coefficients": self.rawCanonicalCoefficients,
             "Standardized canonical coefficients": self.standardizedCanonicalCoefficients,
             "Structure matrix": self.structureMatrix,
             "Class centroids": self.centroids,
             "Mahalanobis distances between classes": distances,
-            f"Log odds against {self._classes[0]}": log_odds,
+            f"Log odds against {baseline}": log_odds,
             "Collinear features": self.collinearity,
             _BOX_TITLE: _table_of_tests({"Box's M": self.boxM} if self.boxM else None),
         }

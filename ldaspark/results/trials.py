@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from ldaspark.core.labels import label_text
+from ldaspark.core.validation.guessing import Guess
 from ldaspark.core.validation.tuning import Trial
 from ldaspark.errors import flag_of
 from ldaspark.origin import AutomaticChoice
@@ -41,11 +43,20 @@ def flags_of(method: str, params: Mapping[str, Any]) -> str:
 
 def describe_choice(choice: AutomaticChoice) -> list[str]:
     """From the record of an automatic choice: its reason, and its estimate."""
-    cost = choice["estimated_mean_cost"]
-    return [
-        choice["reason"],
+    estimate = (
         f"Expect an error of about {choice['estimated_error']:.1%} (standard error "
         f"{choice['estimated_error_se']:.1%}) on new rows, and a log loss of "
         f"{choice['estimated_log_loss']:.3f}."
-        + ("" if cost is None else f" The mean cost is about {cost:.3g}."),
-    ]
+    )
+    if choice["estimated_mean_cost"] is not None:
+        estimate += f" The mean cost is about {choice['estimated_mean_cost']:.3g}."
+    if "guessing" not in choice:
+        return [choice["reason"], estimate]
+    return [choice["reason"], estimate, describe_guess(Guess(**choice["guessing"]))]
+
+
+def describe_guess(guess: Guess) -> str:
+    text = f"Guessing has an error of {guess.errorRate:.1%} and a log loss of {guess.logLoss:.3f}."
+    if guess.meanCost is None:
+        return text
+    return f"{text} Always predicting {label_text(guess.cheapest)} costs {guess.meanCost:.3g}."

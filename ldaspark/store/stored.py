@@ -28,7 +28,7 @@ ARRAYS = pa.schema(
 
 @dataclass(frozen=True)
 class Stored:
-    kind: str  # "model", "estimator", "statistics" or "stream"
+    kind: str  # "model", "estimator", "evaluator", "statistics" or "stream"
     class_name: str  # exported from ldaspark
     value: Any = None
     header: Mapping[str, Any] = field(default_factory=dict)  # what Spark's pipelines read

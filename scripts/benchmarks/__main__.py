@@ -7,6 +7,7 @@ PARTS = {
     "fits": plans.fits,
     "floor": plans.floor,
     "scores": plans.scores,
+    "drift": plans.drift,
     "exports": plans.exports,
     "tuning": peers.tuning,
     "transform": peers.transform,

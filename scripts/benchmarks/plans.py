@@ -78,6 +78,11 @@ def scores() -> None:
         ratio(f"{export}, time over MLlib's", worst[export], at_most=1.3)
 
 
+def drift() -> None:
+    """the same shapes, against evaluate of the same model and rows: the worst"""
+    ratio("drift, time over evaluate's", _worst(_drift_share)["drift"], at_most=1.5)
+
+
 def exports() -> None:
     """400,000 rows, from 10 to 300 columns and from 2 to 30 classes: the worst"""
     sizes = product((10, 80, 300), (2, 30))
@@ -96,6 +101,15 @@ def _worst(
         print(f"  {work.features} columns, {work.classes} classes")
         by_shape.append(measure(spark, work))
     return {name: max(shares.get(name, 0) for shares in by_shape) for name in by_shape[0]}
+
+
+def _drift_share(spark: SparkSession, work: Workload) -> _Shares:
+    rows = spark.read.parquet(work.path)
+    model = work.estimator().fit(rows)
+    works = {"drift": partial(model.drift, rows), "evaluate": partial(model.evaluate, rows)}
+    ours, theirs = raced(works, _RUNS)
+    assert ours.answer.worst == 0 and ours.answer.rows == theirs.answer.rows
+    return {"drift": ours.seconds / theirs.seconds}
 
 
 def _assembled(work: Workload, rows: DataFrame) -> DataFrame:

@@ -49,6 +49,7 @@ def run_here(tmp_path, monkeypatch, capsys):
         "--stats",
         "--compare",
         "--promote-to",
+        "--no-worse-than",
         "--path",
     }
 

@@ -340,14 +340,14 @@ def test_the_jobs_take_groups_and_a_positive_class(run_here, capsys):
     assert tuned["features"] == ["x"] and 0.5 < tuned["trials"][0]["auc"] < 1
     kernel = facts("fit", "--model", "k", "--method", "kernel", "--group-col", "person")
     assert kernel["features"] == ["x"]
-    usual, fraud = (
-        facts("evaluate", "--model", "m", *f) for f in ([], ["--positive-label", "fraud"])
-    )
+    usual = facts("evaluate", "--model", "m", "--positive-label", "ok")
+    fraud = facts("evaluate", "--model", "m")
+    assert facts("evaluate", "--model", "k")["positive_label"] == "ok"
     assert (usual["positive_label"], fraud["positive_label"]) == ("ok", "fraud")
     assert fraud["average_precision"] < usual["average_precision"]
     assert fraud["curve"]["recall"][0] == 0 and fraud["curve"]["log_odds"][0] is None
     assert main(["evaluate", "--input", "rows.csv", "--model", "m"]) == 0
-    assert "The positive class is ok." in capsys.readouterr().out
+    assert "The positive class is fraud." in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("place", [1, 30])

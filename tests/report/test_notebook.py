@@ -40,7 +40,8 @@ def test_the_report_draws_and_ranks_a_flexible_models_curves():
     line = panels[list(model.curves).index("height")].lines[1]
     np.testing.assert_allclose(line.get_ydata(), model.curves["height"].iloc[:, 0])
     ranked = [label.get_text() for label in report.figures["importance"].axes[0].get_yticklabels()]
-    assert ranked[::-1] == list(model.curves) and "candidates" in report.figures
+    assert ranked[::-1] == list(model.importances(TABLE).index)
+    assert "candidates" in report.figures
     shown = Parsed(report._repr_html_())
     assert (
         not {"html", "script", "img", "b"} & set(shown.tags)

@@ -17,10 +17,13 @@ from ldaspark.core.methods.quadratic import QuadraticMethod
 from ldaspark.errors import quietly
 from ldaspark.report import advice, api, findings, page
 from ldaspark.results.evidence import Evidence
+from ldaspark.results.importances import on_support
 from tests.frames import frame
 from tests.helpers import Memory, blobs, evaluation, indicators, predictions, probabilities, rare
 
 HOSTILE = ["<script>document.title='run'</script>", "$\\bad{$ & <b>", "山鸢尾"]
+OF_TWO = "cost gains reliability roc precisionRecall confusion importance"
+OF_MORE = "reliability confusion importance"
 
 
 def evidence_for(method, X, y):
@@ -28,7 +31,10 @@ def evidence_for(method, X, y):
     with quietly():
         fit = method.fit(data)
     params = {"priors": method.priors, "shrinkage": getattr(method, "shrinkage", 0)}
-    return Evidence.gather(fit, (), params, evaluation(fit.rule, data), data, seed=0)
+    judged = evaluation(fit.rule, data)
+    fit, data = on_support(fit, data)
+    columns = {variable.name: variable.features for variable in data.variables}
+    return Evidence.gather(fit, (), params, judged, data, columns, seed=0)
 
 
 class Parsed(HTMLParser):
@@ -90,28 +96,26 @@ def test_the_verdict_suits_a_rare_class(priors):
 @pytest.mark.parametrize(
     ("method", "shape", "expected"),
     [
-        (LinearMethod(), (1, 2), "spaces roc precisionRecall loadings quantiles confusion"),
-        (LinearMethod(shrinkage=1.0), (9000, 3), "spaces loadings scree confusion"),
+        (LinearMethod(), (1, 2), f"{OF_TWO} loadings spaces quantiles"),
+        (LinearMethod(shrinkage=1.0), (9000, 3), f"{OF_MORE} loadings spaces scree"),
         (
             QuadraticMethod(),
             (2, 2),
-            "spaces plane roc precisionRecall loadings quantiles confusion",
+            f"{OF_TWO} spaces plane quantiles",
         ),
         pytest.param(
             KernelMethod(landmarks=30),
             (3, 2),
-            "spaces roc precisionRecall loadings confusion",
+            f"{OF_TWO} spaces",
             marks=pytest.mark.slow,
         ),
         pytest.param(
             MixtureMethod(),
             (3, 2),
-            "spaces roc precisionRecall loadings scree confusion",
+            f"{OF_TWO} spaces scree",
             marks=pytest.mark.slow,
         ),
-        pytest.param(
-            NeighborsMethod(), (3, 45), "spaces loadings scree confusion", marks=pytest.mark.slow
-        ),
+        pytest.param(NeighborsMethod(), (3, 45), f"{OF_MORE} spaces scree", marks=pytest.mark.slow),
     ],
 )
 def test_every_method_gets_the_plots_that_apply(method, shape, expected):
@@ -122,15 +126,8 @@ def test_every_method_gets_the_plots_that_apply(method, shape, expected):
     evidence = evidence_for(method, X, y)
     figures = {name: figure for name, draw in api._PLOTS.items() if (figure := draw(evidence))}
     assert list(figures) == expected.split()
-    html = page.render(
-        "",
-        "",
-        findings.describe(evidence),
-        advice.advise(evidence),
-        figures,
-        None,
-        evidence.summary.tables(),
-    )
+    texts = (findings.describe(evidence), advice.advise(evidence))
+    html = page.render(page.Content("", [], *texts, figures, evidence))
     assert Parsed(html).tags.count("svg") == len(figures)
 
 
@@ -147,7 +144,7 @@ def saved(spark, tmp_path_factory):
 
 def test_the_page_is_self_contained_and_names_stay_text(saved):
     found = Parsed(saved.read_text())
-    assert not {"script", "img", "b"} & set(found.tags) and found.tags.count("svg") == 7
+    assert not {"script", "img", "b"} & set(found.tags) and found.tags.count("svg") == 9
     assert found.links and all(link.startswith(("#", "data:")) for link in found.links)
     assert all(name in found.text for name in HOSTILE)
 
@@ -173,7 +170,7 @@ def test_chromium_shows_the_page(saved, tmp_path):
         timeout=90,
     ).stdout
     assert (
-        "<title>Linear discriminant analysis</title>" in dom and Parsed(dom).tags.count("svg") == 7
+        "<title>Linear discriminant analysis</title>" in dom and Parsed(dom).tags.count("svg") == 9
     )
 
     from matplotlib.image import imread

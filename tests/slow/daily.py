@@ -1,6 +1,10 @@
 """Days of flights for the daily DAG, and an Airflow that is set up for it."""
 
 import json
+import os
+import subprocess
+import sys
+from contextlib import contextmanager
 
 import pandas as pd
 
@@ -8,11 +12,14 @@ from ldaspark import LinearDiscriminantAnalysis as LDA
 from ldaspark import LinearDiscriminantAnalysisModel
 from tests.frames import FLIGHT_COLUMNS, assert_same_model, flight_day, write_parquet
 from tests.helpers import ROOT
-from tests.slow.processes import environment, other_python
+from tests.slow.processes import PROGRAMS, environment, other_python
 
 DAYS = ["2026-01-01", "2026-01-02", "2026-01-03"]
 RAW = {f"# {key} =": f"{key} =" for key in ("categorical", "fill-missing", "half-life")}
-RAW['"10%"'] = '"30%"'
+OLDER = {
+    f"\n{key} =": "\n#"
+    for key in ("only-promoted-days", "no-worse-than-in-force", "gate-training-rows", "on-drift")
+}
 
 
 def arrive(folder, day, number, is_complete=True, fails_gate=False):
@@ -61,3 +68,28 @@ def airflow_in(folder, changes, connection=None, **settings):
         **settings,
     )
     return other_python("airflow"), {"cwd": folder, "env": env}
+
+
+def use_as_spark_submit(script, folder, options):
+    submit = folder / "spark-submit"
+    submit.write_text(f"#!/bin/bash\n{script}\n")
+    submit.chmod(0o755)
+    options["env"]["PATH"] = f"{folder}{os.pathsep}{options['env']['PATH']}"
+
+
+@contextmanager
+def without_jvm(folder, options):
+    """For tests that submit dozens of jobs, one at a time."""
+    for pipe in ("jobs", "codes"):
+        os.mkfifo(folder / pipe)
+    script = f"""until [[ $1 == *.py ]]; do shift; done
+    printf '%s\\0' "$@" >{folder}/jobs
+    exit $(<{folder}/codes)"""
+    use_as_spark_submit(script, folder, options)
+    command = [sys.executable, PROGRAMS / "job_server.py", folder]
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen(command, env=environment(), stdout=quiet, stderr=quiet) as server:
+        try:
+            yield
+        finally:
+            server.kill()

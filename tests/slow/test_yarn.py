@@ -87,7 +87,7 @@ def cluster(tmp_path_factory):
 
 @pytest.mark.parametrize("mode", ["client", "cluster"])
 def test_the_dag_runs_a_day(cluster, tmp_path, mode):
-    """That is the jobs ready, stats, fit, evaluate and transform."""
+    """That is the jobs ready, stats, fit, evaluate, drift and transform."""
     arrive(tmp_path / mode, DAYS[0], 0)
     cluster.hdfs("-put", tmp_path / mode, "/")
     connection = {"conn_type": "spark", "host": "yarn", "extra": {"deploy-mode": mode}}

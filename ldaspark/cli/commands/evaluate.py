@@ -2,27 +2,33 @@
 
 from argparse import ArgumentParser
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from ldaspark.cli import flag_values, flags
+from ldaspark.cli import flags, gates
 from ldaspark.cli.columns import table_for_model
 from ldaspark.cli.console import text_table
 from ldaspark.cli.job import GATE_FAILED, Job, Result, reader_facts
 from ldaspark.cli.param_flags import add_params, given_params
 from ldaspark.cli.segments import as_records, describe_errors
 from ldaspark.core.labels import label_text
+from ldaspark.engine.table import Table
 from ldaspark.errors import InputError, counted, require
 from ldaspark.ml.model import DiscriminantModel
+from ldaspark.ml.scoring_model import ScoringModel
 from ldaspark.ml.segmented import SegmentedDiscriminantAnalysisModel
 from ldaspark.results.evaluation import Evaluation
 from ldaspark.results.markup import format_number
+from ldaspark.results.trials import describe_guess
 
 USAGE = "--model DIR --input PATH..."
 EXAMPLES = """
   ldaspark evaluate --model model --input penguins.csv
   ldaspark evaluate --model model --input penguins.csv --max-error 5% --promote-to live
+  ldaspark evaluate --model model --input penguins.csv --no-worse-than live --promote-to live \\
+    --overwrite
 """
 
 # The confusion matrix has the square of these, and the curve up to a point for every row.
@@ -33,60 +39,64 @@ _MOST_THRESHOLDS_IN_JSON = 1000
 
 def add_flags(parser: ArgumentParser) -> None:
     parser.add_argument("--model", metavar="DIR", help="a saved model")
-    parser.add_argument(
-        "--max-error",
-        type=flag_values.share,
-        metavar="SHARE",
-        help=f"exit with {GATE_FAILED} above this error rate",
-    )
-    parser.add_argument(
-        "--promote-to", metavar="DIR", help="copy the model there if it passes --max-error"
-    )
     flags.add_switch(parser, "--leave-one-out", "exact, on the training rows of LDA or QDA")
-    flags.add_positive_label(parser, "the second of two")
     flags.add_overwrite(parser)
+    gates.add_flags(parser)
     flags.add_input(parser)
     flags.add_rows(parser)
-    add_params(parser, ["priors", "costs", "thresholds"])
+    add_params(parser, ["priors", "costs", "thresholds", "positiveLabel"])
     flags.add_text_input(parser)
 
 
 def run(job: Job) -> Result:
     args = job.args
     job.require("model", "input")
-    saved = job.load_model(args.model)
-    if args.promote_to and args.max_error is None:
-        raise InputError("--promote-to needs --max-error, the gate that the model must pass.")
-    weight = args.weight or (saved.getWeightCol() if args.leave_one_out else None)
-    rows = table_for_model(job, saved, needs_label=True, weight=weight)
+    judged = job.load_model(args.model)
+    judged.setParams(**given_params(args, type(judged)))
+    if args.promote_to and not gates.has_gates(args):
+        raise InputError(
+            "--promote-to needs a gate that the model must pass.",
+            f"Give any of {', '.join(f'--{flag}' for flag in gates.FLAGS)}.",
+        )
+    if args.leave_one_out and args.no_worse_than:
+        raise InputError("--no-worse-than needs held-out rows, so it cannot leave one out.")
+    in_force = gates.model_in_force(job)
+    weight = args.weight or (judged.getWeightCol() if args.leave_one_out else None)
+    rows = table_for_model(job, judged, needs_label=True, weight=weight)
     promoted = job.stored_destination(args.promote_to, "model") if args.promote_to else None
 
-    params = given_params(args, type(saved))
-    model = saved.copy().setParams(**rows.params, handleInvalid="skip", **params)
-    if isinstance(model, DiscriminantModel):
-        evaluation = model.evaluate(rows.table, bool(args.leave_one_out), args.positive_label)
-    else:
-        require(not args.leave_one_out, "--leave-one-out", True, "off for a segmented model")
-        assert isinstance(model, SegmentedDiscriminantAnalysisModel)
-        evaluation = model.evaluate(rows.table, positiveLabel=args.positive_label)
+    model = judged.copy().setParams(**rows.params, handleInvalid="skip")
+    evaluation = _evaluate(model, rows.table, bool(args.leave_one_out))
     rows.check_skipped(evaluation.origin, args)
     facts = _facts(evaluation)
     text = _describe(evaluation)
     if args.leave_one_out:
         text = f"Leave-one-out: {text}"
-    if args.max_error is None:
+    if not gates.has_gates(args):
         return Result(text, facts)
 
-    passed = evaluation.errorRate <= args.max_error
-    verdict = "passes" if passed else "fails"
-    text += f"\n\nThe gate {verdict}: the most allowed is {args.max_error:.2%}."
+    verdicts = list(gates.limit_gates(args, evaluation))
+    if in_force is not None:
+        verdicts.append(gates.comparison_gate(model, in_force, rows, evaluation))
+    passed = all(gate.passed for gate in verdicts)
+    lines = [text, "", *map(str, verdicts)]
     if passed and promoted:
-        job.save(saved, promoted)
-        text += f"\nPromoted the model to {promoted}"
-    return Result(text, {**facts, "passed": passed}, 0 if passed else GATE_FAILED)
+        job.save(judged, promoted)
+        lines.append(f"Promoted the model to {promoted}")
+    facts |= {"passed": passed, "gates": list(map(asdict, verdicts))}
+    return Result("\n".join(lines), facts, 0 if passed else GATE_FAILED)
+
+
+def _evaluate(model: ScoringModel[Any], table: Table, leaves_one_out: bool) -> Evaluation:
+    if isinstance(model, DiscriminantModel):
+        return model.evaluate(table, leaves_one_out)
+    require(not leaves_one_out, "--leave-one-out", True, "off for a segmented model")
+    assert isinstance(model, SegmentedDiscriminantAnalysisModel)
+    return model.evaluate(table)
 
 
 def _facts(evaluation: Evaluation) -> dict[str, Any]:
+    guess = evaluation.guessing
     has_few_classes = len(evaluation.classes) <= _MOST_CLASSES_IN_JSON
     return {
         "rows": evaluation.rows,
@@ -109,6 +119,11 @@ def _facts(evaluation: Evaluation) -> dict[str, Any]:
         ),
         "unseen_classes": evaluation.unseenClasses,
         "mean_cost": evaluation.meanCost,
+        "guessing": {
+            "error_rate": guess.errorRate,
+            "log_loss": guess.logLoss,
+            "mean_cost": guess.meanCost,
+        },
         "curve": _thinned_curve(evaluation),
         "segments": None if evaluation.bySegment is None else as_records(evaluation.bySegment),
     }
@@ -154,7 +169,7 @@ def _headline(evaluation: Evaluation) -> str:
     return (
         f"{counted(evaluation.errors, 'error')} of {counted(evaluation.weight, 'row')} "
         f"({evaluation.errorRate:.2%}); balanced error {evaluation.balancedError:.2%}, "
-        f"{', '.join(figures)}{positive}"
+        f"{', '.join(figures)}\n{describe_guess(evaluation.guessing)}{positive}"
     )
 
 

@@ -5,6 +5,7 @@ from argparse import ArgumentParser
 from ldaspark.cli import flags
 from ldaspark.cli.columns import table_for_model
 from ldaspark.cli.job import Job, Result
+from ldaspark.cli.param_flags import add_params, given_params
 
 USAGE = "--model DIR --input PATH... --output FILE.html"
 EXAMPLES = """
@@ -22,10 +23,10 @@ def add_flags(parser: ArgumentParser) -> None:
         dest="rivals",  # since the stats job's --compare is a list of paths
     )
     parser.add_argument("--seed", type=int, default=0, help="decides which rows are drawn")
-    flags.add_positive_label(parser, "the rarer of two")
     flags.add_overwrite(parser)
     flags.add_input(parser)
     flags.add_rows(parser)
+    add_params(parser, ["priors", "costs", "thresholds", "positiveLabel"])
     flags.add_text_input(parser)
 
 
@@ -37,13 +38,12 @@ def run(job: Job) -> Result:
     model = job.load_plain_model(args.model)
     rows = table_for_model(job, model, needs_label=True, weight=args.weight)
     place = job.destination(args.output, report_obstacle)
-    model.setParams(**rows.params, handleInvalid="skip")
+    model.setParams(**rows.params, handleInvalid="skip", **given_params(args, type(model)))
     report = Report(
         model,
         rows.table,
         compare=bool(args.rivals),
         seed=args.seed,
-        positiveLabel=args.positive_label,
     )
     rows.check_skipped(report.evaluation.origin, args)
     report.save(place.uri, overwrite=job.overwrite)

@@ -84,7 +84,12 @@ def _compute(job: Job) -> Result:
 def _compare(job: Job) -> Result:
     before, after = map(job.load_statistics, job.args.compare)
     drift = before.compare(after)
-    measures = {"shares": drift.shares, "means": drift.means, "covariance": drift.covariance}
+    measures = {
+        "shares": drift.shares,
+        "means": drift.means,
+        "covariance": drift.covariance,
+        "growth": drift.growth,
+    }
     facts = {
         **measures,
         "moved_class": drift.movedClass,
@@ -111,6 +116,7 @@ def _describe(drift: Drift) -> str:
         ["class shares: the part of the rows that changed class", f"{drift.shares:.3f}"],
         [f"means: the largest move, in standard deviations{where}", f"{drift.means:.3f}"],
         ["covariance: the largest relative change of spread", f"{drift.covariance:.3f}"],
+        ["growth: how much a class's share rose, for its size", f"{drift.growth:.3f}"],
     ]
     lines = [text_table(["drift", ""], rows)]
     if drift.newClasses:

@@ -17,6 +17,7 @@ from ldaspark.ml.access import declared_params, model_state, moment_method
 from ldaspark.ml.estimator import MomentEstimator
 from ldaspark.ml.methods import ESTIMATORS
 from ldaspark.ml.tuning import DiscriminantTuner
+from ldaspark.results.trials import describe_guess
 
 USAGE = "--input PATH... --label COL --model DIR"
 EXAMPLES = """
@@ -45,7 +46,6 @@ def add_flags(parser: ArgumentParser) -> None:
     add("--fold-col", metavar="COL", help="a column of folds, numbered from 0")
     add("--metric", choices=METRICS, help="by default cost with --costs, and otherwise error")
     add("--group-col", dest="group", metavar="COL", help="rows with one value stay in one fold")
-    flags.add_positive_label(parser, "the second of two")
     flags.add_overwrite(parser)
     flags.add_input(parser)
     flags.add_columns(parser)
@@ -75,7 +75,6 @@ def run(job: Job) -> Result:
         seed=seed,
         metric=args.metric,
         groupCol=args.group,
-        positiveLabel=args.positive_label,
     )
     result = tuner.fit(rows.table)
     rows.check_skipped(result.bestModel.origin, args)
@@ -83,7 +82,8 @@ def run(job: Job) -> Result:
     trials = model_state(result.bestModel).trials
     saved = save_and_describe(job, result.bestModel, place)
     table = _describe_trials(trials, result.bestParams)
-    text = f"Cross-validation, ranked by {trials[0].metric}\n{table}\n\n{saved.text}"
+    guess = describe_guess(model_state(result.bestModel).fit.guess)
+    text = f"Cross-validation, ranked by {trials[0].metric}\n{table}\n{guess}\n\n{saved.text}"
     facts = {**saved.facts, "best": result.bestParams, "trials": list(map(asdict, trials))}
     return Result(text, facts)
 

@@ -7,12 +7,13 @@ slice's own variance, which guards a small slice against one stray row. What tha
 once in 1,000 comparisons is taken off in quadrature, so that a clear change keeps its size.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import linalg, special
 
+from ldaspark.core.analysis.moves import Judge, growth
 from ldaspark.core.arrays import Array, positions
 from ldaspark.core.data import Label
 from ldaspark.core.moments.moments import Moments
@@ -36,6 +37,7 @@ class Drift:
         lostClasses: those that only the earlier batch has.
         newLevels: by category, the levels that only the later batch has.
         lostLevels: by category, those that only the earlier batch has.
+        growth: how much a class's share grew, as in `model.drift`: 0.27 from 1% to 2%.
 
     >>> import pandas as pd
     >>> monday = pd.DataFrame({"x": [1, 2, 3, 4, 11, 12, 13, 15] * 50, "label": [*"aaaabbbb"] * 50})
@@ -53,6 +55,7 @@ class Drift:
     lostClasses: tuple[Label, ...]
     newLevels: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
     lostLevels: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
+    growth: float = 0.0
 
 
 def drift_between(before: Moments, after: Moments, names: list[str]) -> Drift:
@@ -61,9 +64,10 @@ def drift_between(before: Moments, after: Moments, names: list[str]) -> Drift:
     if before.form == "diagonal":
         raise InputError(f"Drift needs a d x d matrix, which {before.width:,} features do not get.")
     both = before.pooled() + after.pooled()
-    shares = np.zeros(len(both.classes))
-    shares[positions(before.classes, both.classes)] += before.counts / before.total
-    shares[positions(after.classes, both.classes)] -= after.counts / after.total
+    old_shares = _class_shares(before, both.classes)
+    new_shares = _class_shares(after, both.classes)
+    rows = (before.effective_rows.sum(), after.effective_rows.sum())
+    grown = np.sqrt(old_shares) + Judge(len(both.classes)).share_gaps(old_shares, new_shares, rows)
     common = sorted(set(before.classes) & set(after.classes))
 
     varying = np.flatnonzero(both.varying)
@@ -86,13 +90,20 @@ def drift_between(before: Moments, after: Moments, names: list[str]) -> Drift:
         gaps = np.abs(second.means[moved] - first.means[moved])
         moved_feature = names[varying[np.lexsort((gaps, single_moves[moved]))[-1]]]
     return Drift(
-        shares=float(np.abs(shares).sum() / 2),
+        shares=float(np.abs(new_shares - old_shares).sum() / 2),
         means=float(moves.max(initial=0.0)),
         covariance=stretch - 1,
         movedClass=moved_class,
         movedFeature=moved_feature,
         newClasses=tuple(sorted(set(after.classes) - set(common))),
         lostClasses=tuple(sorted(set(before.classes) - set(common))),
+        growth=float(growth(np.sqrt(old_shares) ** 2, grown**2).max()),
+    )
+
+
+def _class_shares(moments: Moments, classes: Sequence[Label]) -> Array:
+    return np.bincount(
+        positions(moments.classes, classes), moments.counts / moments.total, len(classes)
     )
 
 

@@ -13,6 +13,7 @@ from ldaspark.core.methods.kernel import KernelMethod
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
 from ldaspark.core.threads import in_threads
+from ldaspark.core.validation.guessing import Guess
 from ldaspark.core.validation.held_out import HeldOut, Outcome
 from ldaspark.core.validation.tuning import Trial
 from ldaspark.errors import InputError, quietly
@@ -70,22 +71,26 @@ class Verdict:
     reason: str
     trials: tuple[Trial, ...]  # the best of each method and scaling, or why it was passed over
     estimate: Trial  # of the whole procedure
+    guess: Guess
 
 
 def verdict_of(contest: Contest, held_out: HeldOut) -> Verdict:
     outcomes = contest.outcomes
+    decision = held_out.decision
     everything = np.ones(len(held_out.rows))
     winner, best = _winner_and_best(outcomes, held_out, everything)
 
-    loss, _ = held_out.mean_and_error(winner.losses, held_out.decision.priors)
+    loss, _ = held_out.mean_and_error(winner.losses, decision.priors)
     if winner is best:
         reason = f"{winner.method} has the least log loss, {loss:.4f}."
     else:
-        gap, error = held_out.mean_and_error(winner.losses - best.losses, held_out.decision.priors)
+        gap, error = held_out.mean_and_error(winner.losses - best.losses, decision.priors)
         reason = (
             f"{winner.method} is simpler than {best.method}, and its log loss is only {gap:.4f} "
             f"more, which is within the noise of {error + _NEGLIGIBLE:.4f}."
         )
+    if not np.allclose(decision.priors, held_out.counts / held_out.counts.sum()):
+        reason = f"With the classes in the shares of the priors, {reason}"
 
     by_kind: dict[tuple[str, object], list[Outcome]] = {}
     for outcome in outcomes:
@@ -94,7 +99,8 @@ def verdict_of(contest: Contest, held_out: HeldOut) -> Verdict:
     for method, failure in contest.passed_over.items():
         trials.append(Trial({"method": method}, failure=failure, metric="log-loss"))
     estimate = _trial_of(_nested(outcomes, held_out, winner), held_out)
-    return Verdict(winner, reason, tuple(trials), estimate)
+    guess = Guess.of(decision.classes, held_out.counts, decision.costs)
+    return Verdict(winner, reason, tuple(trials), estimate, guess)
 
 
 def _winner_and_best(
@@ -124,7 +130,7 @@ def _nested(outcomes: Sequence[Outcome], held_out: HeldOut, winner: Outcome) -> 
 
 
 def _trial_of(outcome: Outcome, held_out: HeldOut) -> Trial:
-    """The errors are those of rows as the table has them, and the log loss is under the priors."""
+    """Every figure is of rows as the table has them, whatever the priors."""
     truth = held_out.rows.codes
     is_wrong = outcome.predicted != truth
     error_rate, error_rate_se = held_out.mean_and_error(is_wrong * 1.0, held_out.counts)
@@ -136,7 +142,7 @@ def _trial_of(outcome: Outcome, held_out: HeldOut) -> Trial:
         params={"method": outcome.method, **outcome.params},
         error_rate=error_rate,
         error_rate_se=error_rate_se,
-        log_loss=float(held_out.weights(held_out.decision.priors) @ outcome.losses),
+        log_loss=float(held_out.weights(held_out.counts) @ outcome.losses),
         balanced_error=float(held_out.weights(np.ones(len(held_out.counts))) @ is_wrong),
         mean_cost=mean_cost,
         metric="log-loss",

@@ -118,7 +118,13 @@ class GaussianMethod(Shrinking, MomentMethod, Contestant):
         outlier_weights = (moments.counts - kept.counts) * (outlier_rows > 0)
         _warn_of_losses(moments, outlier_weights / moments.counts)
         fit = method.solve(kept, data.names)
-        return replace(fit, outlier_rows=outlier_rows, outlier_weights=outlier_weights)
+        whole = moments if fit.chosen is None else moments.select(np.array(fit.chosen))
+        return replace(
+            fit,
+            outlier_rows=outlier_rows,
+            outlier_weights=outlier_weights,
+            with_outliers=whole.pooled(),
+        )
 
 
 def _warn_of_losses(moments: Moments, lost_shares: Array) -> None:

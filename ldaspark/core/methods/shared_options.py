@@ -60,7 +60,8 @@ class DecisionOptions(Options):
     costs: Costs | None = option(
         None,
         "K x K costs, true class by predicted class; the cheapest is predicted",
-        details="A DataFrame or a nested dict is matched to the classes by its labels.",
+        details="A DataFrame or a nested dict is matched to the classes by its labels. A dict of "
+        "numbers gives what a wrong prediction costs for a row of each class.",
     )
     thresholds: ByClass | None = option(
         None,

@@ -8,10 +8,17 @@ from operator import add
 import numpy as np
 from scipy import sparse
 
+from ldaspark.core.arrays import Array
 from ldaspark.core.data import Block, Data, Label, concatenate_blocks
 from ldaspark.core.limits import Form, check_size, expected_cells
 from ldaspark.core.moments.dense import DenseAccumulator
-from ldaspark.core.moments.moments import Moments, check_fittable, union_if_few
+from ldaspark.core.moments.moments import (
+    Moments,
+    check_fittable,
+    joint_ranges,
+    ranges_of,
+    union_if_few,
+)
 from ldaspark.core.moments.sparse import SupportMoments, sparse_moments
 from ldaspark.core.sampling.keys import row_keys
 
@@ -65,6 +72,7 @@ class Accumulator:
         self._width = 0
         self._dense = DenseAccumulator(form)
         self._dense_values = 0
+        self._dense_ranges: Array | None = None
         self._sparse: SupportMoments | None = None
         self._sparse_waiting: list[Block] = []
         self._labels: set[Label] = set()
@@ -105,11 +113,15 @@ class Accumulator:
         parts = [self._sparse] if self._sparse else []
         if not self._dense.is_empty:
             every_feature = np.arange(self._width)
-            parts.append(SupportMoments(every_feature, self._dense.moments(), self._dense_values))
+            dense = replace(self._dense.moments(), ranges=self._dense_ranges)
+            parts.append(SupportMoments(every_feature, dense, self._dense_values))
         return reduce(add, parts)
 
     def _add_dense(self, block: Block) -> None:
         self._dense_values += block.features.size
+        ranges = ranges_of(block.features)
+        earlier = ranges if self._dense.is_empty else self._dense_ranges
+        self._dense_ranges = joint_ranges(earlier, ranges)
         self._dense.add(block)
 
     def _add_sparse(self, block: Block) -> None:

@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from ldaspark.core.arrays import Array, positions
+from ldaspark.core.arrays import Array, Matrix, positions
 from ldaspark.core.data import Label
 from ldaspark.core.limits import Form, check_size
 from ldaspark.core.moments.powers import indicator_sums, shifted_sums
@@ -37,6 +38,7 @@ class Moments:
     relative: bool = False  # the weights do not count rows
     row_keys: Array | None = None  # hashes of the distinct rows, while those limit the rank
     powers: Array | None = None  # 3 x K x d, sum w (x - mu_c)^p for p = 2, 3, 4; in statistics only
+    ranges: Array | None = None  # 2 x d, each feature's least and greatest value, for drift
 
     @property
     def form(self) -> Form:
@@ -188,7 +190,10 @@ class Moments:
         if self.form != "diagonal":
             scatter = scatter[..., features, :]
         powers = None if self.powers is None else self.powers[..., features]
-        return replace(self, means=self.means[:, features], scatter=scatter, powers=powers)
+        ranges = None if self.ranges is None else self.ranges[:, features]
+        return replace(
+            self, means=self.means[:, features], scatter=scatter, powers=powers, ranges=ranges
+        )
 
     def of_classes(self, codes: Array) -> "Moments":
         """Without the other classes. A pooled scatter keeps their spread, which it cannot tell."""
@@ -274,6 +279,7 @@ class Moments:
             relative=self.relative or other.relative,
             row_keys=union_if_few(self.row_keys, other.row_keys, len(classes) + self.width),
             powers=powers,
+            ranges=joint_ranges(self.ranges, other.ranges),
         )
 
     def _power_sums_about(self, centres: Array) -> Array:
@@ -301,6 +307,17 @@ def union_if_few(first: Array | None, second: Array | None, enough: int) -> Arra
         return None
     keys = np.union1d(first, second)
     return keys if len(keys) < enough else None
+
+
+def ranges_of(features: Matrix) -> Array:
+    ends = [features.min(axis=0), features.max(axis=0)]
+    return np.vstack([each.toarray().ravel() if sparse.issparse(each) else each for each in ends])
+
+
+def joint_ranges(first: Array | None, second: Array | None) -> Array | None:
+    if first is None or second is None:
+        return None
+    return np.array([np.minimum(first[0], second[0]), np.maximum(first[1], second[1])])
 
 
 def check_fittable(moments: Moments) -> None:

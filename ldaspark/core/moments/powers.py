@@ -48,7 +48,7 @@ class PowerAccumulator:
                 self._origins[label] = row.copy()
         origins = np.array([self._origins[label] for label in labels])
 
-        sums_of = _sparse_sums if is_sparse else _dense_sums
+        sums_of = sparse_sums if is_sparse else _dense_sums
         with np.errstate(over="ignore", invalid="ignore"):
             sums = sums_of(block.features, codes, block.row_weights, origins)
             for code, label in enumerate(labels):
@@ -73,7 +73,7 @@ def _dense_sums(features: Array, codes: Array, weights: Array, origins: Array) -
     return sums
 
 
-def _sparse_sums(features: sparse.csr_array, codes: Array, weights: Array, origins: Array) -> Array:
+def sparse_sums(features: sparse.csr_array, codes: Array, weights: Array, origins: Array) -> Array:
     """The stored values one by one, and each class's zeros in a column together."""
     row_lengths = np.diff(features.indptr)
     cells = np.repeat(codes * origins.shape[1], row_lengths) + features.indices

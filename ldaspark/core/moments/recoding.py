@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ldaspark.core.arrays import Array, Matrix
-from ldaspark.core.moments.moments import Moments
+from ldaspark.core.moments.moments import Moments, ranges_of
 from ldaspark.core.moments.powers import indicator_sums, shifted_sums
 
 
@@ -55,7 +55,8 @@ def with_indicators(moments: Moments, numbers: Array, matrix: Matrix, offsets: A
     if of_numbers.powers is not None:
         powers = np.concatenate([of_numbers.powers, of_indicators], axis=2)
     means = np.hstack([of_numbers.means, shares])
-    return replace(moments, means=means, scatter=scatter, powers=powers)
+    ranges = _with_ranges(of_numbers, np.outer([0, 1], np.ones(len(offsets))))
+    return replace(moments, means=means, scatter=scatter, powers=powers, ranges=ranges)
 
 
 def with_number(moments: Moments, indicators: Array, values: Array) -> Moments:
@@ -76,7 +77,13 @@ def with_number(moments: Moments, indicators: Array, values: Array) -> Moments:
             moments.scatter, sparse.hstack([sparse.eye(moments.width), slopes], "csr")
         )
     powers = None if moments.powers is None else np.dstack([moments.powers, sums])
-    return replace(moments, means=np.hstack([moments.means, mean]), scatter=scatter, powers=powers)
+    means = np.hstack([moments.means, mean])
+    ranges = _with_ranges(moments, ranges_of(values[:, None]))
+    return replace(moments, means=means, scatter=scatter, powers=powers, ranges=ranges)
+
+
+def _with_ranges(moments: Moments, more: Array) -> Array | None:
+    return None if moments.ranges is None else np.hstack([moments.ranges, more])
 
 
 def _mapped(scatter: Array, matrix: Matrix) -> Array:

@@ -8,7 +8,7 @@ from scipy import sparse
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Block
 from ldaspark.core.limits import Form, check_size
-from ldaspark.core.moments.moments import MOST_CANCELLATION, Moments
+from ldaspark.core.moments.moments import MOST_CANCELLATION, Moments, ranges_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,11 @@ class SupportMoments:
         else:
             scatter = np.zeros((width, width))
             scatter[np.ix_(own, own)] = moments.scatter
-        return replace(moments, means=means, scatter=scatter)
+        ranges = None
+        if moments.ranges is not None:
+            ranges = np.zeros((2, width))
+            ranges[:, own] = moments.ranges
+        return replace(moments, means=means, scatter=scatter, ranges=ranges)
 
     def without_zero_features(self) -> "SupportMoments":
         """For diagonal moments. Dense rows put every feature in the support, even an empty one."""
@@ -60,6 +64,8 @@ def sparse_moments(block: Block, form: Form) -> SupportMoments:
     counts = np.bincount(codes, weights)
     support, rows = _without_empty_columns(block.features)
     check_size(form, len(classes), len(support))
+    # On text they would take as long as the diagonal itself.
+    ranges = ranges_of(rows) if form != "diagonal" and len(support) else None
 
     means, squares, scatter = _raw_moments(rows, codes, block.weights, counts)
     cancels = squares > MOST_CANCELLATION * scatter
@@ -80,6 +86,7 @@ def sparse_moments(block: Block, form: Form) -> SupportMoments:
         classes=classes,
         counts=counts,
         means=means,
+        ranges=ranges,
         scatter=scatter,
         rows=np.bincount(codes).astype(float),
         row_weights=np.bincount(codes, weights / counts[codes] * weights),

@@ -7,6 +7,7 @@ from ldaspark.core.bases.normal_scores import NormalScores
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.rules.rule import Rule
 from ldaspark.core.solve.selection import SelectionStep
+from ldaspark.core.validation.guessing import Guess
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,12 +20,18 @@ class Fit:
     steps: tuple[SelectionStep, ...] = ()  # how they were chosen
     outlier_rows: Array | None = None  # K, that a robust fit left out of the moments
     outlier_weights: Array | None = None
+    with_outliers: Moments | None = None  # of all rows of a robust fit, pooled, for drift
     scaling: NormalScores | None = None  # what the chosen features go through before both
 
     @property
     def support(self) -> Array | None:
         """The features that the moments and the rule's matrices have, if others never occurred."""
         return self.rule.used_features
+
+    @property
+    def guess(self) -> Guess:
+        """On the rows that it was fitted on."""
+        return Guess.of(self.rule.classes, self.moments_for_priors.counts, self.rule.costs)
 
     @property
     def moments_for_priors(self) -> Moments:

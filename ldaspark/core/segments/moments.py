@@ -11,7 +11,7 @@ import numpy as np
 from ldaspark.core.arrays import Array, class_sums, positions, row_slices, rows_by_code
 from ldaspark.core.data import Block, Data, Label, SegmentKey, concatenate_blocks
 from ldaspark.core.limits import MAX_SEGMENT_CELLS, Form, check_segments_size, check_size
-from ldaspark.core.moments.moments import Moments
+from ldaspark.core.moments.moments import Moments, joint_ranges, ranges_of
 from ldaspark.core.sampling.keys import row_keys
 
 # Rows are added in lots of this many numbers, or of a share of the moments if that is more, since
@@ -237,6 +237,7 @@ class SegmentMoments:
     keys: list[SegmentKey]
     stacked: StackedMoments  # which lacks `distinct_rows` until it is `in_order`
     distinct: DistinctRows
+    ranges: Array | None  # of all rows
 
     def __add__(self, other: "SegmentMoments") -> "SegmentMoments":
         keys = list(dict.fromkeys(self.keys + other.keys))
@@ -245,7 +246,8 @@ class SegmentMoments:
         stacked.add_stack(other.stacked, theirs)
         stacked = replace(stacked, relative=stacked.relative or other.stacked.relative)
         distinct = self.distinct + other.distinct.renumbered(theirs)
-        return SegmentMoments(keys, stacked, distinct.thinned(stacked.enough_rows))
+        ranges = joint_ranges(self.ranges, other.ranges)
+        return SegmentMoments(keys, stacked, distinct.thinned(stacked.enough_rows), ranges)
 
     def in_order(self) -> "SegmentMoments":
         """By their keys, with nulls last."""
@@ -254,7 +256,7 @@ class SegmentMoments:
         distinct = self.distinct.renumbered(numbers)
         stacked = self.stacked.moved(numbers, len(keys))
         stacked.distinct_rows[:] = np.bincount(distinct.segments, minlength=len(keys))
-        return SegmentMoments(keys, stacked, distinct)
+        return SegmentMoments(keys, stacked, distinct, self.ranges)
 
     def whole(self) -> Moments:
         """Of all rows, as if they were one segment."""
@@ -264,7 +266,7 @@ class SegmentMoments:
         whole.add_stack(stacked, numbers)
         distinct = self.distinct.renumbered(numbers).thinned(whole.enough_rows)
         row_keys = None if len(distinct.saturated) else distinct.hashes
-        return replace(whole[0], relative=stacked.relative, row_keys=row_keys)
+        return replace(whole[0], relative=stacked.relative, row_keys=row_keys, ranges=self.ranges)
 
 
 def gather_segment_moments(data: Data, form: Form) -> SegmentMoments:
@@ -280,15 +282,17 @@ def _moments_by_segment(form: Form, blocks: Iterator[Block]) -> SegmentMoments:
     numbers = SegmentNumbers()
     stacked = StackedMoments.blank(form, 0, (), first.features.shape[1])
     distinct = DistinctRows.none()
+    ranges: Array | None = ranges_of(first.features)
     while lot := _next_lot(blocks, numbers, stacked):
         size = len(numbers.by_key)
         labels = {lot.classes[code] for code in np.unique(lot.codes).tolist()}
         if size > len(stacked) or not labels.issubset(stacked.classes):
             stacked = stacked.moved(np.arange(len(stacked)), size, labels)
         stacked.add_rows(lot)
+        ranges = joint_ranges(ranges, ranges_of(lot.features))
         stacked = replace(stacked, relative=stacked.relative or lot.is_relative)
         distinct = distinct.with_rows(lot).thinned(stacked.enough_rows)
-    return SegmentMoments(list(numbers.by_key), stacked, distinct)
+    return SegmentMoments(list(numbers.by_key), stacked, distinct, ranges)
 
 
 def _next_lot(

@@ -136,7 +136,7 @@ def _gather_moments(
 ) -> dict[int, Moments]:
     """By fold. With no folds, all rows are in fold 0."""
     size = feature_map.size
-    derived_cells = size * (size + classes) * (folds.count if folds else 1)
+    derived_cells = size * (size + classes + 2) * (folds.count if folds else 1)
 
     def cells(width: int) -> float:
         return derived_cells + (width**2 if with_own else 0)

@@ -188,8 +188,9 @@ class FrameTable(Table):
         scorer.check_can_add_to(self.frame.columns if self.kept is None else self.kept)
         scores = self._udf_scores(scorer, files)
         frame = scores.frame
+        vectors = scorer.vectors if as_vectors else {}
         outputs = [
-            scores.outputs[output].named(name, scorer.sizes[output], as_vectors)
+            scores.outputs[output].named(name, scorer.sizes[output] > 0, vectors.get(name))
             for output, name in scorer.outputs.items()
         ]
         if self.kept is not None:

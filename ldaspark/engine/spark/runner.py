@@ -136,7 +136,7 @@ class SparkPartitions(Partitions):
         with self.described(purpose):
             return write_frame(frame, schema.names, files)
 
-    def to_table(self, schema: pa.Schema, vectors: Mapping[str, int]) -> DataFrame:
+    def to_table(self, schema: pa.Schema, vectors: Mapping[str, Any]) -> DataFrame:
         frame = self.to_frame(numbered_schema(schema))
         columns = []
         for index, name in enumerate(schema.names):

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from typing import Any
 
 import pyarrow as pa
 import pyspark
@@ -34,10 +35,12 @@ def differ_only_in_case(names: Sequence[str]) -> bool:
     return len({name.lower() for name in names}) < len(names)
 
 
-def vector_column(values: Column, is_present: Column, name: str, size: int) -> Column:
-    """An ML vector for each array, with its size in the metadata."""
+def vector_column(
+    values: Column, is_present: Column, name: str, metadata: dict[str, Any]
+) -> Column:
+    """An ML vector for each array."""
     vector = F.when(is_present, _to_vector(values))
-    return vector.alias(name, metadata={"ml_attr": {"num_attrs": size}})
+    return vector.alias(name, metadata=metadata)
 
 
 def _arrow_type(dtype: T.DataType) -> pa.DataType:

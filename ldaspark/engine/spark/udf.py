@@ -54,12 +54,12 @@ class OutputColumn(NamedTuple):
     value: Column  # an array, or a single value
     is_scored: Column
 
-    def named(self, name: str, size: int, as_vector: bool) -> Column:
-        """`size` is as in a scorer's `sizes`."""
-        if not size:
+    def named(self, name: str, is_array: bool, vector: dict[str, Any] | None) -> Column:
+        """With the metadata of a `vector`, an array becomes that."""
+        if not is_array:
             return self.value.alias(name)
-        if as_vector:
-            return vector_column(self.value, self.is_scored, name, size)
+        if vector is not None:
+            return vector_column(self.value, self.is_scored, name, vector)
         return F.when(self.is_scored, self.value).alias(name)
 
 

@@ -1,5 +1,6 @@
 """The automatic choice of columns, method and params."""
 
+from dataclasses import asdict
 from typing import Any
 
 from ldaspark.core.auto.method import AutoMethod
@@ -66,6 +67,7 @@ class AutoDiscriminantAnalysis(DiscriminantEstimator[DiscriminantModel[Any]], Au
             "estimated_error_se": verdict.estimate.error_rate_se or 0.0,
             "estimated_log_loss": verdict.estimate.value_of("log-loss"),
             "estimated_mean_cost": verdict.estimate.mean_cost,
+            "guessing": asdict(verdict.guess),
         }
         origin: Origin = {**training.origin, "choice": record}
         return winner._model(choice.fit, data.layout, origin, training.table, verdict.trials)

@@ -7,7 +7,7 @@ from ldaspark.ml.estimator import DiscriminantEstimator
 from ldaspark.ml.model import ProjectingModel
 from ldaspark.ml.params import FlexibleParams
 from ldaspark.ml.typed_params import takes_its_params
-from ldaspark.results.curves import curves_of
+from ldaspark.results.curves import constant_of, curves_of
 
 
 class FlexibleDiscriminantAnalysisModel(ProjectingModel[FlexibleRule], FlexibleParams):
@@ -21,12 +21,18 @@ class FlexibleDiscriminantAnalysisModel(ProjectingModel[FlexibleRule], FlexibleP
 
     @property
     def curves(self) -> dict[str, pd.DataFrame]:
-        """What each column adds to the log odds against the first class, strongest first.
+        """What each column adds to the log odds against the baseline class, strongest first.
 
-        A table has a row for each knot or level, and a column for each other class. Its
-        ``attrs["importance"]`` is the standard deviation of those values over the training rows.
+        The baseline is the first class that is not the `positiveLabel`. A table has a row for each
+        knot or level, and a column for each other class. Its ``attrs["importance"]`` is the
+        standard deviation of those values over the training rows.
         """
-        return curves_of(self._rule, self._fitted.fit.moments.center)
+        return curves_of(self._rule, self._fitted.fit.moments.center, self.getPositiveLabel())
+
+    @property
+    def constant(self) -> pd.Series:
+        """What each class's log odds are before the `curves` are added."""
+        return constant_of(self._rule, self.getPositiveLabel())
 
     @property
     def fittedRidge(self) -> float:

@@ -15,17 +15,14 @@ from ldaspark.core.labels import label_text
 from ldaspark.core.validation.tuning import Trial
 from ldaspark.results.plots.style import (
     ACCENT,
-    CONTRAST,
     FAINT,
     INK,
     class_colours,
     evenly_spaced,
     name_ticks,
     new_figure,
-    shortened,
     styled,
 )
-from ldaspark.results.thresholds import cheapest_point, threshold_in_words
 from ldaspark.results.trials import candidate_name
 
 if TYPE_CHECKING:  # they show themselves through this module
@@ -34,10 +31,10 @@ if TYPE_CHECKING:  # they show themselves through this module
 
 # More would not be legible.
 _MOST_FEATURES = 15
+_MOST_RANKED = 30
 _MOST_CLASSES = 40
 _MOST_DISCRIMINANTS = 30
 _MOST_TUNING_LINES = 6
-_CURVE_STEPS = 500  # along each axis, which is finer than a screen shows
 
 
 @styled
@@ -73,11 +70,25 @@ def loadings(summary: "Summary") -> Figure:
     figure, panels = new_figure(10, 1.2 + 0.24 * len(table), panels=table.shape[1])
     limit = 1.08 * (table.abs().to_numpy().max() or 1)
     for axes, (name, values) in zip(panels, table.items(), strict=True):
-        colours = np.where(values < 0, CONTRAST, ACCENT)
+        colours = np.where(values < 0, FAINT, ACCENT)
         axes.barh(range(len(values)), values, height=0.65, color=colours)
         axes.axvline(0, color=FAINT, linewidth=0.8)
         axes.set(title=name, xlabel=unit, xlim=(-limit, limit), yticks=[])
     name_ticks(panels[0].yaxis, list(table.index), 30)
+    return figure
+
+
+@styled
+def importance(table: pd.DataFrame | None) -> Figure | None:
+    if table is None:
+        return None
+    shown = table.iloc[:_MOST_RANKED][::-1]
+    figure, (axes,) = new_figure(7, 0.9 + 0.22 * len(shown))
+    errors = {"xerr": shown["stdError"], "ecolor": INK, "error_kw": {"linewidth": 0.8}}
+    axes.barh(range(len(shown)), shown["importance"], height=0.65, color=FAINT, **errors)
+    axes.set(xlabel="rise in log loss when the column is shuffled")
+    axes.margins(y=0.01)
+    name_ticks(axes.yaxis, list(shown.index), 30)
     return figure
 
 
@@ -92,7 +103,7 @@ def confusion(evaluation: "Evaluation") -> Figure:
 
     side = np.clip(2.4 + 0.3 * len(shown), 3.8, 9.5)
     figure, (axes,) = new_figure(side + 1.1, side)
-    axes.imshow(shares, "Blues", norm=PowerNorm(0.5, 0, 1))
+    axes.imshow(shares, "Greys", norm=PowerNorm(0.5, 0, 1))
     size = 9.5 if len(shown) <= 12 else 7
     for row, column in zip(*np.nonzero(matrix), strict=True):
         text = _compact(matrix[row, column])
@@ -107,35 +118,6 @@ def confusion(evaluation: "Evaluation") -> Figure:
     axes.set(xlabel="predicted class", ylabel="true class")
     axes.spines[:].set_visible(False)
     axes.tick_params(length=0)
-    return figure
-
-
-@styled
-def roc(evaluation: "Evaluation") -> Figure | None:
-    if evaluation.curve is None:
-        return None
-    figure, (axes,) = new_figure(4.9, 3.8)
-    x, y = _visible_points(evaluation.curve, "falsePositiveRate", "recall")
-    axes.plot(x, y, color=ACCENT, label=f"AUC {evaluation.auc:.3f}")
-    _mark_decisions(axes, evaluation, "falsePositiveRate", "recall")
-    axes.plot([0, 1], [0, 1], ":", color=FAINT, linewidth=1)
-    axes.set_xlabel("false positive rate")
-    axes.legend(loc="lower right")
-    return figure
-
-
-@styled
-def precision_recall(evaluation: "Evaluation") -> Figure | None:
-    if evaluation.curve is None:
-        return None
-    figure, (axes,) = new_figure(4.9, 3.8)
-    x, y = _visible_points(evaluation.curve, "recall", "precision")
-    label = f"average precision {evaluation.averagePrecision:.3f}"
-    axes.plot(x, [y[1], *y[1:]], color=ACCENT, drawstyle="steps-pre", label=label)
-    _mark_decisions(axes, evaluation, "recall", "precision")
-    class_share = evaluation.curve["precision"].iloc[-1]
-    axes.axhline(class_share, linestyle=":", color=FAINT, linewidth=1)
-    axes.legend(loc="best")
     return figure
 
 
@@ -181,37 +163,6 @@ def candidates(trials: Sequence[Trial]) -> Figure:
     axes.set(xlabel="cross-validated log loss")
     name_ticks(axes.yaxis, [candidate_name(trial) for trial in trials], 70)
     return figure
-
-
-def _visible_points(curve: pd.DataFrame, x: str, y: str) -> tuple[Array, Array]:
-    """Without those that would be drawn on the one before."""
-    steps = (curve[[x, y]] * _CURVE_STEPS).round()
-    visible = curve[steps.diff().fillna(1).any(axis=1)]
-    return visible[x].to_numpy(), visible[y].to_numpy()
-
-
-def _mark_decisions(axes: Axes, evaluation: "Evaluation", x: str, y: str) -> None:
-    """The point where the model decides and that of least cost, on axes of these two measures."""
-    code = evaluation.classes.index(evaluation.positiveLabel)
-    pairs = evaluation.pairs
-    negatives = [pair for pair in pairs if pair[0] != code]
-    false_positives = sum(pairs[pair] for pair in negatives if pair[1] == code)
-    own = evaluation.byClass.iloc[code].to_dict()
-    own["falsePositiveRate"] = false_positives / sum(pairs[pair] for pair in negatives)
-    axes.plot(own[x], own[y], "o", color=INK, zorder=4, label="the model's decision")
-
-    best = cheapest_point(evaluation)
-    assert best is not None
-    loss = "error" if evaluation.costs is None or len(evaluation.classes) > 2 else "cost"
-    when = f"from {threshold_in_words(best)}" if best["recall"] else "if never predicted"
-    label = f"least {loss}, {when}"
-    axes.plot(best[x], best[y], "D", color=CONTRAST, label=label, ms=9, mfc="none", mew=1.6)
-
-    name = shortened(label_text(evaluation.classes[code]))
-    axes.set(xlabel=f"{x} for {name}", ylabel=f"{y} for {name}")
-    axes.set(xlim=(-0.03, 1.03), ylim=(-0.03, 1.03))
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(PercentFormatter(1, 0))
 
 
 def _plot_trials(

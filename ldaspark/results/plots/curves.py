@@ -1,7 +1,7 @@
-"""Plots of a flexible model: its columns by importance, and the curve of each."""
+"""The curve of each column of a flexible model."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,47 +10,37 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ldaspark.core.arrays import Array
+from ldaspark.core.arrays import Array, positions
+from ldaspark.core.data import Label
 from ldaspark.core.labels import label_text
 from ldaspark.results.curves import MISSING_ROW
 from ldaspark.results.plots.style import (
-    ACCENT,
     FAINT,
     class_colours,
     name_ticks,
-    new_figure,
     shortened,
     styled,
 )
 
 # More would not be legible.
-_MOST_RANKED = 30
 _MOST_CLASSES = 10
 _MOST_LEVELS = 12
 _PANELS_A_ROW = 4
 
 
 @styled
-def importance(curves: Mapping[str, pd.DataFrame]) -> Figure:
-    names = list(curves)[:_MOST_RANKED][::-1]
-    figure, (axes,) = new_figure(7, 0.9 + 0.22 * len(names))
-    values = [curves[name].attrs["importance"] for name in names]
-    axes.barh(range(len(names)), values, height=0.65, color=ACCENT)
-    axes.set(xlabel="standard deviation of its part of the log odds")
-    axes.margins(y=0.01)
-    name_ticks(axes.yaxis, names, 30)
-    return figure
-
-
-@styled
-def curve_grid(curves: Mapping[str, pd.DataFrame], most: int) -> Figure:
+def curve_grid(curves: Mapping[str, pd.DataFrame], classes: Sequence[Label], most: int) -> Figure:
     """The strongest first, all on one scale."""
     tables = [table.iloc[:, :_MOST_CLASSES] for table in list(curves.values())[:most]]
     across = min(len(tables), _PANELS_A_ROW)
     down = math.ceil(len(tables) / across)
     figure = Figure((0.6 + 2.35 * across, 0.5 + 2.2 * down), layout="constrained")
     panels = figure.subplots(down, across, sharey=True, squeeze=False)
-    colours = class_colours(list(tables[0].columns))
+    shown = list(tables[0].columns)
+    colours = class_colours(classes)[positions(shown, classes)]
+    baseline = next(label for label in classes if label not in shown)
+    against = shortened(label_text(baseline), 16)
+    of_class = f" of {shortened(label_text(shown[0]), 16)}" if len(shown) == 1 else ""
     for axes, table in zip(panels.flat, tables, strict=False):
         axes.axhline(0, color=FAINT, linewidth=0.6)
         axes.set_title(shortened(table.index.name, 26))
@@ -59,10 +49,10 @@ def curve_grid(curves: Mapping[str, pd.DataFrame], most: int) -> Figure:
     for axes in panels.flat[len(tables) :]:
         axes.set_visible(False)
     for axes in panels[:, 0]:
-        axes.set_ylabel("log odds")
+        axes.set_ylabel(f"log odds{of_class}\nagainst {against}")
 
     marks = [Line2D([], [], color=colour, marker="o", markersize=3) for colour in colours]
-    names = [shortened(label_text(label)) for label in tables[0].columns]
+    names = [shortened(label_text(label)) for label in shown]
     figure.legend(marks, names, loc="outside upper left", ncols=min(len(names), across + 1))
     return figure
 

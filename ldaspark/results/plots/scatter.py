@@ -37,7 +37,7 @@ _GRID_STEPS = 300  # along each axis of the decision regions
 def spaces(evidence: Evidence) -> Figure:
     """The classes on the first discriminants, beside the first principal components."""
     figure, (left, right) = new_figure(10, 4.6, panels=2)
-    left.set_title("Discriminant space")
+    left.set_title("Discriminant space" if evidence.projects else "Discriminant space of plain LDA")
     right.set_title("Principal components, for comparison")
     _draw_space(left, "LD", evidence.scores, evidence.projecting.shares, evidence)
     _draw_space(right, "PC", *evidence.components, evidence)

@@ -21,8 +21,7 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 INK = "#22303c"
-ACCENT = "#1f6fb2"
-CONTRAST = "#d1702b"
+ACCENT = "#566777"  # grey, since a colour always means a class
 FAINT = "#8a97a3"
 _CJK_FONTS = ("Noto Sans CJK SC", "PingFang SC", "Microsoft YaHei", "WenQuanYi Micro Hei")
 _LABEL_OFFSETS = [  # in points, nearest first and starting straight above

@@ -1,0 +1,157 @@
+"""From a model and a table to a row of drift for each column, and one for the scores."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from ldaspark.core.analysis.class_scores import ClassScores
+from ldaspark.core.analysis.moves import Judge, Spread, angle_of, growth
+from ldaspark.core.arrays import Array
+from ldaspark.core.labels import label_text
+from ldaspark.engine.table import Table
+from ldaspark.engine.watching import ColumnSums, Sums, Watcher
+from ldaspark.features.decoding.faults import UNSEEN, WORD
+from ldaspark.features.layout import Layout
+from ldaspark.results.drift import (
+    NOTABLE,
+    SCORES,
+    Change,
+    ColumnDrift,
+    ModelDrift,
+    number_change,
+    share_change,
+)
+from ldaspark.store.states import ModelState
+from ldaspark.store.training_rows import Levels, TrainingRows
+
+
+def drift_of(state: ModelState, table: Table, layout: Layout, weight: str | None) -> ModelDrift:
+    """Make one pass. `layout` is the model's on this table."""
+    training = TrainingRows(state, layout)
+    scores = ClassScores.all_of(state.fit.rule, training.moments, state.layout.names)
+    levels = {name: pa.array(each.names, pa.string()) for name, each in training.levels.items()}
+    origins = np.nan_to_num(training.spread.mean)
+    watcher = Watcher(layout, weight, training.numbers_layout, origins, levels, scores)
+    sums = watcher.sums_of(table)
+
+    cells = sum(len(each.shares) for each in training.levels.values())
+    judge = Judge(3 * len(origins) + cells + len(training.moments.classes))
+    unit = sums.squared_weight / sums.every.weight if training.moments.relative else 1.0
+    comparison = _Comparison(training, sums, judge, unit)
+    columns = list(comparison.numbers(origins))
+    columns += [comparison.category(name, each) for name, each in training.levels.items()]
+    columns.append(max(map(comparison.scores, scores, sums.scores), key=lambda each: each.drift))
+    return ModelDrift(sums.rows, columns)
+
+
+@dataclass(frozen=True, eq=False)
+class _Comparison:
+    training: TrainingRows
+    sums: Sums
+    judge: Judge
+    unit: float  # the weight of one observation
+
+    def numbers(self, origins: Array) -> Iterator[ColumnDrift]:
+        before = self.training.spread
+        after = Spread.of_sums(self._comparable.numbers, origins, self.unit)
+        shifts = self.judge.shift(before, after)
+        stretches = self.judge.stretch(before, after)
+        # Few rows cannot prove a smaller spread, but beside a moved mean it tells of a new unit.
+        is_other_scale = np.maximum(before.variance, after.variance) > 4 * np.minimum(
+            before.variance, after.variance
+        )
+        stretches = np.maximum(stretches, np.minimum(shifts, NOTABLE) * is_other_scale)
+        was_missing = self.training.missing_shares
+        missing = self._share_without(self.sums.every.numbers)
+        holes = self._share_move(was_missing, missing)
+        words = self.sums.every.unfamiliar.examples_of(WORD)
+        scale = " of its normal scores" if self.training.layout.scaling else ""
+        for at, number in enumerate(self.training.numbers):
+            examples = words.get(number.name, ())
+            deviations = np.sqrt([after.variance[at], before.variance[at]])
+            changes = [
+                share_change(holes[at], "missing", missing[at], was_missing[at], examples),
+                number_change(
+                    stretches[at], f"rescaled: the standard deviation{scale}", *deviations
+                ),
+                number_change(
+                    shifts[at], f"shifted: the mean{scale}", after.mean[at], before.mean[at]
+                ),
+            ]
+            yield ColumnDrift(number.name, changes, missing[at], training_missing=was_missing[at])
+
+    def category(self, name: str, levels: Levels) -> ColumnDrift:
+        before = levels.shares
+        shares = self.sums.every.levels[name] / self.sums.every.weight
+        comparable = self._comparable.levels[name][:-2]
+        shares[:-2] = comparable / (comparable.sum() or 1) * shares[:-2].sum()
+        after = shares * levels.is_told
+        after[0] += shares[~levels.is_told].sum()
+        sizes = self._share_move(before, after)
+        examples = self.sums.every.unfamiliar.examples_of(UNSEEN).get(name, ())
+        changes = [
+            share_change(sizes[-1], "missing", after[-1], before[-1]),
+            share_change(sizes[-2], "unseen levels", after[-2], before[-2], examples),
+        ]
+        # Levels that merely make room for missing or unseen ones have not moved themselves.
+        if after[:-2].sum() and before[:-2].sum():
+            expected = before[:-2] * after[:-2].sum() / before[:-2].sum()
+            own = self._share_move(expected.clip(0, 1), after[:-2])
+            at = int(own.argmax())
+            changes.append(
+                share_change(own[at], f"shifted: {levels.names[at]!r}", after[at], before[at])
+            )
+        return ColumnDrift(
+            column=name,
+            changes=changes,
+            missing=shares[-1],
+            unseen=shares[-2],
+            training_missing=before[-1],
+            training_unseen=before[-2],
+            joint=float(angle_of(self.judge.share_gaps(before, after, self._rows))),
+        )
+
+    def scores(self, scores: ClassScores, sums: Array) -> ColumnDrift:
+        """What is missing here are the rows that get no score."""
+        after = Spread.of_sums(sums, scores.training.mean, self.unit)
+        names = [label_text(label) for label in self.training.moments.classes]
+        shifts = self.judge.shift(scores.training, after)
+        gaps = self.judge.mean_gap(scores.training, after)
+        moved = int(np.lexsort((shifts, gaps > 0))[-1])
+        direction = "towards" if gaps[moved] > 0 else "away from"
+
+        implied = scores.implied_shares(after, self.judge)
+        growths = growth(scores.shares, implied)
+        grown = int(growths.argmax())
+        estimate = scores.shares + after.mean.clip(0, 1) * (1 - scores.shares)
+        as_if = f"scores like those of the class {names[grown]!r}"
+        changes = [
+            Change(shifts.max(), f"shifted {direction} the class {names[moved]!r}"),
+            share_change(growths[grown], as_if, estimate[grown], scores.shares[grown]),
+        ]
+        unscored = self._share_without(sums)[:1]
+        skipped = 1 - self.training.used_share
+        holes = self._share_move(np.array([skipped]), np.maximum(unscored, skipped))
+        changes.append(share_change(holes[0], "missing", unscored[0], skipped))
+        return ColumnDrift(SCORES, changes, unscored[0], training_missing=skipped)
+
+    @property
+    def _comparable(self) -> ColumnSums:
+        """The rows that the fit would have used, unless some broken column leaves too few."""
+        usual = self.training.used_share
+        has_enough = self.sums.scorable.weight > usual * self.sums.every.weight / 2
+        return self.sums.scorable if has_enough else self.sums.every
+
+    @property
+    def _rows(self) -> tuple[float, float]:
+        return self.training.observations, self._comparable.weight / self.unit
+
+    def _share_without(self, power_sums: Array) -> Array:
+        return (1 - power_sums[0] / self.sums.every.weight).round(12).clip(0, 1)
+
+    def _share_move(self, before: Array, after: Array) -> Array:
+        """Of each share against all the rest."""
+        pairs = [np.column_stack([each, 1 - each]).clip(0, 1) for each in (before, after)]
+        return angle_of(self.judge.share_gaps(pairs[0], pairs[1], self._rows))

@@ -1,0 +1,232 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pyspark.ml.feature import VectorAssembler
+from scipy import sparse
+
+import ldaspark
+from ldaspark import LinearDiscriminantAnalysis as LDA
+from ldaspark.errors import quietly
+from tests.frames import write_parquet
+
+RAW = {"categoricalCols": "auto", "fillMissing": True}
+
+
+def payments(rows, seed=0, fraud=0.01):
+    random = np.random.default_rng(seed)
+    y = random.random(rows) < fraud
+    table = pd.DataFrame(
+        {
+            "amount": random.lognormal(3, 0.7, rows),
+            "speed": random.normal(2 * y),
+            "risk": random.normal(2 * y),
+            "age": np.where(random.random(rows) < 0.1, np.nan, random.normal(40, 10, rows)),
+            "shop": random.choice(["web", "app", "till"], rows, p=[0.5, 0.3, 0.2]),
+        }
+    )
+    return table.assign(label=np.where(y, "fraud", "ok"))
+
+
+def broken(rows):
+    return rows.assign(amount=rows.amount * 100, age=np.nan, shop=rows.shop.str.upper())
+
+
+TRAINING = payments(6000, fraud=0.05)
+TODAY = payments(2000, 1, fraud=0.05).drop(columns="label")
+MODEL = LDA(**RAW).fit(TRAINING)
+
+
+def row_of(drift, column):
+    return drift.columns.set_index("column").loc[column]
+
+
+def slow(estimator):
+    return pytest.param(estimator, marks=pytest.mark.slow)
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        LDA(**RAW),
+        LDA(categoricalCols="auto", handleInvalid="skip"),
+        LDA(**RAW, robust=True),
+        ldaspark.QuadraticDiscriminantAnalysis(**RAW),
+        ldaspark.ShrunkenCentroidsClassifier(**RAW, delta=0),
+        ldaspark.SegmentedDiscriminantAnalysis(LDA(fillMissing=True), ["shop"]),
+        slow(ldaspark.FlexibleDiscriminantAnalysis(**RAW)),
+        slow(ldaspark.KernelDiscriminantAnalysis(**RAW, landmarks=50, scaling="normal-scores")),
+        slow(ldaspark.MixtureDiscriminantAnalysis(**RAW)),
+        slow(ldaspark.ProjectedNeighborsClassifier(**RAW)),
+        slow(ldaspark.AutoDiscriminantAnalysis()),
+    ],
+)
+def test_every_method_names_each_broken_column_and_no_other(estimator, tmp_path):
+    with quietly():
+        fitted = estimator.fit(TRAINING)
+    fitted.save(tmp_path / "model")
+    model = type(fitted).load(tmp_path / "model")
+    assert model.drift(TODAY).worst == 0
+
+    drift = model.drift(broken(TODAY))
+    assert set(drift.above(0.25)) - {"(scores)"} == {"amount", "age", "shop"}
+    assert drift.columns.drift.is_monotonic_decreasing and drift.worst <= np.pi
+    assert row_of(drift, "age").missing == row_of(drift, "shop").unseen == 1
+    assert row_of(drift, "age").trainingMissing == pytest.approx(TRAINING.age.isna().mean())
+    assert row_of(drift, "age").change.startswith("missing in 100% of the rows, against")
+    assert "unseen levels" in row_of(drift, "shop").change
+    assert "such as 'APP'" in row_of(drift, "shop").change
+    assert "shifted" in row_of(drift, "amount").change
+
+
+def test_the_words_give_the_rows_own_figures():
+    rows = TODAY.assign(age=TODAY.age * 12)
+    change = row_of(MODEL.drift(rows), "age").change
+    assert f"mean is {rows.age.mean():.4g}, against {TRAINING.age.mean():.4g}" in change
+    assert f"deviation is {rows.age.std(ddof=0):.4g}, against {TRAINING.age.std():.4g}" in change
+
+
+def test_one_limit_means_the_same_for_a_number_a_spread_and_shares():
+    model = LDA(**RAW).fit(payments(200_000))
+    rows = payments(200_000, 1)
+    random = np.random.default_rng(2)
+    rows["speed"] += 0.25 * rows.speed.std()
+    rows["age"] = 40 + (rows.age - 40) * np.exp(0.25 / np.sqrt(2))
+    rows.loc[random.random(len(rows)) < np.sin(0.25 / 2) ** 2, "risk"] = np.nan  # Cohen's h
+    web = np.sin(np.pi / 4 + 0.25 / 2) ** 2
+    rows["shop"] = random.choice(
+        ["web", "app", "till"], len(rows), p=[web, 0.6 * (1 - web), 0.4 * (1 - web)]
+    )
+    drift = model.drift(rows).columns.set_index("column").drift
+    np.testing.assert_allclose(drift[["speed", "age", "risk", "shop"]], 0.25, atol=0.015)
+    assert drift["amount"] == 0
+
+
+@pytest.mark.parametrize("factor", [1000, 3, 1 / 2, 1 / 100, 0])
+def test_a_centred_column_is_seen_to_be_rescaled(factor):
+    model = LDA(**RAW).fit(TRAINING.assign(age=TRAINING.age - TRAINING.age.mean()))
+    rows = payments(5000, 1, 0.05)
+    drift = model.drift(rows.assign(age=(rows.age - rows.age.mean()) * factor))
+    assert "age" in drift.above(0.25) and row_of(drift, "age").change.startswith("rescaled")
+
+
+def test_a_rare_class_that_grows_ninefold_is_an_alarm():
+    training = payments(30_000)
+    model = LDA(**RAW).fit(training)
+    assert model.drift(payments(3000, 1).drop(columns="label")).worst == 0
+    flood = payments(3000, 1, fraud=0.09)
+    drift = model.drift(flood.drop(columns="label"))
+    assert drift.above(0.25) == ["(scores)"] and "the class 'fraud'" in drift.columns.change[0]
+    before, after = (ldaspark.ClassStatistics.compute(each, **RAW) for each in (training, flood))
+    assert before.compare(after).growth > 0.25 > before.compare(after).shares
+
+
+@pytest.mark.slow
+def test_a_rare_class_that_no_line_sets_apart_is_seen_by_a_kernel():
+    def rings(rows, share, seed):
+        random = np.random.default_rng(seed)
+        y = random.random(rows) < share
+        angles = random.uniform(0, 2 * np.pi, rows)
+        radii = np.where(y, random.normal(0, 0.2, rows), random.normal(2, 0.2, rows))
+        return pd.DataFrame({"x": radii * np.cos(angles), "z": radii * np.sin(angles), "label": y})
+
+    model = ldaspark.KernelDiscriminantAnalysis(landmarks=50).fit(rings(10_000, 0.01, 0))
+    assert model.drift(rings(3000, 0.01, 1)).worst == 0
+    assert model.drift(rings(3000, 0.09, 1)).above(0.25) == ["(scores)"]
+
+
+def test_heavy_tails_stray_rows_and_many_levels_raise_no_alarm():
+    def rows_of(count, seed):
+        random = np.random.default_rng(seed)
+        columns = {
+            "sentinel": np.where(random.random(count) < 0.001, 9999, random.normal(size=count)),
+            "seldom": random.exponential(size=count) * (random.random(count) < 0.005),
+            "income": random.lognormal(0, 2, count),
+            "zip": random.zipf(1.5, count).clip(0, 400).astype(str),
+        }
+        return pd.DataFrame(columns).assign(label=random.random(count) < 0.3)
+
+    with quietly():
+        model = LDA(categoricalCols=["zip"], excludeCols=["label"], fillMissing=True).fit(
+            rows_of(3000, 0)
+        )
+    worst = [
+        model.drift(rows_of(count, seed)).worst for count in (200, 3000) for seed in range(1, 16)
+    ]
+    assert max(worst) <= 0.25
+    stray = TODAY.copy()
+    stray.loc[0, "risk"] = 1e9
+    assert MODEL.drift(stray).worst == 0
+
+
+def test_drift_rises_without_a_jump():
+    shifts = np.linspace(0, 0.6, 31)
+    drifts = [
+        row_of(MODEL.drift(TODAY.assign(risk=TODAY.risk + each)), "risk").drift for each in shifts
+    ]
+    assert drifts[0] == 0 and (np.diff(drifts) >= 0).all() and np.diff(drifts).max() < 0.08
+
+
+def test_a_fit_that_skipped_rows_is_compared_with_rows_like_those_it_kept():
+    def with_holes(rows):
+        return rows.assign(age=rows.age.where(rows.amount < 20))
+
+    model = LDA(handleInvalid="skip", excludeCols=["shop"]).fit(with_holes(TRAINING))
+    assert model.drift(with_holes(TODAY)).worst == 0
+
+
+def assert_same(drift, expected):
+    assert drift.rows == expected.rows
+    pd.testing.assert_frame_equal(drift.columns, expected.columns, atol=1e-7)
+
+
+def test_statistics_orders_and_weights_give_one_answer():
+    rows = broken(TODAY)
+    expected = MODEL.drift(rows)
+    halves = [ldaspark.ClassStatistics.compute(TRAINING[start::2], **RAW) for start in (0, 1)]
+    assert_same(LDA().fitStatistics(halves[0] + halves[1]).drift(rows), expected)
+    assert_same(MODEL.drift(rows.iloc[::-1, ::-1]), expected)
+    weighted = MODEL.copy().setWeightCol("copies").drift(rows.assign(copies=2))
+    pd.testing.assert_frame_equal(weighted.columns, MODEL.drift(pd.concat([rows] * 2)).columns)
+
+
+@pytest.mark.every_spark
+def test_spark_gives_the_same(spark, tmp_path):
+    rows = broken(TODAY)
+    write_parquet(tmp_path / "0.parquet", rows)
+    frame = spark.read.parquet(str(tmp_path))
+    for each in (frame, frame.repartition(3)):
+        assert_same(MODEL.drift(each), MODEL.drift(rows))
+
+
+@pytest.mark.slow
+def test_a_vector_has_a_row_for_each_element_by_its_name(spark):
+    def assembled(rows, names):
+        assembler = VectorAssembler(inputCols=names, outputCol="features", handleInvalid="keep")
+        return assembler.transform(spark.createDataFrame(rows))
+
+    names = ["amount", "speed", "age"]
+    model = LDA(fillMissing=True).fit(assembled(TRAINING, names))
+    plain = LDA(featuresCols=names, fillMissing=True).fit(TRAINING)
+    rows = TODAY.assign(amount=TODAY.amount * 100, age=TODAY.age.where(TODAY.index % 2 == 0))
+    assert_same(model.drift(assembled(rows, names[::-1])), plain.drift(rows))
+
+
+@pytest.mark.slow
+def test_sparse_rows_give_what_dense_ones_do():
+    def words(seed):
+        cells = sparse.random_array((1500, 600), density=0.01, random_state=seed).toarray()
+        return pd.DataFrame(cells).add_prefix("w")
+
+    model = LDA(shrinkage=0.5).fit(words(0).assign(label=np.arange(1500) % 2))
+    rows = words(1).assign(w3=1.0)
+    rows.loc[:500, "w5"] = np.nan
+    drift = model.drift(rows.astype(pd.SparseDtype(float, 0)))
+    assert {"w3", "w5"} <= set(drift.above(0.25))
+    assert_same(drift, model.drift(rows))
+
+
+def test_a_table_without_rows_or_columns_is_refused():
+    with pytest.raises(ldaspark.InputError, match="no rows"):
+        MODEL.drift(TODAY[:0])
+    with pytest.raises(ldaspark.InputError, match="risk"):
+        MODEL.drift(TODAY.drop(columns="risk"))
