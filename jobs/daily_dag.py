@@ -221,13 +221,12 @@ class DayOperator(BaseOperator):
     def promote(self, day: date) -> str:
         """The day's model, if it passes every gate."""
         model = result("models", day)
-        candidate = ["--model", result("candidates", day)]
+        candidate = result("candidates", day)
         in_force = model_in_force(day)
-        if SETTINGS.get("gate-training-rows"):
-            if in_force:
-                self.check_drift(in_force, rows("training", day))
-            self.submit("evaluate", *candidate, "--input", rows("training", day))
-        flags = [*candidate, "--input", rows("held-out", day), "--promote-to", model]
+        if in_force and SETTINGS.get("gate-training-rows"):
+            self.check_drift(in_force, rows("training", day))
+            self.submit("evaluate", "--model", in_force, "--input", rows("training", day))
+        flags = ["--model", candidate, "--input", rows("held-out", day), "--promote-to", model]
         if SETTINGS.get("no-worse-than-in-force"):
             flags += ["--no-worse-than", in_force or model]
         self.submit("evaluate", *flags)

@@ -44,6 +44,13 @@ def add_flags(parser: ArgumentParser) -> None:
         metavar="DIR",
         help="the model in force: fail if its log loss, or its cost, is lower beyond noise",
     )
+    add(
+        "--tolerance",
+        type=flag_values.share,
+        default=0.0,
+        metavar="SHARE",
+        help="of the model in force's loss, that --no-worse-than allows beside the noise",
+    )
     add("--promote-to", metavar="DIR", help="save the model there, as it was judged, if it passes")
 
 
@@ -101,7 +108,7 @@ def model_in_force(job: Job) -> ScoringModel[Any] | None:
 
 
 def comparison_gate(
-    model: ScoringModel[Any], in_force: ScoringModel[Any], rows: JobTable, evaluation: Evaluation
+    model: ScoringModel[Any], in_force: ScoringModel[Any], rows: JobTable, tolerance: float
 ) -> Gate:
     try:
         paired = compare_models(model, in_force.setParams(**rows.params), rows.table)
@@ -109,10 +116,10 @@ def comparison_gate(
         cause = f"The model in force cannot be compared on these rows. {error.cause}"
         raise InputError(cause, error.remedy) from None
     own, other = paired.means
-    noise = paired.noise
-    measure = "log loss" if evaluation.costs is None else "mean cost"
+    margin = paired.noise + tolerance * abs(other)
+    measure = "log loss" if model.getCosts() is None else "mean cost"
     reason = (
         f"on {counted(paired.rows, 'row')} the {measure} is {own:.4f}, against {other:.4f} for the "
-        f"model in force, and noise allows {noise:.4f} more"
+        f"model in force, which allows up to {other + margin:.4f}"
     )
-    return Gate("no-worse-than", own, other + noise, own <= other + noise, reason)
+    return Gate("no-worse-than", own, other + margin, own <= other + margin, reason)

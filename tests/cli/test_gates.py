@@ -90,6 +90,8 @@ def test_the_comparison_is_a_paired_t_test_on_rows_that_both_can_score(run, tmp_
     assert gate["value"] == pytest.approx(own.mean())
     assert gate["limit"] == pytest.approx(own.mean() - test.confidence_interval(0.99).low)
     assert gate["passed"] == (test.pvalue > 0.01)
+    (lenient,) = run(f"evaluate --input rows.parquet {flags} --tolerance 10%").json["gates"]
+    assert lenient["limit"] == pytest.approx(gate["limit"] + 0.1 * other.mean())
 
 
 def test_the_model_in_force_is_replaced_only_by_one_as_good(run_here, tmp_path):
@@ -120,6 +122,7 @@ def test_the_drift_job_needs_no_label(run, tmp_path):
     broken(TODAY).to_csv(tmp_path / "broken.csv", index=False)
     line = "drift --model model --max-drift 0.25 --input"
     assert run(line, "clean.csv").code == 0
+    assert run(line, "broken.csv", "--ignore", "AGE,amount,shop,(scores)").code == 0
     alarm = run(line, "broken.csv", "--json")
     assert (alarm.code, alarm.json["passed"]) == (3, False)
     found = pd.DataFrame(alarm.json["columns"])[["column", "drift", "missing", "unseen", "change"]]

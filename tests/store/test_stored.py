@@ -53,6 +53,17 @@ def test_a_stored_model_scores_as_it_did(format, name):
     )
 
 
+@pytest.mark.parametrize(
+    ("format", "name"), [(f, name) for f in "123" for name in expected_of(f)[1]]
+)
+def test_a_stored_model_tells_drift(format, name):
+    model = ldaspark.DiscriminantModel.load(FORMATS / format / name)
+    rows = pd.concat([expected_of(format)[0]] * 3)
+    column = model.featureNames[0]
+    assert column in model.drift(rows.assign(**{column: rows[column] + 100})).above(0.25)
+    assert model.drift(expected_of(format)[0]).worst < 0.25
+
+
 @pytest.mark.parametrize("format", "123")
 def test_stored_statistics_and_an_estimator_still_fit(format):
     statistics = ldaspark.ClassStatistics.load(FORMATS / format / "statistics")

@@ -6,6 +6,7 @@ from ldaspark.cli import flag_values, flags
 from ldaspark.cli.columns import table_for_model
 from ldaspark.cli.job import GATE_FAILED, Job, Result
 from ldaspark.errors import listing
+from ldaspark.tables.names import has_column
 
 USAGE = "--model DIR --input PATH... [--max-drift X]"
 EXAMPLES = """
@@ -24,6 +25,13 @@ def add_flags(parser: ArgumentParser) -> None:
         metavar="X",
         help=f"exit with {GATE_FAILED} if a column or the scores drift more; 0.25 is usual",
     )
+    add(
+        "--ignore",
+        type=flag_values.name_list,
+        default=[],
+        metavar="A,B",
+        help="columns, or (scores), that --max-drift passes over",
+    )
     add("--weight", "--weight-col", metavar="COL", help="a column of row weights")
     flags.add_input(parser)
     flags.add_text_input(parser)
@@ -40,6 +48,7 @@ def run(job: Job) -> Result:
     facts = {"rows": drift.rows, "drift": drift.worst, "columns": columns}
     if args.max_drift is None:
         return Result(str(drift), facts)
-    over = drift.above(args.max_drift)
+    # A name need not be the model's, since a fit may leave a column out on some days.
+    over = [name for name in drift.above(args.max_drift) if not has_column(args.ignore, name)]
     text = f"{drift}\nAbove --max-drift {args.max_drift:g}: {listing(over, 30) or 'nothing'}."
     return Result(text, {**facts, "passed": not over}, GATE_FAILED if over else 0)
