@@ -36,6 +36,8 @@ FINAL_EXIT_CODES = {
     GATE_FAILED: "A gate failed",
 }
 RESULT_START = '{"exit_code": '
+LABELLED = ("training", "held-out")
+STOPS_ON_DRIFT = SETTINGS.get("on-drift") == "stop"
 DAYS_AT_ONCE = 31  # that one job looks for models in
 if SETTINGS.get("on-drift", "warn") not in ("warn", "stop"):
     raise ValueError(f'on-drift must be "warn" or "stop", not {SETTINGS["on-drift"]!r}.')
@@ -49,6 +51,10 @@ class JobError(Exception):
     def __init__(self, exit_code: int | None, message: str) -> None:
         super().__init__(message)
         self.exit_code = exit_code
+
+
+def exit_code_of(failure: AirflowFailException) -> int | None:
+    return failure.__cause__.exit_code if isinstance(failure.__cause__, JobError) else None
 
 
 class Submission:
@@ -164,8 +170,7 @@ def day_of(context: Any) -> date:
     return context["logical_date"].date()
 
 
-def has_arrived(day: date) -> bool:
-    kinds = ("training", "held-out", "unlabelled")
+def has_arrived(day: date, kinds: Sequence[str] = (*LABELLED, "unlabelled")) -> bool:
     return not absent([rows(kind, day) for kind in kinds], SETTINGS.get("marker"))
 
 
@@ -185,7 +190,7 @@ class DayOperator(BaseOperator):
     _submission: Submission | None = None
 
     def submit(self, job: str, *flags: str) -> None:
-        self._submission = Submission(job, flags if job == "drift" else ["--overwrite", *flags])
+        self._submission = Submission(job, flags)
         try:
             self._submission.run()
         except JobError as error:
@@ -201,7 +206,7 @@ class DayOperator(BaseOperator):
     def statistics(self, day: date) -> None:
         if not fits_on_rows():
             flags = ["--input", rows("training", day), "--output", result("statistics", day)]
-            self.submit("stats", *flags)
+            self.submit("stats", *flags, "--overwrite")
 
     def fit(self, day: date) -> None:
         """A day that is missing from the window fails the fit; it never shrinks the window."""
@@ -210,33 +215,34 @@ class DayOperator(BaseOperator):
         late = absent([rows("training", each) for each in needed], SETTINGS.get("marker"))
         if late:
             raise AirflowFailException(f"The window's rows have not all come: {', '.join(late)}")
-        for each in needed:
-            self.statistics(each)
         if fits_on_rows():
             flags = ["--input", *(rows("training", each) for each in (*earlier, day))]
         else:
+            for each in needed:
+                self.statistics(each)
             flags = ["--stats", *(result("statistics", each) for each in (*earlier, day))]
-        self.submit("fit", *flags, "--model", result("candidates", day))
+        self.submit("fit", *flags, "--model", result("candidates", day), "--overwrite")
 
     def promote(self, day: date) -> str:
         """The day's model, if it passes every gate."""
         model = result("models", day)
         candidate = result("candidates", day)
         in_force = model_in_force(day)
-        if in_force and SETTINGS.get("gate-training-rows"):
+        if in_force and screens_training_rows():
             self.check_drift(in_force, rows("training", day))
+        if in_force and SETTINGS.get("gate-training-rows"):
             self.submit("evaluate", "--model", in_force, "--input", rows("training", day))
         flags = ["--model", candidate, "--input", rows("held-out", day), "--promote-to", model]
         if SETTINGS.get("no-worse-than-in-force"):
-            flags += ["--no-worse-than", in_force or model]
-        self.submit("evaluate", *flags)
+            flags += ["--no-worse-than", in_force or candidate]  # the first has no rival but itself
+        self.submit("evaluate", *flags, "--overwrite")
         return model
 
     def check_drift(self, model: str, path: str) -> None:
         try:
             self.submit("drift", "--model", model, "--input", path)
         except AirflowFailException as error:
-            if SETTINGS.get("on-drift") == "stop":
+            if STOPS_ON_DRIFT or exit_code_of(error) != GATE_FAILED:
                 raise
             self.log.warning("Drift alarm for %s: %s", path, error.__cause__)
 
@@ -249,7 +255,7 @@ class DayOperator(BaseOperator):
 
     def score(self, day: date, model: str) -> None:
         flags = ["--model", model, "--input", rows("unlabelled", day)]
-        self.submit("transform", *flags, "--output", result("scores", day))
+        self.submit("transform", *flags, "--output", result("scores", day), "--overwrite")
 
 
 class StatisticsOperator(DayOperator):
@@ -268,39 +274,49 @@ class GateOperator(DayOperator):
 
 
 class DriftOperator(DayOperator):
-    """It runs whatever became of the tasks before it, and names the model that is to score."""
+    """It runs whatever became of the tasks before it, and names the model that may score."""
 
-    def execute(self, context: Any) -> str:
+    def execute(self, context: Any) -> None:
         day = day_of(context)
-        promoted = context["ti"].xcom_pull("evaluate_and_promote")
-        if not promoted and not has_arrived(day):
+        task = context["ti"]
+        promoted = task.xcom_pull("evaluate_and_promote")
+        if not promoted and not has_arrived(day, ["unlabelled"]):
             raise AirflowFailException(f"The rows of {day} have not come.")
         model = promoted or self.scoring_model(day)
-        self.check_drift(model, rows("unlabelled", day))
-        return str(model)
+        if STOPS_ON_DRIFT:
+            self.check_drift(model, rows("unlabelled", day))
+        task.xcom_push("model", model)
+        if not STOPS_ON_DRIFT:  # so that even a check that cannot run holds up no scores
+            self.check_drift(model, rows("unlabelled", day))
 
 
 class ScoreOperator(DayOperator):
     def execute(self, context: Any) -> None:
-        day = day_of(context)
-        self.score(day, context["ti"].xcom_pull("check_drift") or self.scoring_model(day))
+        model = context["ti"].xcom_pull("check_drift", key="model")
+        if not model:
+            raise AirflowFailException("check_drift has let no model score these rows.")
+        self.score(day_of(context), model)
 
 
 class LateDaysOperator(DayOperator):
-    """Models and scores for recent days that have no scores, as when their rows came late."""
+    """Models and scores for recent days that lack them, as when rows or labels came late."""
 
     def execute(self, context: Any) -> None:
         earlier = days_before(day_of(context), SETTINGS.get("late-days", 7))
+        unscored = lacking("scores", earlier)
+        untried = lacking("candidates", earlier)
         self._bad_days: set[str] = set()
-        for day in filter(has_arrived, lacking("scores", earlier)):
-            with self.carrying_on(day, "model"):
-                self.statistics(day)
-                self.fit(day)
-                self.promote(day)
-            with self.carrying_on(day, "scores"):
-                model = self.scoring_model(day)
-                self.check_drift(model, rows("unlabelled", day))
-                self.score(day, model)
+        for day in sorted({*unscored, *untried}):
+            if has_arrived(day, LABELLED):
+                with self.carrying_on(day, "model"):
+                    self.statistics(day)
+                    self.fit(day)
+                    self.promote(day)
+            if day in unscored and has_arrived(day, ["unlabelled"]):
+                with self.carrying_on(day, "scores"):
+                    model = self.scoring_model(day)
+                    self.check_drift(model, rows("unlabelled", day))
+                    self.score(day, model)
         if self._bad_days:
             days = ", ".join(sorted(self._bad_days))
             raise AirflowFailException(f"{FINAL_EXIT_CODES[BAD_INPUT]} for {days}.")
@@ -312,7 +328,7 @@ class LateDaysOperator(DayOperator):
             yield
         except AirflowFailException as error:
             self.log.warning("%s gets no %s. %s", day, what, error)
-            if getattr(error.__cause__, "exit_code", None) == BAD_INPUT:
+            if exit_code_of(error) == BAD_INPUT:
                 self._bad_days.add(day.isoformat())
 
 
@@ -325,10 +341,15 @@ def fits_on_rows() -> bool:
     return bool(rereads or is_scaled or fit.get("segment-by") or not is_from_moments)
 
 
+def screens_training_rows() -> bool:
+    """Rows that are turned away must then stay out of later windows too."""
+    return STOPS_ON_DRIFT or bool(SETTINGS.get("gate-training-rows"))
+
+
 def window_before(day: date) -> list[date]:
     """The days that a fit takes beside its own, the earliest first."""
     count = SETTINGS["window"] - 1
-    if SETTINGS.get("only-promoted-days"):
+    if SETTINGS.get("only-promoted-days") or screens_training_rows():
         return sorted(islice(promoted_before(day), count))
     return days_before(day, count)
 
@@ -372,8 +393,8 @@ with DAG(
     fit = FitOperator(task_id="fit")
     gate = GateOperator(task_id="evaluate_and_promote")
     drift = DriftOperator(task_id="check_drift", trigger_rule="all_done")
-    score = ScoreOperator(task_id="score")
+    score = ScoreOperator(task_id="score", trigger_rule="all_done")
     late_days = LateDaysOperator(task_id="late_days", trigger_rule="all_done")
     wait >> statistics >> fit >> gate >> drift >> score >> late_days
     # Airflow judges a run by its last tasks, and a failed gate must show though the day is scored.
-    [gate, score, late_days] >> EmptyOperator(task_id="done")
+    [gate, drift, score, late_days] >> EmptyOperator(task_id="done")

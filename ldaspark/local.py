@@ -191,6 +191,8 @@ def _table_of_row(row: Any) -> pa.Table:
     columns = {}
     for name, value in values.items():
         cell = value.toArray() if hasattr(value, "toArray") else value
+        if isinstance(cell, int) and abs(cell) >= 2**63:
+            cell = float(cell)
         with suppress(pa.ArrowException, OverflowError):
             columns[str(name)] = pa.array([cell], from_pandas=True)
     return pa.table(columns)

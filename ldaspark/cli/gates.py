@@ -61,7 +61,9 @@ def has_gates(args: Namespace) -> bool:
 def limit_gates(args: Namespace, evaluation: Evaluation) -> Iterator[Gate]:
     guess = evaluation.guessing
     if args.max_error is not None:
-        reason = f"the most allowed is {args.max_error:.2%}"
+        reason = (
+            f"the error is {evaluation.errorRate:.2%}, and the most allowed is {args.max_error:.2%}"
+        )
         yield _gate("max-error", evaluation.errorRate, args.max_error, guess.errorRate, reason)
     if args.min_auc is not None:
         auc = evaluation.meanAuc
@@ -84,12 +86,12 @@ def limit_gates(args: Namespace, evaluation: Evaluation) -> Iterator[Gate]:
 
 def _gate(flag: str, value: float, limit: float, guessed: float, reason: str) -> Gate:
     def passes(figure: float) -> bool:
-        return figure >= limit if flag.startswith("min") else figure <= limit
+        return figure >= limit if flag == "min-auc" else figure <= limit
 
     if passes(guessed):
         warn(
             f"Guessing would pass --{flag} {limit:g} too, with {guessed:.4g} on these rows. "
-            "Tighten it, or add a gate such as --min-auc 0.7 or --no-worse-than."
+            "Tighten it, or add another gate, such as --no-worse-than."
         )
     return Gate(flag, value, limit, passes(value), reason)
 
@@ -108,7 +110,11 @@ def model_in_force(job: Job) -> ScoringModel[Any] | None:
 
 
 def comparison_gate(
-    model: ScoringModel[Any], in_force: ScoringModel[Any], rows: JobTable, tolerance: float
+    model: ScoringModel[Any],
+    in_force: ScoringModel[Any],
+    rows: JobTable,
+    judged_rows: int,
+    tolerance: float,
 ) -> Gate:
     try:
         paired = compare_models(model, in_force.setParams(**rows.params), rows.table)
@@ -118,6 +124,12 @@ def comparison_gate(
     own, other = paired.means
     margin = paired.noise + tolerance * abs(other)
     measure = "log loss" if model.getCosts() is None else "mean cost"
+    if paired.rows < max(judged_rows / 2, 2):
+        reason = (
+            f"the model in force can score only {paired.rows:,} of the "
+            f"{counted(judged_rows, 'row')}, which is too few to compare on"
+        )
+        return Gate("no-worse-than", own, other, False, reason)
     reason = (
         f"on {counted(paired.rows, 'row')} the {measure} is {own:.4f}, against {other:.4f} for the "
         f"model in force, which allows up to {other + margin:.4f}"

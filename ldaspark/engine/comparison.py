@@ -11,6 +11,7 @@ import pyarrow as pa
 from ldaspark.core.arrays import Array
 from ldaspark.core.rules.decision import Decision
 from ldaspark.core.rules.rule import Rule
+from ldaspark.core.validation.evaluation import true_codes
 from ldaspark.core.validation.paired import PairedLosses, row_losses
 from ldaspark.engine.runner import merge_all
 from ldaspark.engine.table import Table
@@ -25,6 +26,7 @@ from ldaspark.tables.types import ticks_of
 class Rival:
     rule: Rule
     roles: Roles
+    is_in_force: bool  # then a class that it lacks is no fault of its own, and gives NaN too
 
     def losses(self, batch: pa.RecordBatch, payer: Decision) -> Array:
         """Of a batch with its roles' columns. A row that it cannot score has NaN."""
@@ -34,6 +36,8 @@ class Rival:
         numbered = pa.record_batch([*batch.columns, numbers], [*batch.schema.names, "row"])
         losses = np.full(len(batch), np.nan)
         for block in BlockReader(roles).blocks([numbered]):
+            if self.is_in_force:
+                block = block.take(true_codes(block, self.rule.classes) >= 0)
             for part in block.split(self.rule.cells_per_row):
                 assert part.folds is not None
                 losses[part.folds.astype(int)] = row_losses(self.rule, part, payer)
@@ -47,8 +51,7 @@ def paired_losses(table: Table, first: Rival, second: Rival) -> PairedLosses:
     batches = table.read(first.roles.layout, extras).batches
     paired = batches.map(partial(_pair, first, second)).map(partial(merge_all, add))
     losses: PairedLosses | None = paired.reduce(add, "comparison of two models")
-    if losses is None or not losses.rows:
-        raise InputError("There is no row that both models can score.")
+    assert losses is not None
     return losses
 
 

@@ -42,7 +42,9 @@ class Scorer:
         vectors: dict[str, dict[str, Any]] = {
             name: {"ml_attr": {"num_attrs": size}} for name, size in sizes.items()
         }
-        for_evaluators = vectors.get(self.outputs.get("probability", ""), {})
+        if "probability" not in self.outputs:
+            return vectors
+        for_evaluators = vectors[self.outputs["probability"]]
         for_evaluators[CLASSES_KEY] = [label_text(label) for label in self.rule.classes]
         if self.positive_label is not None:
             for_evaluators[POSITIVE_KEY] = label_text(self.positive_label)

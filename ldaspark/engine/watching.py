@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ldaspark.core.analysis.class_scores import ClassScores
-from ldaspark.core.analysis.moves import power_sums
+from ldaspark.core.analysis.spreads import NumberSums, TrainingSpread
 from ldaspark.core.arrays import Array, add_by_key, take_rows
 from ldaspark.engine.runner import merge_all
 from ldaspark.engine.table import Table
@@ -26,7 +26,7 @@ from ldaspark.tables.conversion import floats
 @dataclass(frozen=True, eq=False)
 class ColumnSums:
     weight: float
-    numbers: Array  # power sums
+    numbers: NumberSums
     levels: Mapping[str, Array]  # by column: the weights of its levels, the unseen and the missing
     unfamiliar: FaultCounts  # for its examples
 
@@ -45,7 +45,7 @@ class Sums:
     squared_weight: float
     every: ColumnSums
     scorable: ColumnSums  # of the rows that the model can score, and would have been fitted on
-    scores: Array  # power sums, for each kind of them
+    scores: Array  # winsorised power sums, for each kind of them
 
     def __add__(self, other: "Sums") -> "Sums":
         return Sums(**{name: value + vars(other)[name] for name, value in vars(self).items()})
@@ -56,14 +56,14 @@ class Watcher:
     layout: Layout  # the model's, on the table
     weight: str | None
     numbers: Layout  # of the numbers alone, with NaN for what is missing
-    origins: Array  # near their means
+    training: TrainingSpread  # of those
     levels: Mapping[str, pa.Array]  # of the categories and the segments' columns
     scores: Sequence[ClassScores]
 
     def sums_of(self, table: Table) -> Sums:
         batches = table.read(self.layout, [self.weight] if self.weight else []).batches
         sums = batches.map(self._sums_of_batches).map(partial(merge_all, add))
-        total: Sums | None = sums.reduce(add, "drift", size=40 * len(self.origins))
+        total: Sums | None = sums.reduce(add, "drift", size=160 * len(self.training.mean))
         if total is None or not total.rows:
             raise InputError("The table has no rows.")
         return total
@@ -89,28 +89,28 @@ class Watcher:
         levels = self._level_weights(inputs, weights, unfamiliar)
         return ColumnSums(float(weights.sum()), numbers, levels, unfamiliar)
 
-    def _number_sums(self, batch: pa.RecordBatch, weights: Array, words: FaultCounts) -> Array:
-        sums = np.zeros((5, len(self.origins)))
-        if not len(self.origins):
+    def _number_sums(self, batch: pa.RecordBatch, weights: Array, words: FaultCounts) -> NumberSums:
+        sums = NumberSums.none(len(self.training.mean))
+        if not len(self.training.mean):
             return sums
         for decoded in decode_features(batch, self.numbers, keep_sparse=True, filled=words):
             counts = decoded.faults.valid if self.numbers.packed else True  # a vector goes whole
-            sums += power_sums(decoded.features, self.origins, weights[decoded.rows] * counts)
+            sums += self.training.sums_of(decoded.features, weights[decoded.rows] * counts)
         return sums
 
     def _score_sums(self, batch: pa.RecordBatch, weights: Array) -> tuple[Array, Array]:
         """With the mask of the rows that have scores."""
         projector = self.scores[-1].projector
-        origins = self.scores[-1].training.mean
-        sums = np.zeros((len(self.scores), 5, len(origins)))
+        sums = np.zeros((len(self.scores), 5, len(self.scores[-1].shares)))
         is_scorable = np.ones(len(batch), bool)
         cells = projector.cells_per_row
         for decoded in decode_features(batch, self.layout, cells, projector.takes_sparse):
             features = decoded.features[:, :-1] if self.layout.segments else decoded.features
             valid = decoded.faults.valid if decoded.faults else slice(None)
             features = take_rows(features, valid)
-            for kind, scores_of in enumerate(self.scores):
-                sums[kind] += power_sums(scores_of(features), origins, weights[decoded.rows][valid])
+            counts = weights[decoded.rows][valid]
+            for kind, scores in enumerate(self.scores):
+                sums[kind] += scores.training.sums_of(scores(features), counts).winsorised
             is_scorable[decoded.rows] = decoded.faults.valid
         return sums, is_scorable
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ldaspark.core.analysis.class_scores import ClassScores
-from ldaspark.core.analysis.moves import Judge, Spread, angle_of, growth
+from ldaspark.core.analysis.moves import Judge, angle_of, growth
 from ldaspark.core.arrays import Array
 from ldaspark.core.labels import label_text
 from ldaspark.engine.table import Table
@@ -24,7 +24,7 @@ from ldaspark.results.drift import (
     share_change,
 )
 from ldaspark.store.states import ModelState
-from ldaspark.store.training_rows import Levels, TrainingRows
+from ldaspark.store.training_rows import MISSING_CELL, OWN, UNSEEN_CELL, Levels, TrainingRows
 
 
 def drift_of(state: ModelState, table: Table, layout: Layout, weight: str | None) -> ModelDrift:
@@ -32,15 +32,14 @@ def drift_of(state: ModelState, table: Table, layout: Layout, weight: str | None
     training = TrainingRows(state, layout)
     scores = ClassScores.all_of(state.fit.rule, training.moments, state.layout.names)
     levels = {name: pa.array(each.names, pa.string()) for name, each in training.levels.items()}
-    origins = np.nan_to_num(training.spread.mean)
-    watcher = Watcher(layout, weight, training.numbers_layout, origins, levels, scores)
+    watcher = Watcher(layout, weight, training.numbers_layout, training.spread, levels, scores)
     sums = watcher.sums_of(table)
 
     cells = sum(len(each.shares) for each in training.levels.values())
-    judge = Judge(3 * len(origins) + cells + len(training.moments.classes))
+    judge = Judge(3 * len(training.numbers) + cells + len(training.moments.classes))
     unit = sums.squared_weight / sums.every.weight if training.moments.relative else 1.0
     comparison = _Comparison(training, sums, judge, unit)
-    columns = list(comparison.numbers(origins))
+    columns = list(comparison.numbers())
     columns += [comparison.category(name, each) for name, each in training.levels.items()]
     columns.append(max(map(comparison.scores, scores, sums.scores), key=lambda each: each.drift))
     return ModelDrift(sums.rows, columns)
@@ -53,18 +52,23 @@ class _Comparison:
     judge: Judge
     unit: float  # the weight of one observation
 
-    def numbers(self, origins: Array) -> Iterator[ColumnDrift]:
+    def numbers(self) -> Iterator[ColumnDrift]:
         before = self.training.spread
-        after = Spread.of_sums(self._comparable.numbers, origins, self.unit)
-        shifts = self.judge.shift(before, after)
-        stretches = self.judge.stretch(before, after)
+        sums = self._comparable.numbers
+        after = before.spread_of(sums.plain, self.unit)
+        winsorised = before.spread_of(sums.winsorised, self.unit)
+        far = sums.far / self._comparable.weight
+        # Without the training range, far values may have been usual.
+        strays = self._share_move(np.zeros(len(far)), far) * np.isfinite(before.ranges[0])
+        shifts = self.judge.shift(before, winsorised)
+        stretches = self.judge.stretch(before, winsorised)
         # Few rows cannot prove a smaller spread, but beside a moved mean it tells of a new unit.
-        is_other_scale = np.maximum(before.variance, after.variance) > 4 * np.minimum(
-            before.variance, after.variance
+        is_other_scale = (after.variance > 4 * before.variance) | (
+            before.variance > 4 * after.variance
         )
         stretches = np.maximum(stretches, np.minimum(shifts, NOTABLE) * is_other_scale)
         was_missing = self.training.missing_shares
-        missing = self._share_without(self.sums.every.numbers)
+        missing = self._share_without(self.sums.every.numbers.plain)
         holes = self._share_move(was_missing, missing)
         words = self.sums.every.unfamiliar.examples_of(WORD)
         scale = " of its normal scores" if self.training.layout.scaling else ""
@@ -79,26 +83,33 @@ class _Comparison:
                 number_change(
                     shifts[at], f"shifted: the mean{scale}", after.mean[at], before.mean[at]
                 ),
+                share_change(strays[at], "far outside the training range", far[at], 0.0),
             ]
             yield ColumnDrift(number.name, changes, missing[at], training_missing=was_missing[at])
 
     def category(self, name: str, levels: Levels) -> ColumnDrift:
         before = levels.shares
         shares = self.sums.every.levels[name] / self.sums.every.weight
-        comparable = self._comparable.levels[name][:-2]
-        shares[:-2] = comparable / (comparable.sum() or 1) * shares[:-2].sum()
+        comparable = self._comparable.levels[name][OWN]
+        shares[OWN] = comparable / (comparable.sum() or 1) * shares[OWN].sum()
         after = shares * levels.is_told
         after[0] += shares[~levels.is_told].sum()
         sizes = self._share_move(before, after)
         examples = self.sums.every.unfamiliar.examples_of(UNSEEN).get(name, ())
         changes = [
-            share_change(sizes[-1], "missing", after[-1], before[-1]),
-            share_change(sizes[-2], "unseen levels", after[-2], before[-2], examples),
+            share_change(sizes[MISSING_CELL], "missing", after[MISSING_CELL], before[MISSING_CELL]),
+            share_change(
+                sizes[UNSEEN_CELL],
+                "unseen levels",
+                after[UNSEEN_CELL],
+                before[UNSEEN_CELL],
+                examples,
+            ),
         ]
         # Levels that merely make room for missing or unseen ones have not moved themselves.
-        if after[:-2].sum() and before[:-2].sum():
-            expected = before[:-2] * after[:-2].sum() / before[:-2].sum()
-            own = self._share_move(expected.clip(0, 1), after[:-2])
+        if after[OWN].sum() and before[OWN].sum():
+            expected = before[OWN] * after[OWN].sum() / before[OWN].sum()
+            own = self._share_move(expected.clip(0, 1), after[OWN])
             at = int(own.argmax())
             changes.append(
                 share_change(own[at], f"shifted: {levels.names[at]!r}", after[at], before[at])
@@ -106,16 +117,16 @@ class _Comparison:
         return ColumnDrift(
             column=name,
             changes=changes,
-            missing=shares[-1],
-            unseen=shares[-2],
-            training_missing=before[-1],
-            training_unseen=before[-2],
+            missing=shares[MISSING_CELL],
+            unseen=shares[UNSEEN_CELL],
+            training_missing=before[MISSING_CELL],
+            training_unseen=before[UNSEEN_CELL],
             joint=float(angle_of(self.judge.share_gaps(before, after, self._rows))),
         )
 
     def scores(self, scores: ClassScores, sums: Array) -> ColumnDrift:
         """What is missing here are the rows that get no score."""
-        after = Spread.of_sums(sums, scores.training.mean, self.unit)
+        after = scores.training.spread_of(sums, self.unit)
         names = [label_text(label) for label in self.training.moments.classes]
         shifts = self.judge.shift(scores.training, after)
         gaps = self.judge.mean_gap(scores.training, after)
@@ -133,7 +144,9 @@ class _Comparison:
         ]
         unscored = self._share_without(sums)[:1]
         skipped = 1 - self.training.used_share
-        holes = self._share_move(np.array([skipped]), np.maximum(unscored, skipped))
+        unseen = sum(each.shares[UNSEEN_CELL] for each in self.training.levels.values())
+        usual = min(skipped + unseen, 1)
+        holes = self._share_move(np.array([usual]), np.maximum(unscored, usual))
         changes.append(share_change(holes[0], "missing", unscored[0], skipped))
         return ColumnDrift(SCORES, changes, unscored[0], training_missing=skipped)
 
@@ -148,8 +161,8 @@ class _Comparison:
     def _rows(self) -> tuple[float, float]:
         return self.training.observations, self._comparable.weight / self.unit
 
-    def _share_without(self, power_sums: Array) -> Array:
-        return (1 - power_sums[0] / self.sums.every.weight).round(12).clip(0, 1)
+    def _share_without(self, sums: Array) -> Array:
+        return (1 - sums[0] / self.sums.every.weight).round(12).clip(0, 1)
 
     def _share_move(self, before: Array, after: Array) -> Array:
         """Of each share against all the rest."""

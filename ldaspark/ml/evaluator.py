@@ -78,6 +78,13 @@ def _evaluation(table: Table, options: EvaluatorOptions) -> Evaluation:
     data = _data(table, layout, options, classes)
     rule = GivenRule(classes=tuple(classes), priors=np.ones(len(texts))).with_costs(options.costs)
     positive = options.positive_label
+    is_unknown = (
+        positive is None and CLASSES_KEY not in metadata and label_kind(classes[0]) == "text"
+    )
+    if is_unknown and options.metric_name == "averagePrecision":
+        raise InputError(
+            "These rows do not say which class is the positive one.", "Set positiveLabel."
+        )
     outcomes = evaluate(rule, data, metadata.get(POSITIVE_KEY) if positive is None else positive)
     faults = data.tally.faults
     if faults.by_column() != faults.by_column(MISSING):

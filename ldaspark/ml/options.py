@@ -120,7 +120,7 @@ class EvaluatorOptions(Options):
     positive_label: OneClass | None = option(
         None,
         "the class that 'auc' and 'averagePrecision' are about",
-        details="By default it is the model's, or else the second of two.",
+        details="By default it is the model's, on a DataFrame, or else the second of two.",
     )
     costs: Costs | None = option(None, "for 'meanCost', in any form that an estimator takes")
     classes: Sequence[OneClass] | None = option(

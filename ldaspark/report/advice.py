@@ -56,7 +56,7 @@ def advise(evidence: Evidence) -> list[str]:
     rule = evidence.fit.rule
     is_gaussian = isinstance(rule, LinearRule | QuadraticRule)
     is_wide = evidence.fit.moments.form == "diagonal"
-    if not is_gaussian or is_wide or len(rule.classes) > _MOST_CLASSES:
+    if not is_gaussian or is_wide or len(evidence.rows) < 2 or len(rule.classes) > _MOST_CLASSES:
         return []
     method_class = LinearMethod if isinstance(rule, LinearRule) else QuadraticMethod
     # The sample's features have been selected and scaled already.

@@ -45,10 +45,10 @@ _PLOTS: dict[str, Callable[[Evidence], Figure | None]] = {
     "curves": lambda each: (
         curve_grid(each.curves, each.fit.rule.classes, _MOST_CURVES) if each.curves else None
     ),
-    "loadings": lambda each: charts.loadings(each.summary) if each.is_linear else None,
+    "loadings": lambda each: charts.loadings(each.summary),
     "spaces": scatter_plots.spaces,
     "plane": scatter_plots.plane,
-    "scree": lambda each: charts.scree(each.projecting.shares) if each.projects else None,
+    "scree": lambda each: charts.scree(each.projecting.shares),
     "quantiles": scatter_plots.quantiles,
     "tuning": lambda each: None if each.is_automatic else charts.tuning(each.trials),
     "candidates": lambda each: charts.candidates(each.trials) if each.is_automatic else None,
@@ -119,7 +119,10 @@ class Report:
     def figures(self) -> dict[str, Figure]:
         """The matplotlib figures that apply, by name."""
         drawn = {name: draw(self._evidence) for name, draw in _PLOTS.items()}
-        return {name: figure for name, figure in drawn.items() if figure is not None}
+        figures = {name: figure for name, figure in drawn.items() if figure is not None}
+        for name in figures.keys() & page.of_plain_lda(self._evidence):
+            figures[name].suptitle("Plain LDA on the same rows")
+        return figures
 
     def html(self) -> str:
         """The whole report as a page that needs no network."""

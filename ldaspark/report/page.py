@@ -92,7 +92,8 @@ class Content:
 def render(content: Content) -> str:
     """As one element, for a notebook or for `as_page`."""
     evidence = content.evidence
-    figures = content.figures
+    foreign = of_plain_lda(evidence)
+    figures = {name: each for name, each in content.figures.items() if name not in foreign}
     lines = [tag("h1", content.title), *(tag("p", each, "note") for each in content.subtitles)]
     lines += _findings_section(content.findings, content.advice)
     lines += [tag("h2", "The decision"), *_plots(figures, _OF_DECISION)]
@@ -107,6 +108,12 @@ def render(content: Content) -> str:
     lines += [tag("h2", "Statistical tests"), tag("p", _ABOUT_TESTS, "note")]
     lines += folded_tables(_tests(evidence))
     return fragment(lines)
+
+
+def of_plain_lda(evidence: Evidence) -> set[str]:
+    """The figures that are not of this model, and so stay off its page."""
+    is_own = {"loadings": evidence.is_linear, "scree": evidence.projects}
+    return {name for name in is_own if not is_own[name]}
 
 
 def as_page(title: str, element: str) -> str:
@@ -140,9 +147,14 @@ def _scorecard(evidence: Evidence) -> list[str]:
         "Between two numbers it lies on the straight line, and beyond the ends it stays as it is."
     )
     constant = constant_of(rule, positive).to_frame().T
-    cards = [table(each, is_whole=True) for each in (constant, *evidence.curves.values())]
+    curves = [each.rename(index=_knot_text) for each in evidence.curves.values()]
+    cards = [table(each, is_whole=True) for each in (constant, *curves)]
     style = ' class="cards"' if len(rule.classes) == 2 else ""
     return [tag("h3", "Scorecard"), tag("p", note, "note"), f"<div{style}>", *cards, "</div>"]
+
+
+def _knot_text(knot: float | str) -> str:
+    return knot if isinstance(knot, str) else f"{knot:.10g}"
 
 
 def _tests(evidence: Evidence) -> dict[str, pd.DataFrame]:

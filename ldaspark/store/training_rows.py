@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ldaspark.core.analysis.moves import Spread
+from ldaspark.core.analysis.spreads import TrainingSpread
 from ldaspark.core.arrays import Array, positions
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.variables import Variable
@@ -13,11 +13,16 @@ from ldaspark.features.decoding.unfamiliar import FILLED_CELLS
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Fills, Layout
 from ldaspark.store.states import ModelState
 
+# The places in a category's shares: its own levels, the unseen or rare ones, and missing cells.
+OWN = slice(-2)
+UNSEEN_CELL = -2
+MISSING_CELL = -1
+
 
 @dataclass(frozen=True, eq=False)
 class Levels:
     names: list[str]
-    shares: Array  # of those, then of unseen or rare ones, then of missing cells
+    shares: Array
     is_told: Array  # whether each share is known by itself; the first has those of the others
 
 
@@ -53,7 +58,7 @@ class TrainingRows:
         )
 
     @cached_property
-    def spread(self) -> Spread:
+    def spread(self) -> TrainingSpread:
         """Of the `numbers`, without their filled cells. NaN for one that the model lacks."""
         means = self._of_features(self.moments.center)[self._features]
         variances = self._of_features(self.moments.total_deviation)[self._features] ** 2
@@ -66,16 +71,13 @@ class TrainingRows:
         with np.errstate(all="ignore"):
             gaps = (means - fills) / present
             variances = (variances + (means - fills) ** 2) / present - gaps**2
-            means = fills + gaps
-            most_kurtosis = self._reach(means) ** 2 / variances
-        return Spread(self.observations * present, means, np.maximum(variances, 0), most_kurtosis)
-
-    def _reach(self, means: Array) -> Array:
-        """How far from its mean each of the `numbers` has been."""
-        if self.moments.ranges is None:
-            return np.full(len(means), np.inf)
-        least, greatest = (self._of_features(end)[self._features] for end in self.moments.ranges)
-        return np.maximum(means - least, greatest - means)
+        ranges = np.full((2, len(means)), np.nan)
+        if self.moments.ranges is not None:
+            ranges = np.array(
+                [self._of_features(end)[self._features] for end in self.moments.ranges]
+            )
+        rows = self.observations * present
+        return TrainingSpread.of(rows, fills + gaps, np.maximum(variances, 0), ranges)
 
     @property
     def missing_shares(self) -> Array:
@@ -110,9 +112,9 @@ class TrainingRows:
         is_told = ~np.isnan(cells)
         cells = np.nan_to_num(cells).clip(0, 1)
         # As many rows as were alone in their level can be expected in new ones (Good, 1953).
-        cells[-2] += cells[:-2][cells[:-2] * self.observations < 1.5].sum()
-        missing = self._missing_share(name, cells[-1])
-        present = cells[:-1] / (cells[:-1].sum() or 1)
+        cells[UNSEEN_CELL] += cells[OWN][cells[OWN] * self.observations < 1.5].sum()
+        missing = self._missing_share(name, cells[MISSING_CELL])
+        present = cells[:MISSING_CELL] / (cells[:MISSING_CELL].sum() or 1)
         return Levels(names, np.append(present * (1 - missing), missing), is_told)
 
     def _category_shares(self, category: Variable) -> dict[str, float]:

@@ -94,6 +94,47 @@ def test_the_comparison_is_a_paired_t_test_on_rows_that_both_can_score(run, tmp_
     assert lenient["limit"] == pytest.approx(gate["limit"] + 0.1 * other.mean())
 
 
+@pytest.mark.parametrize("known", [0, 30])
+def test_a_model_in_force_that_scores_few_rows_lets_nothing_pass(run_here, tmp_path, known):
+    LDA(categoricalCols="auto").fit(TRAINING).save(tmp_path / "strict")
+    jobs = HELD_OUT.job.where(HELD_OUT.index < known, HELD_OUT.job.str.upper())
+    HELD_OUT.assign(job=jobs).to_csv(tmp_path / "rows.csv", index=False)
+    outcome = run_here("evaluate --input rows.csv --model shuffled --no-worse-than strict")
+    assert outcome.code == 3 and f"can score only {known} of the 1,000 rows" in outcome.out
+
+
+def test_each_model_reads_a_column_of_text_in_its_own_way(run_here, tmp_path):
+    codes = {"fixed": "01", "none": "02", "part": "10"}
+    for name, rows in (("train", TRAINING), ("rows", HELD_OUT)):
+        rows.assign(job=rows.job.map(codes)).to_csv(tmp_path / f"{name}.csv", index=False)
+    run_here("fit --input train.csv --features income --categorical job --model levels")
+    run_here("fit --input train.csv --features income,job --model numbers")
+    alone = {
+        name: run_here(f"evaluate --input rows.csv --model {name} --json").json["log_loss"]
+        for name in ("levels", "numbers")
+    }
+    for own, other in (("levels", "numbers"), ("numbers", "levels")):
+        text = run_here(f"evaluate --input rows.csv --model {own} --no-worse-than {other}").out
+        assert f"1,000 rows the log loss is {alone[own]:.4f}, against {alone[other]:.4f}" in text
+
+
+def test_classes_that_one_model_lacks_let_no_worse_one_pass(run_here, tmp_path):
+    LDA(**RAW).fit(TRAINING.assign(label=TRAINING.label == "bad")).save(tmp_path / "truths")
+    assert run_here("evaluate --input rows.csv --model shuffled --no-worse-than truths").code == 3
+
+    def with_third(rows):
+        return rows.assign(label=rows.label.where(rows.noise < 1, "odd"))
+
+    LDA(**RAW).fit(with_third(TRAINING)).save(tmp_path / "three")
+    with_third(HELD_OUT).to_csv(tmp_path / "rows.csv", index=False)
+    assert (
+        run_here(
+            "evaluate --input rows.csv --model good --costs bad=1,good=1 --no-worse-than three"
+        ).code
+        == 3
+    )
+
+
 def test_the_model_in_force_is_replaced_only_by_one_as_good(run_here, tmp_path):
     line = "evaluate --input rows.csv --no-worse-than live --promote-to live --overwrite --model"
     first = run_here(line, "good")

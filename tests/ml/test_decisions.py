@@ -156,6 +156,8 @@ def test_the_evaluator_agrees_with_scikit_learn(metric):
 def test_the_evaluator_never_guesses_the_classes():
     with pytest.raises(InputError, match="1 class, but 2 probabilities"):
         DiscriminantEvaluator().evaluate(SCORED[IS_BAD])
+    with pytest.raises(InputError, match="Set positiveLabel"):
+        DiscriminantEvaluator(metricName="averagePrecision").evaluate(SCORED)
     for wrong in (["bad", "fine"], ["bad", "good", "ugly"]):
         with pytest.raises(InputError):
             DiscriminantEvaluator(classes=wrong).evaluate(SCORED)

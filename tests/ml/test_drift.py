@@ -53,6 +53,9 @@ def slow(estimator):
         ldaspark.QuadraticDiscriminantAnalysis(**RAW),
         ldaspark.ShrunkenCentroidsClassifier(**RAW, delta=0),
         ldaspark.SegmentedDiscriminantAnalysis(LDA(fillMissing=True), ["shop"]),
+        ldaspark.SegmentedDiscriminantAnalysis(
+            ldaspark.ShrunkenCentroidsClassifier(fillMissing=True, delta=0), ["shop"]
+        ),
         slow(ldaspark.FlexibleDiscriminantAnalysis(**RAW)),
         slow(ldaspark.KernelDiscriminantAnalysis(**RAW, landmarks=50, scaling="normal-scores")),
         slow(ldaspark.MixtureDiscriminantAnalysis(**RAW)),
@@ -134,7 +137,8 @@ def test_a_rare_class_that_no_line_sets_apart_is_seen_by_a_kernel():
     assert model.drift(rings(3000, 0.09, 1)).above(0.25) == ["(scores)"]
 
 
-def test_heavy_tails_stray_rows_and_many_levels_raise_no_alarm():
+@pytest.mark.parametrize("fills", [True, False])
+def test_heavy_tails_stray_rows_and_many_levels_raise_no_alarm(fills):
     def rows_of(count, seed):
         random = np.random.default_rng(seed)
         columns = {
@@ -146,7 +150,7 @@ def test_heavy_tails_stray_rows_and_many_levels_raise_no_alarm():
         return pd.DataFrame(columns).assign(label=random.random(count) < 0.3)
 
     with quietly():
-        model = LDA(categoricalCols=["zip"], excludeCols=["label"], fillMissing=True).fit(
+        model = LDA(categoricalCols=["zip"], excludeCols=["label"], fillMissing=fills).fit(
             rows_of(3000, 0)
         )
     worst = [
@@ -156,6 +160,28 @@ def test_heavy_tails_stray_rows_and_many_levels_raise_no_alarm():
     stray = TODAY.copy()
     stray.loc[0, "risk"] = 1e9
     assert MODEL.drift(stray).worst == 0
+
+
+@pytest.mark.parametrize("stray", [3000, 1e9, -99999])
+def test_a_stray_value_hides_no_move(stray):
+    rows = TODAY.assign(risk=TODAY.risk + 3)
+    rows.loc[:5, "risk"] = stray
+    assert set(MODEL.drift(rows).above(0.25)) == {"risk", "(scores)"}
+
+
+@pytest.mark.parametrize("sentinel", [-9999, np.finfo(float).max])
+def test_a_new_sentinel_counts_as_missing_cells_would(sentinel):
+    is_kept = TODAY.index % 40 > 0
+    found = row_of(MODEL.drift(TODAY.assign(risk=TODAY.risk.where(is_kept, sentinel))), "risk")
+    missing = row_of(MODEL.drift(TODAY.assign(risk=TODAY.risk.where(is_kept))), "risk")
+    assert found.drift >= missing.drift > 0.25
+    assert "far outside the training range in 2.5% of the rows" in found.change
+
+
+def test_a_column_with_long_tails_that_is_stuck_at_its_mean_is_seen():
+    model = LDA(**RAW).fit(TRAINING.assign(amount=TRAINING.amount**2))
+    stuck = TODAY[:200].assign(amount=(TRAINING.amount**2).mean() + 0.1)
+    assert model.drift(stuck).above(0.25) == ["amount"]
 
 
 def test_drift_rises_without_a_jump():

@@ -43,6 +43,10 @@ def test_the_plots_of_the_decision_show_the_rows(report):
     )
 
 
+def test_one_row_has_a_report():
+    assert "of 1 row wrong" in ldaspark.Report(MODEL, TABLE[:1]).findings[0]
+
+
 def test_reliability_shows_overconfidence_even_for_a_rare_class():
     random = np.random.default_rng(0)
     probabilities = random.beta(0.1, 5, 400_000)
@@ -64,7 +68,8 @@ def test_a_flexible_models_report_is_its_own_and_a_class_has_one_colour(positive
         assert positive in axes.get_xlabel() + axes.get_ylabel()
 
     text = Parsed(report.html()).text
-    assert "loadings" not in report.figures and "canonical coefficients" not in text
+    assert "What separates them" not in text and "canonical coefficients" not in text
+    assert report.figures["loadings"].get_suptitle() == "Plain LDA on the same rows"
     scorecard = text[text.index("Scorecard") : text.index("Statistical tests")]
     for value in (model.constant[positive], *model.curves["income"][positive]):
         assert f"{value:.4g}" in scorecard

@@ -125,6 +125,7 @@ def test_every_method_gets_the_plots_that_apply(method, shape, expected):
     X = random.normal(size=(180, features)) + 2 * random.normal(size=(classes, features))[y]
     evidence = evidence_for(method, X, y)
     figures = {name: figure for name, draw in api._PLOTS.items() if (figure := draw(evidence))}
+    figures = {name: figures[name] for name in figures if name not in page.of_plain_lda(evidence)}
     assert list(figures) == expected.split()
     texts = (findings.describe(evidence), advice.advise(evidence))
     html = page.render(page.Content("", [], *texts, figures, evidence))

@@ -226,3 +226,21 @@ def test_what_statistics_cannot_give_is_fitted_on_the_windows_rows(tmp_path, fit
     wanted = expected.fit(rows).transform(steady_rows(8))
     scores = pd.read_parquet(tmp_path / "ldaspark" / "scores" / DAYS[1]).sort_values("id")
     np.testing.assert_allclose(np.stack(scores.probability), np.stack(wanted.probability))
+
+
+def test_a_day_whose_labels_are_late_is_scored_on_time_and_learnt_from_later(tmp_path):
+    for day in DAYS:
+        deliver(tmp_path, day)
+    marker = tmp_path / "training" / f"day={DAYS[1]}" / "_SUCCESS"
+    marker.unlink()
+    changes = {
+        "wait-hours = 12": "wait-hours = 0",
+        "max-drift = 0.25": 'max-drift = "25%"',
+        "gate-training-rows = true": "",
+        **RAW,
+    }
+    states = run_days(tmp_path, changes, DAYS[:2], marker.touch, DAYS[2:])
+    assert model_that_scored(tmp_path) == [("01", "01"), ("02", "01"), ("03", "03")]
+    assert days_with(tmp_path, "models") == DAYS
+    # A check that cannot run is no alarm, and no success.
+    assert all(state["check_drift"][0] == state["run"] == "failed" for state in states)

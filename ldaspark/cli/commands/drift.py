@@ -1,11 +1,12 @@
 """Compare rows, with or without labels, with a saved model's training rows."""
 
+import math
 from argparse import ArgumentParser
 
 from ldaspark.cli import flag_values, flags
 from ldaspark.cli.columns import table_for_model
 from ldaspark.cli.job import GATE_FAILED, Job, Result
-from ldaspark.errors import listing
+from ldaspark.errors import listing, require, warn
 from ldaspark.tables.names import has_column
 
 USAGE = "--model DIR --input PATH... [--max-drift X]"
@@ -40,9 +41,13 @@ def add_flags(parser: ArgumentParser) -> None:
 def run(job: Job) -> Result:
     args = job.args
     job.require("model", "input")
+    require(0 <= (args.max_drift or 0) < math.pi, "--max-drift", args.max_drift, "from 0 to 3.14")
     model = job.load_model(args.model)
-    rows = table_for_model(job, model, needs_label=False, weight=args.weight)
-    model.setWeightCol(rows.params["weightCol"])
+    rows = table_for_model(job, model, needs_label=False)
+    weight = args.weight or rows.params["weightCol"]
+    if weight and not has_column(rows.table.columns, weight):  # a config names it for all jobs
+        warn(f"The rows have no weights in {weight!r}, so each counts once.")
+    model.setWeightCol(weight)
     drift = model.drift(rows.table)
     columns = drift.columns.rename(columns=_KEYS).to_dict("records")
     facts = {"rows": drift.rows, "drift": drift.worst, "columns": columns}

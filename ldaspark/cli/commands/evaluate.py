@@ -77,7 +77,9 @@ def run(job: Job) -> Result:
 
     verdicts = list(gates.limit_gates(args, evaluation))
     if in_force is not None:
-        verdicts.append(gates.comparison_gate(model, in_force, rows, args.tolerance))
+        verdicts.append(
+            gates.comparison_gate(model, in_force, rows, evaluation.rows, args.tolerance)
+        )
     passed = all(gate.passed for gate in verdicts)
     lines = [text, "", *map(str, verdicts)]
     if passed and promoted:

@@ -11,14 +11,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from ldaspark.core.analysis.moves import Judge, Spread
+from ldaspark.core.analysis.moves import Judge
+from ldaspark.core.analysis.spreads import Spread, TrainingSpread
 from ldaspark.core.arrays import Array, Matrix, inverse_roots
 from ldaspark.core.methods.penalized import PenalizedRule
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.rules.linear import LinearRule
 from ldaspark.core.rules.rule import Rule
 from ldaspark.core.solve.fisher import fisher_rule
-from ldaspark.core.solve.whitening import whitener_of
+from ldaspark.core.solve.whitening import whitener_of, within_variances
+from ldaspark.core.solve.wide import DualWhitener
 from ldaspark.errors import quietly
 
 
@@ -29,7 +31,7 @@ class ClassScores:
     axes: Array  # K x r
     shares: Array  # K, of the training rows
     within: Array  # K variances within the classes
-    training: Spread
+    training: TrainingSpread
 
     @classmethod
     def all_of(cls, rule: Rule, moments: Moments, names: Sequence[str]) -> list["ClassScores"]:
@@ -61,7 +63,10 @@ class ClassScores:
         within = ((axes @ covariance) * axes).sum(axis=1)
         between = ((axes @ (gaps.T * shares) @ gaps) * axes).sum(axis=1)
         rows = np.full(len(shares), moments.effective_rows.sum())
-        training = Spread(rows, np.zeros(len(shares)), within + between, rows * np.inf)
+        zeros = np.zeros(len(shares))
+        # The range is unknown, but a row at twice its class's centroid is no stray.
+        ranges = np.array([zeros + np.nan, zeros + 2])
+        training = TrainingSpread.of(rows, zeros, within + between, ranges)
         return cls(projector, center, axes, shares, within, training)
 
     def __call__(self, features: Matrix) -> Array:
@@ -86,6 +91,9 @@ def _onto_discriminants(linear: LinearRule) -> LinearRule:
 
 
 def _plain_lda(moments: Moments, names: Sequence[str]) -> LinearRule:
+    priors = moments.counts / moments.total
+    if moments.form == "diagonal":
+        scales = inverse_roots(within_variances(moments))
+        return fisher_rule(moments, DualWhitener.diagonal(scales), priors)
     with quietly():  # the fit has warned of redundant features
-        whitener = whitener_of(moments.pooled(), names)
-    return fisher_rule(moments, whitener, moments.counts / moments.total)
+        return fisher_rule(moments, whitener_of(moments.pooled(), names), priors)

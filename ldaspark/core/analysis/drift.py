@@ -13,14 +13,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import linalg, special
 
-from ldaspark.core.analysis.moves import Judge, growth
+from ldaspark.core.analysis.moves import CHANCE, Judge, growth
 from ldaspark.core.arrays import Array, positions
 from ldaspark.core.data import Label
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.solve.whitening import FLOOR, cholesky_whitener, within_variances
 from ldaspark.errors import InputError
-
-_CHANCE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -67,7 +65,8 @@ def drift_between(before: Moments, after: Moments, names: list[str]) -> Drift:
     old_shares = _class_shares(before, both.classes)
     new_shares = _class_shares(after, both.classes)
     rows = (before.effective_rows.sum(), after.effective_rows.sum())
-    grown = np.sqrt(old_shares) + Judge(len(both.classes)).share_gaps(old_shares, new_shares, rows)
+    old_roots = np.sqrt(old_shares)
+    new_roots = old_roots + Judge(len(both.classes)).share_gaps(old_shares, new_shares, rows)
     common = sorted(set(before.classes) & set(after.classes))
 
     varying = np.flatnonzero(both.varying)
@@ -97,7 +96,7 @@ def drift_between(before: Moments, after: Moments, names: list[str]) -> Drift:
         movedFeature=moved_feature,
         newClasses=tuple(sorted(set(after.classes) - set(common))),
         lostClasses=tuple(sorted(set(before.classes) - set(common))),
-        growth=float(growth(np.sqrt(old_shares) ** 2, grown**2).max()),
+        growth=float(growth(old_roots**2, new_roots**2).max()),
     )
 
 
@@ -205,8 +204,7 @@ def _noises(
 
 def _beyond_chance(gaps: Array, noises: tuple[Array, Array], comparisons: int) -> Array:
     """What is left of each gap's size. Noise that overflowed leaves nothing."""
-    critical = special.chdtri(1, _CHANCE / max(comparisons, 1))
-    return np.sqrt(np.fmax(gaps**2 - critical * np.maximum(*noises), 0))
+    return np.abs(Judge(max(comparisons, 1)).beyond_chance(gaps, np.maximum(*noises)))
 
 
 def _single_moves(first: _Side, second: _Side) -> Array:
@@ -238,7 +236,7 @@ def _joint_moves(first: _Side, second: _Side, union: Array) -> Array:
             first_rows=first.rows[code],
             second_rows=second.rows[code],
         )
-        by_chance = max(_critical_square(noise, _CHANCE / len(gaps)) for noise in noises)
+        by_chance = max(_critical_square(noise, CHANCE / len(gaps)) for noise in noises)
         if gap @ gap > by_chance:
             moves[code] = np.sqrt(sizes[code] * (1 - by_chance / (gap @ gap)))
     return moves

@@ -1,7 +1,7 @@
 """How well a rule predicts, as mergeable counts."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
@@ -107,8 +107,13 @@ def outcomes_of(
     predictor: Predictor | None = None,
 ) -> Outcomes:
     parts = (part for block in blocks for part in block.split(rule.cells_per_row))
-    names = [label_text(label) for label in rule.classes]
-    return reduce(add, (_evaluate_block(part, rule, names, positive, predictor) for part in parts))
+    return reduce(add, (_evaluate_block(part, rule, positive, predictor) for part in parts))
+
+
+def true_codes(block: Block, classes: Sequence[Label]) -> Array:
+    """By text, so that a model fitted on numbers can be checked on a file that quotes them."""
+    given = [label_text(label) for label in block.classes]
+    return positions(given, [label_text(label) for label in classes])[block.codes]
 
 
 def log_losses(probabilities: Array, truth: Array) -> Array:
@@ -120,12 +125,10 @@ def log_losses(probabilities: Array, truth: Array) -> Array:
 def _evaluate_block(
     block: Block,
     rule: Rule,
-    class_texts: list[str],
     positive: int | None,
     predictor: Predictor | None,
 ) -> Outcomes:
-    # By text, so that a model fitted on numbers can be checked on a file that quotes them.
-    truth = positions([label_text(label) for label in block.classes], class_texts)[block.codes]
+    truth = true_codes(block, rule.classes)
     known = truth >= 0
     weights = block.row_weights
     logs, probabilities = predictor(block, truth) if predictor else rule.posterior(block.features)

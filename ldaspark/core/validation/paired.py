@@ -10,7 +10,7 @@ from ldaspark.core.data import Block
 from ldaspark.core.labels import label_text
 from ldaspark.core.rules.decision import Decision
 from ldaspark.core.rules.rule import Rule
-from ldaspark.core.validation.evaluation import log_losses
+from ldaspark.core.validation.evaluation import log_losses, true_codes
 
 _CHANCE = 0.01  # that a rule which is as good is called worse
 
@@ -18,18 +18,18 @@ _CHANCE = 0.01  # that a rule which is as good is called worse
 def row_losses(rule: Rule, block: Block, payer: Decision) -> Array:
     """Log losses or, if the `payer` has costs, what it pays for the rule's predictions.
 
-    A class that it has no costs for is NaN as the truth, and the dearest mistake as a prediction.
+    A mistake that it has no cost for counts as its dearest.
     """
-    own = [label_text(label) for label in rule.classes]
-    given = [label_text(label) for label in block.classes]
+    truth = true_codes(block, rule.classes)
     probabilities = rule.probabilities(block.features)
     if payer.costs is None:
-        return log_losses(probabilities, positions(given, own)[block.codes])
+        return log_losses(probabilities, truth)
+    predicted = rule.predictions(block.features, probabilities)
     priced = [label_text(label) for label in payer.classes]
-    truth = positions(given, priced)[block.codes]
-    predicted = positions(own, priced)[rule.predictions(block.features, probabilities)]
-    costs = np.where(predicted < 0, payer.costs.max(axis=1)[truth], payer.costs[truth, predicted])
-    return np.where(truth < 0, np.nan, costs)
+    rows = true_codes(block, payer.classes)
+    columns = positions([label_text(label) for label in rule.classes], priced)[predicted]
+    unpriced = np.where(predicted == truth, 0, payer.costs.max())
+    return np.where((rows < 0) | (columns < 0), unpriced, payer.costs[rows, columns])
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,17 +65,17 @@ class PairedLosses:
 
     @property
     def means(self) -> list[float]:
-        return [float(loss / self.gap_sums[0, 0]) for loss in self.losses]
+        return [float(loss / self.gap_sums[0, 0]) if self.rows else np.nan for loss in self.losses]
 
     @property
     def noise(self) -> float:
         """By how much chance could raise the first mean above the second: a paired t test."""
+        if self.rows < 2:
+            return np.inf
         total = self.gap_sums[0, 0]
         gap = self.gap_sums[0, 1] / total
         weights, gaps, squares = self.gap_sums[1 if self.relative else 0]
-        observations = total**2 / weights
-        if observations < 2:
-            return np.inf
+        observations = max(total**2 / weights, 2)
         deviations = max(squares - 2 * gap * gaps + gap**2 * weights, 0)
         standard_error = np.sqrt(deviations * observations / (observations - 1)) / total
         rounding = 1e-9 * np.abs(self.means).max()
