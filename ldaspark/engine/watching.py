@@ -73,7 +73,8 @@ class Watcher:
             batch, extras = split_off(whole, 1 if self.weight else 0)
             weights = floats(extras.column(0)) if self.weight else np.ones(len(batch))
             weights = np.where(np.isfinite(weights) & (weights > 0), weights, 0.0)
-            scores, is_scorable = self._score_sums(batch, weights)
+            with np.errstate(over="ignore", invalid="ignore"):  # such a score counts as missing
+                scores, is_scorable = self._score_sums(batch, weights)
             every = self._column_sums(batch, weights)
             scorable = (
                 every if is_scorable.all() else self._column_sums(batch, weights * is_scorable)

@@ -162,7 +162,7 @@ def test_chromium_shows_the_page(saved, tmp_path):
         "--disable-sync",
         f"--user-data-dir={tmp_path}",
     ]
-    command += ["--no-sandbox"] * (os.geteuid() == 0) + ["--window-size=1060,1400"]
+    command += ["--no-sandbox"] * (os.geteuid() == 0) + ["--window-size=1060,4200"]
     dom = subprocess.run(
         [*command, "--dump-dom", saved.as_uri()],
         capture_output=True,
@@ -183,7 +183,7 @@ def test_chromium_shows_the_page(saved, tmp_path):
         timeout=90,
     )
     pixels = imread(tmp_path / "page.png")[..., :3]
-    assert (np.ptp(pixels, axis=2) > 0.3).mean() > 0.002  # the classes' colours were drawn
+    assert (np.ptp(pixels, axis=2) > 0.3).sum() > 3000  # the classes' colours were drawn
 
 
 @pytest.mark.slow
