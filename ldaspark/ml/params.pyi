@@ -1142,11 +1142,11 @@ class EvaluatorParams(TypedParams):
     positiveLabel: Param[Any | None]
     def getPositiveLabel(self) -> Any | None:
         """Gets `positiveLabel`: the class that 'auc' and 'averagePrecision' are about. By
-        default it is the model's, or else the second of two."""
+        default it is the model's, on a DataFrame, or else the second of two."""
     def setPositiveLabel(self, value: Any | None) -> Self:
         """Sets `positiveLabel` to `value`, or to its default for None: the class that 'auc'
-        and 'averagePrecision' are about. By default it is the model's, or else the second
-        of two."""
+        and 'averagePrecision' are about. By default it is the model's, on a DataFrame, or
+        else the second of two."""
     costs: Param[list[Any] | dict[str, Any] | None]
     def getCosts(self) -> list[Any] | dict[str, Any] | None:
         """Gets `costs`: for 'meanCost', in any form that an estimator takes."""

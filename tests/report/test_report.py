@@ -97,7 +97,12 @@ def test_the_verdict_suits_a_rare_class(priors):
     ("method", "shape", "expected"),
     [
         (LinearMethod(), (1, 2), f"{OF_TWO} loadings spaces quantiles"),
-        (LinearMethod(shrinkage=1.0), (9000, 3), f"{OF_MORE} loadings spaces scree"),
+        pytest.param(
+            LinearMethod(shrinkage=1.0),
+            (9000, 3),
+            f"{OF_MORE} loadings spaces scree",
+            marks=pytest.mark.slow,
+        ),
         (
             QuadraticMethod(),
             (2, 2),
