@@ -12,6 +12,7 @@ from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.mixture import MixtureMethod
 from ldaspark.core.methods.neighbors import NeighborsMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
+from ldaspark.core.moments.moments import ranges_of
 from tests.helpers import blobs, fit, probabilities, rare
 
 pytestmark = pytest.mark.filterwarnings("ignore::ldaspark.DataWarning")
@@ -77,3 +78,12 @@ def test_a_table_outgrows_its_sample(method, sample):
     found = [probabilities(fit(method, X[:rows], y[:rows]), X[-3000:])[:, 1] for rows in sizes]
     brier_scores = ((found - y[-3000:]) ** 2).mean(axis=1)
     assert np.ptp(brier_scores) < 0.02 * brier_scores.min()
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("rows", [1, 256, 257, 271, 272, 1001])
+def test_the_ranges_have_every_row_however_they_are_folded(rows, order):
+    for row in {0, min(15, rows - 1), rows - 1}:
+        X = np.zeros((rows, 3), order=order)
+        X[row] = [-1, 0, 2]
+        assert ranges_of(X).tolist() == [X.min(axis=0).tolist(), X.max(axis=0).tolist()]

@@ -14,6 +14,7 @@ from ldaspark.errors import InputError
 
 # Raw squares over the scatter about the mean. Up to here, not centring costs two digits at most.
 MOST_CANCELLATION = 100.0
+_FOLDED_ROWS = 16
 _INDICATOR_TOLERANCE = 1e-6  # far above the rounding of a sum, and far below a third value's effect
 
 
@@ -310,8 +311,16 @@ def union_if_few(first: Array | None, second: Array | None, enough: int) -> Arra
 
 
 def ranges_of(features: Matrix) -> Array:
-    ends = [features.min(axis=0), features.max(axis=0)]
-    return np.vstack([each.toarray().ravel() if sparse.issparse(each) else each for each in ends])
+    if sparse.issparse(features):
+        ends = [features.min(axis=0), features.max(axis=0)]
+        return np.array([each.toarray().ravel() for each in ends])
+    rows, width = features.shape
+    if features.flags.c_contiguous and rows > _FOLDED_ROWS**2 and width:
+        # NumPy is slow down short rows, so many are first laid side by side.
+        folded = features[rows % _FOLDED_ROWS :].reshape(-1, _FOLDED_ROWS * width)
+        ends = [each.reshape(-1, width) for each in (folded.min(axis=0), folded.max(axis=0))]
+        features = np.vstack([features[:_FOLDED_ROWS], *ends])
+    return np.array([features.min(axis=0), features.max(axis=0)])
 
 
 def joint_ranges(first: Array | None, second: Array | None) -> Array | None:
