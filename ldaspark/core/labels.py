@@ -21,11 +21,15 @@ def label_text(label: Label) -> str:
     return str(label)
 
 
+def label_texts(labels: Iterable[Label]) -> list[str]:
+    return [label_text(label) for label in labels]
+
+
 def positive_code(label: Label | None, classes: Sequence[Label]) -> int | None:
     """The position of the class that curves are about. By default it is the second of two."""
     if label is None:
         return 1 if len(classes) == 2 else None
-    names = [label_text(each) for each in classes]
+    names = label_texts(classes)
     if label_text(label) not in names:
         raise InputError(f"positiveLabel is {label!r}, but the classes are {listing(classes)}.")
     return names.index(label_text(label))
@@ -34,7 +38,7 @@ def positive_code(label: Label | None, classes: Sequence[Label]) -> int | None:
 def in_class_order(param: str, by_class: Mapping[Label, T], classes: Sequence[Label]) -> list[T]:
     """Keys are text in JSON and on the command line, so classes are matched by their text."""
     given = {label_text(label): value for label, value in by_class.items()}
-    names = [label_text(label) for label in classes]
+    names = label_texts(classes)
     unknown = sorted(given.keys() - set(names))
     if unknown:
         raise InputError(

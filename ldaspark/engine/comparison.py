@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ldaspark.core.arrays import Array
+from ldaspark.core.labels import label_texts
 from ldaspark.core.rules.decision import Decision
 from ldaspark.core.rules.rule import Rule
 from ldaspark.core.validation.evaluation import true_codes
@@ -35,9 +36,10 @@ class Rival:
         numbers = pa.array(np.arange(len(batch)))
         numbered = pa.record_batch([*batch.columns, numbers], [*batch.schema.names, "row"])
         losses = np.full(len(batch), np.nan)
+        known = label_texts(self.rule.classes)
         for block in BlockReader(roles).blocks([numbered]):
             if self.is_in_force:
-                block = block.take(true_codes(block, self.rule.classes) >= 0)
+                block = block.take(true_codes(block, known) >= 0)
             for part in block.split(self.rule.cells_per_row):
                 assert part.folds is not None
                 losses[part.folds.astype(int)] = row_losses(self.rule, part, payer)

@@ -12,7 +12,7 @@ from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.mixture import MixtureMethod
 from ldaspark.core.methods.neighbors import NeighborsMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
-from ldaspark.core.moments.moments import ranges_of
+from ldaspark.core.moments.ranges import ranges_of
 from tests.helpers import blobs, fit, probabilities, rare
 
 pytestmark = pytest.mark.filterwarnings("ignore::ldaspark.DataWarning")

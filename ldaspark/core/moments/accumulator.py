@@ -12,13 +12,8 @@ from ldaspark.core.arrays import Array
 from ldaspark.core.data import Block, Data, Label, concatenate_blocks
 from ldaspark.core.limits import Form, check_size, expected_cells
 from ldaspark.core.moments.dense import DenseAccumulator
-from ldaspark.core.moments.moments import (
-    Moments,
-    check_fittable,
-    joint_ranges,
-    ranges_of,
-    union_if_few,
-)
+from ldaspark.core.moments.moments import Moments, check_fittable, union_if_few
+from ldaspark.core.moments.ranges import joint_ranges, ranges_of
 from ldaspark.core.moments.sparse import SupportMoments, sparse_moments
 from ldaspark.core.sampling.keys import row_keys
 

@@ -4,17 +4,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from ldaspark.core.arrays import Array, Matrix, positions
+from ldaspark.core.arrays import Array, positions
 from ldaspark.core.data import Label
 from ldaspark.core.limits import Form, check_size
 from ldaspark.core.moments.powers import indicator_sums, shifted_sums
+from ldaspark.core.moments.ranges import joint_ranges
 from ldaspark.errors import InputError
 
 # Raw squares over the scatter about the mean. Up to here, not centring costs two digits at most.
 MOST_CANCELLATION = 100.0
-_FOLDED_ROWS = 16
 _INDICATOR_TOLERANCE = 1e-6  # far above the rounding of a sum, and far below a third value's effect
 
 
@@ -308,25 +307,6 @@ def union_if_few(first: Array | None, second: Array | None, enough: int) -> Arra
         return None
     keys = np.union1d(first, second)
     return keys if len(keys) < enough else None
-
-
-def ranges_of(features: Matrix) -> Array:
-    if sparse.issparse(features):
-        ends = [features.min(axis=0), features.max(axis=0)]
-        return np.array([each.toarray().ravel() for each in ends])
-    rows, width = features.shape
-    if features.flags.c_contiguous and rows > _FOLDED_ROWS**2 and width:
-        # NumPy is slow down short rows, so many are first laid side by side.
-        folded = features[rows % _FOLDED_ROWS :].reshape(-1, _FOLDED_ROWS * width)
-        ends = [each.reshape(-1, width) for each in (folded.min(axis=0), folded.max(axis=0))]
-        features = np.vstack([features[:_FOLDED_ROWS], *ends])
-    return np.array([features.min(axis=0), features.max(axis=0)])
-
-
-def joint_ranges(first: Array | None, second: Array | None) -> Array | None:
-    if first is None or second is None:
-        return None
-    return np.array([np.minimum(first[0], second[0]), np.maximum(first[1], second[1])])
 
 
 def check_fittable(moments: Moments) -> None:

@@ -9,8 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from ldaspark.core.arrays import Array, Matrix
-from ldaspark.core.moments.moments import Moments, ranges_of
+from ldaspark.core.moments.moments import Moments
 from ldaspark.core.moments.powers import indicator_sums, shifted_sums
+from ldaspark.core.moments.ranges import ranges_of
 
 
 def refilled(moments: Moments, numbers: Array, flags: Array, old: Array, new: Array) -> Moments:

@@ -8,7 +8,8 @@ from scipy import sparse
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Block
 from ldaspark.core.limits import Form, check_size
-from ldaspark.core.moments.moments import MOST_CANCELLATION, Moments, ranges_of
+from ldaspark.core.moments.moments import MOST_CANCELLATION, Moments
+from ldaspark.core.moments.ranges import ranges_of
 
 
 @dataclass(frozen=True, eq=False)

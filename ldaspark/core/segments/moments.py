@@ -11,7 +11,8 @@ import numpy as np
 from ldaspark.core.arrays import Array, class_sums, positions, row_slices, rows_by_code
 from ldaspark.core.data import Block, Data, Label, SegmentKey, concatenate_blocks
 from ldaspark.core.limits import MAX_SEGMENT_CELLS, Form, check_segments_size, check_size
-from ldaspark.core.moments.moments import Moments, joint_ranges, ranges_of
+from ldaspark.core.moments.moments import Moments
+from ldaspark.core.moments.ranges import joint_ranges, ranges_of
 from ldaspark.core.sampling.keys import row_keys
 
 # Rows are added in lots of this many numbers, or of a share of the moments if that is more, since

@@ -11,7 +11,7 @@ import numpy as np
 
 from ldaspark.core.arrays import Array, positions
 from ldaspark.core.data import Block, Data, Label
-from ldaspark.core.labels import label_text, positive_code
+from ldaspark.core.labels import label_texts, positive_code
 from ldaspark.core.limits import MAX_CLASSES
 from ldaspark.core.rules.rule import CLASSIFYING, Posterior, Rule
 from ldaspark.core.validation.ranking import ClassRankings, Ranking, log_odds
@@ -107,13 +107,13 @@ def outcomes_of(
     predictor: Predictor | None = None,
 ) -> Outcomes:
     parts = (part for block in blocks for part in block.split(rule.cells_per_row))
-    return reduce(add, (_evaluate_block(part, rule, positive, predictor) for part in parts))
+    names = label_texts(rule.classes)
+    return reduce(add, (_evaluate_block(part, rule, names, positive, predictor) for part in parts))
 
 
-def true_codes(block: Block, classes: Sequence[Label]) -> Array:
+def true_codes(block: Block, class_texts: Sequence[str]) -> Array:
     """By text, so that a model fitted on numbers can be checked on a file that quotes them."""
-    given = [label_text(label) for label in block.classes]
-    return positions(given, [label_text(label) for label in classes])[block.codes]
+    return positions(label_texts(block.classes), class_texts)[block.codes]
 
 
 def log_losses(probabilities: Array, truth: Array) -> Array:
@@ -125,10 +125,11 @@ def log_losses(probabilities: Array, truth: Array) -> Array:
 def _evaluate_block(
     block: Block,
     rule: Rule,
+    class_texts: list[str],
     positive: int | None,
     predictor: Predictor | None,
 ) -> Outcomes:
-    truth = true_codes(block, rule.classes)
+    truth = true_codes(block, class_texts)
     known = truth >= 0
     weights = block.row_weights
     logs, probabilities = predictor(block, truth) if predictor else rule.posterior(block.features)

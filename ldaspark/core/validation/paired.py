@@ -7,7 +7,7 @@ from scipy import special
 
 from ldaspark.core.arrays import Array, positions
 from ldaspark.core.data import Block
-from ldaspark.core.labels import label_text
+from ldaspark.core.labels import label_texts
 from ldaspark.core.rules.decision import Decision
 from ldaspark.core.rules.rule import Rule
 from ldaspark.core.validation.evaluation import log_losses, true_codes
@@ -20,14 +20,15 @@ def row_losses(rule: Rule, block: Block, payer: Decision) -> Array:
 
     A mistake that it has no cost for counts as its dearest.
     """
-    truth = true_codes(block, rule.classes)
+    own = label_texts(rule.classes)
+    truth = true_codes(block, own)
     probabilities = rule.probabilities(block.features)
     if payer.costs is None:
         return log_losses(probabilities, truth)
     predicted = rule.predictions(block.features, probabilities)
-    priced = [label_text(label) for label in payer.classes]
-    rows = true_codes(block, payer.classes)
-    columns = positions([label_text(label) for label in rule.classes], priced)[predicted]
+    priced = label_texts(payer.classes)
+    rows = true_codes(block, priced)
+    columns = positions(own, priced)[predicted]
     unpriced = np.where(predicted == truth, 0, payer.costs.max())
     return np.where((rows < 0) | (columns < 0), unpriced, payer.costs[rows, columns])
 
