@@ -58,8 +58,9 @@ class _Comparison:
         after = before.spread_of(sums.plain, self.unit)
         winsorised = before.spread_of(sums.winsorised, self.unit)
         far = sums.far / self._comparable.weight
+        strayed = sums.strayed / self._comparable.weight
         # Without the training range, far values may have been usual.
-        strays = self._share_move(np.zeros(len(far)), far) * np.isfinite(before.ranges[0])
+        strays = self._share_move(np.zeros(len(far)), strayed) * np.isfinite(before.ranges[0])
         shifts = self.judge.shift(before, winsorised)
         stretches = self.judge.stretch(before, winsorised)
         # Few rows cannot prove a smaller spread, but beside a moved mean it tells of a new unit.

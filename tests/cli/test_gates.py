@@ -1,3 +1,7 @@
+import ast
+import json
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +9,7 @@ from scipy import stats
 
 import ldaspark
 from ldaspark import LinearDiscriminantAnalysis as LDA
+from ldaspark.ml.methods import ESTIMATORS
 from tests.cli.conftest import refusal
 from tests.ml.test_decisions import RAW, loans
 from tests.ml.test_drift import MODEL, TODAY, broken
@@ -169,3 +174,32 @@ def test_the_drift_job_needs_no_label(run, tmp_path):
     found = pd.DataFrame(alarm.json["columns"])[["column", "drift", "missing", "unseen", "change"]]
     expected = MODEL.drift(broken(TODAY)).columns[found.columns]
     pd.testing.assert_frame_equal(found, expected, check_dtype=False)
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        *({"method": name} for name in ESTIMATORS),
+        *({"shrinkage": each} for each in (0.1, "auto", "ledoit-wolf")),
+        {"robust": True},
+        {"selection": "forward"},
+        {"scaling": "normal-scores"},
+        {"segment-by": ["site"]},
+    ],
+    ids=str,
+)
+def test_the_dag_knows_which_fits_need_the_rows(run_here, fit):
+    """It cannot ask, since Airflow's Python need not have the library."""
+    dag = ast.parse((Path(__file__).parents[2] / "jobs/daily_dag.py").read_text())
+    function = next(each for each in dag.body if getattr(each, "name", "") == "fits_on_rows")
+    scope = {"CONFIG": {"fit": fit}}
+    exec(ast.unparse(function), scope)
+
+    random = np.random.default_rng(0)
+    labels = np.arange(60) % 2
+    columns = {"x": random.normal(3 * labels), "z": random.normal(size=60), "label": labels}
+    pd.DataFrame(columns).to_csv("rows.csv", index=False)
+    Path("fit.toml").write_text("".join(f"{key} = {json.dumps(fit[key])}\n" for key in fit))
+    run_here("stats --input rows.csv --output statistics")
+    outcome = run_here("fit --stats statistics --model model --config fit.toml")
+    assert scope["fits_on_rows"]() == bool(outcome.code), outcome

@@ -6,6 +6,7 @@ from scipy import sparse
 
 import ldaspark
 from ldaspark import LinearDiscriminantAnalysis as LDA
+from ldaspark.core.analysis.spreads import TrainingSpread
 from ldaspark.errors import quietly
 from tests.frames import write_parquet
 
@@ -192,6 +193,28 @@ def test_drift_rises_without_a_jump():
     assert drifts[0] == 0 and (np.diff(drifts) >= 0).all() and np.diff(drifts).max() < 0.08
 
 
+@pytest.mark.parametrize("every", [100, 40])
+def test_drift_does_not_jump_as_a_cluster_moves_far_out(every):
+    def drift_at(deviations):
+        value = TRAINING.risk.mean() + deviations * TRAINING.risk.std()
+        rows = TODAY.assign(risk=TODAY.risk.where(TODAY.index % every > 0, value))
+        return row_of(MODEL.drift(rows), "risk").drift
+
+    drifts = [drift_at(each) for each in (9.99, 10.01, 19.99, 20.01)]
+    assert abs(drifts[1] - drifts[0]) < 0.005 and abs(drifts[3] - drifts[2]) < 0.005
+    assert drifts[2] > drifts[1]
+
+
+@pytest.mark.every_spark
+def test_a_column_of_untyped_nulls_is_missing(spark):
+    frame = spark.createDataFrame(TODAY).selectExpr(
+        "amount", "speed", "risk", "NULL AS age", "NULL AS shop"
+    )
+    assert {"age", "shop"} <= set(MODEL.drift(frame).above(0.25))
+    expected = MODEL.transform(TODAY.assign(age=np.nan, shop=None)).prediction.tolist()
+    assert [row.prediction for row in MODEL.transform(frame).collect()] == expected
+
+
 def test_a_fit_that_skipped_rows_is_compared_with_rows_like_those_it_kept():
     def with_holes(rows):
         return rows.assign(age=rows.age.where(rows.amount < 20))
@@ -256,3 +279,12 @@ def test_a_table_without_rows_or_columns_is_refused():
         MODEL.drift(TODAY[:0])
     with pytest.raises(ldaspark.InputError, match="risk"):
         MODEL.drift(TODAY.drop(columns="risk"))
+
+
+def test_far_values_count_alike_in_sparse_and_dense_rows():
+    values = np.zeros((100, 2))
+    values[:4, 1] = [5, 15, -20, 1e300]
+    spread = TrainingSpread.of(np.full(2, 50), np.zeros(2), np.ones(2), np.outer([-3, 3], [1, 1]))
+    for rows in (values, sparse.csr_array(values)):
+        sums = spread.sums_of(rows, np.ones(100))
+        assert sums.far.tolist() == [0, 3] and sums.strayed.tolist() == [0, 0.25 + 1 + 1]

@@ -21,15 +21,17 @@ class NumberSums:
     plain: Array  # 5 x d power sums
     winsorised: Array  # the same
     far: Array  # d weights of the values that were clipped
+    strayed: Array  # the same, but a value counts in full only from twice as far out
 
     @classmethod
     def none(cls, width: int) -> "NumberSums":
-        return cls(np.zeros((5, width)), np.zeros((5, width)), np.zeros(width))
+        return cls(np.zeros((5, width)), np.zeros((5, width)), np.zeros(width), np.zeros(width))
 
     def __add__(self, other: "NumberSums") -> "NumberSums":
         with np.errstate(over="ignore", invalid="ignore"):
             plain = self.plain + other.plain
-        return NumberSums(plain, self.winsorised + other.winsorised, self.far + other.far)
+        winsorised = self.winsorised + other.winsorised
+        return NumberSums(plain, winsorised, self.far + other.far, self.strayed + other.strayed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +64,17 @@ class TrainingSpread(Spread):
         plain = _power_sums(values, self._origins, weights)
         clipped = _clipped(values, least, greatest)
         if clipped is values:
-            return NumberSums(plain, plain, np.zeros(len(least)))
+            return NumberSums(plain, plain, np.zeros(len(least)), np.zeros(len(least)))
         with np.errstate(invalid="ignore"):
-            is_far = abs(clipped - values) > 0
-        return NumberSums(plain, _power_sums(clipped, self._origins, weights), weights @ is_far)
+            rows, numbers = (abs(clipped - values) > 0).nonzero()
+        beyond = abs(values[rows, numbers] - clipped[rows, numbers])
+        farness = (np.minimum(beyond, reach[numbers]) / reach[numbers]) ** 2
+        return NumberSums(
+            plain=plain,
+            winsorised=_power_sums(clipped, self._origins, weights),
+            far=np.bincount(numbers, weights[rows], len(least)),
+            strayed=np.bincount(numbers, weights[rows] * farness, len(least)),
+        )
 
     def spread_of(self, sums: Array, unit: float) -> Spread:
         """From power sums. `unit` is the weight of one observation."""
@@ -101,11 +110,11 @@ def _clipped(values: Matrix, least: Array, greatest: Array) -> Matrix:
 
 def _power_sums(values: Matrix, origins: Array, weights: Array) -> Array:
     """5 x d sums of w (x - origin)^p for p = 0 to 4, over the finite cells."""
-    if sparse.issparse(values):
-        return _sparse_power_sums(values, origins, weights)
-    sums = np.empty((5, len(origins)))
-    step = max(_CACHED_CELLS // max(len(weights), 1), 1)
     with np.errstate(over="ignore", invalid="ignore"):
+        if sparse.issparse(values):
+            return _sparse_power_sums(values, origins, weights)
+        sums = np.empty((5, len(origins)))
+        step = max(_CACHED_CELLS // max(len(weights), 1), 1)
         for start in range(0, len(origins), step):
             part = slice(start, start + step)
             sums[:, part] = _dense_power_sums(values[:, part] - origins[part], weights)

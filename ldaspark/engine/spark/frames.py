@@ -11,7 +11,7 @@ from pyspark.errors import PySparkException
 from pyspark.ml.linalg import VectorUDT
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.types import DayTimeIntervalType
+from pyspark.sql.types import DayTimeIntervalType, NullType
 
 from ldaspark.engine.row_numbers import FeatureFiles
 from ldaspark.engine.runner import Partitions, Route
@@ -25,7 +25,7 @@ from ldaspark.engine.spark.udf import LooseColumn, UdfScores, udf_scores
 from ldaspark.engine.table import Reading, ScoredBatches, Table
 from ldaspark.errors import InputError, ScanUnavailableError
 from ldaspark.features.layout import Layout
-from ldaspark.tables.names import backquoted, find_column
+from ldaspark.tables.names import backquoted, find_column, has_column
 from ldaspark.tables.types import (
     DURATION,
     VECTOR,
@@ -93,6 +93,17 @@ class FrameTable(Table):
         if not nested and intervals == list(self.intervals):
             return self
         return replace(self, nested={**self.nested, **nested}, intervals=intervals)
+
+    def expecting(self, names: Sequence[str]) -> Self:
+        """A column of untyped nulls, as `lit(None)` gives, becomes one of missing numbers."""
+        nulls = {
+            column.name: F.lit(None).cast("double")
+            for column in self.frame.schema
+            if isinstance(column.dataType, NullType) and has_column(names, column.name)
+        }
+        if not nulls or self.addressable is not self.frame:
+            return self
+        return replace(self, frame=self.frame.withColumns(nulls))
 
     def read(self, layout: Layout, extras: Sequence[str] = ()) -> Reading:
         others = [self._values_sql(name) for name in (*layout.keyed, *extras)]
