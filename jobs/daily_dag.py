@@ -335,7 +335,7 @@ class LateDaysOperator(DayOperator):
 def fits_on_rows() -> bool:
     """Whether the config asks for a fit that statistics cannot give."""
     fit = {**CONFIG, **CONFIG.get("fit", {})}
-    rereads = fit.get("robust") or fit.get("shrinkage") == "ledoit-wolf"
+    rereads = fit.get("robust") or fit.get("refine") or fit.get("shrinkage") == "ledoit-wolf"
     is_scaled = fit.get("scaling", "standard") != "standard"
     is_from_moments = fit.get("method", "lda") in ("lda", "qda", "centroids")
     return bool(rereads or is_scaled or fit.get("segment-by") or not is_from_moments)

@@ -216,6 +216,7 @@ def _layout_by_name(schema: pa.Schema, fitted: Layout) -> Layout | None:
             return None
         features = fitted.slots
     wanted = [*(features or fitted.columns), *fitted.keyed]
+    wanted = [name for name in wanted if name not in map(fitted.column_of, fitted.optional)]
     present = set(names)
     absent = [name for name in wanted if name not in present and not has_column(names, name)]
     if absent:

@@ -16,6 +16,8 @@ class AutomaticChoice(TypedDict):
         estimated_log_loss: the log loss to expect.
         estimated_mean_cost: the mean cost to expect, if there are costs.
         guessing: the fields of a `Guess`, for the same rows.
+        strongest_column: the column that predicts best by itself.
+        strongest_column_error: its error rate, on held-out rows.
 
     >>> import pandas as pd
     >>> table = pd.DataFrame({"x": [1, 2, 3, 4, 11, 12, 13, 15], "label": list("aaaabbbb")})
@@ -32,6 +34,8 @@ class AutomaticChoice(TypedDict):
     estimated_log_loss: float
     estimated_mean_cost: float | None
     guessing: NotRequired[dict[str, Any]]
+    strongest_column: NotRequired[str]
+    strongest_column_error: NotRequired[float]
 
 
 class Origin(TypedDict):

@@ -8,6 +8,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pyspark.ml.linalg import Vectors, VectorUDT
 from pyspark.sql import types as T
+from scipy import special
+
+from ldaspark.ml.access import model_state
 
 FORMS = ["columns", "array", "dense", "sparse"]
 
@@ -122,3 +125,16 @@ def flight_day(number, rows=150):
     if holed:
         table.loc[random.random(rows) < 0.1, holed] = None
     return table
+
+
+def assert_same_features(model, expected):
+    """Where the effects of blanks and levels are shrunken in one model and not in the other."""
+    np.testing.assert_allclose(model.means, expected.means, 1e-10, 1e-10)
+    scatters = [model_state(each).fit.moments.scatter for each in (model, expected)]
+    np.testing.assert_allclose(*scatters, 1e-10, 1e-9)
+
+
+def by_coefficients(model, features):
+    """An LDA model's probabilities, for features that are filled and encoded already."""
+    scores = np.asarray(features, float) @ model.coefficientMatrix.T
+    return special.softmax(scores + model.interceptVector, axis=-1)

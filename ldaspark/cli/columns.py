@@ -41,23 +41,26 @@ def training_table(
 ) -> JobTable:
     """The input, with the flags that name its columns as params."""
     args = job.args
-    categorical = [name for name in args.categorical if name != AUTO]
+    categorical = [name for name in (*args.categorical, *args.date_cols) if name != AUTO]
     table = job.open_input([*(args.features or ()), *categorical, *segments])
     names = table.flat().columns
     label = _find_label(args, table, "label")
     table = table.typed({label: "text label" if args.text_label else "label"})
     weight = _find_weight(args.weight, table)
-    says_auto = args.categorical == [AUTO] and AUTO not in names
-    categories = [] if says_auto else find_all(names, args.categorical, "categorical")
+    categorical_cols = _names_or_auto(names, args.categorical, "categorical")
+    date_cols = _names_or_auto(names, args.date_cols, "date")
+    categories = [name for each in (categorical_cols, date_cols) if each != AUTO for name in each]
     excluded = [*_excluded(names, args.exclude), *job.empty_columns]
     params = {
         "labelCol": label,
         "weightCol": weight,
         "handleInvalid": "skip",
-        "categoricalCols": AUTO if says_auto else categories or None,
+        "categoricalCols": categorical_cols or None,
         # Unlike the param, the flag's categories come beside the numbers, as with an exclusion.
         "excludeCols": excluded or ([label] if categories else None),
     }
+    if date_cols:
+        params["dateCols"] = date_cols
     if args.features is not None:
         # The label stays, so that naming it as a feature is refused.
         taken = {weight, fold and find_column(names, fold, "fold"), *categories} - {label}
@@ -100,7 +103,11 @@ def table_for_model(
         table = table.typed({label: "text label" if as_text else "label"})
 
     bound, scorer = bound_scorer(model, table)
-    known = dict(scorer.layout.levels)
+    known = {
+        name: levels
+        for name, levels in scorer.layout.levels.items()
+        if name in scorer.layout.inputs
+    }
     if needs_label and has_text_classes and label:
         known[label] = tuple(model.classes)
     for name, fault in codes_for_words(bound, known).items():
@@ -114,6 +121,10 @@ def find_all(names: Sequence[str], wanted: Sequence[str], role: str) -> list[str
     """For a flag's list, which may also be one name with commas."""
     name_with_commas = ",".join(wanted)
     return [name_with_commas] if name_with_commas in names else find_columns(names, wanted, role)
+
+
+def _names_or_auto(names: Sequence[str], wanted: Sequence[str], role: str) -> list[str] | str:
+    return AUTO if wanted == [AUTO] and AUTO not in names else find_all(names, wanted, role)
 
 
 def _find_label(args: Namespace, table: Table, default: str) -> str:

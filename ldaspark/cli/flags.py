@@ -137,6 +137,9 @@ def add_columns(parser: ArgumentParser) -> None:
         "--categorical-cols",
         help="columns to one-hot encode, or auto for all text but ids and free text",
     )
+    _add_names(
+        group, "--date-cols", help="dates whose weekday, month and hour count, or auto for all"
+    )
     add_switch(group, "--many-classes", "accept a label that looks like an id")
 
 

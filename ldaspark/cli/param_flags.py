@@ -18,6 +18,7 @@ _COLUMN_PARAMS = {
     "featuresCol",
     "featuresCols",
     "categoricalCols",
+    "dateCols",
     "excludeCols",
     "labelCol",
     "weightCol",

@@ -10,7 +10,12 @@ from ldaspark.errors import counted
 from ldaspark.results.markup import format_number
 
 _MOST_PRINTED = 12
-_JSON_KEYS = {"errorRate": "error_rate", "logLoss": "log_loss"}
+_JSON_KEYS = {
+    "errorRate": "error_rate",
+    "logLoss": "log_loss",
+    "overallErrorRate": "overall_error_rate",
+    "overallLogLoss": "overall_log_loss",
+}
 
 
 def as_records(by_segment: pd.DataFrame) -> list[dict[str, Any]]:
@@ -24,6 +29,8 @@ def describe_segments(segments: pd.DataFrame) -> str:
     reasons = segments.reason[segments.model == "overall"].value_counts()
     own = len(segments) - reasons.sum()
     headline = f"Of {counted(len(segments), 'segment')}, {own:,} have a model of their own."
+    if "borrowed" in segments:
+        headline += f" The median one borrows {segments.borrowed.median():.0%} of it."
     if reasons.empty:
         return headline
     rows = [[reason, f"{count:,}"] for reason, count in reasons.items()]
@@ -38,8 +45,15 @@ def describe_errors(by_segment: pd.DataFrame) -> str:
     for key, segment in zip(_keys(worst_first), worst_first.itertuples(), strict=True):
         name = ", ".join("(null)" if each is None else label_text(each) for each in key.values())
         figures = [f"{segment.rows:,}", format_number(segment.errors), f"{segment.errorRate:.2%}"]
-        rows.append([name, *figures, segment.model])
-    header = [", ".join(by_segment.index.names), "rows", "errors", "error rate", "model"]
+        rows.append([name, *figures, segment.model, f"{segment.overallErrorRate:.2%}"])
+    header = [
+        ", ".join(by_segment.index.names),
+        "rows",
+        "errors",
+        "error rate",
+        "model",
+        "overall model's",
+    ]
     return text_table(header, rows, _MOST_PRINTED)
 
 

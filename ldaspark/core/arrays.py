@@ -91,3 +91,10 @@ def add_by_key(left: Mapping[Any, Any], right: Mapping[Any, Any]) -> dict[Any, A
     for key, value in right.items():
         sums[key] = sums[key] + value if key in sums else value
     return sums
+
+
+def dense_columns(features: Matrix, columns: Sequence[int] | Array) -> Array:
+    """``features[:, columns]`` as an array, column by column in memory."""
+    if sparse.issparse(features):
+        return features[:, np.array(columns, np.intp)].toarray(order="F")
+    return features.T[np.array(columns, np.intp)].T

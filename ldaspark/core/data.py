@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ldaspark.core.arrays import Array, Matrix, positions, row_slices, take_rows
-from ldaspark.core.variables import Variable, plain_variables
+from ldaspark.core.variables import Variable, select_variables
 
 Label: TypeAlias = Any  # str, bool, int or float; one table has one of them
 SegmentKey: TypeAlias = tuple[str | None, ...]  # a segment's value in each column, as a level
@@ -31,7 +31,7 @@ class Block:
     weights: Array | None = None  # None when every weight is 1
     folds: Array | None = None  # for cross-validation, if the table assigns them
     relative: bool | None = None  # the weights do not count rows; None leaves it to their values
-    groups: Array | None = None  # uint64; rows with one value belong in one fold
+    groups: Array | None = None  # uint64; rows with one value belong in one fold. Times ascend
     segments: Array | None = None  # n positions in `segment_keys`
     segment_keys: Sequence[SegmentKey] = ()
 
@@ -122,11 +122,8 @@ class BlockData:
 
     block: Block
     names: Sequence[str]
+    variables: Sequence[Variable] = ()  # where they matter
     keeps_sparse: bool = False
-
-    @property
-    def variables(self) -> Sequence[Variable]:
-        return plain_variables(self.names)
 
     def aggregate(
         self,
@@ -151,7 +148,9 @@ class BlockData:
 
     def choose(self, features: Sequence[int]) -> "BlockData":
         block = replace(self.block, features=self.block.features[:, list(features)])
-        return replace(self, block=block, names=[self.names[feature] for feature in features])
+        names = [self.names[feature] for feature in features]
+        variables = select_variables(self.variables, features)
+        return replace(self, block=block, names=names, variables=variables)
 
     def sparse(self) -> "BlockData":
         return replace(self, keeps_sparse=True)

@@ -14,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 from ldaspark.core.data import T
 
 _MOST_THREADS = 4  # for work on a sample, of which each thread holds its own matrices
+_THREAD_NAME = "ldaspark-sample"
 _CGROUP = Path("/sys/fs/cgroup")
 # With the quota and its period, in cgroups of version 2 and of version 1.
 _QUOTA_FILES = (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"])
@@ -40,7 +41,9 @@ def blas_threads(count: int) -> Iterator[None]:
 
 def in_threads(tasks: Sequence[Callable[[], T]]) -> list[T]:
     """For many steps on small matrices, where BLAS's own threads would only wait for each other."""
-    pool = ThreadPoolExecutor(min(available_cores(), _MOST_THREADS), "ldaspark")
+    if threading.current_thread().name.startswith(_THREAD_NAME):  # the cores are taken already
+        return [task() for task in tasks]
+    pool = ThreadPoolExecutor(min(available_cores(), _MOST_THREADS), _THREAD_NAME)
     with blas_threads(1):
         try:
             return list(pool.map(lambda task: task(), tasks))

@@ -1,8 +1,13 @@
 """Which features came from which column of the table."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from ldaspark.core.arrays import Array
+
+_NARROW_LEVELS = 300
 MISSING_SUFFIX = " is missing"  # ends the name of a feature that marks a column's missing cells
 
 
@@ -15,6 +20,13 @@ class Variable:
     flag: int | None = None  # 1 where the number was missing, and has been filled
     levels: tuple[str, ...] = ()  # as they print
     indicators: tuple[int, ...] = ()  # for each level but the first
+    # The levels whose effects are kept to their evidence. A flag has two: present and missing.
+    shrunken: tuple[int, ...] = ()
+
+    @property
+    def dummies(self) -> list[int]:
+        """Its flag, or its indicators."""
+        return list(self.indicators) if self.flag is None else [self.flag]
 
     @property
     def features(self) -> list[int]:
@@ -24,3 +36,39 @@ class Variable:
 def plain_variables(names: Sequence[str]) -> list[Variable]:
     """Every feature as a number of its own."""
     return [Variable(name, number) for number, name in enumerate(names)]
+
+
+def select_variables(variables: Sequence[Variable], chosen: Iterable[int] | None) -> list[Variable]:
+    """For rows that have only these features. A level that lacks its own joins the first."""
+    if chosen is None:
+        return list(variables)
+    places: dict[int | None, int] = {feature: place for place, feature in enumerate(chosen)}
+    selected = []
+    for variable in variables:
+        kept = [0, *(level for level, each in enumerate(variable.dummies, 1) if each in places)]
+        shrunken = set(variable.shrunken if len(kept) > 1 else ())
+        own = replace(
+            variable,
+            number=places.get(variable.number),
+            flag=places.get(variable.flag),
+            levels=tuple(variable.levels[level] for level in kept if variable.levels),
+            indicators=tuple(places[each] for each in variable.indicators if each in places),
+            shrunken=tuple(place for place, level in enumerate(kept) if level in shrunken),
+        )
+        if own.features:
+            selected.append(own)
+    return selected
+
+
+def narrow_features(
+    variables: Sequence[Variable], center: Array, most: int = _NARROW_LEVELS
+) -> Array:
+    """Those for a full matrix: all but the rarest of very many levels. `center` is their mean."""
+    dummies = np.array([one for each in variables for one in each.dummies], np.intp)
+    shares = np.sort(center[dummies].round(9))
+    first_beyond = shares[-most - 1] if len(dummies) > most else -np.inf
+    return np.setdiff1d(np.arange(len(center)), dummies[center[dummies].round(9) <= first_beyond])
+
+
+def shrunken_ones(variables: Sequence[Variable]) -> list[Variable]:
+    return [variable for variable in variables if variable.shrunken]

@@ -47,10 +47,13 @@ def bind(
     table = table.flat()
     said = said.found_in(table.fields)
     choice = choose_columns(table.fields, said)
+    if is_stream and (said.dates or said.finds_dates):
+        raise InputError("A stream takes no dateCols.", "Compute the weekday or hour as a column.")
     if is_stream:
         choice = _for_stream(choice, earlier)
 
-    levels = {*choice.categories, *choice.possible, *said.segments} - set(choice.numbers.columns)
+    levels = {*choice.categories, *choice.possible, *choice.dates, *said.segments}
+    levels -= set(choice.numbers.columns)
     table, roles = _with_roles(table.typed(dict.fromkeys(levels, "level")), said, choice.numbers)
     roles = replace(roles, is_stream=is_stream)
     decider = ColumnJudge(
@@ -59,12 +62,14 @@ def bind(
         is_stream=is_stream,
         relative=said.relative,
         conventions=table.conventions,
+        most_levels=said.most_levels,
+        is_automatic=said.is_automatic,
     )
     decided = _decide(table, roles, choice, decider, needs_overview=said.is_automatic)
 
     if not decided.layout.inputs and decided.left_out:
         raise no_features_error(table.fields, decided.left_out)
-    if not (choice.numbers.columns or choice.categories or choice.possible):
+    if not (choice.numbers.columns or choice.categories or choice.possible or decided.layout.dates):
         raise InputError("featuresCols is empty: there are no features.")
     warn_of_left_out(decided.left_out)
     has_levels = decided.layout.levels or said.segments
@@ -130,15 +135,18 @@ def _for_stream(choice: ColumnChoice, earlier: Layout | None) -> ColumnChoice:
 
 def _with_roles(table: Table, said: Columns, layout: Layout) -> tuple[Table, Roles]:
     types: dict[str, Role] = {name: "number" for name in (said.weight, said.fold) if name}
-    if said.group and said.group not in layout.columns:
-        types[said.group] = "text label"
+    group = said.group or said.time
+    if group and group not in layout.columns:
+        types[group] = "text label"
     table = table.typed({**types, said.label: "label"})
     roles = Roles(
         layout=layout,
         label=said.label,
         weight=said.weight and number_column(table.fields, said.weight, "weight"),
         fold=said.fold and number_column(table.fields, said.fold, "fold"),
-        group=said.group,
+        group=group,
+        is_in_time=bool(said.time),
+        groups_copies=said.groups_copies,
         segments=said.segments,
         relative=said.relative,
     )
@@ -155,7 +163,8 @@ def _decide(
         numbers = choice.numbers.reading(set(choice.numbers.columns) - set(choice.texts))
         doubts = not set(numbers.columns).isdisjoint(choice.doubted)
         reads_numbers = decider.fills_missing or needs_overview or doubts
-        if not (reads_numbers or choice.texts or choice.categories or choice.possible):
+        dates = [*choice.dates, *choice.possible_dates]
+        if not (reads_numbers or choice.texts or choice.categories or choice.possible or dates):
             return JudgedColumns(numbers, choice.left_out)
         read = numbers if reads_numbers else Layout((), in_ticks=False)
         profiler = Profiler(
@@ -165,6 +174,8 @@ def _decide(
             texts=choice.texts,
             missing_words=table.conventions.missing_words or MISSING_WORDS,
             doubts_numbers=doubts,
+            dates=[name for name in dates if name not in numbers.columns],
+            most_levels=decider.most_levels,
         )
         profile = profile_of(table, profiler)
         if profile is None:  # no row can be used, for which the next pass gives the reason
@@ -177,7 +188,9 @@ def _decide(
 
 def _types_of(layout: Layout, schema: pa.Schema) -> dict[str, str]:
     fields = {column.name: column for column in schema}
-    types = {name: type_name(fields[name].type) for name in layout.levels}
+    types = {
+        name: type_name(fields[name].type) for name in layout.levels if name not in layout.dates
+    }
     return types | {name: DURATION for name in layout.columns if ticks_of(fields[name]) == DURATION}
 
 

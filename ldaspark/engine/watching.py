@@ -118,7 +118,11 @@ class Watcher:
     def _level_weights(
         self, inputs: Inputs, weights: Array, unseen: FaultCounts
     ) -> dict[str, Array]:
-        columns = dict(zip(self.layout.keyed, [*inputs.categories, *inputs.segments], strict=True))
+        names = [
+            *self.layout.levels,
+            *(self.layout.segments.columns if self.layout.segments else ()),
+        ]
+        columns = dict(zip(names, [*inputs.categories, *inputs.segments], strict=True))
         by_column = {}
         for name, levels in self.levels.items():
             words = (*self.layout.missing_words, *([] if name in self.layout.levels else [""]))

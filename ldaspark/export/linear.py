@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ldaspark.core.arrays import Array
+from ldaspark.core.bases.products import Factor
 from ldaspark.core.bases.splines import Basis
 from ldaspark.core.data import Label
 from ldaspark.core.methods.flexible import FlexibleRule
@@ -45,10 +46,17 @@ class CategoryPart:
 
 
 @dataclass(frozen=True, eq=False)
+class ProductPart:
+    place: int  # in x
+    factors: Sequence[tuple[Factor, NumberPart | CategoryPart]]  # each with its column
+
+
+@dataclass(frozen=True, eq=False)
 class LinearForm:
     classes: Sequence[Label]
     numbers: Sequence[NumberPart]
     categories: Sequence[CategoryPart]
+    products: Sequence[ProductPart]
     center: Array  # zero where that costs no digits that matter
     scores: Affine  # -inf for a class that is never predicted
     projection: Affine
@@ -77,7 +85,8 @@ class LinearForm:
         # The rule may use only some features and know only some classes. The rest get zeros.
         layout = scorer.layout
         if isinstance(rule, FlexibleRule):
-            numbers, categories = _parts_of_basis(rule.basis, layout)
+            parts = _parts_of_basis(rule.basis, layout)
+            products = _products_of(rule.basis, parts)
             width = rule.basis.size
             used = np.arange(width)
             is_centred = False  # splines lie between 0 and 1
@@ -87,7 +96,8 @@ class LinearForm:
             used = np.arange(width) if layout.chosen is None else np.array(layout.chosen)
             means = np.zeros(width)
             means[used if rule.support is None else used[rule.support]] = rule.center
-            numbers, categories = _parts_of_layout(layout, means)
+            parts = _parts_of_layout(layout, means)
+            products = []
             is_centred = _needs_centring(rule)
         if rule.support is not None:
             used = used[rule.support]
@@ -112,12 +122,14 @@ class LinearForm:
             gains[np.ix_(present, present)] = rule.gains
         scores = Affine(slopes, intercepts)
         projection = Affine(scalings, rule.project(origin)[0])
-        return cls(classes, numbers, categories, center, scores, projection, gains)
+        numbers = [part for part in parts if isinstance(part, NumberPart)]
+        categories = [part for part in parts if isinstance(part, CategoryPart)]
+        return cls(classes, numbers, categories, products, center, scores, projection, gains)
 
 
 def export_layout(fitted: Layout, features: Sequence[str] | str) -> Layout:
     """On a table that has just the model's columns, with these for its numbers or their vector."""
-    dtypes = dict.fromkeys(fitted.levels, pa.string())
+    dtypes = dict.fromkeys(fitted.keyed, pa.string())
     if isinstance(features, str):
         layout = fitted.on(pa.schema({**dtypes, features: VECTOR}), features)
         return replace(layout, slots=fitted.number_names)
@@ -130,35 +142,40 @@ def _needs_centring(rule: LinearRule) -> bool:
     return bool(terms.max() > _MOST_CENTER_TERM)
 
 
-def _parts_of_layout(layout: Layout, means: Array) -> tuple[list[NumberPart], list[CategoryPart]]:
+def _parts_of_layout(layout: Layout, means: Array) -> list[NumberPart | CategoryPart]:
     """x is every feature, before any is chosen."""
-    numbers = []
-    categories = []
+    parts: list[NumberPart | CategoryPart] = []
     for variable in replace(layout, chosen=None).variables:
         number = variable.number
         if number is None:
-            categories.append(CategoryPart(variable.name, variable.indicators))
+            parts.append(CategoryPart(variable.name, variable.indicators))
         else:
             may_be_flag = 0 <= round(means[number], 9) <= 1
-            numbers.append(NumberPart(number, [number], variable.flag, may_be_flag))
-    return numbers, categories
+            parts.append(NumberPart(number, [number], variable.flag, may_be_flag))
+    return parts
 
 
-def _parts_of_basis(basis: Basis, layout: Layout) -> tuple[list[NumberPart], list[CategoryPart]]:
+def _parts_of_basis(basis: Basis, layout: Layout) -> list[NumberPart | CategoryPart]:
     """x is the basis. Features are chosen only where the table has its numbers in another order."""
-    numbers = []
-    categories = []
+    parts: list[NumberPart | CategoryPart] = []
     names = iter(layout.levels)
     for curve, part in basis.parts():
         places = range(part.start, part.stop)
         variable = curve.variable
         if variable.number is None:
-            categories.append(CategoryPart(next(names), places))
+            parts.append(CategoryPart(next(names), places))
         else:
             number = variable.number if layout.chosen is None else layout.chosen[variable.number]
             flag = None if variable.flag is None else places[-1]
             may_be_flag = curve.knots.min() >= 0 and curve.knots.max() <= 1
-            numbers.append(
+            parts.append(
                 NumberPart(number, places[: curve.splines], flag, may_be_flag, curve.knots)
             )
-    return numbers, categories
+    return parts
+
+
+def _products_of(basis: Basis, parts: Sequence[NumberPart | CategoryPart]) -> list[ProductPart]:
+    return [
+        ProductPart(place, [(factor, parts[factor.column]) for factor in product])
+        for place, product in enumerate(basis.products, basis.additive_size)
+    ]

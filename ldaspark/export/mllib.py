@@ -72,6 +72,7 @@ class _PipelineBuilder:
         """The column of vectors with all the features."""
         vectors = [self._add_checked_vectors()] if self._scorer.layout.packed else []
         features = self._number_features() | self._category_features()
+        features |= {part.place: self._columns.product(part) for part in self._linear.products}
         if not features and not self._validity:
             return vectors[0]
 

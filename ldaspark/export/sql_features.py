@@ -6,11 +6,15 @@ from itertools import pairwise
 import numpy as np
 
 from ldaspark.core.arrays import Array
+from ldaspark.core.bases.products import Factor
 from ldaspark.export.dialects import SqlDialect, Step
-from ldaspark.export.linear import LinearForm, NumberPart
+from ldaspark.export.linear import CategoryPart, LinearForm, NumberPart, ProductPart
+from ldaspark.export.sql_dates import DateSql
 from ldaspark.export.sql_levels import LevelSql
 from ldaspark.export.sql_numerals import NumeralSql
 from ldaspark.features.layout import AVERAGE, Layout
+
+_LEAST_HEIGHT = 1e-60  # of a factor, since PostgreSQL refuses a product that underflows
 
 
 @dataclass(frozen=True)
@@ -31,13 +35,26 @@ class ColumnSql:
                 earlier = spelled.steps() if spelled else []
                 chains.append([*earlier, {_number_name(part): self._filled(part)}])
         for index, name in enumerate(self.layout.levels):
-            category = LevelSql(self.sql, self.layout, name, self.column(name), index)
-            chains.append(category.steps(self.code(name)))
+            column = self.column(self.layout.column_of(name))
+            earlier = []
+            if name in self.layout.dates:
+                date = DateSql(self.sql, self.layout.dates[name], column, index)
+                column = date.level
+                earlier = date.steps()
+            category = LevelSql(self.sql, self.layout, name, column, index)
+            chains.append([*earlier, *category.steps(self.code(name))])
         steps: list[dict[str, str]] = [{} for _ in range(max(map(len, chains), default=0))]
         for chain in chains:
             for step, own in zip(steps, chain, strict=False):
                 step.update(own)
-        return [step for step in steps if step]
+        products = {
+            self.product(part): " * ".join(self._factor(*each) for each in part.factors)
+            for part in self.linear.products
+        }
+        return [step for step in (*steps, products) if step]
+
+    def product(self, part: ProductPart) -> str:
+        return f"_ldaspark_product{part.place}"
 
     def column(self, name: str) -> str:
         if name not in self.layout.nested or self.sql.name == "sqlite":
@@ -79,6 +96,23 @@ class ColumnSql:
             by_code[AVERAGE] = shares @ values
         cases = [f"WHEN {code} THEN {self.sql.number(value)}" for code, value in by_code.items()]
         return f"CASE {self.code(category)} {' '.join(cases)} END"
+
+    def _factor(self, factor: Factor, part: NumberPart | CategoryPart) -> str:
+        number = self.sql.number
+        if isinstance(part, CategoryPart):
+            fills = self.layout.fills
+            index = list(self.layout.levels).index(part.name)
+            share = fills.shares[index][factor.level] if fills else 0.0
+            at_level, on_average, elsewhere = map(number, factor.at(np.array([1, share, 0.0])))
+            cases = f"WHEN {factor.level} THEN {at_level} WHEN {AVERAGE} THEN {on_average}"
+            return f"CASE {self.code(part.name)} {cases} ELSE {elsewhere} END"
+        if factor.level is not None:
+            present, missing = factor.at(np.eye(2)[factor.level])
+            return self.if_missing(part, missing, number(present))
+        ends = np.sort([factor.start, factor.end])
+        heights = factor.at(ends)
+        ends[0] += _LEAST_HEIGHT * (ends[1] - ends[0])
+        return self.curve(part, ends, heights)
 
     def _is_named(self, part: NumberPart) -> bool:
         is_long_cast = self.sql.name == "postgres" and part.may_be_flag

@@ -126,7 +126,7 @@ class ScoreSql:
         return f"{odds} * {sql.number(gain)}"
 
     def _linear_sum(self, slopes: Array, intercept: float) -> str:
-        """A term for each column, and one for each flag."""
+        """A term for each column, flag and product."""
         center = self._linear.center
         terms = []
         for number in self._linear.numbers:
@@ -139,6 +139,8 @@ class ScoreSql:
             places = list(category.places)
             values = np.r_[0, slopes[places]] - center[places] @ slopes[places]
             terms.append(self._columns.by_level(category.name, values))
+        for product in self._linear.products:
+            terms.append(self._sql.scaled(self._columns.product(product), 0, slopes[product.place]))
         return bracketed([*terms, self._sql.number(intercept)], "+")
 
     def _number_term(self, part: NumberPart, slopes: Array) -> str:

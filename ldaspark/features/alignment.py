@@ -44,6 +44,7 @@ def aligned(mine: Side, theirs: Side) -> tuple[Encoded, Encoded]:
     levels = {name: _respelled(own_levels[name], first.layout.levels[name]) for name in own_levels}
     joint = replace(
         first.layout,
+        dates={**second.layout.dates, **first.layout.dates},
         types={**second.layout.types, **first.layout.types},
         notations=_joint_notations(first.layout.notations, second.layout.notations),
         missing_words=tuple(sorted({*first.layout.missing_words, *second.layout.missing_words})),
@@ -61,13 +62,13 @@ def _with_kinds_of(other: Encoded, side: Side) -> Encoded:
         return own
     empty = own.empty_columns
     if own.layout.fills and side.unused is not None:  # JSON may leave out a key that is null
-        absent = set(wanted.inputs).difference(own.layout.inputs, side.unused)
-        is_renamed = not set(own.layout.inputs) <= set(wanted.inputs)
+        absent = set(wanted.sources).difference(own.layout.sources, side.unused)
+        is_renamed = not set(own.layout.sources) <= set(wanted.sources)
         empty |= set() if is_renamed else absent
     empty = {name for name in empty if _kind_of(name, own.layout) != _kind_of(name, wanted)}
     if empty:
         own = own.without(empty)
-    for name in sorted(empty.intersection(wanted.inputs)):
+    for name in sorted(empty.intersection(wanted.sources)):
         own = own.with_empty_category(name)
 
     for name in wanted.columns:
@@ -98,10 +99,10 @@ def _values_of_levels(name: str, own: Encoded, other: Encoded) -> Array | None:
 
 def _disputed(layout: Layout, other: Layout, other_side: Side) -> set[str]:
     """The columns of `layout` that the other slice, by itself, has taken for something else."""
-    disputed = set(layout.inputs).intersection(other_side.left_out)
+    disputed = set(layout.sources).intersection(other_side.left_out)
     if other_side.unused is None:  # it could read neither of these
         disputed.update(layout.nested, layout.notations)
-    disputed.difference_update(other.inputs)
+    disputed.difference_update(other.sources)
     return disputed | set(layout.columns).intersection(other.levels, other_side.found)
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import pyarrow as pa
 
 from ldaspark.errors import InputError, listing
+from ldaspark.features.dates import is_moment
 from ldaspark.features.values import can_be_label
 from ldaspark.tables.names import find_column, find_columns
 from ldaspark.tables.types import is_number, is_packed, is_text, type_name
@@ -26,7 +27,12 @@ class Columns:
     weight: str | None = None
     fold: str | None = None
     group: str | None = None
+    time: str | None = None  # in place of the group, as `groups_copies` is
+    groups_copies: bool = False
     segments: Sequence[str] = ()
+    dates: Sequence[str] = ()
+    finds_dates: bool = False
+    most_levels: int = 0  # of found categories, as far as they are too rare for every method
     finds_categories: bool = False  # among all the text
     is_automatic: bool = False  # the same, but only among the features if those are named
     fills_missing: bool = False
@@ -45,20 +51,24 @@ class Columns:
             weight=self.weight and find_column(names, self.weight, "weight"),
             fold=self.fold and find_column(names, self.fold, "fold"),
             group=self.group and find_column(names, self.group, "group"),
+            time=self.time and level_columns(schema, [self.time], "time")[0],
             segments=level_columns(schema, self.segments, "segment"),
+            dates=_checked(schema, self.dates, "date", _may_be_date, "a date, a timestamp or text"),
         )
         found._check_one_role_each()
         return found
 
     def _check_one_role_each(self) -> None:
-        """A group or a segment may be a feature too."""
+        """A group, a time or a segment may be a feature too."""
         names_by_role: dict[str, Sequence[str | None]] = {
             "feature": self.features or [],
             "categorical": self.categories,
+            "date": self.dates,
             "label": [self.label],
             "weight": [self.weight],
             "fold": [self.fold],
             "group": [self.group] if self.group == self.label else [],
+            "time": [self.time] if self.time == self.label else [],
             "segment": [self.label] if self.label in self.segments else [],
         }
         roles: dict[str, str] = {}
@@ -92,6 +102,10 @@ def level_columns(
 def vector_column(schema: pa.Schema, wanted: str) -> str:
     expected = "a vector or an array of numbers (or set featuresCols)"
     return _checked(schema, [wanted], "features", is_packed, expected)[0]
+
+
+def _may_be_date(dtype: pa.DataType) -> bool:
+    return is_moment(dtype) or is_text(dtype)
 
 
 def _checked(

@@ -11,7 +11,8 @@ from ldaspark.core.arrays import Array, add_by_key, positions
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.moments.recoding import refilled, with_indicators, with_number
 from ldaspark.core.variables import Variable
-from ldaspark.features.binding.levels import pooled
+from ldaspark.features.binding.giveaways import is_named_as_id
+from ldaspark.features.binding.levels import least_rows_of, pooled
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Fills, Layout
 
 _NO_SHARE = 1e-12  # of the rows, which is what rounding leaves of none
@@ -42,6 +43,18 @@ class Encoded:
             empty.update(layout.columns[number] for number in lack_values)
         return empty
 
+    @property
+    def constant_dates(self) -> set[str]:
+        """The parts of dates that have one value at most."""
+        shares = {name: self.level_shares(name) for name in self.layout.dates}
+        for own in shares.values():
+            own.pop(MISSING_LEVEL, None)
+        return {
+            name
+            for name, own in shares.items()
+            if sum(each > _NO_SHARE for each in own.values()) < 2
+        }
+
     def stand_in_shares(self, level: str) -> dict[str, float]:
         """For each column, the share of the rows that have the rare level, or a missing cell."""
         shares = {name: own[level] for name, own in self._all_shares.items() if level in own}
@@ -54,19 +67,24 @@ class Encoded:
         """So that a model scores rows with missing cells, even if these rows have none."""
         return self if self.layout.fills else self._with_levels(self._all_shares, fills=True)
 
-    def with_rare_levels_pooled(self, categories: Collection[str]) -> "Encoded":
+    def with_rare_levels_pooled(self, categories: Collection[str], most_levels: int) -> "Encoded":
         if not categories:
             return self
         moments = self.moments
         observations = moments.table_rows.sum() if moments.relative else moments.total
         shares = self._all_shares
-        shares.update({name: pooled(shares[name], observations) for name in categories})
+        unnamed = [name for name in categories if most_levels and not is_named_as_id(name)]
+        least_rows = least_rows_of((shares[name] for name in unnamed), observations, most_levels)
+        for name in categories:
+            shares[name] = pooled(
+                shares[name], observations, least_rows if name in unnamed else None
+            )
         return self._with_levels(shares, fills=bool(self.layout.fills))
 
     def without(self, columns: Collection[str]) -> "Encoded":
         sources = self.layout.source_columns()
         kept = np.flatnonzero([source not in columns for source in sources])
-        layout = self.layout.reading(set(self.layout.inputs) - set(columns))
+        layout = self.layout.reading(set(self.layout.sources) - set(columns))
         return Encoded(self.moments.select(kept), layout)
 
     def with_empty_category(self, name: str) -> "Encoded":
@@ -91,7 +109,7 @@ class Encoded:
         count = len(layout.columns)
         others = np.setdiff1d(np.arange(count, layout.width), indicators)
         order = [*range(count), layout.width, *others]
-        layout = layout.reading(set(layout.inputs) - {name})
+        layout = layout.reading(set(layout.sources) - {name})
         fills = layout.fills
         if fills:
             fills = replace(fills, centres=np.append(fills.centres, centre))
@@ -104,7 +122,7 @@ class Encoded:
     def in_order_of(self, other: Layout) -> "Encoded":
         """With its columns as the other has them."""
         layout = self.layout
-        places = {name: place for place, name in enumerate(other.inputs)}
+        places = {name: place for place, name in enumerate(other.sources)}
         categories = sorted(layout.levels, key=lambda name: places.get(name, len(places)))
         columns = tuple(sorted(layout.columns, key=lambda name: places.get(name, len(places))))
         levels = {name: layout.levels[name] for name in categories}

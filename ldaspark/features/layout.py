@@ -9,9 +9,10 @@ import pyarrow as pa
 
 from ldaspark.core.arrays import Array, positions
 from ldaspark.core.bases.normal_scores import NormalScores
-from ldaspark.core.variables import MISSING_SUFFIX, Variable, plain_variables
-from ldaspark.errors import InputError, listing
+from ldaspark.core.variables import MISSING_SUFFIX, Variable, plain_variables, select_variables
+from ldaspark.errors import InputError, listing, warn
 from ldaspark.features.columns import feature_columns, level_columns, vector_column
+from ldaspark.features.dates import DatePart
 from ldaspark.features.segments import Segments
 from ldaspark.tables.names import has_column
 from ldaspark.tables.numerals import Notation
@@ -64,6 +65,13 @@ class Layout:
     segments: Segments | None = None  # with them, a row's segment follows its features
     notations: Mapping[str, Notation] = field(default_factory=dict)  # of numbers that were text
     missing_words: tuple[str, ...] = ()  # such as NA, for a value that is no level or segment
+    # The categories that nobody named. Their levels and all missing cells have shrunken effects,
+    # unless this is None, as it is up to format 3.
+    found: tuple[str, ...] | None = None
+    dates: Mapping[str, DatePart] = field(default_factory=dict)  # the categories that they give
+    # Categories that earlier releases left out, so that programs may score rows without them.
+    optional: tuple[str, ...] = ()
+    absent: tuple[str, ...] = ()  # those of them that this table lacks
 
     @classmethod
     def of_vectors(cls, column: pa.Field) -> "Layout":
@@ -86,7 +94,16 @@ class Layout:
     @property
     def keyed(self) -> tuple[str, ...]:
         """Those whose values are looked up: the categories, and then the segments' columns."""
-        return (*self.levels, *(self.segments.columns if self.segments else ()))
+        categories = (self.column_of(name) for name in self.levels if name not in self.absent)
+        return (*categories, *(self.segments.columns if self.segments else ()))
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """What gives the features: as the `inputs`, but with each part of a date by itself."""
+        return (*self.columns, *self.levels)
+
+    def column_of(self, category: str) -> str:
+        return self.dates[category].column if category in self.dates else category
 
     @property
     def numbers(self) -> int | None:
@@ -128,13 +145,21 @@ class Layout:
         flags = {number: flag for flag, number in enumerate(self.flagged, first_flag)}
         names = enumerate(self._shown_numbers())
         variables = [Variable(name, number, flags.get(number)) for number, name in names]
+        for number in self.flagged if self.found is not None else ():
+            variables[number] = replace(variables[number], shrunken=(0, 1))
         start = len(variables)
         for column, levels in self.levels.items():
             shown = _shown_levels(levels)
             indicators = tuple(range(start, start + len(levels[1:])))
-            variables.append(Variable(column, levels=shown, indicators=indicators))
+            shrunken = self._shrunken_levels(column)
+            variables.append(Variable(column, None, None, shown, indicators, shrunken))
             start += len(indicators)
         return variables
+
+    @property
+    def variables_in_use(self) -> list[Variable]:
+        """With what is chosen of each."""
+        return select_variables(replace(self, chosen=None).variables, self.chosen)
 
     def features_by_column(self) -> dict[str, list[int]]:
         """Positions among the features in use. Each element of a vector counts as a column."""
@@ -152,7 +177,8 @@ class Layout:
         """With fills, the rare and the missing level stand in for each other."""
         codes = {level: code for code, level in enumerate(self.levels[category])}
         if not self.fills:
-            return Fallbacks(missing=INVALID, unseen=codes.get(RARE_LEVEL, INVALID))
+            unseen = codes.get(RARE_LEVEL, INVALID)
+            return Fallbacks(unseen if category in self.optional else INVALID, unseen)
         return Fallbacks(
             missing=codes.get(MISSING_LEVEL, codes.get(RARE_LEVEL, AVERAGE)),
             unseen=codes.get(RARE_LEVEL, codes.get(MISSING_LEVEL, AVERAGE)),
@@ -175,12 +201,10 @@ class Layout:
                 f"gives {given.numbers:,}."
             )
         self._check_units(schema)
-        categories = level_columns(schema, list(self.levels))
-        levels = dict(zip(categories, self.levels.values(), strict=True))
         segments = self.segments
         if segments:
             segments = replace(segments, columns=level_columns(schema, segments.columns, "segment"))
-        layout = replace(given.matched_to(self), levels=levels, segments=segments)
+        layout = replace(given.matched_to(self)._with_categories_of(schema), segments=segments)
         return layout.under(conventions) if conventions else layout
 
     def under(self, conventions: Conventions) -> "Layout":
@@ -227,7 +251,7 @@ class Layout:
         sources = self.source_columns()
         narrowed = self.reading({sources[feature] for feature in features})
 
-        still_read = set(narrowed.inputs)
+        still_read = set(narrowed.sources)
         remaining = [feature for feature, source in enumerate(sources) if source in still_read]
         new_numbers = {feature: index for index, feature in enumerate(remaining)}
         chosen = tuple(new_numbers[feature] for feature in features)
@@ -235,11 +259,13 @@ class Layout:
         return replace(narrowed, chosen=None if is_everything else chosen)
 
     def reading(self, needed: Collection[str]) -> "Layout":
-        """With only these columns, and a vector column anyway. No feature is chosen."""
+        """With only these `sources`, and a vector column anyway. No feature is chosen."""
         columns = tuple(name for name in self.columns if self.packed or name in needed)
         levels = {name: levels for name, levels in self.levels.items() if name in needed}
         notations = {name: each for name, each in self.notations.items() if name in needed}
-        narrowed = replace(self, columns=columns, levels=levels, notations=notations, chosen=None)
+        dates = {name: each for name, each in self.dates.items() if name in needed}
+        narrowed = replace(self, columns=columns, levels=levels, notations=notations, dates=dates)
+        narrowed = replace(narrowed, chosen=None)
         if not self.fills:
             return narrowed
         kept = range(self.length or 0) if self.packed else positions(columns, self.columns).tolist()
@@ -258,6 +284,35 @@ class Layout:
         for column, levels in self.levels.items():
             sources += [column] * len(levels[1:])
         return sources + [sources[number] for number in self.flagged]
+
+    def _shrunken_levels(self, category: str) -> tuple[int, ...]:
+        levels = self.levels[category]
+        if self.found is None or len(levels) < 2:
+            return ()
+        is_found = category in self.found or category in self.dates
+        return tuple(code for code, each in enumerate(levels) if is_found or each in _SHOWN_LEVELS)
+
+    def _with_categories_of(self, schema: pa.Schema) -> "Layout":
+        """Under the table's own names."""
+        names = schema.names
+        optional = [name for name in self.levels if name in self.optional]
+        absent = [name for name in optional if not has_column(names, self.column_of(name))]
+        if absent:
+            columns = dict.fromkeys(map(self.column_of, absent))
+            warn(f"The table has no column {listing(columns)}, so that counts as missing.")
+        plain = [name for name in self.levels if name not in absent and name not in self.dates]
+        own = dict(zip(plain, level_columns(schema, plain), strict=True))
+        dates = dict(self.dates)
+        for name in dates.keys() - absent:
+            (column,) = level_columns(schema, [dates[name].column], "date")
+            dates[name] = replace(dates[name], column=column)
+        return replace(
+            self,
+            levels={own.get(name, name): levels for name, levels in self.levels.items()},
+            dates=dates,
+            optional=tuple(own.get(name, name) for name in optional),
+            absent=tuple(absent),
+        )
 
     def _numbers_on(self, schema: pa.Schema, features: Sequence[str] | str | None) -> "Layout":
         if features is None:

@@ -12,9 +12,10 @@ from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
 from ldaspark.core.labels import label_text
 from ldaspark.core.sampling.keys import mix
-from ldaspark.errors import LimitError
+from ldaspark.errors import InputError, LimitError
+from ldaspark.features.dates import is_moment, seconds_of
 from ldaspark.tables.conversion import as_portable, floats
-from ldaspark.tables.numerals import WHOLE_WITH_ZEROS, matches
+from ldaspark.tables.numerals import WHOLE_WITH_ZEROS, Notation, matches, numbers_in
 from ldaspark.tables.types import is_list, is_number, is_text
 
 LARGEST_EXACT = 2**53  # a double, such as a prediction, skips integers beyond this
@@ -35,7 +36,7 @@ _NUMBER_OR_TRUTH = "^-?[0-9]|^(?i:true|false|t|f|y|n|yes|no)$"
 
 def can_be_label(dtype: pa.DataType) -> bool:
     """Or a level."""
-    return is_number(dtype) or is_text(dtype) or _is_moment(dtype)
+    return is_number(dtype) or is_text(dtype) or is_moment(dtype)
 
 
 def level_texts(column: pa.Array) -> pa.Array:
@@ -91,7 +92,7 @@ def as_known_labels(labels: Sequence[Label], known: Sequence[Label]) -> list[Lab
 
 def label_codes(column: pa.Array, name: str) -> tuple[list[Label], Array]:
     """As labels: the distinct ones, and each row's position among them or -1 if it is missing."""
-    if _is_moment(column.type):
+    if is_moment(column.type):
         column = level_texts(column)
     if types.is_floating(column.type):
         values = floats(column) + 0.0  # makes -0.0 and 0.0 one class
@@ -124,6 +125,25 @@ def group_keys(column: pa.Array) -> tuple[Array, Array]:
     return keys * ~is_missing, is_missing
 
 
+def time_keys(column: pa.Array, name: str) -> tuple[Array, Array]:
+    """As times: a uint64 in the order of the dates or numbers, and whether it is missing."""
+    if is_number(column.type):
+        times = floats(column)
+    elif is_moment(column.type):
+        times = seconds_of(column)
+    else:
+        numbers, is_word = numbers_in(column, Notation())
+        times = np.fmax(numbers, seconds_of(column))
+        others = column.filter(is_word & np.isnan(times))
+        if len(others):
+            raise InputError(
+                f"The time column {name!r} has {others[0].as_py()!r}.",
+                "It must hold numbers, or dates such as 2026-01-31.",
+            )
+    bits = (times + 0.0).view(np.uint64)
+    return np.where(times < 0, ~bits, bits | np.uint64(2**63)), np.isnan(times)
+
+
 def _sequence_keys(items: Array, starts: Array) -> Array:
     """A hash of each run of `items` from one start to the next, in which their order counts."""
     items = items[starts[0] : starts[-1]].astype(np.uint64)
@@ -131,10 +151,6 @@ def _sequence_keys(items: Array, starts: Array) -> Array:
     places = np.arange(len(items)) - np.repeat(starts[:-1], np.diff(starts))
     running_sums = np.cumsum(np.r_[np.uint64(0), mix(items + mix(places.astype(np.uint64)))])
     return mix(np.diff(running_sums[starts]))
-
-
-def _is_moment(dtype: pa.DataType) -> bool:
-    return bool(types.is_date(dtype) or types.is_timestamp(dtype))
 
 
 def _check_doubles_hold(classes: Sequence[int | Decimal], name: str) -> None:

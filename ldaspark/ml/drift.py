@@ -95,6 +95,8 @@ class _Comparison:
         shares[OWN] = comparable / (comparable.sum() or 1) * shares[OWN].sum()
         after = shares * levels.is_told
         after[0] += shares[~levels.is_told].sum()
+        if name in self.training.layout.dates:  # a day's rows have one weekday
+            after[OWN] = before[OWN] / (before[OWN].sum() or 1) * after[OWN].sum()
         sizes = self._share_move(before, after)
         examples = self.sums.every.unfamiliar.examples_of(UNSEEN).get(name, ())
         changes = [

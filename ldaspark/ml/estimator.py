@@ -20,7 +20,7 @@ from ldaspark.errors import InputError, require_instance
 from ldaspark.features.layout import Layout
 from ldaspark.ml.datasets import ONE_TABLE, Dataset, as_table
 from ldaspark.ml.from_statistics import bind_statistics
-from ldaspark.ml.inputs import Training, columns_of, indexed_classes
+from ldaspark.ml.inputs import Training, columns_of, indexed_classes, roles_of
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.params import ClassifierParams, InputParams, PriorsParam
 from ldaspark.ml.persistence import Stage
@@ -82,7 +82,7 @@ class DiscriminantEstimator(Stage, ClassifierParams, PriorsParam, Estimator[M]):
 
     def _fit(self, dataset: Dataset) -> M:
         method = self._method
-        training = Training.of(self, as_table(dataset), group=self._all_params().get("groupCol"))
+        training = Training.of(self, as_table(dataset), **roles_of(method))
         with training.data.naming_skipped_rows():
             fit = method.fit(training.data)
         return self._model(fit, training.data.layout, training.origin, training.table)
@@ -132,8 +132,9 @@ class MomentEstimator(DiscriminantEstimator[M]):
         `featuresCols` picks some of their numbers, and `excludeCols` drops any of their columns.
         """
         require_instance("statistics", statistics, ClassStatistics)
-        moments, layout, origin = bind_statistics(statistics, columns_of(self))
-        fit = self._method.fit_moments(moments, layout.names)
+        said = replace(columns_of(self), **roles_of(self._method))
+        moments, layout, origin = bind_statistics(statistics, said)
+        fit = self._method.fit_moments(moments, layout.names, layout.variables_in_use)
         label = statistics._state.label
         estimator = self if self.isSet("labelCol") else self.copy().setLabelCol(label)
         return estimator._model(fit, layout, origin)
@@ -162,7 +163,7 @@ class MomentEstimator(DiscriminantEstimator[M]):
         methods = [variant._method for variant in variants]
         if not variants or not share_inputs(variants) or any(method.rereads for method in methods):
             return super().fitMultiple(table, paramMaps)  # type: ignore[arg-type]
-        training = Training.of(variants[0], table)
+        training = Training.of(variants[0], table, **roles_of(methods[0]))
         data = training.data
         try:
             moments = gather_moments(data, methods[0].form)
@@ -171,7 +172,7 @@ class MomentEstimator(DiscriminantEstimator[M]):
         origin = training.origin
 
         def fit_variant(index: int) -> tuple[int, M]:
-            fit = methods[index].fit_moments(moments, data.names)
+            fit = methods[index].fit_moments(moments, data.names, data.variables)
             return index, variants[index]._model(fit, data.layout, origin, table)
 
         return map(fit_variant, range(len(variants)))  # a generator would not be safe in threads
@@ -192,6 +193,7 @@ def params_naming(layout: Layout) -> dict[str, Any]:
     return {
         "featuresCol": layout.columns[0] if layout.packed else None,
         "featuresCols": None if layout.packed else list(layout.columns),
-        "categoricalCols": list(layout.levels) or None,
+        "categoricalCols": [name for name in layout.levels if name not in layout.dates] or None,
+        "dateCols": list(dict.fromkeys(date.column for date in layout.dates.values())) or None,
         "fillMissing": True if layout.fills else None,
     }

@@ -28,9 +28,10 @@ def bind_statistics(statistics: ClassStatistics, said: Columns) -> tuple[Moments
     idle = _idle_columns(encoded, _named(state, said))
     warn_of_left_out(idle)
     left_out = _left_out_of_slices(state) | idle
-    if idle:
-        encoded = encoded.without(idle)
-    encoded = encoded.with_rare_levels_pooled(set(state.found) - idle.keys())
+    unused = {*idle, *encoded.constant_dates}
+    if unused:
+        encoded = encoded.without(unused)
+    encoded = encoded.with_rare_levels_pooled(set(state.found) - unused, said.most_levels)
     if said.fills_missing:
         encoded = encoded.with_fills()
     origin = statistics.origin
@@ -123,6 +124,7 @@ def _excluded(said: Columns, state: StatisticsState) -> set[str]:
     excluded = set(find_columns(known, wanted, "excluded"))
     in_structs = tuple(f"{name}." for name in excluded)
     excluded.update(name for name in layout.nested if name.startswith(in_structs))
+    excluded.update(name for name, date in layout.dates.items() if date.column in excluded)
     if layout.packed and layout.columns[0] in excluded:
         excluded.update(layout.names[: layout.numbers])
     return excluded

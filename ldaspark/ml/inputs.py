@@ -6,6 +6,8 @@ from typing import Any
 
 from ldaspark.core.data import Label
 from ldaspark.core.labels import label_kind
+from ldaspark.core.methods.method import Method
+from ldaspark.core.methods.shared_options import Grouping
 from ldaspark.engine.binding import bind, bind_labelled
 from ldaspark.engine.table import Table
 from ldaspark.engine.table_data import TableData
@@ -72,12 +74,25 @@ def columns_of(params: InputParams) -> Columns:
         features=options.features_cols,
         vectors=options.features_col if has_vectors else None,
         categories=categories if isinstance(categories, list) else (),
+        dates=options.date_cols if isinstance(options.date_cols, list) else (),
+        finds_dates=options.date_cols == AUTO,
         excluded=options.exclude_cols or (),
         weight=options.weight_col or None,
         finds_categories=categories == AUTO,
         fills_missing=options.fill_missing,
         relative=None if options.weight_kind == "auto" else options.weight_kind == "relative",
     )
+
+
+def roles_of(options: object) -> dict[str, Any]:
+    """The fields of `Columns` that a method, or the tuner, decides."""
+    roles: dict[str, Any] = (
+        {"most_levels": options.most_levels} if isinstance(options, Method) else {}
+    )
+    if isinstance(options, Grouping):
+        roles.update(group=options.group_col, time=options.time_col)
+        roles.update(groups_copies=options.group_copies)
+    return roles
 
 
 def features_of(params: InputParams, fitted: Layout) -> Sequence[str] | str:

@@ -39,6 +39,7 @@ _PLAIN_FIT = {
     "shrinkage": 0,
     "pooling": 0,
     "robust": False,
+    "refine": False,
     "selection": "none",
     "classifierRank": None,
     "scaling": "standard",

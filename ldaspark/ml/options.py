@@ -30,6 +30,11 @@ class InputOptions(Options):
         details="Each has an indicator for every sorted level but the first, and finding the "
         "levels takes a pass. A list with no other features named means these columns alone.",
     )
+    date_cols: Sequence[str] | str | None = option(
+        None,
+        "dates whose weekday, month and hour become categories, or 'auto' for all",
+        details="They are dates, timestamps or text, and count in UTC.",
+    )
     exclude_cols: Sequence[str] | None = option(None, "columns that give no features")
     fill_missing: bool = option(
         False,
@@ -103,6 +108,11 @@ class SegmentOptions(Options):
         at_least(1),
         details="Only the features that vary in the segment count.",
     )
+    partial_pooling: bool = option(
+        False,
+        "each segment borrows from the overall model, as far as the segments are alike",
+        details="Then a segment of any size, or of one class, has a model of its own.",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,7 +150,7 @@ OUTPUT_PARAMS = {
 }
 # The params that a model may change with no refit.
 CHANGEABLE = {
-    *InputOptions.declared().keys() - {"categoricalCols", "excludeCols", "fillMissing"},
+    *InputOptions.declared().keys() - {"categoricalCols", "dateCols", "excludeCols", "fillMissing"},
     *ClassifierOutputs.declared(),
     *ProjectionOutputs.declared(),
     *DistanceOutput.declared(),

@@ -11,6 +11,7 @@ class InputArguments(TypedDict, total=False):
     featuresCol: str | None
     featuresCols: Iterable[str] | None
     categoricalCols: Iterable[str] | None
+    dateCols: Iterable[str] | None
     excludeCols: Iterable[str] | None
     fillMissing: bool | None
     labelCol: str | None
@@ -50,6 +51,14 @@ class InputParams(TypedParams):
         encode, or 'auto' for all text but ids and free text. Each has an indicator for
         every sorted level but the first, and finding the levels takes a pass. A list with
         no other features named means these columns alone."""
+    dateCols: Param[list[str] | str | None]
+    def getDateCols(self) -> list[str] | str | None:
+        """Gets `dateCols`: dates whose weekday, month and hour become categories, or 'auto'
+        for all. They are dates, timestamps or text, and count in UTC."""
+    def setDateCols(self, value: Iterable[str] | None) -> Self:
+        """Sets `dateCols` to `value`, or to its default for None: dates whose weekday,
+        month and hour become categories, or 'auto' for all. They are dates, timestamps or
+        text, and count in UTC."""
     excludeCols: Param[list[str] | None]
     def getExcludeCols(self) -> list[str] | None:
         """Gets `excludeCols`: columns that give no features."""
@@ -231,6 +240,15 @@ class LinearParams(ClassifierParams):
         """Sets `k` to `value`, or to its default for None: dimensions of the projection; by
         default all. With K classes and d features, LDA has at most min(K - 1, d). It must
         be at least 1."""
+    refine: Param[bool]
+    def getRefine(self) -> bool:
+        """Gets `refine`: go on from the discriminant rule to logistic regression, in a few
+        more passes. The projection stays that of the discriminants. The default is
+        ``False``."""
+    def setRefine(self, value: bool | None) -> Self:
+        """Sets `refine` to `value`, or to its default for None: go on from the discriminant
+        rule to logistic regression, in a few more passes. The projection stays that of the
+        discriminants. The default is ``False``."""
     classifierRank: Param[int | None]
     def getClassifierRank(self) -> int | None:
         """Gets `classifierRank`: discriminants that the classifier uses; by default all. It
@@ -247,19 +265,22 @@ class LinearParams(ClassifierParams):
         ratio' for an orthonormal projection. The default is ``'fisher'``."""
     maxIter: Param[int]
     def getMaxIter(self) -> int:
-        """Gets `maxIter`: the most steps of the solver for wide data. That solver takes
-        over beyond 8,192 features. It must be at least 1. The default is ``100``."""
+        """Gets `maxIter`: the most steps of refine, and of the solver for wide data. That
+        solver takes over beyond 8,192 features. It must be at least 1. The default is
+        ``100``."""
     def setMaxIter(self, value: int | None) -> Self:
-        """Sets `maxIter` to `value`, or to its default for None: the most steps of the
-        solver for wide data. That solver takes over beyond 8,192 features. It must be at
-        least 1. The default is ``100``."""
+        """Sets `maxIter` to `value`, or to its default for None: the most steps of refine,
+        and of the solver for wide data. That solver takes over beyond 8,192 features. It
+        must be at least 1. The default is ``100``."""
     tol: Param[float]
     def getTol(self) -> float:
-        """Gets `tol`: the relative residual at which that solver stops. It must be from 0
-        to below 1. The default is ``0.0001``."""
+        """Gets `tol`: the relative residual at which they stop. Refine ends with a step
+        that promises under its square of the loss. It must be from 0 to below 1. The
+        default is ``0.0001``."""
     def setTol(self, value: float | None) -> Self:
         """Sets `tol` to `value`, or to its default for None: the relative residual at which
-        that solver stops. It must be from 0 to below 1. The default is ``0.0001``."""
+        they stop. Refine ends with a step that promises under its square of the loss. It
+        must be from 0 to below 1. The default is ``0.0001``."""
     distanceCol: Param[str]
     def getDistanceCol(self) -> str:
         """Gets `distanceCol`: output column for the Mahalanobis distance to the nearest
@@ -288,6 +309,7 @@ class LinearParams(ClassifierParams):
         featuresCol: str | None = "features",
         featuresCols: Iterable[str] | None = None,
         categoricalCols: Iterable[str] | None = None,
+        dateCols: Iterable[str] | None = None,
         excludeCols: Iterable[str] | None = None,
         fillMissing: bool | None = False,
         labelCol: str | None = "label",
@@ -309,6 +331,7 @@ class LinearParams(ClassifierParams):
         selectionLevel: float | None = 0.2,
         maxFeatures: int | None = None,
         k: int | None = None,
+        refine: bool | None = False,
         classifierRank: int | None = None,
         criterion: str | None = "fisher",
         maxIter: int | None = 100,
@@ -324,6 +347,7 @@ class LinearParams(ClassifierParams):
         featuresCol: str | None = "features",
         featuresCols: Iterable[str] | None = None,
         categoricalCols: Iterable[str] | None = None,
+        dateCols: Iterable[str] | None = None,
         excludeCols: Iterable[str] | None = None,
         fillMissing: bool | None = False,
         labelCol: str | None = "label",
@@ -345,6 +369,7 @@ class LinearParams(ClassifierParams):
         selectionLevel: float | None = 0.2,
         maxFeatures: int | None = None,
         k: int | None = None,
+        refine: bool | None = False,
         classifierRank: int | None = None,
         criterion: str | None = "fisher",
         maxIter: int | None = 100,
@@ -437,6 +462,7 @@ class QuadraticParams(ClassifierParams):
         featuresCol: str | None = "features",
         featuresCols: Iterable[str] | None = None,
         categoricalCols: Iterable[str] | None = None,
+        dateCols: Iterable[str] | None = None,
         excludeCols: Iterable[str] | None = None,
         fillMissing: bool | None = False,
         labelCol: str | None = "label",
@@ -468,6 +494,7 @@ class QuadraticParams(ClassifierParams):
         featuresCol: str | None = "features",
         featuresCols: Iterable[str] | None = None,
         categoricalCols: Iterable[str] | None = None,
+        dateCols: Iterable[str] | None = None,
         excludeCols: Iterable[str] | None = None,
         fillMissing: bool | None = False,
         labelCol: str | None = "label",
@@ -525,6 +552,21 @@ class KernelParams(ClassifierParams):
         """Sets `groupCol` to `value`, or to its default for None: rows with one value here
         are held out together to validate. Name a customer or a speaker, or near copies of a
         row will flatter the estimate."""
+    timeCol: Param[str | None]
+    def getTimeCol(self) -> str | None:
+        """Gets `timeCol`: dates or numbers; each fold is then judged by a model of earlier
+        rows. The rows are cut into one run more than there are folds."""
+    def setTimeCol(self, value: str | None) -> Self:
+        """Sets `timeCol` to `value`, or to its default for None: dates or numbers; each
+        fold is then judged by a model of earlier rows. The rows are cut into one run more
+        than there are folds."""
+    groupCopies: Param[bool]
+    def getGroupCopies(self) -> bool:
+        """Gets `groupCopies`: rows with equal features are held out together to validate.
+        The default is ``False``."""
+    def setGroupCopies(self, value: bool | None) -> Self:
+        """Sets `groupCopies` to `value`, or to its default for None: rows with equal
+        features are held out together to validate. The default is ``False``."""
     kernel: Param[str]
     def getKernel(self) -> str:
         """Gets `kernel`: 'rbf', 'polynomial' or 'linear'. The default is ``'rbf'``."""
@@ -581,6 +623,7 @@ class KernelParams(ClassifierParams):
         featuresCol: str | None = "features",
         featuresCols: Iterable[str] | None = None,
         categoricalCols: Iterable[str] | None = None,
+        dateCols: Iterable[str] | None = None,
         excludeCols: Iterable[str] | None = None,
         fillMissing: bool | None = False,
         labelCol: str | None = "label",
@@ -598,6 +641,8 @@ class KernelParams(ClassifierParams):
         k: int | None = None,
         scaling: str | None = "standard",
         groupCol: str | None = None,
+        timeCol: str | None = None,
+        groupCopies: bool | None = False,
         kernel: str | None = "rbf",
         landmarks: int | None = 1000,
         gamma: float | None = None,
@@ -613,6 +658,7 @@ class KernelParams(ClassifierParams):
         featuresCol: str | None = "features",
         featuresCols: Iterable[str] | None = None,
         categoricalCols: Iterable[str] | None = None,
+        dateCols: Iterable[str] | None = None,
         excludeCols: Iterable[str] | None = None,
         fillMissing: bool | None = False,
         labelCol: str | None = "label",
@@ -630,6 +676,8 @@ class KernelParams(ClassifierParams):
         k: int | None = None,
         scaling: str | None = "standard",
         groupCol: str | None = None,
+        timeCol: str | None = None,
+        groupCopies: bool | None = False,
         kernel: str | None = "rbf",
         landmarks: int | None = 1000,
         gamma: float | None = None,
@@ -698,6 +746,7 @@ class MixtureParams(ClassifierParams):
         featuresCol: str | None = "features",
         featuresCols: Iterable[str] | None = None,
         categoricalCols: Iterable[str] | None = None,
+        dateCols: Iterable[str] | None = None,
         excludeCols: Iterable[str] | None = None,
         fillMissing: bool | None = False,
         labelCol: str | None = "label",
@@ -726,6 +775,7 @@ class MixtureParams(ClassifierParams):
         featuresCol: str | None = "features",
         featuresCols: Iterable[str] | None = None,
         categoricalCols: Iterable[str] | None = None,
+        dateCols: Iterable[str] | None = None,
         excludeCols: Iterable[str] | None = None,
         fillMissing: bool | None = False,
         labelCol: str | None = "label",
@@ -815,6 +865,7 @@ class NeighborsParams(ClassifierParams):
         featuresCol: str | None = "features",
         featuresCols: Iterable[str] | None = None,
         categoricalCols: Iterable[str] | None = None,
+        dateCols: Iterable[str] | None = None,
         excludeCols: Iterable[str] | None = None,
         fillMissing: bool | None = False,
         labelCol: str | None = "label",
@@ -844,6 +895,7 @@ class NeighborsParams(ClassifierParams):
         featuresCol: str | None = "features",
         featuresCols: Iterable[str] | None = None,
         categoricalCols: Iterable[str] | None = None,
+        dateCols: Iterable[str] | None = None,
         excludeCols: Iterable[str] | None = None,
         fillMissing: bool | None = False,
         labelCol: str | None = "label",
@@ -884,6 +936,7 @@ class CentroidsParams(ClassifierParams):
         featuresCol: str | None = "features",
         featuresCols: Iterable[str] | None = None,
         categoricalCols: Iterable[str] | None = None,
+        dateCols: Iterable[str] | None = None,
         excludeCols: Iterable[str] | None = None,
         fillMissing: bool | None = False,
         labelCol: str | None = "label",
@@ -906,6 +959,7 @@ class CentroidsParams(ClassifierParams):
         featuresCol: str | None = "features",
         featuresCols: Iterable[str] | None = None,
         categoricalCols: Iterable[str] | None = None,
+        dateCols: Iterable[str] | None = None,
         excludeCols: Iterable[str] | None = None,
         fillMissing: bool | None = False,
         labelCol: str | None = "label",
@@ -938,6 +992,15 @@ class FlexibleParams(ClassifierParams):
         """Sets `k` to `value`, or to its default for None: dimensions of the projection; by
         default all. With K classes and d features, LDA has at most min(K - 1, d). It must
         be at least 1."""
+    refine: Param[bool]
+    def getRefine(self) -> bool:
+        """Gets `refine`: go on from the discriminant rule to logistic regression, in a few
+        more passes. The projection stays that of the discriminants. The default is
+        ``False``."""
+    def setRefine(self, value: bool | None) -> Self:
+        """Sets `refine` to `value`, or to its default for None: go on from the discriminant
+        rule to logistic regression, in a few more passes. The projection stays that of the
+        discriminants. The default is ``False``."""
     groupCol: Param[str | None]
     def getGroupCol(self) -> str | None:
         """Gets `groupCol`: rows with one value here are held out together to validate. Name
@@ -946,6 +1009,21 @@ class FlexibleParams(ClassifierParams):
         """Sets `groupCol` to `value`, or to its default for None: rows with one value here
         are held out together to validate. Name a customer or a speaker, or near copies of a
         row will flatter the estimate."""
+    timeCol: Param[str | None]
+    def getTimeCol(self) -> str | None:
+        """Gets `timeCol`: dates or numbers; each fold is then judged by a model of earlier
+        rows. The rows are cut into one run more than there are folds."""
+    def setTimeCol(self, value: str | None) -> Self:
+        """Sets `timeCol` to `value`, or to its default for None: dates or numbers; each
+        fold is then judged by a model of earlier rows. The rows are cut into one run more
+        than there are folds."""
+    groupCopies: Param[bool]
+    def getGroupCopies(self) -> bool:
+        """Gets `groupCopies`: rows with equal features are held out together to validate.
+        The default is ``False``."""
+    def setGroupCopies(self, value: bool | None) -> Self:
+        """Sets `groupCopies` to `value`, or to its default for None: rows with equal
+        features are held out together to validate. The default is ``False``."""
     knots: Param[int]
     def getKnots(self) -> int:
         """Gets `knots`: each curve bends at so many quantiles. It must be from 1 to 1,000.
@@ -960,6 +1038,15 @@ class FlexibleParams(ClassifierParams):
     def setRidge(self, value: float | None) -> Self:
         """Sets `ridge` to `value`, or to its default for None: the penalty on the curves'
         rises; by default from the data. It must be above 0."""
+    interactions: Param[int]
+    def getInteractions(self) -> int:
+        """Gets `interactions`: the most products of columns, and finer steps, to add. They
+        are found on a sample, and taken for as long as held-out rows gain. It must be from
+        0 to 1,000. The default is ``0``."""
+    def setInteractions(self, value: int | None) -> Self:
+        """Sets `interactions` to `value`, or to its default for None: the most products of
+        columns, and finer steps, to add. They are found on a sample, and taken for as long
+        as held-out rows gain. It must be from 0 to 1,000. The default is ``0``."""
     outputCol: Param[str]
     def getOutputCol(self) -> str:
         """Gets `outputCol`: output column for the projection. The default is
@@ -981,6 +1068,7 @@ class FlexibleParams(ClassifierParams):
         featuresCol: str | None = "features",
         featuresCols: Iterable[str] | None = None,
         categoricalCols: Iterable[str] | None = None,
+        dateCols: Iterable[str] | None = None,
         excludeCols: Iterable[str] | None = None,
         fillMissing: bool | None = False,
         labelCol: str | None = "label",
@@ -996,9 +1084,13 @@ class FlexibleParams(ClassifierParams):
         rawPredictionCol: str | None = "rawPrediction",
         seed: int | None = 0,
         k: int | None = None,
+        refine: bool | None = False,
         groupCol: str | None = None,
+        timeCol: str | None = None,
+        groupCopies: bool | None = False,
         knots: int | None = 10,
         ridge: float | None = None,
+        interactions: int | None = 0,
         outputCol: str | None = "projection",
         projectionOnly: bool | None = False,
     ) -> None: ...
@@ -1009,6 +1101,7 @@ class FlexibleParams(ClassifierParams):
         featuresCol: str | None = "features",
         featuresCols: Iterable[str] | None = None,
         categoricalCols: Iterable[str] | None = None,
+        dateCols: Iterable[str] | None = None,
         excludeCols: Iterable[str] | None = None,
         fillMissing: bool | None = False,
         labelCol: str | None = "label",
@@ -1024,9 +1117,13 @@ class FlexibleParams(ClassifierParams):
         rawPredictionCol: str | None = "rawPrediction",
         seed: int | None = 0,
         k: int | None = None,
+        refine: bool | None = False,
         groupCol: str | None = None,
+        timeCol: str | None = None,
+        groupCopies: bool | None = False,
         knots: int | None = 10,
         ridge: float | None = None,
+        interactions: int | None = 0,
         outputCol: str | None = "projection",
         projectionOnly: bool | None = False,
     ) -> Self: ...
@@ -1047,6 +1144,21 @@ class AutoParams(ClassifierParams):
         """Sets `groupCol` to `value`, or to its default for None: rows with one value here
         are held out together to validate. Name a customer or a speaker, or near copies of a
         row will flatter the estimate."""
+    timeCol: Param[str | None]
+    def getTimeCol(self) -> str | None:
+        """Gets `timeCol`: dates or numbers; each fold is then judged by a model of earlier
+        rows. The rows are cut into one run more than there are folds."""
+    def setTimeCol(self, value: str | None) -> Self:
+        """Sets `timeCol` to `value`, or to its default for None: dates or numbers; each
+        fold is then judged by a model of earlier rows. The rows are cut into one run more
+        than there are folds."""
+    groupCopies: Param[bool]
+    def getGroupCopies(self) -> bool:
+        """Gets `groupCopies`: rows with equal features are held out together to validate.
+        The default is ``False``."""
+    def setGroupCopies(self, value: bool | None) -> Self:
+        """Sets `groupCopies` to `value`, or to its default for None: rows with equal
+        features are held out together to validate. The default is ``False``."""
     methods: Param[list[str] | None]
     def getMethods(self) -> list[str] | None:
         """Gets `methods`: the candidates: some of lda, flexible, qda and kernel. Only the
@@ -1061,6 +1173,7 @@ class AutoParams(ClassifierParams):
         featuresCol: str | None = "features",
         featuresCols: Iterable[str] | None = None,
         categoricalCols: Iterable[str] | None = None,
+        dateCols: Iterable[str] | None = "auto",
         excludeCols: Iterable[str] | None = None,
         fillMissing: bool | None = True,
         labelCol: str | None = "label",
@@ -1076,6 +1189,8 @@ class AutoParams(ClassifierParams):
         rawPredictionCol: str | None = "rawPrediction",
         seed: int | None = 0,
         groupCol: str | None = None,
+        timeCol: str | None = None,
+        groupCopies: bool | None = False,
         methods: Iterable[str] | None = None,
     ) -> None: ...
     def setParams(  # type: ignore[override]
@@ -1085,6 +1200,7 @@ class AutoParams(ClassifierParams):
         featuresCol: str | None = "features",
         featuresCols: Iterable[str] | None = None,
         categoricalCols: Iterable[str] | None = None,
+        dateCols: Iterable[str] | None = "auto",
         excludeCols: Iterable[str] | None = None,
         fillMissing: bool | None = True,
         labelCol: str | None = "label",
@@ -1100,6 +1216,8 @@ class AutoParams(ClassifierParams):
         rawPredictionCol: str | None = "rawPrediction",
         seed: int | None = 0,
         groupCol: str | None = None,
+        timeCol: str | None = None,
+        groupCopies: bool | None = False,
         methods: Iterable[str] | None = None,
     ) -> Self: ...
 
@@ -1203,6 +1321,15 @@ class SegmentParams(TypedParams):
         """Sets `minRows` to `value`, or to its default for None: rows that a segment needs
         for its own model; by default its features plus its classes. Only the features that
         vary in the segment count. It must be at least 1."""
+    partialPooling: Param[bool]
+    def getPartialPooling(self) -> bool:
+        """Gets `partialPooling`: each segment borrows from the overall model, as far as the
+        segments are alike. Then a segment of any size, or of one class, has a model of its
+        own. The default is ``False``."""
+    def setPartialPooling(self, value: bool | None) -> Self:
+        """Sets `partialPooling` to `value`, or to its default for None: each segment
+        borrows from the overall model, as far as the segments are alike. Then a segment of
+        any size, or of one class, has a model of its own. The default is ``False``."""
 
 class SegmentedModelParams(ClassifierParams):
     segmentCols: Param[list[str] | None]
@@ -1220,6 +1347,15 @@ class SegmentedModelParams(ClassifierParams):
         """Sets `minRows` to `value`, or to its default for None: rows that a segment needs
         for its own model; by default its features plus its classes. Only the features that
         vary in the segment count. It must be at least 1."""
+    partialPooling: Param[bool]
+    def getPartialPooling(self) -> bool:
+        """Gets `partialPooling`: each segment borrows from the overall model, as far as the
+        segments are alike. Then a segment of any size, or of one class, has a model of its
+        own. The default is ``False``."""
+    def setPartialPooling(self, value: bool | None) -> Self:
+        """Sets `partialPooling` to `value`, or to its default for None: each segment
+        borrows from the overall model, as far as the segments are alike. Then a segment of
+        any size, or of one class, has a model of its own. The default is ``False``."""
     distanceCol: Param[str]
     def getDistanceCol(self) -> str:
         """Gets `distanceCol`: output column for the Mahalanobis distance to the nearest

@@ -62,6 +62,8 @@ class SegmentedDiscriminantAnalysisModel(ScoringModel[SegmentedRule], SegmentedM
     def evaluate(self, dataset: Dataset, *, positiveLabel: Label | None = None) -> Evaluation:
         """Measure the predictions in one pass: of all rows, and in `bySegment` of each segment.
 
+        The latter has the overall model's figures too. If that does better, a warning says so.
+
         Args:
             dataset: any table that `fit` takes.
             positiveLabel: the class that the AUC and the curve are about, if not the model's.
@@ -70,6 +72,15 @@ class SegmentedDiscriminantAnalysisModel(ScoringModel[SegmentedRule], SegmentedM
         data = evaluation_data(self, table, self._fitted)
         found = evaluate_segments(self._state.fit.rule, data, self._positive(positiveLabel))
         evaluation = self._evaluation(found.whole, table, data)
+        if found.is_worse_than_overall:
+            own, overall = found.log_losses
+            remedy = (
+                "" if self.getPartialPooling() else " Set partialPooling=True (--partial-pooling)."
+            )
+            warn(
+                f"The segments' models have a log loss of {own:.4f} on these rows, and the "
+                f"overall model has {overall:.4f}.{remedy}"
+            )
         evaluation.bySegment = self._parts.evaluation_table(found.sums)
         return evaluation
 
@@ -121,6 +132,7 @@ class SegmentedDiscriminantAnalysis(
         estimator: LDA, QDA or shrunken centroids, with the columns and the other params.
         segmentCols: the columns whose values together name a row's segment.
         minRows: the rows that a segment needs; by default its varying features plus its classes.
+        partialPooling: each segment borrows from the overall model, as far as they are alike.
 
     >>> import pandas as pd
     >>> table = pd.DataFrame({"x": [1, 2, 8, 9] * 2, "label": list("aabbbbaa")})
@@ -139,13 +151,14 @@ class SegmentedDiscriminantAnalysis(
         segmentCols: Sequence[str] | None = None,
         *,
         minRows: int | None = None,
+        partialPooling: bool | None = None,
     ) -> None:
         if not isinstance(estimator, MomentEstimator):
             raise InputError(
                 "Only LDA, QDA and shrunken centroids can be fitted for each segment, not "
                 f"{type(estimator).__name__}."
             )
-        super().__init__(segmentCols=segmentCols, minRows=minRows)
+        super().__init__(segmentCols=segmentCols, minRows=minRows, partialPooling=partialPooling)
         self.estimator = estimator
 
     @overload
@@ -182,12 +195,12 @@ class SegmentedDiscriminantAnalysis(
         method.check_needs_no_rows()
         wanted = self.getSegmentCols()
         require(bool(wanted), "segmentCols", wanted, "one column or more")
-        least_rows = SegmentOptions.from_params(self._all_params()).min_rows
+        options = SegmentOptions.from_params(self._all_params())
 
         table = as_table(dataset)
         training = Training.of(self.estimator, table, segments=wanted)
         with training.data.naming_skipped_rows():
-            found = fit_segments(method, training.data, least_rows)
+            found = fit_segments(method, training.data, options.min_rows, options.partial_pooling)
         if all(found.fits.reasons):
             warn(f"No segment has a model of its own, for {found.fits.reasons[0]} or the like.")
 

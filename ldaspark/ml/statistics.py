@@ -138,6 +138,8 @@ class ClassStatistics:
             for name in state.layout.levels.keys() - set(state.found)
         }
         found = tuple(name for name in layout.levels if name not in named)
+        is_as_released = self._state.layout.found is None and other._state.layout.found is None
+        layout = replace(layout, found=None if is_as_released else found)
         state = replace(
             self._state, moments=mine + theirs, layout=layout, slices=slices, found=found
         )
@@ -238,7 +240,7 @@ def slice_of(
     origin["other_columns"] = [name for name in training.table.columns if name not in used]
     if data.has_doubtful_weights:
         origin["doubtful_weights"] = True
-    found = training.decided.found
+    found = training.decided.layout.found or ()
     return StatisticsState(gathered.moments, data.layout, params.getLabelCol(), (origin,), found)
 
 

@@ -9,12 +9,13 @@ import pandas as pd
 from pyspark.ml.param import Param
 
 from ldaspark.core.data import Label
-from ldaspark.core.sampling.folds import MAX_FOLDS, Folds
+from ldaspark.core.methods.shared_options import Grouping
+from ldaspark.core.sampling.folds import MAX_FOLDS
 from ldaspark.core.validation.tuning import METRICS, Candidate, cross_validate
 from ldaspark.errors import InputError, require, require_one_of
 from ldaspark.ml.datasets import Dataset, as_table
 from ldaspark.ml.estimator import M, MomentEstimator, share_inputs
-from ldaspark.ml.inputs import Training
+from ldaspark.ml.inputs import Training, roles_of
 from ldaspark.results.notebook import tuning_html
 from ldaspark.results.trials import trial_table
 
@@ -56,6 +57,8 @@ class DiscriminantTuner(Generic[M]):
         seed: decides which rows each has.
         foldCol: a column that gives each row's fold instead.
         groupCol: rows with one value in this column stay in one fold.
+        timeCol: dates or numbers, by which each fold is judged by a model of earlier rows.
+        groupCopies: rows with equal features stay in one fold.
         metric: 'error', 'log-loss', 'balanced-error', 'cost' or 'auc'; by default 'cost' if the
             estimator has `costs`, and otherwise 'error'.
         positiveLabel: the class that the AUC sets against the rest; by default the estimator's.
@@ -78,6 +81,8 @@ class DiscriminantTuner(Generic[M]):
         metric: str | None = None,
         groupCol: str | None = None,
         positiveLabel: Label | None = None,
+        timeCol: str | None = None,
+        groupCopies: bool = False,
     ) -> None:
         if not isinstance(estimator, MomentEstimator):
             raise InputError(
@@ -86,11 +91,12 @@ class DiscriminantTuner(Generic[M]):
             )
         require(2 <= numFolds <= MAX_FOLDS, "numFolds", numFolds, f"from 2 to {MAX_FOLDS}")
         require(seed >= 0, "seed", seed, "at least 0")
-        if foldCol and groupCol:
-            raise InputError("foldCol and groupCol both decide the folds.", "Set only one.")
-        self._folds = Folds(numFolds, seed, by_group=bool(groupCol))
+        self._grouping = Grouping(group_col=groupCol, time_col=timeCol, group_copies=groupCopies)
+        for name, value in self._grouping.to_params().items():
+            if foldCol and value:
+                raise InputError(f"foldCol and {name} both decide the folds.", "Set only one.")
+        self._folds = self._grouping.folds(numFolds, seed)
         self._fold_column = foldCol
-        self._group_column = groupCol
         if positiveLabel is not None:
             estimator = estimator.copy().setPositiveLabel(positiveLabel)
         self._positive_label = estimator.getPositiveLabel()
@@ -110,15 +116,14 @@ class DiscriminantTuner(Generic[M]):
         """Cross-validate every candidate on `dataset`, and fit the best on all its rows."""
         candidates = self._candidates()
         table = as_table(dataset)
-        training = Training.of(
-            self._variants[0], table, fold=self._fold_column, group=self._group_column
-        )
+        roles = roles_of(candidates[0].method) | roles_of(self._grouping)
+        training = Training.of(self._variants[0], table, fold=self._fold_column, **roles)
         data = training.data
         with data.naming_skipped_rows():
             moments, trials, best = cross_validate(
                 data, candidates, self._folds, self._metric, self._costs, self._positive_label
             )
-        fit = candidates[best].method.fit_moments(moments, data.names)
+        fit = candidates[best].method.fit_moments(moments, data.names, data.variables)
         model = self._variants[best]._model(fit, data.layout, training.origin, table, trials)
         return TuningResult(model, dict(candidates[best].params), trial_table(trials))
 

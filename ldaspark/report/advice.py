@@ -15,7 +15,8 @@ from ldaspark.core.methods.gaussian import GaussianMethod
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod, QuadraticRule
 from ldaspark.core.rules.linear import LinearRule
-from ldaspark.core.validation.held_out import HeldOut, Outcome
+from ldaspark.core.sampling.folds import Folds
+from ldaspark.core.validation.held_out import FOLDS, HeldOut, Outcome
 from ldaspark.errors import InputError, counted, quietly
 from ldaspark.results.evidence import Evidence
 from ldaspark.results.trials import flags_of
@@ -60,7 +61,13 @@ def advise(evidence: Evidence) -> list[str]:
         return []
     method_class = LinearMethod if isinstance(rule, LinearRule) else QuadraticMethod
     # The sample's features have been selected and scaled already.
-    plain = {"selection": "none", "maxFeatures": None, "scaling": "standard", "priors": None}
+    plain = {
+        "selection": "none",
+        "maxFeatures": None,
+        "scaling": "standard",
+        "priors": None,
+        "refine": False,
+    }
     own = method_class.from_params({**evidence.params, **plain})
     try:
         held_out = _held_out(evidence)
@@ -84,7 +91,7 @@ def advise(evidence: Evidence) -> list[str]:
 def _held_out(evidence: Evidence) -> HeldOut:
     sample = evidence.sample.without_absent_classes()
     decision = evidence.fit.rule.among(sample.rows.classes).with_thresholds(None)
-    return HeldOut.of(sample, evidence.names, evidence.variables, decision, seed=0, by_group=False)
+    return HeldOut.of(sample, evidence.names, evidence.variables, decision, Folds(FOLDS, 0))
 
 
 def _outcome_of(method: GaussianMethod, held_out: HeldOut) -> Outcome:

@@ -31,9 +31,9 @@ from ldaspark.results.importances import on_support
 from ldaspark.results.plots import charts, decisions
 from ldaspark.results.plots import scatter as scatter_plots
 from ldaspark.results.plots.curves import curve_grid
+from ldaspark.results.plots.products import product_grid
 from ldaspark.results.trials import describe_choice
 
-_MOST_CURVES = 60
 _PLOTS: dict[str, Callable[[Evidence], Figure | None]] = {
     "cost": decisions.cost,
     "gains": lambda each: decisions.gains(each.evaluation),
@@ -42,9 +42,8 @@ _PLOTS: dict[str, Callable[[Evidence], Figure | None]] = {
     "precisionRecall": lambda each: decisions.precision_recall(each.evaluation),
     "confusion": lambda each: charts.confusion(each.evaluation),
     "importance": lambda each: charts.importance(each.importances),
-    "curves": lambda each: (
-        curve_grid(each.curves, each.fit.rule.classes, _MOST_CURVES) if each.curves else None
-    ),
+    "curves": lambda each: curve_grid(each.curves, each.fit.rule.classes),
+    "products": lambda each: product_grid(each.curves),
     "loadings": lambda each: charts.loadings(each.summary),
     "spaces": scatter_plots.spaces,
     "plane": scatter_plots.plane,

@@ -47,6 +47,11 @@ _CAPTIONS = {
         "What each column adds",
         "To the log odds, strongest first. A dashed line is the value for a missing cell.",
     ),
+    "products": (
+        "Columns that act together",
+        "What they add beyond their own curves, for the twelve strongest. Between the cells, it "
+        "changes evenly.",
+    ),
     "candidates": ("Candidates", "Each method with its best params, calibrated."),
     "plane": (
         "The two features",
@@ -75,7 +80,7 @@ _CAPTIONS = {
 }
 _HALF_WIDTH = 5  # inches, up to which two figures share a line
 _OF_DECISION = ("cost", "gains", "reliability", "roc", "precisionRecall", "confusion")
-_OF_MODEL = ("importance", "curves", "loadings", "tuning", "candidates")
+_OF_MODEL = ("importance", "curves", "products", "loadings", "tuning", "candidates")
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,11 +57,14 @@ def table(frame: pd.DataFrame, is_whole: bool = False) -> str:
     shown = frame if is_whole else frame.iloc[:_MOST_ROWS, :_MOST_COLUMNS]
     columns_are_classes = bool(shown.columns.name)
     names = map(label_text if columns_are_classes else _words, shown.columns)
-    head = "".join(tag("th", name) for name in (str(shown.index.name or ""), *names))
+    corner = [str(name or "") for name in shown.index.names]
+    head = "".join(tag("th", name) for name in (*corner, *names))
     body = ""
     for label, *values in shown.itertuples(name=None):
         cells = "".join(tag("td", _cell(value)) for value in values)
-        body += f"<tr>{tag('th', label_text(label))}{cells}</tr>"
+        labels = label if shown.index.nlevels > 1 else [label]
+        headings = "".join(tag("th", label_text(each)) for each in labels)
+        body += f"<tr>{headings}{cells}</tr>"
     markup = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
 
     sizes = zip(shown.shape, frame.shape, ("rows", "columns"), strict=True)

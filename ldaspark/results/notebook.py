@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -69,11 +70,12 @@ def model_html(
     if _can_plot():
         from ldaspark.results.plots import charts
         from ldaspark.results.plots import curves as curve_plots
+        from ldaspark.results.plots.products import product_grid
 
         if curves:
-            parts += _figures(
-                curve_plots.curve_grid(curves, list(summary.classes.index), _MOST_CURVES)
-            )
+            strongest = dict(islice(curves.items(), _MOST_CURVES))
+            classes = list(summary.classes.index)
+            parts += _figures(curve_plots.curve_grid(strongest, classes), product_grid(strongest))
         elif is_linear:
             parts += _figures(charts.loadings(summary))
     return fragment(parts)

@@ -37,7 +37,8 @@ def candidate_name(trial: Trial) -> str:
 
 
 def flags_of(method: str, params: Mapping[str, Any]) -> str:
-    flags = [f"{flag_of(name)} {value}" for name, value in params.items() if value != "standard"]
+    given = {flag_of(name): value for name, value in params.items() if value != "standard"}
+    flags = [flag if value is True else f"{flag} {value}" for flag, value in given.items()]
     return " ".join([f"--method {method}", *flags])
 
 
@@ -50,9 +51,15 @@ def describe_choice(choice: AutomaticChoice) -> list[str]:
     )
     if choice["estimated_mean_cost"] is not None:
         estimate += f" The mean cost is about {choice['estimated_mean_cost']:.3g}."
-    if "guessing" not in choice:
-        return [choice["reason"], estimate]
-    return [choice["reason"], estimate, describe_guess(Guess(**choice["guessing"]))]
+    lines = [choice["reason"], estimate]
+    if "guessing" in choice:
+        lines.append(describe_guess(Guess(**choice["guessing"])))
+    if "strongest_column" in choice:
+        lines.append(
+            f"The strongest column is {choice['strongest_column']!r}, which alone has an error of "
+            f"{choice['strongest_column_error']:.1%}."
+        )
+    return lines
 
 
 def describe_guess(guess: Guess) -> str:

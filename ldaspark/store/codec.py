@@ -9,6 +9,7 @@ import numpy as np
 from ldaspark.core.arrays import Array
 from ldaspark.core.bases.kernel_map import KernelMap
 from ldaspark.core.bases.normal_scores import NormalScores
+from ldaspark.core.bases.products import Factor
 from ldaspark.core.bases.splines import Basis, Curve
 from ldaspark.core.methods.centroids import CentroidsMethod
 from ldaspark.core.methods.flexible import FlexibleRule
@@ -26,6 +27,7 @@ from ldaspark.core.segments.rules import SegmentedLinearRule, SegmentedQuadratic
 from ldaspark.core.solve.selection import SelectionStep
 from ldaspark.core.validation.tuning import Trial
 from ldaspark.core.variables import Variable
+from ldaspark.features.dates import DatePart
 from ldaspark.features.layout import Fills, Layout
 from ldaspark.features.segments import Segments
 from ldaspark.store.states import ModelState, StatisticsState, StreamState
@@ -39,6 +41,7 @@ _TYPES: dict[str, type] = {
     "fit": Fit,
     "layout": Layout,
     "fills": Fills,
+    "date part": DatePart,
     "notation": Notation,
     "normal scores": NormalScores,
     "moments": Moments,
@@ -51,6 +54,7 @@ _TYPES: dict[str, type] = {
     "flexible rule": FlexibleRule,
     "basis": Basis,
     "curve": Curve,
+    "factor": Factor,
     "variable": Variable,
     "mixture rule": MixtureRule,
     "neighbors rule": NeighborsRule,

@@ -35,7 +35,12 @@ class SegmentedState:
             "classes": np.count_nonzero(moments.counts, axis=1),
         }
         numbers = np.arange(len(moments.counts))
-        return self._segments.table(self._segments.keys, sizes | self._models(numbers))
+        columns = sizes | self._models(numbers)
+        borrowed = self._fits.borrowed_rows * self._fits.overall.moments.unit
+        if borrowed:
+            shares = borrowed / (borrowed + moments.counts.sum(axis=1))
+            columns["borrowed"] = np.where(columns["model"] == "own", shares, 1.0)
+        return self._segments.table(self._segments.keys, columns)
 
     def evaluation_table(self, sums: Mapping[SegmentKey, Array]) -> "pd.DataFrame":
         keys = list(sums)
@@ -46,8 +51,12 @@ class SegmentedState:
             "errorRate": totals["errors"] / totals["weight"],
             "logLoss": totals["loss"] / totals["weight"],
         }
+        of_overall = {
+            "overallErrorRate": totals["overall errors"] / totals["weight"],
+            "overallLogLoss": totals["overall loss"] / totals["weight"],
+        }
         numbers = self._numbers(key_columns(keys))
-        return self._segments.table(keys, measures | self._models(numbers))
+        return self._segments.table(keys, measures | self._models(numbers) | of_overall)
 
     def number_of(self, key: Sequence[Any]) -> int:
         """-1 for a segment that the fit did not see."""
@@ -60,10 +69,10 @@ class SegmentedState:
     def state_of(self, number: int) -> ModelState:
         """Of the plain model that scores this segment, with its part of the costs or thresholds."""
         layout = replace(self._state.layout, segments=None)
-        fit = self._fits.fit_of(number, layout.names)
+        fit = self._fits.fit_of(number, layout.names, layout.variables)
         origin = self._state.origin.copy()
         if fit is not self._fits.overall:
-            origin["rows"] = int(fit.moments.table_rows.sum())
+            origin["rows"] = int(self._fits.moments.rows[number].sum())
         fit = replace(fit, rule=fit.rule.deciding_as(self._state.fit.rule))
         indexed = self._state.indexed
         return ModelState(fit, layout.choose(fit.chosen), origin, indexed=indexed)

@@ -15,6 +15,7 @@ PARTS = {
     "files": peers.files,
     "kernel": peers.kernel,
     "auto": automatic.auto,
+    "refine": automatic.refine,
     "segments": segments.segments,
     "many-segments": segments.many_segments,
     "stream": stream.stream,

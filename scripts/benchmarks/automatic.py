@@ -1,4 +1,4 @@
-"""The automatic choice on real tables, against MLlib's boosting and a plain fit."""
+"""The automatic choice and the refinement, against MLlib's boosting and logistic regression."""
 
 import os
 from functools import partial
@@ -7,14 +7,15 @@ from typing import Any
 
 import pandas as pd
 from pyspark.ml import Pipeline
-from pyspark.ml.classification import GBTClassifier
+from pyspark.ml.classification import GBTClassifier, LogisticRegression
 from pyspark.ml.evaluation import MulticlassClassificationEvaluator
 from pyspark.ml.feature import Imputer, OneHotEncoder, StringIndexer, VectorAssembler
+from pyspark.sql import DataFrame
 
 from benchmarks.cold import finished
 from benchmarks.measure import Work, peak_megabytes, raced, ratio, session
-from benchmarks.workloads import FOLDER, made
-from ldaspark import AutoDiscriminantAnalysis
+from benchmarks.workloads import FOLDER, Workload, made
+from ldaspark import AutoDiscriminantAnalysis, LinearDiscriminantAnalysis
 
 _TABLES = Path(os.environ.get("LDASPARK_DATA", "../shared/data")).absolute() / "tables"
 
@@ -33,7 +34,10 @@ def _flights(part: str, times: int = 1) -> str:
     return made(f"flights-{part}-{times}", write)
 
 
-def _boosting(numbers: list[str], texts: list[str]) -> Pipeline:
+def _pipeline(train: DataFrame, classifier: Any) -> Pipeline:
+    features = [(name, kind) for name, kind in train.dtypes if name != "label"]
+    texts = [name for name, kind in features if kind == "string"]
+    numbers = [name for name, _ in features if name not in texts]
     indices = [f"{name}_index" for name in texts]
     vectors = [f"{name}_vector" for name in texts]
     filled = [f"{name}_filled" for name in numbers]
@@ -43,9 +47,9 @@ def _boosting(numbers: list[str], texts: list[str]) -> Pipeline:
         OneHotEncoder(inputCols=indices, outputCols=vectors),
         Imputer(inputCols=numbers, outputCols=filled),
         VectorAssembler(inputCols=filled + vectors, outputCol="features"),
-        GBTClassifier(labelCol="class"),
+        classifier.setLabelCol("class"),
     ]
-    return Pipeline(stages=stages)  # type: ignore[arg-type]
+    return Pipeline(stages=stages)
 
 
 def auto() -> None:
@@ -62,9 +66,7 @@ def auto() -> None:
     before = peak_megabytes(partial(fit, train))
     after = peak_megabytes(partial(fit, tenfold))
 
-    features = [(name, kind) for name, kind in train.dtypes if name != "label"]
-    texts = [name for name, kind in features if kind == "string"]
-    boosting = _boosting([name for name, _ in features if name not in texts], texts)
+    boosting = _pipeline(train, GBTClassifier())
     boosting.fit(train.limit(2000))  # to warm the JVM up
     works: dict[str, Work] = {
         "AutoDiscriminantAnalysis": partial(fit, train),
@@ -82,7 +84,7 @@ def auto() -> None:
     their_loss = measure.setMetricName("logLoss").evaluate(scored)
     print(f"    ours: error {evaluation.errorRate:.1%}, log loss {evaluation.logLoss:.3f}")
     print(f"    boosting: error {their_error:.1%}, log loss {their_loss:.3f}")
-    ratio("time over boosting's", ours.seconds / theirs.seconds, at_most=1)
+    ratio("time over boosting's", ours.seconds / theirs.seconds, at_most=0.5)
     ratio("the same, computed by Spark", computed.seconds / theirs.seconds, at_most=1)
     ratio("ten times the rows, time", longer.seconds / ours.seconds, at_most=5)
     ratio("ten times the rows, peak memory", after["all"] / before["all"], at_most=1.3)
@@ -96,3 +98,47 @@ def auto() -> None:
     }
     automatic, plain = raced(jobs, 3)
     ratio("attrition, time over a plain fit's", automatic.seconds / plain.seconds, at_most=4)
+
+
+def refine() -> None:
+    """refine=True against MLlib's LogisticRegression with its defaults, in a warm session"""
+    spark = session()
+    for workload in (
+        Workload(1_000_000, 100, 2),
+        Workload(500_000, 40, 5, kind="skewed"),
+    ):
+        print(f"  {workload}")
+        rows = spark.read.parquet(workload.path)
+        assembler = VectorAssembler(inputCols=workload.columns, outputCol="features")
+        logistic = Pipeline(stages=[assembler, LogisticRegression()])
+        _race_to_loss(workload.estimator(refine=True), logistic, rows, rows, "label")
+    if _TABLES.is_dir():
+        print("  flights, judged on its test rows")
+        train = spark.read.parquet(_flights("train"))
+        test = spark.read.parquet(_flights("test"))
+        refined = LinearDiscriminantAnalysis(categoricalCols="auto", fillMissing=True, refine=True)
+        _race_to_loss(refined, _pipeline(train, LogisticRegression()), train, test, "class")
+
+
+def _race_to_loss(
+    refined: Any, logistic: Pipeline, train: DataFrame, test: DataFrame, label: str
+) -> None:
+    """`label` is the column that MLlib's classifier learns."""
+    measure: Any = MulticlassClassificationEvaluator(labelCol=label)
+    their_loss = measure.setMetricName("logLoss").evaluate(logistic.fit(train).transform(test))
+    print(f"    MLlib's log loss: {their_loss:.6f}")
+    for tol in (0.1, 0.03, 0.01, 0.003, 0.001, 0.0001):
+        sooner = refined.copy().setTol(tol)
+        loss = sooner.fit(train).evaluate(test).logLoss
+        print(f"    ours at tol={tol}: {loss:.6f}")
+        if loss <= their_loss + 1e-6:
+            break
+    works: dict[str, Work] = {
+        "LDA with refine=True, until it has MLlib's log loss": partial(sooner.fit, train),
+        "the same, to its default tol": partial(refined.fit, train),
+        "MLlib's pipeline with LogisticRegression": partial(logistic.fit, train),
+    }
+    reached, converged, theirs = raced(works, 3, warm=False)
+    ratio("our log loss over MLlib's", loss / their_loss, at_most=1.00001)
+    ratio("sooner at that log loss", theirs.seconds / reached.seconds, at_least=3)
+    ratio("faster with the defaults", theirs.seconds / converged.seconds, at_least=1)

@@ -24,7 +24,7 @@ class Workload:
     features: int = 100
     classes: int = 10
     files: int = 8
-    kind: str = "float64"  # or float32, csv, array, sorted, far (from zero) or sparse
+    kind: str = "float64"  # or float32, csv, array, sorted, far (from zero), skewed or sparse
 
     @property
     def columns(self) -> list[str]:
@@ -75,6 +75,8 @@ class Workload:
                 else random.integers(0, self.classes, size)
             )
             values = random.standard_normal((self.features, size)) + means[:, labels]
+            if self.kind == "skewed":  # and correlated, so that LDA is not the best linear rule
+                values = np.exp(values / 2).cumsum(axis=0)
             if self.kind == "sparse":
                 values *= random.random(values.shape) < 0.01
             values = values.astype("float32") if self.kind == "float32" else values

@@ -182,6 +182,7 @@ def test_the_drift_job_needs_no_label(run, tmp_path):
         *({"method": name} for name in ESTIMATORS),
         *({"shrinkage": each} for each in (0.1, "auto", "ledoit-wolf")),
         {"robust": True},
+        {"refine": True},
         {"selection": "forward"},
         {"scaling": "normal-scores"},
         {"segment-by": ["site"]},

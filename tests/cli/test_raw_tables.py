@@ -18,11 +18,13 @@ def test_one_command_gives_a_model_that_scores_every_row(run):
     raw_table(60, seed=1).drop(columns="label").to_csv("test.csv", index=False)
     fit = "fit --input train.csv --model model --overwrite --method auto --methods lda,flexible"
     printed = run(fit)
-    assert "'id' (ids or row numbers); 'note' (ids or free text); 'day' (dates)" in printed.err
+    assert "'id' (ids or row numbers); 'note' (ids or free text)." in printed.err
     assert all(word in printed.out for word in ("flexible", "chosen", "Expect an error of about"))
     facts = run(fit, "--json", "--exclude", "height", "--categorical", "age").json
-    assert (facts["rows"], len(facts["trials"]), len(facts["left_out"])) == (240, 2, 3)
-    assert {"age=2", "soil=sand"} < set(facts["features"]) and "height" not in facts["features"]
+    assert (facts["rows"], len(facts["trials"]), len(facts["left_out"])) == (240, 4, 2)
+    assert {"age=2", "soil=sand", "day (month)=02 Feb"} < set(
+        facts["features"]
+    ) and "height" not in facts["features"]
     assert 0.1 < facts["choice"]["estimated_error"] < 0.5
     assert (
         run("transform --model model --input test.csv --output o --json").json["unscored_rows"] == 0

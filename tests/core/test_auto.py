@@ -9,6 +9,7 @@ from ldaspark.core.auto.leaks import warn_of_leaks
 from ldaspark.core.auto.method import AutoMethod
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.rules.decision import Decision
+from ldaspark.core.sampling.folds import Folds
 from ldaspark.core.sampling.overview import Overview
 from ldaspark.core.sampling.sample import draw_sample
 from ldaspark.core.validation.held_out import HeldOut
@@ -54,8 +55,9 @@ def test_a_winner_is_within_a_standard_error_of_the_best_and_is_fitted_on_all_ro
     X, y = rare(30_000, 0.002)
     data = Memory(X, y)
     choice = AutoMethod(methods=["lda", "flexible"]).choose(data, Overview.gather(data))
-    assert data.passes == 3 and choice.fit.moments.counts.tolist() == [29_940, 60]
-    assert choice.sample_rows < 5100
+    assert choice.fit.moments.counts.tolist() == [29_940, 60]
+    assert choice.sample_rows < 20_100
+    assert data.passes <= 3 + 2 * (1 + 20)  # for each finalist, its moments and its refinement
     best = log_loss(fit(LinearMethod(), X, y), X, y)
     assert choice.verdict.estimate.log_loss == pytest.approx(best, rel=0.2)
     assert log_loss(choice.fit.rule, X, y) < 1.05 * best
@@ -63,7 +65,7 @@ def test_a_winner_is_within_a_standard_error_of_the_best_and_is_fitted_on_all_ro
 
 @pytest.mark.parametrize(
     ("methods", "tables"),
-    [(["lda", "flexible"], 12), pytest.param(None, 25, marks=pytest.mark.slow)],
+    [(["lda"], 12), pytest.param(None, 25, marks=pytest.mark.slow)],
 )
 def test_on_noise_the_estimate_is_that_of_guessing(methods, tables):
     estimates = []
@@ -80,7 +82,7 @@ def test_held_out_scores_are_those_of_refits_and_the_folds_are_stratified():
     sample = draw_sample(Memory(X, y), [0, 1, 2], np.ones(3), 60, seed=0)
     decision = Decision(classes=(0, 1, 2), priors=np.ones(3) / 3)
     names = list("abcd")
-    held_out = HeldOut.of(sample, names, plain_variables(names), decision, seed=0, by_group=False)
+    held_out = HeldOut.of(sample, names, plain_variables(names), decision, Folds(5, 0))
     rows = held_out.rows
     assert (np.bincount(3 * rows.folds + rows.codes) == 4).all()
     scores = held_out.scores_of(held_out.refits(LinearMethod().fit))

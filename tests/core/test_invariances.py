@@ -98,6 +98,8 @@ METHODS = {
     "sampled knn": NeighborsMethod(max_points=100),
     "centroids": CentroidsMethod(),
     "flexible": FlexibleMethod(),
+    "refined lda": LinearMethod(refine=True, tol=1e-8),
+    "products": FlexibleMethod(interactions=4, refine=True, ridge=2.0, knots=3),
     "qda on normal scores": QuadraticMethod(scaling="normal-scores", pooling=0.2),
     "auto": AutoMethod(methods=["lda", "qda"]),
 }
@@ -112,7 +114,7 @@ NOT_PROMISED = {
     ("centroids", "units"),
     *(
         (name, change)
-        for name in ("sampled kernel", "sampled knn", "tuner", "auto")
+        for name in ("sampled kernel", "sampled knn", "tuner", "auto", "products")
         for change in ("units", "origins")
     ),
 }
@@ -133,5 +135,6 @@ def expected(name):
     ],
 )
 @pytest.mark.filterwarnings("ignore:The neighbours are a seeded sample")
+@pytest.mark.filterwarnings("ignore:11% of the rows are copies")
 def test_the_result_stays(name, change):
     np.testing.assert_allclose(RESULTS[name](CHANGES[change]), expected(name), rtol=0, atol=1e-6)

@@ -16,6 +16,7 @@ from ldaspark.core.methods.quadratic import QuadraticMethod
 from ldaspark.core.segments import moments
 from ldaspark.core.segments.fits import fit_segments
 from ldaspark.core.segments.moments import gather_segment_moments
+from ldaspark.core.variables import plain_variables
 from ldaspark.errors import InputError
 
 CLASSES = ["c", "unused", "a", "b"]
@@ -27,6 +28,7 @@ class Partitioned:
     def __init__(self, partitions, width):
         self.partitions = partitions
         self.names = [f"x{j}" for j in range(width)]
+        self.variables = plain_variables(self.names)
 
     def aggregate(self, summarise, merge, purpose, cells):
         found = [summarise(iter(blocks)) for blocks in self.partitions]

@@ -26,6 +26,7 @@ def case(name):
     params = {
         "costs": {"costs": [[0, 1, 9], [4, 0, 1], [1, 1, 0]]},
         "thresholds": {"thresholds": [0.7, 0.2, 0.1], "classifierRank": 1},
+        "refined": {"refine": True},
         "far": {"priors": [1, 0, 3]},
     }.get(name, {})
     lda = LDA(featuresCols=NAMES, categoricalCols=["site", "size"], handleInvalid="keep", **params)
@@ -46,6 +47,8 @@ def filled_case(name, table):
     params = {"featuresCols": NAMES, "fillMissing": True, "handleInvalid": "keep"}
     if name == "flexible":
         model = Flexible(categoricalCols=["site", "size"], **params).fit(table[50:])
+    elif name == "products":
+        model = with_products(table, params)
     elif name == "flexible with holes":
         model = Flexible(categoricalCols="auto", **params).fit(table).setFeaturesCols(NAMES[::-1])
     else:
@@ -61,8 +64,21 @@ def filled_case(name, table):
     return model, rows
 
 
-FILLED = ["filled and calibrated", "flexible", "flexible with holes"]
-CASES = ["text", "two", "costs", "thresholds", "far", *FILLED]
+def with_products(table, params):
+    """The classes depend on pairs of a number, a blank and a level."""
+    table = pd.concat([table] * 12, ignore_index=True)
+    table[NAMES[1]] = np.random.default_rng(2).normal(size=len(table))
+    is_first = (table[NAMES[1]] > 0) ^ (table.site == HOSTILE[0])
+    table["label"] = np.where(is_first, 0, 1 + (table[NAMES[0]].isna() ^ table.flag))
+    terms = {"interactions": 8, "refine": True, "ridge": 2, "knots": 3}
+    model = Flexible(categoricalCols="auto", **terms, **params).fit(table)
+    pairs = [each.index.names for each in model.curves.values() if each.index.nlevels > 1]
+    assert set().union(*pairs) >= {*NAMES, "site"}
+    return model
+
+
+FILLED = ["filled and calibrated", "flexible", "flexible with holes", "products"]
+CASES = ["text", "two", "costs", "thresholds", "far", "refined", *FILLED]
 
 
 def assert_scores(model, rows, found):

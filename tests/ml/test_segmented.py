@@ -20,7 +20,15 @@ from ldaspark import QuadraticDiscriminantAnalysis as QDA
 from ldaspark import SegmentedDiscriminantAnalysis as Segmented
 from ldaspark.core import arrays, limits
 from ldaspark.core.segments import moments, rules
-from tests.frames import assert_same_model, collect, columns, pandas_frame, write_parquet
+from tests.frames import (
+    assert_same_features,
+    assert_same_model,
+    by_coefficients,
+    collect,
+    columns,
+    pandas_frame,
+    write_parquet,
+)
 
 CLASSES = np.array(["a", "b", "c"])
 FEATURES = columns(np.zeros((1, 4)))
@@ -190,9 +198,12 @@ def test_levels_and_fills_are_shared_and_a_segments_column_may_be_a_category():
     model = Segmented(filling, ["store"]).fit(table)
     by_hand = table.assign(x1=table.x1.fillna(table.x1.mean()), q=table.kind == "q")
     by_hand = by_hand.assign(flag=table.x1.isna())[table.store == 2]
-    expected = LDA(featuresCols=[*FEATURES, "q", "flag"]).fit(by_hand).transform(by_hand)
-    found = model.transform(table[table.store == 2])
-    np.testing.assert_allclose(np.stack(found.probability), np.stack(expected.probability), 1e-8)
+    stores = {f"is {store}": by_hand.store == store for store in sorted(OWN, key=str)[1:]}
+    encoded = by_hand.assign(**stores)[[*FEATURES, "q", *stores, "flag"]]
+    with pytest.warns(DataWarning, match="constant"):
+        assert_same_features(model.modelFor(2), LDA().fit(encoded.assign(label=by_hand.label)))
+    found = np.stack(model.transform(table[table.store == 2]).probability)
+    np.testing.assert_allclose(found, by_coefficients(model.modelFor(2), encoded), 1e-8)
 
 
 def test_load_opens_the_folder_without_spark(model, tmp_path):

@@ -36,8 +36,9 @@ def test_the_report_draws_and_ranks_a_flexible_models_curves():
     model, *_ = results()
     report = ldaspark.Report(model, TABLE)
     panels = [axes for axes in report.figures["curves"].axes if axes.get_visible()]
-    assert [axes.get_title("left") for axes in panels] == list(model.curves)
-    line = panels[list(model.curves).index("height")].lines[1]
+    columns = [name for name, table in model.curves.items() if table.index.nlevels == 1]
+    assert [axes.get_title("left") for axes in panels] == columns
+    line = panels[columns.index("height")].lines[1]
     np.testing.assert_allclose(line.get_ydata(), model.curves["height"].iloc[:, 0])
     ranked = [label.get_text() for label in report.figures["importance"].axes[0].get_yticklabels()]
     assert ranked[::-1] == list(model.importances(TABLE).index)

@@ -208,3 +208,12 @@ def test_stored_fills_levels_units_curves_and_scores_still_hold(path):
     else:
         found = ldaspark.load(FORMATS / path).predict_proba(rows)
     np.testing.assert_allclose(found, expected["probabilities"][name], atol=1e-10)
+
+
+def test_stored_dates_refinement_and_borrowing_still_hold():
+    expected = json.loads((FORMATS / "4" / "expected.json").read_text())
+    for name, probabilities in expected["probabilities"].items():
+        found = ldaspark.load(FORMATS / "4" / name).predict_proba(pd.DataFrame(expected["rows"]))
+        np.testing.assert_allclose(found, probabilities, atol=1e-10)
+    pooled = ldaspark.SegmentedDiscriminantAnalysisModel.load(FORMATS / "4" / "pooled")
+    assert pooled.segments.borrowed.between(0, 1, "neither").all()

@@ -77,6 +77,11 @@ def add_flags(parser: ArgumentParser) -> None:
         metavar="N",
         help="that a segment needs for its own model; by default its features plus its classes",
     )
+    flags.add_switch(
+        parser,
+        "--partial-pooling",
+        "each segment borrows from the overall model, as far as they are alike",
+    )
     flags.add_switch(parser, "--summary", "print the tests and tables too")
     flags.add_overwrite(parser)
     flags.add_input(parser)
@@ -95,13 +100,15 @@ def run(job: Job) -> Result:
     checked_method(estimator)  # so that a bad value is refused before any work
     if args.min_rows is not None and not args.segment_by:
         raise InputError("--min-rows is the least size of a segment, so it needs --segment-by.")
+    if args.partial_pooling and not args.segment_by:
+        raise InputError("--partial-pooling lets segments borrow, so it needs --segment-by.")
     if args.stats:
         return _fit_statistics(job, estimator)
     if args.half_life is not None:
         raise InputError("--half-life lets earlier statistics fade, so it needs --stats.")
     if args.segment_by:
         return _fit_segments(job, estimator, params)
-    rows = training_table(job, group=params.get("groupCol"))
+    rows = training_table(job, group=params.get("groupCol") or params.get("timeCol"))
     place = job.stored_destination(args.model, "model")
     model = estimator_class(**rows.params | params).fit(rows.table)
     rows.check_skipped(model.origin, args)
@@ -165,7 +172,12 @@ def _fit_segments(
     rows = training_table(job, segments=args.segment_by)
     place = job.stored_destination(args.model, "model")
     estimator.setParams(**{**rows.params, **params})
-    segmented = SegmentedDiscriminantAnalysis(estimator, args.segment_by, minRows=args.min_rows)
+    segmented = SegmentedDiscriminantAnalysis(
+        estimator,
+        args.segment_by,
+        minRows=args.min_rows,
+        partialPooling=args.partial_pooling or None,
+    )
     model = segmented.fit(rows.table)
     rows.check_skipped(model.origin, args)
     _save(job, model, place)

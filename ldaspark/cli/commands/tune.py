@@ -46,6 +46,8 @@ def add_flags(parser: ArgumentParser) -> None:
     add("--fold-col", metavar="COL", help="a column of folds, numbered from 0")
     add("--metric", choices=METRICS, help="by default cost with --costs, and otherwise error")
     add("--group-col", dest="group", metavar="COL", help="rows with one value stay in one fold")
+    add("--time-col", dest="time", metavar="COL", help="judge each fold by a model of earlier rows")
+    flags.add_switch(parser, "--group-copies", "equal rows stay in one fold", dest="group_copies")
     flags.add_overwrite(parser)
     flags.add_input(parser)
     flags.add_columns(parser)
@@ -65,7 +67,7 @@ def run(job: Job) -> Result:
     usual_grid = moment_method(estimator_class()).usual_grid
     grid = dict(args.grid or [axis for axis in usual_grid.items() if axis[0] not in params])
 
-    rows = training_table(job, args.fold_col, args.group)
+    rows = training_table(job, args.fold_col, args.group or args.time)
     place = job.stored_destination(args.model, "model")
     tuner = DiscriminantTuner(
         estimator_class(**rows.params | params),
@@ -75,6 +77,8 @@ def run(job: Job) -> Result:
         seed=seed,
         metric=args.metric,
         groupCol=args.group,
+        timeCol=args.time,
+        groupCopies=bool(args.group_copies),
     )
     result = tuner.fit(rows.table)
     rows.check_skipped(result.bestModel.origin, args)

@@ -3,11 +3,13 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ldaspark.core.arrays import Array, rows_by_code
-from ldaspark.core.methods.contestant import Candidates, Contestant
+from ldaspark.core.methods.contestant import Contestant, tried
 from ldaspark.core.methods.flexible import FlexibleMethod
 from ldaspark.core.methods.kernel import KernelMethod
 from ldaspark.core.methods.linear import LinearMethod
@@ -16,7 +18,7 @@ from ldaspark.core.threads import in_threads
 from ldaspark.core.validation.guessing import Guess
 from ldaspark.core.validation.held_out import HeldOut, Outcome
 from ldaspark.core.validation.tuning import Trial
-from ldaspark.errors import InputError, quietly
+from ldaspark.errors import InputError, progress
 
 _SIMPLEST_FIRST: tuple[type[Contestant], ...] = (
     LinearMethod,
@@ -25,13 +27,14 @@ _SIMPLEST_FIRST: tuple[type[Contestant], ...] = (
     KernelMethod,
 )
 METHODS = {method.name: method for method in _SIMPLEST_FIRST}
-_NEGLIGIBLE = 1e-3  # of log loss; it decides where every candidate is nearly perfect
+_NEGLIGIBLE = 1.5e-3  # of guessing's log loss; it decides where every candidate is nearly perfect
 
 
 @dataclass(frozen=True, eq=False)
 class Contest:
     outcomes: Sequence[Outcome]  # the simplest method's first
     passed_over: Mapping[str, str]  # methods, each with the reason
+    dropped: Sequence[Trial] = ()  # those that a sample alone has judged
 
 
 def hold_contest(held_out: HeldOut, methods: Collection[str]) -> Contest:
@@ -45,23 +48,39 @@ def hold_contest(held_out: HeldOut, methods: Collection[str]) -> Contest:
                 failures[method] = str(error)
 
     outcomes = []
-    results = in_threads([partial(_run, candidates) for _, candidates in entered])
+    results = in_threads([partial(tried, candidates) for _, candidates in entered])
     for (method, _), result in zip(entered, results, strict=True):
         if isinstance(result, InputError):
             failures[method] = str(result)
         else:
             outcomes += result
-    tried = {outcome.method for outcome in outcomes}
-    passed_over = [method for method in METHODS if method in failures.keys() - tried]
+    judged = {outcome.method for outcome in outcomes}
+    passed_over = [method for method in METHODS if method in failures.keys() - judged]
     return Contest(outcomes, {method: failures[method] for method in passed_over})
 
 
-def _run(candidates: Candidates) -> list[Outcome] | InputError:
-    try:
-        with quietly():
-            return candidates()
-    except InputError as error:
-        return error
+def hold_final(
+    contest: Contest, heats: HeldOut, final: HeldOut, shared: Mapping[str, Any]
+) -> Contest:
+    """The winner and the best of the heats are fitted on all rows, and judged again.
+
+    So is the flexible method, whose refinement and products are too slow for the heats.
+    """
+    leaders = _winner_and_best(contest.outcomes, heats, np.ones(len(heats.rows)))
+    finalists = {FlexibleMethod.name, *(each.method for each in leaders if final is not heats)}
+    outcomes = []
+    dropped = []
+    for method in dict.fromkeys(outcome.method for outcome in contest.outcomes):
+        own = [outcome for outcome in contest.outcomes if outcome.method == method]
+        if method in finalists:
+            progress(f"Judging {method} on all rows")
+            best = METHODS[method].from_params({**shared, **heats.best_of(own).params})
+            outcomes += best.finalists(final)
+        elif final is heats:
+            outcomes += own
+        else:
+            dropped += _best_trials(own, heats)
+    return Contest(outcomes, contest.passed_over, dropped)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,20 +106,34 @@ def verdict_of(contest: Contest, held_out: HeldOut) -> Verdict:
         gap, error = held_out.mean_and_error(winner.losses - best.losses, decision.priors)
         reason = (
             f"{winner.method} is simpler than {best.method}, and its log loss is only {gap:.4f} "
-            f"more, which is within the noise of {error + _NEGLIGIBLE:.4f}."
+            f"more, which is within the noise of {error + _negligible(held_out):.4f}."
         )
     if not np.allclose(decision.priors, held_out.counts / held_out.counts.sum()):
         reason = f"With the classes in the shares of the priors, {reason}"
 
-    by_kind: dict[tuple[str, object], list[Outcome]] = {}
-    for outcome in outcomes:
-        by_kind.setdefault((outcome.method, outcome.params.get("scaling")), []).append(outcome)
-    trials = [_trial_of(held_out.best_of(each), held_out) for each in by_kind.values()]
+    if contest.dropped:
+        methods = dict.fromkeys(trial.params["method"] for trial in contest.dropped)
+        reason += f" Fitted on a sample alone, and behind there: {', '.join(methods)}."
+
+    trials = [*_best_trials(outcomes, held_out), *contest.dropped]
+    trials.sort(key=lambda trial: list(METHODS).index(trial.params["method"]))
     for method, failure in contest.passed_over.items():
         trials.append(Trial({"method": method}, failure=failure, metric="log-loss"))
     estimate = _trial_of(_nested(outcomes, held_out, winner), held_out)
     guess = Guess.of(decision.classes, held_out.counts, decision.costs)
     return Verdict(winner, reason, tuple(trials), estimate, guess)
+
+
+def _best_trials(outcomes: Sequence[Outcome], held_out: HeldOut) -> list[Trial]:
+    by_kind: dict[tuple[object, ...], list[Outcome]] = {}
+    for outcome in outcomes:
+        kind = (outcome.method, outcome.params.get("scaling"), outcome.params.get("refine"))
+        by_kind.setdefault(kind, []).append(outcome)
+    return [_trial_of(held_out.best_of(each), held_out) for each in by_kind.values()]
+
+
+def _negligible(held_out: HeldOut) -> float:
+    return _NEGLIGIBLE * float(special.entr(held_out.decision.priors).sum())
 
 
 def _winner_and_best(
@@ -112,7 +145,7 @@ def _winner_and_best(
     for method in dict.fromkeys(outcome.method for outcome in outcomes):
         own = held_out.best_of([each for each in outcomes if each.method == method], is_used)
         gap, error = held_out.mean_and_error((own.losses - best.losses) * is_used, priors)
-        if gap <= error + _NEGLIGIBLE:
+        if gap <= error + _negligible(held_out):
             return own, best
     return best, best
 

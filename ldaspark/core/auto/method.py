@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from ldaspark.core.auto.contest import METHODS, Verdict, hold_contest, verdict_of
-from ldaspark.core.auto.leaks import warn_of_leaks
-from ldaspark.core.bases.normal_scores import NormalScores, ScaledData
+from ldaspark.core.arrays import dense_columns
+from ldaspark.core.auto.contest import METHODS, Verdict, hold_contest, hold_final, verdict_of
+from ldaspark.core.auto.copies import warn_of_copies
+from ldaspark.core.auto.leaks import Strongest, strongest_column, warn_of_leaks
+from ldaspark.core.bases.normal_scores import ScaledData
 from ldaspark.core.data import Data
-from ldaspark.core.limits import MOST_DENSITY, check_size
-from ldaspark.core.methods.contestant import MOST_FOR_MATRICES
 from ldaspark.core.methods.method import Method
 from ldaspark.core.methods.shared_options import (
     DecisionOptions,
@@ -23,13 +24,13 @@ from ldaspark.core.options import Check, option
 from ldaspark.core.rules.decision import Decision, resolve_priors
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.sampling.overview import Overview
-from ldaspark.core.sampling.sample import Sample, draw_sample
+from ldaspark.core.sampling.sample import Sample
 from ldaspark.core.threads import blas_threads
+from ldaspark.core.validation.drawing import draw_for_judging
 from ldaspark.core.validation.held_out import FOLDS, HeldOut, Outcome
-from ldaspark.core.validation.ridge_choice import validation_size
 from ldaspark.errors import InputError, counted, listing, progress, quietly
 
-_LEAST_ROWS = 200  # of the sample, however wide they are
+_MOST_LEVELS = 50_000  # whose indicators stay sparse
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class Choice:
     verdict: Verdict
     sample_rows: int
     fit: Fit  # of the winner, on all rows
+    strongest: Strongest | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,55 +54,50 @@ class AutoMethod(Grouping, DecisionOptions, Method):
         with data.cached():
             return self.choose(data, Overview.gather(data)).fit
 
+    @property
+    def most_levels(self) -> int:
+        return _MOST_LEVELS
+
     def choose(self, data: Data, overview: Overview) -> Choice:
-        """Two passes: a sample, on which the methods compete, and the winner's fit."""
+        """The methods compete on a sample. The best of them then do so on all rows."""
         with data.cached():
-            sample = self._draw_sample(data, overview)
-            moments = moments_of([sample.as_table().rows], "diagonal")
-            check_fittable(moments)
-            held_out = HeldOut.of(
-                sample,
-                data.names,
-                data.variables,
-                self._decision(sample),
-                self.seed,
-                bool(self.group_col),
+            stored_a_row = overview.stored / overview.rows
+            sample = draw_for_judging(
+                data, overview.classes, overview.counts, stored_a_row, self.seed
             )
-            if not sparse.issparse(sample.rows.features):
-                warn_of_leaks(held_out.sample.rows, data.variables)
+            check_fittable(moments_of([sample.as_table().rows], "diagonal"))
+            of_sample = partial(
+                HeldOut.of,
+                names=data.names,
+                variables=data.variables,
+                decision=self._decision(sample),
+                folds=self.folds(FOLDS, self.seed),
+            )
+            heats = of_sample(sample)
+            final = heats if sample.complete else of_sample(sample.with_spare or sample, table=data)
+            strongest = strongest_column(final.sample.rows, final.counts, data.variables)
+            warn_of_leaks(heats.sample.rows, data.variables)
+            if not self.has_groups:
+                warn_of_copies(sample.with_spare or sample, data.variables)
+
             progress(f"Comparing methods on {counted(len(sample.rows), 'row')}")
             with blas_threads(1):
-                contest = hold_contest(held_out, self.methods or METHODS)
+                contest = hold_contest(heats, self.methods or METHODS)
             if not contest.outcomes:
                 reasons = [f"{method}: {why}" for method, why in contest.passed_over.items()]
                 raise InputError(
                     "No method can be validated on these rows.", f"{' '.join(reasons)}"
                 )
-            verdict = verdict_of(contest, held_out)
             with quietly():
-                fit = self._fit_winner(verdict.winner, data, sample, held_out)
-        return Choice(verdict, len(sample.rows), fit)
+                verdict = verdict_of(hold_final(contest, heats, final, self._shared_params), final)
+                fit = self._fit_winner(verdict.winner, data, sample, final)
+        return Choice(verdict, len(final.sample.rows), fit, strongest)
 
-    def _draw_sample(self, data: Data, overview: Overview) -> Sample:
-        """It stays sparse where the rows are wide and mostly zero."""
-        width = len(data.names)
-        classes = overview.classes
-        check_size("diagonal", len(classes), 1)
-        stored_a_row = max(overview.stored / overview.rows, 1)
-        is_sparse = width > MOST_FOR_MATRICES and stored_a_row < MOST_DENSITY * width
-        size, least = validation_size(stored_a_row if is_sparse else width, len(classes))
-        sample = draw_sample(
-            data.sparse() if is_sparse else data,
-            classes,
-            overview.counts,
-            max(size, _LEAST_ROWS),
-            self.seed,
-            least=max(least, FOLDS),
-            spare=0 if is_sparse else size,
-            transform=sparse.csr_array if is_sparse else None,
-            stored_a_row=stored_a_row if is_sparse else None,
-        )
-        return sample.without_absent_classes()
+    @property
+    def _shared_params(self) -> dict[str, Any]:
+        """Those that a candidate takes over."""
+        shared = {"priors", "seed", *Grouping.declared()}
+        return {name: value for name, value in self.to_params().items() if name in shared}
 
     def _decision(self, sample: Sample) -> Decision:
         rows = sample.rows
@@ -110,15 +107,16 @@ class AutoMethod(Grouping, DecisionOptions, Method):
         return decision.with_costs(self.costs).with_thresholds(self.thresholds)
 
     def _fit_winner(self, winner: Outcome, data: Data, sample: Sample, held_out: HeldOut) -> Fit:
-        params = {"priors": self.priors, "seed": self.seed, "groupCol": self.group_col}
-        params.update(winner.params)
-        folds = held_out.folds if self.group_col else None
-        scaling = None
-        if params.get("scaling") == "normal-scores":
-            scaling = NormalScores.of(held_out.sample.rows, data.variables)
-            data = ScaledData(data, scaling)
-            sample = sample.mapped(scaling)
-
-        method = METHODS[winner.method].from_params(params)
-        fit = method.fit_winner(data, sample, folds, winner.calibration)
-        return replace(fit, scaling=scaling)
+        method = METHODS[winner.method].from_params({**self._shared_params, **winner.params})
+        folds = held_out.folds if self.has_groups else None
+        if "scaling" not in winner.params:
+            return method.fit_winner(data, sample, folds, winner)
+        seen = held_out.narrowed.scaled(winner.params["scaling"])
+        if seen.chosen is not None:
+            sample = sample.mapped(partial(dense_columns, columns=seen.chosen))
+            data = data.choose(seen.chosen)
+        if seen.scaling is not None:
+            sample = sample.mapped(seen.scaling)
+            data = ScaledData(data, seen.scaling)
+        fit = method.fit_winner(data, sample, folds, winner)
+        return replace(fit, chosen=seen.chosen, scaling=seen.scaling)

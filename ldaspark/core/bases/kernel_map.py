@@ -10,6 +10,7 @@ from ldaspark.core.moments.moments import Moments
 from ldaspark.core.sampling.sample import Sample
 from ldaspark.core.solve.ridge import Penalty
 from ldaspark.core.solve.ties import medians, typical_steps
+from ldaspark.core.variables import Variable
 
 _LEAST_EXPONENT = -300.0  # subnormal numbers and their products slow BLAS a hundredfold
 _REACH = 20  # typical steps, which are 6 deviations of a Gaussian; a value fades out by twice that
@@ -30,6 +31,10 @@ class KernelMap:
     @property
     def size(self) -> int:
         return len(self.landmarks)
+
+    @property
+    def variables(self) -> list[Variable]:
+        return []
 
     def penalty(self) -> Penalty:
         """The squared norm in the kernel's space, which the landmarks' own kernel matrix gives."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ldaspark.core.arrays import Array, positions
+from ldaspark.core.arrays import Array, dense_columns, positions
 from ldaspark.core.data import Block, Data, T
 from ldaspark.core.variables import Variable
 
@@ -63,10 +63,10 @@ class NormalScores:
 
 def present_values(sample: Block, variable: Variable) -> tuple[Array, Array]:
     """A number's distinct values, ascending, and their weights. Filled cells do not count."""
-    values = sample.features[:, variable.number]
+    values, *flags = dense_columns(sample.features, variable.features).T
     weights = sample.row_weights
-    if variable.flag is not None and not sample.features[:, variable.flag].all():
-        is_present = sample.features[:, variable.flag] == 0
+    if flags and not flags[0].all():
+        is_present = flags[0] == 0
         values = values[is_present]
         weights = weights[is_present]
     distinct, codes = np.unique(values, return_inverse=True)

@@ -14,8 +14,10 @@ from ldaspark.core.options import at_least, option
 from ldaspark.core.rules.decision import resolve_priors
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.solve.fisher import fisher_rule
+from ldaspark.core.solve.rare_levels import with_level_ridge
 from ldaspark.core.solve.whitening import within_variances
 from ldaspark.core.solve.wide import DualWhitener
+from ldaspark.core.variables import Variable, select_variables, shrunken_ones
 from ldaspark.errors import warn
 
 
@@ -39,14 +41,15 @@ class CentroidsMethod(MomentMethod):
 
     def fit(self, data: Data) -> Fit:
         gathered = gather_support_moments(data)
-        fit = self.fit_moments(gathered.moments, ())
+        variables = select_variables(shrunken_ones(data.variables), gathered.support.tolist())
+        fit = self.fit_moments(gathered.moments, (), variables)
         chosen = gathered.support[list(fit.chosen or ())]
         return replace(fit, chosen=tuple(chosen.tolist()))
 
-    def solve(self, moments: Moments, names: Sequence[str]) -> Fit:
+    def solve(self, moments: Moments, names: Sequence[str], variables: Sequence[Variable]) -> Fit:
         moments = replace(moments, scatter=moments.within_diagonal)
         priors = resolve_priors(self.priors, moments)
-        deviations = np.sqrt(within_variances(moments))
+        deviations = np.sqrt(within_variances(with_level_ridge(moments, variables)))
         # The median keeps a feature from standing out merely because it hardly varies.
         deviations += np.median(deviations[moments.varying])
         gaps = (moments.means - moments.center) * moments.varying

@@ -1,27 +1,26 @@
 """What a method must offer to take part in the automatic choice."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, TypeAlias
 
-from scipy import sparse
+import numpy as np
 
 from ldaspark.core.data import Data
-from ldaspark.core.limits import MAX_FEATURES
+from ldaspark.core.limits import MAX_FEATURES, MOST_FOR_MATRICES
 from ldaspark.core.methods.method import Method
 from ldaspark.core.rules.fit import Fit
-from ldaspark.core.rules.rule import Calibration
 from ldaspark.core.sampling.folds import Folds
 from ldaspark.core.sampling.sample import Sample
+from ldaspark.core.threads import in_threads
 from ldaspark.core.validation.held_out import HeldOut, Outcome
-from ldaspark.errors import InputError
+from ldaspark.errors import InputError, quietly
 
 Candidates: TypeAlias = Callable[[], list[Outcome]]  # some that share their work, yet to be tried
 
-# These keep the trials to seconds.
-MOST_FOR_MATRICES = 1000  # features; beyond it LDA takes the routes for wide data
-_MOST_CLASSES = 200  # for any method but LDA
+_MOST_CLASSES = 1000  # for any method but LDA
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,16 +33,42 @@ class Contestant(Method):
         """Those worth trying on this sample. A method that does not suit refuses, and says why."""
 
     @abstractmethod
-    def fit_winner(
-        self, data: Data, sample: Sample, folds: Folds | None, calibration: Calibration
-    ) -> Fit:
-        """One pass over rows that are scaled already, with what the contest has found."""
+    def finalists(self, held_out: HeldOut) -> list[Outcome]:
+        """Those worth fitting on all rows, given that these params were the best on a sample."""
+
+    @abstractmethod
+    def fit_winner(self, data: Data, sample: Sample, folds: Folds | None, won: Outcome) -> Fit:
+        """On rows whose features are chosen and scaled already."""
 
 
-def check_is_narrow(held_out: HeldOut) -> None:
-    width = len(held_out.names)
+def outcomes_of(groups: Iterable[Candidates]) -> list[Outcome]:
+    """Side by side. It refuses only if all of them do."""
+    results = in_threads([partial(tried, candidates) for candidates in groups])
+    outcomes = [each for result in results if isinstance(result, list) for each in result]
+    if not outcomes and isinstance(results[-1], InputError):
+        raise results[-1]
+    return outcomes
+
+
+def tried(candidates: Candidates) -> list[Outcome] | InputError:
+    try:
+        with quietly():
+            return candidates()
+    except InputError as error:
+        return error
+
+
+def check_size_of(held_out: HeldOut, most_numbers: int = MAX_FEATURES) -> None:
+    numbers = sum(each.number is not None for each in held_out.variables)
     classes = len(held_out.counts)
-    if sparse.issparse(held_out.entries.features) or width > MAX_FEATURES:
-        raise InputError(f"{width:,} features are too many.")
+    if numbers > most_numbers:
+        raise InputError(f"{numbers:,} features are too many.")
     if classes > _MOST_CLASSES:
         raise InputError(f"{classes:,} classes are too many.")
+
+
+def narrowed(held_out: HeldOut) -> HeldOut:
+    """For a method that needs dense rows."""
+    is_dense = isinstance(held_out.entries.features, np.ndarray)
+    check_size_of(held_out, MAX_FEATURES if is_dense else MOST_FOR_MATRICES)
+    return held_out.narrowed

@@ -15,17 +15,21 @@ from ldaspark.core.methods.shared_options import (
     Shrinking,
 )
 from ldaspark.core.moments.accumulator import gather_moments
+from ldaspark.core.moments.by_fold import FoldMoments
 from ldaspark.core.moments.moments import Moments, check_fittable
 from ldaspark.core.options import Check, at_least, one_of, option
 from ldaspark.core.rules.decision import resolve_priors
 from ldaspark.core.rules.fit import Fit
-from ldaspark.core.rules.rule import Calibration, Rule
+from ldaspark.core.rules.rule import Rule
 from ldaspark.core.sampling.folds import Folds
 from ldaspark.core.sampling.sample import Sample
+from ldaspark.core.solve.rare_levels import with_level_ridge
 from ldaspark.core.solve.robust import moments_without_outliers
 from ldaspark.core.solve.selection import SelectionStep, select_features
 from ldaspark.core.solve.shrinkage import ledoit_wolf_shrinkage
+from ldaspark.core.solve.whitening import warn_of_separating_features
 from ldaspark.core.validation.held_out import HeldOut, Outcome
+from ldaspark.core.variables import Variable, select_variables
 from ldaspark.errors import InputError, listing, warn
 
 _NOTABLE_LOSS = 0.1  # of a class's rows; so many are more likely a cluster of their own than faults
@@ -71,14 +75,20 @@ class GaussianMethod(Shrinking, MomentMethod, Contestant):
 
     def fit(self, data: Data) -> Fit:
         if not self.rereads:
-            return self.solve(gather_moments(data, self.form), data.names)
+            return self.solve(gather_moments(data, self.form), data.names, data.variables)
         with data.cached():
             moments = gather_moments(data, self.form)
             if self.robust:
                 return self._fit_robustly(data, moments)
-            return self.solve(moments, data.names, data)
+            return self.solve(moments, data.names, data.variables, data)
 
-    def solve(self, moments: Moments, names: Sequence[str], data: Data | None = None) -> Fit:
+    def solve(
+        self,
+        moments: Moments,
+        names: Sequence[str],
+        variables: Sequence[Variable],
+        data: Data | None = None,
+    ) -> Fit:
         """Select features, and solve for those. Only Ledoit and Wolf's shrinkage needs `data`."""
         chosen = None
         steps: tuple[SelectionStep, ...] = ()
@@ -93,20 +103,27 @@ class GaussianMethod(Shrinking, MomentMethod, Contestant):
             data = data if chosen is None else data.choose(chosen)
             shrinkage = ledoit_wolf_shrinkage(data, moments, self.shrinkage_target)
             method = replace(self, shrinkage=shrinkage)
-        return Fit(method.rule(moments, names), moments, chosen, steps)
+        shrunken = with_level_ridge(moments, select_variables(variables, chosen))
+        if shrunken is not moments:  # in which they would no longer show
+            warn_of_separating_features(moments, names)
+        return Fit(method.rule(shrunken, names), moments, chosen, steps)
 
-    def fit_winner(
-        self, data: Data, sample: Sample, folds: Folds | None, calibration: Calibration
-    ) -> Fit:
+    def fit_winner(self, data: Data, sample: Sample, folds: Folds | None, won: Outcome) -> Fit:
         fit = self.fit(data)
-        return replace(fit, rule=fit.rule.with_calibration(calibration))
+        return replace(fit, rule=fit.rule.with_calibration(won.calibration))
+
+    @staticmethod
+    def _training_moments(held_out: HeldOut, moments: FoldMoments) -> dict[int, Moments]:
+        """With the ridge on rare levels, which all candidates share."""
+        training = moments.training().items()
+        return {fold: with_level_ridge(each, held_out.variables) for fold, each in training}
 
     @classmethod
     def _try_on_moments(
         cls, held_out: HeldOut, params: Mapping[str, Any], training: Mapping[int, Moments]
     ) -> list[Outcome]:
         method = cls.from_params(params)
-        rules = {fold: method.solve(each, held_out.names).rule for fold, each in training.items()}
+        rules = {fold: method.rule(each, held_out.names) for fold, each in training.items()}
         return [held_out.judge_rules(cls.name, params, rules)]
 
     def _fit_robustly(self, data: Data, moments: Moments) -> Fit:
@@ -117,7 +134,7 @@ class GaussianMethod(Shrinking, MomentMethod, Contestant):
         outlier_rows = moments.table_rows - kept.table_rows
         outlier_weights = (moments.counts - kept.counts) * (outlier_rows > 0)
         _warn_of_losses(moments, outlier_weights / moments.counts)
-        fit = method.solve(kept, data.names)
+        fit = method.solve(kept, data.names, data.variables)
         whole = moments if fit.chosen is None else moments.select(np.array(fit.chosen))
         return replace(
             fit,

@@ -14,11 +14,12 @@ from ldaspark.core.arrays import Array
 from ldaspark.core.bases.kernel_map import KernelMap, centres_and_scales, landmarks_of
 from ldaspark.core.data import BlockData, Data
 from ldaspark.core.limits import MAX_FEATURES
-from ldaspark.core.methods.contestant import Candidates, check_is_narrow
+from ldaspark.core.methods.contestant import Candidates, narrowed
 from ldaspark.core.methods.method import Method
 from ldaspark.core.methods.normal_scores import fit_on_normal_scores
 from ldaspark.core.methods.penalized import PenalizedMethod, PenalizedRule
 from ldaspark.core.methods.shared_options import (
+    SCALINGS,
     Projecting,
     Scaling,
 )
@@ -26,19 +27,20 @@ from ldaspark.core.moments.accumulator import moments_of
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.options import above, between, one_of, option
 from ldaspark.core.rules.fit import Fit
-from ldaspark.core.rules.rule import Calibration
 from ldaspark.core.sampling.folds import Folds
 from ldaspark.core.sampling.sample import Sample, draw_sample
+from ldaspark.core.solve.rare_levels import with_level_ridge
 from ldaspark.core.solve.whitening import informative_features
-from ldaspark.core.validation.held_out import HeldOut
+from ldaspark.core.validation.held_out import HeldOut, Outcome
 from ldaspark.core.validation.ridge_choice import RidgeFit, fit_ridge, validation_size
-from ldaspark.core.variables import Variable
+from ldaspark.core.variables import Variable, shrunken_ones
 from ldaspark.errors import require
 
 # Over the number of features. Two standardised rows are 2 d apart in squared distance on average,
 # so their kernel is then exp(-3): far rows hardly count, and near ones do.
 _DEFAULT_GAMMA = 1.5
 _NARROWING = 4  # of gamma, which halves the kernel's width
+_ROWS_A_DEVIATION = 50  # of a shrunken level, for each that it may lie from the others
 _RIDGES = (10.0 ** np.arange(-3, 2.1, 0.5)).tolist()
 _RIDGES_FOR_GROUPS = [*_RIDGES, 1e3, 1e4, 1e5]  # many rows may then be worth only one
 # What the automatic choice tries.
@@ -103,9 +105,9 @@ class KernelMethod(PenalizedMethod, Scaling, Projecting, Method):
         """The last pass, which also gathers the features' moments if they are not known."""
         fit = fit_ridge(data, kernel_map, self.ridges, sample, folds, moments)
         if self._is_too_wide(fit):
-            narrowed = self._narrowed(kernel_map, sample.as_table(), data.names, folds, fit.moments)
-            if narrowed is not kernel_map:
-                kernel_map = narrowed
+            narrower = self._narrowed(kernel_map, sample.as_table(), data.names, folds, fit.moments)
+            if narrower is not kernel_map:
+                kernel_map = narrower
                 fit = fit_ridge(data, kernel_map, self.ridges, sample, folds, fit.moments)
         linear = fit.linear_rule(self.priors, self.k)
         rule = KernelRule(
@@ -130,9 +132,14 @@ class KernelMethod(PenalizedMethod, Scaling, Projecting, Method):
         centres, scales = centres_and_scales(moments, sample.rows)
         variances = np.ones(moments.width)
         if self.scaling == "normal-scores":  # then a rare level weighs less than a number
-            dummies = [each for one in variables for each in one.features if each != one.number]
+            dummies = [each for one in variables for each in one.dummies]
             scales[dummies] = 1
             variances[dummies] = moments.total_deviation[dummies] ** 2
+        # Standardised, a rare level would put its rows far from all others.
+        shrunken = [each for one in shrunken_ones(variables) for each in one.dummies]
+        shares = np.minimum(moments.center, 1 - moments.center)[shrunken]
+        rows = shares * moments.effective_rows.sum()
+        scales[shrunken] = np.maximum(scales[shrunken], 1 / (1 + rows / _ROWS_A_DEVIATION))
         factors = np.zeros(moments.width)
         factors[used] = 1 / scales[used]
         standardised = sample.mapped(lambda features: (features - centres) * factors)
@@ -149,13 +156,14 @@ class KernelMethod(PenalizedMethod, Scaling, Projecting, Method):
     def ridges(self) -> list[float]:
         if self.ridge:
             return [self.ridge]
-        return _RIDGES_FOR_GROUPS if self.group_col else _RIDGES
+        return _RIDGES_FOR_GROUPS if self.has_groups else _RIDGES
 
     @classmethod
     def candidates(cls, held_out: HeldOut) -> Iterator[Candidates]:
-        check_is_narrow(held_out)
-        group = "group" if held_out.folds.by_group else None
-        for scaling, scaled in held_out.by_scaling().items():
+        folds = held_out.folds
+        group = "group" if folds.by_group or folds.in_time else None
+        for scaling in SCALINGS:
+            scaled = narrowed(held_out).scaled(scaling)
             method = cls(landmarks=_TRIAL_LANDMARKS, scaling=scaling, group_col=group)
             usual = method.map_of(scaled.sample, scaled.variables)
             for factor in _TRIAL_GAMMAS:
@@ -163,14 +171,17 @@ class KernelMethod(PenalizedMethod, Scaling, Projecting, Method):
                 params = {"scaling": scaling, "gamma": kernel_map.gamma}
                 yield partial(method._try_ridges, scaled, params, kernel_map)
 
-    def fit_winner(
-        self, data: Data, sample: Sample, folds: Folds | None, calibration: Calibration
-    ) -> Fit:
+    def finalists(self, held_out: HeldOut) -> list[Outcome]:
+        scaled = narrowed(held_out).scaled(self.scaling)
+        params = {"scaling": self.scaling, "gamma": self.gamma}
+        return self._try_ridges(scaled, params, self.map_of(scaled.sample, scaled.variables))
+
+    def fit_winner(self, data: Data, sample: Sample, folds: Folds | None, won: Outcome) -> Fit:
         return self.fit_sampled(data, sample, self.map_of(sample, data.variables), folds)
 
     def _fit(self, data: Data) -> Fit:
         moments = self._gather_moments(data)
-        used = informative_features(moments, data.names)
+        used = informative_features(with_level_ridge(moments, data.variables), data.names)
         rows, least = validation_size(moments.width, len(moments.classes))
         sample = draw_sample(
             data,

@@ -4,31 +4,35 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import product
-from typing import Any, Self
+from typing import Any, Self, cast
+
+import numpy as np
 
 from ldaspark.core.data import Data
-from ldaspark.core.limits import MAX_FEATURES, TooWideError
-from ldaspark.core.methods.contestant import (
-    MOST_FOR_MATRICES,
-    Candidates,
-)
+from ldaspark.core.limits import LEVELS_IN_MATRIX, MAX_FEATURES, MOST_FOR_MATRICES, TooWideError
+from ldaspark.core.methods.contestant import Candidates, outcomes_of
 from ldaspark.core.methods.gaussian import GaussianMethod
-from ldaspark.core.methods.shared_options import (
-    Projecting,
-)
-from ldaspark.core.moments.accumulator import gather_support_moments
+from ldaspark.core.methods.shared_options import Projecting, Refining
+from ldaspark.core.moments.accumulator import gather_moments, gather_support_moments
+from ldaspark.core.moments.by_fold import FoldMoments
 from ldaspark.core.moments.moments import Moments, check_fittable
 from ldaspark.core.options import Check, at_least, one_of, option
 from ldaspark.core.rules.decision import resolve_priors
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.linear import LinearRule
+from ldaspark.core.sampling.folds import Folds
+from ldaspark.core.sampling.sample import Sample
 from ldaspark.core.solve.fisher import fisher_rule
 from ldaspark.core.solve.iterative import estimate_shrinkage, iterative_whitener
+from ldaspark.core.solve.rare_levels import LevelRidge, with_level_ridge
 from ldaspark.core.solve.scatter_operator import ScatterOperator
 from ldaspark.core.solve.shrinkage import oas_shrinkage
 from ldaspark.core.solve.trace_ratio import with_trace_ratio
-from ldaspark.core.solve.whitening import Whitener, warn_of_flat_features, whitener_of
+from ldaspark.core.solve.whitening import (
+    Whitener,
+    warn_of_flat_features,
+    whitener_of,
+)
 from ldaspark.core.solve.wide import (
     MAX_DUAL_CELLS,
     diagonal_whitener,
@@ -36,16 +40,22 @@ from ldaspark.core.solve.wide import (
     gather_deviations,
 )
 from ldaspark.core.validation.held_out import HeldOut, Outcome
+from ldaspark.core.validation.refined_lda import refined_fit, refiner_of, ridges_of, rows_a_class
+from ldaspark.core.validation.refined_rules import Start
+from ldaspark.core.variables import Variable, select_variables, shrunken_ones
 from ldaspark.errors import InputError, progress
 
 # What the automatic choice tries.
-_SHRINKAGES = (0.0, 0.01, 0.1, 0.3, 0.6, 1.0)
-_WIDE_SHRINKAGES = (0.3, 0.7, 1.0)
+_TRIALS: list[dict[str, Any]] = [
+    *({"shrinkage": each} for each in (0.0, 0.001, 0.01, 0.1, 0.3, 0.6, 1.0)),
+    *({"shrinkage": each, "shrinkageTarget": "identity"} for each in (0.3, 0.6, 1.0)),
+]
+_TRIAL_RIDGES = (1, 10, 100, 1000)
 _TRIAL_TOLERANCE = 1e-2  # of their solver, which moves a log loss far less than its noise does
 
 
 @dataclass(frozen=True, kw_only=True)
-class LinearMethod(Projecting, GaussianMethod):
+class LinearMethod(Refining, Projecting, GaussianMethod):
     name = "lda"
     form = "pooled"
     usual_grid = {"shrinkage": [0.0, 0.001, 0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0]}
@@ -60,21 +70,43 @@ class LinearMethod(Projecting, GaussianMethod):
     )
     max_iter: int = option(
         100,
-        "the most steps of the solver for wide data",
+        "the most steps of refine, and of the solver for wide data",
         at_least(1),
         details=f"That solver takes over beyond {MAX_FEATURES:,} features.",
     )
     tol: float = option(
         1e-4,
-        "the relative residual at which that solver stops",
+        "the relative residual at which they stop",
         Check(lambda tol: 0 <= tol < 1, "from 0 to below 1"),
+        details="Refine ends with a step that promises under its square of the loss.",
     )
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.refine and (self.robust or self.classifier_rank):
+            other = "robust" if self.robust else "classifierRank"
+            raise InputError(
+                f"refine fits the classifier afresh on all rows, so {other} would have no effect."
+            )
+
     def fit(self, data: Data) -> Fit:
+        if self.refine:
+            with data.cached():
+                fit = replace(self, refine=False).fit(data)
+                return refined_fit(data, fit, self.shrinkage_target, self.tol, self.max_iter)
         # The length of a vector may be known only once the pass has begun.
         with suppress(TooWideError):
             return super().fit(data)
         return self.fit_wide(data)
+
+    @property
+    def rereading_option(self) -> str | None:
+        return "refine" if self.refine else super().rereading_option
+
+    @property
+    def most_levels(self) -> int:
+        is_slow = self.robust or self.selection != "none" or self.criterion != "fisher"
+        return 0 if is_slow else LEVELS_IN_MATRIX
 
     @property
     def needs_matrix(self) -> bool:
@@ -87,9 +119,12 @@ class LinearMethod(Projecting, GaussianMethod):
         rank = self.classifier_rank and min(self.classifier_rank, most)
         return replace(self, k=k, classifier_rank=rank)
 
-    def fit_moments(self, moments: Moments, names: Sequence[str]) -> Fit:
+    def fit_moments(
+        self, moments: Moments, names: Sequence[str], variables: Sequence[Variable] = ()
+    ) -> Fit:
         if moments.form != "diagonal":
-            return super().fit_moments(moments, names)
+            return super().fit_moments(moments, names, variables)
+        self.check_needs_no_rows()
         self._check_works_wide(moments.width)
         if self.needs_matrix:
             raise InputError(
@@ -98,7 +133,7 @@ class LinearMethod(Projecting, GaussianMethod):
                 "Any other needs the rows.",
             )
         check_fittable(moments)
-        return Fit(self._diagonal_rule(moments, names), moments)
+        return Fit(self._diagonal_rule(moments, names, variables), moments)
 
     def rule(self, moments: Moments, names: Sequence[str]) -> LinearRule:
         moments = moments.pooled()
@@ -125,6 +160,7 @@ class LinearMethod(Projecting, GaussianMethod):
             moments = gathered.moments
             resolve_priors(self.priors, moments)  # so that wrong ones are refused before the solve
             support = None
+            variables = select_variables(shrunken_ones(data.variables), gathered.support.tolist())
             if len(gathered.support) < len(data.names):
                 support = gathered.support
                 data = data.choose(support.tolist())
@@ -132,14 +168,16 @@ class LinearMethod(Projecting, GaussianMethod):
             rows = moments.distinct_rows
             are_few = rows <= moments.width and rows * moments.width <= MAX_DUAL_CELLS
             if is_one_pass:
-                rule = self._diagonal_rule(moments, data.names)
-            elif are_few and not is_trial:
+                rule = self._diagonal_rule(moments, data.names, variables)
+            elif are_few and not (is_trial or variables):
                 rule = self._dual_rule(data, moments)
             else:
-                rule = self.iterative_rule(data, moments, gathered.stored_values)
+                rule = self.iterative_rule(data, moments, gathered.stored_values, variables)
         return Fit(replace(rule, support=support), moments)
 
-    def iterative_rule(self, data: Data, moments: Moments, stored_values: int) -> LinearRule:
+    def iterative_rule(
+        self, data: Data, moments: Moments, stored_values: int, variables: Sequence[Variable] = ()
+    ) -> LinearRule:
         """From diagonal moments, and the number of values that the rows hold."""
         progress(
             f"Solving by conjugate gradients, as {moments.width:,} features occur in "
@@ -152,29 +190,89 @@ class LinearMethod(Projecting, GaussianMethod):
             shrinkage = estimate_shrinkage(scatter, self.shrinkage, target, self.seed)
         else:
             shrinkage = self.shrinkage
-        whitener = iterative_whitener(scatter, shrinkage, target, self.max_iter, self.tol)
+        ridge = LevelRidge.by_evidence(variables, moments)
+        whitener = iterative_whitener(scatter, ridge, shrinkage, target, self.max_iter, self.tol)
         # This whitener spans only a few directions, so it cannot give distances.
         return self._fisher_rule(moments, whitener, shrinkage).trimmed(())
 
     @classmethod
     def candidates(cls, held_out: HeldOut) -> Iterator[Candidates]:
-        if len(held_out.names) <= MOST_FOR_MATRICES:
-            training = held_out.training_moments("pooled")
-            for shrinkage in _SHRINKAGES:
-                yield partial(cls._try_on_moments, held_out, {"shrinkage": shrinkage}, training)
-        else:
-            for target, shrinkage in product(("diagonal", "identity"), _WIDE_SHRINKAGES):
-                params = {"shrinkage": shrinkage, "shrinkageTarget": target}
+        is_wide = len(held_out.names) > MOST_FOR_MATRICES
+        moments = held_out.fold_moments("diagonal" if is_wide else "pooled")
+        training = cls._training_moments(held_out, moments)
+        yield partial(cls._try_refined, held_out, moments)
+        for params in _TRIALS:
+            if not is_wide:
+                yield partial(cls._try_on_moments, held_out, params, training)
+            elif params["shrinkage"]:
                 yield partial(cls._try_wide, held_out, params)
+
+    def finalists(self, held_out: HeldOut) -> list[Outcome]:
+        """For wide rows, each candidate takes many passes, so only this one is tried again."""
+        if len(held_out.names) <= MOST_FOR_MATRICES:
+            refined, *plain = self.candidates(held_out)
+            return [*outcomes_of(plain), *refined()]
+        outcomes = self._try_refined(held_out, held_out.fold_moments("diagonal"))
+        if self.refine:
+            return outcomes
+        params = {"shrinkage": self.shrinkage, "shrinkageTarget": self.shrinkage_target}
+        return [*self._try_wide(held_out, params), *outcomes]
+
+    def fit_winner(self, data: Data, sample: Sample, folds: Folds | None, won: Outcome) -> Fit:
+        is_wide = len(data.names) > MOST_FOR_MATRICES
+        if won.rule is None:
+            fit = self.fit_wide(data) if is_wide else self.fit(data)
+        else:
+            moments = gather_moments(data, "diagonal" if is_wide else "pooled")
+            fit = Fit(replace(won.rule, priors=resolve_priors(self.priors, moments)), moments)
+        return replace(fit, rule=fit.rule.with_calibration(won.calibration))
 
     @classmethod
     def _try_wide(cls, held_out: HeldOut, params: Mapping[str, Any]) -> list[Outcome]:
-        method = cls.from_params({**params, "tol": _TRIAL_TOLERANCE})
+        method = cls.from_params({**params, "tol": min(_TRIAL_TOLERANCE, params["shrinkage"] / 10)})
         rules = held_out.refits(partial(method.fit_wide, is_trial=True))
         return [held_out.judge_rules(cls.name, params, rules)]
 
-    def _diagonal_rule(self, moments: Moments, names: Sequence[str]) -> LinearRule:
-        whitener = diagonal_whitener(moments, names, self.shrinkage_target)
+    @classmethod
+    def _try_refined(cls, held_out: HeldOut, moments: FoldMoments) -> list[Outcome]:
+        whole = moments.whole
+        training: dict[int | None, Moments] = {None: whole}
+        training.update(moments.training().items())
+        shares = [float(f"{(ridge - 1) / rows_a_class(whole):.1g}") for ridge in _TRIAL_RIDGES]
+        methods = [
+            cls(refine=True, shrinkage=each)
+            for each in dict.fromkeys(np.minimum(shares, 1).tolist())
+        ]
+        starts = [
+            [method._trial_start(held_out, each, whole, held) for held, each in training.items()]
+            for method in methods
+        ]
+        refiner = refiner_of(held_out.table, whole, held_out.variables)
+        refiner = replace(refiner, folds=held_out.folds)
+        outcomes = []
+        for method, rules in zip(methods, refiner.by_fold(starts), strict=True):
+            params = {"refine": True, "shrinkage": method.shrinkage}
+            by_fold = {held: rule for held, rule in rules.items() if held is not None}
+            outcomes.append(held_out.judge_rules(cls.name, params, by_fold, rules[None]))
+        return outcomes
+
+    def _trial_start(
+        self, held_out: HeldOut, moments: Moments, whole: Moments, held: int | None
+    ) -> Start:
+        if moments.form == "diagonal":
+            rule = self._diagonal_rule(moments, held_out.names, held_out.variables)
+        else:
+            rule = cast(LinearRule, self.solve(moments, held_out.names, held_out.variables).rule)
+        rule = replace(rule, shrinkage=float(self.shrinkage))
+        ridges = ridges_of(whole, rule.shrinkage, self.shrinkage_target)
+        return Start(rule, moments.counts, ridges, held=held)
+
+    def _diagonal_rule(
+        self, moments: Moments, names: Sequence[str], variables: Sequence[Variable]
+    ) -> LinearRule:
+        whitener = diagonal_whitener(
+            with_level_ridge(moments, variables), names, self.shrinkage_target
+        )
         return self._fisher_rule(moments, whitener, 1.0)
 
     def _dual_rule(self, data: Data, moments: Moments) -> LinearRule:

@@ -14,6 +14,7 @@ from ldaspark.core.moments.moments import Moments, check_fittable
 from ldaspark.core.options import Options, option
 from ldaspark.core.rules.decision import Decision, Priors, check_priors
 from ldaspark.core.rules.fit import Fit
+from ldaspark.core.variables import Variable
 from ldaspark.errors import InputError
 
 
@@ -29,6 +30,11 @@ class Method(Options, ABC):
     def __post_init__(self) -> None:
         check_priors(self.priors)
         super().__post_init__()
+
+    @property
+    def most_levels(self) -> int:
+        """How many levels it can afford of those that lie in under one row in 1,000."""
+        return 0
 
     def with_priors_of(self, whole: Decision, classes: Sequence[Label]) -> Self:
         """For a fit on some of the classes. Unless priors were given, they stay the shares."""
@@ -71,14 +77,17 @@ class MomentMethod(Method):
                 f"{self.rereading_option} needs to reread the rows, so it cannot work from moments."
             )
 
-    def fit_moments(self, moments: Moments, names: Sequence[str]) -> Fit:
-        """Fit from moments that were gathered before."""
+    def fit_moments(
+        self, moments: Moments, names: Sequence[str], variables: Sequence[Variable] = ()
+    ) -> Fit:
+        """Fit from moments that were gathered before. `variables` say which levels to shrink."""
         self.check_needs_no_rows()
         if self.form == "per-class" and moments.form != "per-class":
             raise InputError("QDA needs a scatter matrix for each class, but these are pooled.")
         check_fittable(moments)
-        return self.solve(replace(moments, powers=None), names)  # a model has no use for them
+        moments = replace(moments, powers=None)  # a model has no use for them
+        return self.solve(moments, names, variables)
 
     @abstractmethod
-    def solve(self, moments: Moments, names: Sequence[str]) -> Fit:
+    def solve(self, moments: Moments, names: Sequence[str], variables: Sequence[Variable]) -> Fit:
         """Fit from moments that are known to suit."""

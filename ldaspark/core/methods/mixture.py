@@ -27,6 +27,7 @@ from ldaspark.core.rules.linear import ExtendedRule
 from ldaspark.core.sampling.sample import draw_sample
 from ldaspark.core.solve.clusters import LEAST_VARIANCE, ClassRows, best_subclasses
 from ldaspark.core.solve.fisher import fisher_rule
+from ldaspark.core.solve.rare_levels import with_level_ridge
 from ldaspark.core.solve.ties import blur_variances
 from ldaspark.core.solve.whitening import MatrixWhitener, whitener_of
 from ldaspark.errors import InputError, warn
@@ -94,7 +95,8 @@ class MixtureMethod(Projecting, Method):
 
     def fit(self, data: Data) -> Fit:
         with data.cached():
-            moments = gather_moments(data, "pooled")
+            gathered = gather_moments(data, "pooled")
+            moments = with_level_ridge(gathered, data.variables)
             priors = resolve_priors(self.priors, moments)
             pooled = whitener_of(moments, data.names)
             expected, whitener, blur = self._start(data, moments, pooled)
@@ -113,7 +115,7 @@ class MixtureMethod(Projecting, Method):
             )
         # The blur has shaped the subclasses. The classifier takes their covariance as it is.
         whitener = _m_step(moments.scatter, expected, pooled)
-        return Fit(self._rule(moments, priors, expected, whitener, history), moments)
+        return Fit(self._rule(moments, priors, expected, whitener, history), gathered)
 
     def _has_converged(self, history: Sequence[float], moments: Moments) -> bool:
         if len(history) < 2:

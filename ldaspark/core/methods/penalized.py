@@ -17,7 +17,6 @@ from ldaspark.core.moments.moments import Moments
 from ldaspark.core.rules.decision import resolve_priors
 from ldaspark.core.rules.linear import ExtendedRule
 from ldaspark.core.sampling.folds import Folds
-from ldaspark.core.solve.ridge import Penalty
 from ldaspark.core.validation.held_out import FOLDS, HeldOut, Outcome
 from ldaspark.core.validation.ridge_choice import FeatureMap, by_folds
 
@@ -51,7 +50,7 @@ class PenalizedMethod(Grouping, Contestant):
     @property
     def _most_derived_features(self) -> int:
         """With groups, a task holds a matrix for each fold."""
-        return int(np.sqrt(MAX_CELLS / FOLDS)) if self.group_col else MAX_FEATURES
+        return int(np.sqrt(MAX_CELLS / FOLDS)) if self.has_groups else MAX_FEATURES
 
     def _gather_moments(self, data: Data) -> Moments:
         """The first pass, for the features themselves."""
@@ -61,17 +60,15 @@ class PenalizedMethod(Grouping, Contestant):
 
     def _plan_folds(self, data: Data) -> Folds | None:
         """One pass if there are groups. Without, rows are held out one at a time."""
-        return Folds(FOLDS, self.seed, by_group=True).planned_for(data) if self.group_col else None
+        return self.folds(FOLDS, self.seed).planned_for(data) if self.has_groups else None
 
     def _try_ridges(
         self, held_out: HeldOut, params: Mapping[str, Any], feature_map: FeatureMap
     ) -> list[Outcome]:
-        """At every second ridge, since the winner's own fit chooses again on all rows."""
+        """At every second ridge, since the winner chooses again."""
         penalty = feature_map.penalty()
-        derived = penalty.on_axes(feature_map(held_out.entries.features))
-        if len(derived) < derived.shape[1]:  # the rows' own span is all that matters
-            derived = np.transpose(np.linalg.qr(derived.T, mode="r"))
-        identity = Penalty(None, np.ones(derived.shape[1]), penalty.size)
-        moments = held_out.fold_moments("pooled", derived)
-        scores_at = by_folds(identity, moments, held_out.rows, derived[held_out.scored])
+        derived = feature_map(held_out.rows.features)
+        variables = feature_map.variables
+        moments = held_out.fold_moments("pooled", feature_map, feature_map.size)
+        scores_at = by_folds(penalty, moments, held_out.rows, derived, variables)
         return [held_out.judge(self.name, params, scores_at(ridge)) for ridge in self.ridges[::-2]]

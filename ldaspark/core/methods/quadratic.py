@@ -7,39 +7,36 @@ C = (1 - pooling) Sigma_c + pooling Sigma, and then (1 - shrinkage) C + shrinkag
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import product
+from itertools import islice, product
 
 import numpy as np
-from scipy import linalg
 
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Data
-from ldaspark.core.methods.contestant import (
-    Candidates,
-    check_is_narrow,
-)
+from ldaspark.core.methods.contestant import Candidates, narrowed, outcomes_of
 from ldaspark.core.methods.gaussian import GaussianMethod
 from ldaspark.core.methods.normal_scores import fit_on_normal_scores
 from ldaspark.core.methods.shared_options import (
+    SCALINGS,
     Scaling,
 )
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.options import between, option
 from ldaspark.core.rules.decision import resolve_priors
 from ldaspark.core.rules.fit import Fit
-from ldaspark.core.rules.rule import Calibration, Rule
+from ldaspark.core.rules.rule import Rule
 from ldaspark.core.sampling.folds import Folds
 from ldaspark.core.sampling.sample import Sample
 from ldaspark.core.solve.downdate import quadratic_scores_without
 from ldaspark.core.solve.shrinkage import oas_shrinkage
 from ldaspark.core.solve.whitening import DEPENDENT, target_variances, whitener_of, within_variances
-from ldaspark.core.validation.held_out import HeldOut
+from ldaspark.core.validation.held_out import HeldOut, Outcome
 from ldaspark.errors import InputError, counted
 
-# What the automatic choice tries.
-_POOLINGS = (0.0, 0.2, 0.5, 0.8)
-_SHRINKAGES = (0.001, 0.03, 0.3)
-_MOST_TRIAL_WORK = 5e7  # classes x features^3, which keeps the trials to seconds
+# What the automatic choice tries, as far as it can afford, in this order.
+_POOLINGS = (0.2, 0.8, 0.5, 0.0)
+_SHRINKAGES = (0.03, 0.001, 0.3)
+_MOST_TRIAL_WORK = 1.2e9  # candidates x classes x features^3, which keeps the trials to seconds
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -131,7 +128,7 @@ class QuadraticMethod(Scaling, GaussianMethod):
         whiteners = []
         log_determinants = []
         for code, covariance in enumerate(self.covariances(moments, shrinkages)):
-            values, vectors = linalg.eigh(common.T @ covariance @ common + floor)
+            values, vectors = np.linalg.eigh(common.T @ covariance @ common + floor)
             if values[0] <= DEPENDENT * values[-1]:
                 raise _singular(moments, code)
             whiteners.append(common @ (vectors / np.sqrt(values)))
@@ -159,25 +156,35 @@ class QuadraticMethod(Scaling, GaussianMethod):
 
     @classmethod
     def candidates(cls, held_out: HeldOut) -> Iterator[Candidates]:
-        check_is_narrow(held_out)
+        held_out = narrowed(held_out)
         width = len(held_out.names)
         classes = len(held_out.counts)
-        if classes * width**3 > _MOST_TRIAL_WORK:
+        affordable = int(_MOST_TRIAL_WORK / (classes * width**3))
+        if not affordable:
             raise InputError(
                 f"{width:,} features are too many for a matrix in each of {classes:,} classes."
             )
-        for scaling, scaled in held_out.by_scaling().items():
-            training = scaled.training_moments("per-class")
-            for pooling, shrinkage in product(_POOLINGS, _SHRINKAGES):
-                params = {"scaling": scaling, "pooling": pooling, "shrinkage": shrinkage}
-                yield partial(cls._try_on_moments, scaled, params, training)
+        for scaling in SCALINGS[:affordable]:
+            yield from cls._grid(held_out, scaling, max(affordable // len(SCALINGS), 1))
 
-    def fit_winner(
-        self, data: Data, sample: Sample, folds: Folds | None, calibration: Calibration
-    ) -> Fit:
+    def finalists(self, held_out: HeldOut) -> list[Outcome]:
+        """More rows need less pooling and shrinkage, so the whole grid is tried again."""
+        held_out = narrowed(held_out)
+        affordable = int(_MOST_TRIAL_WORK / (len(held_out.counts) * len(held_out.names) ** 3))
+        return outcomes_of(self._grid(held_out, self.scaling, max(affordable, 1)))
+
+    def fit_winner(self, data: Data, sample: Sample, folds: Folds | None, won: Outcome) -> Fit:
         if self.scaling == "standard":
-            return super().fit_winner(data, sample, folds, calibration)
-        return replace(self, scaling="standard").fit_winner(data, sample, folds, calibration)
+            return super().fit_winner(data, sample, folds, won)
+        return replace(self, scaling="standard").fit_winner(data, sample, folds, won)
+
+    @classmethod
+    def _grid(cls, held_out: HeldOut, scaling: str, most: int) -> Iterator[Candidates]:
+        scaled = held_out.scaled(scaling)
+        training = cls._training_moments(scaled, scaled.fold_moments("per-class"))
+        for shrinkage, pooling in islice(product(_SHRINKAGES, _POOLINGS), most):
+            params = {"scaling": scaling, "pooling": pooling, "shrinkage": shrinkage}
+            yield partial(cls._try_on_moments, scaled, params, training)
 
     def _blended(self, moments: Moments) -> list[Array]:
         """Each class's covariance after pooling. A class of one row has only the pooled one."""

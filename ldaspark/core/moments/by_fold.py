@@ -28,9 +28,23 @@ class FoldMoments:
                 f"All rows are in one {unit}, but cross-validation needs at least two."
             )
 
+    @property
+    def judged(self) -> list[int]:
+        """The folds that have others to be judged by."""
+        return sorted(self.by_fold)[self.folds.in_time :]
+
+    def training(self) -> dict[int, Moments]:
+        """For each fold that is judged."""
+        training = {fold: self.without(fold) for fold in self.judged}
+        for each in training.values():
+            check_fittable(each)
+        return training
+
     def without(self, fold: int) -> Moments:
         """The training moments for one fold: the sum of the others, since subtracting cancels."""
-        others = [moments for other, moments in self.by_fold.items() if other != fold]
+        others = [
+            moments for other, moments in self.by_fold.items() if self.folds.trains(other, fold)
+        ]
         return replace(reduce(add, others), relative=self.whole.relative)
 
 
@@ -40,7 +54,7 @@ def gather_fold_moments(data: Data, form: Form, folds: Folds) -> FoldMoments:
     def cells(width: int) -> float:
         return folds.count * expected_cells(form, width)
 
-    folds = folds.for_features_of(data)
+    folds = folds.planned_for(data) if folds.in_time else folds.for_features_of(data)
     first = data.aggregate(partial(_gather, folds, form), add, "moments of each fold", cells)
     by_fold = first.by_fold
     whole = reduce(add, by_fold.values())
@@ -71,7 +85,7 @@ def _gather(folds: Folds, form: Form, blocks: Iterable[Block]) -> _Gathered:
     def deal_and_count() -> Iterator[tuple[int, Block]]:
         nonlocal census
         for block in blocks:
-            keys = folds.keys_of(block) if block.folds is None else None
+            keys = folds.keys_of(block) if block.folds is None and not folds.in_time else None
             if keys is not None:
                 of_block = Census.of(block, keys)
                 census = census + of_block if census else of_block

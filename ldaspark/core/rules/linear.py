@@ -38,6 +38,8 @@ class LinearRule(Rule):
     whitener: Array | None = None  # d x (the rank of Sigma), kept for distances
     white_means: Array | None = None  # the centred class means times that
     support: Array | None = None  # the d features among those of a row, if others never occurred
+    # (1 + d) x K intercepts and slopes of the centred row, in place of the Gaussian likelihoods.
+    refined: Array | None = None
 
     @property
     def takes_sparse(self) -> bool:
@@ -82,6 +84,8 @@ class LinearRule(Rule):
         return self._centred_product(features, self.scalings)
 
     def own_log_likelihoods(self, features: Array) -> Array:
+        if self.refined is not None:
+            return self._centred_product(features, self.refined[1:]) + self.refined[0]
         # Laid out class by class, which makes the sums over a few classes many times faster.
         scores = self.centroids @ self._centred_product(features, self.discriminants).T
         return scores.T - (self.centroids**2).sum(axis=1) / 2
@@ -122,14 +126,44 @@ class LinearRule(Rule):
         Both are calibrated, if the rule is.
         """
         slopes, intercepts = self.centred_functions()
+        if self.refined is not None:
+            return slopes, intercepts
         shared_slopes = self.sharpness * self.center_function
         return slopes + shared_slopes, intercepts - shared_slopes @ self.center / 2
 
     def centred_functions(self) -> tuple[Array, Array]:
         """The same less a term that all classes share; these give the raw scores."""
-        slopes = self.sharpness * self.centroids @ self.discriminants.T
-        (at_center,) = self.calibration((self.centroids**2).sum(axis=1)[None] / -2)
+        functions = self.functions
+        slopes = self.sharpness * functions[1:].T
+        (at_center,) = self.calibration(functions[:1])
         return slopes, self.log_priors + at_center - slopes @ self.center
+
+    @property
+    def functions(self) -> Array:
+        """The log likelihoods before calibration, in the form of `refined`."""
+        if self.refined is not None:
+            return self.refined
+        return np.vstack(
+            [(self.centroids**2).sum(axis=1) / -2, self.discriminants @ self.centroids.T]
+        )
+
+    def widened(self, features: Array, center: Array) -> "LinearRule":
+        """For rows in which its own are these features. `center` has the means of the others."""
+
+        def with_zeros(values: Array) -> Array:
+            padded = np.zeros((len(center), *values.shape[1:]))
+            padded[features] = values
+            return padded
+
+        center = center.copy()
+        center[features] = self.center
+        return replace(
+            self.trimmed(()),
+            center=center,
+            scalings=with_zeros(self.scalings),
+            discriminants=with_zeros(self.discriminants),
+            center_function=with_zeros(self.center_function),
+        )
 
     def fisher_line(self) -> tuple[Array, float]:
         """For two classes, w and t such that the second is the likelier exactly when w'x > t."""
@@ -137,6 +171,9 @@ class LinearRule(Rule):
             raise InputError(
                 f"Fisher's direction and threshold are for two classes, not {len(self.classes)}."
             )
+        if self.refined is not None:
+            slopes, intercepts = self.centred_functions()
+            return slopes[1] - slopes[0], float(intercepts[0] - intercepts[1])
         direction = self.discriminants[:, 0]
         first = self.centroids[0, 0]
         second = self.centroids[1, 0]
@@ -164,7 +201,9 @@ class LinearRule(Rule):
     def _center_terms(self) -> Array:
         """The most that each feature's centre adds to a score."""
         in_projection = np.abs(self.scalings).max(axis=1)
-        in_classifier = np.abs(self.discriminants).max(axis=1)
+        in_classifier = np.abs(
+            self.discriminants if self.refined is None else self.refined[1:]
+        ).max(axis=1)
         return np.abs(self.center) * np.maximum(in_projection, in_classifier)
 
     @property

@@ -17,6 +17,7 @@ from ldaspark.core.arrays import Array, ranks_in_runs, rows_by_code
 from ldaspark.core.data import Block, Data
 from ldaspark.core.sampling.census import CENSUS_CELLS, Census
 from ldaspark.core.sampling.keys import feature_keys, in_name_order, mix, uniforms, with_labels
+from ldaspark.core.sampling.times import KEPT_TIMES, Times
 from ldaspark.errors import InputError
 
 MAX_FOLDS = 100  # each task holds the moments of every fold
@@ -34,6 +35,8 @@ class Folds:
     seed: int
     by_group: bool = False  # the blocks have groups
     hashed: Array | None = None  # the features, in the order that they are hashed in
+    in_time: bool = False  # the blocks' groups are times, and a first fold more is never judged
+    cuts: Array | None = None  # the time at which each later fold starts
     # These two come from the census.
     exact: Deal | None = None  # of the small classes, if there are any
     repeats: Census | None = None  # the rows that occur more than once, if any do
@@ -47,10 +50,23 @@ class Folds:
         return replace(self, hashed=in_name_order(data.names) if data.names else None)
 
     def planned_for(self, data: Data) -> "Folds":
-        """Make a pass for the census alone."""
+        """Make a pass for the census alone, or for the times."""
+        if self.in_time:
+            times = data.aggregate(_times_of, add, "dealing the folds", lambda _: 2 * KEPT_TIMES)
+            return self.cut_by(times)
         folds = self.for_features_of(data)
         census = data.aggregate(folds._census_of, add, "dealing the folds", lambda _: CENSUS_CELLS)
         return folds.planned_by(census)
+
+    def cut_by(self, times: Times) -> "Folds":
+        cuts = times.cuts(self.count + 1)
+        if not len(cuts):
+            raise InputError("All rows have one time, so none can be judged by earlier ones.")
+        return replace(self, count=len(cuts) + 1, cuts=cuts)
+
+    def trains(self, fold: int, held: int) -> bool:
+        """Whether the rows of a fold are among those that the `held` one is judged by."""
+        return fold < held if self.in_time else fold != held
 
     def planned_by(self, census: Census) -> "Folds":
         census = census.compact()
@@ -73,14 +89,21 @@ class Folds:
         """Each fold's rows: by the table's own folds, or else at random."""
         if block.folds is not None:
             return _split_by(block, _checked(block.folds))
+        if self.in_time:
+            return _split_by(block, self._runs_of(block))
         if keys is None:
             keys = self.keys_of(block)
         if not self.follows_census:
             return _split_by(block, _fold_of(keys, self.count))
         return _split_in_shares(block, self.shares_of(block, keys))
 
-    def shares_of(self, block: Block, keys: Array) -> Array:
+    def shares_of(self, block: Block, keys: Array | None = None) -> Array:
         """n x folds: the part of each row that falls in each fold."""
+        if block.folds is not None:
+            return np.eye(self.count)[block.folds]
+        if self.in_time:
+            return np.eye(self.count)[self._runs_of(block)]
+        keys = self.keys_of(block) if keys is None else keys
         units = keys if self.by_group else with_labels(keys, block)
         occurrences = np.ones(len(block))
         if self.repeats is not None:
@@ -94,8 +117,16 @@ class Folds:
             shares[rows] = self.exact.shares[entries].toarray()
         return shares
 
+    def _runs_of(self, block: Block) -> Array:
+        assert self.cuts is not None and block.groups is not None
+        return np.searchsorted(self.cuts, block.groups, "right")
+
     def _census_of(self, blocks: Iterable[Block]) -> Census:
         return reduce(add, (Census.of(block, self.keys_of(block)) for block in blocks))
+
+
+def _times_of(blocks: Iterable[Block]) -> Times:
+    return reduce(add, map(Times.of, blocks))
 
 
 def fold_shares(keys: Array, occurrences: Array, folds: int) -> Array:

@@ -47,6 +47,8 @@ class Sample:
     priorities: Array
     complete: bool  # no row was left out
     spare: Block | None = None  # the rows that came next, if any were asked for
+    with_spare: "Sample | None" = None  # of those too
+    copies: Array | None = None  # how many rows of the table each one is
 
     def subsample(self, shares: Array, size: int) -> Array:
         """The positions of at most `size` rows, with one of each class if there is room."""
@@ -67,15 +69,14 @@ class Sample:
             return replace(rows, codes=np.searchsorted(present, rows.codes), classes=classes)
 
         spare = None if self.spare is None else recoded(self.spare)
-        return replace(self, rows=recoded(self.rows), spare=spare)
+        with_spare = self.with_spare and self.with_spare.without_absent_classes()
+        return replace(self, rows=recoded(self.rows), spare=spare, with_spare=with_spare)
 
     def mapped(self, transform: Callable[[Array], Array]) -> "Sample":
         """With other features for the same rows."""
         rows = replace(self.rows, features=transform(self.rows.features))
-        if self.spare is None:
-            return replace(self, rows=rows)
-        spare = replace(self.spare, features=transform(self.spare.features))
-        return replace(self, rows=rows, spare=spare)
+        spare = self.spare and replace(self.spare, features=transform(self.spare.features))
+        return replace(self, rows=rows, spare=spare, with_spare=None)
 
     def as_table(self) -> "Sample":
         """The rows as a table of their own, in which each class counts as its draws."""
@@ -121,7 +122,8 @@ def draw_sample(
     more = best(size + spare)
     is_spare = ~np.isin(more.entries["key"], drawn.entries["key"])
     rows = Block(more.features, more.entries["code"], classes, more.entries["weight"])
-    return replace(_sample_of(drawn, classes), spare=rows.take(is_spare))
+    with_spare = _sample_of(more, classes) if is_spare.any() else None
+    return replace(_sample_of(drawn, classes), spare=rows.take(is_spare), with_spare=with_spare)
 
 
 def shared_quotas(
@@ -279,4 +281,4 @@ def _sample_of(pool: _Pool, classes: Sequence[Label]) -> Sample:
         pool.features, codes, classes, stands_for, relative=pool.relative, groups=entries["group"]
     )
     complete = bool(np.isinf(pool.cutoffs).all())
-    return Sample(rows, draws, units, entries["luck"] / weights, complete)
+    return Sample(rows, draws, units, entries["luck"] / weights, complete, copies=entries["copies"])

@@ -1,15 +1,18 @@
 """Solving each segment's moments, or saying why the overall model scores it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from ldaspark.core.data import Data, SegmentKey
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.method import MomentMethod
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.rules.fit import Fit
+from ldaspark.core.segments.borrowing import rows_to_borrow, with_borrowed
 from ldaspark.core.segments.moments import StackedMoments, gather_segment_moments
 from ldaspark.core.segments.rules import SegmentedRule, blank_rule
+from ldaspark.core.variables import Variable
 from ldaspark.errors import InputError, quietly
 
 ONE_CLASS = "one class"
@@ -24,12 +27,28 @@ class SegmentFits:
     overall: Fit
     moments: StackedMoments
     reasons: tuple[str | None, ...]  # why the overall model scores a segment, if it does
+    borrowed_rows: float = 0.0  # by each segment, with partial pooling
 
-    def fit_of(self, number: int, names: Sequence[str]) -> Fit:
+    def fit_of(self, number: int, names: Sequence[str], variables: Sequence[Variable]) -> Fit:
         """The one that scores this segment, or -1 for any other."""
         if number < 0 or self.reasons[number]:
             return self.overall
-        return _solved(self.method, self.moments[number], self.overall, names)
+        return self.own_fit(number, names, variables)
+
+    def own_fit(self, number: int, names: Sequence[str], variables: Sequence[Variable]) -> Fit:
+        """With the params that are by class, or count discriminants, cut to its classes."""
+        moments = self.moments[number]
+        if self.borrowed_rows:
+            moments = with_borrowed(moments, self.whole, self.borrowed_rows)
+        method = self.method.with_priors_of(self.overall.rule, moments.classes)
+        method = method.with_most_discriminants(len(moments.classes) - 1)
+        with quietly():  # the overall fit has given the warnings that concern the table
+            return method.fit_moments(moments, names, variables)
+
+    @cached_property
+    def whole(self) -> Moments:
+        """Of all features, of which the overall fit may have chosen some."""
+        return self.moments.joined()[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,44 +58,42 @@ class Segmented:
     rule: SegmentedRule
 
 
-def fit_segments(method: MomentMethod, data: Data, least_rows: int | None) -> Segmented:
-    """Without `least_rows`, a segment needs the rows that determine a covariance."""
+def fit_segments(
+    method: MomentMethod, data: Data, least_rows: int | None, borrows: bool = False
+) -> Segmented:
+    """Without `least_rows`, a segment needs to determine a covariance, unless it `borrows`."""
     gathered = gather_segment_moments(data, method.form)
     keys = gathered.keys
     stacked = gathered.stacked
     names = data.names
-    overall = method.fit_moments(gathered.whole(), names)
+    variables = data.variables
+    whole = gathered.whole()
+    overall = method.fit_moments(whole, names, variables)
+    fits = SegmentFits(
+        method, overall, stacked, (), rows_to_borrow(stacked, whole) if borrows else 0.0
+    )
 
     k = method.k if isinstance(method, LinearMethod) else None
     rule = blank_rule(overall, len(keys), stacked.width, k)
     reasons = []
     for number in range(len(keys)):
-        moments = stacked[number]
-        reason = _why_unfit(moments, least_rows)
+        reason = _why_unfit(stacked[number], least_rows, borrows)
         fit = overall
         if reason is None:
             try:
-                fit = _solved(method, moments, overall, names)
+                fit = fits.own_fit(number, names, variables)
             except InputError as error:
                 reason = error.cause.removesuffix(".")
         rule.put(number, fit)
         reasons.append(reason)
-    return Segmented(keys, SegmentFits(method, overall, stacked, tuple(reasons)), rule)
+    return Segmented(keys, replace(fits, reasons=tuple(reasons)), rule)
 
 
-def _why_unfit(moments: Moments, least_rows: int | None) -> str | None:
-    if len(moments.classes) == 1:
+def _why_unfit(moments: Moments, least_rows: int | None, borrows: bool) -> str | None:
+    if len(moments.classes) == 1 and not borrows:
         return ONE_CLASS
     if least_rows is None:
-        has_enough = moments.dof > 0 and moments.is_determined
+        has_enough = borrows or (moments.dof > 0 and moments.is_determined)
     else:
         has_enough = (moments.table_rows.sum() if moments.relative else moments.total) >= least_rows
     return None if has_enough else TOO_SMALL
-
-
-def _solved(method: MomentMethod, moments: Moments, overall: Fit, names: Sequence[str]) -> Fit:
-    """With the params that are by class, or count discriminants, cut to this segment's classes."""
-    method = method.with_priors_of(overall.rule, moments.classes)
-    method = method.with_most_discriminants(len(moments.classes) - 1)
-    with quietly():  # the overall fit has given the warnings that concern the table
-        return method.fit_moments(moments, names)

@@ -124,6 +124,12 @@ class StackedMoments:
         moved.row_weights[cells] = self.row_weights
         return replace(moved, relative=self.relative)
 
+    def joined(self) -> "StackedMoments":
+        """As if all rows were one segment."""
+        whole = self.blank(self.form, 1, self.classes, self.width)
+        whole.add_stack(self, np.zeros(len(self), np.intp))
+        return replace(whole, relative=self.relative)
+
     def add_rows(self, lot: Block) -> None:
         """In place. The lot's `segments` are numbers in this stack."""
         with _ignoring_overflow():
@@ -260,14 +266,12 @@ class SegmentMoments:
         return SegmentMoments(keys, stacked, distinct, self.ranges)
 
     def whole(self) -> Moments:
-        """Of all rows, as if they were one segment."""
-        stacked = self.stacked
-        numbers = np.zeros(len(stacked), np.intp)
-        whole = StackedMoments.blank(stacked.form, 1, stacked.classes, stacked.width)
-        whole.add_stack(stacked, numbers)
+        """Of all rows."""
+        whole = self.stacked.joined()
+        numbers = np.zeros(len(self.stacked), np.intp)
         distinct = self.distinct.renumbered(numbers).thinned(whole.enough_rows)
         row_keys = None if len(distinct.saturated) else distinct.hashes
-        return replace(whole[0], relative=stacked.relative, row_keys=row_keys, ranges=self.ranges)
+        return replace(whole[0], row_keys=row_keys, ranges=self.ranges)
 
 
 def gather_segment_moments(data: Data, form: Form) -> SegmentMoments:

@@ -1,11 +1,13 @@
 """Shrunken LDA with no d x d matrix: conjugate gradients on Sigma V = the class means."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy import linalg
 
 from ldaspark.core.arrays import Array, inverse_roots
+from ldaspark.core.solve.rare_levels import LevelRidge
 from ldaspark.core.solve.scatter_operator import ScatterOperator
 from ldaspark.core.solve.shrinkage import (
     LEAST_WIDE_SHRINKAGE,
@@ -49,10 +51,16 @@ def estimate_shrinkage(scatter: ScatterOperator, estimator: str, target: str, se
 
 
 def iterative_whitener(
-    scatter: ScatterOperator, shrinkage: float, target: str, max_iter: int, tol: float
+    scatter: ScatterOperator,
+    ridge: LevelRidge,
+    shrinkage: float,
+    target: str,
+    max_iter: int,
+    tol: float,
 ) -> MatrixWhitener:
     """A whitener of the few directions that the classifier needs: Sigma^-1 times the means."""
     moments = scatter.moments
+    moments = replace(moments, scatter=moments.within_diagonal + moments.dof * ridge.diagonal)
     # Jacobi's preconditioner: features are scaled so that Sigma has a unit diagonal.
     scales = inverse_roots(shrunken_variances(moments, shrinkage, target))[:, None]
     scatter_factors = ((1 - shrinkage) / moments.dof) * scales
@@ -60,6 +68,8 @@ def iterative_whitener(
 
     def covariance_times(vectors: Array, step: int) -> Array:
         product = scatter.times(scales * vectors, f"conjugate gradients, step {step}")
+        if ridge.amounts.any():
+            product += moments.dof * ridge.times(scales * vectors)
         product *= scatter_factors
         product += rest_of_diagonal * vectors
         return product

@@ -4,14 +4,18 @@ The discriminants b maximise b'S_b b / b'(S_w + ridge P) b, where P is a penalty
 Buja and Tibshirani, 1995).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from ldaspark.core.arrays import Array, pairwise_squared_distances
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.solve.downdate import linear_scores_without
+from ldaspark.core.solve.rare_levels import with_level_ridge
 from ldaspark.core.solve.whitening import DEPENDENT, MatrixWhitener
+from ldaspark.core.variables import Variable
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,25 @@ class Penalty:
         basis = vectors[:, spanned] / np.sqrt(values[spanned])
         return cls(basis, values[spanned], np.diagonal(matrix).mean())
 
+    @classmethod
+    def on_levels(cls, variables: Sequence[Variable], size: int) -> "Penalty":
+        """The identity, but for a category the spread of its effects about their mean.
+
+        So it does not matter which level is the first.
+        """
+        categories = [list(each.indicators) for each in variables if each.levels]
+        if not categories:
+            return cls(None, np.ones(size), 1.0)
+        basis = np.eye(size)
+        values = np.ones(size)
+        for places in categories:
+            # I - 11' / L has the eigenvalue 1 / L along the ones, and 1 on all contrasts.
+            levels = len(places) + 1
+            basis[np.ix_(places, places)] = linalg.helmert(len(places), full=True).T
+            basis[:, places[0]] *= np.sqrt(levels)
+            values[places[0]] = 1 / levels
+        return cls(basis, values, 1.0)
+
     def on_axes(self, rows: Array) -> Array:
         return rows if self.basis is None else rows @ self.basis
 
@@ -37,8 +60,11 @@ class RidgePath:
     On one set of axes P is the identity and S_w is diagonal, so a ridge only rescales those axes.
     """
 
-    def __init__(self, penalty: Penalty, moments: Moments) -> None:
-        scatter = penalty.on_axes(penalty.on_axes(moments.scatter).T)
+    def __init__(
+        self, penalty: Penalty, moments: Moments, variables: Sequence[Variable] = ()
+    ) -> None:
+        scatter = with_level_ridge(moments, variables).scatter
+        scatter = penalty.on_axes(penalty.on_axes(scatter).T)
         # This outweighs the rounding in the scatter, however many rows there are.
         jitter = 1e-15 * np.trace(moments.scatter) / penalty.values
         spectrum, rotation = np.linalg.eigh(scatter + np.diag(jitter))

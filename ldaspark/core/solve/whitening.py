@@ -75,6 +75,10 @@ def shrunken_variances(moments: Moments, shrinkage: float, target: str) -> Array
 
 def warn_of_flat_features(moments: Moments, names: Sequence[str]) -> None:
     warn_of_redundant(np.flatnonzero(~moments.varying), names, "are constant")
+    warn_of_separating_features(moments, names)
+
+
+def warn_of_separating_features(moments: Moments, names: Sequence[str]) -> None:
     _warn_of_separating(np.flatnonzero(moments.varying & ~moments.varying_within), names)
 
 

@@ -1,20 +1,29 @@
 """Scoring each row of a sample by a fit without its fold, and judging any method by that."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from operator import add
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from ldaspark.core.arrays import Array, log_softmax, positions, rows_by_code
+from ldaspark.core.arrays import (
+    Array,
+    Matrix,
+    add_by_key,
+    dense_columns,
+    log_softmax,
+    positions,
+    take_rows,
+)
 from ldaspark.core.bases.normal_scores import NormalScores
-from ldaspark.core.data import Block, BlockData, Data, Label
-from ldaspark.core.limits import Form
+from ldaspark.core.data import Block, BlockData, Data, Label, in_long_blocks
+from ldaspark.core.limits import Form, expected_cells
 from ldaspark.core.moments.accumulator import moments_by_key
 from ldaspark.core.moments.by_fold import FoldMoments
-from ldaspark.core.moments.moments import Moments, check_fittable
+from ldaspark.core.moments.moments import Moments
 from ldaspark.core.rules.decision import Decision
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.rule import Calibration, Rule
@@ -22,9 +31,11 @@ from ldaspark.core.sampling.census import Census
 from ldaspark.core.sampling.folds import Folds
 from ldaspark.core.sampling.keys import in_name_order
 from ldaspark.core.sampling.sample import Sample
+from ldaspark.core.sampling.times import Times
+from ldaspark.core.sampling.training_part import TrainingPart
 from ldaspark.core.validation.calibration import MOST_SCORES, calibrate
 from ldaspark.core.validation.evaluation import log_losses
-from ldaspark.core.variables import Variable
+from ldaspark.core.variables import Variable, narrow_features, select_variables
 from ldaspark.errors import InputError
 
 FOLDS = 5
@@ -64,11 +75,15 @@ class Outcome:
     losses: Array  # log losses; 0 for a row whose class no other fold has
     predicted: Array  # positions of classes
     likeliest: Array  # the same at equal priors, and with no costs
+    rule: Rule | None = None  # on all rows and before calibration, if that is at hand
 
 
 @dataclass(frozen=True, eq=False)
 class HeldOut:
-    """A repeated row has an entry in each fold that its copies fall in."""
+    """A sample that is judged, and the table that candidates are fitted on, in the same folds.
+
+    A repeated row has an entry in each fold that its copies fall in.
+    """
 
     sample: Sample  # as a table of its own
     names: Sequence[str]
@@ -79,6 +94,10 @@ class HeldOut:
     scored: Array  # the positions of the entries that are judged
     counts: Array  # the classes' weights in the whole table
     decision: Decision
+    table: Data  # all rows, or the entries
+    # From the table's features to these: first the choice, and then the scaling.
+    chosen: tuple[int, ...] | None = None
+    scaling: NormalScores | None = None
 
     @classmethod
     def of(
@@ -87,15 +106,18 @@ class HeldOut:
         names: Sequence[str],
         variables: Sequence[Variable],
         decision: Decision,
-        seed: int,
-        by_group: bool,
+        folds: Folds,
+        table: Data | None = None,
     ) -> "HeldOut":
+        """`folds` are yet to be planned. Without a `table`, the sample stands for it."""
         sample = drawn.as_table()
         copies = replace(sample.rows, weights=sample.draws)
-        folds = Folds(FOLDS, seed, by_group, hashed=in_name_order(names))
-        keys = folds.keys_of(copies)
-        folds = folds.planned_by(Census.of(copies, keys))
-        shares = folds.shares_of(copies, keys)
+        folds = replace(folds, hashed=in_name_order(names))
+        if folds.in_time:
+            folds = folds.cut_by(Times.of(drawn.rows))
+        else:
+            folds = folds.planned_by(Census.of(copies, folds.keys_of(copies)))
+        shares = folds.shares_of(copies)
         rows, fold_of = np.nonzero(shares)
         entries = sample.rows.take(rows)
         entries = replace(
@@ -104,10 +126,17 @@ class HeldOut:
 
         classes = len(entries.classes)
         most = max(MOST_SCORES // classes, _LEAST_SCORED)
-        scored = np.flatnonzero(np.isin(rows, sample.subsample(np.bincount(copies.codes), most)))
+        is_drawn = np.isin(rows, sample.subsample(np.bincount(copies.codes), most))
+        scored = np.flatnonzero(is_drawn & (fold_of >= folds.in_time))
         counts = np.bincount(drawn.rows.codes, drawn.rows.row_weights, classes)
         draws = sample.draws[rows] * shares[rows, fold_of]
-        return cls(sample, names, variables, folds, entries, draws, scored, counts, decision)
+        if drawn.complete:
+            weights = drawn.rows.row_weights[rows] * shares[rows, fold_of]
+            whole = replace(entries, weights=weights, relative=drawn.rows.relative)
+            table = BlockData(whole, names, variables)
+        table = table or BlockData(entries, names, variables)
+        table = table.sparse() if sparse.issparse(entries.features) else table
+        return cls(sample, names, variables, folds, entries, draws, scored, counts, decision, table)
 
     @cached_property
     def rows(self) -> Block:
@@ -121,48 +150,66 @@ class HeldOut:
         return self.rows.folds
 
     @cached_property
+    def center(self) -> Array:
+        """The features' means in the table, as far as the sample tells."""
+        rows = self.sample.rows
+        return self._class_weights(rows, self.counts) @ rows.features
+
+    @cached_property
+    def narrowed(self) -> "HeldOut":
+        """Dense, and without the rarest of very many levels."""
+        features = narrow_features(self.variables, self.center)
+        if len(features) == len(self.names) and not sparse.issparse(self.entries.features):
+            return self
+        return replace(
+            self._mapped(partial(dense_columns, columns=features)),
+            names=[self.names[feature] for feature in features],
+            variables=select_variables(self.variables, features.tolist()),
+            chosen=tuple(features.tolist()),
+        )
+
+    def scaled(self, scaling: str) -> "HeldOut":
+        """For a value of the param `scaling`."""
+        return self if scaling == "standard" else self._on_normal_scores
+
+    @cached_property
     def _on_normal_scores(self) -> "HeldOut":
         scores = NormalScores.of(self.sample.rows, self.variables)
-        entries = replace(self.entries, features=scores(self.entries.features))
-        return replace(self, sample=self.sample.mapped(scores), entries=entries)
+        return replace(self._mapped(scores), scaling=scores)
 
-    def by_scaling(self) -> dict[str, "HeldOut"]:
-        """The same rows, for each value of the param `scaling`."""
-        return {"standard": self, "normal-scores": self._on_normal_scores}
+    def _mapped(self, transform: Callable[[Matrix], Array]) -> "HeldOut":
+        entries = replace(self.entries, features=transform(self.entries.features))
+        return replace(self, sample=self.sample.mapped(transform), entries=entries)
 
-    def fold_moments(self, form: Form, features: Array | None = None) -> FoldMoments:
-        """Of the entries' own features, or of these."""
-        entries = self.entries if features is None else replace(self.entries, features=features)
-        assert entries.folds is not None
-        pieces = ((fold, entries.take(rows)) for fold, rows in rows_by_code(entries.folds))
-        by_fold = moments_by_key(pieces, form)
+    def fold_moments(
+        self, form: Form, derive: Callable[[Matrix], Matrix] | None = None, size: int = 0
+    ) -> FoldMoments:
+        """One pass, for these features or for the `size` others that they give."""
+        select = None if self.chosen is None else partial(dense_columns, columns=self.chosen)
+        steps = [step for step in (select, self.scaling, derive) if step]
+        size = size or len(self.names)
+        summarise = partial(_fold_moments, self.folds, form, steps, size)
+        cells = self.folds.count * expected_cells(form, size)
+        table = self.table if steps or form == "per-class" else self.table.sparse()
+        by_fold = table.aggregate(summarise, add_by_key, "moments of each fold", lambda _: cells)
+        by_fold = dict(sorted(by_fold.items()))
         return FoldMoments(reduce(add, by_fold.values()), by_fold, self.folds)
 
-    def training_moments(self, form: Form) -> dict[int, Moments]:
-        """For each fold, those of the others."""
-        moments = self.fold_moments(form)
-        training = {fold: moments.without(fold) for fold in moments.by_fold}
-        for each in training.values():
-            check_fittable(each)
-        return training
-
     def refits(self, fit: Callable[[Data], Fit]) -> dict[int, Rule]:
-        """For each fold, the rule from the rows of the others."""
-        folds = self.entries.folds
-        assert folds is not None
+        """For each fold, the rule from the table's other rows."""
         return {
-            fold: fit(BlockData(self.entries.take(folds != fold), self.names)).rule
-            for fold in np.unique(folds).tolist()
+            fold: fit(TrainingPart(self.table, self.folds, fold)).rule
+            for fold in np.unique(self.fold_of).tolist()
         }
 
-    def scores_of(self, rules: Mapping[int, Rule]) -> Array:
-        """From the rule that was fitted without each fold."""
-        rows = self.rows
+    def scores_of(self, rules: Mapping[int, Rule], derived: Matrix | None = None) -> Array:
+        """From the rule that was fitted without each fold: on the features, or on these."""
+        rows = self.rows if derived is None else replace(self.rows, features=derived)
         splits = [
             Split.of(rows, self.fold_of == fold, rule.classes) for fold, rule in rules.items()
         ]
         scores = [
-            rule.log_likelihoods(rows.features[split.rows])
+            rule.log_likelihoods(take_rows(rows.features, split.rows))
             for rule, split in zip(rules.values(), splits, strict=True)
         ]
         return joined_scores(rows, splits, scores)
@@ -189,11 +236,15 @@ class HeldOut:
         return Outcome(method, params, calibration, losses, predicted, logs.argmax(axis=1))
 
     def judge_rules(
-        self, method: str, params: Mapping[str, Any], rules: Mapping[int, Rule]
+        self,
+        method: str,
+        params: Mapping[str, Any],
+        rules: Mapping[int, Rule],
+        whole: Rule | None = None,
     ) -> Outcome:
-        """From the rule that was fitted without each fold."""
+        """From the rule that was fitted without each fold. `whole` is that of all rows."""
         is_additive = all(rule.is_additive for rule in rules.values())
-        return self.judge(method, params, self.scores_of(rules), is_additive)
+        return replace(self.judge(method, params, self.scores_of(rules), is_additive), rule=whole)
 
     def best_of(self, outcomes: Sequence[Outcome], is_used: Array | bool = True) -> Outcome:
         """By the log loss of these rows. It is rounded, so that its last digits break no tie."""
@@ -202,7 +253,10 @@ class HeldOut:
 
     def weights(self, class_weights: Array) -> Array:
         """For the judged rows. They sum to 1, and each class has its share."""
-        rows = self.rows
+        return self._class_weights(self.rows, class_weights)
+
+    @staticmethod
+    def _class_weights(rows: Block, class_weights: Array) -> Array:
         in_class = rows.row_weights / np.bincount(rows.codes, rows.row_weights)[rows.codes]
         weights = in_class * class_weights[rows.codes]
         return weights / max(weights.sum(), np.finfo(float).tiny)
@@ -217,3 +271,26 @@ class HeldOut:
             _, groups = np.unique(self.rows.groups, return_inverse=True)
             return mean, float(np.linalg.norm(np.bincount(groups, deviations)))
         return mean, float(np.sqrt((deviations**2 / self.draws[self.scored]).sum()))
+
+
+def _fold_moments(
+    folds: Folds,
+    form: Form,
+    steps: Sequence[Callable[[Matrix], Matrix]],
+    size: int,
+    blocks: Iterable[Block],
+) -> dict[int, Moments]:
+    def pieces() -> Iterator[tuple[int, Block]]:
+        dealt = (
+            piece
+            for block in blocks
+            for piece in folds.deal(replace(block, relative=block.is_relative))
+        )
+        for fold, rows in in_long_blocks(dealt):
+            for part in rows.split(size) if steps else [rows]:
+                features = part.features
+                for step in steps:
+                    features = step(features)
+                yield fold, replace(part, features=features)
+
+    return moments_by_key(pieces(), form)

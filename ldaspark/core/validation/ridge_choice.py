@@ -23,13 +23,14 @@ from ldaspark.core.solve.ridge import Penalty, RidgePath
 from ldaspark.core.threads import in_threads
 from ldaspark.core.validation.calibration import MOST_SCORES, calibrate
 from ldaspark.core.validation.held_out import Split, joined_scores
+from ldaspark.core.variables import Variable
 from ldaspark.errors import InputError
 
 _OWN = -1  # in place of a fold, for the moments of the features themselves
 # The sample tells an error rate to within 1%, and takes at most 80 MB.
 _VALIDATION_ROWS = 5000
 _VALIDATION_ROWS_A_CLASS = 300
-_VALIDATION_CELLS = 10_000_000
+VALIDATION_CELLS = 10_000_000
 
 # From a ridge to n x K log likelihoods of a sample, each row's from a fit without it.
 HeldOutScores: TypeAlias = Callable[[float], Array]
@@ -41,6 +42,10 @@ class FeatureMap(Protocol):
     @property
     def size(self) -> int:
         """m"""
+
+    @property
+    def variables(self) -> Sequence[Variable]:
+        """Those that are still flags or categories among them."""
 
     def penalty(self) -> Penalty: ...
 
@@ -80,7 +85,7 @@ def fit_ridge(
     moments = moments or by_fold.pop(_OWN)
     derived_moments = reduce(add, by_fold.values())
     penalty = feature_map.penalty()
-    path = RidgePath(penalty, derived_moments)
+    path = RidgePath(penalty, derived_moments, feature_map.variables)
 
     validated = sample.subsample(np.bincount(sample.rows.codes), MOST_SCORES // classes)
     rows = sample.rows.take(validated)
@@ -90,7 +95,8 @@ def fit_ridge(
         points = path.points(derived)
         scores_at = partial(path.scores_without, points, rows.codes, sample.units[validated])
     else:
-        scores_at = by_folds(penalty, FoldMoments(derived_moments, by_fold, folds), rows, derived)
+        fold_moments = FoldMoments(derived_moments, by_fold, folds)
+        scores_at = by_folds(penalty, fold_moments, rows, derived, feature_map.variables)
 
     def fit_at(ridge: float) -> RidgeFit:
         found = calibrate(scores_at(ridge), rows, sample.draws[validated], derived_moments.counts)
@@ -101,16 +107,22 @@ def fit_ridge(
     return min(fits, key=lambda fit: (float(f"{fit.loss:.3e}"), -fit.ridge))
 
 
-def by_folds(penalty: Penalty, moments: FoldMoments, rows: Block, derived: Array) -> HeldOutScores:
+def by_folds(
+    penalty: Penalty,
+    moments: FoldMoments,
+    rows: Block,
+    derived: Array,
+    variables: Sequence[Variable] = (),
+) -> HeldOutScores:
     """Each row is scored by the fit without its fold."""
     folds = moments.folds
     fold_of = rows.folds
     if fold_of is None:
         fold_of = folds.shares_of(rows, folds.keys_of(rows)).argmax(axis=1)
-    paths = [RidgePath(penalty, moments.without(fold)) for fold in moments.by_fold]
+    paths = [RidgePath(penalty, moments.without(fold), variables) for fold in moments.judged]
     splits = [
         Split.of(rows, fold_of == fold, path.moments.classes)
-        for fold, path in zip(moments.by_fold, paths, strict=True)
+        for fold, path in zip(moments.judged, paths, strict=True)
     ]
     if not any(len(split.rows) for split in splits):
         raise InputError("Each class lies in one group, so no group can be held out to validate.")
@@ -127,7 +139,7 @@ def by_folds(penalty: Penalty, moments: FoldMoments, rows: Block, derived: Array
 
 def validation_size(stored_a_row: float, classes: int) -> tuple[int, int]:
     """The rows of a sample that validates a fit, and the least of each class."""
-    rows = int(min(_VALIDATION_ROWS, _VALIDATION_CELLS / stored_a_row))
+    rows = int(min(_VALIDATION_ROWS, VALIDATION_CELLS / stored_a_row))
     return rows, max(min(_VALIDATION_ROWS_A_CLASS, rows // classes), 1)
 
 

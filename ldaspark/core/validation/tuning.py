@@ -13,6 +13,7 @@ import numpy as np
 from ldaspark.core.arrays import Array, add_by_key, positions
 from ldaspark.core.data import Block, Data, Label, in_long_blocks
 from ldaspark.core.labels import positive_code
+from ldaspark.core.limits import TooWideError
 from ldaspark.core.methods.method import MomentMethod
 from ldaspark.core.moments.by_fold import FoldMoments, gather_fold_moments
 from ldaspark.core.moments.moments import Moments
@@ -82,7 +83,11 @@ def cross_validate(
     form = candidates[0].method.form
     if form != "per-class":
         data = data.sparse()
-    moments = gather_fold_moments(data, form, folds)
+    try:
+        moments = gather_fold_moments(data, form, folds)
+    except TooWideError as error:
+        remedy = "The tuner needs that matrix. The automatic choice and CrossValidator do not."
+        raise TooWideError(error.cause, remedy) from None
     classes = moments.whole.classes
     positive = positive_code(positive_label, classes)
     if metric == "auc" and positive is None:
@@ -92,7 +97,7 @@ def cross_validate(
         )
     cost_matrix = None if costs is None else checked_costs(costs, classes)
 
-    classifiers, failures = _fit_every_fold(moments, candidates, data.names)
+    classifiers, failures = _fit_every_fold(moments, candidates, data)
     if len(failures) == len(candidates):
         raise InputError("No candidate can be fitted on every fold.", f"The first: {failures[0]}")
     if failures:
@@ -103,13 +108,13 @@ def cross_validate(
         folds=moments.folds,
         classifiers=classifiers,
         classes=classes,
-        class_counts=moments.whole.counts,
+        class_counts=_judged_counts(moments),
         costs=cost_matrix,
         positive=positive if metric == "auc" or positive_label is not None else None,
     )
     losses = data.aggregate(scoring.losses_of, add_by_key, "held-out scores", scoring.cells)
 
-    fold_weights = np.array([moments.by_fold[fold].total for fold in sorted(moments.by_fold)])
+    fold_weights = np.array([moments.by_fold[fold].total for fold in moments.judged])
     trials = []
     for index, candidate in enumerate(candidates):
         trial = Trial(candidate.params, failure=failures.get(index), metric=metric)
@@ -118,6 +123,13 @@ def cross_validate(
         trials.append(trial)
     best = min(sorted(losses), key=lambda index: trials[index].sort_key)
     return moments.whole, tuple(trials), best
+
+
+def _judged_counts(moments: FoldMoments) -> Array:
+    counts = np.zeros(len(moments.whole.classes))
+    for part in map(moments.by_fold.__getitem__, moments.judged):
+        counts[positions(part.classes, moments.whole.classes)] += part.counts
+    return counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,17 +146,17 @@ class _Classifier:
 
 
 def _fit_every_fold(
-    moments: FoldMoments, candidates: Sequence[Candidate], names: Sequence[str]
+    moments: FoldMoments, candidates: Sequence[Candidate], data: Data
 ) -> tuple[dict[int, dict[int, _Classifier]], dict[int, str]]:
     """The classifiers by fold and candidate, and the reason of each candidate that failed."""
-    classifiers: dict[int, dict[int, _Classifier]] = {fold: {} for fold in moments.by_fold}
+    classifiers: dict[int, dict[int, _Classifier]] = {fold: {} for fold in moments.judged}
     failures = {}
     for fold, of_fold in classifiers.items():
         training = moments.without(fold)
         for index, candidate in enumerate(candidates):
             try:
                 with quietly():
-                    of_fold[index] = _fit_candidate(candidate, training, moments.whole, names)
+                    of_fold[index] = _fit_candidate(candidate, training, moments.whole, data)
             except InputError as error:
                 failures[index] = str(error)
     for of_fold in classifiers.values():
@@ -154,13 +166,13 @@ def _fit_every_fold(
 
 
 def _fit_candidate(
-    candidate: Candidate, training: Moments, whole: Moments, names: Sequence[str]
+    candidate: Candidate, training: Moments, whole: Moments, data: Data
 ) -> _Classifier:
     # A rare class may lie wholly in the held-out fold; what is given by class then loses its entry.
     priors = resolve_priors(candidate.method.priors, whole)
     decision = Decision(classes=whole.classes, priors=priors).with_costs(candidate.costs)
     method = candidate.method.with_priors_of(decision, training.classes)
-    fit = method.fit_moments(training, names)
+    fit = method.fit_moments(training, data.names, data.variables)
     rule = fit.rule.trimmed(CLASSIFYING).deciding_as(decision.with_thresholds(candidate.thresholds))
     return _Classifier(rule, fit.chosen)
 
@@ -205,7 +217,7 @@ class _HeldOutScoring:
         losses = {index: _Losses(*np.zeros((4, len(fold_order)))) for index in self._candidates}
         pieces = (piece for block in blocks for piece in self.folds.deal(block))
         for fold, rows in in_long_blocks(pieces):
-            for index, classifier in self.classifiers[fold].items():
+            for index, classifier in self.classifiers.get(fold, {}).items():
                 for block in rows.split(classifier.rule.cells_per_row):
                     self._add_block(losses[index], fold_order.index(fold), classifier, block)
         return losses
@@ -221,7 +233,7 @@ class _HeldOutScoring:
         truth = block.codes_in(self.classes)
         predicted = positions(rule.classes, self.classes)[rule.decide(probabilities)]
         is_wrong = predicted != truth
-        balancing_weights = weights / self.class_counts[truth] / len(self.classes)
+        balancing_weights = weights / self.class_counts[truth] / np.count_nonzero(self.class_counts)
 
         losses.errors[slot] += weights @ is_wrong
         losses.log_loss[slot] += weights @ log_losses(probabilities, block.codes_in(rule.classes))
@@ -237,10 +249,11 @@ class _HeldOutScoring:
 def _with_results(trial: Trial, losses: _Losses, fold_weights: Array, has_costs: bool) -> Trial:
     total = fold_weights.sum()
     fold_error_rates = losses.errors / fold_weights
+    spread = np.std(fold_error_rates, ddof=1) if len(fold_weights) > 1 else np.nan
     return replace(
         trial,
         error_rate=float(losses.errors.sum() / total),
-        error_rate_se=float(np.std(fold_error_rates, ddof=1) / np.sqrt(len(fold_weights))),
+        error_rate_se=float(spread / np.sqrt(len(fold_weights))),
         log_loss=float(losses.log_loss.sum() / total),
         balanced_error=float(losses.balanced_error.sum()),
         mean_cost=float(losses.cost.sum() / total) if has_costs else None,

@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
-from pyarrow import types
 
 from ldaspark.errors import InputError, listing
 from ldaspark.features.binding.left_out import BESIDE_VECTORS, DATES, IDS, OTHER_TYPE, TEXT
 from ldaspark.features.columns import Columns, feature_columns
+from ldaspark.features.dates import is_moment
 from ldaspark.features.layout import Layout
 from ldaspark.tables.names import find_column, has_column
 from ldaspark.tables.types import (
@@ -36,6 +36,8 @@ class ColumnChoice:
     doubted: Collection[str] = ()  # as numbers: they may be ids, or the label under other names
     left_out: Mapping[str, str] = field(default_factory=dict)  # each with its reason
     nested: Collection[str] = ()  # the fields of structs among the doubted
+    dates: Sequence[str] = ()  # named as such
+    possible_dates: Sequence[str] = ()  # dates, if their values are
 
 
 def choose_columns(schema: pa.Schema, said: Columns) -> ColumnChoice:
@@ -80,12 +82,23 @@ def choose_columns(schema: pa.Schema, said: Columns) -> ColumnChoice:
     candidates = set(numbers.columns)
     unused = [name for name in possible if name not in candidates]
     texts += [name for name in unused if not is_nominal(schema.field(name))]
-    return ColumnChoice(numbers, texts, categories, possible, named, doubted, left_out, set(nested))
+    choice = ColumnChoice(
+        numbers, texts, categories, possible, named, doubted, left_out, set(nested)
+    )
+    dates = [name for name in said.dates if name not in excluded]
+    if not said.finds_dates or (said.is_automatic and features):
+        return replace(choice, dates=dates)
+    unnamed = [
+        each for each in free_columns(schema, replace(said, time=None)) if each.name not in named
+    ]
+    suitable = [each.name for each in unnamed if is_moment(each.type) or _may_spell_numbers(each)]
+    return replace(choice, possible_dates=suitable)
 
 
 def free_columns(schema: pa.Schema, said: Columns) -> list[pa.Field]:
     """Those that are not excluded, and have no role but perhaps that of a feature."""
-    roles = [said.label, said.weight, said.fold, said.group, *said.segments, *said.categories]
+    roles = [said.label, said.weight, said.fold, said.group, said.time]
+    roles += [*said.segments, *said.categories, *said.dates]
     taken = with_their_fields(schema, [*said.excluded, *filter(None, roles)])
     return [each for each in schema if each.name not in taken and not _has_fields(each)]
 
@@ -160,8 +173,7 @@ def _reason(column: pa.Field) -> str:
 
 
 def _is_date(column: pa.Field) -> bool:
-    is_moment = types.is_date(column.type) or types.is_timestamp(column.type)
-    return is_moment or ticks_of(column) == PERIOD
+    return is_moment(column.type) or ticks_of(column) == PERIOD
 
 
 def _is_index(name: str) -> bool:

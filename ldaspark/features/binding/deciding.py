@@ -10,6 +10,8 @@ from ldaspark.core.limits import MAX_LEVELS
 from ldaspark.core.sampling.overview import Overview
 from ldaspark.errors import InputError, LimitError, as_flag, listing, progress, warn
 from ldaspark.features.binding.choice import ColumnChoice
+from ldaspark.features.binding.date_categories import date_categories
+from ldaspark.features.binding.giveaways import is_named_as_id
 from ldaspark.features.binding.left_out import (
     EMPTY,
     GAPS,
@@ -21,7 +23,7 @@ from ldaspark.features.binding.left_out import (
     ONE_VALUE,
     TEXT,
 )
-from ldaspark.features.binding.levels import LevelCounts, pooled, why_no_category
+from ldaspark.features.binding.levels import LevelCounts, least_rows_of, pooled, why_no_category
 from ldaspark.features.binding.profile import Profile
 from ldaspark.features.binding.spellings import Spellings
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Fills, Layout
@@ -38,7 +40,6 @@ class JudgedColumns:
 
     layout: Layout
     left_out: Mapping[str, str]  # each with its reason
-    found: tuple[str, ...] = ()  # the categories that categoricalCols does not name
     overview: Overview | None = None
 
 
@@ -52,6 +53,8 @@ class ColumnJudge:
     is_stream: bool = False  # a batch's words must not change what its named features are
     relative: bool | None = None  # as on a block
     conventions: Conventions = field(default_factory=Conventions)
+    most_levels: int = 0  # as in `Columns`
+    is_automatic: bool = False
 
     @property
     def missing_words(self) -> Sequence[str]:
@@ -97,14 +100,35 @@ class ColumnJudge:
     def decide(self, choice: ColumnChoice, profile: Profile) -> JudgedColumns:
         """The choice has no `texts`. The profile is of its numbers, if anything depends on them."""
         left_out = self._left_out_numbers(choice, profile)
+        dates = date_categories(choice, profile, self.is_slice)
+        left_out.update(dates.left_out)
+        names = [
+            name for name in (*choice.categories, *choice.possible) if name not in dates.columns
+        ]
+        by_column = {name: self._shares_of(name, choice, profile) for name in names}
+        observations = self._observations(profile)
+        # Ids that come back, such as customers', would teach a model those customers.
+        unnamed = [name for name in names if name in choice.possible and not is_named_as_id(name)]
+        least_rows = least_rows_of(
+            map(by_column.__getitem__, unnamed), observations, self.most_levels
+        )
+
         categories = {}
-        for name in (*choice.categories, *choice.possible):
-            shares = self._shares_of(name, choice, profile)
-            reason = self._why_left_out(name, shares, choice, profile)
+        optional = list(dates.parts) if self.is_automatic and not choice.dates else []
+        for name, shares in by_column.items():
+            least = least_rows if name in unnamed and self.most_levels else None
+            reason = self._why_left_out(name, why_no_category(shares, observations, least), choice)
             if reason:
                 left_out[name] = reason
-            else:
-                categories[name] = self._levels_of(name, shares, choice, profile)
+                continue
+            categories[name] = self._levels_of(name, shares, least, choice, profile)
+            if least and name not in choice.named and why_no_category(shares, observations):
+                optional.append(name)
+        categories.update(dates.shares)
+        for name, shares in categories.items() if not self.fills_missing else ():
+            shares.pop(MISSING_LEVEL, None)
+            if name in optional:
+                shares.setdefault(RARE_LEVEL, 0.0)
         copies = profile.copies.names.difference(choice.named, left_out)
         if self.is_slice and min(profile.class_weights.values()) < _LEAST_IN_SLICE:
             copies.clear()
@@ -112,7 +136,7 @@ class ColumnJudge:
             left_out.update(dict.fromkeys(sorted(copies), LABEL_COPY))
 
         levels = {name: tuple(shares) for name, shares in categories.items()}
-        layout = replace(choice.numbers, levels=levels)
+        layout = replace(choice.numbers, levels=levels, dates=dates.parts, optional=tuple(optional))
         if self.fills_missing:
             fills = Fills(
                 centres=profile.numbers.means,
@@ -122,12 +146,13 @@ class ColumnJudge:
             layout = replace(layout, fills=fills)
         if layout.packed and profile.length:
             layout = replace(layout, length=profile.length)
-        layout = layout.reading(set(layout.inputs) - left_out.keys())
+        layout = layout.reading(set(layout.sources) - left_out.keys())
         stored = profile.numbers.stored + profile.numbers.rows * len(layout.levels)
+        by_type = {name: why for name, why in choice.left_out.items() if name not in dates.columns}
+        found = tuple(name for name in choice.possible if name in layout.levels)
         return JudgedColumns(
-            layout=layout,
-            left_out={**choice.left_out, **left_out},
-            found=tuple(name for name in choice.possible if name in layout.levels),
+            layout=replace(layout, found=found),
+            left_out={**by_type, **left_out},
             overview=Overview(profile.class_weights, profile.numbers.rows, stored),
         )
 
@@ -191,12 +216,10 @@ class ColumnJudge:
                 left_out[name] = IDS
         return left_out
 
-    def _why_left_out(
-        self, name: str, shares: Mapping[str, float], choice: ColumnChoice, profile: Profile
-    ) -> str | None:
+    def _why_left_out(self, name: str, reason: str | None, choice: ColumnChoice) -> str | None:
+        """`reason` is why its values would make no category."""
         if name in choice.categories:
             return None
-        reason = why_no_category(shares, self._observations(profile))
         if name not in choice.named:
             return None if self._keeps(reason) else reason
         if reason == MANY_VALUES:
@@ -207,16 +230,19 @@ class ColumnJudge:
         return None
 
     def _levels_of(
-        self, name: str, shares: dict[str, float], choice: ColumnChoice, profile: Profile
+        self,
+        name: str,
+        shares: dict[str, float],
+        least_rows: float | None,
+        choice: ColumnChoice,
+        profile: Profile,
     ) -> dict[str, float]:
         """With their shares of the rows."""
         listed = profile.levels[name].by_level() if name in profile.levels else {}
         warn_of_missing_words(name, [word for word in self.missing_words if word in listed])
         warn_of_lookalikes(list(shares), f"Levels of {name!r}")
         if name in choice.possible and (not self.is_slice or len(shares) > _MOST_UNPOOLED):
-            shares = pooled(shares, self._observations(profile))
-        if not self.fills_missing:
-            shares.pop(MISSING_LEVEL, None)
+            return pooled(shares, self._observations(profile), least_rows)
         return shares
 
     def _shares_of(self, name: str, choice: ColumnChoice, profile: Profile) -> dict[str, float]:

@@ -11,6 +11,7 @@ MIXED_UNITS = "text that mixes the units of its numbers"
 GAPS = "nested, or numbers in text, with missing cells"
 MANY_VALUES = "ids or free text"
 DATES = "dates"
+UNORDERED_DATES = "dates that may have the day or the month first"
 IDS = "ids or row numbers"
 EMPTY = "no values"
 ONE_VALUE = "one value"
@@ -24,7 +25,8 @@ _REMEDIES = {
     TEXT: "To use text, set categoricalCols='auto' (--categorical auto).",
     GAPS: "To use such a column, set fillMissing=True (--fill-missing).",
     MANY_VALUES: _AS_CATEGORY,
-    DATES: _AS_CATEGORY,
+    DATES: "To use a date's weekday, month and hour, name it in dateCols (--date-cols).",
+    UNORDERED_DATES: "To use such dates, spell them as in 2026-01-31.",
     IDS: _AS_NUMBER,
     BESIDE_VECTORS: _AS_NUMBER,
 }
@@ -39,6 +41,10 @@ def warn_of_left_out(left_out: Mapping[str, str]) -> None:
 
 def no_features_error(schema: pa.Schema, left_out: Mapping[str, str]) -> InputError:
     hint = f" {_describe(left_out)}" if left_out else ""
+    if {TEXT, MANY_VALUES} & set(left_out.values()):
+        hint = (
+            f"Sentences make no category: turn them into vectors, by TF-IDF or an embedding.{hint}"
+        )
     texts = [name for name, reason in left_out.items() if reason == TEXT]
     if texts:
         hint += f" To keep every level, name them, as in --categorical {as_flag(texts[:100])}."

@@ -6,7 +6,7 @@ That is a sum, so the estimates do not depend on the partitioning.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,7 +31,8 @@ _DAYS = [
     rf"\d\d?[- ]?{_MONTH}[- ]?\d\d(\d\d)?",
     rf"{_MONTH} \d\d?,? \d{{4}}",
 ]
-_DATE = re.compile(rf"({'|'.join(_DAYS)})([ T]\d\d?:\d\d.*)?", re.IGNORECASE)
+_WEEKDAY = r"((mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_DATE = re.compile(rf"{_WEEKDAY}({'|'.join(_DAYS)})([ T]\d\d?:\d\d.*)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,12 +112,26 @@ def _sketch_of(buckets: Array, counts: Array) -> Array:
     return sketch.astype(float)
 
 
-def pooled(shares: Mapping[str, float], observations: float) -> dict[str, float]:
-    """The levels' shares of the rows, with the rare ones as one level.
+def least_rows_of(
+    columns: Iterable[Mapping[str, float]], observations: float, most_levels: int
+) -> float:
+    """What a level needs to be common, from the shares of the levels of all found categories.
 
-    A level needs 5 rows, and one in 1,000. In a table of under 50 rows it needs one in 10, but 2.
+    That is 5 rows, and either one row in 1,000 or a place among the `most_levels` commonest. In a
+    table of under 50 rows it is one in 10, but 2.
     """
-    least_rows = max(2, min(observations / 10, 5), observations / 1000)
+    special = (RARE_LEVEL, MISSING_LEVEL)
+    shares = sorted(own[level] for own in columns for level in own if level not in special)
+    first_beyond = shares[-most_levels - 1] if len(shares) > most_levels else 0.0
+    for_a_place = round(first_beyond * observations, 6) + 1e-6
+    return max(2, min(observations / 10, 5), min(observations / 1000, for_a_place))
+
+
+def pooled(
+    shares: Mapping[str, float], observations: float, least_rows: float | None = None
+) -> dict[str, float]:
+    """The levels' shares of the rows, with the rare ones as one level."""
+    least_rows = least_rows or least_rows_of([shares], observations, 0)
     common = {
         level: share
         for level, share in shares.items()
@@ -127,7 +142,9 @@ def pooled(shares: Mapping[str, float], observations: float) -> dict[str, float]
     return common | ({RARE_LEVEL: sum(rare)} if rare else {}) | missing
 
 
-def why_no_category(shares: Mapping[str, float], observations: float) -> str | None:
+def why_no_category(
+    shares: Mapping[str, float], observations: float, least_rows: float | None = None
+) -> str | None:
     """Given the shares of all its levels."""
     own = [level for level in shares if level not in (RARE_LEVEL, MISSING_LEVEL)]
     present = sum(share for level, share in shares.items() if level != MISSING_LEVEL)
@@ -135,7 +152,7 @@ def why_no_category(shares: Mapping[str, float], observations: float) -> str | N
         return EMPTY
     if own and all(map(_DATE.fullmatch, own)):
         return DATES
-    rare = pooled(shares, observations).get(RARE_LEVEL, 0.0)
+    rare = pooled(shares, observations, least_rows).get(RARE_LEVEL, 0.0)
     if round(1 - rare / present, 9) < _LEAST_COMMON_SHARE:
         return MANY_VALUES
     return ONE_VALUE if len(shares) == 1 else None

@@ -17,6 +17,7 @@ from ldaspark.core.arrays import Array, Matrix, add_by_key
 from ldaspark.core.data import Label
 from ldaspark.core.limits import MAX_CLASSES, MAX_LEVELS
 from ldaspark.core.moments.exact_sums import ExactSums
+from ldaspark.features.binding.date_counts import DateCounts
 from ldaspark.features.binding.giveaways import IdSigns, LabelCopies
 from ldaspark.features.binding.levels import LevelCounts
 from ldaspark.features.binding.spellings import Spellings
@@ -103,6 +104,7 @@ class Profile:
     copies: LabelCopies
     class_weights: Mapping[Label, float]  # it stops growing once there are too many
     has_fractions: bool  # among the weights
+    dates: Mapping[str, DateCounts]
 
     def __add__(self, other: "Profile") -> "Profile":
         class_weights = self.class_weights
@@ -115,6 +117,7 @@ class Profile:
             copies=self.copies + other.copies,
             class_weights=class_weights,
             has_fractions=self.has_fractions or other.has_fractions,
+            dates=add_by_key(self.dates, other.dates),
         )
 
     @property
@@ -137,11 +140,13 @@ class Profiler:
     texts: Sequence[str] = ()  # which may spell numbers
     missing_words: Sequence[str] = MISSING_WORDS  # among those
     doubts_numbers: bool = False
+    dates: Sequence[str] = ()  # or what may be
+    most_levels: int = 0  # that a possible category can keep
 
     @property
     def layout(self) -> Layout:
         """Of what it reads."""
-        others = (*self.categories, *self.possible, *self.texts)
+        others = (*self.categories, *self.possible, *self.texts, *self.dates)
         return replace(self.roles.layout, levels=dict.fromkeys(others, ()))
 
     def profiles(self, batches: Iterable[pa.RecordBatch]) -> Iterator[Profile]:
@@ -205,6 +210,7 @@ class Profiler:
             copies=LabelCopies({**of_numbers, **of_levels}),
             class_weights={classes[code]: total for code, total in enumerate(totals) if total},
             has_fractions=bool((weights != np.floor(weights)).any()),
+            dates={name: DateCounts.of(columns[name], weights) for name in self.dates},
         )
 
     def _level_counts(
@@ -213,8 +219,9 @@ class Profiler:
         counts = {}
         for name in self.categories:
             counts[name] = LevelCounts.of(columns[name], weights, MAX_LEVELS, None)
+        room = max(_COUNTED_LEVELS, self.most_levels)
         for name in self.possible:
-            counts[name] = LevelCounts.of(columns[name], weights, _COUNTED_LEVELS, _LONGEST_LEVEL)
+            counts[name] = LevelCounts.of(columns[name], weights, room, _LONGEST_LEVEL)
         return counts
 
     def _copies_among_levels(

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from ldaspark.core.arrays import Array, Matrix, positions
 from ldaspark.core.data import Block, Label, SegmentKey
 from ldaspark.core.limits import MAX_CLASSES
+from ldaspark.core.sampling.keys import feature_keys, in_name_order
 from ldaspark.features.decoding.faults import (
     HUGE,
     INFINITE,
@@ -24,7 +25,13 @@ from ldaspark.features.decoding.matrices import decode_features
 from ldaspark.features.decoding.parts import Roles
 from ldaspark.features.layout import Layout
 from ldaspark.features.segments import segment_keys
-from ldaspark.features.values import as_known_labels, group_keys, label_codes, level_codes
+from ldaspark.features.values import (
+    as_known_labels,
+    group_keys,
+    label_codes,
+    level_codes,
+    time_keys,
+)
 from ldaspark.tables.conversion import floats
 from ldaspark.tables.types import is_text
 from ldaspark.tables.vectors import vector_lengths
@@ -109,6 +116,7 @@ class BlockReader:
             )
 
         layout = self._layout_with_length(batch)
+        hashed = in_name_order(layout.names) if roles.groups_copies else None
         used = np.zeros(len(classes), dtype=int)
         for decoded in decode_features(columns.inputs, layout, 1, roles.sparse, self.tally.filled):
             rows = decoded.rows
@@ -123,6 +131,8 @@ class BlockReader:
                 segments=None if segments is None else segments[rows],
                 segment_keys=keys,
             )
+            if roles.groups_copies:
+                block = replace(block, groups=feature_keys(block.features, 0, hashed))
             decoded.faults.include(faults.take(rows))
             if roles.is_stream:
                 self._note_huge(block, decoded.faults)
@@ -166,7 +176,7 @@ class BlockReader:
         name = self._roles.group
         if not name:
             return None
-        keys, is_missing = group_keys(column)
+        keys, is_missing = time_keys(column, name) if self._roles.is_in_time else group_keys(column)
         faults.note(name, MISSING, is_missing)
         return keys
 

@@ -22,8 +22,13 @@ class Inputs(NamedTuple):
     @classmethod
     def of(cls, batch: pa.RecordBatch, layout: Layout) -> "Inputs":
         numbers, keyed = split_off(batch, len(layout.keyed))
-        categories = len(layout.levels)
-        return cls(numbers, keyed.columns[:categories], keyed.columns[categories:])
+        columns = iter(keyed.columns)
+        categories = []
+        for name in layout.levels:
+            column = pa.nulls(len(batch), pa.string()) if name in layout.absent else next(columns)
+            date = layout.dates.get(name)
+            categories.append(date.levels_of(column) if date else column)
+        return cls(numbers, categories, list(columns))
 
 
 class Rows(NamedTuple):
@@ -44,6 +49,8 @@ class Roles:
     weight: str | None = None
     fold: str | None = None
     group: str | None = None
+    is_in_time: bool = False  # the group's column holds times
+    groups_copies: bool = False  # in place of such a column
     segments: Sequence[str] = ()
     relative: bool | None = None  # as on a block
     sparse: bool = False  # blocks may be sparse

@@ -7,7 +7,7 @@ from ldaspark.core.auto.method import AutoMethod
 from ldaspark.core.sampling.overview import Overview
 from ldaspark.ml.datasets import Dataset, as_table
 from ldaspark.ml.estimator import DiscriminantEstimator
-from ldaspark.ml.inputs import Training
+from ldaspark.ml.inputs import Training, roles_of
 from ldaspark.ml.methods.flexible import FlexibleDiscriminantAnalysis
 from ldaspark.ml.methods.kernel import KernelDiscriminantAnalysis
 from ldaspark.ml.methods.linear import LinearDiscriminantAnalysis
@@ -27,7 +27,7 @@ _WINNERS: dict[str, type[DiscriminantEstimator[Any]]] = {
 
 @takes_its_params
 class AutoDiscriminantAnalysis(DiscriminantEstimator[DiscriminantModel[Any]], AutoParams):
-    """A good model from a table as it is, in three passes. It needs only the label.
+    """A good model from a table as it is. It needs only the label.
 
     It chooses the columns, fills missing cells, and cross-validates LDA, flexible, QDA and kernel
     on a sample. `fit` gives the winner's own model, calibrated and fitted on all rows. Its `trials`
@@ -47,7 +47,7 @@ class AutoDiscriminantAnalysis(DiscriminantEstimator[DiscriminantModel[Any]], Au
 
     def _fit(self, dataset: Dataset) -> DiscriminantModel[Any]:
         method = self._method
-        training = Training.of(self, as_table(dataset), group=self.getGroupCol(), is_automatic=True)
+        training = Training.of(self, as_table(dataset), **roles_of(method), is_automatic=True)
         data = training.data
         with data.naming_skipped_rows():
             # There is none only if no row can be used, for which a pass gives the reason.
@@ -69,5 +69,8 @@ class AutoDiscriminantAnalysis(DiscriminantEstimator[DiscriminantModel[Any]], Au
             "estimated_mean_cost": verdict.estimate.mean_cost,
             "guessing": asdict(verdict.guess),
         }
+        if choice.strongest:
+            record["strongest_column"] = choice.strongest.column
+            record["strongest_column_error"] = choice.strongest.error
         origin: Origin = {**training.origin, "choice": record}
         return winner._model(choice.fit, data.layout, origin, training.table, verdict.trials)

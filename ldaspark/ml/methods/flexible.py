@@ -25,7 +25,8 @@ class FlexibleDiscriminantAnalysisModel(ProjectingModel[FlexibleRule], FlexibleP
 
         The baseline is the first class that is not the `positiveLabel`. A table has a row for each
         knot or level, and a column for each other class. Its ``attrs["importance"]`` is the
-        standard deviation of those values over the training rows.
+        standard deviation of those values over the training rows. Columns that act together have
+        one more table, with a level of its index for each.
         """
         return curves_of(self._rule, self._fitted.fit.moments.center, self.getPositiveLabel())
 

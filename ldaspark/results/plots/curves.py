@@ -24,14 +24,18 @@ from ldaspark.results.plots.style import (
 
 # More would not be legible.
 _MOST_CLASSES = 10
+_MOST_CURVES = 60
 _MOST_LEVELS = 12
 _PANELS_A_ROW = 4
 
 
 @styled
-def curve_grid(curves: Mapping[str, pd.DataFrame], classes: Sequence[Label], most: int) -> Figure:
+def curve_grid(curves: Mapping[str, pd.DataFrame], classes: Sequence[Label]) -> Figure | None:
     """The strongest first, all on one scale."""
-    tables = [table.iloc[:, :_MOST_CLASSES] for table in list(curves.values())[:most]]
+    tables = [each.iloc[:, :_MOST_CLASSES] for each in curves.values() if each.index.nlevels == 1]
+    tables = tables[:_MOST_CURVES]
+    if not tables:
+        return None
     across = min(len(tables), _PANELS_A_ROW)
     down = math.ceil(len(tables) / across)
     figure = Figure((0.6 + 2.35 * across, 0.5 + 2.2 * down), layout="constrained")

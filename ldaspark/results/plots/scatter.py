@@ -41,8 +41,10 @@ def spaces(evidence: Evidence) -> Figure:
     right.set_title("Principal components, for comparison")
     _draw_space(left, "LD", evidence.scores, evidence.projecting.shares, evidence)
     _draw_space(right, "PC", *evidence.components, evidence)
-    if len(evidence.class_names) == 2 and isinstance(evidence.fit.rule, LinearRule):
-        _draw_threshold(left, _threshold(evidence.linear, evidence.fit.rule.costs))
+    rule = evidence.fit.rule
+    # A refined rule does not decide along the discriminant.
+    if len(rule.classes) == 2 and isinstance(rule, LinearRule) and rule.refined is None:
+        _draw_threshold(left, _threshold(evidence.linear, rule.costs))
     return figure
 
 

@@ -1,0 +1,132 @@
+"""Dates as features, and folds in the order of time."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ldaspark import AutoDiscriminantAnalysis as Auto
+from ldaspark import ClassStatistics, DataWarning, DiscriminantModel, DiscriminantTuner, InputError
+from ldaspark import LinearDiscriminantAnalysis as LDA
+from ldaspark.cli.main import main
+from tests.frames import collect
+
+
+def orders(rows=600, seed=0):
+    """The label is whether it is a weekend, but for 8% of the rows."""
+    random = np.random.default_rng(seed)
+    day = pd.Timestamp("2022-01-03") + pd.to_timedelta(random.integers(0, 60 * 24, rows), "h")
+    label = (day.dayofweek >= 5) ^ (random.random(rows) < 0.08)
+    return pd.DataFrame(
+        {"id": range(rows), "x": random.normal(size=rows), "day": day, "label": label}
+    )
+
+
+TRAIN, TEST = orders(), orders(seed=1)
+SPELLINGS = {
+    "timestamps": lambda day: day,
+    "zoned": lambda day: day.dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo"),
+    "dates": lambda day: day.dt.date,
+    **{
+        form: lambda day, form=form: day.dt.strftime(form)
+        for form in ("%Y-%m-%dT%H:%M:%SZ", "%a %b %d %Y", "%d/%m/%Y %H:%M", "%m/%d/%Y %I:%M %p")
+    },
+}
+
+
+def chances(model, table):
+    return np.stack(model.transform(table).probability)
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_a_weekend_effect_is_used_however_the_dates_are_spelled(spelling):
+    train, test = (rows.assign(day=SPELLINGS[spelling](rows.day)) for rows in (TRAIN, TEST))
+    model = Auto(methods=["qda"], excludeCols=["id"]).fit(train)
+    assert (model.transform(test).prediction == (TEST.day.dt.dayofweek >= 5)).all()
+
+
+def test_the_features_are_the_weekday_month_and_hour():
+    model = LDA(featuresCols=["x"], dateCols=["day"]).fit(TRAIN)
+    means = dict(zip(model.featureNames, model.means[1], strict=True))
+    day = TRAIN.day[TRAIN.label].dt
+    assert means["day (weekday)=6 Sat"] == pytest.approx((day.dayofweek == 5).mean())
+    assert means["day (month)=02 Feb"] == pytest.approx((day.month == 2).mean())
+    assert means["day (hour)=17"] == pytest.approx((day.hour == 17).mean())
+
+
+def test_dates_that_may_have_the_day_or_the_month_first_are_not_guessed():
+    table = TRAIN[TRAIN.day.dt.day <= 12].assign(day=lambda rows: rows.day.dt.strftime("%d/%m/%Y"))
+    with pytest.raises(InputError, match="may have the day or the month first"):
+        LDA(featuresCols=["x"], dateCols=["day"]).fit(table)
+
+
+def test_rows_without_the_date_that_auto_found_are_still_scored():
+    model = Auto(methods=["qda"], excludeCols=["id"]).fit(TRAIN)
+    with pytest.warns(DataWarning, match="no column 'day', so that counts as missing"):
+        found = chances(model, TEST.drop(columns="day"))
+    np.testing.assert_allclose(found, chances(model, TEST.assign(day=pd.NaT)))
+
+
+def test_statistics_of_days_with_other_months_merge():
+    params = {"featuresCols": ["x"], "dateCols": ["day"]}
+    parts = [
+        ClassStatistics.compute(rows, **params) for _, rows in TRAIN.groupby(TRAIN.day.dt.month)
+    ]
+    merged = LDA().fitStatistics(parts[0] + parts[1] + parts[2])
+    np.testing.assert_allclose(chances(merged, TEST), chances(LDA(**params).fit(TRAIN), TEST))
+
+
+def test_drift_names_missing_dates_but_not_the_weekday_of_one_day():
+    model = LDA(featuresCols=["x"], dateCols=["day"]).fit(TRAIN)
+    assert "day (weekday)" in model.drift(TEST.assign(day=TEST.day.mask(TEST.x > 0))).above(0.25)
+    assert "day (weekday)" not in model.drift(TEST[TEST.day.dt.dayofweek == 2]).above(0.25)
+
+
+@pytest.mark.every_spark
+def test_spark_and_the_jobs_give_the_same_model(spark, tmp_path):
+    rows = TRAIN.assign(day=TRAIN.day.dt.tz_localize("UTC"))
+    estimator = LDA(featuresCols=["x"], dateCols=["day"])
+    expected = chances(estimator.fit(TRAIN), TRAIN)
+    frame = spark.createDataFrame(rows)
+    np.testing.assert_allclose(
+        collect(estimator.fit(frame).transform(frame), "probability"), expected
+    )
+
+    TRAIN.to_csv(tmp_path / "orders.csv", index=False)
+    files = ["--input", str(tmp_path / "orders.csv"), "--model", str(tmp_path / "model")]
+    assert main(["fit", *files, "--features", "x", "--date-cols", "day"]) == 0
+    assert main(["evaluate", *files, "--max-error", "0.12"]) == 0
+    np.testing.assert_allclose(chances(DiscriminantModel.load(tmp_path / "model"), TRAIN), expected)
+
+
+def turning(rows=600):
+    """The effect of x fades and turns round."""
+    random = np.random.default_rng(0)
+    x = random.normal(size=rows)
+    label = x * np.linspace(3, -1, rows) + random.normal(size=rows) > 0
+    return pd.DataFrame({"x": x, "label": label, "day": pd.date_range("2024-01-01", periods=rows)})
+
+
+@pytest.mark.parametrize(
+    "spelled",
+    [lambda day: day, lambda day: day.dt.strftime("%Y-%m-%d"), lambda day: day.rank() - 300],
+)
+def test_each_fold_is_judged_by_a_model_of_earlier_rows(spelled):
+    table = turning()
+    lda = LDA(featuresCols=["x"])
+    errors = [
+        lda.fit(table[:at]).evaluate(table[at : at + 100]).errorRate for at in range(100, 600, 100)
+    ]
+    shuffled = table.assign(day=spelled(table.day)).sample(frac=1, random_state=0)
+    result = DiscriminantTuner(lda, {"shrinkage": [0.0]}, timeCol="day").fit(shuffled)
+    assert result.table.errorRate.item() == pytest.approx(np.mean(errors))
+
+
+def test_in_time_the_automatic_estimate_does_not_trust_neighbouring_rows():
+    """Each run of 15 rows has one label and one place, which tells nothing of the next run."""
+    random = np.random.default_rng(0)
+    X = random.normal(random.normal(size=(30, 12)).repeat(15, axis=0), 0.3)
+    table = pd.DataFrame(X).assign(label=(np.arange(450) // 15) % 2)
+    table["day"] = pd.date_range("2024-01-01", periods=450)
+    auto = Auto(methods=["qda"], dateCols=[])
+    assert auto.copy().setExcludeCols(["day"]).fit(table).origin["choice"]["estimated_error"] < 0.1
+    assert auto.setTimeCol("day").fit(table).origin["choice"]["estimated_error"] > 0.3
