@@ -13,7 +13,7 @@ from scipy import sparse
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
 from ldaspark.core.rules.rule import Rule
-from ldaspark.errors import InputError, listing
+from ldaspark.errors import InputError, listing, warn
 from ldaspark.features.columns import feature_columns
 from ldaspark.features.decoding.faults import FaultCounts
 from ldaspark.features.decoding.matrices import decode_features
@@ -224,9 +224,13 @@ def _layout_by_name(schema: pa.Schema, fitted: Layout) -> Layout | None:
     return fitted.on(schema, features)
 
 
-def _by_position(X: Any, fitted: Layout) -> tuple[list[pa.RecordBatch], Layout]:
+def _by_position(X: Any, fitted: Layout) -> tuple[Iterable[pa.RecordBatch], Layout]:
     """The columns are the model's features, or the numbers that they were made from."""
     rows = sparse.csr_array(X) if sparse.issparse(X) else np.atleast_2d(_numbers(X))
+    if fitted.optional and isinstance(rows, np.ndarray) and rows.ndim == 2:
+        if rows.shape[1] == len(fitted.columns) and set(fitted.levels) <= set(fitted.optional):
+            return _as_batches(pa.table(dict(zip(fitted.columns, rows.T, strict=True))), fitted)
+        rows = _with_optional_features(rows, fitted)
     width = rows.shape[1]
     are_features = width == len(fitted.names)
     are_numbers = width == fitted.numbers and not fitted.levels
@@ -245,6 +249,22 @@ def _by_position(X: Any, fitted: Layout) -> tuple[list[pa.RecordBatch], Layout]:
     else:
         layout = _as_features(vectors, fitted)
     return [pa.record_batch([column], ["X"])], layout
+
+
+def _with_optional_features(rows: Array, fitted: Layout) -> Array:
+    """If just those are absent, they get their averages."""
+    sources = fitted.source_columns()
+    averages = np.zeros(fitted.width)
+    for name in set(fitted.levels).intersection(fitted.optional):
+        averages[np.equal(sources, name)] = fitted.shares_of(name)[1:]
+    used = list(fitted.chosen or range(fitted.width))
+    is_given = ~np.isin(sources, fitted.optional)[used]
+    if rows.shape[1] != is_given.sum() or is_given.all():
+        return rows
+    warn(f"X lacks the features of {listing(fitted.optional)}, so those count as missing.")
+    whole = np.tile(averages[used], (len(rows), 1))
+    whole[:, is_given] = rows
+    return whole
 
 
 def _as_features(numbers: Layout, fitted: Layout) -> Layout:

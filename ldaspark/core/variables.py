@@ -64,10 +64,10 @@ def narrow_features(
     variables: Sequence[Variable], center: Array, most: int = _NARROW_LEVELS
 ) -> Array:
     """Those for a full matrix: all but the rarest of very many levels. `center` is their mean."""
-    dummies = np.array([one for each in variables for one in each.dummies], np.intp)
-    shares = np.sort(center[dummies].round(9))
-    first_beyond = shares[-most - 1] if len(dummies) > most else -np.inf
-    return np.setdiff1d(np.arange(len(center)), dummies[center[dummies].round(9) <= first_beyond])
+    by_name = sorted(variables, key=lambda variable: variable.name)  # which breaks ties
+    dummies = np.array([one for each in by_name for one in each.dummies], np.intp)
+    commonest_first = dummies[np.argsort(-center[dummies].round(9), kind="stable")]
+    return np.setdiff1d(np.arange(len(center)), commonest_first[most:])
 
 
 def shrunken_ones(variables: Sequence[Variable]) -> list[Variable]:

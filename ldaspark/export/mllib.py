@@ -229,13 +229,13 @@ class _PipelineBuilder:
 
     def _category_features(self) -> dict[int, str]:
         """The indicators, by their places."""
-        fills = self._scorer.layout.fills
         features = {}
-        for index, part in enumerate(self._linear.categories):
+        for part in self._linear.categories:
+            shares = self._scorer.layout.shares_of(part.name)
             code = self._columns.code(part.name)
             self._validity.append(f"{code} IS NOT NULL")
             for level, place in enumerate(part.places, 1):
-                average = _SQL.number(fills.shares[index][level] if fills else 0)
+                average = _SQL.number(shares[level])
                 cases = f"WHEN {level} THEN 1e0 WHEN {AVERAGE} THEN {average}"
                 features[place] = f"CASE {code} {cases} ELSE 0e0 END"
         return features

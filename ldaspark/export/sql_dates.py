@@ -1,10 +1,10 @@
 """A date's weekday, month or hour, in SQL."""
 
 import re
+from string import ascii_lowercase, digits
 
-from ldaspark.errors import InputError
 from ldaspark.export.dialects import SqlDialect, Step
-from ldaspark.features.dates import ISO, MONTHS, PART_LEVELS, PATTERNS, DatePart
+from ldaspark.features.dates import ISO, MONTHS, PART_LEVELS, PATTERNS, WEEKDAYS, DatePart
 
 
 class DateSql:
@@ -23,8 +23,7 @@ class DateSql:
         text = f"{self._prefix}text"
         moment = f"{self._prefix}moment"
         if sql.name == "sqlite":
-            self._check_is_iso()
-            steps: list[Step] = [{moment: sql.trimmed(self._column)}]
+            steps: list[Step] = [{text: self._text()}, *self._sqlite_steps(text, moment)]
         else:
             orders = dict.fromkeys([ISO, self._date.order])
             spelled = " ".join(self._when_it_matches(text, order) for order in orders)
@@ -33,12 +32,38 @@ class DateSql:
         cases = " ".join(f"WHEN {code} THEN {sql.text(level)}" for code, level in levels)
         return [*steps, {self.level: f"CASE {self._code(moment)} {cases} END"}]
 
-    def _check_is_iso(self) -> None:
-        if self._date.order != ISO:
-            raise InputError(
-                f"sqlite cannot read the dates in {self._date.column!r} as they are spelled.",
-                "Fit on dates such as 2026-01-31, or use another dialect.",
-            )
+    def _sqlite_steps(self, text: str, moment: str) -> list[Step]:
+        """It has no regular expressions, so each step cuts a field off the text's start."""
+        first, second, third, clock, rest, day = (f"{self._prefix}{name}" for name in "abcdef")
+        weekdays = ", ".join(map(self._sql.text, WEEKDAYS))
+        has_weekday = f"substr({text}, 1, 3) IN ({weekdays})"
+        is_iso = f"{text} GLOB '[0-9][0-9][0-9][0-9][-/.]*'"
+        by_order = {
+            ISO: "NULL",
+            "day first": _day_of(third, second, first),
+            "month first": _day_of(third, first, second),
+        }
+        half = f"CASE {rest} WHEN 'am' THEN 0 WHEN 'pm' THEN 12 END"
+        hour = f"coalesce({_number(clock)} % 12 + {half}, {_number(clock)})"
+        minute = _number(f"substr(ltrim({clock}, '{digits}'), 2, 2)")
+        zone_minutes = _number(f"substr({rest}, 1, 1) || substr(replace({rest}, ':', ''), 4, 2)")
+        zone = f"(60 * {_number(f'substr({rest}, 1, 3)')} + {zone_minutes})"
+        is_time = f"({clock} = '' OR {clock} GLOB '[0-9]*:[0-9][0-9]*') AND {hour} < 24"
+        is_zone = f"({rest} IN ('', 'am', 'pm', 'z', 'utc') OR {rest} GLOB '[-+][0-9][0-9]*')"
+        is_real = f"date({day}, '+0 days') = {day} AND {day} >= '1' AND {is_time} AND {is_zone}"
+        on_day = f"iif({is_iso}, {_day_of(first, second, third)}, {by_order[self._date.order]})"
+        in_utc = f"datetime({day}, (60 * {hour} + {minute} - {zone}) || ' minutes')"
+        return [
+            {first: f"iif({has_weekday}, {_after_field(text)}, {text})"},
+            {second: _after_field(first)},
+            {third: _after_field(second)},
+            {clock: f"ltrim(ltrim({third}, '{digits}'), ', t')"},
+            {
+                day: on_day,
+                rest: f"ltrim({clock}, '{digits}:. ')",
+            },
+            {moment: f"iif({is_real}, {in_utc}, NULL)"},
+        ]
 
     def _text(self) -> str:
         """Spark prints a timestamp in the session's zone, and does not say so."""
@@ -92,9 +117,25 @@ class DateSql:
         part = self._date.part
         if self._sql.name == "sqlite":
             letter = {"weekday": "w", "month": "m", "hour": "H"}[part]
-            is_day = f"{moment} GLOB '[0-9][0-9][0-9][0-9]-*'"  # or else it may be a day's number
-            value = f"CAST(iif({is_day}, strftime('%{letter}', {moment}), NULL) AS INT)"
+            value = f"CAST(strftime('%{letter}', {moment}) AS INT)"
             return {"weekday": f"({value} + 6) % 7", "month": f"{value} - 1", "hour": value}[part]
         weekday = "DOW_ISO" if self._sql.name == "spark" else "ISODOW"
         unit = weekday if part == "weekday" else part.upper()
         return f"extract({unit} FROM {moment})" + ("" if part == "hour" else " - 1")
+
+
+def _after_field(text: str) -> str:
+    return f"ltrim(ltrim({text}, '{digits}{ascii_lowercase}'), '-/., ')"
+
+
+def _number(text: str) -> str:
+    """That which it starts with, or 0."""
+    return f"CAST({text} AS INT)"
+
+
+def _day_of(year: str, month: str, day: str) -> str:
+    """As SQLite spells it, from texts that start with those fields."""
+    by_name = f"(instr('{' '.join(MONTHS)}', substr({month}, 1, 3)) + 3) / 4"
+    return (
+        f"printf('%04d-%02d-%02d', {_number(year)}, {_number(month)} + {by_name}, {_number(day)})"
+    )

@@ -91,8 +91,8 @@ class ColumnSql:
     def by_level(self, category: str, values: Array) -> str:
         """A value for each of its levels."""
         by_code = dict(enumerate(values))
-        if self.layout.fills:
-            shares = self.layout.fills.shares[list(self.layout.levels).index(category)]
+        shares = self.layout.shares_of(category)
+        if shares.any():
             by_code[AVERAGE] = shares @ values
         cases = [f"WHEN {code} THEN {self.sql.number(value)}" for code, value in by_code.items()]
         return f"CASE {self.code(category)} {' '.join(cases)} END"
@@ -100,9 +100,7 @@ class ColumnSql:
     def _factor(self, factor: Factor, part: NumberPart | CategoryPart) -> str:
         number = self.sql.number
         if isinstance(part, CategoryPart):
-            fills = self.layout.fills
-            index = list(self.layout.levels).index(part.name)
-            share = fills.shares[index][factor.level] if fills else 0.0
+            share = self.layout.shares_of(part.name)[factor.level]
             at_level, on_average, elsewhere = map(number, factor.at(np.array([1, share, 0.0])))
             cases = f"WHEN {factor.level} THEN {at_level} WHEN {AVERAGE} THEN {on_average}"
             return f"CASE {self.code(part.name)} {cases} ELSE {elsewhere} END"

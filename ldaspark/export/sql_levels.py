@@ -27,6 +27,7 @@ class LevelSql:
         self._column = column
         self._type_name = layout.types.get(name, "")  # at the fit
         self._fallbacks = layout.fallbacks(name)
+        self._codes = layout.codes_of(name)
         self._missing_words = layout.missing_words
         levels = layout.levels[name]
         self._stored = [level for level in levels if level not in (RARE_LEVEL, MISSING_LEVEL)]
@@ -52,7 +53,9 @@ class LevelSql:
     def _code(self) -> str:
         missing = _code_sql(self._fallbacks.missing)
         cases = [f"WHEN {self._text} IS NULL THEN {missing}"]
-        cases += [f"WHEN {condition} THEN {code}" for condition, code in self._matches()]
+        cases += [
+            f"WHEN {condition} THEN {self._codes[code]}" for condition, code in self._matches()
+        ]
         words = list(self._missing_words)
         if len(self._numbers) == len(self._levels) or self._levels == ["false", "true"]:
             words += ["NaN", "nan", ""] if self._sql.name == "sqlite" else ["NaN", "nan"]

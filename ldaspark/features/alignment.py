@@ -9,6 +9,7 @@ import pyarrow as pa
 from ldaspark.core.arrays import Array
 from ldaspark.errors import InputError, listing, warn
 from ldaspark.features.binding.spellings import FEW_SHARE
+from ldaspark.features.dates import ISO, DatePart
 from ldaspark.features.encoded import Encoded
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Layout
 from ldaspark.features.values import level_codes
@@ -44,7 +45,7 @@ def aligned(mine: Side, theirs: Side) -> tuple[Encoded, Encoded]:
     levels = {name: _respelled(own_levels[name], first.layout.levels[name]) for name in own_levels}
     joint = replace(
         first.layout,
-        dates={**second.layout.dates, **first.layout.dates},
+        dates=_joint_dates(first.layout.dates, second.layout.dates),
         types={**second.layout.types, **first.layout.types},
         notations=_joint_notations(first.layout.notations, second.layout.notations),
         missing_words=tuple(sorted({*first.layout.missing_words, *second.layout.missing_words})),
@@ -52,6 +53,24 @@ def aligned(mine: Side, theirs: Side) -> tuple[Encoded, Encoded]:
     return replace(first, layout=joint), replace(
         second, layout=replace(second.layout, levels=levels)
     )
+
+
+def _joint_dates(
+    first: Mapping[str, DatePart], second: Mapping[str, DatePart]
+) -> dict[str, DatePart]:
+    """Every order reads ISO's dates too."""
+    joint = dict(first)
+    for name, date in second.items():
+        known = joint.setdefault(name, date).order
+        if known == ISO:
+            joint[name] = replace(joint[name], order=date.order)
+        elif date.order not in (known, ISO):
+            raise InputError(
+                f"The dates in {date.column!r} have the {known} in one batch, and the "
+                f"{date.order} in another.",
+                "Spell them alike, and compute that batch again.",
+            )
+    return joint
 
 
 def _with_kinds_of(other: Encoded, side: Side) -> Encoded:

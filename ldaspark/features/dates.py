@@ -1,6 +1,7 @@
 """Which moment a value is, and the categories that a date gives: its weekday, month and hour."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -11,10 +12,10 @@ from ldaspark.core.arrays import Array
 from ldaspark.tables.types import is_text
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 # With their numbers in front, they sort as the calendar has them.
 PART_LEVELS = {
-    "weekday": tuple(f"{number} {name.title()}" for number, name in enumerate(_WEEKDAYS, 1)),
+    "weekday": tuple(f"{number} {name.title()}" for number, name in enumerate(WEEKDAYS, 1)),
     "month": tuple(f"{number:02} {name.title()}" for number, name in enumerate(MONTHS, 1)),
     "hour": tuple(f"{hour:02}" for hour in range(24)),
 }
@@ -24,7 +25,7 @@ ISO = "iso"
 _DAY = "(?P<day>[0-9][0-9]?)"
 _MONTH = f"(?P<month>[0-9][0-9]?|{'|'.join(MONTHS)})[a-z]*"
 _YEAR = "(?P<year>[0-9]{4})"
-_WEEKDAY = f"(?:(?:{'|'.join(_WEEKDAYS)})[a-z]*,? )?"
+_WEEKDAY = f"(?:(?:{'|'.join(WEEKDAYS)})[a-z]*,? )?"
 _CLOCK = "(?P<hour>[0-9][0-9]?):(?P<minute>[0-9][0-9])(?::(?P<second>[0-9][0-9])(?:[.][0-9]+)?)?"
 _TIME = f"(?:,? {_CLOCK} ?(?P<half>am|pm)?)?"
 _ZONE = "(?: ?(?:z|utc|(?P<sign>[-+])(?P<zone_hours>[0-9][0-9]):?(?P<zone_minutes>[0-9][0-9])?))?"
@@ -41,6 +42,7 @@ class DatePart:
     column: str
     part: str  # a key of `PART_LEVELS`
     order: str = ISO  # a key of `PATTERNS`: how text is spelled, if not as ISO has it
+    shares: Mapping[str, float] = field(default_factory=dict)  # of its levels in the training rows
 
     @property
     def name(self) -> str:

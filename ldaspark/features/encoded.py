@@ -13,9 +13,7 @@ from ldaspark.core.moments.recoding import refilled, with_indicators, with_numbe
 from ldaspark.core.variables import Variable
 from ldaspark.features.binding.giveaways import is_named_as_id
 from ldaspark.features.binding.levels import least_rows_of, pooled
-from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Fills, Layout
-
-_NO_SHARE = 1e-12  # of the rows, which is what rounding leaves of none
+from ldaspark.features.layout import MISSING_LEVEL, NO_SHARE, RARE_LEVEL, Fills, Layout
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +37,7 @@ class Encoded:
         layout = self.layout
         empty = {name for name, levels in layout.levels.items() if levels == (MISSING_LEVEL,)}
         if not layout.packed:
-            lack_values = np.flatnonzero(self._present_weights <= _NO_SHARE * self.moments.total)
+            lack_values = np.flatnonzero(self._present_weights <= NO_SHARE * self.moments.total)
             empty.update(layout.columns[number] for number in lack_values)
         return empty
 
@@ -52,7 +50,7 @@ class Encoded:
         return {
             name
             for name, own in shares.items()
-            if sum(each > _NO_SHARE for each in own.values()) < 2
+            if sum(each > NO_SHARE for each in own.values()) < 2
         }
 
     def stand_in_shares(self, level: str) -> dict[str, float]:
@@ -81,6 +79,12 @@ class Encoded:
             )
         return self._with_levels(shares, fills=bool(self.layout.fills))
 
+    def with_shares_of_dates(self) -> "Encoded":
+        """Those of all these rows, in place of the first batch's."""
+        dates = self.layout.dates
+        dates = {name: replace(dates[name], shares=self.level_shares(name)) for name in dates}
+        return replace(self, layout=replace(self.layout, dates=dates))
+
     def without(self, columns: Collection[str]) -> "Encoded":
         sources = self.layout.source_columns()
         kept = np.flatnonzero([source not in columns for source in sources])
@@ -101,7 +105,7 @@ class Encoded:
         shares = np.array(list(self.level_shares(name).values()))
         is_missing = np.isnan(values)
         present = shares[~is_missing].sum()
-        centre = np.nansum(shares * values) / present if present > _NO_SHARE else 0.0
+        centre = np.nansum(shares * values) / present if present > NO_SHARE else 0.0
         indicators = np.array(self._categories[name].indicators, np.intp)
         moments = with_number(self.moments, indicators, np.where(is_missing, centre, values))
         moments = with_number(moments, indicators, is_missing.astype(float))

@@ -25,6 +25,7 @@ MISSING_LEVEL = "\0missing"
 _SHOWN_LEVELS = {RARE_LEVEL: "(other)", MISSING_LEVEL: "(missing)"}
 # The codes of values that have no level.
 INVALID = -1
+NO_SHARE = 1e-12  # of the rows, which is what rounding leaves of none
 AVERAGE = -2  # every indicator is its level's share
 
 
@@ -172,6 +173,20 @@ class Layout:
         if self.segments:
             columns[f"{', '.join(self.segments.columns)} (segment)"] = [len(used)]
         return {name: features for name, features in columns.items() if features}
+
+    def shares_of(self, category: str) -> Array:
+        """Of its levels, for the code `AVERAGE`. Zeros if it never has that."""
+        if self.fills:
+            return self.fills.shares[list(self.levels).index(category)]
+        known = self.dates[category].shares if category in self.dates else {}
+        shares = np.array([known.get(level, 0.0) for level in self.levels[category]])
+        return shares / (shares.sum() or 1)
+
+    def codes_of(self, category: str) -> Array:
+        """Each level's position, but `AVERAGE` for a month or an hour that had no rows."""
+        codes = np.arange(len(self.levels[category]), dtype=np.int32)
+        is_known = self.shares_of(category) > NO_SHARE if category in self.dates else True
+        return np.where(is_known, codes, AVERAGE)
 
     def fallbacks(self, category: str) -> Fallbacks:
         """With fills, the rare and the missing level stand in for each other."""

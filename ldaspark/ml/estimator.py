@@ -161,7 +161,8 @@ class MomentEstimator(DiscriminantEstimator[M]):
         table = as_table(dataset)
         variants = [self.copy(params) for params in paramMaps]
         methods = [variant._method for variant in variants]
-        if not variants or not share_inputs(variants) or any(method.rereads for method in methods):
+        are_alike = len({method.most_levels for method in methods}) == 1 and share_inputs(variants)
+        if not are_alike or any(method.rereads for method in methods):
             return super().fitMultiple(table, paramMaps)  # type: ignore[arg-type]
         training = Training.of(variants[0], table, **roles_of(methods[0]))
         data = training.data

@@ -32,6 +32,7 @@ def bind_statistics(statistics: ClassStatistics, said: Columns) -> tuple[Moments
     if unused:
         encoded = encoded.without(unused)
     encoded = encoded.with_rare_levels_pooled(set(state.found) - unused, said.most_levels)
+    encoded = encoded.with_shares_of_dates()
     if said.fills_missing:
         encoded = encoded.with_fills()
     origin = statistics.origin

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
+from operator import attrgetter
 from typing import Any, Generic, TypeAlias
 
 import pandas as pd
@@ -116,7 +117,8 @@ class DiscriminantTuner(Generic[M]):
         """Cross-validate every candidate on `dataset`, and fit the best on all its rows."""
         candidates = self._candidates()
         table = as_table(dataset)
-        roles = roles_of(candidates[0].method) | roles_of(self._grouping)
+        roles = roles_of(min((each.method for each in candidates), key=attrgetter("most_levels")))
+        roles |= roles_of(self._grouping)
         training = Training.of(self._variants[0], table, fold=self._fold_column, **roles)
         data = training.data
         with data.naming_skipped_rows():

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ldaspark import InputError
 from ldaspark import LinearDiscriminantAnalysis as LDA
 
 pytestmark = pytest.mark.filterwarnings("ignore::ldaspark.DataWarning")
@@ -15,13 +14,13 @@ FORMS = [None, "%Y-%m-%dT%H:%M:%S+05:30", "%a %b %d %Y", "%d/%m/%Y %I:%M %p"]
 
 
 def case(form):
-    """A model, rows with some that are no dates, and their probabilities."""
+    """A model, rows with an unseen month and some that are no dates, and their probabilities."""
     random = np.random.default_rng(0)
     day = pd.Timestamp("1968-01-01") + pd.to_timedelta(random.integers(0, 500_000, 400), "h")
     label = day.dayofweek + day.month / 2 + day.hour / 4 + random.normal(size=400) > 9
     table = pd.DataFrame({"id": range(400), "day": day.strftime(form) if form else day})
     lda = LDA(featuresCols=[], dateCols=["day"], fillMissing=True)
-    model = lda.fit(table.assign(label=label * 1))
+    model = lda.fit(table.assign(label=label * 1)[day.month != 8])
     table.loc[:3, "day"] = [None, "soon", "2023-13-01", "2024-02-29"] if form else pd.NaT
     return model, table, np.stack(model.transform(table).probability)[:, 1]
 
@@ -30,18 +29,14 @@ def assert_scores(found, expected):
     np.testing.assert_allclose(found.sort_values("id").p_1, expected, atol=1e-12)
 
 
-@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("form", [*FORMS, "%Y/%-m/%-d %-H:%M -0345", "%A, %d %B %Y", "%d.%m.%Y"])
 def test_duckdb_and_sqlite(form):
     model, rows, expected = case(form)
     assert_scores(
         duckdb.connect().register("t", rows).sql(model.toSQL("t", "duckdb")).df(), expected
     )
-    if form in FORMS[:2]:
-        rows.to_sql("t", connection := sqlite3.connect(":memory:"), index=False)
-        assert_scores(pd.read_sql(model.toSQL("t", "sqlite"), connection), expected)
-    else:
-        with pytest.raises(InputError, match="sqlite cannot read the dates in 'day'"):
-            model.toSQL("t", "sqlite")
+    rows.to_sql("t", connection := sqlite3.connect(":memory:"), index=False)
+    assert_scores(pd.read_sql(model.toSQL("t", "sqlite"), connection), expected)
 
 
 @pytest.mark.slow

@@ -149,3 +149,18 @@ def test_the_tuner_says_what_tunes_wide_rows():
     table = pd.DataFrame({"features": list(X.toarray()), "label": [0, 1] * 20})
     with pytest.raises(InputError, match="The automatic choice and CrossValidator do not"):
         DiscriminantTuner(LDA(), {"shrinkage": [0.3, 0.6]}).fit(table)
+
+
+@slow
+def test_hundreds_of_equally_common_levels_are_used():
+    code = np.arange(4000) % 400
+    table = pd.DataFrame({"shop": [f"shop {each}" for each in code], "label": code % 2})
+    for estimator in (Auto(), Flexible(refine=True, categoricalCols="auto")):
+        assert estimator.fit(table).evaluate(table).errors == 0
+
+
+@pytest.mark.filterwarnings("ignore::ldaspark.DataWarning")
+@pytest.mark.parametrize("estimator", [Auto(methods=["lda", "flexible"]), Flexible(refine=True)])
+def test_a_class_of_one_row_stops_no_fit(estimator):
+    table = noise(200, 0).assign(label=np.arange(200) == 0)
+    assert estimator.fit(table).evaluate(table).errors <= 1

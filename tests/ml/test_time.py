@@ -6,6 +6,7 @@ import pytest
 
 from ldaspark import AutoDiscriminantAnalysis as Auto
 from ldaspark import ClassStatistics, DataWarning, DiscriminantModel, DiscriminantTuner, InputError
+from ldaspark import FlexibleDiscriminantAnalysis as Flexible
 from ldaspark import LinearDiscriminantAnalysis as LDA
 from ldaspark.cli.main import main
 from tests.frames import collect
@@ -130,3 +131,75 @@ def test_in_time_the_automatic_estimate_does_not_trust_neighbouring_rows():
     auto = Auto(methods=["qda"], dateCols=[])
     assert auto.copy().setExcludeCols(["day"]).fit(table).origin["choice"]["estimated_error"] < 0.1
     assert auto.setTimeCol("day").fit(table).origin["choice"]["estimated_error"] > 0.3
+
+
+def daily_codes(rows=6000):
+    """Few different rows, each of which comes at all times."""
+    random = np.random.default_rng(0)
+    code = random.integers(0, 12, rows)
+    label = (code < 6) ^ (random.random(rows) < 0.1)
+    return pd.DataFrame({"code": code, "label": label * 1, "time": np.arange(rows)})
+
+
+@pytest.mark.parametrize("estimator", [Flexible(), Flexible(refine=True), Auto(methods=["lda"])])
+@pytest.mark.parametrize("role", ["timeCol", "groupCol"])
+def test_equal_rows_keep_their_own_times_and_groups(estimator, role):
+    table = daily_codes().assign(time=lambda rows: rows.time // 100)
+    model = estimator.copy().setParams(featuresCols=["code"], **{role: "time"}).fit(table)
+    assert model.evaluate(table).logLoss < 0.45  # 0.33 at best, and 0.69 by guessing
+
+
+def with_late_class(label):
+    random = np.random.default_rng(0)
+    table = pd.DataFrame({"time": range(900), "label": np.arange(900) % 2 * (label > 1)})
+    table.loc[(table.time > (780 if label > 1 else 200)) & (table.time % 2 == 0), "label"] = label
+    return table.assign(x=random.normal(table.label * 4))
+
+
+@pytest.mark.parametrize("estimator", [Flexible(refine=True), Auto(methods=["lda", "flexible"])])
+@pytest.mark.parametrize("label", [1, 2])
+def test_a_class_that_comes_late_is_learnt(estimator, label):
+    table = with_late_class(label)
+    model = estimator.copy().setParams(featuresCols=["x"], timeCol="time").fit(table)
+    assert (
+        model.transform(table[table.label == label]).prediction == label
+    ).mean() > 0.75  # 0.93 at best
+
+
+def test_the_tuner_goes_without_a_fold_whose_earlier_rows_have_one_class():
+    tuner = DiscriminantTuner(LDA(featuresCols=["x"]), {"shrinkage": [0.0]}, timeCol="time")
+    with pytest.warns(DataWarning, match="lack 1 fold, whose training rows have one class"):
+        assert tuner.fit(with_late_class(1)).table.errorRate.item() < 0.12
+
+
+@pytest.mark.parametrize("fills", [False, True])
+@pytest.mark.parametrize("first", ["01", "03"])
+def test_a_month_without_rows_counts_as_the_average_one(first, fills):
+    day = pd.date_range(f"2023-{first}-04", periods=56).repeat(10)
+    label = (day.month % 2 == 1) ^ (np.arange(len(day)) % 10 == 0)
+    lda = LDA(dateCols=["day"], shrinkage=1, fillMissing=fills)
+    model = lda.fit(pd.DataFrame({"day": day, "label": label}))
+    assert chances(model, pd.DataFrame({"day": ["2023-08-09"]}))[0, 1] == pytest.approx(
+        0.5, abs=0.01
+    )
+
+
+def test_batches_may_spell_dates_in_one_order_beside_iso():
+    def statistics(rows, form):
+        spelled = rows.assign(day=rows.day.dt.strftime(form))
+        return ClassStatistics.compute(spelled, featuresCols=["x"], dateCols=["day"])
+
+    merged = statistics(TRAIN, "%Y-%m-%d") + statistics(TEST, "%d/%m/%Y")
+    model = LDA().fitStatistics(merged)
+    assert model.evaluate(TEST.assign(day=TEST.day.dt.strftime("%d/%m/%Y"))).errorRate < 0.12
+    with pytest.raises(InputError, match="day first in one batch, and the month first in another"):
+        merged + statistics(orders(seed=2), "%m/%d/%Y")
+
+
+@pytest.mark.parametrize(("more", "row"), [({}, [0.3]), ({"kind": ["p", "q"] * 300}, [0.3, 1])])
+def test_an_array_without_the_date_that_auto_found_is_still_scored(more, row):
+    model = Auto(methods=["qda"], excludeCols=["id"]).fit(TRAIN.assign(**more))
+    with pytest.warns(DataWarning, match="as missing"):
+        expected = chances(model, pd.DataFrame({"x": [0.3], "kind": "q"}))[0]
+    with pytest.warns(DataWarning, match="as missing"):
+        np.testing.assert_allclose(model.predictProbability(row), expected)

@@ -36,6 +36,11 @@ class Contest:
     passed_over: Mapping[str, str]  # methods, each with the reason
     dropped: Sequence[Trial] = ()  # those that a sample alone has judged
 
+    def __post_init__(self) -> None:
+        if not self.outcomes:
+            reasons = [f"{method}: {why}" for method, why in self.passed_over.items()]
+            raise InputError("No method can be validated on these rows.", " ".join(reasons))
+
 
 def hold_contest(held_out: HeldOut, methods: Collection[str]) -> Contest:
     entered = []
@@ -70,17 +75,22 @@ def hold_final(
     finalists = {FlexibleMethod.name, *(each.method for each in leaders if final is not heats)}
     outcomes = []
     dropped = []
+    passed_over = dict(contest.passed_over)
     for method in dict.fromkeys(outcome.method for outcome in contest.outcomes):
         own = [outcome for outcome in contest.outcomes if outcome.method == method]
         if method in finalists:
             progress(f"Judging {method} on all rows")
             best = METHODS[method].from_params({**shared, **heats.best_of(own).params})
-            outcomes += best.finalists(final)
+            result = tried(partial(best.finalists, final))
+            if isinstance(result, InputError):
+                passed_over[method] = str(result)
+            else:
+                outcomes += result
         elif final is heats:
             outcomes += own
         else:
             dropped += _best_trials(own, heats)
-    return Contest(outcomes, contest.passed_over, dropped)
+    return Contest(outcomes, passed_over, dropped)
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,7 +28,7 @@ from ldaspark.core.sampling.sample import Sample
 from ldaspark.core.threads import blas_threads
 from ldaspark.core.validation.drawing import draw_for_judging
 from ldaspark.core.validation.held_out import FOLDS, HeldOut, Outcome
-from ldaspark.errors import InputError, counted, listing, progress, quietly
+from ldaspark.errors import counted, listing, progress, quietly
 
 _MOST_LEVELS = 50_000  # whose indicators stay sparse
 
@@ -83,11 +83,6 @@ class AutoMethod(Grouping, DecisionOptions, Method):
             progress(f"Comparing methods on {counted(len(sample.rows), 'row')}")
             with blas_threads(1):
                 contest = hold_contest(heats, self.methods or METHODS)
-            if not contest.outcomes:
-                reasons = [f"{method}: {why}" for method, why in contest.passed_over.items()]
-                raise InputError(
-                    "No method can be validated on these rows.", f"{' '.join(reasons)}"
-                )
             with quietly():
                 verdict = verdict_of(hold_final(contest, heats, final, self._shared_params), final)
                 fit = self._fit_winner(verdict.winner, data, sample, final)

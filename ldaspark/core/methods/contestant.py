@@ -11,6 +11,8 @@ import numpy as np
 from ldaspark.core.data import Data
 from ldaspark.core.limits import MAX_FEATURES, MOST_FOR_MATRICES
 from ldaspark.core.methods.method import Method
+from ldaspark.core.moments.accumulator import gather_moments
+from ldaspark.core.moments.moments import Moments
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.sampling.folds import Folds
 from ldaspark.core.sampling.sample import Sample
@@ -56,6 +58,11 @@ def tried(candidates: Candidates) -> list[Outcome] | InputError:
             return candidates()
     except InputError as error:
         return error
+
+
+def moments_for_summary(data: Data) -> Moments:
+    """One pass, for a winner whose rule is at hand."""
+    return gather_moments(data, "diagonal" if len(data.names) > MOST_FOR_MATRICES else "pooled")
 
 
 def check_size_of(held_out: HeldOut, most_numbers: int = MAX_FEATURES) -> None:

@@ -15,12 +15,11 @@ from ldaspark.core.arrays import Array
 from ldaspark.core.bases.splines import Basis
 from ldaspark.core.bases.terms import spreads_of, with_factor_means
 from ldaspark.core.data import Data
-from ldaspark.core.limits import LEVELS_IN_MATRIX, MOST_FOR_MATRICES
-from ldaspark.core.methods.contestant import Candidates, check_size_of
+from ldaspark.core.limits import LEVELS_IN_MATRIX
+from ldaspark.core.methods.contestant import Candidates, check_size_of, moments_for_summary
 from ldaspark.core.methods.method import Method
 from ldaspark.core.methods.penalized import PenalizedMethod, PenalizedRule
 from ldaspark.core.methods.shared_options import Projecting, Refining
-from ldaspark.core.moments.accumulator import gather_moments
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.options import above, between, option
 from ldaspark.core.rules.decision import Decision, resolve_priors
@@ -138,8 +137,7 @@ class FlexibleMethod(PenalizedMethod, Refining, Projecting, Method):
 
     def fit_winner(self, data: Data, sample: Sample, folds: Folds | None, won: Outcome) -> Fit:
         assert isinstance(won.rule, FlexibleRule)
-        is_wide = len(data.names) > MOST_FOR_MATRICES
-        moments = gather_moments(data, "diagonal" if is_wide else "pooled")
+        moments = moments_for_summary(data)
         rule = self._with_priors(_described(won.rule, sample), moments)
         return Fit(rule.with_calibration(won.calibration), moments)
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from ldaspark.core.data import Data
 from ldaspark.core.limits import LEVELS_IN_MATRIX, MAX_FEATURES, MOST_FOR_MATRICES, TooWideError
-from ldaspark.core.methods.contestant import Candidates, outcomes_of
+from ldaspark.core.methods.contestant import Candidates, moments_for_summary, outcomes_of
 from ldaspark.core.methods.gaussian import GaussianMethod
 from ldaspark.core.methods.shared_options import Projecting, Refining
-from ldaspark.core.moments.accumulator import gather_moments, gather_support_moments
+from ldaspark.core.moments.accumulator import gather_support_moments
 from ldaspark.core.moments.by_fold import FoldMoments
 from ldaspark.core.moments.moments import Moments, check_fittable
 from ldaspark.core.options import Check, at_least, one_of, option
@@ -219,11 +219,11 @@ class LinearMethod(Refining, Projecting, GaussianMethod):
         return [*self._try_wide(held_out, params), *outcomes]
 
     def fit_winner(self, data: Data, sample: Sample, folds: Folds | None, won: Outcome) -> Fit:
-        is_wide = len(data.names) > MOST_FOR_MATRICES
         if won.rule is None:
+            is_wide = len(data.names) > MOST_FOR_MATRICES
             fit = self.fit_wide(data) if is_wide else self.fit(data)
         else:
-            moments = gather_moments(data, "diagonal" if is_wide else "pooled")
+            moments = moments_for_summary(data)
             fit = Fit(replace(won.rule, priors=resolve_priors(self.priors, moments)), moments)
         return replace(fit, rule=fit.rule.with_calibration(won.calibration))
 
@@ -236,8 +236,7 @@ class LinearMethod(Refining, Projecting, GaussianMethod):
     @classmethod
     def _try_refined(cls, held_out: HeldOut, moments: FoldMoments) -> list[Outcome]:
         whole = moments.whole
-        training: dict[int | None, Moments] = {None: whole}
-        training.update(moments.training().items())
+        training = moments.training_and_whole()
         shares = [float(f"{(ridge - 1) / rows_a_class(whole):.1g}") for ridge in _TRIAL_RIDGES]
         methods = [
             cls(refine=True, shrinkage=each)

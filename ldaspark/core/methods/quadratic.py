@@ -157,21 +157,14 @@ class QuadraticMethod(Scaling, GaussianMethod):
     @classmethod
     def candidates(cls, held_out: HeldOut) -> Iterator[Candidates]:
         held_out = narrowed(held_out)
-        width = len(held_out.names)
-        classes = len(held_out.counts)
-        affordable = int(_MOST_TRIAL_WORK / (classes * width**3))
-        if not affordable:
-            raise InputError(
-                f"{width:,} features are too many for a matrix in each of {classes:,} classes."
-            )
+        affordable = _affordable_trials(held_out)
         for scaling in SCALINGS[:affordable]:
             yield from cls._grid(held_out, scaling, max(affordable // len(SCALINGS), 1))
 
     def finalists(self, held_out: HeldOut) -> list[Outcome]:
         """More rows need less pooling and shrinkage, so the whole grid is tried again."""
         held_out = narrowed(held_out)
-        affordable = int(_MOST_TRIAL_WORK / (len(held_out.counts) * len(held_out.names) ** 3))
-        return outcomes_of(self._grid(held_out, self.scaling, max(affordable, 1)))
+        return outcomes_of(self._grid(held_out, self.scaling, _affordable_trials(held_out)))
 
     def fit_winner(self, data: Data, sample: Sample, folds: Folds | None, won: Outcome) -> Fit:
         if self.scaling == "standard":
@@ -206,6 +199,16 @@ class QuadraticMethod(Scaling, GaussianMethod):
             one_class = Moments((0,), np.array([dof + 1]), mean[None], covariance * dof)
             shrinkages.append(oas_shrinkage(one_class, self.shrinkage_target))
         return shrinkages
+
+
+def _affordable_trials(held_out: HeldOut) -> int:
+    width = len(held_out.names)
+    classes = len(held_out.counts)
+    if classes * width**3 > _MOST_TRIAL_WORK:
+        raise InputError(
+            f"{width:,} features are too many for a matrix in each of {classes:,} classes."
+        )
+    return int(_MOST_TRIAL_WORK / (classes * max(width, 1) ** 3))
 
 
 def _singular(moments: Moments, code: int) -> InputError:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from operator import add
 
 from ldaspark.core.arrays import add_by_key, positions
@@ -28,10 +28,11 @@ class FoldMoments:
                 f"All rows are in one {unit}, but cross-validation needs at least two."
             )
 
-    @property
+    @cached_property
     def judged(self) -> list[int]:
-        """The folds that have others to be judged by."""
-        return sorted(self.by_fold)[self.folds.in_time :]
+        """The folds whose training rows have two classes or more."""
+        classes = {fold: part.classes for fold, part in self.by_fold.items()}
+        return self.folds.judged_among(classes)
 
     def training(self) -> dict[int, Moments]:
         """For each fold that is judged."""
@@ -39,6 +40,12 @@ class FoldMoments:
         for each in training.values():
             check_fittable(each)
         return training
+
+    def training_and_whole(self) -> dict[int | None, Moments]:
+        """The whole comes first, under None."""
+        moments: dict[int | None, Moments] = {None: self.whole}
+        moments.update(self.training().items())
+        return moments
 
     def without(self, fold: int) -> Moments:
         """The training moments for one fold: the sum of the others, since subtracting cancels."""

@@ -5,7 +5,7 @@ or a group goes where its hash says. The copies of a repeated row cannot be told
 number is dealt, and each copy gives every fold its part.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse, special
 
 from ldaspark.core.arrays import Array, ranks_in_runs, rows_by_code
-from ldaspark.core.data import Block, Data
+from ldaspark.core.data import Block, Data, Label
 from ldaspark.core.sampling.census import CENSUS_CELLS, Census
 from ldaspark.core.sampling.keys import feature_keys, in_name_order, mix, uniforms, with_labels
 from ldaspark.core.sampling.times import KEPT_TIMES, Times
@@ -67,6 +67,18 @@ class Folds:
     def trains(self, fold: int, held: int) -> bool:
         """Whether the rows of a fold are among those that the `held` one is judged by."""
         return fold < held if self.in_time else fold != held
+
+    def judged_among(self, classes: Mapping[int, Collection[Label]]) -> list[int]:
+        """From each fold's classes, those whose training rows have two or more."""
+
+        def trained(held: int) -> set[Label]:
+            return {each for fold in classes if self.trains(fold, held) for each in classes[fold]}
+
+        judged = [fold for fold in sorted(classes) if len(trained(fold)) > 1]
+        if not judged:
+            unit = "run of time" if self.in_time else "group" if self.by_group else "fold"
+            raise InputError(f"Each class lies in one {unit}, so none can be held out to validate.")
+        return judged
 
     def planned_by(self, census: Census) -> "Folds":
         census = census.compact()

@@ -194,6 +194,8 @@ class _Sampler:
         if not is_known.all():
             block = block.take(is_known)
         keys = feature_keys(block.features, self.seed, self.hashed)
+        if block.groups is not None:  # equal rows of two groups or times lie in different folds
+            keys += mix(block.groups)
         entries = np.empty(len(block), _ENTRY)
         entries["key"] = with_labels(keys, block)
         entries["luck"] = uniforms(mix(keys))
@@ -217,7 +219,6 @@ def _keep_best(pools: Sequence[_Pool], quotas_for: Callable[[Array, Array], Arra
     entries = every_entry[firsts]
     entries["weight"] = np.bincount(entry_of, every_entry["weight"])
     entries["copies"] = np.bincount(entry_of, every_entry["copies"])
-    np.minimum.at(entries["group"], entry_of, every_entry["group"])  # any one, in any order
 
     priorities = entries["luck"] / entries["weight"]
     order = np.lexsort((priorities, entries["code"]))

@@ -50,9 +50,10 @@ def calibrate(
         is_additive: if not, far scores may be drawn in too.
         needs_evidence: leave the scores as they are, as far as the rows do not refute them.
     """
-    # A class of one row is gone when that is held out.
+    # A class that lies in one fold is gone when that is held out, and so takes no part.
     usable = np.flatnonzero(np.isfinite(scores).all(axis=1))
-    if not len(usable):
+    counts = counts * np.isin(np.arange(len(counts)), rows.codes[usable])
+    if np.count_nonzero(counts) < 2:
         return Calibrated(Calibration(), 0.0)
     fits = []
     for tail in [None] if is_additive else [None, *_TAILS]:

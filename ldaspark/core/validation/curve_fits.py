@@ -142,8 +142,7 @@ class CurveFits:
 
     @cached_property
     def _paths(self) -> dict[int | None, RidgePath]:
-        training: dict[int | None, Moments] = {None: self._moments.whole}
-        training.update(self._moments.training().items())
+        training = self._moments.training_and_whole()
         paths = in_threads([partial(self._path, held, each) for held, each in training.items()])
         return dict(zip(training, paths, strict=True))
 

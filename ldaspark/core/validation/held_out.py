@@ -16,6 +16,7 @@ from ldaspark.core.arrays import (
     dense_columns,
     log_softmax,
     positions,
+    rows_by_code,
     take_rows,
 )
 from ldaspark.core.bases.normal_scores import NormalScores
@@ -127,7 +128,8 @@ class HeldOut:
         classes = len(entries.classes)
         most = max(MOST_SCORES // classes, _LEAST_SCORED)
         is_drawn = np.isin(rows, sample.subsample(np.bincount(copies.codes), most))
-        scored = np.flatnonzero(is_drawn & (fold_of >= folds.in_time))
+        by_fold = {fold: set(entries.codes[own].tolist()) for fold, own in rows_by_code(fold_of)}
+        scored = np.flatnonzero(is_drawn & np.isin(fold_of, folds.judged_among(by_fold)))
         counts = np.bincount(drawn.rows.codes, drawn.rows.row_weights, classes)
         draws = sample.draws[rows] * shares[rows, fold_of]
         if drawn.complete:

@@ -22,7 +22,7 @@ from ldaspark.core.rules.rule import CLASSIFYING, Posterior, Rule
 from ldaspark.core.sampling.folds import Folds
 from ldaspark.core.validation.evaluation import log_losses
 from ldaspark.core.validation.ranking import Ranking, log_odds
-from ldaspark.errors import InputError, quietly, warn
+from ldaspark.errors import InputError, counted, quietly, warn
 
 # Each metric's field in a trial.
 METRICS = {
@@ -97,6 +97,9 @@ def cross_validate(
         )
     cost_matrix = None if costs is None else checked_costs(costs, classes)
 
+    unjudged = len(moments.by_fold) - len(moments.judged) - folds.in_time
+    if unjudged:
+        warn(f"The trials lack {counted(unjudged, 'fold')}, whose training rows have one class.")
     classifiers, failures = _fit_every_fold(moments, candidates, data)
     if len(failures) == len(candidates):
         raise InputError("No candidate can be fitted on every fold.", f"The first: {failures[0]}")

@@ -1,6 +1,6 @@
 """From a profile to the categories that a table's dates give."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,16 +10,13 @@ from ldaspark.features.binding.date_counts import DateCounts
 from ldaspark.features.binding.left_out import ONE_VALUE, UNORDERED_DATES
 from ldaspark.features.binding.profile import Profile
 from ldaspark.features.dates import PART_LEVELS, DatePart
-from ldaspark.features.layout import MISSING_LEVEL
-
-_NO_SHARE = 1e-12  # of the rows, which is what rounding leaves of none
+from ldaspark.features.layout import MISSING_LEVEL, NO_SHARE
 
 
 @dataclass(frozen=True)
 class DateCategories:
     columns: set[str] = field(default_factory=set)  # that hold dates
     parts: dict[str, DatePart] = field(default_factory=dict)  # by their categories' names
-    shares: dict[str, dict[str, float]] = field(default_factory=dict)  # of each one's levels
     left_out: dict[str, str] = field(default_factory=dict)  # each with its reason
 
 
@@ -41,8 +38,7 @@ def date_categories(choice: ColumnChoice, profile: Profile, is_slice: bool) -> D
         if not varying:
             found.left_out[column] = ONE_VALUE
         for date in varying:
-            found.parts[date.name] = date
-            found.shares[date.name] = _shares_of(date, counts)
+            found.parts[date.name] = replace(date, shares=_shares_of(date, counts))
     return found
 
 
@@ -61,4 +57,4 @@ def _shares_of(date: DatePart, counts: DateCounts) -> dict[str, float]:
     own = counts.levels[date.order, date.part] / counts.total
     shares = dict(zip(PART_LEVELS[date.part], own.tolist(), strict=True))
     missing = 1 - float(own.sum())
-    return shares | ({MISSING_LEVEL: missing} if missing > _NO_SHARE else {})
+    return shares | ({MISSING_LEVEL: missing} if missing > NO_SHARE else {})

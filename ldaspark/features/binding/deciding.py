@@ -124,7 +124,7 @@ class ColumnJudge:
             categories[name] = self._levels_of(name, shares, least, choice, profile)
             if least and name not in choice.named and why_no_category(shares, observations):
                 optional.append(name)
-        categories.update(dates.shares)
+        categories.update({name: dict(date.shares) for name, date in dates.parts.items()})
         for name, shares in categories.items() if not self.fills_missing else ():
             shares.pop(MISSING_LEVEL, None)
             if name in optional:

@@ -281,8 +281,9 @@ class Category:
             filled.note(name, UNSEEN, is_unseen.sum(), column.filter(is_unseen))
             others = np.where(is_missing, fallbacks.missing, fallbacks.unseen)
             codes = np.where(codes < 0, others, codes).astype(np.int32)
-        shares = layout.fills.shares[index] if layout.fills else np.zeros(len(levels))
-        return cls(name, column, codes, is_missing, shares)
+        if name in layout.dates:
+            codes = np.where(codes < 0, codes, layout.codes_of(name)[codes])
+        return cls(name, column, codes, is_missing, layout.shares_of(name))
 
     def dense(self, rows: slice, faults: RowFaults) -> Array:
         self._note_faults(rows, faults)

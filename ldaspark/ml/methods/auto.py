@@ -29,8 +29,8 @@ _WINNERS: dict[str, type[DiscriminantEstimator[Any]]] = {
 class AutoDiscriminantAnalysis(DiscriminantEstimator[DiscriminantModel[Any]], AutoParams):
     """A good model from a table as it is. It needs only the label.
 
-    It chooses the columns, fills missing cells, and cross-validates LDA, flexible, QDA and kernel
-    on a sample. `fit` gives the winner's own model, calibrated and fitted on all rows. Its `trials`
+    It chooses the columns, fills missing cells, and cross-validates LDA, flexible, QDA and
+    kernel. `fit` gives the winner's own model, calibrated and fitted on all rows. Its `trials`
     are the candidates, and its ``origin["choice"]`` has the reason and the estimated error.
 
     >>> import pandas as pd
