@@ -78,8 +78,9 @@ class DateSql:
     def _when_it_matches(self, text: str, order: str) -> str:
         """A case that gives a timestamp, or null for a day that the month does not have."""
         sql = self._sql
-        places = re.compile(PATTERNS[order]).groupindex
-        pattern = "'" + re.sub(r"\?P<\w+>", "", PATTERNS[order]) + "'"
+        named = PATTERNS[order].replace("?P<second>", "?:")  # DuckDB takes only nine groups
+        places = re.compile(named).groupindex
+        pattern = "'" + re.sub(r"\?P<\w+>", "", named) + "'"
 
         def field(name: str) -> str:
             if name not in places:

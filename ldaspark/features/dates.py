@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from pyarrow import types
 
 from ldaspark.core.arrays import Array
+from ldaspark.tables.numerals import MISSING_WORDS
 from ldaspark.tables.types import is_text
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -27,10 +28,11 @@ _MONTH = f"(?P<month>[0-9][0-9]?|{'|'.join(MONTHS)})[a-z]*"
 _YEAR = "(?P<year>[0-9]{4})"
 _WEEKDAY = f"(?:(?:{'|'.join(WEEKDAYS)})[a-z]*,? )?"
 _CLOCK = "(?P<hour>[0-9][0-9]?):(?P<minute>[0-9][0-9])(?::(?P<second>[0-9][0-9])(?:[.][0-9]+)?)?"
-_TIME = f"(?:,? {_CLOCK} ?(?P<half>am|pm)?)?"
+_HALF = "(?: ?(?P<half>am|pm))?"
+_TIME = f"(?:,? {_CLOCK}{_HALF})?"
 _ZONE = "(?: ?(?:z|utc|(?P<sign>[-+])(?P<zone_hours>[0-9][0-9]):?(?P<zone_minutes>[0-9][0-9])?))?"
 PATTERNS = {
-    ISO: f"^{_YEAR}[-/.](?P<month>[0-9][0-9]?)[-/.]{_DAY}(?:[ t]{_CLOCK}{_ZONE})?$",
+    ISO: f"^{_YEAR}[-/.](?P<month>[0-9][0-9]?)[-/.]{_DAY}(?:[ t]{_CLOCK}{_HALF}{_ZONE})?$",
     "day first": f"^{_WEEKDAY}{_DAY}[-/. ]{_MONTH}[-/., ] ?{_YEAR}{_TIME}$",
     "month first": f"^{_WEEKDAY}{_MONTH}[-/ ]{_DAY}[-/, ] ?{_YEAR}{_TIME}$",
 }
@@ -50,10 +52,16 @@ class DatePart:
         return f"{self.column} ({self.part})"
 
     def levels_of(self, column: pa.Array) -> pa.Array:
-        """Null where there is no date."""
+        """Text that is no date gives an unseen level, so that messages show it."""
         seconds = seconds_of(column, self.order)
         codes = part_codes(np.nan_to_num(seconds))[self.part]
-        return pa.array(PART_LEVELS[self.part]).take(pa.array(codes, mask=np.isnan(seconds)))
+        levels = pa.array(PART_LEVELS[self.part]).take(pa.array(codes, mask=np.isnan(seconds)))
+        if levels.null_count == column.null_count or not is_text(column.type):
+            return levels
+        texts = pc.utf8_trim_whitespace(column.cast(pa.string()))
+        is_missing = pc.is_in(texts, pa.array(["", *MISSING_WORDS]))
+        others = pc.binary_join_element_wise(texts, "(no date)", " ")
+        return pc.coalesce(levels, pc.if_else(is_missing, None, others))
 
 
 def is_moment(dtype: pa.DataType) -> bool:
@@ -99,7 +107,7 @@ def spelled_seconds(texts: pa.Array, order: str) -> Array:
     hour = np.where(equals("half", ""), number("hour"), number("hour") % 12)
     hour += 12 * equals("half", "pm")
     zone = (60 * number("zone_hours") + number("zone_minutes")) * (1 - 2 * equals("sign", "-"))
-    clock = 3600 * hour + 60 * (number("minute") - zone) + number("second")
+    clock = 3600 * hour + 60 * (number("minute") - zone) + number("second").clip(0, 59)
     is_real = (month >= 1) & (month <= 12) & (day.astype("datetime64[M]") == start) & (hour < 24)
     found_seconds = np.where(is_real, _DAY_SECONDS * day.astype(np.int64) + clock, np.nan)
     seconds[is_match.to_numpy(zero_copy_only=False)] = found_seconds

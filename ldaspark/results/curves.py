@@ -96,7 +96,8 @@ def _level_axis(variable: Variable, levels: list[int]) -> _Axis:
     labels = [variable.levels[level] for level in levels]
     others = sorted(set(range(len(variable.levels))) - set(levels))
     if others:
-        labels.append(_OTHER_ROW if len(others) > 1 else variable.levels[others[0]])
+        other_row = f"({_OTHER_ROW})" if _OTHER_ROW in labels else _OTHER_ROW
+        labels.append(other_row if len(others) > 1 else variable.levels[others[0]])
     index = pd.Index(labels, name=variable.name)
     return _Axis(index, np.zeros(len(labels)), np.array(levels + others[:1]))
 

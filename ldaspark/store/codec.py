@@ -21,6 +21,7 @@ from ldaspark.core.methods.quadratic import QuadraticMethod, QuadraticRule
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.linear import LinearRule
+from ldaspark.core.segments.borrowing import Borrowing
 from ldaspark.core.segments.fits import SegmentFits
 from ldaspark.core.segments.moments import StackedMoments
 from ldaspark.core.segments.rules import SegmentedLinearRule, SegmentedQuadraticRule
@@ -54,6 +55,7 @@ _TYPES: dict[str, type] = {
     "flexible rule": FlexibleRule,
     "basis": Basis,
     "curve": Curve,
+    "borrowing": Borrowing,
     "factor": Factor,
     "variable": Variable,
     "mixture rule": MixtureRule,

@@ -36,8 +36,9 @@ class SegmentedState:
         }
         numbers = np.arange(len(moments.counts))
         columns = sizes | self._models(numbers)
-        borrowed = self._fits.borrowed_rows * self._fits.overall.moments.unit
-        if borrowed:
+        borrowing = self._fits.borrowing
+        if borrowing:
+            borrowed = borrowing.rows * borrowing.lent.unit
             shares = borrowed / (borrowed + moments.counts.sum(axis=1))
             columns["borrowed"] = np.where(columns["model"] == "own", shares, 1.0)
         return self._segments.table(self._segments.keys, columns)

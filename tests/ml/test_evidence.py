@@ -164,3 +164,16 @@ def test_hundreds_of_equally_common_levels_are_used():
 def test_a_class_of_one_row_stops_no_fit(estimator):
     table = noise(200, 0).assign(label=np.arange(200) == 0)
     assert estimator.fit(table).evaluate(table).errors <= 1
+
+
+@pytest.mark.filterwarnings("ignore::ldaspark.DataWarning")
+@pytest.mark.parametrize("weights", [10, np.linspace(0.01, 1, 200)], ids=["counts", "relative"])
+def test_weights_make_no_column_of_noise_strong(weights):
+    model = Auto(methods=["qda"], weightCol="w").fit(noise(200, 0).assign(w=weights))
+    assert model.origin["choice"]["strongest_column_error"] > 0.3
+
+
+def test_grouping_rows_that_are_equal_by_chance_is_warned_of():
+    table = pd.DataFrame({"kind": list("abcdefgh") * 40, "label": np.arange(320) % 3 > 0})
+    with pytest.warns(DataWarning, match="holds out whole levels"):
+        Auto(methods=["qda"], groupCopies=True).fit(table)

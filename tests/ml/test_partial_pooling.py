@@ -82,3 +82,12 @@ def test_on_real_tables_it_is_no_worse_than_one_model(name, column):
     lda = LDA(categoricalCols="auto", fillMissing=True)
     model = Segmented(lda, [column], partialPooling=True).fit(train)
     assert model.evaluate(test).logLoss <= model.overall.evaluate(test).logLoss + 0.01
+
+
+@pytest.mark.parametrize("gap", [0, 1, 5, 30, 1000])
+def test_segments_may_have_baselines_of_their_own(gap):
+    random = np.random.default_rng(0)
+    table = pd.DataFrame({"sensor": np.arange(4000) % 10, "label": random.integers(0, 2, 4000)})
+    table = table.assign(x=random.normal(3 * table.label + gap * table.sensor), y=table.sensor / 3)
+    model = Segmented(LDA(), ["sensor"], partialPooling=True).fit(table[:400])
+    assert model.evaluate(table[400:]).logLoss < 0.22  # 0.17 at best

@@ -203,3 +203,9 @@ def test_an_array_without_the_date_that_auto_found_is_still_scored(more, row):
         expected = chances(model, pd.DataFrame({"x": [0.3], "kind": "q"}))[0]
     with pytest.warns(DataWarning, match="as missing"):
         np.testing.assert_allclose(model.predictProbability(row), expected)
+
+
+def test_text_that_is_no_date_is_shown():
+    model = LDA(featuresCols=["x"], dateCols=["day"]).fit(TRAIN)
+    with pytest.raises(InputError, match=r"31/01/2022 \(no date\)"):
+        model.transform(TEST.assign(day="31/01/2022"))

@@ -1,6 +1,6 @@
 """What each column tells of the label by itself, which may be all."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,43 +23,40 @@ class Strongest(NamedTuple):
     error: float  # of the commonest class among the other rows with its value, or one near it
 
 
-def strongest_column(
-    sample: Block, counts: Array, variables: Sequence[Variable]
-) -> Strongest | None:
-    """`counts` are the classes' weights in the table."""
-    if _is_too_wide(sample, variables) or len(sample) * len(counts) > _MOST_CELLS:
+def strongest_column(sample: Block, held: Array, variables: Sequence[Variable]) -> Strongest | None:
+    """`held` is the part of each row's weight that has no say in its own prediction."""
+    if _is_too_wide(sample, variables) or len(sample) * len(sample.classes) > _MOST_CELLS:
         return None
-    scales = counts / counts.sum() / np.bincount(sample.codes, sample.row_weights)
     errors = {}
     for variable in sorted(variables, key=lambda each: each.name):
-        _, value_of, rows = np.unique(
-            values_of(sample, variable), return_inverse=True, return_counts=True
-        )
-        shares = ((np.cumsum(rows) - rows / 2) / len(sample))[value_of]
-        binnings = [value_of] if variable.number is None or len(rows) <= _BINS[-1] else []
-        binnings += [
-            (shares * bins).astype(int)
-            for bins in _BINS
-            if variable.number is not None and bins < len(rows)
-        ]
-        errors[variable.name] = round(
-            min(_held_out_error(each, sample, scales) for each in binnings), 9
-        )
+        binnings = _binnings(values_of(sample, variable), variable.number is not None)
+        errors[variable.name] = min(_held_out_error(bins, sample, held) for bins in binnings)
     column = min(errors, key=errors.__getitem__)
     return Strongest(column, errors[column])
 
 
-def _held_out_error(bins: Array, sample: Block, scales: Array) -> float:
+def _binnings(values: Array, is_ordered: bool) -> Iterator[Array]:
+    """Each row's bin: its value if those are few, and then by quantiles."""
+    _, value_of, rows = np.unique(values, return_inverse=True, return_counts=True)
+    if not is_ordered or len(rows) <= _BINS[-1]:
+        yield value_of
+    shares = ((np.cumsum(rows) - rows / 2) / len(values))[value_of]
+    for bins in _BINS:
+        if is_ordered and bins < len(rows):
+            yield (shares * bins).astype(int)
+
+
+def _held_out_error(bins: Array, sample: Block, held: Array) -> float:
     """A row that is alone in its bin gets the commonest class."""
-    weights = sample.row_weights * scales[sample.codes]
-    classes = len(scales)
+    total = sample.row_weights.sum()
+    weights = sample.row_weights / total
+    classes = len(sample.classes)
     cells = np.bincount(bins * classes + sample.codes, weights, (bins.max() + 1) * classes)
     votes = cells.reshape(-1, classes) + 1e-9 * np.bincount(sample.codes, weights)
     first, second = np.sort(votes, axis=1)[:, [-1, -2]].T
     own = votes[bins, sample.codes]
     rival = np.where(own == first[bins], second[bins], first[bins])
-    left = own - np.minimum(sample.row_weights, 1) * scales[sample.codes]
-    return float(weights @ (left <= rival))
+    return round(float(weights @ (own - held / total <= rival + 1e-14)), 9)
 
 
 def _is_too_wide(sample: Block, variables: Sequence[Variable]) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ldaspark.core.arrays import dense_columns
 from ldaspark.core.auto.contest import METHODS, Verdict, hold_contest, hold_final, verdict_of
-from ldaspark.core.auto.copies import warn_of_copies
+from ldaspark.core.auto.copies import copies_by_chance, warn_of_copies, warn_of_grouped_cells
 from ldaspark.core.auto.leaks import Strongest, strongest_column, warn_of_leaks
 from ldaspark.core.bases.normal_scores import ScaledData
 from ldaspark.core.data import Data
@@ -28,6 +28,7 @@ from ldaspark.core.sampling.sample import Sample
 from ldaspark.core.threads import blas_threads
 from ldaspark.core.validation.drawing import draw_for_judging
 from ldaspark.core.validation.held_out import FOLDS, HeldOut, Outcome
+from ldaspark.core.variables import Variable
 from ldaspark.errors import counted, listing, progress, quietly
 
 _MOST_LEVELS = 50_000  # whose indicators stay sparse
@@ -75,10 +76,8 @@ class AutoMethod(Grouping, DecisionOptions, Method):
             )
             heats = of_sample(sample)
             final = heats if sample.complete else of_sample(sample.with_spare or sample, table=data)
-            strongest = strongest_column(final.sample.rows, final.counts, data.variables)
             warn_of_leaks(heats.sample.rows, data.variables)
-            if not self.has_groups:
-                warn_of_copies(sample.with_spare or sample, data.variables)
+            strongest = self._look_over(sample.with_spare or sample, data.variables)
 
             progress(f"Comparing methods on {counted(len(sample.rows), 'row')}")
             with blas_threads(1):
@@ -87,6 +86,18 @@ class AutoMethod(Grouping, DecisionOptions, Method):
                 verdict = verdict_of(hold_final(contest, heats, final, self._shared_params), final)
                 fit = self._fit_winner(verdict.winner, data, sample, final)
         return Choice(verdict, len(final.sample.rows), fit, strongest)
+
+    def _look_over(self, sample: Sample, variables: Sequence[Variable]) -> Strongest | None:
+        """It warns of copies, and gives the strongest column."""
+        by_chance = copies_by_chance(sample, variables)
+        if self.group_copies:
+            warn_of_grouped_cells(sample, by_chance)
+        elif not self.has_groups:
+            warn_of_copies(sample, by_chance)
+        # A row is held out with all its copies, unless new rows will be like it too.
+        rows = sample.rows
+        held = np.where(by_chance < 1, rows.row_weights, rows.row_weights / sample.draws)
+        return strongest_column(rows, held, variables)
 
     @property
     def _shared_params(self) -> dict[str, Any]:

@@ -51,6 +51,7 @@ _TRIALS: list[dict[str, Any]] = [
     *({"shrinkage": each, "shrinkageTarget": "identity"} for each in (0.3, 0.6, 1.0)),
 ]
 _TRIAL_RIDGES = (1, 10, 100, 1000)
+_MOST_RIDGE_A_FEATURE = 4
 _TRIAL_TOLERANCE = 1e-2  # of their solver, which moves a log loss far less than its noise does
 
 
@@ -237,7 +238,9 @@ class LinearMethod(Refining, Projecting, GaussianMethod):
     def _try_refined(cls, held_out: HeldOut, moments: FoldMoments) -> list[Outcome]:
         whole = moments.whole
         training = moments.training_and_whole()
-        shares = [float(f"{(ridge - 1) / rows_a_class(whole):.1g}") for ridge in _TRIAL_RIDGES]
+        # A greater one would leave the scores so flat that all depends on their calibration.
+        ridges = [ridge for ridge in _TRIAL_RIDGES if ridge <= _MOST_RIDGE_A_FEATURE * whole.width]
+        shares = [float(f"{(ridge - 1) / rows_a_class(whole):.1g}") for ridge in ridges]
         methods = [
             cls(refine=True, shrinkage=each)
             for each in dict.fromkeys(np.minimum(shares, 1).tolist())

@@ -2,8 +2,10 @@
 
 That is a conjugate prior on the classes' shares, means and covariance. Its weight comes by
 empirical Bayes from the regression of the classes on the features, which LDA is. So segments count
-as alike where one rule serves them, however much their features differ.
+as alike where one rule serves them: on the features as they are, or less each segment's own mean.
 """
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,11 +17,36 @@ _WEIGHTS = 2.0 ** np.arange(0, 50, 0.25)  # in rows; the greatest leaves a segme
 _NO_VARIANCE = 1e-9  # of the greatest
 
 
-def with_borrowed(own: Moments, whole: Moments, borrowed_rows: float) -> Moments:
-    """Together they never count for more rows than the table has."""
-    rows = whole.total / whole.unit
-    scale = min(rows / (own.total / whole.unit + borrowed_rows), 1) / whole.unit
-    return _scaled(own, scale) + _scaled(whole, scale * borrowed_rows / rows)
+@dataclass(frozen=True, eq=False)
+class Borrowing:
+    lent: Moments  # of all rows
+    rows: float  # that each segment gets
+    is_centred: bool  # they lie about the segment's own mean
+
+    @classmethod
+    def likeliest(cls, segments: StackedMoments) -> "Borrowing":
+        whole = segments.joined()[0]
+        forms = [segments, _centred(segments, whole.center)]
+        deviances = np.array([_deviances(each, whole) for each in forms])
+        best = (deviances - deviances[0, -1]).round(6).argmin()
+        is_centred, weight = divmod(int(best), len(_WEIGHTS))
+        return cls(forms[is_centred].joined()[0], float(_WEIGHTS[weight]), bool(is_centred))
+
+    def joined_to(self, own: Moments) -> Moments:
+        """Together they never count for more rows than the table has."""
+        lent = self.lent
+        if self.is_centred:
+            lent = replace(lent, means=lent.means + (own.center - lent.center))
+        all_rows = lent.total / lent.unit
+        scale = min(all_rows / (own.total / lent.unit + self.rows), 1) / lent.unit
+        return _scaled(own, scale) + _scaled(lent, scale * self.rows / all_rows)
+
+
+def _centred(segments: StackedMoments, center: Array) -> StackedMoments:
+    """With every segment's mean moved to this."""
+    shares = segments.counts / segments.counts.sum(axis=1, keepdims=True)
+    deviations = segments.means - center
+    return replace(segments, means=segments.means - shares[:, None] @ deviations)
 
 
 def _scaled(moments: Moments, factor: float) -> Moments:
@@ -27,8 +54,8 @@ def _scaled(moments: Moments, factor: float) -> Moments:
     return Moments(moments.classes, counts, moments.means, moments.scatter * factor)
 
 
-def rows_to_borrow(segments: StackedMoments, whole: Moments) -> float:
-    """The weight of the greatest marginal likelihood.
+def _deviances(segments: StackedMoments, whole: Moments) -> Array:
+    """Of the marginal likelihood of the classes, for each weight.
 
     A segment's slopes differ from the overall ones as those of so many rows would: Zellner's prior.
     """
@@ -54,8 +81,7 @@ def rows_to_borrow(segments: StackedMoments, whole: Moments) -> float:
 
     rows = whole.total / whole.unit
     noise = np.maximum(1 - (slopes[0] ** 2).sum(axis=(1, 2)) - explained / rows, _NO_VARIANCE)
-    deviances = rows * np.log(noise / noise[-1]).sum(axis=1) + log_variances
-    return float(_WEIGHTS[deviances.round(6).argmin()])
+    return rows * np.log(noise).sum(axis=1) + log_variances
 
 
 def _sums_of_products(stacked: StackedMoments, some: slice, whole: Moments) -> tuple[Array, Array]:

@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 from ldaspark.core.data import Data, SegmentKey
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.method import MomentMethod
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.rules.fit import Fit
-from ldaspark.core.segments.borrowing import rows_to_borrow, with_borrowed
+from ldaspark.core.segments.borrowing import Borrowing
 from ldaspark.core.segments.moments import StackedMoments, gather_segment_moments
 from ldaspark.core.segments.rules import SegmentedRule, blank_rule
 from ldaspark.core.variables import Variable
@@ -27,7 +26,7 @@ class SegmentFits:
     overall: Fit
     moments: StackedMoments
     reasons: tuple[str | None, ...]  # why the overall model scores a segment, if it does
-    borrowed_rows: float = 0.0  # by each segment, with partial pooling
+    borrowing: Borrowing | None = None  # with partial pooling
 
     def fit_of(self, number: int, names: Sequence[str], variables: Sequence[Variable]) -> Fit:
         """The one that scores this segment, or -1 for any other."""
@@ -38,17 +37,12 @@ class SegmentFits:
     def own_fit(self, number: int, names: Sequence[str], variables: Sequence[Variable]) -> Fit:
         """With the params that are by class, or count discriminants, cut to its classes."""
         moments = self.moments[number]
-        if self.borrowed_rows:
-            moments = with_borrowed(moments, self.whole, self.borrowed_rows)
+        if self.borrowing:
+            moments = self.borrowing.joined_to(moments)
         method = self.method.with_priors_of(self.overall.rule, moments.classes)
         method = method.with_most_discriminants(len(moments.classes) - 1)
         with quietly():  # the overall fit has given the warnings that concern the table
             return method.fit_moments(moments, names, variables)
-
-    @cached_property
-    def whole(self) -> Moments:
-        """Of all features, of which the overall fit may have chosen some."""
-        return self.moments.joined()[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +61,9 @@ def fit_segments(
     stacked = gathered.stacked
     names = data.names
     variables = data.variables
-    whole = gathered.whole()
-    overall = method.fit_moments(whole, names, variables)
+    overall = method.fit_moments(gathered.whole(), names, variables)
     fits = SegmentFits(
-        method, overall, stacked, (), rows_to_borrow(stacked, whole) if borrows else 0.0
+        method, overall, stacked, (), Borrowing.likeliest(stacked) if borrows else None
     )
 
     k = method.k if isinstance(method, LinearMethod) else None
