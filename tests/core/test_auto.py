@@ -51,6 +51,15 @@ def test_the_simplest_method_that_suits_wins(table, winner):
     assert choice.verdict.reason.startswith(winner)
 
 
+def test_a_kernel_is_judged_with_all_the_landmarks_that_it_is_fitted_with(monkeypatch):
+    monkeypatch.setattr("ldaspark.core.methods.kernel._TRIAL_LANDMARKS", 12)
+    X, y = waves(3400)
+    choice = choose(X[:400], y[:400], methods=["kernel"])
+    on_new_rows = errors(choice.fit.rule, X[400:], y[400:]) / 3000
+    estimate = choice.verdict.estimate
+    assert abs(estimate.error_rate - on_new_rows) < 3 * estimate.error_rate_se
+
+
 def test_a_winner_is_within_a_standard_error_of_the_best_and_is_fitted_on_all_rows():
     X, y = rare(30_000, 0.002)
     data = Memory(X, y)

@@ -72,7 +72,10 @@ def hold_final(
     So is the flexible method, whose refinement and products are too slow for the heats.
     """
     leaders = _winner_and_best(contest.outcomes, heats, np.ones(len(heats.rows)))
-    finalists = {FlexibleMethod.name, *(each.method for each in leaders if final is not heats)}
+    finalists = {each.method for each in leaders}
+    if final is heats:  # those were on all rows already, but the kernel's had fewer landmarks
+        finalists &= {KernelMethod.name}
+    finalists.add(FlexibleMethod.name)
     outcomes = []
     dropped = []
     passed_over = dict(contest.passed_over)
