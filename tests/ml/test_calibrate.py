@@ -233,6 +233,23 @@ def test_the_scores_move_smoothly_to_the_full_calibration_as_the_rows_grow():
 
 
 @ignoring_warnings
+@pytest.mark.parametrize("rows_a_class", [3, 10, 29, 31])
+def test_many_small_classes_together_tell_how_sure_the_model_should_be(rows_a_class):
+    centres = np.random.default_rng(0).normal(size=(60, 20))
+
+    def table(size, spread, seed):
+        y = np.repeat(range(len(centres)), size)
+        X = centres[y] + np.random.default_rng(seed).normal(0, spread, (len(y), 20))
+        return pd.DataFrame(X).assign(label=y)
+
+    model = LDA().fit(table(30, 0.15, 1))  # new rows spread ten times as far
+    new = table(50, 1.5, 2)
+    scored = model.calibrate(table(rows_a_class, 1.5, 3)).transform(new)
+    sureness = np.stack(scored.probability).max(axis=1)
+    assert sureness.mean() == pytest.approx((scored.prediction == new.label).mean(), abs=0.1)
+
+
+@ignoring_warnings
 def test_a_class_leaves_its_place_smoothly_as_its_rows_grow():
     model = blob_model("linear")
     held = blob_table([300, 300, 40], 3)

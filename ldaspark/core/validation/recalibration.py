@@ -2,7 +2,7 @@
 
 The best calibration for a few rows is wild, and that for rows without some class shuts the class
 out. So the rule goes only part of the way there: each class as far as it has rows, and the scores
-as far as the rule also errs on them. Errors measure the evidence since rows that a rule separates
+as far as the rule errs on enough rows. Errors measure the evidence since rows that a rule separates
 cannot tell how sure it should be, and since a row counts once at most, however wrong it is.
 """
 
@@ -20,6 +20,7 @@ from ldaspark.errors import InputError, listing, warn
 _MOST_ROWS = 50_000
 # From these on the rule goes the whole way, and below them in proportion, so that nothing jumps.
 _ENOUGH_ROWS = 30  # of a class
+_ENOUGH_IN_ALL = 2 * _ENOUGH_ROWS
 _ENOUGH_ERRORS = 20
 # Below these there is a warning.
 _FEW_ROWS = 15
@@ -53,8 +54,8 @@ def calibrated_rule(rule: Rule, data: Data, shares: Array) -> Rule:
     _warn_of_little_evidence(rule, sizes, errors)
 
     class_steps = np.minimum(sizes / _ENOUGH_ROWS, 1)
-    usual_step = float(np.average(class_steps, weights=sizes))
-    step = round(min(usual_step, errors / _ENOUGH_ERRORS), 6)
+    # The classes share one factor, so the rows of all are its evidence.
+    step = round(min(sizes.sum() / _ENOUGH_IN_ALL, errors / _ENOUGH_ERRORS, 1.0), 6)
     calibration = _calibration_towards(rule, best, step, class_steps)
     priors = _priors_towards(rule.priors, counts, class_steps)
     return replace(rule.with_calibration(calibration), priors=priors)
@@ -105,8 +106,8 @@ def _warn_of_little_evidence(rule: Rule, sizes: Array, errors: float) -> None:
         )
     if scarce:
         warn(
-            f"Calibration has few rows of {listing(scarce)}. Such a class is left mostly as it "
-            f"was; it takes {_ENOUGH_ROWS} rows to calibrate one fully."
+            f"Calibration has few rows of {listing(scarce)}. Such a class mostly keeps its prior "
+            f"and its place; it takes {_ENOUGH_ROWS} rows to calibrate one fully."
         )
     elif errors < _FEW_ERRORS:
         warn(
