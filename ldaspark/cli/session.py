@@ -23,6 +23,7 @@ from ldaspark.cli.config import read_local
 from ldaspark.cli.console import task_meter
 from ldaspark.engine.in_process import InProcessRunner
 from ldaspark.engine.spark.classic import ClassicRunner
+from ldaspark.engine.spark.helper import is_classic
 from ldaspark.engine.spark.runtime import Runtime
 from ldaspark.engine.spark.score_tables import TABLE_FORMATS
 from ldaspark.errors import InputError, ScanUnavailableError
@@ -93,7 +94,7 @@ class LazySession(ExitStack):
     def locate(self, path: str) -> Place:
         """As the job would, but with no more of Spark than its JVM."""
         check_path(path)
-        running = SparkSession.getActiveSession()
+        running = _running_session()
         if running is not None:
             return ClassicRunner(running).locate_for_scan(path)
         if not self._why_spark([path]):
@@ -126,7 +127,7 @@ class LazySession(ExitStack):
 
     def _conf_in_jvm(self) -> SparkConf:
         if "SPARK_REMOTE" in os.environ:
-            raise InputError("The jobs need classic Spark.", "Over Spark Connect, use the library.")
+            raise _not_on_connect()
         if "PYSPARK_GATEWAY_PORT" in os.environ:  # under spark-submit
             SparkContext._ensure_initialized()
         elif not self._has_jvm:
@@ -142,7 +143,7 @@ class LazySession(ExitStack):
 
     @cached_property
     def spark(self) -> SparkSession:
-        running = SparkSession.getActiveSession()
+        running = _running_session()
         if running is not None:
             self.callback(_restore, running, running.conf.get(_CASE_SETTING, None))
             return running  # it is the caller's, to configure and to stop
@@ -210,7 +211,18 @@ def writes_table(args: Namespace) -> bool:
 
 
 def _spark_at_hand() -> str | None:
-    return "a session is running" if SparkSession.getActiveSession() else machine_settings()
+    return "a session is running" if _running_session() else machine_settings()
+
+
+def _running_session() -> SparkSession | None:
+    running = SparkSession.getActiveSession()
+    if running is not None and not is_classic(running):
+        raise _not_on_connect()
+    return running
+
+
+def _not_on_connect() -> InputError:
+    return InputError("The jobs need classic Spark.", "Over Spark Connect, use the library.")
 
 
 def _unreachable(paths: Sequence[str]) -> str | None:

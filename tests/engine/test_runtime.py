@@ -3,9 +3,11 @@ from operator import add
 import numpy as np
 import pytest
 
+from ldaspark.cli.main import main
 from ldaspark.engine.runner import Route
 from ldaspark.engine.spark import classic
 from ldaspark.engine.spark.dispatch import runner_for
+from ldaspark.engine.spark.helper import is_classic
 
 
 @pytest.mark.classic
@@ -42,3 +44,11 @@ def test_jobs_are_described_and_the_users_description_returns(spark):
         assert description == "ldaspark: class moments, by Spark's reader, as it is joined"
     assert context.getLocalProperty("spark.job.description") == "mine"
     context.setJobDescription(None)
+
+
+@pytest.mark.every_spark
+def test_a_job_refuses_a_running_connect_session(spark, tmp_path, capsys):
+    if is_classic(spark):
+        pytest.skip("a job uses a classic session")
+    assert main(["fit", "--input", str(tmp_path), "--model", str(tmp_path / "model")]) == 2
+    assert "The jobs need classic Spark" in capsys.readouterr().err

@@ -83,7 +83,7 @@ def test_drift_names_missing_dates_but_not_the_weekday_of_one_day():
 
 
 @pytest.mark.every_spark
-def test_spark_and_the_jobs_give_the_same_model(spark, tmp_path):
+def test_spark_gives_the_same_model(spark):
     rows = TRAIN.assign(day=TRAIN.day.dt.tz_localize("UTC"))
     estimator = LDA(featuresCols=["x"], dateCols=["day"])
     expected = chances(estimator.fit(TRAIN), TRAIN)
@@ -92,6 +92,9 @@ def test_spark_and_the_jobs_give_the_same_model(spark, tmp_path):
         collect(estimator.fit(frame).transform(frame), "probability"), expected
     )
 
+
+def test_the_jobs_give_the_same_model(tmp_path):
+    expected = chances(LDA(featuresCols=["x"], dateCols=["day"]).fit(TRAIN), TRAIN)
     TRAIN.to_csv(tmp_path / "orders.csv", index=False)
     files = ["--input", str(tmp_path / "orders.csv"), "--model", str(tmp_path / "model")]
     assert main(["fit", *files, "--features", "x", "--date-cols", "day"]) == 0
