@@ -93,6 +93,9 @@ def test_spark_gives_the_same_model(spark):
     )
 
 
+@pytest.mark.classic
+@pytest.mark.every_spark
+@pytest.mark.usefixtures("spark")  # which the jobs then run on
 def test_the_jobs_give_the_same_model(tmp_path):
     expected = chances(LDA(featuresCols=["x"], dateCols=["day"]).fit(TRAIN), TRAIN)
     TRAIN.to_csv(tmp_path / "orders.csv", index=False)
