@@ -11,7 +11,8 @@ from functools import cached_property
 from typing import Any
 from urllib.parse import unquote
 
-from ldaspark.cli.session import LazySession, writes_table
+from ldaspark.cli.session import LazySession
+from ldaspark.cli.spark_need import writes_table
 from ldaspark.engine.spark.inputs import open_catalog_table, open_table
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError

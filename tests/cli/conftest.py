@@ -3,7 +3,7 @@ from dataclasses import dataclass
 
 import pytest
 
-from ldaspark.cli import session
+from ldaspark.cli import spark_need
 from ldaspark.cli.main import main
 
 
@@ -40,7 +40,7 @@ def run_here(tmp_path, monkeypatch, capsys):
 
     The shared session does not count as running, but it serves a job that asks for Spark.
     """
-    monkeypatch.setattr(session, "_spark_at_hand", lambda: None)
+    monkeypatch.setattr(spark_need, "_spark_at_hand", lambda: None)
     monkeypatch.chdir(tmp_path)
     with_paths = {
         "--input",

@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-from argparse import Namespace
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from pathlib import Path
@@ -15,8 +14,8 @@ import pyarrow.parquet as pq
 import pytest
 from chispa import assert_df_equality
 
-from ldaspark.cli import session
-from ldaspark.cli.session import machine_settings
+from ldaspark.cli import jvm
+from ldaspark.cli.spark_need import machine_settings
 from ldaspark.ml.methods import ESTIMATORS
 from tests.frames import frame, pandas_frame
 from tests.helpers import blobs, iris
@@ -153,13 +152,11 @@ def test_the_driver_binds_to_loopback_only_if_the_master_is_known_to_be_local(
     monkeypatch, has_settings, master, address
 ):
     monkeypatch.setattr(os, "environ", variables := {"JAVA_HOME": "somewhere"})
-    monkeypatch.setattr(session, "machine_settings", lambda: has_settings)
-    monkeypatch.setattr(session.SparkContext, "_ensure_initialized", lambda conf: 1 / 0)
-    with (
-        session.LazySession(Namespace(conf=[], master=master, verbose=True)) as lazy,
-        pytest.raises(OSError, match="did not start"),
-    ):
-        lazy._launch_jvm()
+    monkeypatch.setattr(jvm, "machine_settings", lambda: has_settings)
+    monkeypatch.setattr(jvm.SparkContext, "_ensure_initialized", lambda conf: 1 / 0)
+    settings = {"spark.master": master} if master else {}
+    with pytest.raises(OSError, match="did not start"), jvm.launched_jvm(settings, verbose=True):
+        pass
     assert variables.get("SPARK_LOCAL_IP") == address
 
 

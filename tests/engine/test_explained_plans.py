@@ -7,6 +7,7 @@ from pyspark.sql import functions as F
 
 from ldaspark import LinearDiscriminantAnalysis as LDA
 from ldaspark.engine.spark.dispatch import runner_for
+from ldaspark.engine.spark.helper import is_classic
 from tests.frames import assert_same_model, collect, columns, pandas_frame, write_parquet
 from tests.helpers import blobs
 
@@ -39,8 +40,12 @@ def test_a_plan_gives_what_its_rows_give_in_memory(spark, tmp_path, name):
     assert_same_model(model, lda.fit(in_memory))
     expected = np.stack(model.transform(in_memory).probability)
     np.testing.assert_allclose(collect(model.transform(rows), "probability"), expected, atol=1e-12)
-    if name != "partition":  # whose values classic Spark tells
-        assert model.origin["reader"] == reader, model.origin["reader_reason"]
+    if name == "partition" and is_classic(spark):  # which tells the folders' values
+        reader = "direct"
+    reason = model.origin["reader_reason"]
+    assert model.origin["reader"] == reader, reason
+    if reader == "spark" and name != "union":
+        assert "the column 'x0' is not stored in its files" in reason
 
 
 def test_a_whole_table_needs_no_row_numbers(spark, tmp_path):

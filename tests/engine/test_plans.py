@@ -202,7 +202,7 @@ def test_what_is_not_known_to_be_safe_is_left_to_spark(spark, path, caplog):
     assert "ignorecorruptfiles" in reason(lenient).lower()
     widened = spark.read.schema("x0 double, x3 decimal(20,0)").parquet(path)
     assert "converts the column 'x3'" in reason(widened)
-    assert "computes the column 'x0'" in reason(LEFT_TO_SPARK["narrower"](rows))
+    assert "'x0' is not stored" in reason(LEFT_TO_SPARK["narrower"](rows))
     assert "WindowExec" in reason(
         rows.withColumn("n", F.count("id").over(Window.partitionBy("x3")))
     )

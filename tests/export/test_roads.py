@@ -133,8 +133,8 @@ def scores_by_every_road(path, folder):
 def saved(tmp_path, monkeypatch):
     """Saves a seed's table, spelled anew for each format, and gives its right scores."""
     monkeypatch.setattr(streams, "_HEAD_BYTES", 2000)  # so `late` starts after the sample
-    monkeypatch.setattr("ldaspark.cli.session._asked_by", lambda _: None)
-    monkeypatch.setattr("ldaspark.cli.session._spark_at_hand", lambda: None)
+    monkeypatch.setattr("ldaspark.cli.spark_need._asked_by", lambda _: None)
+    monkeypatch.setattr("ldaspark.cli.spark_need._spark_at_hand", lambda: None)
 
     def save(seed):
         table, y = meanings(seed)

@@ -108,8 +108,8 @@ def check_results(facts, s3, folder):
 
 
 def test_without_spark(endpoints, monkeypatch, capsys):
-    monkeypatch.setattr("ldaspark.cli.session._asked_by", lambda _: None)
-    monkeypatch.setattr("ldaspark.cli.session._spark_at_hand", lambda: None)
+    monkeypatch.setattr("ldaspark.cli.spark_need._asked_by", lambda _: None)
+    monkeypatch.setattr("ldaspark.cli.spark_need._spark_at_hand", lambda: None)
     monkeypatch.setattr("ldaspark.ml.session_folders._running_session", lambda: None)
     for name, value in {**DUMMY, "AWS_ENDPOINT_URL": endpoints[0]}.items():
         monkeypatch.setenv(name, value)

@@ -9,7 +9,7 @@ from ldaspark.cli import flag_values, flags
 from ldaspark.cli.columns import table_for_model
 from ldaspark.cli.job import Job, Result
 from ldaspark.cli.param_flags import add_params, given_params
-from ldaspark.cli.session import writes_table
+from ldaspark.cli.spark_need import writes_table
 from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.spark.score_tables import TABLE_FORMATS, ScoreTable
 from ldaspark.engine.table import ScoredBatches, Table
@@ -146,7 +146,7 @@ class _TableOutput:
         self._job = job
         self._table = ScoreTable(job.runtime.spark(), name, args.output_format, args.partition)
         self.name = args.output_table or args.output
-        self.format = args.output_format or "table"
+        self.format = "table"  # until it is written
 
     def needed_columns(self, table: Table) -> list[str]:
         partition = self._table.partition
@@ -155,4 +155,6 @@ class _TableOutput:
     def write(self, scored: ScoredBatches, scorer: Scorer, record: Mapping[str, Any]) -> RowCounts:
         self._table.check(scored, self._job.overwrite)
         self._job.claim_destination()
-        return self._table.write(scored)
+        counts = self._table.write(scored)
+        self.format = self._table.stored_format()
+        return counts

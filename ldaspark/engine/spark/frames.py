@@ -20,7 +20,12 @@ from ldaspark.engine.spark.direct.choice import DirectScan, route_of
 from ldaspark.engine.spark.dispatch import runner_for
 from ldaspark.engine.spark.failures import explaining_failures
 from ldaspark.engine.spark.runner import SparkRunner
-from ldaspark.engine.spark.schemas import arrow_fields, differ_only_in_case, numbered_schema
+from ldaspark.engine.spark.schemas import (
+    arrow_fields,
+    differ_only_in_case,
+    numbered_schema,
+    typed_value,
+)
 from ldaspark.engine.spark.udf import LooseColumn, UdfScores, udf_scores
 from ldaspark.engine.table import Reading, ScoredBatches, Table
 from ldaspark.errors import InputError, ScanUnavailableError
@@ -117,9 +122,7 @@ class FrameTable(Table):
 
     def only(self, column: str, value: str) -> Self:
         """Spark compares in the column's type."""
-        dtype = self.frame.schema[column].dataType.simpleString()
-        text = f"string(X'{value.encode().hex()}')"  # which needs no quoting
-        typed = F.expr(f"try_cast({text} AS {dtype})")
+        typed = typed_value(value, self.frame.schema[column].dataType)
         rows = self.frame.where(self.frame[backquoted(column)] == typed)
         if rows.isEmpty():
             raise InputError(f"The input has no partition {column}={value}.")

@@ -35,6 +35,12 @@ def differ_only_in_case(names: Sequence[str]) -> bool:
     return len({name.lower() for name in names}) < len(names)
 
 
+def typed_value(text: str, dtype: T.DataType) -> Column:
+    """Null if the text spells no value of that type."""
+    literal = f"string(X'{text.encode().hex()}')"  # which needs no quoting
+    return F.expr(f"try_cast({literal} AS {dtype.simpleString()})")
+
+
 def vector_column(
     values: Column, is_present: Column, name: str, metadata: dict[str, Any]
 ) -> Column:

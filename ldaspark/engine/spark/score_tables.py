@@ -8,6 +8,7 @@ from pyspark.sql import functions as F
 
 from ldaspark.engine.spark.failures import explaining_failures, first_line
 from ldaspark.engine.spark.runner import SparkPartitions
+from ldaspark.engine.spark.schemas import typed_value
 from ldaspark.engine.table import ScoredBatches
 from ldaspark.errors import InputError, listing
 from ldaspark.files.publish import check_replaceable
@@ -47,6 +48,8 @@ class ScoreTable:
                 "never replaced.",
                 "Give the scores its columns, by --keep or --partition, or choose another table.",
             )
+        if self.partition:
+            self._value_in(table)
         if not table.where(self._condition).isEmpty():
             check_replaceable(str(self), None, overwrite)
             with explaining_failures():
@@ -73,6 +76,12 @@ class ScoreTable:
         (counts,) = rows.select(F.count(F.lit(1)), F.count_if(is_unscored)).collect()
         return RowCounts(*counts)
 
+    def stored_format(self) -> str:
+        """After `write`. A table that was there keeps its own, whatever `format` says."""
+        details = self.spark.sql(f"DESCRIBE TABLE EXTENDED {self.name}").collect()
+        providers = [row.data_type for row in details if row.col_name == "Provider"]
+        return str(providers[-1]).lower() if providers else "table"
+
     @property
     def _column(self) -> Column:
         assert self.partition is not None
@@ -87,12 +96,24 @@ class ScoreTable:
         if not self.partition:
             return frame
         column, value = self.partition
-        if table is not None:  # in its type, so that a rerun finds the rows
-            (own,) = table.select(self._column).schema
-            return frame.withColumn(column, F.lit(value).cast(own.dataType))
+        if table is not None:
+            return frame.withColumn(column, self._value_in(table))
         if has_column(frame.columns, column):
             return frame
         return frame.withColumn(column, F.lit(value))
+
+    def _value_in(self, table: DataFrame) -> Column:
+        """The partition's, in the type of the table's column, so that a rerun finds the rows."""
+        assert self.partition is not None
+        text = self.partition[1]
+        (own,) = table.select(self._column).schema
+        value = typed_value(text, own.dataType)
+        if self.spark.range(1).where(value.isNotNull()).isEmpty():
+            raise InputError(
+                f"{text!r} is no {own.dataType.simpleString()}, "
+                f"as the column {own.name!r} of {self.name} is."
+            )
+        return value
 
     def _existing(self) -> DataFrame | None:
         try:

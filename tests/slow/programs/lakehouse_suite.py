@@ -118,7 +118,7 @@ def test_what_cannot_be_proved_is_left_to_spark(spark):
     spark.sql(
         "CREATE TABLE parted USING iceberg PARTITIONED BY (n) AS SELECT *, id % 2 n FROM source"
     )
-    check(spark.table("parted"), "computes the column 'n'", features=["x0", "n"])
+    check(spark.table("parted"), "'n' is not stored", features=["x0", "n"])
 
 
 def test_the_jobs_read_a_day_and_replace_its_scores(spark, warehouse, tmp_path, capsys):
@@ -137,7 +137,7 @@ def test_the_jobs_read_a_day_and_replace_its_scores(spark, warehouse, tmp_path, 
     score = f"transform --table days --keep id --output-table scores {model}"
     assert "--output-format" in job(f"{score} --partition day=monday", 2)
     job(f"{score} --partition day=monday --output-format {FORMAT}")
-    job(f"{score} --partition day=tuesday")
+    assert job(f"{score} --partition day=tuesday")["format"] == FORMAT
     assert "--overwrite" in job(f"{score} --partition day=monday", 2)
     spark.sql("DELETE FROM days WHERE id < 50")
     assert job(f"{score} --partition day=monday --overwrite")["rows"] == 150
@@ -165,6 +165,11 @@ def test_the_jobs_read_a_day_and_replace_its_scores(spark, warehouse, tmp_path, 
     assert "month=02" in job(f"{monthly} --input {tmp_path}/months/* --partition month=01", 2)
     assert "not of mon=01" in job(f"{monthly} --input {tmp_path}/months --partition mon=01", 2)
     assert [row.month for row in spark.table("monthly").collect()] == ["01"] * 10
+
+    numbered = monthly.replace("monthly", "numbered")
+    job(f"{numbered} --input {tmp_path / 'months'} --partition month=01")
+    write_parquet(tmp_path / "may" / "0.parquet", TABLE[:10])
+    assert "'may' is no int" in job(f"{numbered} --input {tmp_path}/may --partition month=may", 2)
 
     if FORMAT == "delta":
         assert ldaspark.DiscriminantModel.load(tmp_path / "model").origin["table_version"] == 0

@@ -139,7 +139,7 @@ class DirectScan:
             elif isinstance(origin, Stored):
                 features.append(origin.column)
             else:
-                raise ScanUnavailableError(f"Spark computes the column {name!r}")
+                raise ScanUnavailableError(f"the column {name!r} is not stored in its files")
         return features
 
     def _check_same_draws(
