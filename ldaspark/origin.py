@@ -38,6 +38,14 @@ class AutomaticChoice(TypedDict):
     strongest_column_error: NotRequired[float]
 
 
+class Weights(TypedDict):
+    """An origin's counts of these names, as sums of the rows' weights."""
+
+    rows: float
+    skipped_rows: float
+    invalid: dict[str, float]
+
+
 class Origin(TypedDict):
     """The inputs, row counts and versions behind a model, statistics or an evaluation.
 
@@ -51,6 +59,7 @@ class Origin(TypedDict):
         skipped_rows: how many were not.
         unlabelled_rows: those of the skipped that had no label.
         invalid: for each column, the rows that were skipped for it.
+        weights: if the rows have weights, `rows`, `skipped_rows` and `invalid` as sums of those.
         created: the time, in UTC.
         versions: those of ldaspark and pyspark.
         table_version: that of a Delta table, or an Iceberg snapshot that was asked for.
@@ -79,6 +88,7 @@ class Origin(TypedDict):
     reader: NotRequired[str | None]
     reader_reason: NotRequired[str]
     unlabelled_rows: NotRequired[int]
+    weights: NotRequired[Weights]
     table_version: NotRequired[int]
     left_out: NotRequired[dict[str, str]]
     unfamiliar: NotRequired[dict[str, dict[str, int]]]

@@ -12,6 +12,7 @@ from ldaspark.core.arrays import Array
 from ldaspark.core.labels import label_text
 from ldaspark.engine.table import Table
 from ldaspark.engine.watching import ColumnSums, Sums, Watcher
+from ldaspark.errors import listing, warn
 from ldaspark.features.decoding.faults import UNSEEN, WORD
 from ldaspark.features.layout import Layout
 from ldaspark.results.drift import (
@@ -39,6 +40,7 @@ def drift_of(state: ModelState, table: Table, layout: Layout, weight: str | None
     judge = Judge(3 * len(training.numbers) + cells + len(training.moments.classes))
     unit = sums.squared_weight / sums.every.weight if training.moments.relative else 1.0
     comparison = _Comparison(training, sums, judge, unit)
+    comparison.warn_of_hidden_moves()
     columns = list(comparison.numbers())
     columns += [comparison.category(name, each) for name, each in training.levels.items()]
     columns.append(max(map(comparison.scores, scores, sums.scores), key=lambda each: each.drift))
@@ -51,6 +53,16 @@ class _Comparison:
     sums: Sums
     judge: Judge
     unit: float  # the weight of one observation
+
+    def warn_of_hidden_moves(self) -> None:
+        is_hidden = self.training.spread.hides_moves_of(self._comparable.numbers.usual, self.unit)
+        names = [self.training.numbers[at].name for at in np.flatnonzero(is_hidden)]
+        if names:
+            warn(
+                f"A few far values in the training rows make most of the spread of {listing(names)}"
+                ", so a move of the usual values there may not show. If they are sentinels such "
+                "as 999999, make them missing and fit again."
+            )
 
     def numbers(self) -> Iterator[ColumnDrift]:
         before = self.training.spread

@@ -1,16 +1,20 @@
 """Recording where a result came from."""
 
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
+from functools import reduce
+from typing import Any
 
 import pyspark
 
 from ldaspark import __version__
+from ldaspark.core.arrays import add_by_key
 from ldaspark.engine.table import Table
 from ldaspark.engine.table_data import TableData
 from ldaspark.features.decoding.blocks import Tally
 from ldaspark.features.decoding.faults import UNSEEN, WORD
 from ldaspark.features.decoding.unfamiliar import unfamiliar_counts
-from ldaspark.origin import Origin
+from ldaspark.origin import Origin, Weights
 
 _MOST_INPUTS = 100  # a table may have a million files, and the record is one line of JSON
 
@@ -30,6 +34,12 @@ def origin_of(table: Table, data: TableData) -> Origin:
         "created": now(),
         "versions": versions(),
     }
+    if tally.used_weight:
+        origin["weights"] = {
+            "rows": tally.used_weight,
+            "skipped_rows": tally.skipped_weight,
+            "invalid": dict(tally.invalid_weights),
+        }
     if table.version is not None:
         origin["table_version"] = table.version
     if levels := _an_example_each(tally, UNSEEN):
@@ -37,6 +47,16 @@ def origin_of(table: Table, data: TableData) -> Origin:
     if words := _an_example_each(tally, WORD):
         origin["words"] = words
     return origin
+
+
+def summed_weights(records: Sequence[Mapping[str, Any]]) -> Weights:
+    """Of several origins. In one without weights, each row counts once."""
+    parts = [record.get("weights", record) for record in records]
+    return {
+        "rows": sum(part["rows"] for part in parts),
+        "skipped_rows": sum(part["skipped_rows"] for part in parts),
+        "invalid": reduce(add_by_key, (part["invalid"] for part in parts), {}),
+    }
 
 
 def now() -> str:

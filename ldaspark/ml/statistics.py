@@ -23,7 +23,7 @@ from ldaspark.features.encoded import Encoded
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Layout
 from ldaspark.ml.datasets import Dataset, as_table
 from ldaspark.ml.inputs import Training
-from ldaspark.ml.origin import now, versions
+from ldaspark.ml.origin import now, summed_weights, versions
 from ldaspark.ml.params import InputArguments, InputParams
 from ldaspark.ml.persistence import Reader, Writer
 from ldaspark.origin import Origin
@@ -107,6 +107,8 @@ class ClassStatistics:
             "created": now(),
             "versions": versions(),
         }
+        if any("weights" in part for part in slices):
+            origin["weights"] = summed_weights(slices)
         if reasons:
             origin["reader_reason"] = "; ".join(reasons)
         return {**origin, "words": words} if words else origin

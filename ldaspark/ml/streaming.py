@@ -212,7 +212,8 @@ def _as_one_slice(statistics: ClassStatistics) -> StatisticsState:
     state = statistics._state
     origin: Mapping[str, Any] = statistics.origin
     record = {key: value for part in state.slices for key, value in part.items()}
-    record.update({key: origin[key] for key in ("rows", *_SKIPPED, "invalid")})
+    summed = origin.keys() & {"rows", *_SKIPPED, "invalid", "weights"}
+    record.update({key: origin[key] for key in summed})
     record.update(inputs=(), fingerprint=STREAM)
     return replace(state, slices=(record,))
 

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 from matplotlib.figure import Figure
 
@@ -22,6 +22,7 @@ from ldaspark.ml.access import model_state
 from ldaspark.ml.datasets import Dataset, as_table
 from ldaspark.ml.inputs import evaluation_data
 from ldaspark.ml.model import DiscriminantModel
+from ldaspark.ml.segmented import SegmentedDiscriminantAnalysisModel
 from ldaspark.origin import Origin
 from ldaspark.report import advice, findings, page
 from ldaspark.report.rivals import held_out_errors
@@ -34,6 +35,8 @@ from ldaspark.results.plots.curves import curve_grid
 from ldaspark.results.plots.products import product_grid
 from ldaspark.results.trials import describe_choice
 
+AnyModel: TypeAlias = DiscriminantModel[Any] | SegmentedDiscriminantAnalysisModel
+
 _PLOTS: dict[str, Callable[[Evidence], Figure | None]] = {
     "cost": decisions.cost,
     "gains": lambda each: decisions.gains(each.evaluation),
@@ -44,13 +47,15 @@ _PLOTS: dict[str, Callable[[Evidence], Figure | None]] = {
     "importance": lambda each: charts.importance(each.importances),
     "curves": lambda each: curve_grid(each.curves, each.fit.rule.classes),
     "products": lambda each: product_grid(each.curves),
+    "tuning": lambda each: None if each.is_automatic else charts.tuning(each.trials),
+    "candidates": lambda each: charts.candidates(each.trials) if each.is_automatic else None,
+}
+_PLOTS_OF_ONE_SPACE: dict[str, Callable[[Evidence], Figure | None]] = {
     "loadings": lambda each: charts.loadings(each.summary),
     "spaces": scatter_plots.spaces,
     "plane": scatter_plots.plane,
     "scree": lambda each: charts.scree(each.projecting.shares),
     "quantiles": scatter_plots.quantiles,
-    "tuning": lambda each: None if each.is_automatic else charts.tuning(each.trials),
-    "candidates": lambda each: charts.candidates(each.trials) if each.is_automatic else None,
 }
 
 
@@ -60,7 +65,7 @@ class Report:
     Errors are counted on all rows, and points come from a sample by class.
 
     Args:
-        model: of any method.
+        model: of any method, segmented or not.
         dataset: labelled rows, best of all ones that the fit has not seen.
         compare: also fit LDA, QDA and MLlib's logistic regression on a split of the rows.
         seed: decides the sample.
@@ -81,14 +86,15 @@ class Report:
 
     def __init__(
         self,
-        model: DiscriminantModel[Any],
+        model: AnyModel,
         dataset: Dataset,
         *,
         compare: bool = False,
         seed: int = 0,
         positiveLabel: Label | None = None,
     ) -> None:
-        require_instance("model", model, DiscriminantModel)
+        plain = model.overall if isinstance(model, SegmentedDiscriminantAnalysisModel) else model
+        require_instance("model", plain, DiscriminantModel)
         require(SEEDS.holds(seed), "seed", seed, SEEDS.expected)
         state = model_state(model)
         table = as_table(dataset)
@@ -107,7 +113,10 @@ class Report:
             self._evidence = Evidence.gather(
                 fit, state.trials, params, self.evaluation, drawn, columns, seed
             )
-        self.comparison = held_out_errors(data, model.classes, seed) if compare else None
+        self.comparison = None
+        if compare:
+            rows = evaluation_data(plain, table, model_state(plain))
+            self.comparison = held_out_errors(rows, model.classes, seed)
 
     @property
     def findings(self) -> list[str]:
@@ -117,7 +126,8 @@ class Report:
     @cached_property
     def figures(self) -> dict[str, Figure]:
         """The matplotlib figures that apply, by name."""
-        drawn = {name: draw(self._evidence) for name, draw in _PLOTS.items()}
+        plots = _PLOTS if self._evidence.is_segmented else _PLOTS | _PLOTS_OF_ONE_SPACE
+        drawn = {name: draw(self._evidence) for name, draw in plots.items()}
         figures = {name: figure for name, figure in drawn.items() if figure is not None}
         for name in figures.keys() & page.of_plain_lda(self._evidence):
             figures[name].suptitle("Plain LDA on the same rows")
@@ -180,7 +190,7 @@ class Report:
         return advice.advise(self._evidence)
 
 
-def _evaluate(model: DiscriminantModel[Any], table: Table, positive: Label | None) -> Evaluation:
+def _evaluate(model: AnyModel, table: Table, positive: Label | None) -> Evaluation:
     if positive is not None or model.getPositiveLabel() is not None or len(model.classes) != 2:
         return model.evaluate(table, positiveLabel=positive)
 

@@ -18,6 +18,7 @@ _LEAST_THRESHOLD_GAIN = 0.05  # of the loss; a threshold chosen on these rows ga
 def describe(evidence: Evidence) -> list[str]:
     paragraphs = [
         _opening(evidence),
+        _segments(evidence),
         _rare_class(evidence),
         _better_threshold(evidence),
         _commonest_mistake(evidence),
@@ -88,7 +89,8 @@ def _under_priors(evidence: Evidence) -> str | None:
     priors = evidence.fit.rule.priors
     counts = evidence.fit.moments_for_priors.counts
     recalls = evidence.evaluation.byClass["recall"].to_numpy()
-    if np.allclose(priors, counts / counts.sum()) or np.isnan(recalls).any():
+    are_the_shares = evidence.is_segmented or np.allclose(priors, counts / counts.sum())
+    if are_the_shares or np.isnan(recalls).any():
         return None
     return (
         f"With the classes in the shares of its priors, its error would be "
@@ -114,10 +116,23 @@ def _least_balanced_error(evidence: Evidence) -> float:
     curve = evaluation.curve
     if curve is not None and len(evaluation.classes) == 2:
         return float((1 - curve["recall"] + curve["falsePositiveRate"]).min() / 2)
+    if evidence.is_segmented:  # each segment's priors are a part of its rule
+        return evaluation.balancedError
     classes = len(evaluation.classes)
     equal_priors = np.full(classes, 1 / classes)
     rule = replace(evidence.fit.rule, priors=equal_priors, costs=None, thresholds=None)
     return min(evaluation.balancedError, outcomes_of([evidence.rows], rule).balanced_error)
+
+
+def _segments(evidence: Evidence) -> str | None:
+    table = evidence.evaluation.bySegment
+    if table is None:
+        return None
+    own = int(table["rows"][table["model"] == "own"].sum())
+    return (
+        f"The rows lie in {counted(len(table), 'segment')}. A segment's own model scores "
+        f"{own / table['rows'].sum():.0%} of them, and the overall model any others."
+    )
 
 
 def _rare_class(evidence: Evidence) -> str | None:

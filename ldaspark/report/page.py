@@ -109,7 +109,10 @@ def render(content: Content) -> str:
     if evidence.trials:
         lines += folded_tables({"Cross-validation": shown_trials(evidence.trials)})
     others = [name for name in figures if name not in (*_OF_DECISION, *_OF_MODEL)]
-    lines += [tag("h2", "The classes"), *_plots(figures, others)]
+    if evidence.evaluation.bySegment is None:
+        lines += [tag("h2", "The classes"), *_plots(figures, others)]
+    else:
+        lines += _segments_section(evidence.evaluation.bySegment)
     lines += [tag("h2", "Statistical tests"), tag("p", _ABOUT_TESTS, "note")]
     lines += folded_tables(_tests(evidence))
     return fragment(lines)
@@ -139,6 +142,12 @@ def _comparison_section(comparison: pd.DataFrame, guessed: float) -> list[str]:
     )
     shown = comparison.assign(errorRate=comparison["errorRate"].map("{:.1%}".format))
     return [tag("h2", "Held-out errors"), tag("p", note, "note"), table(shown)]
+
+
+def _segments_section(by_segment: pd.DataFrame) -> list[str]:
+    note = "The largest first. The overall figures are of the model of all rows, on the same rows."
+    largest = by_segment.sort_values("rows", ascending=False, kind="stable")
+    return [tag("h2", "The segments"), tag("p", note, "note"), table(largest)]
 
 
 def _scorecard(evidence: Evidence) -> list[str]:

@@ -16,6 +16,7 @@ from ldaspark.core.methods.flexible import FlexibleRule
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.linear import ExtendedRule, LinearRule
 from ldaspark.core.sampling.sample import Sample
+from ldaspark.core.segments.rules import SegmentedRule
 from ldaspark.core.validation.tuning import Trial
 from ldaspark.core.variables import Variable
 from ldaspark.results.curves import curves_of
@@ -90,6 +91,11 @@ class Evidence:
     def is_linear(self) -> bool:
         """Whether the summary's coefficients are the model's own."""
         return isinstance(self.fit.rule, LinearRule)
+
+    @property
+    def is_segmented(self) -> bool:
+        """Then each segment has a space of its own, and no one plot shows the classes."""
+        return isinstance(self.fit.rule, SegmentedRule)
 
     @property
     def projects(self) -> bool:

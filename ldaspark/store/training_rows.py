@@ -11,6 +11,7 @@ from ldaspark.core.moments.moments import Moments
 from ldaspark.core.variables import Variable
 from ldaspark.features.decoding.unfamiliar import FILLED_CELLS
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL, Fills, Layout
+from ldaspark.origin import Weights
 from ldaspark.store.states import ModelState
 
 # The places in a category's shares: its own levels, the unseen or rare ones, and missing cells.
@@ -91,8 +92,7 @@ class TrainingRows:
     @property
     def used_share(self) -> float:
         """Of the table's rows, those that were not skipped."""
-        rows = float(self.moments.table_rows.sum())
-        return rows / (rows + self.state.origin["skipped_rows"])
+        return self._weights["rows"] / (self._weights["rows"] + self._weights["skipped_rows"])
 
     @property
     def observations(self) -> float:
@@ -146,10 +146,25 @@ class TrainingRows:
         if not origin["skipped_rows"]:
             return of_used
         fitted = self._fitted_names.get(name, name)
-        rows = self.moments.table_rows.sum()
-        recorded = origin.get("unfamiliar", {}).get(FILLED_CELLS, {}) if counts_filled else {}
-        cells = recorded.get(fitted, of_used * rows) + origin["invalid"].get(fitted, 0)
-        return float(min(cells / (rows + origin["skipped_rows"]), 1))
+        weights = self._weights
+        total = weights["rows"] + weights["skipped_rows"]
+        filled = of_used * weights["rows"]
+        if "weights" in origin:  # the record of filled cells is without them
+            filled = of_used * total
+        elif counts_filled:
+            filled = origin.get("unfamiliar", {}).get(FILLED_CELLS, {}).get(fitted, filled)
+        return float(min((filled + weights["invalid"].get(fitted, 0)) / total, 1))
+
+    @property
+    def _weights(self) -> Weights:
+        """If the fit had none, each row counts once."""
+        origin = self.state.origin
+        counts: Weights = {
+            "rows": float(self.moments.table_rows.sum()),
+            "skipped_rows": origin["skipped_rows"],
+            "invalid": dict(origin["invalid"]),
+        }
+        return origin.get("weights", counts)
 
     @cached_property
     def _filled_shares(self) -> Array:

@@ -154,9 +154,9 @@ def test_heavy_tails_stray_rows_and_many_levels_raise_no_alarm(fills):
         model = LDA(categoricalCols=["zip"], excludeCols=["label"], fillMissing=fills).fit(
             rows_of(3000, 0)
         )
-    worst = [
-        model.drift(rows_of(count, seed)).worst for count in (200, 3000) for seed in range(1, 16)
-    ]
+    tables = [rows_of(count, seed) for count in (200, 3000) for seed in range(1, 16)]
+    with pytest.warns(ldaspark.DataWarning, match="the spread of 'sentinel', so"):
+        worst = [model.drift(rows).worst for rows in tables]
     assert max(worst) <= 0.25
     stray = TODAY.copy()
     stray.loc[0, "risk"] = 1e9
@@ -221,6 +221,48 @@ def test_a_fit_that_skipped_rows_is_compared_with_rows_like_those_it_kept():
 
     model = LDA(handleInvalid="skip", excludeCols=["shop"]).fit(with_holes(TRAINING))
     assert model.drift(with_holes(TODAY)).worst == 0
+
+
+@pytest.mark.parametrize("way", ["rows", "statistics"])
+def test_skipped_rows_count_by_their_weights(way):
+    """A table of distinct rows with their counts, whose few rows with a hole stand for many."""
+    counted = TRAINING.assign(copies=np.where(TRAINING.age.isna(), 9, 1))
+    repeated = counted.loc[counted.index.repeat(counted.copies)].drop(columns="copies")
+    params = {"handleInvalid": "skip", "excludeCols": ["shop"]}
+    expected = LDA(**params).fit(repeated).drift(repeated)
+    params["weightCol"] = "copies"
+    if way == "rows":
+        model = LDA(**params).fit(counted)
+    else:
+        halves = [ldaspark.ClassStatistics.compute(counted[at::2], **params) for at in (0, 1)]
+        model = LDA().fitStatistics(halves[0] + halves[1])
+    drift = model.drift(repeated)
+    assert row_of(drift, "age").trainingMissing == pytest.approx(repeated.age.isna().mean())
+    assert_same(drift, expected)
+
+
+@pytest.mark.parametrize("sentinels", [1, 2, 20])
+@pytest.mark.parametrize("sentinel", [999_999, -1e12])
+def test_a_column_whose_training_spread_is_all_far_values_is_named(sentinel, sentinels):
+    spoilt = TRAINING.assign(risk=TRAINING.risk.mask(TRAINING.index < sentinels, sentinel))
+    with quietly():
+        model = LDA(**RAW).fit(spoilt)
+    for rows in (TODAY, spoilt):
+        with pytest.warns(ldaspark.DataWarning, match="far values in the training rows .* 'risk'"):
+            model.drift(rows.assign(risk=rows.risk + 3))
+
+
+def test_a_rare_flag_that_is_absent_today_is_no_far_value():
+    model = LDA(**RAW).fit(TRAINING.assign(flag=(TRAINING.index < 10) * 1.0))
+    assert model.drift(TODAY.assign(flag=0.0)).worst == 0
+
+
+def test_a_segment_is_checked_by_its_own_model():
+    lda = LDA(featuresCols=["speed", "risk"])
+    model = ldaspark.SegmentedDiscriminantAnalysis(lda, ["shop"]).fit(TRAINING)
+    till = TODAY[TODAY.shop == "till"]
+    assert model.modelFor("till").drift(till).worst == 0
+    assert "risk" in model.modelFor("till").drift(till.assign(risk=till.risk + 0.6)).above(0.25)
 
 
 def assert_same(drift, expected):

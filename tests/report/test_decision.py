@@ -1,6 +1,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.colors import to_rgba
 from sklearn.metrics import recall_score
@@ -84,3 +85,38 @@ def test_the_job_takes_costs_and_names_its_data_and_date(tmp_path, capsys):
     assert "predicts bad from a probability of 0.2, as its costs ask" in capsys.readouterr().out
     sources = re.findall(r"loans\.csv on \d{4}-\d\d-\d\d", (tmp_path / "r.html").read_text())
     assert len(sources) == 2
+
+
+@pytest.mark.parametrize("classes", [2, 3])
+@pytest.mark.parametrize(
+    "method", [ldaspark.LinearDiscriminantAnalysis, ldaspark.QuadraticDiscriminantAnalysis]
+)
+def test_a_segmented_model_is_reported_by_its_own_predictions(method, classes, tmp_path):
+    """The stores' classes lie in opposite orders, so the overall model can only guess."""
+    random = np.random.default_rng(0)
+    y = random.integers(classes, size=1200)
+    store = random.choice(["north", "<south>"], len(y))
+    x = random.normal(np.where(store == "north", 3, -3) * (y - y.mean()))
+    table = pd.DataFrame({"x": x, "noise": random.normal(size=len(y)), "store": store, "label": y})
+    segmented = ldaspark.SegmentedDiscriminantAnalysis(method(), ["store"]).fit(table)
+    errors = (segmented.transform(table).prediction != y).sum()
+    report = ldaspark.Report(segmented, table)
+    assert f"It gets {errors} of 1,200 rows wrong" in report.findings[0]
+    assert any(re.search("leans most on (x|store)", each) for each in report.findings)
+    assert {"importance", "reliability"} <= report.figures.keys()
+    assert report.figures.keys().isdisjoint({"spaces", "plane", "loadings", "quantiles"})
+    assert "<th>&lt;south&gt;</th>" in report.html()
+
+    segmented.save(tmp_path / "model")
+    table.to_csv(tmp_path / "rows.csv", index=False)
+    flags = f"--model {tmp_path}/model --input {tmp_path}/rows.csv --output {tmp_path}/page.html"
+    assert main(["report", *flags.split()]) == 0
+    assert f"It gets {errors} of" in (tmp_path / "page.html").read_text()
+
+
+@pytest.mark.parametrize("flags", ["--method centroids", "--method lda --seed 5"])
+def test_the_reports_seed_is_not_the_models(flags, tmp_path):
+    TABLE.to_csv(tmp_path / "rows.csv", index=False)
+    both = f"--model {tmp_path}/model --input {tmp_path}/rows.csv"
+    assert main(f"fit {both} {flags} --categorical auto --fill-missing".split()) == 0
+    assert main(f"report {both} --output {tmp_path}/page.html --seed 7".split()) == 0

@@ -1,6 +1,7 @@
 """Write one self-contained HTML page that explains a saved model."""
 
 from argparse import ArgumentParser
+from typing import cast
 
 from ldaspark.cli import flags
 from ldaspark.cli.columns import table_for_model
@@ -22,7 +23,14 @@ def add_flags(parser: ArgumentParser) -> None:
         "add held-out errors of LDA, QDA and logistic regression",
         dest="rivals",  # since the stats job's --compare is a list of paths
     )
-    parser.add_argument("--seed", type=int, default=0, help="decides which rows are drawn")
+    parser.add_argument(
+        "--seed",
+        type=int,
+        default=0,
+        dest="sample_seed",  # since `seed` is a param of the model
+        metavar="SEED",
+        help="decides which rows are drawn",
+    )
     flags.add_overwrite(parser)
     flags.add_input(parser)
     flags.add_rows(parser)
@@ -33,9 +41,10 @@ def add_flags(parser: ArgumentParser) -> None:
 def run(job: Job) -> Result:
     args = job.args
     job.require("model", "input", "output")
-    from ldaspark.report.api import Report, report_obstacle  # needs matplotlib, which is an extra
+    # This needs matplotlib, which is an extra.
+    from ldaspark.report.api import AnyModel, Report, report_obstacle
 
-    model = job.load_plain_model(args.model)
+    model = cast(AnyModel, job.load_model(args.model))
     rows = table_for_model(job, model, needs_label=True, weight=args.weight)
     place = job.destination(args.output, report_obstacle)
     model.setParams(**rows.params, handleInvalid="skip", **given_params(args, type(model)))
@@ -43,7 +52,7 @@ def run(job: Job) -> Result:
         model,
         rows.table,
         compare=bool(args.rivals),
-        seed=args.seed,
+        seed=args.sample_seed,
     )
     rows.check_skipped(report.evaluation.origin, args)
     report.save(place.uri, overwrite=job.overwrite)

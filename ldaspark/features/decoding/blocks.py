@@ -55,6 +55,9 @@ class Tally:
     weightless: int = 0  # these are neither: a row of weight 0 is absent
     fractional_weights: int = 0  # of the rows used
     whole_weights: int = 0  # above 1, so that it matters whether they count rows
+    used_weight: float = 0.0  # these three only if the rows have weights
+    skipped_weight: float = 0.0
+    invalid_weights: Counter[str] = field(default_factory=Counter)  # by column
     faults: FaultCounts = field(default_factory=FaultCounts)
     filled: FaultCounts = field(default_factory=FaultCounts)  # as `decode_features` counts them
     lengths: Counter[int] = field(default_factory=Counter)  # of vectors, until one is chosen
@@ -202,6 +205,7 @@ class BlockReader:
             faults.note(self._roles.weight, HUGE, (block.row_weights > _LARGEST) & is_valid)
 
     def _count_weights(self, weights: Array) -> None:
+        self.tally.used_weight += float(weights.sum())
         is_whole = weights == np.floor(weights)
         self.tally.fractional_weights += int((~is_whole).sum())
         self.tally.whole_weights += int((is_whole & (weights > 1)).sum())
@@ -215,7 +219,15 @@ class BlockReader:
                 self.tally.losses[block.classes[code], column] += count
         valid = faults.valid
         self.tally.skipped += int((~valid).sum())
+        if block.weights is not None:
+            self._weigh_invalid(block.weights, faults)
         return block.take(valid)
+
+    def _weigh_invalid(self, weights: Array, faults: RowFaults) -> None:
+        weights = np.where((weights > 0) & (weights < _LARGEST), weights, 0.0)
+        self.tally.skipped_weight += float(weights[~faults.valid].sum())
+        for (column, _), mask in faults.masks.items():
+            self.tally.invalid_weights.update({column: weights[mask].sum().item()})
 
     def _count_used(self, classes: Sequence[Label], counts: Sequence[int]) -> None:
         self.tally.used += sum(counts)
