@@ -14,7 +14,7 @@ import tempfile
 import tomllib
 import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import UTC, date, datetime, time, timedelta
 from itertools import islice
 from pathlib import Path
@@ -63,17 +63,20 @@ class Submission:
     def __init__(self, job: str, flags: Sequence[str]) -> None:
         connection = Connection.get(SETTINGS["connection"])  # a missing one would mean YARN
         is_in_cluster = connection.extra_dejson.get("deploy-mode") == "cluster"
-        config = CONFIG_PATH.name if is_in_cluster else str(CONFIG_PATH)
+        name = f"ldaspark-{job}-{uuid.uuid4().hex}"
+        # Spark would split the config's own path at a comma, and read a # or a * in it.
+        self.sent_config = Path(tempfile.gettempdir(), f"{name}.toml") if is_in_cluster else None
+        config = self.sent_config.name if self.sent_config else str(CONFIG_PATH)
         self.job = job
         folder = SETTINGS["results"] if is_in_cluster else f"file://{tempfile.gettempdir()}"
-        self.result_file = f"{folder}/.ldaspark-{job}-{uuid.uuid4().hex}.json"
+        self.result_file = f"{folder}/.{name}.json"
         self.take_result = taken_by_spark if is_in_cluster else taken_here
         self.hook = SparkSubmitHook(
             name=f"ldaspark-{job}",
             conn_id=SETTINGS["connection"],
             deploy_mode="cluster" if is_in_cluster else "client",
             conf=spark_settings(is_in_cluster),
-            files=str(CONFIG_PATH) if is_in_cluster else None,
+            files=str(self.sent_config) if self.sent_config else None,
             py_files=SETTINGS.get("py-files"),
             archives=SETTINGS.get("archives"),
             application_args=["--config", config, "--result-file", self.result_file, *flags],
@@ -83,7 +86,7 @@ class Submission:
         """Its result. Any exit code but 0 and the `verdicts` is an error."""
         failure = None
         try:
-            self.hook.submit(f"{SETTINGS['jobs']}/{self.job}.py")
+            self._submit()
         except Exception as error:
             failure = error
         result = self.take_result(self.result_file)
@@ -95,6 +98,14 @@ class Submission:
         if outcome["exit_code"] not in (0, *verdicts):
             raise JobError(outcome["exit_code"], outcome["summary"])
         return outcome
+
+    def _submit(self) -> None:
+        with ExitStack() as cleaning:
+            if self.sent_config:
+                self.sent_config.touch(mode=0o600)  # it may hold credentials
+                cleaning.callback(self.sent_config.unlink)
+                self.sent_config.write_bytes(CONFIG_PATH.read_bytes())
+            self.hook.submit(f"{SETTINGS['jobs']}/{self.job}.py")
 
 
 def spark_settings(is_in_cluster: bool) -> dict[str, str]:

@@ -92,10 +92,12 @@ def test_the_dag_runs_a_day(cluster, tmp_path, mode):
     cluster.hdfs("-put", tmp_path / mode, "/")
     connection = {"conn_type": "spark", "host": "yarn", "extra": {"deploy-mode": mode}}
     changes = {'"/data/': f'"/{mode}/', "# py-files =": f'archives = "{ARCHIVE}"\n#', **RAW}
-    python, options = airflow_in(tmp_path, changes, connection, **cluster.variables)
+    home = tmp_path / "churn, #2"
+    home.mkdir()
+    python, options = airflow_in(home, changes, connection, **cluster.variables)
     run(python, "-m", "airflow", "db", "migrate", **options)
     log = run(python, PROGRAMS / "run_days.py", DAYS[0], timeout=1200, **options)
-    (states,) = json.loads((tmp_path / "states.json").read_text())
+    (states,) = json.loads((home / "states.json").read_text())
     assert states["run"] == "success", log.stdout[-6000:]
     cluster.hdfs("-get", f"/{mode}/ldaspark", tmp_path)
     assert_is_the_weighted_fit(tmp_path / "ldaspark", DAYS[0], [0])
