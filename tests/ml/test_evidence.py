@@ -5,7 +5,8 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import sparse
+from scipy import sparse, stats
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 import ldaspark
 from ldaspark import AutoDiscriminantAnalysis as Auto
@@ -65,9 +66,10 @@ def test_a_rare_blank_or_level_moves_a_prediction_by_its_evidence(name, column, 
         unseen = "elsewhere" if column == "region" and count == 1 else value
         found.append(chances(model, rows.assign(**{column: unseen})).mean())
     assert found[0] < 0.04  # the prior is 0.01
-    assert max(found) < 0.4  # the true rate is 0.2
+    for count, chance in zip(counts, found, strict=True):
+        assert chance < stats.binomtest(-(-count // 5), count).proportion_ci().high
     if name != "centroids":  # which shrinks every effect
-        assert found[-1] > (0.05 if name == "flexible" else 0.1)  # whose ridge is for all columns
+        assert found[-1] > 0.1  # logistic regression has 0.15 on these rows
 
 
 @pytest.mark.filterwarnings("ignore::ldaspark.DataWarning")
@@ -78,10 +80,15 @@ def test_a_code_among_numbers_has_an_effect_of_its_own(share):
     code = random.choice([*true, 0], 20_000, p=[share] * 3 + [1 - 3 * share])
     x = np.where(code, code, random.normal(50, 10, len(code)))
     label = random.random(len(x)) < pd.Series(code).map(true).fillna(0.5)
-    model = Flexible().fit(pd.DataFrame({"x": x, "label": label}))
-    found = chances(model, pd.DataFrame({"x": list(true)}))
-    # At least two thirds of the way from the other rows' 0.5.
-    np.testing.assert_allclose(found - 0.5, np.array(list(true.values())) - 0.5, rtol=1 / 3)
+    table = pd.DataFrame({"x": x, "label": label})
+    codes = pd.DataFrame({"x": list(true)})
+    rates = np.array(list(true.values()))
+    noise = 2 * np.sqrt(0.88 * 0.12 / (share * len(x)))
+    assert (abs(chances(Flexible(refine=True).fit(table), codes) - rates) < 0.02 + noise).all()
+    # Unrefined, it can do no better than LDA with an indicator for each code, which gives 0.82.
+    indicators = code[:, None] == list(true)
+    by_lda = LinearDiscriminantAnalysis().fit(indicators, label).predict_proba(np.eye(3))[:, 1]
+    assert (abs(chances(Flexible().fit(table), codes) - rates) < abs(by_lda - rates) + 0.02).all()
 
 
 def postcodes(levels, rows, seed):

@@ -26,22 +26,23 @@ def stores(unlikeness, rows, seed):
 
 @pytest.mark.filterwarnings("ignore:The segments' models have a log loss")
 @pytest.mark.parametrize(
-    "estimator",
+    ("estimator", "kept"),
     [
-        LDA(),
-        ldaspark.QuadraticDiscriminantAnalysis(pooling=0.5),
-        ldaspark.ShrunkenCentroidsClassifier(delta=0),
+        (LDA(), 1),
+        (ldaspark.QuadraticDiscriminantAnalysis(pooling=0.5), 1),
+        # How much to borrow is reckoned for rules with a whole covariance, which are noisier.
+        (ldaspark.ShrunkenCentroidsClassifier(delta=0), 3 / 4),
     ],
     ids=["lda", "qda", "centroids"],
 )
-def test_it_loses_nothing_to_one_model_and_keeps_most_of_what_many_gain(estimator):
+def test_it_loses_nothing_to_one_model_and_keeps_what_many_gain(estimator, kept):
     borrowed = []
     for unlikeness in (0, 0.3, 1, 3):
         train, test = stores(unlikeness, 40, 2), stores(unlikeness, 300, 3)
         pooled = Segmented(estimator, ["store"], partialPooling=True).fit(train)
         overall = pooled.overall.evaluate(test).logLoss
         gain = overall - Segmented(estimator, ["store"]).fit(train).evaluate(test).logLoss
-        assert pooled.evaluate(test).logLoss < overall - max(gain, 0) / 2 + 0.01
+        assert pooled.evaluate(test).logLoss < overall - kept * max(gain, 0) + 0.01
         borrowed.append(pooled.segments.borrowed.mean())
     assert borrowed == sorted(borrowed, reverse=True) and borrowed[0] > 0.5 > borrowed[-1]
 

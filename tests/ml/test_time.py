@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from ldaspark import AutoDiscriminantAnalysis as Auto
 from ldaspark import ClassStatistics, DataWarning, DiscriminantModel, DiscriminantTuner, InputError
@@ -155,27 +156,27 @@ def test_equal_rows_keep_their_own_times_and_groups(estimator, role):
     assert model.evaluate(table).logLoss < 0.45  # 0.33 at best, and 0.69 by guessing
 
 
-def with_late_class(label):
+def with_late_class(label, gap):
     random = np.random.default_rng(0)
     table = pd.DataFrame({"time": range(900), "label": np.arange(900) % 2 * (label > 1)})
     table.loc[(table.time > (780 if label > 1 else 200)) & (table.time % 2 == 0), "label"] = label
-    return table.assign(x=random.normal(table.label * 4))
+    return table.assign(x=random.normal(table.label * gap))
 
 
 @pytest.mark.parametrize("estimator", [Flexible(refine=True), Auto(methods=["lda", "flexible"])])
 @pytest.mark.parametrize("label", [1, 2])
 def test_a_class_that_comes_late_is_learnt(estimator, label):
-    table = with_late_class(label)
+    table = with_late_class(label, gap=2)
     model = estimator.copy().setParams(featuresCols=["x"], timeCol="time").fit(table)
-    assert (
-        model.transform(table[table.label == label]).prediction == label
-    ).mean() > 0.75  # 0.93 at best
+    late = table[table.label == label]
+    by_lda = LinearDiscriminantAnalysis().fit(table[["x"]], table.label).predict(late[["x"]])
+    assert (model.transform(late).prediction == label).mean() > (by_lda == label).mean() - 0.1
 
 
 def test_the_tuner_goes_without_a_fold_whose_earlier_rows_have_one_class():
     tuner = DiscriminantTuner(LDA(featuresCols=["x"]), {"shrinkage": [0.0]}, timeCol="time")
     with pytest.warns(DataWarning, match="lack 1 fold, whose training rows have one class"):
-        assert tuner.fit(with_late_class(1)).table.errorRate.item() < 0.12
+        assert tuner.fit(with_late_class(1, gap=4)).table.errorRate.item() < 0.12
 
 
 @pytest.mark.parametrize("fills", [False, True])

@@ -179,7 +179,8 @@ class FlexibleMethod(PenalizedMethod, Refining, Projecting, Method):
             return replace(outcome, rule=_flexible_rule(*fits.delivered(rules[None]), ridge))
 
         pairs = zip(ridges, by_ridge, strict=True)
-        return in_threads([partial(outcome_of, ridge, rules) for ridge, rules in pairs])
+        outcomes = in_threads([partial(outcome_of, ridge, rules) for ridge, rules in pairs])
+        return held_out.with_unscored_rows(outcomes)
 
     def _with_priors(self, rule: FlexibleRule, moments: Moments) -> FlexibleRule:
         priors = resolve_priors(self.priors, moments)

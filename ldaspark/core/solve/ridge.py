@@ -17,6 +17,10 @@ from ldaspark.core.solve.rare_levels import with_level_ridge
 from ldaspark.core.solve.whitening import DEPENDENT, MatrixWhitener
 from ldaspark.core.variables import Variable
 
+# The share of the ridge on levels that have one by their evidence too. With all of it, a ridge that
+# stills many curves would also still a level that has hundreds of rows.
+_ON_SHRUNKEN = 0.03
+
 
 @dataclass(frozen=True, eq=False)
 class Penalty:
@@ -37,17 +41,20 @@ class Penalty:
 
         So it does not matter which level is the first.
         """
-        categories = [list(each.indicators) for each in variables if each.levels]
+        categories = [each for each in variables if each.levels or each.shrunken]
         if not categories:
             return cls(None, np.ones(size), 1.0)
         basis = np.eye(size)
         values = np.ones(size)
-        for places in categories:
-            # I - 11' / L has the eigenvalue 1 / L along the ones, and 1 on all contrasts.
-            levels = len(places) + 1
-            basis[np.ix_(places, places)] = linalg.helmert(len(places), full=True).T
-            basis[:, places[0]] *= np.sqrt(levels)
-            values[places[0]] = 1 / levels
+        for category in categories:
+            places = category.dummies
+            if category.levels:
+                # I - 11' / L has the eigenvalue 1 / L along the ones, and 1 on all contrasts.
+                basis[np.ix_(places, places)] = linalg.helmert(len(places), full=True).T
+                values[places[0]] = 1 / (len(places) + 1)
+            if category.shrunken:
+                values[places] *= _ON_SHRUNKEN
+        basis /= np.sqrt(values)
         return cls(basis, values, 1.0)
 
     def on_axes(self, rows: Array) -> Array:

@@ -29,7 +29,7 @@ MOST_SCORES = 500_000  # rows x classes, which every step of a calibration goes 
 @dataclass(frozen=True, eq=False)
 class Calibrated:
     calibration: Calibration
-    loss: float  # the Brier score of the best a and b
+    loss: float  # the Brier score that it gives
 
 
 def calibrate(
@@ -67,7 +67,8 @@ def calibrate(
         critical_values = special.chdtri(len(counts), _LEVELS)
         share = round(float(np.interp(likelihood.ratio_statistic, critical_values, [0, 1])), 3)
     calibration = Calibration(float(best[0] / likelihood.margin) ** share, share * best[1:], tail)
-    return Calibrated(calibration if share else Calibration(), likelihood.brier_score)
+    loss = likelihood.brier_score(calibration)
+    return Calibrated(calibration if share else Calibration(), loss)
 
 
 class _Likelihood:
@@ -110,9 +111,9 @@ class _Likelihood:
         """The log likelihood at the best point."""
         return self._log_likelihood(self.best)
 
-    @property
-    def brier_score(self) -> float:
-        residuals = self._residuals(self._log_probabilities(self.best))
+    def brier_score(self, calibration: Calibration) -> float:
+        point = np.r_[calibration.sharpness * self.margin, calibration.offsets]
+        residuals = self._residuals(self._log_probabilities(point))
         return float(self._weights @ (residuals**2).sum(axis=1))
 
     @property

@@ -74,6 +74,7 @@ class Outcome:
     params: Mapping[str, Any]
     calibration: Calibration
     losses: Array  # log losses; 0 for a row whose class no other fold has
+    is_scored: Array  # false for such a row
     predicted: Array  # positions of classes
     likeliest: Array  # the same at equal priors, and with no costs
     rule: Rule | None = None  # on all rows and before calibration, if that is at hand
@@ -235,7 +236,9 @@ class HeldOut:
         probabilities = np.exp(log_softmax(logs + log_priors))
         losses = log_losses(probabilities, rows.codes) * is_scored
         predicted = self.decision.decide(probabilities)
-        return Outcome(method, params, calibration, losses, predicted, logs.argmax(axis=1))
+        return Outcome(
+            method, params, calibration, losses, is_scored, predicted, logs.argmax(axis=1)
+        )
 
     def judge_rules(
         self,
@@ -247,6 +250,24 @@ class HeldOut:
         """From the rule that was fitted without each fold. `whole` is that of all rows."""
         is_additive = all(rule.is_additive for rule in rules.values())
         return replace(self.judge(method, params, self.scores_of(rules), is_additive), rule=whole)
+
+    def with_unscored_rows(self, outcomes: Sequence[Outcome]) -> list[Outcome]:
+        """Gives a class that no fold could score a say among one method's rules of all rows.
+
+        Its rows get their losses under each rule, less those under the rule that suits them best.
+        """
+        if not outcomes or outcomes[0].is_scored.all():
+            return list(outcomes)
+        is_unscored = ~outcomes[0].is_scored
+        rows = self.rows.take(is_unscored)
+        losses = np.zeros((len(outcomes), len(self.rows)))
+        for own, outcome in zip(losses, outcomes, strict=True):
+            assert outcome.rule is not None
+            rule = outcome.rule.with_calibration(outcome.calibration)
+            own[is_unscored] = log_losses(rule.probabilities(rows.features), rows.codes)
+        losses -= losses[(losses @ self.weights(self.decision.priors)).argmin()]
+        pairs = zip(outcomes, losses, strict=True)
+        return [replace(outcome, losses=outcome.losses + own) for outcome, own in pairs]
 
     def best_of(self, outcomes: Sequence[Outcome], is_used: Array | bool = True) -> Outcome:
         """By the log loss of these rows. It is rounded, so that its last digits break no tie."""
