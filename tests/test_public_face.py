@@ -178,10 +178,9 @@ def test_a_model_loads_without_its_class_being_known(tmp_path):
 
 def test_an_object_of_the_wrong_class_is_refused_by_name():
     lda = LDA(featuresCols=["x"])
-    segmented = ldaspark.SegmentedDiscriminantAnalysis(lda, ["s"]).fit(TABLE)
     statistics = ldaspark.ClassStatistics.compute(TABLE, featuresCols=["x"])
     for call, message in (
-        (lambda: ldaspark.Report(segmented, TABLE), "model must be a DiscriminantModel"),
+        (lambda: ldaspark.Report(lda, TABLE), "model must be a DiscriminantModel"),
         (lambda: lda.fitStatistics(TABLE), "must be a ClassStatistics, not a DataFrame"),
         (lambda: statistics.compare(lda), "later must be a ClassStatistics"),
     ):

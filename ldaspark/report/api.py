@@ -47,16 +47,15 @@ _PLOTS: dict[str, Callable[[Evidence], Figure | None]] = {
     "importance": lambda each: charts.importance(each.importances),
     "curves": lambda each: curve_grid(each.curves, each.fit.rule.classes),
     "products": lambda each: product_grid(each.curves),
-    "tuning": lambda each: None if each.is_automatic else charts.tuning(each.trials),
-    "candidates": lambda each: charts.candidates(each.trials) if each.is_automatic else None,
-}
-_PLOTS_OF_ONE_SPACE: dict[str, Callable[[Evidence], Figure | None]] = {
     "loadings": lambda each: charts.loadings(each.summary),
     "spaces": scatter_plots.spaces,
     "plane": scatter_plots.plane,
     "scree": lambda each: charts.scree(each.projecting.shares),
     "quantiles": scatter_plots.quantiles,
+    "tuning": lambda each: None if each.is_automatic else charts.tuning(each.trials),
+    "candidates": lambda each: charts.candidates(each.trials) if each.is_automatic else None,
 }
+_OF_ONE_SPACE = ("loadings", "spaces", "plane", "scree", "quantiles")
 
 
 class Report:
@@ -126,8 +125,8 @@ class Report:
     @cached_property
     def figures(self) -> dict[str, Figure]:
         """The matplotlib figures that apply, by name."""
-        plots = _PLOTS if self._evidence.is_segmented else _PLOTS | _PLOTS_OF_ONE_SPACE
-        drawn = {name: draw(self._evidence) for name, draw in plots.items()}
+        left_out = _OF_ONE_SPACE if self._evidence.is_segmented else ()
+        drawn = {name: _PLOTS[name](self._evidence) for name in _PLOTS if name not in left_out}
         figures = {name: figure for name, figure in drawn.items() if figure is not None}
         for name in figures.keys() & page.of_plain_lda(self._evidence):
             figures[name].suptitle("Plain LDA on the same rows")

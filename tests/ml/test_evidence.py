@@ -180,6 +180,18 @@ def test_weights_make_no_column_of_noise_strong(weights):
     assert model.origin["choice"]["strongest_column_error"] > 0.3
 
 
+@pytest.mark.filterwarnings("ignore::ldaspark.DataWarning")
+@pytest.mark.parametrize("rows", [20, 200])
+def test_no_error_on_few_rows_is_not_taken_for_certain(rows):
+    table = noise(rows, 0)
+    table[0] += 20 * table.label
+    choice = Auto(methods=["lda"]).fit(table).origin["choice"]
+    # The rate at which no error among these rows is one standard error off.
+    wilson = stats.binomtest(0, rows).proportion_ci(0.6827, "wilson").high
+    assert choice["estimated_error"] == 0
+    assert choice["estimated_error_se"] == pytest.approx(wilson, rel=0.01)
+
+
 def test_grouping_rows_that_are_equal_by_chance_is_warned_of():
     table = pd.DataFrame({"kind": list("abcdefgh") * 40, "label": np.arange(320) % 3 > 0})
     with pytest.warns(DataWarning, match="holds out whole levels"):

@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 
 from ldaspark.core.arrays import Array
 from ldaspark.features.binding.left_out import DATES, EMPTY, MANY_VALUES, ONE_VALUE
+from ldaspark.features.dates import MONTHS, WEEKDAYS
 from ldaspark.features.layout import MISSING_LEVEL, RARE_LEVEL
 from ldaspark.features.values import group_keys, level_texts
 
@@ -22,7 +23,8 @@ _HASHES = 4
 _BUCKET_BITS = 14  # a bucket then holds a sixteenth of what a common level must have
 SKETCH_BYTES = 8 * _HASHES * 2**_BUCKET_BITS
 _LEAST_COMMON_SHARE = 0.1  # of a column's values; with less in common levels, it is an id
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+# More looks like a date, and so is no category, than `features.dates` can read without a guess.
+_MONTH = rf"({'|'.join(MONTHS)})[a-z]*\.?"
 _DAYS = [
     r"(19|20)\d\d[-/](0[1-9]|1[0-2])",
     r"\d{4}[-/.]\d\d?[-/.]\d\d?",
@@ -31,7 +33,7 @@ _DAYS = [
     rf"\d\d?[- ]?{_MONTH}[- ]?\d\d(\d\d)?",
     rf"{_MONTH} \d\d?,? \d{{4}}",
 ]
-_WEEKDAY = r"((mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_WEEKDAY = rf"(({'|'.join(WEEKDAYS)})[a-z]*,? )?"
 _DATE = re.compile(rf"{_WEEKDAY}({'|'.join(_DAYS)})([ T]\d\d?:\d\d.*)?", re.IGNORECASE)
 
 
