@@ -11,6 +11,7 @@ from ldaspark.errors import InputError, flag_of
 from ldaspark.ml import param_types
 from ldaspark.ml.access import declared_params
 from ldaspark.ml.methods import ESTIMATORS
+from ldaspark.ml.segmented import SegmentedDiscriminantAnalysisModel
 from ldaspark.ml.typed_params import TypedParams
 
 # The jobs have flags of their own for these, which also take positions and forgive case.
@@ -62,6 +63,8 @@ def given_params(args: Namespace, target: type[TypedParams]) -> dict[str, Any]:
     given = {name: getattr(args, name) for name in PARAMS if hasattr(args, name)}
     # A model's priors can be set, but are not declared.
     known = {*declared_params(target), "priors"}
+    if "priors" in given and target is SegmentedDiscriminantAnalysisModel:
+        raise InputError("Each segment has priors of its own.", "Give --priors to the fit.")
     for name in given:
         if name not in known:
             owners = ", ".join(_owners(name, ESTIMATORS))

@@ -27,6 +27,8 @@ from ldaspark.results.drift import (
 from ldaspark.store.states import ModelState
 from ldaspark.store.training_rows import MISSING_CELL, OWN, UNSEEN_CELL, Levels, TrainingRows
 
+_LEAST_INNER = 0.1  # of the values; with fewer, the column is a flag, or nearly always 0
+
 
 def drift_of(state: ModelState, table: Table, layout: Layout, weight: str | None) -> ModelDrift:
     """Make one pass. `layout` is the model's on this table."""
@@ -55,11 +57,12 @@ class _Comparison:
     unit: float  # the weight of one observation
 
     def warn_of_hidden_moves(self) -> None:
-        is_hidden = self.training.spread.hides_moves_of(self._comparable.numbers.usual, self.unit)
+        sums = self._comparable.numbers
+        is_hidden = sums.inner > _LEAST_INNER * sums.plain[0]
         names = [self.training.numbers[at].name for at in np.flatnonzero(is_hidden)]
         if names:
             warn(
-                f"A few far values in the training rows make most of the spread of {listing(names)}"
+                f"Far values in the training rows make nearly all the spread of {listing(names)}"
                 ", so a move of the usual values there may not show. If they are sentinels such "
                 "as 999999, make them missing and fit again."
             )

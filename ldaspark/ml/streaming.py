@@ -204,6 +204,15 @@ def _with_counts(record: Mapping[str, Any], more: Mapping[str, Any]) -> dict[str
     """With the rows that `more` has skipped added to its own."""
     counts = {key: record.get(key, 0) + more.get(key, 0) for key in _SKIPPED}
     invalid = add_by_key(record.get("invalid", {}), more.get("invalid", {}))
+    if "weights" in record and more:  # those rows' own are not on record, so they get the mean
+        weights = record["weights"]
+        mean = weights["rows"] / record["rows"]
+        by_column = {name: mean * rows for name, rows in more["invalid"].items()}
+        counts["weights"] = {
+            "rows": weights["rows"],
+            "skipped_rows": weights["skipped_rows"] + mean * more["skipped_rows"],
+            "invalid": add_by_key(weights["invalid"], by_column),
+        }
     return {**record, **counts, "invalid": invalid}
 
 

@@ -125,7 +125,7 @@ class Report:
     @cached_property
     def figures(self) -> dict[str, Figure]:
         """The matplotlib figures that apply, by name."""
-        left_out = _OF_ONE_SPACE if self._evidence.is_segmented else ()
+        left_out = () if self._evidence.segments is None else _OF_ONE_SPACE
         drawn = {name: _PLOTS[name](self._evidence) for name in _PLOTS if name not in left_out}
         figures = {name: figure for name, figure in drawn.items() if figure is not None}
         for name in figures.keys() & page.of_plain_lda(self._evidence):

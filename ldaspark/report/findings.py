@@ -89,8 +89,9 @@ def _under_priors(evidence: Evidence) -> str | None:
     priors = evidence.fit.rule.priors
     counts = evidence.fit.moments_for_priors.counts
     recalls = evidence.evaluation.byClass["recall"].to_numpy()
-    are_the_shares = evidence.is_segmented or np.allclose(priors, counts / counts.sum())
-    if are_the_shares or np.isnan(recalls).any():
+    if evidence.segments is not None:
+        return None
+    if np.allclose(priors, counts / counts.sum()) or np.isnan(recalls).any():
         return None
     return (
         f"With the classes in the shares of its priors, its error would be "
@@ -101,7 +102,8 @@ def _under_priors(evidence: Evidence) -> str | None:
 def _verdict(evidence: Evidence) -> str | None:
     evaluation = evidence.evaluation
     present = int((evaluation.byClass["rows"] > 0).sum())
-    if present < 2:
+    # A segment's priors are a part of its rule, so only a curve could set them aside.
+    if present < 2 or (evidence.segments is not None and len(evaluation.classes) > 2):
         return None
     relative_error = _least_balanced_error(evidence) / (1 - 1 / present)
     how = next((words for limit, words in _VERDICTS if relative_error < limit), "poorly")
@@ -116,8 +118,6 @@ def _least_balanced_error(evidence: Evidence) -> float:
     curve = evaluation.curve
     if curve is not None and len(evaluation.classes) == 2:
         return float((1 - curve["recall"] + curve["falsePositiveRate"]).min() / 2)
-    if evidence.is_segmented:  # each segment's priors are a part of its rule
-        return evaluation.balancedError
     classes = len(evaluation.classes)
     equal_priors = np.full(classes, 1 / classes)
     rule = replace(evidence.fit.rule, priors=equal_priors, costs=None, thresholds=None)
@@ -125,7 +125,7 @@ def _least_balanced_error(evidence: Evidence) -> float:
 
 
 def _segments(evidence: Evidence) -> str | None:
-    table = evidence.evaluation.bySegment
+    table = evidence.segments
     if table is None:
         return None
     own = int(table["rows"][table["model"] == "own"].sum())

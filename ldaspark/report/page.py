@@ -108,11 +108,10 @@ def render(content: Content) -> str:
     lines += _scorecard(evidence)
     if evidence.trials:
         lines += folded_tables({"Cross-validation": shown_trials(evidence.trials)})
+    if evidence.segments is not None:  # its classes and their tests differ by segment
+        return fragment(lines + _segments_section(evidence.segments))
     others = [name for name in figures if name not in (*_OF_DECISION, *_OF_MODEL)]
-    if evidence.evaluation.bySegment is None:
-        lines += [tag("h2", "The classes"), *_plots(figures, others)]
-    else:
-        lines += _segments_section(evidence.evaluation.bySegment)
+    lines += [tag("h2", "The classes"), *_plots(figures, others)]
     lines += [tag("h2", "Statistical tests"), tag("p", _ABOUT_TESTS, "note")]
     lines += folded_tables(_tests(evidence))
     return fragment(lines)

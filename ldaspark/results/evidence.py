@@ -16,7 +16,6 @@ from ldaspark.core.methods.flexible import FlexibleRule
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.linear import ExtendedRule, LinearRule
 from ldaspark.core.sampling.sample import Sample
-from ldaspark.core.segments.rules import SegmentedRule
 from ldaspark.core.validation.tuning import Trial
 from ldaspark.core.variables import Variable
 from ldaspark.results.curves import curves_of
@@ -93,9 +92,9 @@ class Evidence:
         return isinstance(self.fit.rule, LinearRule)
 
     @property
-    def is_segmented(self) -> bool:
-        """Then each segment has a space of its own, and no one plot shows the classes."""
-        return isinstance(self.fit.rule, SegmentedRule)
+    def segments(self) -> pd.DataFrame | None:
+        """Of a segmented model. Each has a space of its own, so no one plot shows the classes."""
+        return self.evaluation.bySegment
 
     @property
     def projects(self) -> bool:

@@ -32,8 +32,11 @@ class TrainingRows:
     state: ModelState
     layout: Layout  # the model's on another table, whose names and order hold here
 
-    @property
+    @cached_property
     def moments(self) -> Moments:
+        segments = self.state.segments
+        if segments is not None and segments.overall.chosen is not None:  # a segment may use more
+            return segments.moments.joined()[0]
         return self.state.fit.with_outliers or self.state.fit.moments
 
     @cached_property
@@ -147,13 +150,12 @@ class TrainingRows:
             return of_used
         fitted = self._fitted_names.get(name, name)
         weights = self._weights
-        total = weights["rows"] + weights["skipped_rows"]
-        filled = of_used * weights["rows"]
-        if "weights" in origin:  # the record of filled cells is without them
-            filled = of_used * total
-        elif counts_filled:
-            filled = origin.get("unfamiliar", {}).get(FILLED_CELLS, {}).get(fitted, filled)
-        return float(min((filled + weights["invalid"].get(fitted, 0)) / total, 1))
+        missing = of_used * weights["rows"] + weights["invalid"].get(fitted, 0)
+        filled = origin.get("unfamiliar", {}).get(FILLED_CELLS, {}) if counts_filled else {}
+        if fitted in filled:  # a count of all rows, without their weights
+            in_skipped = filled[fitted] - of_used * self.moments.table_rows.sum()
+            missing += np.clip(in_skipped / origin["skipped_rows"], 0, 1) * weights["skipped_rows"]
+        return float(min(missing / (weights["rows"] + weights["skipped_rows"]), 1))
 
     @property
     def _weights(self) -> Weights:

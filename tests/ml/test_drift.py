@@ -241,20 +241,50 @@ def test_skipped_rows_count_by_their_weights(way):
     assert_same(drift, expected)
 
 
-@pytest.mark.parametrize("sentinels", [1, 2, 20])
+@pytest.mark.parametrize("sentinels", [1, 2, 59, 61, 300])
 @pytest.mark.parametrize("sentinel", [999_999, -1e12])
 def test_a_column_whose_training_spread_is_all_far_values_is_named(sentinel, sentinels):
     spoilt = TRAINING.assign(risk=TRAINING.risk.mask(TRAINING.index < sentinels, sentinel))
     with quietly():
         model = LDA(**RAW).fit(spoilt)
     for rows in (TODAY, spoilt):
-        with pytest.warns(ldaspark.DataWarning, match="far values in the training rows .* 'risk'"):
+        with pytest.warns(ldaspark.DataWarning, match="Far values in the training rows .* 'risk'"):
             model.drift(rows.assign(risk=rows.risk + 3))
+
+
+def test_a_skewed_column_in_another_unit_is_not_taken_for_one_with_sentinels():
+    model = LDA(**RAW).fit(TRAINING.assign(amount=TRAINING.amount**1.7))
+    assert model.drift(TODAY.assign(amount=TODAY.amount**1.7 / 100)).above(0.25) == ["amount"]
+
+
+def test_the_filled_cells_of_unlabelled_rows_count_with_weights_too():
+    is_labelled = TRAINING.index % 5 > 1
+    table = TRAINING.assign(
+        label=TRAINING.label.where(is_labelled), age=TRAINING.age.where(is_labelled), w=2.0
+    )
+    with quietly():
+        drift = LDA(**RAW, weightCol="w", handleInvalid="skip").fit(table).drift(table)
+    assert row_of(drift, "age").trainingMissing == pytest.approx(table.age.isna().mean())
 
 
 def test_a_rare_flag_that_is_absent_today_is_no_far_value():
     model = LDA(**RAW).fit(TRAINING.assign(flag=(TRAINING.index < 10) * 1.0))
     assert model.drift(TODAY.assign(flag=0.0)).worst == 0
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        ldaspark.ShrunkenCentroidsClassifier(delta=3),
+        LDA(selection="stepwise", selectionLevel=0.001),
+    ],
+)
+def test_segments_whose_overall_model_drops_a_column_have_drift_for_all(method):
+    method = method.copy().setFeaturesCols(["amount", "speed", "risk"])
+    model = ldaspark.SegmentedDiscriminantAnalysis(method, ["shop"]).fit(TRAINING)
+    assert model.overall.featureNames == ["speed", "risk"]
+    assert model.drift(TODAY).worst < 0.1
+    assert "amount" in model.drift(TODAY.assign(amount=TODAY.amount * 2)).above(0.25)
 
 
 def test_a_segment_is_checked_by_its_own_model():

@@ -91,6 +91,21 @@ def test_a_code_among_numbers_has_an_effect_of_its_own(share):
     assert (abs(chances(Flexible().fit(table), codes) - rates) < abs(by_lda - rates) + 0.02).all()
 
 
+@pytest.mark.filterwarnings("ignore::ldaspark.DataWarning")
+@pytest.mark.parametrize(("rows", "columns", "levels"), [(2000, 10, 20), (300, 5, 10)])
+def test_categories_of_noise_cost_flexible_little(rows, columns, levels):
+    def table(rows, seed):
+        random = np.random.default_rng(seed)
+        label = random.integers(0, 2, rows)
+        noise = pd.DataFrame(random.choice([*"abcdefghijklmnopqrst"][:levels], (rows, columns)))
+        return noise.add_prefix("c").assign(x=random.normal(label), label=label)
+
+    test = table(20_000, 9)
+    models = [Flexible(categoricalCols="auto").fit(table(rows, seed)) for seed in range(3)]
+    least_error = stats.norm.cdf(-0.5)
+    assert np.mean([model.evaluate(test).errorRate for model in models]) < least_error + 0.02
+
+
 def postcodes(levels, rows, seed):
     rates = np.random.default_rng(0).beta(1, 1, levels)
     random = np.random.default_rng(seed)

@@ -98,6 +98,14 @@ def test_skipped_rows_count_also_those_of_a_batch_that_has_no_other(learner, tmp
     assert (origin["rows"], origin["skipped_rows"], origin["invalid"]) == (150, 12, {"hour": 12})
 
 
+def test_a_batch_that_is_all_skipped_counts_among_the_weights(learner, tmp_path):
+    lenient = LDA(featuresCols=["distance", "hour"], handleInvalid="skip", weightCol="w")
+    for number, batch in enumerate([FIRST, FIRST[:30].assign(hour=np.nan), FIRST]):
+        learner(lenient.setWeightKind("frequency"))(batch.assign(w=2), number)
+    expected = {"rows": 600, "skipped_rows": 60, "invalid": {"hour": 60}}
+    assert saved(tmp_path).origin["weights"] == expected
+
+
 TWO_CLASSES = FIRST.drop_duplicates("label")[:2]
 ODD_BATCHES = {
     "a class has only an invalid row": (TWO_CLASSES.assign(hour=[1.0, np.nan]), 1),

@@ -163,7 +163,9 @@ def with_late_class(label, gap):
     return table.assign(x=random.normal(table.label * gap))
 
 
-@pytest.mark.parametrize("estimator", [Flexible(refine=True), Auto(methods=["lda", "flexible"])])
+@pytest.mark.parametrize(
+    "estimator", [Flexible(), Flexible(refine=True), Auto(methods=["lda", "flexible"])]
+)
 @pytest.mark.parametrize("label", [1, 2])
 def test_a_class_that_comes_late_is_learnt(estimator, label):
     table = with_late_class(label, gap=2)

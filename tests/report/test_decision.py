@@ -89,7 +89,12 @@ def test_the_job_takes_costs_and_names_its_data_and_date(tmp_path, capsys):
 
 @pytest.mark.parametrize("classes", [2, 3])
 @pytest.mark.parametrize(
-    "method", [ldaspark.LinearDiscriminantAnalysis, ldaspark.QuadraticDiscriminantAnalysis]
+    "method",
+    [
+        ldaspark.LinearDiscriminantAnalysis(selection="stepwise", selectionLevel=0.99),
+        ldaspark.QuadraticDiscriminantAnalysis(),
+        ldaspark.ShrunkenCentroidsClassifier(delta=0),
+    ],
 )
 def test_a_segmented_model_is_reported_by_its_own_predictions(method, classes, tmp_path):
     """The stores' classes lie in opposite orders, so the overall model can only guess."""
@@ -98,7 +103,7 @@ def test_a_segmented_model_is_reported_by_its_own_predictions(method, classes, t
     store = random.choice(["north", "<south>"], len(y))
     x = random.normal(np.where(store == "north", 3, -3) * (y - y.mean()))
     table = pd.DataFrame({"x": x, "noise": random.normal(size=len(y)), "store": store, "label": y})
-    segmented = ldaspark.SegmentedDiscriminantAnalysis(method(), ["store"]).fit(table)
+    segmented = ldaspark.SegmentedDiscriminantAnalysis(method, ["store"]).fit(table)
     errors = (segmented.transform(table).prediction != y).sum()
     report = ldaspark.Report(segmented, table)
     assert f"It gets {errors} of 1,200 rows wrong" in report.findings[0]

@@ -1,6 +1,7 @@
 """The mean and spread of some numbers: in the training rows, and from sums of other rows."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -10,27 +11,9 @@ from ldaspark.core.moments.powers import shifted_sums, sparse_sums
 
 GAUSSIAN_KURTOSIS = 3
 _CLIPPED_DEVIATIONS = 10
-_ROWS_FOR_RANGE = 100  # the range of fewer says little of a column with a long tail
+_HIDING_SPREAD = 10  # times the usual values' distance from the end of the range
 _LARGEST = 1e50  # whose fourth power is finite
 _CACHED_CELLS = 2**15
-
-
-@dataclass(frozen=True, eq=False)
-class UsualValues:
-    """Those that are neither far nor 0, for each number that had far values in training."""
-
-    weights: Array
-    least: Array
-    greatest: Array
-
-    @classmethod
-    def none(cls, width: int) -> "UsualValues":
-        return cls(np.zeros(width), np.full(width, np.inf), np.full(width, -np.inf))
-
-    def __add__(self, other: "UsualValues") -> "UsualValues":
-        least = np.minimum(self.least, other.least)
-        greatest = np.maximum(self.greatest, other.greatest)
-        return UsualValues(self.weights + other.weights, least, greatest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,23 +24,17 @@ class NumberSums:
     winsorised: Array  # the same
     far: Array  # d weights of the values that were clipped
     strayed: Array  # the same, but a value counts in full only from twice as far out
-    usual: UsualValues
+    inner: Array  # of those near the mean but at neither end of a range that `has_far_ends`
 
     @classmethod
     def none(cls, width: int) -> "NumberSums":
         powers = np.zeros((5, width))
-        return cls(powers, powers, np.zeros(width), np.zeros(width), UsualValues.none(width))
+        return cls(powers, powers, np.zeros(width), np.zeros(width), np.zeros(width))
 
     def __add__(self, other: "NumberSums") -> "NumberSums":
         with np.errstate(over="ignore", invalid="ignore"):
-            plain = self.plain + other.plain
-        return NumberSums(
-            plain=plain,
-            winsorised=self.winsorised + other.winsorised,
-            far=self.far + other.far,
-            strayed=self.strayed + other.strayed,
-            usual=self.usual + other.usual,
-        )
+            sums = {name: value + vars(other)[name] for name, value in vars(self).items()}
+        return NumberSums(**sums)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +59,17 @@ class TrainingSpread(Spread):
             rows, mean, variance, np.nan_to_num(most_kurtosis, nan=np.inf, posinf=np.inf), ranges
         )
 
+    @cached_property
+    def has_far_ends(self) -> Array:
+        """Whether the values huddle at the ends of the range, as a sentinel and all others do.
+
+        The mean of (x - least)(greatest - x) tells how near to an end they lie.
+        """
+        least, greatest = self.ranges
+        with np.errstate(all="ignore"):
+            products = (self.mean - least) * (greatest - self.mean) - self.variance
+            return _HIDING_SPREAD * products / (greatest - least) < np.sqrt(self.variance)
+
     def sums_of(self, values: Matrix, weights: Array) -> NumberSums:
         reach = _CLIPPED_DEVIATIONS * np.sqrt(self.variance)
         reach = np.where(reach > 0, reach, _LARGEST)
@@ -89,9 +77,9 @@ class TrainingSpread(Spread):
         greatest = np.fmax(self._origins + reach, self.ranges[1])
         plain = _power_sums(values, self._origins, weights)
         clipped = _clipped(values, least, greatest)
-        usual = self._usual_values(values, weights, reach)
+        inner = self._inner_weights(values, weights)
         if clipped is values:
-            return NumberSums(plain, plain, np.zeros(len(least)), np.zeros(len(least)), usual)
+            return NumberSums(plain, plain, np.zeros(len(least)), np.zeros(len(least)), inner)
         with np.errstate(invalid="ignore"):
             rows, numbers = (abs(clipped - values) > 0).nonzero()
         beyond = abs(values[rows, numbers] - clipped[rows, numbers])
@@ -101,14 +89,8 @@ class TrainingSpread(Spread):
             winsorised=_power_sums(clipped, self._origins, weights),
             far=np.bincount(numbers, weights[rows], len(least)),
             strayed=np.bincount(numbers, weights[rows] * farness, len(least)),
-            usual=usual,
+            inner=inner,
         )
-
-    def hides_moves_of(self, usual: UsualValues, unit: float) -> Array:
-        """Where far values make the standard deviation wider than the range of the usual ones."""
-        widths = usual.greatest - usual.least
-        are_enough = usual.weights / unit >= _ROWS_FOR_RANGE
-        return are_enough & (widths > 0) & (widths**2 < self.variance)
 
     def spread_of(self, sums: Array, unit: float) -> Spread:
         """From power sums. `unit` is the weight of one observation."""
@@ -120,19 +102,15 @@ class TrainingSpread(Spread):
             squares = np.where(squares > 1e-12 * gaps**2, squares, 0 * squares)
         return Spread(sums[0] / unit, self._origins + gaps, np.abs(squares), kurtosis)
 
-    def _usual_values(self, values: Matrix, weights: Array, reach: Array) -> UsualValues:
-        usual = UsualValues.none(len(reach))
-        if sparse.issparse(values):  # there any value but 0 may be far
-            return usual
-        had_far_values = np.isfinite(self.kurtosis) & (self.kurtosis > _CLIPPED_DEVIATIONS**2)
-        for number in np.flatnonzero(had_far_values):
-            cells = values[:, number]
-            is_near = np.abs(cells - self.mean[number]) < reach[number]
-            is_usual = is_near & (cells != 0) & (weights > 0)
-            usual.weights[number] = weights @ is_usual
-            usual.least[number] = cells[is_usual].min(initial=np.inf)
-            usual.greatest[number] = cells[is_usual].max(initial=-np.inf)
-        return usual
+    def _inner_weights(self, values: Matrix, weights: Array) -> Array:
+        inner = np.zeros(len(self.mean))
+        if not sparse.issparse(values):  # there nearly all are 0
+            cells = values[:, self.has_far_ends]
+            least, greatest = self.ranges[:, self.has_far_ends]
+            is_near = (cells - self.mean[self.has_far_ends]) ** 2 < self.variance[self.has_far_ends]
+            is_inner = is_near & (cells != least) & (cells != greatest)
+            inner[self.has_far_ends] = weights @ is_inner
+        return inner
 
     @property
     def _origins(self) -> Array:

@@ -180,7 +180,7 @@ def _trial_of(outcome: Outcome, held_out: HeldOut) -> Trial:
     truth = held_out.rows.codes
     is_wrong = outcome.predicted != truth
     error_rate, error_rate_se = held_out.mean_and_error(is_wrong * 1.0, held_out.counts)
-    least_se = 1 / (held_out.draws[held_out.scored].sum() + 1)  # Wilson's, for no error at all
+    least_se = 1 / (held_out.observations + 1)  # Wilson's, for no error at all
     costs = held_out.decision.costs
     mean_cost = None
     if costs is not None:
@@ -188,7 +188,7 @@ def _trial_of(outcome: Outcome, held_out: HeldOut) -> Trial:
     return Trial(
         params={"method": outcome.method, **outcome.params},
         error_rate=error_rate,
-        error_rate_se=max(error_rate_se, float(least_se)),
+        error_rate_se=max(error_rate_se, least_se),
         log_loss=float(held_out.weights(held_out.counts) @ outcome.losses),
         balanced_error=float(held_out.weights(np.ones(len(held_out.counts))) @ is_wrong),
         mean_cost=mean_cost,

@@ -102,7 +102,7 @@ class FlexibleMethod(PenalizedMethod, Refining, Projecting, Method):
         """
         with data.cached():
             moments = self._gather_moments(data)
-            if self.refine or self.interactions:
+            if self.refine or self.interactions or self.time_col:
                 return Fit(self._fit_by_folds(data, moments), moments)
             size, least = validation_size(moments.width, len(moments.classes))
             sample = draw_sample(
@@ -142,7 +142,7 @@ class FlexibleMethod(PenalizedMethod, Refining, Projecting, Method):
         return Fit(rule.with_calibration(won.calibration), moments)
 
     def _fit_by_folds(self, data: Data, moments: Moments) -> FlexibleRule:
-        """Refined rules and products cannot leave one row out, so folds judge them."""
+        """Refined rules, products and runs of time cannot leave one row out, so folds judge."""
         sample = draw_for_judging(
             data, moments.classes, moments.counts, len(data.variables), self.seed
         )

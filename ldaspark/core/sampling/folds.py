@@ -76,7 +76,13 @@ class Folds:
 
         judged = [fold for fold in sorted(classes) if len(trained(fold)) > 1]
         if not judged:
-            unit = "run of time" if self.in_time else "group" if self.by_group else "fold"
+            if self.in_time:
+                raise InputError(
+                    "Before the last run of time the rows have one class, so nothing can be judged "
+                    "by earlier rows.",
+                    "Fit without timeCol.",
+                )
+            unit = "group" if self.by_group else "fold"
             raise InputError(f"Each class lies in one {unit}, so none can be held out to validate.")
         return judged
 

@@ -19,6 +19,7 @@ from ldaspark.core.variables import Variable, shrunken_ones
 # Of a level's effect on each class. Its effect on the log odds of two then has a variance of 1.
 PRIOR_PRECISION = 2.0
 _ALLOWED_EXCESS = 1.25  # an effect up to so many times the proven one stays as it is
+_CHANCE = 0.01  # that a column of noise passes for one that tells
 _NO_GAP = 1e-12  # squared, between the classes' shares of a level
 
 
@@ -122,6 +123,18 @@ def with_level_ridge(moments: Moments, variables: Sequence[Variable]) -> Moments
     scatter = moments.scatter.copy()
     scatter[..., ridge.features[:, None], ridge.features] += dofs * ridge.block(ridge.features)
     return replace(moments, scatter=scatter)
+
+
+def shares_by_chance(variables: Sequence[Variable], moments: Moments) -> Array:
+    """How much of each column's chi-square against the classes noise could give, up to 1."""
+    ridge = LevelRidge.even(variables, moments.center, 0.0)
+    shares = ridge.level_shares(moments.means)
+    rows = moments.effective_rows
+    overall = rows @ shares / rows.sum()
+    statistics = ridge.columns.T @ (rows @ (shares - overall) ** 2 / np.maximum(overall, _NO_GAP))
+    dofs = (len(rows) - 1) * np.array([len(each.dummies) for each in variables])
+    by_chance = special.chdtri(np.maximum(dofs, 1), _CHANCE)
+    return by_chance / np.maximum(statistics, by_chance)
 
 
 def _missing_variances(shares: Array, moments: Moments) -> Array:

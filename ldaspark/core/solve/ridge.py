@@ -5,7 +5,7 @@ Buja and Tibshirani, 1995).
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -13,13 +13,11 @@ from scipy import linalg
 from ldaspark.core.arrays import Array, pairwise_squared_distances
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.solve.downdate import linear_scores_without
-from ldaspark.core.solve.rare_levels import with_level_ridge
+from ldaspark.core.solve.rare_levels import shares_by_chance, with_level_ridge
 from ldaspark.core.solve.whitening import DEPENDENT, MatrixWhitener
-from ldaspark.core.variables import Variable
+from ldaspark.core.variables import Variable, shrunken_ones
 
-# The share of the ridge on levels that have one by their evidence too. With all of it, a ridge that
-# stills many curves would also still a level that has hundreds of rows.
-_ON_SHRUNKEN = 0.03
+_LEAST_ON_LEVELS = 0.03  # of the ridge
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,21 +39,31 @@ class Penalty:
 
         So it does not matter which level is the first.
         """
-        categories = [each for each in variables if each.levels or each.shrunken]
+        categories = [list(each.indicators) for each in variables if each.levels]
         if not categories:
             return cls(None, np.ones(size), 1.0)
         basis = np.eye(size)
         values = np.ones(size)
-        for category in categories:
-            places = category.dummies
-            if category.levels:
-                # I - 11' / L has the eigenvalue 1 / L along the ones, and 1 on all contrasts.
-                basis[np.ix_(places, places)] = linalg.helmert(len(places), full=True).T
-                values[places[0]] = 1 / (len(places) + 1)
-            if category.shrunken:
-                values[places] *= _ON_SHRUNKEN
-        basis /= np.sqrt(values)
+        for places in categories:
+            # I - 11' / L has the eigenvalue 1 / L along the ones, and 1 on all contrasts.
+            levels = len(places) + 1
+            basis[np.ix_(places, places)] = linalg.helmert(len(places), full=True).T
+            basis[:, places[0]] *= np.sqrt(levels)
+            values[places[0]] = 1 / levels
         return cls(basis, values, 1.0)
+
+    def lighter_on(self, variables: Sequence[Variable], moments: Moments) -> "Penalty":
+        """On flags and categories as far as they tell, since their evidence bounds them already.
+
+        Otherwise a ridge that stills many curves would also still a level with hundreds of rows.
+        """
+        if not variables:
+            return self
+        shares = np.ones(len(self.values))
+        for variable, share in zip(variables, shares_by_chance(variables, moments), strict=True):
+            shares[variable.dummies] = max(share, _LEAST_ON_LEVELS)
+        basis = np.eye(len(shares)) if self.basis is None else self.basis
+        return replace(self, basis=basis / np.sqrt(shares), values=self.values * shares)
 
     def on_axes(self, rows: Array) -> Array:
         return rows if self.basis is None else rows @ self.basis
@@ -70,6 +78,7 @@ class RidgePath:
     def __init__(
         self, penalty: Penalty, moments: Moments, variables: Sequence[Variable] = ()
     ) -> None:
+        penalty = penalty.lighter_on(shrunken_ones(variables), moments)
         scatter = with_level_ridge(moments, variables).scatter
         scatter = penalty.on_axes(penalty.on_axes(scatter).T)
         # This outweighs the rounding in the scatter, however many rows there are.

@@ -284,16 +284,23 @@ class HeldOut:
         weights = in_class * class_weights[rows.codes]
         return weights / max(weights.sum(), np.finfo(float).tiny)
 
+    @property
+    def observations(self) -> float:
+        """Kish's effective number of the judged rows, or of their groups."""
+        return self._standard_error(self.weights(self.counts)) ** -2
+
     def mean_and_error(self, values: Array, class_weights: Array) -> tuple[float, float]:
         """The mean of a value of each judged row, and its standard error."""
         weights = self.weights(class_weights)
         mean = float(weights @ values)
-        deviations = weights * (values - mean)
+        return mean, self._standard_error(weights * (values - mean))
+
+    def _standard_error(self, deviations: Array) -> float:
         if self.folds.by_group:  # a group's rows err together
             assert self.rows.groups is not None
             _, groups = np.unique(self.rows.groups, return_inverse=True)
-            return mean, float(np.linalg.norm(np.bincount(groups, deviations)))
-        return mean, float(np.sqrt((deviations**2 / self.draws[self.scored]).sum()))
+            return float(np.linalg.norm(np.bincount(groups, deviations)))
+        return float(np.sqrt((deviations**2 / self.draws[self.scored]).sum()))
 
 
 def _fold_moments(

@@ -86,7 +86,10 @@ def cross_validate(
     try:
         moments = gather_fold_moments(data, form, folds)
     except TooWideError as error:
-        remedy = "The tuner needs that matrix. The automatic choice and CrossValidator do not."
+        remedy = (
+            "The tuner needs that matrix. The automatic choice and CrossValidator do not, for LDA "
+            "with shrinkage above 0."
+        )
         raise TooWideError(error.cause, remedy) from None
     classes = moments.whole.classes
     positive = positive_code(positive_label, classes)
