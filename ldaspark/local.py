@@ -1,7 +1,7 @@
 """Scoring with a saved model on NumPy arrays, without Spark."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
@@ -10,9 +10,10 @@ import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
-from ldaspark.core.arrays import Array
+from ldaspark.core.arrays import Array, Matrix
 from ldaspark.core.data import Label
 from ldaspark.core.rules.rule import Rule
+from ldaspark.engine.extra_outputs import extra_of
 from ldaspark.errors import InputError, listing, warn
 from ldaspark.features.columns import feature_columns
 from ldaspark.features.decoding.faults import FaultCounts
@@ -25,6 +26,7 @@ from ldaspark.store import stored
 from ldaspark.store.folders import FileFolder
 from ldaspark.store.segments import SegmentedState
 from ldaspark.store.states import ModelState
+from ldaspark.tables.conversion import cells_of
 from ldaspark.tables.memory import memory_source
 from ldaspark.tables.names import has_column
 from ldaspark.tables.other_frames import is_polars
@@ -49,8 +51,9 @@ class LocalModel:
     ['a', 'b']
     """
 
-    def __init__(self, state: ModelState) -> None:
+    def __init__(self, state: ModelState, params: Mapping[str, Any] | None = None) -> None:
         self._state = state
+        self._params = params or {}
         self._rule = state.fit.rule
 
     @property
@@ -80,12 +83,40 @@ class LocalModel:
         """The n x k projection of the rows `X`."""
         return self._score(X, "projection")
 
+    def predict_top(self, X: Any, top: int | None = None) -> list[list[dict[str, Any]]]:
+        """For each of the rows `X`, the `top` likeliest classes, as `topCol` has them."""
+        return list(self._extra(X, "top", top=top).to_pylist())
+
+    def predict_set(self, X: Any, coverage: float | None = None) -> list[list[Label]]:
+        """For each of the rows `X`, classes that hold its own at the rate `coverage`."""
+        return list(self._extra(X, "set", coverage=coverage).to_pylist())
+
+    def novelty(self, X: Any) -> Array:
+        """From 0 to 1, how unlike every known class each of the rows `X` is."""
+        return cells_of(self._extra(X, "novelty"))
+
+    def contributions(self, X: Any) -> list[dict[str, float]]:
+        """For each of the rows `X`, each column's part in its log odds."""
+        return list(cells_of(self._extra(X, "contributions")))
+
+    def _extra(self, X: Any, output: str, **given: Any) -> pa.ChunkedArray:
+        params = {
+            **self._params,
+            **{name: each for name, each in given.items() if each is not None},
+        }
+        extra = extra_of(output, self._state.fit, self._state.layout, params)
+        batches, layout = _as_batches(X, self._state.layout)
+        keep_sparse = self._rule.takes_sparse and extra.takes_sparse
+        runs = _valid_runs(batches, layout, self._rule.cells_per_row, keep_sparse)
+        return pa.chunked_array(map(extra, runs), extra.dtype)
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return stored.for_pickle(stored.Stored("model", type(self).__name__, self._state))
+        header = {"paramMap": self._params}
+        return stored.for_pickle(stored.Stored("model", type(self).__name__, self._state, header))
 
     @classmethod
     def _restore(cls, content: stored.Stored) -> Self:
-        return cls(content.value)
+        return cls(content.value, content.header.get("paramMap"))
 
     def _score(self, X: Any, output: str) -> Array:
         return score_locally(self._rule, self._state.layout, X, output)
@@ -113,7 +144,7 @@ class LocalSegmentedModel(LocalModel):
     @property
     def overall(self) -> LocalModel:
         """The model of all rows."""
-        return LocalModel(SegmentedState(self._state).state_of(-1))
+        return LocalModel(SegmentedState(self._state).state_of(-1), self._params)
 
     @property
     def summary(self) -> Summary:
@@ -123,7 +154,7 @@ class LocalSegmentedModel(LocalModel):
     def modelFor(self, *key: Any) -> LocalModel:
         """The model that scores the segment with the values `key`: its own, or the overall one."""
         parts = SegmentedState(self._state)
-        return LocalModel(parts.state_of(parts.number_of(key)))
+        return LocalModel(parts.state_of(parts.number_of(key)), self._params)
 
 
 def load(path: str | os.PathLike[str]) -> LocalModel:
@@ -131,8 +162,8 @@ def load(path: str | os.PathLike[str]) -> LocalModel:
 
     `path` is local, or a URI that pyarrow can open, such as ``s3://bucket/model``.
     """
-    state = stored.load(FileFolder(locate(path)), "model").value
-    return LocalSegmentedModel(state) if state.segments else LocalModel(state)
+    content = stored.load(FileFolder(locate(path)), "model")
+    return (LocalSegmentedModel if content.value.segments else LocalModel)._restore(content)
 
 
 def score_locally(rule: Rule, fitted: Layout, X: Any, output: str) -> Array:
@@ -141,20 +172,25 @@ def score_locally(rule: Rule, fitted: Layout, X: Any, output: str) -> Array:
     width = len(layout.names) + (1 if layout.segments else 0)
     one_row = rule.score(np.zeros((1, width)), [output])[output]
     scores = [one_row[:0]]  # which gives the result its shape, should there be no rows
+    runs = _valid_runs(batches, layout, rule.cells_per_row, rule.takes_sparse)
+    scores += [rule.score(features, [output])[output] for features in runs]
+    return np.concatenate(scores)
+
+
+def _valid_runs(
+    batches: Iterable[pa.RecordBatch], layout: Layout, cells_per_row: int, keep_sparse: bool
+) -> Iterator[Matrix]:
     faults = FaultCounts()
     filled = FaultCounts()
     for batch in batches:
-        for decoded in decode_features(
-            batch, layout, rule.cells_per_row, rule.takes_sparse, filled
-        ):
+        for decoded in decode_features(batch, layout, cells_per_row, keep_sparse, filled):
             faults += decoded.faults.counts
             if not faults:
-                scores.append(rule.score(decoded.features, [output])[output])
+                yield decoded.features
     if faults:
         remedy = faults.scoring_remedy(layout)
         raise InputError(f"Some rows cannot be scored: {faults.describe()}.", remedy)
     warn_of_words(filled)
-    return np.concatenate(scores)
 
 
 def _as_batches(X: Any, fitted: Layout) -> tuple[Iterable[pa.RecordBatch], Layout]:

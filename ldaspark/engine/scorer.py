@@ -1,7 +1,7 @@
 """Applying a rule to Arrow batches. This is the part of scoring that runs on executors."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -10,8 +10,9 @@ import pyarrow as pa
 
 from ldaspark.core.arrays import Array, Matrix
 from ldaspark.core.data import Label
-from ldaspark.core.labels import label_kind, label_text
+from ldaspark.core.labels import label_text
 from ldaspark.core.rules.rule import Rule
+from ldaspark.engine.extra_outputs import Extra, even_starts, labels_of
 from ldaspark.engine.runner import AnyStep, Runner
 from ldaspark.errors import InputError, listing
 from ldaspark.features.decoding.matrices import DecodedRows, decode_features
@@ -34,6 +35,7 @@ class Scorer:
     outputs: Mapping[str, str]  # what the rule computes, each with its column's name
     handle_invalid: str  # "error", "skip" or "keep"
     positive_label: Label | None = None
+    extras: Mapping[str, Extra] = field(default_factory=dict)  # the outputs that are not the rule's
 
     @property
     def vectors(self) -> dict[str, dict[str, Any]]:
@@ -54,6 +56,7 @@ class Scorer:
     def fields(self) -> list[pa.Field]:
         """The output columns."""
         single_values = {"prediction": self._labels.type, "distance": pa.float64()}
+        single_values.update({output: extra.dtype for output, extra in self.extras.items()})
         return [
             pa.field(name, single_values.get(output, pa.list_(pa.float64())))
             for output, name in self.outputs.items()
@@ -80,6 +83,15 @@ class Scorer:
             "rawPrediction": [f"raw_{text}" for text in texts],
         }
 
+    def only(self, outputs: Collection[str]) -> "Scorer":
+        """With no more than these outputs need."""
+        return replace(
+            self,
+            rule=self.rule.trimmed(outputs),
+            outputs={output: name for output, name in self.outputs.items() if output in outputs},
+            extras={output: extra for output, extra in self.extras.items() if output in outputs},
+        )
+
     def check_can_add_to(self, columns: Sequence[str]) -> None:
         """Refuse outputs whose names a table has already, in any case, as Spark would."""
         added = list(self.outputs.values())
@@ -96,12 +108,14 @@ class Scorer:
     def as_step(self, runner: Runner, make_step: _MakeStep) -> AnyStep:
         """The step `make_step(self)`. The rule is large, so it is broadcast."""
         options = (self.layout, self.outputs, self.handle_invalid)
-        return runner.broadcast_step(self.rule, partial(_step_of_rule, make_step, *options))
+        large = (self.rule, self.extras)
+        return runner.broadcast_step(large, partial(_step_of_rule, make_step, *options))
 
     def score(self, batch: pa.RecordBatch) -> Iterator[tuple[slice, list[pa.Array]]]:
         """Runs of rows with an array for each output, null where a row is invalid."""
         labels = self._labels
         keep_sparse = self.rule.takes_sparse and "distance" not in self.outputs
+        keep_sparse &= all(extra.takes_sparse for extra in self.extras.values())
         for decoded in decode_features(batch, self.layout, self.rule.cells_per_row, keep_sparse):
             if decoded.faults:
                 yield decoded.rows, self._score_valid_rows(decoded, labels)
@@ -122,17 +136,14 @@ class Scorer:
 
     @property
     def _labels(self) -> pa.Array:
-        """Numeric ones as doubles, which is what Spark's evaluators take."""
-        labels = pa.array(self.rule.classes)
-        is_numeric = label_kind(self.rule.classes[0]) == "numeric"
-        return labels.cast(pa.float64()) if is_numeric else labels
+        return labels_of(self.rule.classes)
 
     def _score_matrix(self, features: Matrix, labels: pa.Array) -> list[pa.Array]:
-        scores = self.rule.score(features, self.outputs)
-        return [
-            labels.take(values) if output == "prediction" else to_arrow(values)
-            for output, values in scores.items()
-        ]
+        own = [output for output in self.outputs if output not in self.extras]
+        arrays = {output: extra(features) for output, extra in self.extras.items()}
+        for output, values in self.rule.score(features, own).items():
+            arrays[output] = labels.take(values) if output == "prediction" else to_arrow(values)
+        return [arrays[output] for output in self.outputs]
 
     def _score_valid_rows(self, decoded: DecodedRows, labels: pa.Array) -> list[pa.Array]:
         if self.handle_invalid == "error":
@@ -157,11 +168,15 @@ def to_arrow(values: Array) -> pa.Array:
     """n values as they are, and an n x k matrix as n lists."""
     if values.ndim == 1:
         return pa.array(values)
-    starts = np.arange(len(values) + 1, dtype=np.int32) * np.int32(values.shape[1])
-    return pa.ListArray.from_arrays(starts, values.ravel())
+    return pa.ListArray.from_arrays(even_starts(values), values.ravel())
 
 
 def _step_of_rule(
-    make_step: _MakeStep, layout: Layout, outputs: Mapping[str, str], invalid: str, rule: Rule
+    make_step: _MakeStep,
+    layout: Layout,
+    outputs: Mapping[str, str],
+    invalid: str,
+    large: tuple[Rule, Mapping[str, Extra]],
 ) -> AnyStep:
-    return make_step(Scorer(rule, layout, outputs, invalid))
+    rule, extras = large
+    return make_step(Scorer(rule, layout, outputs, invalid, extras=extras))

@@ -1,7 +1,7 @@
 """What the scoring UDFs run on executors: from pandas Series to frames of scores."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from operator import is_
 
 import numpy as np
@@ -11,6 +11,7 @@ import pyarrow as pa
 from ldaspark.core.arrays import Array
 from ldaspark.engine.row_numbers import FeatureFiles, FeatureReader
 from ldaspark.engine.scorer import Scorer, numbered_batch
+from ldaspark.tables.conversion import cells_of
 from ldaspark.tables.types import VECTOR_PARTS
 
 # PySpark converts a returned array column row by row in Python, but a plain column at once. So an
@@ -54,7 +55,7 @@ def all_scores(
         batches = arguments.files.with_features(batches)
     for batch in batches:
         runs: Iterable[list[pa.Array]] = (arrays for _, arrays in scorer.score(batch))
-        if max(sizes.values()) <= _MOST_SPREAD:  # small enough for one frame, which converts faster
+        if all(is_small(scorer, output) for output in sizes):  # one frame converts faster
             runs = [[pa.concat_arrays(parts) for parts in zip(*runs, strict=True)]]
         for arrays in runs:
             yield _to_pandas(sizes, dict(zip(sizes, arrays, strict=True)))
@@ -72,7 +73,7 @@ class SharedScores:
         self._arguments = arguments
         self._scorer = scorer
         self._reader = FeatureReader(arguments.files)
-        self._asked: dict[str, str] = {}  # as a scorer's outputs
+        self._asked: set[str] = set()
         self._series: Sequence[pd.Series] = ()  # of the latest batch
         self._scores: dict[str, pa.Array] = {}
 
@@ -81,9 +82,9 @@ class SharedScores:
         if not len(series[0]):
             return pd.DataFrame(columns=field_names(output, sizes[output]))
         is_first_batch = not self._asked
-        self._asked[output] = self._scorer.outputs[output]
+        self._asked.add(output)
         if not (output in self._scores and all(map(is_, series, self._series))):
-            scorer = self._scorer if is_first_batch else replace(self._scorer, outputs=self._asked)
+            scorer = self._scorer if is_first_batch else self._scorer.only(self._asked)
             self._scores = self._score(scorer, series)
             self._series = series
         return _to_pandas(sizes, {output: self._scores[output]})
@@ -93,6 +94,11 @@ class SharedScores:
         runs = [arrays for batch in batches for _, arrays in scorer.score(batch)]
         joined = [pa.concat_arrays(parts) for parts in zip(*runs, strict=True)]
         return dict(zip(scorer.outputs, joined, strict=True))
+
+
+def is_small(scorer: Scorer, output: str) -> bool:
+    """Whether it costs so little that it may be computed with others, for a whole batch."""
+    return output not in scorer.extras and scorer.sizes[output] <= _MOST_SPREAD
 
 
 def is_spread(size: int) -> bool:
@@ -110,7 +116,7 @@ def _to_pandas(sizes: Mapping[str, int], scores: Mapping[str, pa.Array]) -> pd.D
         if is_spread(size):
             columns.update(zip(field_names(output, size), _elements(array, size), strict=True))
         else:
-            columns[output] = array.to_numpy(zero_copy_only=False)
+            columns[output] = cells_of(array)
     return pd.DataFrame(columns, copy=False)
 
 

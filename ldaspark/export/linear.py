@@ -13,6 +13,7 @@ from ldaspark.core.data import Label
 from ldaspark.core.methods.flexible import FlexibleRule
 from ldaspark.core.rules.linear import LinearRule
 from ldaspark.core.rules.rule import IndexedRule
+from ldaspark.engine.extra_outputs import EXTRAS
 from ldaspark.engine.scorer import Scorer
 from ldaspark.errors import InputError
 from ldaspark.features.layout import Layout
@@ -76,6 +77,10 @@ class LinearForm:
                 f"Only a linear rule or a flexible one can be written as {format}, and this "
                 "model's is neither.",
                 "With --method auto, pass --methods lda,flexible.",
+            )
+        if not scorer.outputs.keys().isdisjoint(EXTRAS):
+            raise InputError(
+                f"{format} gives no topCol, setCol, noveltyCol or contributionsCol.", "Clear those."
             )
         if "distance" in scorer.outputs:
             raise InputError(

@@ -5,6 +5,7 @@ from typing import Any
 
 from ldaspark.core.methods.method import Method, MomentMethod
 from ldaspark.engine.binding import AnyTable
+from ldaspark.engine.extra_outputs import Extra
 from ldaspark.engine.scorer import Scorer
 from ldaspark.ml.estimator import DiscriminantEstimator, MomentEstimator
 from ldaspark.ml.scoring_model import ScoringModel
@@ -31,6 +32,10 @@ def model_state(model: ScoringModel[Any]) -> ModelState:
 
 def statistics_state(statistics: ClassStatistics) -> StatisticsState:
     return statistics._state
+
+
+def extra_output(model: ScoringModel[Any], output: str) -> Extra:
+    return model._extra(output)
 
 
 def bound_scorer(model: ScoringModel[Any], table: AnyTable) -> tuple[AnyTable, Scorer]:

@@ -11,7 +11,7 @@ from ldaspark.engine.spark.frames import FrameTable
 from ldaspark.engine.spark.scans import ParquetScan
 from ldaspark.engine.table import ScanTable, Table
 from ldaspark.errors import InputError
-from ldaspark.tables.conversion import as_portable
+from ldaspark.tables.conversion import as_portable, cells_of
 from ldaspark.tables.memory import ArrowStream, LazyFrame, memory_source
 from ldaspark.tables.other_frames import is_pandas, is_polars
 from ldaspark.tables.types import portable_type
@@ -64,7 +64,7 @@ def with_outputs(table: Any, outputs: pa.Table, drop_unscored: bool) -> Any:
     """A table of pandas, which keeps its index, or of pyarrow, with these columns added."""
     is_scored = outputs.column(0).is_valid()
     if is_pandas(table):
-        result = table.assign(**{name: outputs[name].to_numpy() for name in outputs.column_names})
+        result = table.assign(**{name: cells_of(outputs[name]) for name in outputs.column_names})
         return result[is_scored.to_numpy()] if drop_unscored else result
     columns = [*table.columns, *outputs.columns]
     if drop_unscored:

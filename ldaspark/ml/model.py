@@ -12,11 +12,12 @@ from pyspark.ml import PipelineModel
 import ldaspark
 from ldaspark.core.arrays import Array
 from ldaspark.core.data import Label
+from ldaspark.core.outputs.doubts import Doubter
 from ldaspark.core.rules.decision import resolve_priors
 from ldaspark.core.rules.linear import ExtendedRule, LinearRule
 from ldaspark.core.validation.evaluation import evaluate
 from ldaspark.core.validation.leave_one_out import leave_one_out
-from ldaspark.core.validation.recalibration import calibrated_rule
+from ldaspark.core.validation.recalibration import calibrated_fit
 from ldaspark.engine.scorer import Scorer
 from ldaspark.errors import InputError, require_instance
 from ldaspark.export.linear import export_layout
@@ -128,7 +129,9 @@ class DiscriminantModel(ScoringModel[R]):
         if leaveOneOut:
             outcomes = leave_one_out(fit, data, positive)
         else:
-            outcomes = evaluate(fit.rule, data, positive)
+            outcomes = evaluate(
+                fit.rule, data, positive, doubter=Doubter.of(fit, self.getCoverage())
+            )
         return self._evaluation(outcomes, table, data)
 
     def calibrate(self, dataset: Dataset) -> Self:
@@ -136,11 +139,11 @@ class DiscriminantModel(ScoringModel[R]):
 
         It takes one pass. The copy's priors are the classes' shares of these rows. With few rows
         or few errors it goes only part of the way, and a class with no rows keeps its place.
+        These rows also decide `setCol` and `noveltyCol`.
         """
         data = evaluation_data(self, as_table(dataset), self._fitted)
-        rule = calibrated_rule(self._rule, data, self._fitted.fit.moments.counts)
         copied = self.copy()
-        copied._fitted = self._fitted.with_rule(rule)
+        copied._fitted = replace(self._fitted, fit=calibrated_fit(self._fitted.fit, data))
         return copied
 
     def toSQL(self, table: str | Sequence[str], dialect: str = "spark", prefix: str = "") -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from ldaspark.core.methods.shared_options import DecisionOptions
 from ldaspark.core.options import Options, at_least, between, one_of, option
 from ldaspark.core.rules.decision import Costs
+from ldaspark.engine.extra_outputs import ExtraOptions
 from ldaspark.ml.param_types import OneClass, VectorColumn
 
 _MOST_DEPTH = 5  # enough for a million partitions, and each level is a shuffle
@@ -67,7 +68,7 @@ class InputOptions(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ClassifierOutputs(DecisionOptions):
+class ClassifierOutputs(ExtraOptions, DecisionOptions):
     positive_label: OneClass | None = option(
         None,
         "the class that AUC, average precision and curves are about",
@@ -80,6 +81,24 @@ class ClassifierOutputs(DecisionOptions):
     )
     probability_col: str = option("probability", "output column for the classes' probabilities")
     raw_prediction_col: str = option("rawPrediction", "output column for the classes' raw scores")
+    top_col: str = option("", "output column for the likeliest classes, with their probabilities")
+    set_col: str = option(
+        "",
+        "output column for a set of classes that holds the true one at the rate coverage",
+        details="It needs held-out rows: those of `calibrate`, or of auto, flexible or kernel.",
+    )
+    novelty_col: str = option(
+        "",
+        "output column for how unlike every known class the row is, from 0 to 1",
+        details="That is the share of held-out known rows that lie nearer to their nearest class. "
+        "It needs `calibrate`, or auto.",
+    )
+    contributions_col: str = option(
+        "",
+        "output column for each column's part in the log odds",
+        details="Those are of the positive class if there are two, and else of the prediction "
+        "against the runner-up.",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,6 +166,10 @@ OUTPUT_PARAMS = {
     "probability": "probabilityCol",
     "prediction": "predictionCol",
     "distance": "distanceCol",
+    "top": "topCol",
+    "set": "setCol",
+    "novelty": "noveltyCol",
+    "contributions": "contributionsCol",
 }
 # The params that a model may change with no refit.
 CHANGEABLE = {

@@ -138,6 +138,21 @@ class ClassifierParams(InputParams):
         """Sets `thresholds` to `value`, or to its default for None: a number a class; the
         largest probability over its own is predicted. As in MLlib, and in place of `costs`.
         A dict or a Series goes by its labels."""
+    top: Param[int]
+    def getTop(self) -> int:
+        """Gets `top`: how many classes topCol has. It must be at least 1. The default is
+        ``3``."""
+    def setTop(self, value: int | None) -> Self:
+        """Sets `top` to `value`, or to its default for None: how many classes topCol has.
+        It must be at least 1. The default is ``3``."""
+    coverage: Param[float]
+    def getCoverage(self) -> float:
+        """Gets `coverage`: the share of rows whose set is to hold their class. It must be
+        above 0 and below 1. The default is ``0.95``."""
+    def setCoverage(self, value: float | None) -> Self:
+        """Sets `coverage` to `value`, or to its default for None: the share of rows whose
+        set is to hold their class. It must be above 0 and below 1. The default is
+        ``0.95``."""
     positiveLabel: Param[Any | None]
     def getPositiveLabel(self) -> Any | None:
         """Gets `positiveLabel`: the class that AUC, average precision and curves are about.
@@ -169,6 +184,41 @@ class ClassifierParams(InputParams):
     def setRawPredictionCol(self, value: str | None) -> Self:
         """Sets `rawPredictionCol` to `value`, or to its default for None: output column for
         the classes' raw scores. The default is ``'rawPrediction'``."""
+    topCol: Param[str]
+    def getTopCol(self) -> str:
+        """Gets `topCol`: output column for the likeliest classes, with their probabilities.
+        The default is ``''``."""
+    def setTopCol(self, value: str | None) -> Self:
+        """Sets `topCol` to `value`, or to its default for None: output column for the
+        likeliest classes, with their probabilities. The default is ``''``."""
+    setCol: Param[str]
+    def getSetCol(self) -> str:
+        """Gets `setCol`: output column for a set of classes that holds the true one at the
+        rate coverage. It needs held-out rows: those of `calibrate`, or of auto, flexible or
+        kernel. The default is ``''``."""
+    def setSetCol(self, value: str | None) -> Self:
+        """Sets `setCol` to `value`, or to its default for None: output column for a set of
+        classes that holds the true one at the rate coverage. It needs held-out rows: those
+        of `calibrate`, or of auto, flexible or kernel. The default is ``''``."""
+    noveltyCol: Param[str]
+    def getNoveltyCol(self) -> str:
+        """Gets `noveltyCol`: output column for how unlike every known class the row is,
+        from 0 to 1. That is the share of held-out known rows that lie nearer to their
+        nearest class. It needs `calibrate`, or auto. The default is ``''``."""
+    def setNoveltyCol(self, value: str | None) -> Self:
+        """Sets `noveltyCol` to `value`, or to its default for None: output column for how
+        unlike every known class the row is, from 0 to 1. That is the share of held-out
+        known rows that lie nearer to their nearest class. It needs `calibrate`, or auto.
+        The default is ``''``."""
+    contributionsCol: Param[str]
+    def getContributionsCol(self) -> str:
+        """Gets `contributionsCol`: output column for each column's part in the log odds.
+        Those are of the positive class if there are two, and else of the prediction against
+        the runner-up. The default is ``''``."""
+    def setContributionsCol(self, value: str | None) -> Self:
+        """Sets `contributionsCol` to `value`, or to its default for None: output column for
+        each column's part in the log odds. Those are of the positive class if there are
+        two, and else of the prediction against the runner-up. The default is ``''``."""
 
 class PriorsParam(TypedParams):
     priors: Param[list[float] | dict[str, float] | str | None]
@@ -319,10 +369,16 @@ class LinearParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        top: int | None = 3,
+        coverage: float | None = 0.95,
         positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
+        topCol: str | None = "",
+        setCol: str | None = "",
+        noveltyCol: str | None = "",
+        contributionsCol: str | None = "",
         seed: int | None = 0,
         shrinkage: float | str | None = 0.0,
         shrinkageTarget: str | None = "diagonal",
@@ -357,10 +413,16 @@ class LinearParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        top: int | None = 3,
+        coverage: float | None = 0.95,
         positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
+        topCol: str | None = "",
+        setCol: str | None = "",
+        noveltyCol: str | None = "",
+        contributionsCol: str | None = "",
         seed: int | None = 0,
         shrinkage: float | str | None = 0.0,
         shrinkageTarget: str | None = "diagonal",
@@ -472,10 +534,16 @@ class QuadraticParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        top: int | None = 3,
+        coverage: float | None = 0.95,
         positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
+        topCol: str | None = "",
+        setCol: str | None = "",
+        noveltyCol: str | None = "",
+        contributionsCol: str | None = "",
         seed: int | None = 0,
         shrinkage: float | str | None = 0.0,
         shrinkageTarget: str | None = "diagonal",
@@ -504,10 +572,16 @@ class QuadraticParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        top: int | None = 3,
+        coverage: float | None = 0.95,
         positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
+        topCol: str | None = "",
+        setCol: str | None = "",
+        noveltyCol: str | None = "",
+        contributionsCol: str | None = "",
         seed: int | None = 0,
         shrinkage: float | str | None = 0.0,
         shrinkageTarget: str | None = "diagonal",
@@ -633,10 +707,16 @@ class KernelParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        top: int | None = 3,
+        coverage: float | None = 0.95,
         positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
+        topCol: str | None = "",
+        setCol: str | None = "",
+        noveltyCol: str | None = "",
+        contributionsCol: str | None = "",
         seed: int | None = 0,
         k: int | None = None,
         scaling: str | None = "standard",
@@ -668,10 +748,16 @@ class KernelParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        top: int | None = 3,
+        coverage: float | None = 0.95,
         positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
+        topCol: str | None = "",
+        setCol: str | None = "",
+        noveltyCol: str | None = "",
+        contributionsCol: str | None = "",
         seed: int | None = 0,
         k: int | None = None,
         scaling: str | None = "standard",
@@ -756,10 +842,16 @@ class MixtureParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        top: int | None = 3,
+        coverage: float | None = 0.95,
         positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
+        topCol: str | None = "",
+        setCol: str | None = "",
+        noveltyCol: str | None = "",
+        contributionsCol: str | None = "",
         seed: int | None = 0,
         k: int | None = None,
         subclasses: int | None = 3,
@@ -785,10 +877,16 @@ class MixtureParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        top: int | None = 3,
+        coverage: float | None = 0.95,
         positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
+        topCol: str | None = "",
+        setCol: str | None = "",
+        noveltyCol: str | None = "",
+        contributionsCol: str | None = "",
         seed: int | None = 0,
         k: int | None = None,
         subclasses: int | None = 3,
@@ -875,10 +973,16 @@ class NeighborsParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        top: int | None = 3,
+        coverage: float | None = 0.95,
         positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
+        topCol: str | None = "",
+        setCol: str | None = "",
+        noveltyCol: str | None = "",
+        contributionsCol: str | None = "",
         seed: int | None = 0,
         k: int | None = None,
         shrinkage: float | str | None = 0.0,
@@ -905,10 +1009,16 @@ class NeighborsParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        top: int | None = 3,
+        coverage: float | None = 0.95,
         positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
+        topCol: str | None = "",
+        setCol: str | None = "",
+        noveltyCol: str | None = "",
+        contributionsCol: str | None = "",
         seed: int | None = 0,
         k: int | None = None,
         shrinkage: float | str | None = 0.0,
@@ -946,10 +1056,16 @@ class CentroidsParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        top: int | None = 3,
+        coverage: float | None = 0.95,
         positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
+        topCol: str | None = "",
+        setCol: str | None = "",
+        noveltyCol: str | None = "",
+        contributionsCol: str | None = "",
         delta: float | None = 1.0,
     ) -> None: ...
     def setParams(  # type: ignore[override]
@@ -969,10 +1085,16 @@ class CentroidsParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        top: int | None = 3,
+        coverage: float | None = 0.95,
         positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
+        topCol: str | None = "",
+        setCol: str | None = "",
+        noveltyCol: str | None = "",
+        contributionsCol: str | None = "",
         delta: float | None = 1.0,
     ) -> Self: ...
 
@@ -1078,10 +1200,16 @@ class FlexibleParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        top: int | None = 3,
+        coverage: float | None = 0.95,
         positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
+        topCol: str | None = "",
+        setCol: str | None = "",
+        noveltyCol: str | None = "",
+        contributionsCol: str | None = "",
         seed: int | None = 0,
         k: int | None = None,
         refine: bool | None = False,
@@ -1111,10 +1239,16 @@ class FlexibleParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        top: int | None = 3,
+        coverage: float | None = 0.95,
         positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
+        topCol: str | None = "",
+        setCol: str | None = "",
+        noveltyCol: str | None = "",
+        contributionsCol: str | None = "",
         seed: int | None = 0,
         k: int | None = None,
         refine: bool | None = False,
@@ -1183,10 +1317,16 @@ class AutoParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        top: int | None = 3,
+        coverage: float | None = 0.95,
         positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
+        topCol: str | None = "",
+        setCol: str | None = "",
+        noveltyCol: str | None = "",
+        contributionsCol: str | None = "",
         seed: int | None = 0,
         groupCol: str | None = None,
         timeCol: str | None = None,
@@ -1210,10 +1350,16 @@ class AutoParams(ClassifierParams):
         aggregationDepth: int | None = 2,
         costs: Iterable[Any] | None = None,
         thresholds: Iterable[float] | Mapping[Any, float] | Vector | None = None,
+        top: int | None = 3,
+        coverage: float | None = 0.95,
         positiveLabel: Any | None = None,
         predictionCol: str | None = "prediction",
         probabilityCol: str | None = "probability",
         rawPredictionCol: str | None = "rawPrediction",
+        topCol: str | None = "",
+        setCol: str | None = "",
+        noveltyCol: str | None = "",
+        contributionsCol: str | None = "",
         seed: int | None = 0,
         groupCol: str | None = None,
         timeCol: str | None = None,

@@ -18,6 +18,7 @@ from ldaspark.core.methods.shared_options import SEEDS
 from ldaspark.core.rules.rule import IndexedRule, Rule
 from ldaspark.core.validation.evaluation import Outcomes
 from ldaspark.engine.binding import AnyTable, bind_fitted
+from ldaspark.engine.extra_outputs import EXTRAS, Extra, extra_of
 from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.spark.scans import ParquetScan
 from ldaspark.engine.table import Table
@@ -178,7 +179,11 @@ class ScoringModel(Stage, ClassifierParams, Model, Generic[R]):
             self._check_not_wide()
         rule = self._scoring_rule(outputs)
         handle_invalid = options_of(self).handle_invalid
-        return table, Scorer(rule, layout, outputs, handle_invalid, self.getPositiveLabel())
+        extras = {output: self._extra(output) for output in outputs if output in EXTRAS}
+        return table, Scorer(rule, layout, outputs, handle_invalid, self.getPositiveLabel(), extras)
+
+    def _extra(self, output: str) -> Extra:
+        return extra_of(output, self._state.fit, self._fitted.layout, self._all_params())
 
     def __repr__(self) -> str:
         size = f"numClasses={len(self.classes)}, numFeatures={len(self.featureNames)}"

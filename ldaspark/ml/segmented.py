@@ -93,6 +93,11 @@ class SegmentedDiscriminantAnalysisModel(ScoringModel[SegmentedRule], SegmentedM
 
     def _outputs(self) -> dict[str, str]:
         outputs = super()._outputs()
+        if outputs.keys() & {"set", "novelty"}:
+            raise InputError(
+                "A segmented model holds out no rows, so it has no setCol or noveltyCol.",
+                "Calibrate the model that its modelFor or overall gives.",
+            )
         for output in outputs:
             param = OUTPUT_PARAMS[output]
             if param not in self._estimator_class._declared():

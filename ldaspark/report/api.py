@@ -41,6 +41,7 @@ _PLOTS: dict[str, Callable[[Evidence], Figure | None]] = {
     "cost": decisions.cost,
     "gains": lambda each: decisions.gains(each.evaluation),
     "reliability": decisions.reliability,
+    "setAside": lambda each: decisions.set_aside(each.evaluation),
     "roc": lambda each: decisions.roc(each.evaluation),
     "precisionRecall": lambda each: decisions.precision_recall(each.evaluation),
     "confusion": lambda each: charts.confusion(each.evaluation),

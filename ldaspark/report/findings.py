@@ -7,6 +7,7 @@ import numpy as np
 from ldaspark.core.labels import label_text
 from ldaspark.core.validation.evaluation import outcomes_of
 from ldaspark.errors import counted
+from ldaspark.results.doubts import describe_doubts
 from ldaspark.results.evidence import Evidence
 from ldaspark.results.thresholds import cheapest_point, own_threshold, threshold_in_words
 
@@ -21,6 +22,7 @@ def describe(evidence: Evidence) -> list[str]:
         _segments(evidence),
         _rare_class(evidence),
         _better_threshold(evidence),
+        " ".join(describe_doubts(evidence.evaluation)),
         _commonest_mistake(evidence),
         _strongest_columns(evidence),
         _separation(evidence) if evidence.is_linear else None,

@@ -34,6 +34,10 @@ _CAPTIONS = {
         "Are the probabilities true?",
         "Rows in bins by their probability. True ones lie on the dotted line.",
     ),
+    "setAside": (
+        "Setting rows aside",
+        "All rows: what passing the doubtful ones to a person gains.",
+    ),
     "spaces": (
         "How the classes lie",
         "A sample of each class, with its centroid. An ellipse holds 95% of a Gaussian class, or "
@@ -79,7 +83,7 @@ _CAPTIONS = {
     "tuning": ("Tuning", "A band is one standard error, from the spread between the folds."),
 }
 _HALF_WIDTH = 5  # inches, up to which two figures share a line
-_OF_DECISION = ("cost", "gains", "reliability", "roc", "precisionRecall", "confusion")
+_OF_DECISION = ("cost", "gains", "reliability", "setAside", "roc", "precisionRecall", "confusion")
 _OF_MODEL = ("importance", "curves", "products", "loadings", "tuning", "candidates")
 
 

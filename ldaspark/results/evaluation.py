@@ -12,6 +12,17 @@ from ldaspark.core.validation.guessing import Guess
 from ldaspark.origin import Origin
 from ldaspark.results.notebook import evaluation_html
 
+_PRINTED = (
+    "errors",
+    "errorRate",
+    "balancedError",
+    "logLoss",
+    "meanCost",
+    "auc",
+    "coverage",
+    "meanSetSize",
+)
+
 
 class Evaluation:
     """A model's results on labelled rows. A class that it never saw counts as an error.
@@ -169,12 +180,34 @@ class Evaluation:
             costs = np.flip(self.costs) if is_first else self.costs
         return pd.DataFrame(ranking.curve(costs))
 
+    @property
+    def coverage(self) -> float | None:
+        """The share of the rows whose set holds their class. None if the model gives no sets."""
+        covered = self._outcomes.doubts.covered
+        return None if covered is None else covered / self.weight
+
+    @property
+    def meanSetSize(self) -> float | None:
+        """The classes in a row's set, on average."""
+        return None if self.coverage is None else self._outcomes.doubts.members / self.weight
+
+    @property
+    def setAside(self) -> pd.DataFrame:
+        """The `errorRate` of the other rows, as a growing `share` is set aside.
+
+        That is `by` 'probability', for rows whose prediction has one below the `limit`, or by
+        'novelty', for those above it.
+        """
+        doubts = self._outcomes.doubts
+        curves = [pd.DataFrame({"by": by, **doubts.curve(by)}) for by in doubts.by_limit]
+        return pd.concat(curves, ignore_index=True)
+
     def __add__(self, other: "Evaluation") -> "Evaluation":
         return Evaluation(self._outcomes + other._outcomes, self.origin, self.bySegment)
 
     def __repr__(self) -> str:
         figures = [f"rows={self.rows}"]
-        for name in ("errors", "errorRate", "balancedError", "logLoss", "meanCost", "auc"):
+        for name in _PRINTED:
             value = getattr(self, name)
             if value is not None:
                 figures.append(f"{name}={value:.6g}")

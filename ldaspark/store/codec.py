@@ -21,6 +21,7 @@ from ldaspark.core.methods.quadratic import QuadraticMethod, QuadraticRule
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.linear import LinearRule
+from ldaspark.core.rules.reference import Ranks, Reference
 from ldaspark.core.segments.borrowing import Borrowing
 from ldaspark.core.segments.fits import SegmentFits
 from ldaspark.core.segments.moments import StackedMoments
@@ -40,6 +41,8 @@ _TYPES: dict[str, type] = {
     "statistics": StatisticsState,
     "stream": StreamState,
     "fit": Fit,
+    "reference": Reference,
+    "ranks": Ranks,
     "layout": Layout,
     "fills": Fills,
     "date part": DatePart,

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -111,3 +112,10 @@ def _same_values(first: pa.Array, second: pa.Array) -> bool:
         differs = pc.and_not(pc.not_equal(first, second), pc.is_nan(second))
         return bool(differs.true_count == 0)
     return bool(first.equals(second))
+
+
+def cells_of(column: pa.Array | pa.ChunkedArray) -> Array:
+    """For a column of pandas, where a map is a dict."""
+    if pa.types.is_map(column.type):
+        return np.asarray(column.to_pandas(maps_as_pydicts="strict"))
+    return np.asarray(column.to_numpy(zero_copy_only=False))

@@ -1,6 +1,17 @@
 import sys
 
-from benchmarks import automatic, cold, peers, plans, scaling, segments, sparse, stores, stream
+from benchmarks import (
+    automatic,
+    cold,
+    embeddings,
+    peers,
+    plans,
+    scaling,
+    segments,
+    sparse,
+    stores,
+    stream,
+)
 
 PARTS = {
     "fit": peers.fit,
@@ -16,6 +27,8 @@ PARTS = {
     "kernel": peers.kernel,
     "auto": automatic.auto,
     "refine": automatic.refine,
+    "embeddings": embeddings.embeddings,
+    "many-classes": embeddings.many_classes,
     "segments": segments.segments,
     "many-segments": segments.many_segments,
     "stream": stream.stream,

@@ -19,6 +19,7 @@ from ldaspark.errors import InputError, counted, require
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.scoring_model import ScoringModel
 from ldaspark.ml.segmented import SegmentedDiscriminantAnalysisModel
+from ldaspark.results.doubts import describe_doubts
 from ldaspark.results.evaluation import Evaluation
 from ldaspark.results.markup import format_number
 from ldaspark.results.trials import describe_guess
@@ -44,7 +45,7 @@ def add_flags(parser: ArgumentParser) -> None:
     gates.add_flags(parser)
     flags.add_input(parser)
     flags.add_rows(parser)
-    add_params(parser, ["priors", "costs", "thresholds", "positiveLabel"])
+    add_params(parser, ["priors", "costs", "thresholds", "positiveLabel", "coverage"])
     flags.add_text_input(parser)
 
 
@@ -126,6 +127,11 @@ def _facts(evaluation: Evaluation) -> dict[str, Any]:
             "log_loss": guess.logLoss,
             "mean_cost": guess.meanCost,
         },
+        "coverage": evaluation.coverage,
+        "mean_set_size": evaluation.meanSetSize,
+        "set_aside": evaluation.setAside.rename(columns={"errorRate": "error_rate"}).to_dict(
+            "list"
+        ),
         "curve": _thinned_curve(evaluation),
         "segments": None if evaluation.bySegment is None else as_records(evaluation.bySegment),
     }
@@ -144,7 +150,8 @@ def _thinned_curve(evaluation: Evaluation) -> dict[str, list[float]] | None:
 
 def _describe(evaluation: Evaluation) -> str:
     names = [label_text(label) for label in evaluation.classes]
-    parts = [_headline(evaluation), _class_table(evaluation, names)]
+    headline = "\n".join([_headline(evaluation), *describe_doubts(evaluation)])
+    parts = [headline, _class_table(evaluation, names)]
     if len(names) <= _MOST_CLASSES_PRINTED:
         header = ["true \\ predicted", *(name[:12] for name in names)]
         rows = [

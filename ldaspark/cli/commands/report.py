@@ -34,7 +34,7 @@ def add_flags(parser: ArgumentParser) -> None:
     flags.add_overwrite(parser)
     flags.add_input(parser)
     flags.add_rows(parser)
-    add_params(parser, ["priors", "costs", "thresholds", "positiveLabel"])
+    add_params(parser, ["priors", "costs", "thresholds", "positiveLabel", "coverage"])
     flags.add_text_input(parser)
 
 

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from ldaspark.cli import flag_values, flags
@@ -10,12 +10,13 @@ from ldaspark.cli.columns import table_for_model
 from ldaspark.cli.job import Job, Result
 from ldaspark.cli.param_flags import add_params, given_params
 from ldaspark.cli.spark_need import writes_table
+from ldaspark.engine.extra_outputs import ContributionMap, Reasons
 from ldaspark.engine.scorer import Scorer
 from ldaspark.engine.spark.score_tables import TABLE_FORMATS, ScoreTable
 from ldaspark.engine.table import ScoredBatches, Table
 from ldaspark.engine.table_data import tally_of
 from ldaspark.engine.writing import format_for, scores_obstacle, write_scores
-from ldaspark.errors import InputError, counted, warn
+from ldaspark.errors import InputError, counted, require, warn
 from ldaspark.features.decoding.blocks import Tally
 from ldaspark.features.decoding.unfamiliar import (
     unfamiliar_counts,
@@ -23,8 +24,10 @@ from ldaspark.features.decoding.unfamiliar import (
     warn_of_words,
 )
 from ldaspark.features.layout import RARE_LEVEL
-from ldaspark.ml.access import bound_scorer, model_state
+from ldaspark.ml.access import bound_scorer, extra_output, model_state
+from ldaspark.ml.options import OUTPUT_PARAMS
 from ldaspark.ml.origin import now, versions
+from ldaspark.ml.scoring_model import ScoringModel
 from ldaspark.tables.names import backquoted, has_column
 from ldaspark.tables.output import RowCounts
 
@@ -34,7 +37,7 @@ EXAMPLES = """
   ldaspark transform --model model --input penguins.csv --output scores --keep island
 """
 
-_OUTPUT_PARAMS = ["outputCol", "predictionCol", "probabilityCol", "rawPredictionCol", "distanceCol"]
+_OUTPUT_PARAMS = [*OUTPUT_PARAMS.values(), "top", "coverage"]
 _DECISION_PARAMS = ["priors", "costs", "thresholds"]
 
 
@@ -54,6 +57,12 @@ def add_flags(parser: ArgumentParser) -> None:
         type=flag_values.name_list,
         metavar="A,B",
         help="columns to pass through; by default all",
+    )
+    add(
+        "--reasons",
+        type=int,
+        metavar="N",
+        help="add the column reasons, with each row's N largest contributions",
     )
     flags.add_overwrite(parser)
     flags.add_input(parser)
@@ -87,6 +96,8 @@ def run(job: Job) -> Result:
         "versions": versions(),
     }
     table, scorer = bound_scorer(model, table)
+    if args.reasons is not None:
+        scorer = _with_reasons(scorer, model, args.reasons)
     scored = table.score(scorer)
     counts = output.write(scored, scorer, record)
     layout = scorer.layout
@@ -111,6 +122,14 @@ def run(job: Job) -> Result:
     of_partition = f" of {'='.join(args.partition)}" if args.partition else ""
     written = f"{counted(counts.rows, 'row')}{of_partition}"
     return Result(f"Wrote {written} to {output.name} ({output.format}).", facts)
+
+
+def _with_reasons(scorer: Scorer, model: ScoringModel[Any], count: int) -> Scorer:
+    require(count >= 1, "--reasons", count, "at least 1")
+    every = extra_output(model, "contributions")
+    assert isinstance(every, ContributionMap)
+    extras = {**scorer.extras, "reasons": Reasons(every.contributions, count)}
+    return replace(scorer, outputs={**scorer.outputs, "reasons": "reasons"}, extras=extras)
 
 
 class _FileOutput:

@@ -18,10 +18,7 @@ from ldaspark.core.methods.penalized import PenalizedRule
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.rules.linear import LinearRule
 from ldaspark.core.rules.rule import Rule
-from ldaspark.core.solve.fisher import fisher_rule
-from ldaspark.core.solve.whitening import whitener_of, within_variances
-from ldaspark.core.solve.wide import DualWhitener
-from ldaspark.errors import quietly
+from ldaspark.core.solve.plain import plain_lda
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +37,7 @@ class ClassScores:
         The ridge leaves the latter's variance a little too large, so they see less of a slight
         growth, but they see a class that no line sets apart.
         """
-        linear = _onto_discriminants(rule.plain_linear or _plain_lda(moments, names))
+        linear = _onto_discriminants(rule.plain_linear or plain_lda(moments, names))
         directions = linear.discriminants
         is_diagonal = moments.form == "diagonal"
         left = directions.T * moments.within if is_diagonal else directions.T @ moments.within
@@ -88,12 +85,3 @@ class ClassScores:
 
 def _onto_discriminants(linear: LinearRule) -> LinearRule:
     return replace(linear.trimmed(()), scalings=linear.discriminants)
-
-
-def _plain_lda(moments: Moments, names: Sequence[str]) -> LinearRule:
-    priors = moments.counts / moments.total
-    if moments.form == "diagonal":
-        scales = inverse_roots(within_variances(moments))
-        return fisher_rule(moments, DualWhitener.diagonal(scales), priors)
-    with quietly():  # the fit has warned of redundant features
-        return fisher_rule(moments, whitener_of(moments.pooled(), names), priors)

@@ -69,13 +69,17 @@ def hold_final(
 ) -> Contest:
     """The winner and the best of the heats are fitted on all rows, and judged again.
 
-    So is the flexible method, whose refinement and products are too slow for the heats.
+    So is the flexible method, whose refinement and products are too slow for the heats. With
+    very many classes it must first show that curves gain.
     """
     leaders = _winner_and_best(contest.outcomes, heats, np.ones(len(heats.rows)))
     finalists = {each.method for each in leaders}
     if final is heats:  # those were on all rows already, but the kernel's had fewer landmarks
         finalists &= {KernelMethod.name}
-    finalists.add(FlexibleMethod.name)
+    if heats.affordable(2) > 1 or _curves_gain(contest.outcomes, heats):
+        finalists.add(FlexibleMethod.name)
+    if final is not heats and heats.affordable(2) == 1:  # its classes have few rows in the sample
+        finalists.add(LinearMethod.name)
     outcomes = []
     dropped = []
     passed_over = dict(contest.passed_over)
@@ -94,6 +98,16 @@ def hold_final(
         else:
             dropped += _best_trials(own, heats)
     return Contest(outcomes, passed_over, dropped)
+
+
+def _curves_gain(outcomes: Sequence[Outcome], heats: HeldOut) -> bool:
+    """Over lines, where neither is refined."""
+    rivals = (LinearMethod.name, FlexibleMethod.name)
+    plain = [each for each in outcomes if each.method in rivals and not each.params.get("refine")]
+    if not plain:
+        return False
+    winner, _ = _winner_and_best(plain, heats, np.ones(len(heats.rows)))
+    return winner.method == FlexibleMethod.name
 
 
 @dataclass(frozen=True, eq=False)

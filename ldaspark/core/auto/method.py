@@ -21,6 +21,7 @@ from ldaspark.core.methods.shared_options import (
 from ldaspark.core.moments.accumulator import moments_of
 from ldaspark.core.moments.moments import Moments, check_fittable
 from ldaspark.core.options import Check, option
+from ldaspark.core.outputs.novelty import linear_space
 from ldaspark.core.rules.decision import Decision, resolve_priors
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.sampling.overview import Overview
@@ -116,7 +117,7 @@ class AutoMethod(Grouping, DecisionOptions, Method):
         method = METHODS[winner.method].from_params({**self._shared_params, **winner.params})
         folds = held_out.folds if self.has_groups else None
         if "scaling" not in winner.params:
-            return method.fit_winner(data, sample, folds, winner)
+            return _with_reference(method.fit_winner(data, sample, folds, winner), winner, held_out)
         seen = held_out.narrowed.scaled(winner.params["scaling"])
         if seen.chosen is not None:
             sample = sample.mapped(partial(dense_columns, columns=seen.chosen))
@@ -124,5 +125,19 @@ class AutoMethod(Grouping, DecisionOptions, Method):
         if seen.scaling is not None:
             sample = sample.mapped(seen.scaling)
             data = ScaledData(data, seen.scaling)
-        fit = method.fit_winner(data, sample, folds, winner)
+        fit = _with_reference(method.fit_winner(data, sample, folds, winner), winner, seen)
         return replace(fit, chosen=seen.chosen, scaling=seen.scaling)
+
+
+def _with_reference(fit: Fit, winner: Outcome, held_out: HeldOut) -> Fit:
+    """A kernel has judged its probabilities again, as it was delivered."""
+    reference = fit.reference or replace(held_out.reference_of(winner), priors=fit.rule.priors)
+    distances = winner.distances
+    if distances is None:
+        reference = replace(reference, space=linear_space(fit.moments, held_out.names))
+        by_fold = held_out.on_sample.fold_moments(fit.moments.form).training()
+        spaces = {fold: linear_space(each, held_out.names) for fold, each in by_fold.items()}
+        distances = held_out.distances_of(spaces)
+    return replace(
+        fit, reference=replace(reference, distances=held_out.ranks_of(distances, winner))
+    )

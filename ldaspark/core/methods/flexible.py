@@ -103,7 +103,7 @@ class FlexibleMethod(PenalizedMethod, Refining, Projecting, Method):
         with data.cached():
             moments = self._gather_moments(data)
             if self.refine or self.interactions or self.time_col:
-                return Fit(self._fit_by_folds(data, moments), moments)
+                return self._fit_by_folds(data, moments)
             size, least = validation_size(moments.width, len(moments.classes))
             sample = draw_sample(
                 data, moments.classes, moments.counts, size, self.seed, least=least
@@ -112,7 +112,8 @@ class FlexibleMethod(PenalizedMethod, Refining, Projecting, Method):
             fit = fit_ridge(data, basis, self.ridges, sample, self._plan_folds(data), moments)
         linear = fit.linear_rule(self.priors, self.k)
         rule = _described(_flexible_rule(basis, linear, fit.ridge), sample)
-        return Fit(rule.with_calibration(fit.calibration), fit.moments)
+        reference = fit.reference(rule.priors)
+        return Fit(rule.with_calibration(fit.calibration), fit.moments, reference=reference)
 
     @classmethod
     def candidates(cls, held_out: HeldOut) -> Iterator[Candidates]:
@@ -141,7 +142,7 @@ class FlexibleMethod(PenalizedMethod, Refining, Projecting, Method):
         rule = self._with_priors(_described(won.rule, sample), moments)
         return Fit(rule.with_calibration(won.calibration), moments)
 
-    def _fit_by_folds(self, data: Data, moments: Moments) -> FlexibleRule:
+    def _fit_by_folds(self, data: Data, moments: Moments) -> Fit:
         """Refined rules, products and runs of time cannot leave one row out, so folds judge."""
         sample = draw_for_judging(
             data, moments.classes, moments.counts, len(data.variables), self.seed
@@ -163,7 +164,8 @@ class FlexibleMethod(PenalizedMethod, Refining, Projecting, Method):
         if self.refine:
             linear = fits.converged(ridge, linear, _TOLERANCE)
         rule = _described(_flexible_rule(*fits.delivered(linear), ridge), sample)
-        return self._with_priors(rule, moments).with_calibration(best.calibration)
+        rule = self._with_priors(rule, moments).with_calibration(best.calibration)
+        return Fit(rule, moments, reference=held_out.reference_of(best))
 
     def _outcomes(
         self,

@@ -4,6 +4,7 @@ A row becomes its m kernel values with some landmarks, and LDA is fitted on thos
 norm of each discriminant in the kernel's space takes the place of shrinkage.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -44,7 +45,7 @@ _ROWS_A_DEVIATION = 50  # of a shrunken level, for each that it may lie from the
 _RIDGES = (10.0 ** np.arange(-3, 2.1, 0.5)).tolist()
 _RIDGES_FOR_GROUPS = [*_RIDGES, 1e3, 1e4, 1e5]  # many rows may then be worth only one
 # What the automatic choice tries.
-_TRIAL_GAMMAS = (1 / 16, 1 / 4, 1, 4)  # times the default
+_TRIAL_GAMMAS = (1 / 4, 1, 1 / 16, 4)  # times the default; the last are dropped first
 _TRIAL_LANDMARKS = 500
 
 
@@ -117,7 +118,8 @@ class KernelMethod(PenalizedMethod, Scaling, Projecting, Method):
             map=kernel_map,
             ridge=fit.ridge,
         )
-        return Fit(rule.with_calibration(fit.calibration), fit.moments)
+        reference = fit.reference(rule.priors)
+        return Fit(rule.with_calibration(fit.calibration), fit.moments, reference=reference)
 
     def map_of(
         self,
@@ -162,11 +164,12 @@ class KernelMethod(PenalizedMethod, Scaling, Projecting, Method):
     def candidates(cls, held_out: HeldOut) -> Iterator[Candidates]:
         folds = held_out.folds
         group = "group" if folds.by_group or folds.in_time else None
-        for scaling in SCALINGS:
+        affordable = held_out.affordable(len(_TRIAL_GAMMAS) * len(SCALINGS))
+        for scaling in SCALINGS[: math.ceil(affordable / len(_TRIAL_GAMMAS))]:
             scaled = narrowed(held_out).scaled(scaling)
             method = cls(landmarks=_TRIAL_LANDMARKS, scaling=scaling, group_col=group)
             usual = method.map_of(scaled.sample, scaled.variables)
-            for factor in _TRIAL_GAMMAS:
+            for factor in sorted(_TRIAL_GAMMAS[:affordable]):
                 kernel_map = replace(usual, gamma=float(f"{factor * usual.gamma:.3g}"))
                 params = {"scaling": scaling, "gamma": kernel_map.gamma}
                 yield partial(method._try_ridges, scaled, params, kernel_map)

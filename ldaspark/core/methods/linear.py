@@ -241,10 +241,10 @@ class LinearMethod(Refining, Projecting, GaussianMethod):
         # A greater one would leave the scores so flat that all depends on their calibration.
         ridges = [ridge for ridge in _TRIAL_RIDGES if ridge <= _MOST_RIDGE_A_FEATURE * whole.width]
         shares = [float(f"{(ridge - 1) / rows_a_class(whole):.1g}") for ridge in ridges]
-        methods = [
-            cls(refine=True, shrinkage=each)
-            for each in dict.fromkeys(np.minimum(shares, 1).tolist())
-        ]
+        shares = list(dict.fromkeys(np.minimum(shares, 1).tolist()))
+        # The least take the most passes, and suit many slopes least.
+        shares = shares[-held_out.affordable(len(_TRIAL_RIDGES), least=2) :]
+        methods = [cls(refine=True, shrinkage=each) for each in shares]
         starts = [
             [method._trial_start(held_out, each, whole, held) for held, each in training.items()]
             for method in methods

@@ -33,6 +33,10 @@ class PenalizedRule(ExtendedRule):
     def cells_per_row(self) -> int:
         return max(len(self.classes), self.feature_map.size)
 
+    @property
+    def has_space(self) -> bool:
+        return False
+
     def project(self, features: Array) -> Array:
         return self.linear.project(self.feature_map(features))
 

@@ -57,6 +57,10 @@ class QuadraticRule(Rule):
         return distances
 
     @property
+    def has_space(self) -> bool:
+        return True
+
+    @property
     def distance_dof(self) -> int:
         return int(self.whiteners.shape[2])
 
@@ -208,7 +212,8 @@ def _affordable_trials(held_out: HeldOut) -> int:
         raise InputError(
             f"{width:,} features are too many for a matrix in each of {classes:,} classes."
         )
-    return int(_MOST_TRIAL_WORK / (classes * max(width, 1) ** 3))
+    every = len(_POOLINGS) * len(_SHRINKAGES) * len(SCALINGS)
+    return min(int(_MOST_TRIAL_WORK / (classes * max(width, 1) ** 3)), held_out.affordable(every))
 
 
 def _singular(moments: Moments, code: int) -> InputError:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from ldaspark.core.arrays import Array
 from ldaspark.core.bases.normal_scores import NormalScores
 from ldaspark.core.moments.moments import Moments
+from ldaspark.core.rules.reference import Reference
 from ldaspark.core.rules.rule import Rule
 from ldaspark.core.solve.selection import SelectionStep
 from ldaspark.core.validation.guessing import Guess
@@ -22,6 +23,7 @@ class Fit:
     outlier_weights: Array | None = None
     with_outliers: Moments | None = None  # of all rows of a robust fit, pooled, for drift
     scaling: NormalScores | None = None  # what the chosen features go through before both
+    reference: Reference | None = None  # if rows were held out for it
 
     @property
     def support(self) -> Array | None:

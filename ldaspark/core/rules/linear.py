@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from ldaspark.core.arrays import Array, Matrix, pairwise_squared_distances
+from ldaspark.core.arrays import FEW_CLASSES, Array, Matrix, pairwise_squared_distances
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.rules.rule import Rule
 from ldaspark.core.solve.downdate import linear_scores_without
@@ -17,6 +17,7 @@ from ldaspark.errors import InputError
 # The centre may add this much to a score before the rows must be centred first. Subtracting it
 # afterwards is much cheaper, and as good to 1e-13.
 _MOST_CENTER_TERM = 100
+_CLEAR_LEAD = 1e-12  # in log odds, which no rounding of the probabilities closes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -84,8 +85,10 @@ class LinearRule(Rule):
         return self._centred_product(features, self.scalings)
 
     def own_log_likelihoods(self, features: Array) -> Array:
-        if self.refined is not None:
-            return self._centred_product(features, self.refined[1:]) + self.refined[0]
+        if self.refined is not None or self._is_one_product:
+            scores = self._centred_product(features, self.functions[1:])
+            scores += self.functions[0]
+            return scores
         # Laid out class by class, which makes the sums over a few classes many times faster.
         scores = self.centroids @ self._centred_product(features, self.discriminants).T
         return scores.T - (self.centroids**2).sum(axis=1) / 2
@@ -93,8 +96,30 @@ class LinearRule(Rule):
     def classify(self, features: Array) -> tuple[Array, Array]:
         """The raw scores are the classification functions of the centred row."""
         raw = self.log_likelihoods(features) + self.log_priors
-        odds = np.exp(raw - raw.max(axis=1, keepdims=True))
-        return raw, odds / odds.sum(axis=1, keepdims=True)
+        return raw, _normalised(raw)
+
+    def predict(self, features: Array) -> Array:
+        """Without the probabilities, but for rows whose best classes could round to a tie."""
+        if self.gains is not None or len(self.classes) <= FEW_CLASSES:
+            return super().predict(features)
+        raw = self.log_likelihoods(features)
+        raw += self.log_priors
+        rows = np.arange(len(raw))
+        predicted = raw.argmax(axis=1)
+        best = raw[rows, predicted]
+        raw[rows, predicted] = -np.inf
+        close = np.flatnonzero(~(best - raw.max(axis=1) > _CLEAR_LEAD))
+        raw[rows, predicted] = best
+        predicted[close] = _normalised(raw[close]).argmax(axis=1)
+        return predicted
+
+    @property
+    def has_space(self) -> bool:
+        return True
+
+    def nearest_distances(self, features: Array) -> Array:
+        scores = self._centred_product(features, self.discriminants)
+        return pairwise_squared_distances(scores, self.centroids).min(axis=1)
 
     def squared_distances(self, features: Array) -> Array:
         if self.whitener is None or self.white_means is None:
@@ -138,7 +163,7 @@ class LinearRule(Rule):
         (at_center,) = self.calibration(functions[:1])
         return slopes, self.log_priors + at_center - slopes @ self.center
 
-    @property
+    @cached_property
     def functions(self) -> Array:
         """The log likelihoods before calibration, in the form of `refined`."""
         if self.refined is not None:
@@ -155,6 +180,7 @@ class LinearRule(Rule):
             padded[features] = values
             return padded
 
+        refined = self.refined
         center = center.copy()
         center[features] = self.center
         return replace(
@@ -163,6 +189,8 @@ class LinearRule(Rule):
             scalings=with_zeros(self.scalings),
             discriminants=with_zeros(self.discriminants),
             center_function=with_zeros(self.center_function),
+            support=None,
+            refined=None if refined is None else np.vstack([refined[:1], with_zeros(refined[1:])]),
         )
 
     def fisher_line(self) -> tuple[Array, float]:
@@ -188,7 +216,9 @@ class LinearRule(Rule):
         if self.support is not None:
             features = features[:, self.support]
         if self.is_near_zero:
-            return features @ directions - self.center @ directions
+            products = features @ directions
+            products -= self.center @ directions
+            return products
         if not sparse.issparse(features):
             return (features - self.center) @ directions
         far = self._is_far  # a feature so far from zero is dense anyway
@@ -196,6 +226,13 @@ class LinearRule(Rule):
         of_near = features[:, near] @ directions[near] - self.center[near] @ directions[near]
         of_far = (features[:, far].toarray() - self.center[far]) @ directions[far]
         return of_near + of_far
+
+    @property
+    def _is_one_product(self) -> bool:
+        """Whether the classes are so many that going through the discriminants takes longer."""
+        width, rank = self.discriminants.shape
+        classes = len(self.classes)
+        return classes > FEW_CLASSES and rank * (width + classes) > width * classes
 
     @cached_property
     def _center_terms(self) -> Array:
@@ -228,3 +265,15 @@ class ExtendedRule(Rule):
 
     def project(self, features: Array) -> Array:
         return self.linear.project(features)
+
+    @property
+    def has_space(self) -> bool:
+        return True
+
+    def nearest_distances(self, features: Array) -> Array:
+        return self.linear.nearest_distances(features)
+
+
+def _normalised(raw: Array) -> Array:
+    odds = np.exp(raw - raw.max(axis=1, keepdims=True))
+    return odds / odds.sum(axis=1, keepdims=True)

@@ -106,6 +106,15 @@ class Rule(Decision, ABC):
         raise InputError(_NO_DISTANCES)
 
     @property
+    def has_space(self) -> bool:
+        """Whether it gives `nearest_distances`."""
+        return False
+
+    def nearest_distances(self, features: Array) -> Array:
+        """Squared ones, to each row's nearest class, in the space that it classifies in."""
+        return self.squared_distances(features).min(axis=1)
+
+    @property
     def distance_dof(self) -> int | None:
         """The degrees of freedom of those distances; None if no chi-square applies."""
         return None
@@ -145,12 +154,18 @@ class Rule(Decision, ABC):
         """`decide`, unless some classes are open only to some rows."""
         return self.decide(probabilities)
 
+    def predict(self, features: Array) -> Array:
+        """Each row's class, as a position in `classes`."""
+        return self.predictions(features, self.probabilities(features))
+
     def score(self, features: Array, outputs: Collection[str]) -> dict[str, Array]:
         """Compute the named outputs, and no others."""
         scores = {}
         if "projection" in outputs:
             scores["projection"] = self.project(features)
-        if CLASSIFYING & set(outputs):
+        if CLASSIFYING & set(outputs) == {"prediction"}:
+            scores["prediction"] = self.predict(features)
+        elif CLASSIFYING & set(outputs):
             raw, probabilities = self.classify(features)
             scores["rawPrediction"] = raw
             scores["probability"] = probabilities

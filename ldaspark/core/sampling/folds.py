@@ -37,6 +37,7 @@ class Folds:
     hashed: Array | None = None  # the features, in the order that they are hashed in
     in_time: bool = False  # the blocks' groups are times, and a first fold more is never judged
     cuts: Array | None = None  # the time at which each later fold starts
+    most_judged: int | None = None  # the last ones; by default all
     # These two come from the census.
     exact: Deal | None = None  # of the small classes, if there are any
     repeats: Census | None = None  # the rows that occur more than once, if any do
@@ -84,7 +85,7 @@ class Folds:
                 )
             unit = "group" if self.by_group else "fold"
             raise InputError(f"Each class lies in one {unit}, so none can be held out to validate.")
-        return judged
+        return judged[-self.most_judged :] if self.most_judged else judged
 
     def planned_by(self, census: Census) -> "Folds":
         census = census.compact()

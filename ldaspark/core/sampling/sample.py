@@ -61,6 +61,10 @@ class Sample:
         first_of_each_first = np.lexsort((self.priorities[chosen], ranks[chosen]))
         return chosen[first_of_each_first[:size]]
 
+    def take(self, rows: Array) -> "Sample":
+        parts = (self.draws[rows], self.units[rows], self.priorities[rows])
+        return Sample(self.rows.take(rows), *parts, complete=False)
+
     def without_absent_classes(self) -> "Sample":
         present = np.unique(self.rows.codes)
         classes = [self.rows.classes[code] for code in present]

@@ -13,6 +13,7 @@ from scipy import linalg, sparse
 
 from ldaspark.core.arrays import Array, Matrix, take_rows
 from ldaspark.core.solve.rare_levels import LevelRidge
+from ldaspark.core.solve.whitening import cholesky_whitener
 
 _MOST_UNKNOWNS = 1200  # in a whole Hessian
 _LEAST_DOUBT = 1e-5  # of a row, so that a rule which is sure of all still has a curvature
@@ -113,10 +114,10 @@ class Preconditioner:
         self._rows = np.r_[0, narrow + 1]
         hessian = _from_sample(curvature, np.r_[True, is_kept], narrow, values)
         penalties = np.kron(np.eye(blocks), np.pad(penalty.block(narrow), (1, 0)))
-        self._factors = [
+        self._inverse_roots = [
             (
                 values == value if blocks == 1 else values > 0,
-                linalg.cho_factor(value * hessian + penalties),
+                cholesky_whitener(value * hessian + penalties),
             )
             for value in (np.unique(values) if blocks == 1 else [1.0])
         ]
@@ -125,11 +126,11 @@ class Preconditioner:
         """Of the intercepts and then the slopes, as (1 + m) x K."""
         turned = gradient @ self._axes
         step = np.vstack([turned[:1], turned[1:] * self._inverses])
-        for axes, factor in self._factors:
+        for axes, root in self._inverse_roots:
             cells = np.ix_(self._rows, axes)
             part = turned[cells]
-            stacked = part.reshape(len(factor[0]), -1, order="F")
-            solved = linalg.cho_solve(factor, stacked, check_finite=False)
+            stacked = part.reshape(len(root), -1, order="F")
+            solved = root @ (root.T @ stacked)
             step[cells] = solved.reshape(part.shape, order="F")
         return step @ self._axes.T
 

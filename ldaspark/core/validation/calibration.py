@@ -4,11 +4,13 @@ The new scores are a * score_c + b_c: temperature scaling (Guo et al., 2017) wit
 class. a and b maximise the likelihood under weak Gaussian priors.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
+from scipy.sparse.linalg import LinearOperator, cg
 
 from ldaspark.core.arrays import Array, log_softmax
 from ldaspark.core.data import Block
@@ -23,6 +25,10 @@ _FACTOR_DEVIATION = 30.0  # in units of the usual margin between the two best sc
 _OFFSET_DEVIATION = 2.0
 _LEAST_FACTOR = 1e-3  # so that the order of the scores never turns round
 _TAILS = (10.0, 1.0)
+_MOST_STEPS = 100
+_LEAST_GAIN = 1e-9  # of log likelihood, that a step promises
+_ROUNDING = 1e-13
+_LEAST_EXPONENT = -300.0  # subnormal numbers are slow
 MOST_SCORES = 500_000  # rows x classes, which every step of a calibration goes through
 
 
@@ -60,7 +66,7 @@ def calibrate(
         softened = Calibration(1.0, np.zeros(len(counts)), tail)(scores[usable])
         fits.append((_Likelihood(softened, rows.take(usable), draws[usable], counts), tail))
     likelihood, tail = max(fits, key=lambda fit: round(fit[0].maximum, 2))
-    best = likelihood.best
+    best = likelihood.shrunken
 
     share = 1.0
     if needs_evidence and tail is None:
@@ -69,6 +75,20 @@ def calibrate(
     calibration = Calibration(float(best[0] / likelihood.margin) ** share, share * best[1:], tail)
     loss = likelihood.brier_score(calibration)
     return Calibrated(calibration if share else Calibration(), loss)
+
+
+def class_weighted(rows: Block, class_weights: Array) -> Array:
+    """The rows' weights, so that they sum to 1 and each class has its share."""
+    in_class = rows.row_weights / np.bincount(rows.codes, rows.row_weights)[rows.codes]
+    weights = in_class * class_weights[rows.codes]
+    return weights / max(weights.sum(), np.finfo(float).tiny)
+
+
+def own_probabilities(log_likelihoods: Array, priors: Array, codes: Array) -> Array:
+    """Of each row's own class."""
+    with np.errstate(divide="ignore"):
+        logs = log_softmax(log_likelihoods + np.log(priors))
+    return np.exp(logs[np.arange(len(codes)), codes])
 
 
 class _Likelihood:
@@ -85,28 +105,41 @@ class _Likelihood:
 
         # Each class gets its share of the table, however many of its rows were drawn.
         shares = counts / counts.sum()
-        in_class = rows.row_weights / np.bincount(rows.codes, rows.row_weights)[rows.codes]
-        self._weights = in_class * shares[rows.codes]
-        self._weights *= 1 / self._weights.sum()
+        self._weights = class_weighted(rows, shares)
         self._observations = 1 / (self._weights**2 / draws).sum()
         with np.errstate(divide="ignore"):  # a class with no rows takes no part
             self._log_shares = np.log(shares)
 
     @cached_property
     def best(self) -> Array:
-        from scipy.optimize import minimize  # slow to import, and executors never need it
-
-        result = minimize(
-            self._loss_and_gradient,
-            np.r_[1.0, np.zeros(self._classes)],
-            jac=True,
-            method="L-BFGS-B",
-            bounds=[(_LEAST_FACTOR, None)] + [(None, None)] * self._classes,
-            options={"ftol": 1e-14, "gtol": 1e-7},
-        )
-        return result.x.round(3)  # so that the last digits of the moments do not matter
+        """By Newton's method."""
+        point = np.r_[1.0, np.zeros(self._classes)]
+        loss, probabilities = self._loss_and_probabilities(point)
+        for _ in range(_MOST_STEPS):
+            gradient, step = self._gradient_and_step(point, probabilities)
+            if -gradient @ step < _LEAST_GAIN:
+                break
+            if point[0] + step[0] < _LEAST_FACTOR:
+                step *= (_LEAST_FACTOR - point[0]) / step[0]
+            for _ in range(_MOST_STEPS):
+                new_loss, probabilities = self._loss_and_probabilities(point + step)
+                if new_loss <= loss + _ROUNDING * abs(loss):
+                    break
+                step /= 2
+            point += step
+            loss = new_loss
+        return point.round(3)  # so that the last digits of the moments do not matter
 
     @property
+    def shrunken(self) -> Array:
+        """With the offsets drawn in as by James and Stein (1961), or many would fit their noise."""
+        without_offsets = np.r_[self.best[0], np.zeros(self._classes)]
+        statistic = 2 * (self.maximum - self._log_likelihood(without_offsets))
+        by_noise = max(np.isfinite(self._log_shares).sum() - 3, 0)
+        share = max(1 - by_noise / max(statistic, _LEAST_GAIN), 0)
+        return np.r_[self.best[0], round(share, 3) * self.best[1:]]
+
+    @cached_property
     def maximum(self) -> float:
         """The log likelihood at the best point."""
         return self._log_likelihood(self.best)
@@ -127,15 +160,51 @@ class _Likelihood:
             self._observations * (self._weights @ self._log_probabilities(point)[self._own])
         )
 
-    def _loss_and_gradient(self, point: Array) -> tuple[float, Array]:
-        logs = self._log_probabilities(point)
-        residuals = self._residuals(logs)
-        by_factor = self._weights @ (residuals * self._scores).sum(axis=1) / self.margin
-        by_offsets = self._weights @ residuals
-        deviations = np.r_[_FACTOR_DEVIATION, np.full(self._classes, _OFFSET_DEVIATION)]
-        by_prior = point / deviations**2
-        loss = by_prior @ point / 2 - self._observations * (self._weights @ logs[self._own])
-        return loss, self._observations * np.r_[by_factor, by_offsets] + by_prior
+    def _loss_and_probabilities(self, point: Array) -> tuple[float, Array]:
+        logs = self._scores * (point[0] / self.margin)
+        logs += point[1:] + self._log_shares
+        logs -= logs.max(axis=1, keepdims=True)
+        own = logs[self._own]
+        probabilities = np.exp(np.maximum(logs, _LEAST_EXPONENT, out=logs), out=logs)
+        totals = probabilities.sum(axis=1)
+        probabilities /= totals[:, None]
+        loss = self._observations * self._weights @ (np.log(totals) - own)
+        return loss + self._precisions @ point**2 / 2, probabilities
+
+    def _gradient_and_step(self, point: Array, probabilities: Array) -> tuple[Array, Array]:
+        """Conjugate gradients solve for the step, since the classes may be thousands."""
+        weights = self._observations * self._weights
+        means = np.einsum("nk,nk->n", probabilities, self._scores)
+        deviations = self._scores - means[:, None]
+        weighted = probabilities * deviations
+        expected = weights @ probabilities
+        counts = np.bincount(self._own[1], weights, self._classes)
+        by_factor = -weights @ deviations[self._own] / self.margin
+        gradient = np.r_[by_factor, expected - counts] + self._precisions * point
+
+        of_factor = weights @ np.einsum("nk,nk->n", weighted, deviations) / self.margin**2
+        mixed = weights @ weighted / self.margin
+        doubts = weights @ (probabilities * (1 - probabilities))
+        diagonal = np.r_[of_factor, doubts] + self._precisions
+
+        def hessian_times(step: Array) -> Array:
+            factor = step[0]
+            offsets = step[1:]
+            of_offsets = expected * offsets - (weights * (probabilities @ offsets)) @ probabilities
+            product = np.r_[of_factor * factor + mixed @ offsets, mixed * factor + of_offsets]
+            return product + self._precisions * step
+
+        step = _solved(hessian_times, diagonal, -gradient)
+        if step[0] < 0 and np.isclose(point[0], _LEAST_FACTOR):  # then it stays there
+            is_free = np.arange(len(point)) > 0
+            step = _solved(
+                lambda each: is_free * hessian_times(each), diagonal, -gradient * is_free
+            )
+        return gradient, step
+
+    @cached_property
+    def _precisions(self) -> Array:
+        return np.r_[_FACTOR_DEVIATION, np.full(self._classes, _OFFSET_DEVIATION)] ** -2
 
     def _log_probabilities(self, point: Array) -> Array:
         factor = point[0] / self.margin
@@ -145,3 +214,9 @@ class _Likelihood:
         residuals = np.exp(log_probabilities)
         residuals[self._own] -= 1
         return residuals
+
+
+def _solved(times: Callable[[Array], Array], diagonal: Array, right: Array) -> Array:
+    matrix = LinearOperator((len(right), len(right)), times, dtype=float)
+    solution, _ = cg(matrix, right, atol=1e-3 * np.linalg.norm(right), M=sparse.diags(1 / diagonal))
+    return np.asarray(solution)

@@ -13,6 +13,7 @@ from ldaspark.core.arrays import Array, positions
 from ldaspark.core.data import Block, Data, Label
 from ldaspark.core.labels import label_texts, positive_code
 from ldaspark.core.limits import MAX_CLASSES
+from ldaspark.core.outputs.doubts import Doubter, Doubts
 from ldaspark.core.rules.rule import CLASSIFYING, Posterior, Rule
 from ldaspark.core.validation.ranking import ClassRankings, Ranking, log_odds
 from ldaspark.errors import InputError
@@ -44,6 +45,7 @@ class Outcomes:
     total_loss: float
     ranking: Ranking | None
     class_rankings: ClassRankings | None
+    doubts: Doubts
 
     def __add__(self, other: "Outcomes") -> "Outcomes":
         unseen = self.unseen_classes + other.unseen_classes
@@ -60,6 +62,7 @@ class Outcomes:
             total_loss=self.total_loss + other.total_loss,
             ranking=_add_if_kept(self.ranking, other.ranking),
             class_rankings=_add_if_kept(self.class_rankings, other.class_rankings),
+            doubts=self.doubts + other.doubts,
         )
 
     @property
@@ -88,14 +91,22 @@ class Outcomes:
 
 
 def evaluate(
-    rule: Rule, data: Data, positive_label: Label | None = None, predictor: Predictor | None = None
+    rule: Rule,
+    data: Data,
+    positive_label: Label | None = None,
+    predictor: Predictor | None = None,
+    doubter: Doubter | None = None,
 ) -> Outcomes:
     """Make one pass. `predictor` stands in for the rule's own probabilities."""
     positive = positive_code(positive_label, rule.classes)
     if rule.takes_sparse and predictor is None:
         data = data.sparse()
     summarise = partial(
-        outcomes_of, rule=rule.trimmed(CLASSIFYING), positive=positive, predictor=predictor
+        outcomes_of,
+        rule=rule.trimmed(CLASSIFYING),
+        positive=positive,
+        predictor=predictor,
+        doubter=doubter,
     )
     return data.aggregate(summarise, add, "evaluation", lambda _: RANKING_CELLS)
 
@@ -105,10 +116,12 @@ def outcomes_of(
     rule: Rule,
     positive: int | None = None,
     predictor: Predictor | None = None,
+    doubter: Doubter | None = None,
 ) -> Outcomes:
     parts = (part for block in blocks for part in block.split(rule.cells_per_row))
     names = label_texts(rule.classes)
-    return reduce(add, (_evaluate_block(part, rule, names, positive, predictor) for part in parts))
+    of_block = partial(_evaluate_block, rule, names, positive, predictor, doubter or Doubter())
+    return reduce(add, map(of_block, parts))
 
 
 def true_codes(block: Block, class_texts: Sequence[str]) -> Array:
@@ -123,11 +136,12 @@ def log_losses(probabilities: Array, truth: Array) -> Array:
 
 
 def _evaluate_block(
-    block: Block,
     rule: Rule,
     class_texts: list[str],
     positive: int | None,
     predictor: Predictor | None,
+    doubter: Doubter,
+    block: Block,
 ) -> Outcomes:
     truth = true_codes(block, class_texts)
     known = truth >= 0
@@ -154,6 +168,7 @@ def _evaluate_block(
         positive_label=None if positive is None else rule.classes[positive],
         ranking=ranking,
         class_rankings=class_rankings,
+        doubts=doubter.doubts_of(block.features, probabilities, predicted, truth, weights),
     )
 
 

@@ -27,6 +27,7 @@ from ldaspark.core.moments.by_fold import FoldMoments
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.rules.decision import Decision
 from ldaspark.core.rules.fit import Fit
+from ldaspark.core.rules.reference import Ranks, Reference
 from ldaspark.core.rules.rule import Calibration, Rule
 from ldaspark.core.sampling.census import Census
 from ldaspark.core.sampling.folds import Folds
@@ -34,13 +35,17 @@ from ldaspark.core.sampling.keys import in_name_order
 from ldaspark.core.sampling.sample import Sample
 from ldaspark.core.sampling.times import Times
 from ldaspark.core.sampling.training_part import TrainingPart
-from ldaspark.core.validation.calibration import MOST_SCORES, calibrate
+from ldaspark.core.validation.calibration import MOST_SCORES, calibrate, class_weighted
 from ldaspark.core.validation.evaluation import log_losses
 from ldaspark.core.variables import Variable, narrow_features, select_variables
 from ldaspark.errors import InputError
 
 FOLDS = 5
 _LEAST_SCORED = 200  # rows, however many the classes are
+# Rows x classes x features, as far as they tell what a candidate costs. Past this, fewer are tried.
+_USUAL_WORK = 15_000_000
+_WORK_ROWS = 5000
+_WORK_WIDTHS = (100, 1000)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +83,7 @@ class Outcome:
     predicted: Array  # positions of classes
     likeliest: Array  # the same at equal priors, and with no costs
     rule: Rule | None = None  # on all rows and before calibration, if that is at hand
+    distances: Array | None = None  # squared, to the nearest class, if the rules have a space
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +134,8 @@ class HeldOut:
 
         classes = len(entries.classes)
         most = max(MOST_SCORES // classes, _LEAST_SCORED)
+        folds = replace(folds, most_judged=_affordable(sample.rows, folds.count, least=2))
+        most = most * folds.count // (folds.most_judged or folds.count)
         is_drawn = np.isin(rows, sample.subsample(np.bincount(copies.codes), most))
         by_fold = {fold: set(entries.codes[own].tolist()) for fold, own in rows_by_code(fold_of)}
         scored = np.flatnonzero(is_drawn & np.isin(fold_of, folds.judged_among(by_fold)))
@@ -152,11 +160,15 @@ class HeldOut:
         assert self.rows.folds is not None
         return self.rows.folds
 
+    def affordable(self, count: int, least: int = 1) -> int:
+        """Of so many candidates: all, unless the classes and the features are many."""
+        return _affordable(self.sample.rows, count, least)
+
     @cached_property
     def center(self) -> Array:
         """The features' means in the table, as far as the sample tells."""
         rows = self.sample.rows
-        return self._class_weights(rows, self.counts) @ rows.features
+        return class_weighted(rows, self.counts) @ rows.features
 
     @cached_property
     def narrowed(self) -> "HeldOut":
@@ -170,6 +182,12 @@ class HeldOut:
             variables=select_variables(self.variables, features.tolist()),
             chosen=tuple(features.tolist()),
         )
+
+    @property
+    def on_sample(self) -> "HeldOut":
+        """With its entries for the table, which spares a pass."""
+        table = BlockData(self.entries, self.names, self.variables)
+        return replace(self, table=table, chosen=None, scaling=None)
 
     def scaled(self, scaling: str) -> "HeldOut":
         """For a value of the param `scaling`."""
@@ -249,7 +267,24 @@ class HeldOut:
     ) -> Outcome:
         """From the rule that was fitted without each fold. `whole` is that of all rows."""
         is_additive = all(rule.is_additive for rule in rules.values())
-        return replace(self.judge(method, params, self.scores_of(rules), is_additive), rule=whole)
+        outcome = self.judge(method, params, self.scores_of(rules), is_additive)
+        return replace(outcome, rule=whole, distances=self.distances_of(rules))
+
+    def distances_of(self, rules: Mapping[int, Rule]) -> Array:
+        """Squared ones to the nearest class, by the rule that was fitted without each fold."""
+        distances = np.zeros(len(self.rows))
+        for fold, rows in rows_by_code(self.fold_of):
+            distances[rows] = rules[fold].nearest_distances(take_rows(self.rows.features, rows))
+        return distances
+
+    def reference_of(self, outcome: Outcome) -> Reference:
+        return Reference(self.decision.priors, self.ranks_of(np.exp(-outcome.losses), outcome))
+
+    def ranks_of(self, values: Array, outcome: Outcome) -> Ranks:
+        """Over the rows that it has scored, as the table has them."""
+        is_scored = outcome.is_scored
+        weights = self.weights(self.counts)
+        return Ranks.of(values[is_scored], weights[is_scored], self.draws[self.scored][is_scored])
 
     def with_unscored_rows(self, outcomes: Sequence[Outcome]) -> list[Outcome]:
         """Gives a class that no fold could score a say among one method's rules of all rows.
@@ -276,13 +311,7 @@ class HeldOut:
 
     def weights(self, class_weights: Array) -> Array:
         """For the judged rows. They sum to 1, and each class has its share."""
-        return self._class_weights(self.rows, class_weights)
-
-    @staticmethod
-    def _class_weights(rows: Block, class_weights: Array) -> Array:
-        in_class = rows.row_weights / np.bincount(rows.codes, rows.row_weights)[rows.codes]
-        weights = in_class * class_weights[rows.codes]
-        return weights / max(weights.sum(), np.finfo(float).tiny)
+        return class_weighted(self.rows, class_weights)
 
     @property
     def observations(self) -> float:
@@ -301,6 +330,12 @@ class HeldOut:
             _, groups = np.unique(self.rows.groups, return_inverse=True)
             return float(np.linalg.norm(np.bincount(groups, deviations)))
         return float(np.sqrt((deviations**2 / self.draws[self.scored]).sum()))
+
+
+def _affordable(rows: Block, count: int, least: int) -> int:
+    width = np.clip(rows.features.shape[1], *_WORK_WIDTHS)
+    work = min(len(rows), _WORK_ROWS) * len(rows.classes) * width
+    return int(np.clip(np.ceil(count * _USUAL_WORK / work), least, count))
 
 
 def _fold_moments(

@@ -7,15 +7,20 @@ cannot tell how sure it should be, and since a row counts once at most, however 
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ldaspark.core.arrays import Array, log_softmax
+from ldaspark.core.arrays import Array, Matrix, log_softmax, rows_by_code
 from ldaspark.core.data import Block, Data
+from ldaspark.core.outputs.novelty import linear_space
+from ldaspark.core.rules.fit import Fit
+from ldaspark.core.rules.reference import Ranks, Reference
 from ldaspark.core.rules.rule import CLASSIFYING, Calibration, Rule
 from ldaspark.core.sampling.sample import Sample, draw_sample
-from ldaspark.core.validation.calibration import MOST_SCORES, calibrate
-from ldaspark.errors import InputError, listing, warn
+from ldaspark.core.validation.calibration import MOST_SCORES, calibrate, own_probabilities
+from ldaspark.core.validation.held_out import FOLDS
+from ldaspark.errors import InputError, listing, quietly, warn
 
 _MOST_ROWS = 50_000
 # From these on the rule goes the whole way, and below them in proportion, so that nothing jumps.
@@ -27,18 +32,49 @@ _FEW_ROWS = 15
 _FEW_ERRORS = 2
 
 
-def calibrated_rule(rule: Rule, data: Data, shares: Array) -> Rule:
-    """Make one pass, for a sample of the scores of held-out rows, drawn by these class shares.
+def calibrated_fit(fit: Fit, data: Data) -> Fit:
+    """Make one pass, for a sample of the scores and distances of held-out rows.
 
     The priors move to the classes' shares of those rows, since the probabilities are to fit them.
     """
-    sample = _sample_of_scores(rule, data, shares)
-    rows = sample.rows
-    counts = np.bincount(rows.codes, rows.row_weights, len(rule.classes))
-    if np.count_nonzero(counts) < 2:
+    rule = fit.rule
+    space = None if rule.has_space else linear_space(fit.moments, data.names)
+    drawn = _sample_of_scores(rule, space or rule, data, fit.moments.counts)
+    sample = drawn.mapped(lambda scores: scores[:, :-1])
+    if len(np.unique(sample.rows.codes)) < 2:
         raise InputError(
             f"Calibration needs rows of at least two of the classes {listing(rule.classes)}."
         )
+    calibrated = _calibrated_rule(rule, sample)
+    weights = sample.rows.row_weights
+    reference = Reference(
+        priors=calibrated.priors,
+        probabilities=Ranks.of(_held_out_probabilities(rule, sample), weights, sample.draws),
+        distances=Ranks.of(drawn.rows.features[:, -1], weights, sample.draws),
+        space=space,
+    )
+    return replace(fit, rule=calibrated, reference=reference)
+
+
+def _held_out_probabilities(rule: Rule, sample: Sample) -> Array:
+    """Of each row's own class, by a calibration without its fold. With it, they would flatter."""
+    rows = sample.rows
+    fold_of = np.arange(len(rows)) % FOLDS  # they lie by class, and then by chance
+    probabilities = np.zeros(len(rows))
+    for fold, held in rows_by_code(fold_of):
+        others = sample.take(np.flatnonzero(fold_of != fold))
+        without = rule
+        if len(np.unique(others.rows.codes)) > 1:
+            with quietly():
+                without = _calibrated_rule(rule, others)
+        scores = without.calibration(rows.features[held])
+        probabilities[held] = own_probabilities(scores, without.priors, rows.codes[held])
+    return np.nan_to_num(probabilities)
+
+
+def _calibrated_rule(rule: Rule, sample: Sample) -> Rule:
+    rows = sample.rows
+    counts = np.bincount(rows.codes, rows.row_weights, len(rule.classes))
     best = calibrate(
         rows.features,
         rows,
@@ -61,7 +97,8 @@ def calibrated_rule(rule: Rule, data: Data, shares: Array) -> Rule:
     return replace(rule.with_calibration(calibration), priors=priors)
 
 
-def _sample_of_scores(rule: Rule, data: Data, shares: Array) -> Sample:
+def _sample_of_scores(rule: Rule, space: Rule, data: Data, shares: Array) -> Sample:
+    """After a row's scores comes its distance to the nearest class."""
     classes = len(rule.classes)
     size = max(min(_MOST_ROWS, MOST_SCORES // classes), classes)
     return draw_sample(
@@ -71,9 +108,13 @@ def _sample_of_scores(rule: Rule, data: Data, shares: Array) -> Sample:
         size,
         seed=0,
         least=max(size // (10 * classes), 1),
-        transform=rule.trimmed(CLASSIFYING).own_log_likelihoods,
-        stored_a_row=classes,
+        transform=partial(_scores_and_distances, rule.trimmed(CLASSIFYING), space.trimmed(())),
+        stored_a_row=classes + 1,
     )
+
+
+def _scores_and_distances(rule: Rule, space: Rule, features: Matrix) -> Array:
+    return np.column_stack([rule.own_log_likelihoods(features), space.nearest_distances(features)])
 
 
 def _observations(sample: Sample) -> Array:

@@ -15,13 +15,19 @@ from ldaspark.core.moments.by_fold import FoldMoments
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.rules.decision import Priors, resolve_priors
 from ldaspark.core.rules.linear import LinearRule
+from ldaspark.core.rules.reference import Ranks, Reference
 from ldaspark.core.rules.rule import Calibration
 from ldaspark.core.sampling.folds import Folds
 from ldaspark.core.sampling.sample import Sample
 from ldaspark.core.solve.fisher import fisher_rule
 from ldaspark.core.solve.ridge import Penalty, RidgePath
 from ldaspark.core.threads import in_threads
-from ldaspark.core.validation.calibration import MOST_SCORES, calibrate
+from ldaspark.core.validation.calibration import (
+    MOST_SCORES,
+    calibrate,
+    class_weighted,
+    own_probabilities,
+)
 from ldaspark.core.validation.held_out import Split, joined_scores
 from ldaspark.core.variables import Variable
 from ldaspark.errors import InputError
@@ -59,6 +65,7 @@ class RidgeFit:
     ridge: float
     calibration: Calibration
     loss: float  # the Brier score on held-out rows
+    reference: Callable[[Array], Reference | None]  # from the priors
 
     def linear_rule(self, priors: Priors, k: int | None) -> LinearRule:
         """On the derived features, before calibration."""
@@ -89,6 +96,7 @@ def fit_ridge(
 
     validated = sample.subsample(np.bincount(sample.rows.codes), MOST_SCORES // classes)
     rows = sample.rows.take(validated)
+    draws = sample.draws[validated]
     derived = feature_map(rows.features)
     scores_at: HeldOutScores
     if folds is None:
@@ -99,8 +107,18 @@ def fit_ridge(
         scores_at = by_folds(penalty, fold_moments, rows, derived, feature_map.variables)
 
     def fit_at(ridge: float) -> RidgeFit:
-        found = calibrate(scores_at(ridge), rows, sample.draws[validated], derived_moments.counts)
-        return RidgeFit(moments, path, ridge, found.calibration, found.loss)
+        found = calibrate(scores_at(ridge), rows, draws, derived_moments.counts)
+        reference = partial(reference_at, ridge, found.calibration)
+        return RidgeFit(moments, path, ridge, found.calibration, found.loss, reference)
+
+    def reference_at(ridge: float, calibration: Calibration, priors: Array) -> Reference | None:
+        scores = scores_at(ridge)
+        usable = np.flatnonzero(np.isfinite(scores).all(axis=1))
+        if not len(usable):
+            return None
+        own = own_probabilities(calibration(scores[usable]), priors, rows.codes[usable])
+        weights = class_weighted(rows, derived_moments.counts)
+        return Reference(priors, Ranks.of(own, weights[usable], draws[usable]))
 
     fits = in_threads([partial(fit_at, ridge) for ridge in ridges])
     # To four digits, so that the largest of equally good ridges wins.

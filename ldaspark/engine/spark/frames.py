@@ -200,7 +200,7 @@ class FrameTable(Table):
         self, scorer: Scorer, files: FeatureFiles | None, as_vectors: bool
     ) -> DataFrame:
         scorer.check_can_add_to(self.frame.columns if self.kept is None else self.kept)
-        scores = self._udf_scores(scorer, files)
+        scores = self._udf_scores(scorer, files, selects_all=not as_vectors)
         frame = scores.frame
         vectors = scorer.vectors if as_vectors else {}
         outputs = [
@@ -214,12 +214,14 @@ class FrameTable(Table):
         renamed = zip(self.addressable.columns, self.frame.columns, strict=True)
         return frame.select(*(F.col(inner).alias(own) for inner, own in renamed), *outputs)
 
-    def _udf_scores(self, scorer: Scorer, files: FeatureFiles | None) -> UdfScores:
+    def _udf_scores(
+        self, scorer: Scorer, files: FeatureFiles | None, selects_all: bool
+    ) -> UdfScores:
         layout = scorer.layout
         numbers = self.number_parts(layout) if files is None else []
         names = self.loose_columns(layout) if files is None else layout.keyed
         loose = [LooseColumn.of(self.values(name), self.fields.field(name).type) for name in names]
-        return udf_scores(self.runner, scorer, self.addressable, files, numbers, loose)
+        return udf_scores(self.runner, scorer, self.addressable, files, numbers, loose, selects_all)
 
     def _direct_scan(self, layout: Layout) -> DirectScan:
         if self.why_spark:

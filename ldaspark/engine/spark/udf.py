@@ -24,12 +24,10 @@ from ldaspark.engine.udf_bodies import (
     SharedScores,
     all_scores,
     field_names,
+    is_small,
     is_spread,
 )
 
-# A UDF for each output answers a whole batch at once. Past this many numbers a row, that would take
-# too much memory, so one UDF gives all outputs in shorter runs.
-_MOST_AT_ONCE = 1000
 _ANCHOR = "_ldaspark_anchor"
 # In a worker, by `transform` and task. An entry goes with the task's UDFs, and closes its file.
 _shared: WeakValueDictionary[tuple[UUID, int], SharedScores] = WeakValueDictionary()
@@ -76,6 +74,7 @@ def udf_scores(
     files: FeatureFiles | None,
     numbers: Sequence[Column],
     loose: Sequence[LooseColumn],
+    selects_all: bool,
 ) -> UdfScores:
     """The UDFs read the packed numbers from `files`, or else get them as `numbers`."""
     if files is None:
@@ -90,18 +89,19 @@ def udf_scores(
     inputs += [each.column for each in loose]
     arguments = Arguments([each.dtype for each in loose], files)
 
-    # Spark runs no UDF whose result is unused. But it sends each UDF's rule apart on Connect, and
-    # may send the features twice, so there are several only by row number.
-    if files is not None and sum(scorer.sizes.values()) <= _MOST_AT_ONCE:
-        structs = {output: f"_ldaspark_{output}" for output in scorer.outputs}
-        name = uuid4()
-        udfs = {
-            struct: _udf_of_one(runner, scorer, arguments, output, name)
-            for output, struct in structs.items()
-        }
-    else:
-        structs = dict.fromkeys(scorer.outputs, "_ldaspark_scores")
-        udfs = {"_ldaspark_scores": _udf_of_all(runner, scorer, arguments)}
+    structs = {}
+    udfs = {}
+    for group in _groups(scorer, selects_all):
+        own = scorer.only(group)
+        # Spark may send the features twice, so UDFs share their work only by row number.
+        if files is not None and all(is_small(scorer, output) for output in group):
+            name = uuid4()
+            for output in group:
+                structs[output] = f"_ldaspark_{output}"
+                udfs[structs[output]] = _udf_of_one(runner, own, arguments, output, name)
+        else:
+            structs.update(dict.fromkeys(group, f"_ldaspark_{group[0]}"))
+            udfs[structs[group[0]]] = _udf_of_all(runner, own, arguments)
     if scorer.handle_invalid == "skip":  # or Spark would run them once to filter and once to select
         udfs = {struct: udf.asNondeterministic() for struct, udf in udfs.items()}
 
@@ -109,9 +109,18 @@ def udf_scores(
     sizes = scorer.sizes
     outputs = {output: _output(structs[output], output, size) for output, size in sizes.items()}
     if scorer.handle_invalid == "skip":
-        smallest = min(sizes, key=sizes.__getitem__)
+        smallest = min(sizes, key=lambda output: (output in scorer.extras, sizes[output]))
         scored = scored.where(outputs[smallest].is_scored)
     return UdfScores(scored, outputs, [*udfs, _ANCHOR])
+
+
+def _groups(scorer: Scorer, selects_all: bool) -> list[list[str]]:
+    """Spark runs no UDF whose result is unused, so each costly output gets one of its own."""
+    if selects_all:  # then one worker does
+        return [list(scorer.outputs)]
+    small = [output for output in scorer.outputs if is_small(scorer, output)]
+    costly = [[output] for output in scorer.outputs if output not in small]
+    return [small, *costly] if small else costly
 
 
 def _output(struct: str, output: str, size: int) -> OutputColumn:

@@ -27,6 +27,7 @@ if TYPE_CHECKING:  # they show themselves through this module
 
 _CURVE_STEPS = 500  # along each axis, which is finer than a screen shows
 _RELIABILITY_BINS = 10
+_MOST_SET_ASIDE = 0.8  # beyond it the rows that are left are too few to go by
 _RING: dict[str, Any] = {"color": INK, "ms": 9, "mfc": "none", "mew": 1.2}
 
 
@@ -119,6 +120,28 @@ def reliability_points(probabilities: Array, hits: Array, weights: Array) -> tup
     _, bins = np.unique((middles * _RELIABILITY_BINS).astype(int), return_inverse=True)
     totals = np.bincount(bins, weights[order])
     return np.bincount(bins, expected[order]) / totals, np.bincount(bins, hits[order]) / totals
+
+
+@styled
+def set_aside(evaluation: "Evaluation") -> Figure | None:
+    if not evaluation.errors:
+        return None
+    figure, (axes,) = new_figure(4.9, 3.8)
+    styles = {
+        "probability": ("-", "the least probable first"),
+        "novelty": ("--", "the most novel first"),
+    }
+    for by, curve in evaluation.setAside.groupby("by", sort=False):
+        line, label = styles[by]
+        shown = curve[curve["share"] <= _MOST_SET_ASIDE]
+        axes.plot(shown["share"], shown["errorRate"], line, color=ACCENT, label=label)
+    axes.axhline(evaluation.errorRate, linestyle=":", color=FAINT, label="at random")
+    axes.set(xlabel="rows that are set aside", ylabel="error rate of the others")
+    axes.set_ylim(bottom=0)
+    axes.xaxis.set_major_formatter(PercentFormatter(1, 0))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.legend(loc="best")
+    return figure
 
 
 @styled

@@ -1,0 +1,1 @@
+"""What a decision needs beyond the class: the alternatives, the novelty and the reasons."""
