@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+EMBEDDINGS = ROOT / "docs" / "embeddings.md"  # which has data of its own
 GETTING_STARTED = ROOT / "docs" / "getting-started.md"
 
 

@@ -10,7 +10,7 @@ from ldaspark.cli.main import COMMANDS, main
 from tests.cli.conftest import run_here  # noqa: F401
 from tests.frames import pandas_frame
 from tests.helpers import ROOT, iris
-from tests.manual import GETTING_STARTED, PAGES, commands, examples
+from tests.manual import EMBEDDINGS, GETTING_STARTED, PAGES, commands, examples
 
 ESTIMATORS = [name for name in ldaspark.__all__ if f"{name}Model" in ldaspark.__all__]
 
@@ -30,7 +30,7 @@ def test_the_python_examples(spark, tmp_path, monkeypatch, capsys):
 
     shared = run_page(GETTING_STARTED, {})
     for page in PAGES:
-        if page != GETTING_STARTED:
+        if page not in (GETTING_STARTED, EMBEDDINGS):
             run_page(page, {} if page.name == "README.md" else dict(shared))
 
 

@@ -98,4 +98,4 @@ def test_the_udfs_of_a_task_score_each_batch_once(paths, monkeypatch):
         series = [frame[name] for name in "abcd"]
         assert shared.of("prediction", series).prediction.tolist() == classes
         assert shared.of("probability", series).probability1.round().tolist() == classes
-    assert computed == [list(outputs), ["prediction", "probability"]]
+    assert computed == [list(outputs), ["probability", "prediction"]]

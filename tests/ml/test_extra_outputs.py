@@ -69,6 +69,7 @@ def test_top_has_the_likeliest_classes_in_order(classes, top):
     [
         (LDA(), 5),
         (QDA(), 2),
+        (LDA(refine=True), 3),
         pytest.param(LDA(), 60, marks=slow),
         pytest.param(Flexible(), 3, marks=slow),
         pytest.param(ldaspark.KernelDiscriminantAnalysis(landmarks=50), 3, marks=slow),

@@ -22,8 +22,8 @@ from tests.frames import frame
 from tests.helpers import Memory, blobs, evaluation, indicators, predictions, probabilities, rare
 
 HOSTILE = ["<script>document.title='run'</script>", "$\\bad{$ & <b>", "山鸢尾"]
-OF_TWO = "cost gains reliability roc precisionRecall confusion importance"
-OF_MORE = "reliability confusion importance"
+OF_TWO = "cost gains reliability setAside roc precisionRecall confusion importance"
+OF_MORE = "reliability setAside confusion importance"
 
 
 def evidence_for(method, X, y):
@@ -150,7 +150,7 @@ def saved(spark, tmp_path_factory):
 
 def test_the_page_is_self_contained_and_names_stay_text(saved):
     found = Parsed(saved.read_text())
-    assert not {"script", "img", "b"} & set(found.tags) and found.tags.count("svg") == 9
+    assert not {"script", "img", "b"} & set(found.tags) and found.tags.count("svg") == 10
     assert found.links and all(link.startswith(("#", "data:")) for link in found.links)
     assert all(name in found.text for name in HOSTILE)
 

@@ -217,3 +217,10 @@ def test_stored_dates_refinement_and_borrowing_still_hold():
         np.testing.assert_allclose(found, probabilities, atol=1e-10)
     pooled = ldaspark.SegmentedDiscriminantAnalysisModel.load(FORMATS / "4" / "pooled")
     assert pooled.segments.borrowed.between(0, 1, "neither").all()
+
+
+def test_a_stored_model_keeps_its_held_out_rows():
+    expected = json.loads((FORMATS / "4" / "expected-held-out.json").read_text())
+    local = ldaspark.load(FORMATS / "4" / "held-out")
+    assert local.predict_set(expected["rows"]) == expected["sets"]
+    np.testing.assert_allclose(local.novelty(expected["rows"]), expected["novelty"], atol=1e-12)

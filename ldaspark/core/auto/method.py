@@ -132,12 +132,9 @@ class AutoMethod(Grouping, DecisionOptions, Method):
 def _with_reference(fit: Fit, winner: Outcome, held_out: HeldOut) -> Fit:
     """A kernel has judged its probabilities again, as it was delivered."""
     reference = fit.reference or replace(held_out.reference_of(winner), priors=fit.rule.priors)
+    space = None if fit.rule.has_space else linear_space(fit.moments, held_out.names)
     distances = winner.distances
     if distances is None:
-        reference = replace(reference, space=linear_space(fit.moments, held_out.names))
-        by_fold = held_out.on_sample.fold_moments(fit.moments.form).training()
-        spaces = {fold: linear_space(each, held_out.names) for fold, each in by_fold.items()}
-        distances = held_out.distances_of(spaces)
-    return replace(
-        fit, reference=replace(reference, distances=held_out.ranks_of(distances, winner))
-    )
+        distances = held_out.linear_distances(held_out.on_sample.fold_moments(fit.moments.form))
+    reference = replace(reference, distances=held_out.ranks_of(distances, winner), space=space)
+    return replace(fit, reference=reference)

@@ -251,11 +251,13 @@ class LinearMethod(Refining, Projecting, GaussianMethod):
         ]
         refiner = refiner_of(held_out.table, whole, held_out.variables)
         refiner = replace(refiner, folds=held_out.folds)
+        distances = held_out.linear_distances(moments)
         outcomes = []
         for method, rules in zip(methods, refiner.by_fold(starts), strict=True):
             params = {"refine": True, "shrinkage": method.shrinkage}
             by_fold = {held: rule for held, rule in rules.items() if held is not None}
-            outcomes.append(held_out.judge_rules(cls.name, params, by_fold, rules[None]))
+            outcome = held_out.judge_rules(cls.name, params, by_fold, rules[None])
+            outcomes.append(replace(outcome, distances=distances))
         return outcomes
 
     def _trial_start(

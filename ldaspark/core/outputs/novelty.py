@@ -36,6 +36,6 @@ class Novelty:
 
 
 def linear_space(moments: Moments, names: Sequence[str]) -> LinearRule:
-    """For a rule on curves or kernel values. Those level off, so a far row would not seem so."""
+    """For a rule with none. Curves and kernel values level off, so a far row would seem near."""
     shrinkage = 1.0 if moments.form == "diagonal" else oas_shrinkage(moments, "diagonal")
     return plain_lda(moments, names, shrinkage).trimmed(())

@@ -115,7 +115,8 @@ class LinearRule(Rule):
 
     @property
     def has_space(self) -> bool:
-        return True
+        """A refined rule's shrinkage is chosen for its slopes, and not for its discriminants."""
+        return self.refined is None
 
     def nearest_distances(self, features: Array) -> Array:
         scores = self._centred_product(features, self.discriminants)

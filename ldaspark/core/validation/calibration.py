@@ -119,7 +119,7 @@ class _Likelihood:
             gradient, step = self._gradient_and_step(point, probabilities)
             if -gradient @ step < _LEAST_GAIN:
                 break
-            if point[0] + step[0] < _LEAST_FACTOR:
+            if step[0] < min(_LEAST_FACTOR - point[0], 0):
                 step *= (_LEAST_FACTOR - point[0]) / step[0]
             for _ in range(_MOST_STEPS):
                 new_loss, probabilities = self._loss_and_probabilities(point + step)

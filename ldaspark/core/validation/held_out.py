@@ -25,6 +25,7 @@ from ldaspark.core.limits import Form, expected_cells
 from ldaspark.core.moments.accumulator import moments_by_key
 from ldaspark.core.moments.by_fold import FoldMoments
 from ldaspark.core.moments.moments import Moments
+from ldaspark.core.outputs.novelty import linear_space
 from ldaspark.core.rules.decision import Decision
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.reference import Ranks, Reference
@@ -268,9 +269,16 @@ class HeldOut:
         """From the rule that was fitted without each fold. `whole` is that of all rows."""
         is_additive = all(rule.is_additive for rule in rules.values())
         outcome = self.judge(method, params, self.scores_of(rules), is_additive)
-        return replace(outcome, rule=whole, distances=self.distances_of(rules))
+        has_space = all(rule.has_space for rule in rules.values())
+        distances = self._distances_by(rules) if has_space else None
+        return replace(outcome, rule=whole, distances=distances)
 
-    def distances_of(self, rules: Mapping[int, Rule]) -> Array:
+    def linear_distances(self, moments: FoldMoments) -> Array:
+        """For rules with no space of their own."""
+        training = moments.training().items()
+        return self._distances_by({fold: linear_space(each, self.names) for fold, each in training})
+
+    def _distances_by(self, rules: Mapping[int, Rule]) -> Array:
         """Squared ones to the nearest class, by the rule that was fitted without each fold."""
         distances = np.zeros(len(self.rows))
         for fold, rows in rows_by_code(self.fold_of):

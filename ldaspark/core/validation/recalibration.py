@@ -38,7 +38,9 @@ def calibrated_fit(fit: Fit, data: Data) -> Fit:
     The priors move to the classes' shares of those rows, since the probabilities are to fit them.
     """
     rule = fit.rule
-    space = None if rule.has_space else linear_space(fit.moments, data.names)
+    space = None
+    if not rule.has_space:
+        space = replace(linear_space(fit.moments, data.names), support=fit.support)
     drawn = _sample_of_scores(rule, space or rule, data, fit.moments.counts)
     sample = drawn.mapped(lambda scores: scores[:, :-1])
     if len(np.unique(sample.rows.codes)) < 2:

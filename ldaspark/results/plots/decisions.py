@@ -123,9 +123,7 @@ def reliability_points(probabilities: Array, hits: Array, weights: Array) -> tup
 
 
 @styled
-def set_aside(evaluation: "Evaluation") -> Figure | None:
-    if not evaluation.errors:
-        return None
+def set_aside(evaluation: "Evaluation") -> Figure:
     figure, (axes,) = new_figure(4.9, 3.8)
     styles = {
         "probability": ("-", "the least probable first"),

@@ -265,3 +265,17 @@ def test_only_a_default_kernel_narrows_and_only_where_that_pays():
     assert KernelMethod(ridge=1e-3).fit(chessboard).rule.map.gamma == 0.75
     halves = Memory(cells, cells[:, 0] > 3, np.full(81, 100))
     assert KernelMethod().fit(halves).rule.map.gamma == 0.75 and halves.passes == 3
+
+
+@pytest.mark.parametrize("classes", [40, 200])
+def test_offsets_are_not_fitted_to_the_noise_of_many_classes(classes):
+    random = np.random.default_rng(0)
+    means = random.normal(0, 1.5, (classes, 10))
+    y = np.arange(10 * max(classes, 100)) % classes
+    X = random.normal(means[y])
+    true = X @ means.T - (means**2).sum(axis=1) / 2
+    rows, draws, counts = Memory(X, y).block(), np.ones(len(y)), np.bincount(y)
+    assert calibrate(3 * true, rows, draws, counts).calibration.offsets.std() < 0.3
+    biases = np.linspace(-3, 3, classes)
+    found = calibrate(true + biases, rows, draws, counts).calibration
+    assert np.corrcoef(found.offsets, biases)[0, 1] < -0.85
