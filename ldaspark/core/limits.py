@@ -8,6 +8,7 @@ from ldaspark.errors import LimitError, counted
 Form: TypeAlias = Literal["diagonal", "pooled", "per-class"]
 
 MAX_FEATURES = 8192  # a d x d matrix then takes 0.5 GB, and a solve holds several
+LEAST_PROBABILITY = 1e-15  # as in Spark's evaluators, so that log loss stays finite
 MAX_CLASSES = 100_000  # more are almost surely an id, whose moments would fill the memory
 MAX_LEVELS = 100_000  # of a category; more are almost surely ids, and each becomes a feature
 MOST_FOR_MATRICES = 1000  # features; beyond it, candidates are judged by the routes for wide data

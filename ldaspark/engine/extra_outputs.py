@@ -16,7 +16,7 @@ from ldaspark.core.outputs.alternatives import Sets, largest
 from ldaspark.core.outputs.contributions import Contributions
 from ldaspark.core.outputs.novelty import Novelty
 from ldaspark.core.rules.fit import Fit
-from ldaspark.core.rules.rule import Rule
+from ldaspark.core.rules.rule import CLASSIFYING, Rule
 from ldaspark.features.layout import Layout
 
 EXTRAS = ("top", "set", "novelty", "contributions")
@@ -49,7 +49,7 @@ class ExtraOptions(Options):
 def extra_of(output: str, fit: Fit, layout: Layout, params: Mapping[str, Any]) -> Extra:
     """One of `EXTRAS`. It refuses if this model cannot give it."""
     options = ExtraOptions.from_params(params)
-    rule = fit.rule.trimmed(())
+    rule = fit.rule.trimmed(CLASSIFYING)
     if output == "top":
         return _Top(rule, options.top)
     if output == "set":

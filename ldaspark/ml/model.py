@@ -18,6 +18,7 @@ from ldaspark.core.rules.linear import ExtendedRule, LinearRule
 from ldaspark.core.validation.evaluation import evaluate
 from ldaspark.core.validation.leave_one_out import leave_one_out
 from ldaspark.core.validation.recalibration import calibrated_fit
+from ldaspark.engine.extra_outputs import ExtraOptions
 from ldaspark.engine.scorer import Scorer
 from ldaspark.errors import InputError, require_instance
 from ldaspark.export.linear import export_layout
@@ -122,6 +123,7 @@ class DiscriminantModel(ScoringModel[R]):
             )
         if leaveOneOut:
             self._check_leave_one_out()
+        coverage = ExtraOptions.from_params(self._all_params()).coverage
         table = as_table(dataset)
         fit = self._state.fit
         data = evaluation_data(self, table, self._fitted)
@@ -129,9 +131,7 @@ class DiscriminantModel(ScoringModel[R]):
         if leaveOneOut:
             outcomes = leave_one_out(fit, data, positive)
         else:
-            outcomes = evaluate(
-                fit.rule, data, positive, doubter=Doubter.of(fit, self.getCoverage())
-            )
+            outcomes = evaluate(fit.rule, data, positive, doubter=Doubter.of(fit, coverage))
         return self._evaluation(outcomes, table, data)
 
     def calibrate(self, dataset: Dataset) -> Self:

@@ -1,18 +1,27 @@
 """In words: how the sets of classes hold, and what setting rows aside gains."""
 
+from ldaspark.core.labels import label_text
 from ldaspark.results.evaluation import Evaluation
 
+_LEAST_ROWS = 20  # of a class that is named
 _SET_ASIDE = 0.1  # of the rows, as an example
 
 
 def describe_doubts(evaluation: Evaluation) -> list[str]:
     """For a model that has held-out rows to go by."""
-    if evaluation.coverage is None:
+    by_class = evaluation.coverageByClass
+    if by_class is None:
         return []
     sentences = [
         f"The sets hold the true class in {evaluation.coverage:.1%} of the rows, with "
         f"{evaluation.meanSetSize:.2f} classes on average."
     ]
+    by_class = by_class[evaluation.byClass["rows"].to_numpy() >= _LEAST_ROWS]
+    if len(by_class) > 1:
+        least = label_text(by_class.idxmin())
+        sentences.append(f"They do so least for {least}, in {by_class.min():.1%} of its rows.")
+    if evaluation.costs is not None:  # then errors are not what it minimises
+        return sentences
     curve = evaluation.setAside.query("by == 'probability'")
     point = curve.iloc[(curve["share"] - _SET_ASIDE).abs().argmin()]
     if point["share"] > 0 and evaluation.errors:

@@ -184,7 +184,13 @@ class Evaluation:
     def coverage(self) -> float | None:
         """The share of the rows whose set holds their class. None if the model gives no sets."""
         covered = self._outcomes.doubts.covered
-        return None if covered is None else covered / self.weight
+        return None if covered is None else float(covered.sum() / self.weight)
+
+    @property
+    def coverageByClass(self) -> pd.Series | None:
+        """The same for each class. A rare one's can be far below that of all rows."""
+        covered = self._outcomes.doubts.covered
+        return None if covered is None else (covered / self.byClass["rows"]).rename("coverage")
 
     @property
     def meanSetSize(self) -> float | None:

@@ -267,6 +267,13 @@ def test_the_filled_cells_of_unlabelled_rows_count_with_weights_too():
     assert row_of(drift, "age").trainingMissing == pytest.approx(table.age.isna().mean())
 
 
+def test_a_column_of_two_modes_has_no_sentinels():
+    def with_modes(rows):
+        return rows.assign(amount=rows.speed + 100 * (rows.index % 2))
+
+    assert LDA(**RAW).fit(with_modes(TRAINING)).drift(with_modes(TODAY)).worst < 0.1
+
+
 def test_a_rare_flag_that_is_absent_today_is_no_far_value():
     model = LDA(**RAW).fit(TRAINING.assign(flag=(TRAINING.index < 10) * 1.0))
     assert model.drift(TODAY.assign(flag=0.0)).worst == 0

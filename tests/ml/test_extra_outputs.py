@@ -16,6 +16,7 @@ from ldaspark import FlexibleDiscriminantAnalysis as Flexible
 from ldaspark import InputError
 from ldaspark import LinearDiscriminantAnalysis as LDA
 from ldaspark import QuadraticDiscriminantAnalysis as QDA
+from ldaspark.results.doubts import describe_doubts
 from tests.cli.conftest import run_here  # noqa: F401
 from tests.helpers import real_path
 
@@ -115,6 +116,46 @@ def test_the_rates_hold_on_real_tables(name):
     np.testing.assert_allclose(np.mean(rates, axis=0), [0.9, 0.05], atol=0.01)
 
 
+@pytest.mark.parametrize(
+    "estimator", [LDA(priors=[1, 0, 0]), ldaspark.ProjectedNeighborsClassifier()]
+)
+def test_top_has_each_class_once_though_some_have_no_chance(estimator):
+    model = estimator.fit(gaussian(300, 0, 3)).setTopCol("top")
+    for found in model.transform(gaussian(100, 1, 3)).top:
+        assert len({each["label"] for each in found}) == 3
+
+
+@pytest.mark.parametrize(("coverage", "size"), [(0.5, 1), (0.85, 1), (0.95, 2)])
+def test_rows_that_repeat_do_not_widen_the_sets(coverage, size):
+    def flags(seed):
+        random = np.random.default_rng(seed)
+        label = np.arange(5000) % 2
+        return pd.DataFrame({"x": label ^ (random.random(5000) < 0.1), "label": label})
+
+    model = LDA(coverage=coverage).fit(flags(0)).calibrate(flags(1))
+    assert model.evaluate(flags(2)).coverage >= coverage
+    assert model.evaluate(flags(2)).meanSetSize <= size
+
+
+def test_a_rare_class_that_the_sets_miss_is_named():
+    def rare(seed):
+        table = gaussian(20_000, seed, 2, width=40)[["x0", "x1", "label"]]
+        return table[(table.label == "c000") | (table.index % 30 == 0)]
+
+    model = LDA(setCol="set", costs={"c000": 1, "c001": 20}).fit(rare(0)).calibrate(rare(1))
+    scored = model.transform(rare(2)).query("label == 'c001'")
+    covered = np.mean(["c001" in members for members in scored["set"]])
+    evaluation = model.evaluate(rare(2))
+    assert evaluation.coverageByClass["c001"] == pytest.approx(covered) and covered < 0.5
+    said = " ".join(describe_doubts(evaluation))
+    assert f"c001, in {covered:.1%}" in said and "Setting aside" not in said
+
+
+def test_auto_tries_only_the_methods_that_have_contributions_if_those_are_asked_for():
+    model = Auto(contributionsCol="parts").fit(shop(200, 0))
+    assert set(model.trials.method) == {"lda", "flexible"}
+
+
 def test_too_few_rows_for_the_rate_give_every_class():
     model = LDA(setCol="set", coverage=0.99).fit(gaussian(300, 0)).calibrate(gaussian(90, 1))
     assert {len(each) for each in model.transform(gaussian(20, 2))["set"]} == {5}
@@ -199,7 +240,7 @@ def test_a_model_that_cannot_give_an_output_says_so():
     with pytest.raises(InputError, match="gives no topCol"):
         lda.setTopCol("top").toSQL("rows")
     with pytest.raises(InputError, match="coverage must be above 0 and below 1"):
-        lda.setCoverage(95).transform(table)
+        lda.setCoverage(95).evaluate(table)
 
 
 def test_evaluate_has_the_coverage_and_the_error_of_the_rows_that_are_kept():

@@ -100,6 +100,7 @@ def _evaluate(model: ScoringModel[Any], table: Table, leaves_one_out: bool) -> E
 
 def _facts(evaluation: Evaluation) -> dict[str, Any]:
     guess = evaluation.guessing
+    by_class = evaluation.coverageByClass
     has_few_classes = len(evaluation.classes) <= _MOST_CLASSES_IN_JSON
     return {
         "rows": evaluation.rows,
@@ -128,6 +129,7 @@ def _facts(evaluation: Evaluation) -> dict[str, Any]:
             "mean_cost": guess.meanCost,
         },
         "coverage": evaluation.coverage,
+        "class_coverage": None if by_class is None else by_class.tolist(),
         "mean_set_size": evaluation.meanSetSize,
         "set_aside": evaluation.setAside.rename(columns={"errorRate": "error_rate"}).to_dict(
             "list"

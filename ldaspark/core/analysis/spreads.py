@@ -12,6 +12,7 @@ from ldaspark.core.moments.powers import shifted_sums, sparse_sums
 GAUSSIAN_KURTOSIS = 3
 _CLIPPED_DEVIATIONS = 10
 _HIDING_SPREAD = 10  # times the usual values' distance from the end of the range
+_MOST_SENTINELS = 0.2  # of the rows; more are a mode of their own
 _LARGEST = 1e50  # whose fourth power is finite
 _CACHED_CELLS = 2**15
 
@@ -68,7 +69,9 @@ class TrainingSpread(Spread):
         least, greatest = self.ranges
         with np.errstate(all="ignore"):
             products = (self.mean - least) * (greatest - self.mean) - self.variance
-            return _HIDING_SPREAD * products / (greatest - least) < np.sqrt(self.variance)
+            are_at_ends = _HIDING_SPREAD * products / (greatest - least) < np.sqrt(self.variance)
+            at_greatest = (self.mean - least) / (greatest - least)
+        return are_at_ends & (np.minimum(at_greatest, 1 - at_greatest) < _MOST_SENTINELS)
 
     def sums_of(self, values: Matrix, weights: Array) -> NumberSums:
         reach = _CLIPPED_DEVIATIONS * np.sqrt(self.variance)

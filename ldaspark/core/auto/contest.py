@@ -93,7 +93,7 @@ def hold_final(
                 passed_over[method] = str(result)
             else:
                 outcomes += result
-        elif final is heats:
+        elif final is heats and method != FlexibleMethod.name:  # whose heats give no rule
             outcomes += own
         else:
             dropped += _best_trials(own, heats)

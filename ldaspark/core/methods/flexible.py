@@ -5,6 +5,7 @@ of one curve for each column, and perhaps of some products of columns.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -102,8 +103,11 @@ class FlexibleMethod(PenalizedMethod, Refining, Projecting, Method):
         """
         with data.cached():
             moments = self._gather_moments(data)
-            if self.refine or self.interactions or self.time_col:
+            if self.refine or self.interactions:
                 return self._fit_by_folds(data, moments)
+            if self.time_col:  # where a late class has its say, if the first run can be fitted
+                with suppress(InputError):
+                    return self._fit_by_folds(data, moments)
             size, least = validation_size(moments.width, len(moments.classes))
             sample = draw_sample(
                 data, moments.classes, moments.counts, size, self.seed, least=least
@@ -143,7 +147,7 @@ class FlexibleMethod(PenalizedMethod, Refining, Projecting, Method):
         return Fit(rule.with_calibration(won.calibration), moments)
 
     def _fit_by_folds(self, data: Data, moments: Moments) -> Fit:
-        """Refined rules, products and runs of time cannot leave one row out, so folds judge."""
+        """Refined rules and products cannot leave one row out, so folds judge them."""
         sample = draw_for_judging(
             data, moments.classes, moments.counts, len(data.variables), self.seed
         )

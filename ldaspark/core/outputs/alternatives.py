@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ldaspark.core.arrays import Array
+from ldaspark.core.limits import LEAST_PROBABILITY
 from ldaspark.core.rules.fit import Fit
 from ldaspark.errors import InputError
 
-CALIBRATE = "Call model.calibrate(rows) with rows that the fit has not seen, or fit by auto."
-_LEAST_PROBABILITY = 2e-15  # held-out rows' are cut off at half of this
+CALIBRATE = "Fit with --method auto, or call model.calibrate(rows) on rows that it has not seen."
 
 
 def largest(values: Array, count: int) -> Array:
     """The positions of each row's, the largest first. Of equal ones, the first comes first."""
     if count > np.log2(values.shape[1]) * 4:
         return np.argsort(-values, axis=1, kind="stable")[:, :count]
-    left = values.copy()
+    left = np.maximum(values, np.finfo(float).min)  # so that a taken place is below all
     found = np.empty((len(values), min(count, values.shape[1])), np.intp)
     for places in found.T:
         places[:] = left.argmax(axis=1)
@@ -47,7 +47,7 @@ class Sets:
                 "Restore them, or call model.calibrate(rows) with rows in the new shares.",
             )
         least = fit.reference.probabilities.lower_bound(1 - coverage)
-        return cls(coverage, least if least > _LEAST_PROBABILITY else 0.0)
+        return cls(coverage, least if least > 2 * LEAST_PROBABILITY else 0.0)
 
     def __call__(self, probabilities: Array) -> Array:
         """n x K: whether each class is in each row's set."""

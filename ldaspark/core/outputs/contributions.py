@@ -43,7 +43,7 @@ class Contributions:
             raise InputError(
                 "Contributions need log odds that are a sum over the columns, as those of LDA, "
                 "shrunken centroids and flexible are.",
-                "For auto, set methods=['lda', 'flexible']. For a segment, take its modelFor.",
+                "For auto, pass --methods lda,flexible. For a segment, take its modelFor.",
             )
         if len(columns) > MAX_FEATURES:
             raise InputError(

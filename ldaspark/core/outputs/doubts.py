@@ -24,7 +24,7 @@ class Doubts:
     """Sums of weights. ``a + b`` is of the rows of both."""
 
     by_limit: dict[str, Array]  # for each measure, the rows and the errors in each step
-    covered: float | None  # the rows whose set holds their class
+    covered: Array | None  # for each class, its rows whose set holds it
     members: float  # of all their sets
 
     def __add__(self, other: "Doubts") -> "Doubts":
@@ -81,5 +81,6 @@ class Doubter:
         if self.sets is None:
             return Doubts(by_limit, None, 0.0)
         is_member = self.sets(probabilities)
-        covered = weights @ (is_member[rows, truth] & (truth >= 0))
-        return Doubts(by_limit, float(covered), float(weights @ is_member.sum(axis=1)))
+        is_covered = is_member[rows, truth] & (truth >= 0)
+        covered = np.bincount(truth[is_covered], weights[is_covered], probabilities.shape[1])
+        return Doubts(by_limit, covered, float(weights @ is_member.sum(axis=1)))

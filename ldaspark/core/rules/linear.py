@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from ldaspark.core.arrays import FEW_CLASSES, Array, Matrix, pairwise_squared_distances
 from ldaspark.core.moments.moments import Moments
@@ -96,7 +96,7 @@ class LinearRule(Rule):
     def classify(self, features: Array) -> tuple[Array, Array]:
         """The raw scores are the classification functions of the centred row."""
         raw = self.log_likelihoods(features) + self.log_priors
-        return raw, _normalised(raw)
+        return raw, special.softmax(raw, axis=1)
 
     def predict(self, features: Array) -> Array:
         """Without the probabilities, but for rows whose best classes could round to a tie."""
@@ -110,7 +110,7 @@ class LinearRule(Rule):
         raw[rows, predicted] = -np.inf
         close = np.flatnonzero(~(best - raw.max(axis=1) > _CLEAR_LEAD))
         raw[rows, predicted] = best
-        predicted[close] = _normalised(raw[close]).argmax(axis=1)
+        predicted[close] = special.softmax(raw[close], axis=1).argmax(axis=1)
         return predicted
 
     @property
@@ -273,8 +273,3 @@ class ExtendedRule(Rule):
 
     def nearest_distances(self, features: Array) -> Array:
         return self.linear.nearest_distances(features)
-
-
-def _normalised(raw: Array) -> Array:
-    odds = np.exp(raw - raw.max(axis=1, keepdims=True))
-    return odds / odds.sum(axis=1, keepdims=True)

@@ -146,7 +146,8 @@ class _Likelihood:
 
     def brier_score(self, calibration: Calibration) -> float:
         point = np.r_[calibration.sharpness * self.margin, calibration.offsets]
-        residuals = self._residuals(self._log_probabilities(point))
+        _, residuals = self._loss_and_probabilities(point)
+        residuals[self._own] -= 1
         return float(self._weights @ (residuals**2).sum(axis=1))
 
     @property
@@ -156,9 +157,8 @@ class _Likelihood:
         return 2 * (self.maximum - self._log_likelihood(unchanged))
 
     def _log_likelihood(self, point: Array) -> float:
-        return float(
-            self._observations * (self._weights @ self._log_probabilities(point)[self._own])
-        )
+        loss, _ = self._loss_and_probabilities(point)
+        return float(self._precisions @ point**2 / 2 - loss)
 
     def _loss_and_probabilities(self, point: Array) -> tuple[float, Array]:
         logs = self._scores * (point[0] / self.margin)
@@ -205,15 +205,6 @@ class _Likelihood:
     @cached_property
     def _precisions(self) -> Array:
         return np.r_[_FACTOR_DEVIATION, np.full(self._classes, _OFFSET_DEVIATION)] ** -2
-
-    def _log_probabilities(self, point: Array) -> Array:
-        factor = point[0] / self.margin
-        return log_softmax(self._scores * factor + (point[1:] + self._log_shares))
-
-    def _residuals(self, log_probabilities: Array) -> Array:
-        residuals = np.exp(log_probabilities)
-        residuals[self._own] -= 1
-        return residuals
 
 
 def _solved(times: Callable[[Array], Array], diagonal: Array, right: Array) -> Array:

@@ -12,13 +12,11 @@ import numpy as np
 from ldaspark.core.arrays import Array, positions
 from ldaspark.core.data import Block, Data, Label
 from ldaspark.core.labels import label_texts, positive_code
-from ldaspark.core.limits import MAX_CLASSES
+from ldaspark.core.limits import LEAST_PROBABILITY, MAX_CLASSES
 from ldaspark.core.outputs.doubts import Doubter, Doubts
 from ldaspark.core.rules.rule import CLASSIFYING, Posterior, Rule
 from ldaspark.core.validation.ranking import ClassRankings, Ranking, log_odds
 from ldaspark.errors import InputError
-
-_LEAST_PROBABILITY = 1e-15  # as in Spark's evaluators, so that log loss stays finite
 
 RANKING_CELLS = 4e6  # more than the tables of scores hold, which are the largest part
 _MOST_RANKED_CLASSES = 200  # their table then takes 13 MB in each task
@@ -132,7 +130,7 @@ def true_codes(block: Block, class_texts: Sequence[str]) -> Array:
 def log_losses(probabilities: Array, truth: Array) -> Array:
     """Each row's loss, where `truth` is -1 for a class that the rule lacks."""
     own = np.where(truth >= 0, probabilities[np.arange(len(truth)), truth], 0.0)
-    return -np.log(np.maximum(own, _LEAST_PROBABILITY))
+    return -np.log(np.maximum(own, LEAST_PROBABILITY))
 
 
 def _evaluate_block(

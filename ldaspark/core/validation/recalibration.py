@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from ldaspark.core.arrays import Array, Matrix, log_softmax, rows_by_code
+from ldaspark.core.arrays import Array, Matrix, log_softmax
 from ldaspark.core.data import Block, Data
 from ldaspark.core.outputs.novelty import linear_space
 from ldaspark.core.rules.fit import Fit
@@ -51,20 +51,27 @@ def calibrated_fit(fit: Fit, data: Data) -> Fit:
     weights = sample.rows.row_weights
     reference = Reference(
         priors=calibrated.priors,
-        probabilities=Ranks.of(_held_out_probabilities(rule, sample), weights, sample.draws),
+        probabilities=Ranks.of(
+            _held_out_probabilities(rule, calibrated, sample), weights, sample.draws
+        ),
         distances=Ranks.of(drawn.rows.features[:, -1], weights, sample.draws),
         space=space,
     )
     return replace(fit, rule=calibrated, reference=reference)
 
 
-def _held_out_probabilities(rule: Rule, sample: Sample) -> Array:
-    """Of each row's own class, by a calibration without its fold. With it, they would flatter."""
+def _held_out_probabilities(rule: Rule, calibrated: Rule, sample: Sample) -> Array:
+    """Of each row's own class, by a calibration without its fold. With it, they would flatter.
+
+    A row with a copy for every fold is never absent, so it keeps what the whole calibration gives.
+    """
     rows = sample.rows
-    fold_of = np.arange(len(rows)) % FOLDS  # they lie by class, and then by chance
-    probabilities = np.zeros(len(rows))
-    for fold, held in rows_by_code(fold_of):
-        others = sample.take(np.flatnonzero(fold_of != fold))
+    scores = calibrated.calibration(rows.features)
+    probabilities = own_probabilities(scores, calibrated.priors, rows.codes)
+    dealt = np.flatnonzero(sample.draws < FOLDS)  # they lie by class, and then by chance
+    for fold in range(min(FOLDS, len(dealt))):
+        held = dealt[fold::FOLDS]
+        others = sample.take(np.setdiff1d(np.arange(len(rows)), held))
         without = rule
         if len(np.unique(others.rows.codes)) > 1:
             with quietly():

@@ -1,6 +1,6 @@
 """The automatic choice of columns, method and params."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from ldaspark.core.auto.method import AutoMethod
@@ -43,7 +43,10 @@ class AutoDiscriminantAnalysis(DiscriminantEstimator[DiscriminantModel[Any]], Au
 
     @property
     def _method(self) -> AutoMethod:
-        return AutoMethod.from_params(self._all_params())
+        method = AutoMethod.from_params(self._all_params())
+        if self.getContributionsCol() and method.methods is None:
+            return replace(method, methods=["lda", "flexible"])
+        return method
 
     def _fit(self, dataset: Dataset) -> DiscriminantModel[Any]:
         method = self._method

@@ -123,10 +123,12 @@ def reliability_points(probabilities: Array, hits: Array, weights: Array) -> tup
 
 
 @styled
-def set_aside(evaluation: "Evaluation") -> Figure:
+def set_aside(evaluation: "Evaluation") -> Figure | None:
+    if evaluation.costs is not None:  # then errors are not what it minimises
+        return None
     figure, (axes,) = new_figure(4.9, 3.8)
     styles = {
-        "probability": ("-", "the least probable first"),
+        "probability": ("-", "the least sure predictions first"),
         "novelty": ("--", "the most novel first"),
     }
     for by, curve in evaluation.setAside.groupby("by", sort=False):
