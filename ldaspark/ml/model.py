@@ -52,7 +52,7 @@ class DiscriminantModel(ScoringModel[R]):
     """What the models of all methods share, and the type of the automatic choice's.
 
     Column names, `handleInvalid`, `costs`, `thresholds` and the priors can change with no refit.
-    Changing any other param is refused. The shapes are for K classes and d features.
+    A param that shaped the fit cannot. The shapes are for K classes and d features.
 
     >>> import pandas as pd
     >>> table = pd.DataFrame({"x": [1, 2, 3, 4, 11, 12, 13, 15], "label": list("aaaabbbb")})
