@@ -176,7 +176,7 @@ def test_chromium_shows_the_page(saved, tmp_path):
         timeout=90,
     ).stdout
     assert (
-        "<title>Linear discriminant analysis</title>" in dom and Parsed(dom).tags.count("svg") == 9
+        "<title>Linear discriminant analysis</title>" in dom and Parsed(dom).tags.count("svg") == 10
     )
 
     from matplotlib.image import imread

@@ -219,7 +219,8 @@ def test_what_statistics_cannot_give_is_fitted_on_the_windows_rows(tmp_path, fit
 
     rows = pd.concat([steady_rows(3), steady_rows(6)])
     columns = {"excludeCols": ["id"], "categoricalCols": "auto", "fillMissing": True}
-    expected = ldaspark.FlexibleDiscriminantAnalysis(**columns)
+    named = {"featuresCols": ["distance", "wind"], "categoricalCols": ["carrier", "destination"]}
+    expected = ldaspark.FlexibleDiscriminantAnalysis(**named, fillMissing=True)
     if "segment" in fit:
         lda = ldaspark.LinearDiscriminantAnalysis(**columns)
         expected = ldaspark.SegmentedDiscriminantAnalysis(lda, ["carrier"])

@@ -176,7 +176,7 @@ def kill_a_busy_node(folder):
         )
         with suppress(psutil.NoSuchProcess):
             inside = manager.children(recursive=True)
-            if any("python" in each.name() and each.cpu_times().user > 3 for each in inside):
+            if any("python" in each.name() and each.cpu_times().user > 1.5 for each in inside):
                 for process in (manager, datanode, *inside):
                     with suppress(psutil.NoSuchProcess):
                         process.kill()
