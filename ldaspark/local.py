@@ -100,10 +100,8 @@ class LocalModel:
         return list(cells_of(self._extra(X, "contributions")))
 
     def _extra(self, X: Any, output: str, **given: Any) -> pa.ChunkedArray:
-        params = {
-            **self._params,
-            **{name: each for name, each in given.items() if each is not None},
-        }
+        changes = {name: value for name, value in given.items() if value is not None}
+        params = {**self._params, **changes}
         extra = extra_of(output, self._state.fit, self._state.layout, params)
         batches, layout = _as_batches(X, self._state.layout)
         keep_sparse = self._rule.takes_sparse and extra.takes_sparse

@@ -9,6 +9,7 @@ Form: TypeAlias = Literal["diagonal", "pooled", "per-class"]
 
 MAX_FEATURES = 8192  # a d x d matrix then takes 0.5 GB, and a solve holds several
 LEAST_PROBABILITY = 1e-15  # as in Spark's evaluators, so that log loss stays finite
+LEAST_EXPONENT = -300.0  # subnormal numbers and their products slow BLAS a hundredfold
 MAX_CLASSES = 100_000  # more are almost surely an id, whose moments would fill the memory
 MAX_LEVELS = 100_000  # of a category; more are almost surely ids, and each becomes a feature
 MOST_FOR_MATRICES = 1000  # features; beyond it, candidates are judged by the routes for wide data

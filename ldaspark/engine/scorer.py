@@ -55,7 +55,7 @@ class Scorer:
     @property
     def fields(self) -> list[pa.Field]:
         """The output columns."""
-        single_values = {"prediction": self._labels.type, "distance": pa.float64()}
+        single_values = {"prediction": labels_of(self.rule.classes).type, "distance": pa.float64()}
         single_values.update({output: extra.dtype for output, extra in self.extras.items()})
         return [
             pa.field(name, single_values.get(output, pa.list_(pa.float64())))
@@ -113,7 +113,7 @@ class Scorer:
 
     def score(self, batch: pa.RecordBatch) -> Iterator[tuple[slice, list[pa.Array]]]:
         """Runs of rows with an array for each output, null where a row is invalid."""
-        labels = self._labels
+        labels = labels_of(self.rule.classes)
         keep_sparse = self.rule.takes_sparse and "distance" not in self.outputs
         keep_sparse &= all(extra.takes_sparse for extra in self.extras.values())
         for decoded in decode_features(batch, self.layout, self.rule.cells_per_row, keep_sparse):
@@ -133,10 +133,6 @@ class Scorer:
                 if self.handle_invalid == "skip":
                     scored = scored.filter(scores[0].is_valid())
                 yield scored
-
-    @property
-    def _labels(self) -> pa.Array:
-        return labels_of(self.rule.classes)
 
     def _score_matrix(self, features: Matrix, labels: pa.Array) -> list[pa.Array]:
         own = [output for output in self.outputs if output not in self.extras]

@@ -107,12 +107,15 @@ class TrainingSpread(Spread):
 
     def _inner_weights(self, values: Matrix, weights: Array) -> Array:
         inner = np.zeros(len(self.mean))
-        if not sparse.issparse(values):  # there nearly all are 0
-            cells = values[:, self.has_far_ends]
-            least, greatest = self.ranges[:, self.has_far_ends]
-            is_near = (cells - self.mean[self.has_far_ends]) ** 2 < self.variance[self.has_far_ends]
-            is_inner = is_near & (cells != least) & (cells != greatest)
-            inner[self.has_far_ends] = weights @ is_inner
+        if sparse.issparse(values):  # there nearly all are 0
+            return inner
+        numbers = np.flatnonzero(self.has_far_ends)
+        cells = values[:, numbers]
+        least = self.ranges[0, numbers]
+        greatest = self.ranges[1, numbers]
+        is_near = (cells - self.mean[numbers]) ** 2 < self.variance[numbers]
+        is_at_an_end = (cells == least) | (cells == greatest)
+        inner[numbers] = weights @ (is_near & ~is_at_an_end)
         return inner
 
     @property

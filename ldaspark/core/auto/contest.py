@@ -76,9 +76,10 @@ def hold_final(
     finalists = {each.method for each in leaders}
     if final is heats:  # those were on all rows already, but the kernel's had fewer landmarks
         finalists &= {KernelMethod.name}
-    if heats.affordable(2) > 1 or _curves_gain(contest.outcomes, heats):
+    has_many_classes = heats.affordable(2) == 1  # they leave room for half the candidates
+    if not has_many_classes or _curves_gain(contest.outcomes, heats):
         finalists.add(FlexibleMethod.name)
-    if final is not heats and heats.affordable(2) == 1:  # its classes have few rows in the sample
+    if final is not heats and has_many_classes:  # each has few rows in the sample
         finalists.add(LinearMethod.name)
     outcomes = []
     dropped = []

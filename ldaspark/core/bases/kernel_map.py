@@ -6,13 +6,13 @@ import numpy as np
 
 from ldaspark.core.arrays import Array, class_sums, pairwise_squared_distances, rows_by_code
 from ldaspark.core.data import Block
+from ldaspark.core.limits import LEAST_EXPONENT
 from ldaspark.core.moments.moments import Moments
 from ldaspark.core.sampling.sample import Sample
 from ldaspark.core.solve.ridge import Penalty
 from ldaspark.core.solve.ties import medians, typical_steps
 from ldaspark.core.variables import Variable
 
-_LEAST_EXPONENT = -300.0  # subnormal numbers and their products slow BLAS a hundredfold
 _REACH = 20  # typical steps, which are 6 deviations of a Gaussian; a value fades out by twice that
 _MOST_SPREAD = 2.0  # times that within classes, which is where they stop overlapping
 
@@ -48,7 +48,7 @@ class KernelMap:
         if self.kernel == "rbf":
             exponents = pairwise_squared_distances(rows, self.landmarks)
             exponents *= -self.gamma
-            np.maximum(exponents, _LEAST_EXPONENT, out=exponents)
+            np.maximum(exponents, LEAST_EXPONENT, out=exponents)
             return np.exp(exponents, out=exponents)
         products = rows @ self.landmarks.T
         if self.kernel == "linear":

@@ -62,8 +62,13 @@ class Sample:
         return chosen[first_of_each_first[:size]]
 
     def take(self, rows: Array) -> "Sample":
-        parts = (self.draws[rows], self.units[rows], self.priorities[rows])
-        return Sample(self.rows.take(rows), *parts, complete=False)
+        return Sample(
+            rows=self.rows.take(rows),
+            draws=self.draws[rows],
+            units=self.units[rows],
+            priorities=self.priorities[rows],
+            complete=False,
+        )
 
     def without_absent_classes(self) -> "Sample":
         present = np.unique(self.rows.codes)

@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from ldaspark.core.arrays import Array, log_softmax
 from ldaspark.core.data import Block
+from ldaspark.core.limits import LEAST_EXPONENT
 from ldaspark.core.rules.rule import Calibration
 from ldaspark.core.solve.ties import quantiles
 
@@ -28,7 +29,6 @@ _TAILS = (10.0, 1.0)
 _MOST_STEPS = 100
 _LEAST_GAIN = 1e-9  # of log likelihood, that a step promises
 _ROUNDING = 1e-13
-_LEAST_EXPONENT = -300.0  # subnormal numbers are slow
 MOST_SCORES = 500_000  # rows x classes, which every step of a calibration goes through
 
 
@@ -165,7 +165,7 @@ class _Likelihood:
         logs += point[1:] + self._log_shares
         logs -= logs.max(axis=1, keepdims=True)
         own = logs[self._own]
-        probabilities = np.exp(np.maximum(logs, _LEAST_EXPONENT, out=logs), out=logs)
+        probabilities = np.exp(np.maximum(logs, LEAST_EXPONENT, out=logs), out=logs)
         totals = probabilities.sum(axis=1)
         probabilities /= totals[:, None]
         loss = self._observations * self._weights @ (np.log(totals) - own)
