@@ -9,13 +9,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
-from urllib.parse import unquote
 
 from ldaspark.cli.session import LazySession
 from ldaspark.cli.spark_need import writes_table
 from ldaspark.engine.spark.inputs import open_catalog_table, open_table
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError
+from ldaspark.files.listing import partition_value
 from ldaspark.files.places import Place, check_apart
 from ldaspark.files.publish import Obstacle, check_destination
 from ldaspark.ml.model import DiscriminantModel
@@ -121,7 +121,7 @@ class Job:
         if has_column(table.columns, column) or not may_get_it:
             return table.only(find_column(table.columns, column, "partition"), value)
         for path in table.file_paths:
-            if not _may_be_of(unquote(path), column, value, table.columns):
+            if not _may_be_of(path, column, value, table.columns):
                 raise InputError(
                     f"The input has no column {column!r}, and {path} is not of {column}={value}.",
                     "Give that partition's own files, or the name of the input's column.",
@@ -190,12 +190,13 @@ class Job:
 
 def _may_be_of(path: str, column: str, value: str, columns: Sequence[str]) -> bool:
     """Whether the file's folders name this value, or do not split its table at all."""
-    folders = [folder.rpartition("=") for folder in path.split("/")[:-1]]
-    own = [found for key, _, found in folders if key.lower() == column.lower()]
+    folders = path.split("/")[:-1]
+    named = dict(partition_value(folder) for folder in folders if "=" in folder)
+    own = [found for key, found in named.items() if key.lower() == column.lower()]
     if own:
         return own[-1] == value
-    is_split = any(has_column(columns, key) for key, _, _ in folders if key)
-    return not is_split or any(found == value for _, _, found in folders)
+    is_split = any(has_column(columns, key) for key in named)
+    return not is_split or value in [*folders, *named.values()]
 
 
 def reader_facts(origin: Origin) -> dict[str, str | None]:

@@ -130,7 +130,7 @@ def _files_under(system: fs.FileSystem, root: fs.FileInfo, refuse_tables: bool) 
             continue
         folders = steps[:-1]
         if all("=" in folder for folder in folders):
-            constants = dict(_partition_value(folder) for folder in folders)
+            constants = dict(partition_value(folder) for folder in folders)
             files.append(data_file(system, entry.path, entry.size, constants))
         else:
             has_plain_folders = True
@@ -141,6 +141,6 @@ def _files_under(system: fs.FileSystem, root: fs.FileInfo, refuse_tables: bool) 
     return files
 
 
-def _partition_value(folder: str) -> tuple[str, str | None]:
+def partition_value(folder: str) -> tuple[str, str | None]:
     name, _, value = folder.partition("=")
     return unquote(name), None if value == _NULL_PARTITION else unquote(value)
