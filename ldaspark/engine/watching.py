@@ -10,7 +10,8 @@ import pyarrow as pa
 
 from ldaspark.core.analysis.class_scores import ClassScores
 from ldaspark.core.analysis.spreads import NumberSums, TrainingSpread
-from ldaspark.core.arrays import Array, add_by_key, take_rows
+from ldaspark.core.analysis.usual_values import UsualValues
+from ldaspark.core.arrays import Array, Matrix, add_by_key, take_rows
 from ldaspark.engine.runner import merge_all
 from ldaspark.engine.table import Table
 from ldaspark.errors import InputError
@@ -27,6 +28,7 @@ from ldaspark.tables.conversion import floats
 class ColumnSums:
     weight: float
     numbers: NumberSums
+    usual: UsualValues
     levels: Mapping[str, Array]  # by column: the weights of its levels, the unseen and the missing
     unfamiliar: FaultCounts  # for its examples
 
@@ -34,6 +36,7 @@ class ColumnSums:
         return ColumnSums(
             weight=self.weight + other.weight,
             numbers=self.numbers + other.numbers,
+            usual=self.usual + other.usual,
             levels=add_by_key(self.levels, other.levels),
             unfamiliar=self.unfamiliar + other.unfamiliar,
         )
@@ -86,18 +89,23 @@ class Watcher:
     def _column_sums(self, batch: pa.RecordBatch, weights: Array) -> ColumnSums:
         inputs = Inputs.of(batch, self.layout)
         unfamiliar = FaultCounts()
-        numbers = self._number_sums(inputs.numbers, weights, unfamiliar)
+        numbers = NumberSums.none(len(self.training.mean))
+        usual = UsualValues.none(len(self.training.mean))
+        for values, counts in self._numbers(inputs.numbers, weights, unfamiliar):
+            numbers += self.training.sums_of(values, counts)
+            usual += UsualValues.of(values, counts, self.training)
         levels = self._level_weights(inputs, weights, unfamiliar)
-        return ColumnSums(float(weights.sum()), numbers, levels, unfamiliar)
+        return ColumnSums(float(weights.sum()), numbers, usual, levels, unfamiliar)
 
-    def _number_sums(self, batch: pa.RecordBatch, weights: Array, words: FaultCounts) -> NumberSums:
-        sums = NumberSums.none(len(self.training.mean))
+    def _numbers(
+        self, batch: pa.RecordBatch, weights: Array, words: FaultCounts
+    ) -> Iterator[tuple[Matrix, Array]]:
+        """In parts, each with its rows' weights."""
         if not len(self.training.mean):
-            return sums
+            return
         for decoded in decode_features(batch, self.numbers, keep_sparse=True, filled=words):
             counts = decoded.faults.valid if self.numbers.packed else True  # a vector goes whole
-            sums += self.training.sums_of(decoded.features, weights[decoded.rows] * counts)
-        return sums
+            yield decoded.features, weights[decoded.rows] * counts
 
     def _score_sums(self, batch: pa.RecordBatch, weights: Array) -> tuple[Array, Array]:
         """With the mask of the rows that have scores."""

@@ -1,6 +1,6 @@
 """From a model and a table to a row of drift for each column, and one for the scores."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,8 +27,6 @@ from ldaspark.results.drift import (
 from ldaspark.store.states import ModelState
 from ldaspark.store.training_rows import MISSING_CELL, OWN, UNSEEN_CELL, Levels, TrainingRows
 
-_LEAST_INNER = 0.1  # of the values; with fewer, the column is a flag, or nearly always 0
-
 
 def drift_of(state: ModelState, table: Table, layout: Layout, weight: str | None) -> ModelDrift:
     """Make one pass. `layout` is the model's on this table."""
@@ -42,11 +40,12 @@ def drift_of(state: ModelState, table: Table, layout: Layout, weight: str | None
     judge = Judge(3 * len(training.numbers) + cells + len(training.moments.classes))
     unit = sums.squared_weight / sums.every.weight if training.moments.relative else 1.0
     comparison = _Comparison(training, sums, judge, unit)
-    comparison.warn_of_hidden_moves()
     columns = list(comparison.numbers())
     columns += [comparison.category(name, each) for name, each in training.levels.items()]
     columns.append(max(map(comparison.scores, scores, sums.scores), key=lambda each: each.drift))
-    return ModelDrift(sums.rows, columns)
+    drift = ModelDrift(sums.rows, columns)
+    comparison.warn_of_hidden_moves(drift.above())
+    return drift
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +55,11 @@ class _Comparison:
     judge: Judge
     unit: float  # the weight of one observation
 
-    def warn_of_hidden_moves(self) -> None:
-        sums = self._comparable.numbers
-        is_hidden = sums.inner > _LEAST_INNER * sums.plain[0]
+    def warn_of_hidden_moves(self, moved: Sequence[str]) -> None:
+        """A column that has `moved` may huddle for another reason, such as a new unit."""
+        is_hidden = self.sums.every.usual.are_huddled(self.training.spread, self.sums.rows)
         names = [self.training.numbers[at].name for at in np.flatnonzero(is_hidden)]
+        names = [name for name in names if name not in moved]
         if names:
             warn(
                 f"Far values in the training rows make nearly all the spread of {listing(names)}"

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -242,14 +244,31 @@ def test_skipped_rows_count_by_their_weights(way):
 
 
 @pytest.mark.parametrize("sentinels", [1, 2, 59, 61, 300])
-@pytest.mark.parametrize("sentinel", [999_999, -1e12])
-def test_a_column_whose_training_spread_is_all_far_values_is_named(sentinel, sentinels):
-    spoilt = TRAINING.assign(risk=TRAINING.risk.mask(TRAINING.index < sentinels, sentinel))
+@pytest.mark.parametrize(
+    "codes", [[999_999], [-1e12], [-9999, 9999], [-9999, -8888, -7777]], ids=str
+)
+def test_a_column_whose_training_spread_is_all_far_values_is_named(codes, sentinels):
+    far = np.resize(codes, len(TRAINING))
+    spoilt = TRAINING.assign(risk=TRAINING.risk.mask(TRAINING.index < sentinels, far))
     with quietly():
         model = LDA(**RAW).fit(spoilt)
-    for rows in (TODAY, spoilt):
-        with pytest.warns(ldaspark.DataWarning, match="Far values in the training rows .* 'risk'"):
-            model.drift(rows.assign(risk=rows.risk + 3))
+    with pytest.warns(ldaspark.DataWarning, match="Far values in the training rows .* 'risk'"):
+        model.drift(spoilt.assign(risk=spoilt.risk + 3))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        alarms = model.drift(TODAY.assign(risk=TODAY.risk + 3)).above()
+    assert ("risk" in alarms) != any("'risk'" in str(each.message) for each in caught)
+
+
+def test_counts_with_a_long_tail_and_few_rows_are_not_taken_for_sentinels():
+    def with_counts(rows):
+        counts = np.random.default_rng(len(rows)).zipf(1.5, len(rows)).clip(0, 5000) - 1
+        return rows.assign(amount=counts * (rows.index % 3 == 0), speed=rows.index % 3)
+
+    model = LDA(**RAW).fit(with_counts(TRAINING))
+    assert model.drift(with_counts(TODAY)).worst < 0.25
+    for start in range(40):
+        assert "risk" not in MODEL.drift(TODAY[start : start + 2]).above()
 
 
 def test_a_skewed_column_in_another_unit_is_not_taken_for_one_with_sentinels():

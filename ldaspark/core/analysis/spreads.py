@@ -1,7 +1,6 @@
 """The mean and spread of some numbers: in the training rows, and from sums of other rows."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -11,8 +10,6 @@ from ldaspark.core.moments.powers import shifted_sums, sparse_sums
 
 GAUSSIAN_KURTOSIS = 3
 _CLIPPED_DEVIATIONS = 10
-_HIDING_SPREAD = 10  # times the usual values' distance from the end of the range
-_MOST_SENTINELS = 0.2  # of the rows; more are a mode of their own
 _LARGEST = 1e50  # whose fourth power is finite
 _CACHED_CELLS = 2**15
 
@@ -25,12 +22,11 @@ class NumberSums:
     winsorised: Array  # the same
     far: Array  # d weights of the values that were clipped
     strayed: Array  # the same, but a value counts in full only from twice as far out
-    inner: Array  # of those near the mean but at neither end of a range that `has_far_ends`
 
     @classmethod
     def none(cls, width: int) -> "NumberSums":
         powers = np.zeros((5, width))
-        return cls(powers, powers, np.zeros(width), np.zeros(width), np.zeros(width))
+        return cls(powers, powers, np.zeros(width), np.zeros(width))
 
     def __add__(self, other: "NumberSums") -> "NumberSums":
         with np.errstate(over="ignore", invalid="ignore"):
@@ -60,19 +56,6 @@ class TrainingSpread(Spread):
             rows, mean, variance, np.nan_to_num(most_kurtosis, nan=np.inf, posinf=np.inf), ranges
         )
 
-    @cached_property
-    def has_far_ends(self) -> Array:
-        """Whether the values huddle at the ends of the range, as a sentinel and all others do.
-
-        The mean of (x - least)(greatest - x) tells how near to an end they lie.
-        """
-        least, greatest = self.ranges
-        with np.errstate(all="ignore"):
-            products = (self.mean - least) * (greatest - self.mean) - self.variance
-            are_at_ends = _HIDING_SPREAD * products / (greatest - least) < np.sqrt(self.variance)
-            at_greatest = (self.mean - least) / (greatest - least)
-        return are_at_ends & (np.minimum(at_greatest, 1 - at_greatest) < _MOST_SENTINELS)
-
     def sums_of(self, values: Matrix, weights: Array) -> NumberSums:
         reach = _CLIPPED_DEVIATIONS * np.sqrt(self.variance)
         reach = np.where(reach > 0, reach, _LARGEST)
@@ -80,9 +63,8 @@ class TrainingSpread(Spread):
         greatest = np.fmax(self._origins + reach, self.ranges[1])
         plain = _power_sums(values, self._origins, weights)
         clipped = _clipped(values, least, greatest)
-        inner = self._inner_weights(values, weights)
         if clipped is values:
-            return NumberSums(plain, plain, np.zeros(len(least)), np.zeros(len(least)), inner)
+            return NumberSums(plain, plain, np.zeros(len(least)), np.zeros(len(least)))
         with np.errstate(invalid="ignore"):
             rows, numbers = (abs(clipped - values) > 0).nonzero()
         beyond = abs(values[rows, numbers] - clipped[rows, numbers])
@@ -92,7 +74,6 @@ class TrainingSpread(Spread):
             winsorised=_power_sums(clipped, self._origins, weights),
             far=np.bincount(numbers, weights[rows], len(least)),
             strayed=np.bincount(numbers, weights[rows] * farness, len(least)),
-            inner=inner,
         )
 
     def spread_of(self, sums: Array, unit: float) -> Spread:
@@ -104,19 +85,6 @@ class TrainingSpread(Spread):
             kurtosis = np.where(varies, fourths / squares**2, GAUSSIAN_KURTOSIS)
             squares = np.where(squares > 1e-12 * gaps**2, squares, 0 * squares)
         return Spread(sums[0] / unit, self._origins + gaps, np.abs(squares), kurtosis)
-
-    def _inner_weights(self, values: Matrix, weights: Array) -> Array:
-        inner = np.zeros(len(self.mean))
-        if sparse.issparse(values):  # there nearly all are 0
-            return inner
-        numbers = np.flatnonzero(self.has_far_ends)
-        cells = values[:, numbers]
-        least = self.ranges[0, numbers]
-        greatest = self.ranges[1, numbers]
-        is_near = (cells - self.mean[numbers]) ** 2 < self.variance[numbers]
-        is_at_an_end = (cells == least) | (cells == greatest)
-        inner[numbers] = weights @ (is_near & ~is_at_an_end)
-        return inner
 
     @property
     def _origins(self) -> Array:
