@@ -38,7 +38,7 @@ def describe_segments(segments: pd.DataFrame) -> str:
     return f"{headline}\n{table}"
 
 
-def describe_errors(by_segment: pd.DataFrame) -> str:
+def describe_errors(by_segment: pd.DataFrame, is_weighted: bool) -> str:
     """The segments with the most errors first."""
     worst_first = by_segment.sort_values("errors", ascending=False, kind="stable")
     rows = []
@@ -49,7 +49,7 @@ def describe_errors(by_segment: pd.DataFrame) -> str:
     header = [
         ", ".join(by_segment.index.names),
         "rows",
-        "errors",
+        "errors' weight" if is_weighted else "errors",
         "error rate",
         "model",
         "overall model's",

@@ -7,6 +7,7 @@ import numpy as np
 from ldaspark.core.labels import label_text
 from ldaspark.core.validation.evaluation import outcomes_of
 from ldaspark.errors import counted
+from ldaspark.results.counts import is_weighted, rows_in_words
 from ldaspark.results.doubts import describe_doubts
 from ldaspark.results.evidence import Evidence
 from ldaspark.results.thresholds import cheapest_point, own_threshold, threshold_in_words
@@ -42,7 +43,7 @@ def _opening(evidence: Evidence) -> str:
                 "only held-out rows can tell."
             )
     if evaluation.unseenClasses:
-        unseen = counted(evaluation.unseenClasses.total(), "row")
+        unseen = rows_in_words(evaluation, evaluation.unseenClasses.total())
         sentences.append(f"The errors include {unseen} of classes that it never saw.")
     return " ".join(filter(None, sentences))
 
@@ -68,9 +69,12 @@ def _against_guessing(evidence: Evidence) -> str:
     """By what the decision minimises: the cost, or else the error under the priors."""
     evaluation = evidence.evaluation
     guess = evaluation.guessing
+    rows = counted(evaluation.rows, "row")
+    wrong = f"{evaluation.errors:,.0f} of {rows} wrong ({evaluation.errorRate:.1%})"
+    if is_weighted(evaluation):
+        wrong = f"{evaluation.errorRate:.1%} of the weight of {rows} wrong"
     errors = (
-        f"It gets {evaluation.errors:,.0f} of {counted(evaluation.weight, 'row')} wrong "
-        f"({evaluation.errorRate:.1%}), where always guessing the largest class gets "
+        f"It gets {wrong}, where always guessing the largest class gets "
         f"{guess.errorRate:.1%} wrong."
     )
     cost = evaluation.meanCost
@@ -144,8 +148,9 @@ def _rare_class(evidence: Evidence) -> str | None:
     present = evaluation.byClass[evaluation.byClass["rows"] > 0]
     rarest = present.iloc[present["rows"].argmin()]
     name = label_text(present["rows"].idxmin())
+    whole = "weight" if is_weighted(evaluation) else "rows"
     text = (
-        f"The rarest class, {name}, is {rarest['rows'] / evaluation.weight:.1%} of the rows. "
+        f"The rarest class, {name}, is {rarest['rows'] / evaluation.weight:.1%} of the {whole}. "
         f"The model finds {rarest['recall']:.0%} of it"
     )
     if not np.isnan(rarest["precision"]):
@@ -177,7 +182,7 @@ def _commonest_mistake(evidence: Evidence) -> str | None:
     if not mistakes or len(names) == 2:
         return None
     true, predicted = max(mistakes, key=lambda pair: pairs[pair])
-    rows = counted(pairs[true, predicted], "row")
+    rows = rows_in_words(evidence.evaluation, pairs[true, predicted])
     return f"The commonest mistake is to take {names[true]} for {names[predicted]} ({rows})."
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ldaspark.core.methods.flexible import FlexibleRule
+from ldaspark.results.counts import with_weights_named
 from ldaspark.results.curves import baseline_of, constant_of
 from ldaspark.results.evidence import Evidence
 from ldaspark.results.markup import folded_tables, fragment, table, tag
@@ -113,7 +114,8 @@ def render(content: Content) -> str:
     if evidence.trials:
         lines += folded_tables({"Cross-validation": shown_trials(evidence.trials)})
     if evidence.segments is not None:  # its classes and their tests differ by segment
-        return fragment(lines + _segments_section(evidence.segments))
+        by_segment = with_weights_named(evidence.segments, evidence.evaluation)
+        return fragment(lines + _segments_section(by_segment))
     others = [name for name in figures if name not in (*_OF_DECISION, *_OF_MODEL)]
     lines += [tag("h2", "The classes"), *_plots(figures, others)]
     lines += [tag("h2", "Statistical tests"), tag("p", _ABOUT_TESTS, "note")]

@@ -12,6 +12,7 @@ from ldaspark.core.validation.guessing import Guess
 from ldaspark.core.validation.tuning import Trial
 from ldaspark.errors import counted, listing
 from ldaspark.origin import Origin
+from ldaspark.results.counts import errors_in_words, with_weights_named
 from ldaspark.results.markup import folded_tables, fragment, table, tag
 from ldaspark.results.trials import describe_choice, describe_guess, trial_table
 
@@ -40,10 +41,11 @@ def evaluation_html(evaluation: "Evaluation") -> str:
     guess = evaluation.guessing
     measures = measures.dropna(axis=1)
     measures.loc["guessing"] = [getattr(guess, name, np.nan) for name in measures]
-    title = f"{counted(evaluation.errors, 'error')} of {counted(evaluation.weight, 'row')}"
-    parts = [tag("h3", title), table(measures), table(evaluation.byClass)]
+    by_class = with_weights_named(evaluation.byClass, evaluation)
+    parts = [tag("h3", errors_in_words(evaluation)), table(measures), table(by_class)]
     if evaluation.bySegment is not None:
-        parts.append(table(evaluation.bySegment.nlargest(_MOST_SEGMENTS, "errors")))
+        worst = evaluation.bySegment.nlargest(_MOST_SEGMENTS, "errors")
+        parts.append(table(with_weights_named(worst, evaluation)))
     if _can_plot():
         from ldaspark.results.plots import charts, decisions
 

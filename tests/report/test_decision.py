@@ -1,3 +1,4 @@
+import html
 import re
 
 import numpy as np
@@ -42,6 +43,30 @@ def test_the_plots_of_the_decision_show_the_rows(report):
     np.testing.assert_allclose(
         drawn, reliability_points(P_BAD, IS_BAD.to_numpy(float), np.ones(len(TABLE))), atol=1e-6
     )
+
+
+def test_weights_are_not_called_rows(tmp_path, monkeypatch, capsys):
+    random = np.random.default_rng(0)
+    table = pd.DataFrame({"label": np.arange(600) % 3, "shop": np.arange(600) % 2})
+    table["x"] = random.normal(table.label)
+    table["w"] = np.where(table.label == 0, 3.5, 1.0)
+    lda = ldaspark.LinearDiscriminantAnalysis(
+        featuresCols=["x"], weightCol="w", weightKind="relative"
+    )
+    model = ldaspark.SegmentedDiscriminantAnalysis(lda, ["shop"]).fit(table)
+    wrong = table.w[model.transform(table).prediction != table.label].sum()
+    report = ldaspark.Report(model, table)
+    assert f"It gets {wrong / 1100:.1%} of the weight of 600 rows wrong" in report.findings[0]
+    assert "(rows of weight " in " ".join(report.findings)
+
+    monkeypatch.chdir(tmp_path)
+    model.save("model")
+    table.to_csv("rows.csv", index=False)
+    assert main(["evaluate", "--model", "model", "--input", "rows.csv", "--weight", "w"]) == 0
+    printed = capsys.readouterr().out
+    assert f"Errors of weight {wrong:g} in 600 rows of weight 1,100 " in printed
+    for text in (printed, report._repr_html_(), report.evaluation._repr_html_()):
+        assert "errors' weight" in html.unescape(text) and "1,100 rows" not in text
 
 
 def test_one_row_has_a_report():

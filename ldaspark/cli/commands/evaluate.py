@@ -15,10 +15,11 @@ from ldaspark.cli.param_flags import add_params, given_params
 from ldaspark.cli.segments import as_records, describe_errors
 from ldaspark.core.labels import label_text
 from ldaspark.engine.table import Table
-from ldaspark.errors import InputError, counted, require
+from ldaspark.errors import InputError, require
 from ldaspark.ml.model import DiscriminantModel
 from ldaspark.ml.scoring_model import ScoringModel
 from ldaspark.ml.segmented import SegmentedDiscriminantAnalysisModel
+from ldaspark.results.counts import errors_in_words, is_weighted
 from ldaspark.results.doubts import describe_doubts
 from ldaspark.results.evaluation import Evaluation
 from ldaspark.results.markup import format_number
@@ -162,7 +163,7 @@ def _describe(evaluation: Evaluation) -> str:
         ]
         parts.append(text_table(header, rows))
     if evaluation.bySegment is not None:
-        parts.append(describe_errors(evaluation.bySegment))
+        parts.append(describe_errors(evaluation.bySegment, is_weighted(evaluation)))
     return "\n\n".join(parts)
 
 
@@ -178,7 +179,7 @@ def _headline(evaluation: Evaluation) -> str:
     if evaluation.auc is not None:
         positive = f"\nThe positive class is {label_text(evaluation.positiveLabel)}."
     return (
-        f"{counted(evaluation.errors, 'error')} of {counted(evaluation.weight, 'row')} "
+        f"{errors_in_words(evaluation)} "
         f"({evaluation.errorRate:.2%}); balanced error {evaluation.balancedError:.2%}, "
         f"{', '.join(figures)}\n{describe_guess(evaluation.guessing)}{positive}"
     )
@@ -189,5 +190,5 @@ def _class_table(evaluation: Evaluation, names: Sequence[str]) -> str:
     for name, (count, *rates) in zip(names, evaluation.byClass.to_numpy(), strict=True):
         shown = ["-" if np.isnan(rate) else f"{rate:.3f}" for rate in rates]
         rows.append([name, format_number(count), *shown])
-    header = ["class", "rows", "precision", "recall", "F1"]
+    header = ["class", "weight" if is_weighted(evaluation) else "rows", "precision", "recall", "F1"]
     return text_table([*header, "AUC"] if len(names) > 2 else header, rows)
