@@ -1,7 +1,8 @@
 """The scatter of rows that count by how unsure a rule is of them. It preconditions the refinement.
 
 With such a scatter for each pair of classes, it is the Hessian of the log loss. Where those would
-be too many, one scatter times a K x K matrix stands for them. Only a sample gives the products of
+be too many, one scatter times a K x K matrix stands for them. It is then taken about each class's
+own mean, since the rows that may be of a class lie near it. Only a sample gives the products of
 features, as in sub-sampled Newton methods (Roosta-Khorasani and Mahoney, 2019).
 """
 
@@ -49,6 +50,7 @@ class Curvature:
     sample_weight: float
     sample_classes: Array  # K x K
     sample_products: Array  # B x n x B x n, of a one and the narrow features. B is K - 1 or 1
+    sample_sums: Array  # n x K, of those, by the doubt about each class
 
     @classmethod
     def of(
@@ -73,6 +75,7 @@ class Curvature:
             sample_weight=float(doubts[sampled].sum()),
             sample_classes=np.diag(weighted.sum(axis=0)) - weighted.T @ chances,
             sample_products=products,
+            sample_sums=rows.T @ (weighted * (1 - chances)),
         )
 
     def __add__(self, other: "Curvature") -> "Curvature":
@@ -113,6 +116,13 @@ class Preconditioner:
         narrow = narrow[is_kept]
         self._rows = np.r_[0, narrow + 1]
         hessian = _from_sample(curvature, np.r_[True, is_kept], narrow, values)
+        self._means = np.zeros((len(self._rows), len(self._axes)))
+        if blocks == 1 and curvature.sample_weight:
+            sums = curvature.sample_sums[np.r_[True, is_kept]]
+            self._means[1:] = sums[1:] / sums[0]
+            hessian = _about_means(
+                hessian, self._means, sums[0] * curvature.weight / curvature.sample_weight
+            )
         penalties = np.kron(np.eye(blocks), np.pad(penalty.block(narrow), (1, 0)))
         self._inverse_roots = [
             (
@@ -124,7 +134,9 @@ class Preconditioner:
 
     def __call__(self, gradient: Array) -> Array:
         """Of the intercepts and then the slopes, as (1 + m) x K."""
-        turned = gradient @ self._axes
+        centred = gradient.copy()
+        centred[self._rows] -= self._means * gradient[0]
+        turned = centred @ self._axes
         step = np.vstack([turned[:1], turned[1:] * self._inverses])
         for axes, root in self._inverse_roots:
             cells = np.ix_(self._rows, axes)
@@ -132,7 +144,16 @@ class Preconditioner:
             stacked = part.reshape(len(root), -1, order="F")
             solved = root @ (root.T @ stacked)
             step[cells] = solved.reshape(part.shape, order="F")
-        return step @ self._axes.T
+        step = step @ self._axes.T
+        step[0] -= (self._means * step[self._rows]).sum(axis=0)
+        step[0] -= step[0].mean()
+        return step
+
+
+def _about_means(hessian: Array, means: Array, weights: Array) -> Array:
+    """For intercepts that are each class's score at its own mean."""
+    within = hessian[1:, 1:] - (means[1:] * weights) @ means[1:].T
+    return np.asarray(linalg.block_diag(hessian[0, 0], within))
 
 
 def _from_sample(curvature: Curvature, is_kept: Array, narrow: Array, values: Array) -> Array:

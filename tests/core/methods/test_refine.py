@@ -57,6 +57,16 @@ def test_it_agrees_with_scikit_learn_in_a_few_passes():
     assert data.passes < peer.n_iter_[0] / 3
 
 
+def test_many_classes_take_few_passes_too():
+    X, y = blobs(3000, 8, 60, gap=1.5)
+    data = Memory(X, y)
+    rule = LinearMethod(refine=True).fit(data).rule
+    scaled = (X - X.mean(axis=0)) / np.sqrt(within_variances(X, y))
+    peer = LogisticRegression(tol=1e-6, max_iter=1000).fit(scaled, y)
+    np.testing.assert_allclose(probabilities(rule, X), peer.predict_proba(scaled), atol=0.01)
+    assert data.passes < peer.n_iter_[0] / 3
+
+
 def test_flexible_reaches_the_optimum_on_its_basis():
     X, y = skewed(400, 3, 2)
     rule = fit(FlexibleMethod(refine=True, ridge=2.0, knots=3), X, y)
