@@ -84,6 +84,8 @@ def _parse_for(value_type: Callable[[Any], Any], text: str) -> Any:
         return [_floats(row) for row in text.split(";")]
     if is_by_class and text != "equal":
         return _floats(text)
+    if value_type is param_types.number and text.endswith("%"):
+        return share(text)
     for number in (int, float):
         with suppress(ValueError):
             return number(text)

@@ -29,6 +29,7 @@ from ldaspark.features.columns import AUTO
 from ldaspark.files.locating import locate, locate_without_hadoop
 from ldaspark.ml.datasets import as_table, is_spark_frame
 from ldaspark.ml.inputs import Training
+from ldaspark.ml.origin import summed_weights
 from ldaspark.ml.params import InputParams
 from ldaspark.ml.session_folders import folder_at
 from ldaspark.ml.statistics import STREAM, ClassStatistics, slice_of
@@ -205,14 +206,10 @@ def _with_counts(record: Mapping[str, Any], more: Mapping[str, Any]) -> dict[str
     counts = {key: record.get(key, 0) + more.get(key, 0) for key in _SKIPPED}
     invalid = add_by_key(record.get("invalid", {}), more.get("invalid", {}))
     if "weights" in record and more:  # those rows' own are not on record, so they get the mean
-        weights = record["weights"]
-        mean = weights["rows"] / record["rows"]
+        mean = record["weights"]["rows"] / record["rows"]
         by_column = {name: mean * rows for name, rows in more["invalid"].items()}
-        counts["weights"] = {
-            "rows": weights["rows"],
-            "skipped_rows": weights["skipped_rows"] + mean * more["skipped_rows"],
-            "invalid": add_by_key(weights["invalid"], by_column),
-        }
+        skipped = {"rows": 0, "skipped_rows": mean * more["skipped_rows"], "invalid": by_column}
+        counts["weights"] = summed_weights([record, skipped])
     return {**record, **counts, "invalid": invalid}
 
 

@@ -16,6 +16,8 @@ from ldaspark import FlexibleDiscriminantAnalysis as Flexible
 from ldaspark import InputError
 from ldaspark import LinearDiscriminantAnalysis as LDA
 from ldaspark import QuadraticDiscriminantAnalysis as QDA
+from ldaspark.cli.flag_values import param_value
+from ldaspark.cli.param_flags import PARAMS
 from ldaspark.results.doubts import describe_doubts
 from tests.cli.conftest import run_here  # noqa: F401
 from tests.helpers import real_path
@@ -325,6 +327,10 @@ def test_the_job_gives_the_same_and_the_largest_reasons(case, run_here, request,
         assert [(each["column"], each["contribution"]) for each in reasons] == largest
     assert json.loads(pd.read_csv("out.csv").reasons[0]) == written.reasons[0]
     assert as_plain(pd.read_parquet("out.parquet").reasons) == as_plain(written.reasons)
+
+
+def test_a_flag_takes_the_coverage_in_percent_too():
+    assert param_value(PARAMS["coverage"].type, "99%") == 0.99
 
 
 @slow
