@@ -60,6 +60,15 @@ def test_a_kernel_is_judged_with_all_the_landmarks_that_it_is_fitted_with(monkey
     assert abs(estimate.error_rate - on_new_rows) < 3 * estimate.error_rate_se
 
 
+def test_flexible_cannot_win_without_its_final_where_the_classes_are_many(monkeypatch):
+    monkeypatch.setattr("ldaspark.core.validation.budget._USUAL_WORK", 1)
+    monkeypatch.setattr("ldaspark.core.auto.contest._curves_gain", lambda *_: False)
+    X, y = make_circles(300, noise=0.02, factor=0.3, random_state=0)
+    verdict = choose(X, y, methods=["lda", "flexible"]).verdict
+    assert verdict.winner.method == "lda"
+    assert "behind there: flexible" in verdict.reason
+
+
 def test_a_winner_is_within_a_standard_error_of_the_best_and_is_fitted_on_all_rows():
     X, y = rare(30_000, 0.002)
     data = Memory(X, y)

@@ -106,6 +106,19 @@ def test_categories_of_noise_cost_flexible_little(rows, columns, levels):
     assert np.mean([model.evaluate(test).errorRate for model in models]) < least_error + 0.02
 
 
+def test_a_level_gains_its_effect_on_flexible_without_a_jump():
+    """From no association, past what chance could give, to far beyond."""
+    row = np.arange(2000)
+    table = pd.DataFrame({"shop": np.where(row % 4 < 2, "a", "b"), "label": row % 2})
+    flexible = Flexible(ridge=1000, weightCol="w", weightKind="frequency", **RAW)
+    is_favoured = (table.shop == "a") == (table.label == 1)
+    rates = np.linspace(0.5, 0.85, 71)
+    models = [flexible.fit(table.assign(w=2 * np.where(is_favoured, p, 1 - p))) for p in rates]
+    found = np.array([chances(model, table[:1])[0] for model in models])
+    assert found[0] == pytest.approx(0.5) and found[-1] > 0.8
+    assert np.abs(np.diff(found)).max() < 4 * (rates[1] - rates[0])
+
+
 def postcodes(levels, rows, seed):
     rates = np.random.default_rng(0).beta(1, 1, levels)
     random = np.random.default_rng(seed)

@@ -156,12 +156,15 @@ def test_equal_rows_keep_their_own_times_and_groups(estimator, role):
     assert model.evaluate(table).logLoss < 0.45  # 0.33 at best, and 0.69 by guessing
 
 
-def test_flexible_fits_though_its_first_run_of_time_could_not_be():
+@pytest.mark.parametrize(
+    "estimator", [Flexible(), Flexible(refine=True), Auto(methods=["lda", "flexible"])]
+)
+def test_a_first_run_of_time_that_gives_no_model_is_passed_over(estimator):
     random = np.random.default_rng(0)
     label = np.arange(3000) % 2
     x = random.normal(3 * label) * (np.arange(3000) >= 700)
     table = pd.DataFrame({"x": x, "time": range(3000), "label": label})
-    model = Flexible(featuresCols=["x"], timeCol="time").fit(table)
+    model = estimator.copy().setParams(featuresCols=["x"], timeCol="time").fit(table)
     assert model.evaluate(table[700:]).errorRate < 0.1  # 0.067 at best
 
 

@@ -15,6 +15,7 @@ from ldaspark.core.methods.kernel import KernelMethod
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod
 from ldaspark.core.threads import in_threads
+from ldaspark.core.validation.budget import affordable
 from ldaspark.core.validation.guessing import Guess
 from ldaspark.core.validation.held_out import HeldOut, Outcome
 from ldaspark.core.validation.tuning import Trial
@@ -76,7 +77,7 @@ def hold_final(
     finalists = {each.method for each in leaders}
     if final is heats:  # those were on all rows already, but the kernel's had fewer landmarks
         finalists &= {KernelMethod.name}
-    has_many_classes = heats.affordable(2) == 1  # they leave room for half the candidates
+    has_many_classes = affordable(2, heats.sample.rows) == 1  # room for half the candidates
     if not has_many_classes or _curves_gain(contest.outcomes, heats):
         finalists.add(FlexibleMethod.name)
     if final is not heats and has_many_classes:  # each has few rows in the sample

@@ -21,7 +21,6 @@ from ldaspark.core.methods.shared_options import (
 from ldaspark.core.moments.accumulator import moments_of
 from ldaspark.core.moments.moments import Moments, check_fittable
 from ldaspark.core.options import Check, option
-from ldaspark.core.outputs.novelty import linear_space
 from ldaspark.core.rules.decision import Decision, resolve_priors
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.sampling.overview import Overview
@@ -29,6 +28,7 @@ from ldaspark.core.sampling.sample import Sample
 from ldaspark.core.threads import blas_threads
 from ldaspark.core.validation.drawing import draw_for_judging
 from ldaspark.core.validation.held_out import FOLDS, HeldOut, Outcome
+from ldaspark.core.validation.references import with_reference
 from ldaspark.core.variables import Variable
 from ldaspark.errors import counted, listing, progress, quietly
 
@@ -117,7 +117,7 @@ class AutoMethod(Grouping, DecisionOptions, Method):
         method = METHODS[winner.method].from_params({**self._shared_params, **winner.params})
         folds = held_out.folds if self.has_groups else None
         if "scaling" not in winner.params:
-            return _with_reference(method.fit_winner(data, sample, folds, winner), winner, held_out)
+            return with_reference(method.fit_winner(data, sample, folds, winner), winner, held_out)
         seen = held_out.narrowed.scaled(winner.params["scaling"])
         if seen.chosen is not None:
             sample = sample.mapped(partial(dense_columns, columns=seen.chosen))
@@ -125,16 +125,5 @@ class AutoMethod(Grouping, DecisionOptions, Method):
         if seen.scaling is not None:
             sample = sample.mapped(seen.scaling)
             data = ScaledData(data, seen.scaling)
-        fit = _with_reference(method.fit_winner(data, sample, folds, winner), winner, seen)
+        fit = with_reference(method.fit_winner(data, sample, folds, winner), winner, seen)
         return replace(fit, chosen=seen.chosen, scaling=seen.scaling)
-
-
-def _with_reference(fit: Fit, winner: Outcome, held_out: HeldOut) -> Fit:
-    """A kernel has judged its probabilities again, as it was delivered."""
-    reference = fit.reference or replace(held_out.reference_of(winner), priors=fit.rule.priors)
-    space = None if fit.rule.has_space else linear_space(fit.moments, held_out.names)
-    distances = winner.distances
-    if distances is None:
-        distances = held_out.linear_distances(held_out.on_sample.fold_moments(fit.moments.form))
-    reference = replace(reference, distances=held_out.ranks_of(distances, winner), space=space)
-    return replace(fit, reference=reference)

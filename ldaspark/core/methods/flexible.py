@@ -5,7 +5,6 @@ of one curve for each column, and perhaps of some products of columns.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -33,6 +32,7 @@ from ldaspark.core.validation.curve_fits import ByFold, CurveFits
 from ldaspark.core.validation.drawing import draw_for_judging
 from ldaspark.core.validation.held_out import FOLDS, HeldOut, Outcome
 from ldaspark.core.validation.product_search import find_products
+from ldaspark.core.validation.references import reference_of
 from ldaspark.core.validation.ridge_choice import fit_ridge, validation_size
 from ldaspark.errors import InputError
 
@@ -103,11 +103,8 @@ class FlexibleMethod(PenalizedMethod, Refining, Projecting, Method):
         """
         with data.cached():
             moments = self._gather_moments(data)
-            if self.refine or self.interactions:
+            if self.refine or self.interactions or self.time_col:
                 return self._fit_by_folds(data, moments)
-            if self.time_col:  # where a late class has its say, if the first run can be fitted
-                with suppress(InputError):
-                    return self._fit_by_folds(data, moments)
             size, least = validation_size(moments.width, len(moments.classes))
             sample = draw_sample(
                 data, moments.classes, moments.counts, size, self.seed, least=least
@@ -147,7 +144,10 @@ class FlexibleMethod(PenalizedMethod, Refining, Projecting, Method):
         return Fit(rule.with_calibration(won.calibration), moments)
 
     def _fit_by_folds(self, data: Data, moments: Moments) -> Fit:
-        """Refined rules and products cannot leave one row out, so folds judge them."""
+        """Refined rules and products cannot leave one row out, so folds judge them.
+
+        In time they do too, since a class that comes late then has its say.
+        """
         sample = draw_for_judging(
             data, moments.classes, moments.counts, len(data.variables), self.seed
         )
@@ -169,7 +169,7 @@ class FlexibleMethod(PenalizedMethod, Refining, Projecting, Method):
             linear = fits.converged(ridge, linear, _TOLERANCE)
         rule = _described(_flexible_rule(*fits.delivered(linear), ridge), sample)
         rule = self._with_priors(rule, moments).with_calibration(best.calibration)
-        return Fit(rule, moments, reference=held_out.reference_of(best))
+        return Fit(rule, moments, reference=reference_of(best, held_out))
 
     def _outcomes(
         self,

@@ -32,6 +32,7 @@ from ldaspark.core.sampling.folds import Folds
 from ldaspark.core.sampling.sample import Sample, draw_sample
 from ldaspark.core.solve.rare_levels import with_level_ridge
 from ldaspark.core.solve.whitening import informative_features
+from ldaspark.core.validation.budget import affordable
 from ldaspark.core.validation.held_out import HeldOut, Outcome
 from ldaspark.core.validation.ridge_choice import RidgeFit, fit_ridge, validation_size
 from ldaspark.core.variables import Variable, shrunken_ones
@@ -164,12 +165,12 @@ class KernelMethod(PenalizedMethod, Scaling, Projecting, Method):
     def candidates(cls, held_out: HeldOut) -> Iterator[Candidates]:
         folds = held_out.folds
         group = "group" if folds.by_group or folds.in_time else None
-        affordable = held_out.affordable(len(_TRIAL_GAMMAS) * len(SCALINGS))
-        for scaling in SCALINGS[: math.ceil(affordable / len(_TRIAL_GAMMAS))]:
+        trials = affordable(len(_TRIAL_GAMMAS) * len(SCALINGS), held_out.sample.rows)
+        for scaling in SCALINGS[: math.ceil(trials / len(_TRIAL_GAMMAS))]:
             scaled = narrowed(held_out).scaled(scaling)
             method = cls(landmarks=_TRIAL_LANDMARKS, scaling=scaling, group_col=group)
             usual = method.map_of(scaled.sample, scaled.variables)
-            for factor in sorted(_TRIAL_GAMMAS[:affordable]):
+            for factor in sorted(_TRIAL_GAMMAS[:trials]):
                 kernel_map = replace(usual, gamma=float(f"{factor * usual.gamma:.3g}"))
                 params = {"scaling": scaling, "gamma": kernel_map.gamma}
                 yield partial(method._try_ridges, scaled, params, kernel_map)

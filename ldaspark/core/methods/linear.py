@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self, cast
 
-import numpy as np
-
 from ldaspark.core.data import Data
 from ldaspark.core.limits import LEVELS_IN_MATRIX, MAX_FEATURES, MOST_FOR_MATRICES, TooWideError
 from ldaspark.core.methods.contestant import Candidates, moments_for_summary, outcomes_of
@@ -39,7 +37,9 @@ from ldaspark.core.solve.wide import (
     dual_whitener,
     gather_deviations,
 )
+from ldaspark.core.validation.budget import affordable
 from ldaspark.core.validation.held_out import HeldOut, Outcome
+from ldaspark.core.validation.references import linear_distances
 from ldaspark.core.validation.refined_lda import refined_fit, refiner_of, ridges_of, rows_a_class
 from ldaspark.core.validation.refined_rules import Start
 from ldaspark.core.variables import Variable, select_variables, shrunken_ones
@@ -52,6 +52,7 @@ _TRIALS: list[dict[str, Any]] = [
 ]
 _TRIAL_RIDGES = (1, 10, 100, 1000)
 _MOST_RIDGE_A_FEATURE = 4
+_LIKE_FULL_SHRINKAGE = 0.5  # a ridge from this on does as that of 1 does, so one is tried
 _TRIAL_TOLERANCE = 1e-2  # of their solver, which moves a log loss far less than its noise does
 
 
@@ -238,20 +239,14 @@ class LinearMethod(Refining, Projecting, GaussianMethod):
     def _try_refined(cls, held_out: HeldOut, moments: FoldMoments) -> list[Outcome]:
         whole = moments.whole
         training = moments.training_and_whole()
-        # A greater one would leave the scores so flat that all depends on their calibration.
-        ridges = [ridge for ridge in _TRIAL_RIDGES if ridge <= _MOST_RIDGE_A_FEATURE * whole.width]
-        shares = [float(f"{(ridge - 1) / rows_a_class(whole):.1g}") for ridge in ridges]
-        shares = list(dict.fromkeys(np.minimum(shares, 1).tolist()))
-        # The least take the most passes, and suit many slopes least.
-        shares = shares[-held_out.affordable(len(_TRIAL_RIDGES), least=2) :]
-        methods = [cls(refine=True, shrinkage=each) for each in shares]
+        methods = [cls(refine=True, shrinkage=each) for each in _trial_shrinkages(held_out, whole)]
         starts = [
             [method._trial_start(held_out, each, whole, held) for held, each in training.items()]
             for method in methods
         ]
         refiner = refiner_of(held_out.table, whole, held_out.variables)
         refiner = replace(refiner, folds=held_out.folds)
-        distances = held_out.linear_distances(moments)
+        distances = linear_distances(moments, held_out)
         outcomes = []
         for method, rules in zip(methods, refiner.by_fold(starts), strict=True):
             params = {"refine": True, "shrinkage": method.shrinkage}
@@ -307,3 +302,15 @@ class LinearMethod(Refining, Projecting, GaussianMethod):
                     f"{MAX_FEATURES:,}.",
                     "Fit plain LDA with shrinkage above 0, or 'auto'.",
                 )
+
+
+def _trial_shrinkages(held_out: HeldOut, whole: Moments) -> list[float]:
+    """Those that give the refinement the trial ridges, as far as a shrinkage of 1 reaches."""
+    # A greater one would leave the scores so flat that all depends on their calibration.
+    ridges = [ridge for ridge in _TRIAL_RIDGES if ridge <= _MOST_RIDGE_A_FEATURE * whole.width]
+    # The least take the most passes, and suit many slopes least.
+    ridges = ridges[-affordable(len(_TRIAL_RIDGES), held_out.sample.rows, least=2) :]
+    shares = [float(f"{(ridge - 1) / rows_a_class(whole):.1g}") for ridge in ridges]
+    if shares[-1] < 1:
+        return shares
+    return [*(share for share in shares if share < _LIKE_FULL_SHRINKAGE), 1.0]

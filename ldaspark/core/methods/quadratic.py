@@ -30,6 +30,7 @@ from ldaspark.core.sampling.sample import Sample
 from ldaspark.core.solve.downdate import quadratic_scores_without
 from ldaspark.core.solve.shrinkage import oas_shrinkage
 from ldaspark.core.solve.whitening import DEPENDENT, target_variances, whitener_of, within_variances
+from ldaspark.core.validation.budget import affordable
 from ldaspark.core.validation.held_out import HeldOut, Outcome
 from ldaspark.errors import InputError, counted
 
@@ -161,9 +162,9 @@ class QuadraticMethod(Scaling, GaussianMethod):
     @classmethod
     def candidates(cls, held_out: HeldOut) -> Iterator[Candidates]:
         held_out = narrowed(held_out)
-        affordable = _affordable_trials(held_out)
-        for scaling in SCALINGS[:affordable]:
-            yield from cls._grid(held_out, scaling, max(affordable // len(SCALINGS), 1))
+        trials = _affordable_trials(held_out)
+        for scaling in SCALINGS[:trials]:
+            yield from cls._grid(held_out, scaling, max(trials // len(SCALINGS), 1))
 
     def finalists(self, held_out: HeldOut) -> list[Outcome]:
         """More rows need less pooling and shrinkage, so the whole grid is tried again."""
@@ -213,7 +214,8 @@ def _affordable_trials(held_out: HeldOut) -> int:
             f"{width:,} features are too many for a matrix in each of {classes:,} classes."
         )
     every = len(_POOLINGS) * len(_SHRINKAGES) * len(SCALINGS)
-    return min(int(_MOST_TRIAL_WORK / (classes * max(width, 1) ** 3)), held_out.affordable(every))
+    by_matrices = int(_MOST_TRIAL_WORK / (classes * max(width, 1) ** 3))
+    return min(by_matrices, affordable(every, held_out.sample.rows))
 
 
 def _singular(moments: Moments, code: int) -> InputError:

@@ -1,11 +1,11 @@
 """The moments of each fold, from which every fold's training moments follow."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
 from operator import add
 
-from ldaspark.core.arrays import add_by_key, positions
+from ldaspark.core.arrays import Matrix, add_by_key, positions
 from ldaspark.core.data import Block, Data, in_long_blocks
 from ldaspark.core.limits import Form, expected_cells
 from ldaspark.core.moments.accumulator import moments_by_key
@@ -69,7 +69,7 @@ def gather_fold_moments(data: Data, form: Form, folds: Folds) -> FoldMoments:
     if first.census is not None:
         folds = folds.planned_by(first.census)
     if folds.follows_census:
-        summarise = partial(_moments_by_fold, folds, form)
+        summarise = partial(moments_by_fold, folds, form)
         by_fold = data.aggregate(summarise, add_by_key, "moments of the stratified folds", cells)
     if folds.repeats is not None:
         by_fold = {fold: _as_part_of(whole, part) for fold, part in by_fold.items()}
@@ -102,9 +102,26 @@ def _gather(folds: Folds, form: Form, blocks: Iterable[Block]) -> _Gathered:
     return _Gathered(by_fold, census)
 
 
-def _moments_by_fold(folds: Folds, form: Form, blocks: Iterable[Block]) -> Mapping[int, Moments]:
-    pieces = (piece for block in blocks for piece in folds.deal(block))
-    return moments_by_key(in_long_blocks(pieces), form)
+def moments_by_fold(
+    folds: Folds,
+    form: Form,
+    blocks: Iterable[Block],
+    steps: Sequence[Callable[[Matrix], Matrix]] = (),
+    size: int = 1,
+) -> dict[int, Moments]:
+    """Of the features, or of the `size` others that the `steps` make of them."""
+
+    def pieces() -> Iterator[tuple[int, Block]]:
+        settled = (replace(block, relative=block.is_relative) for block in blocks)
+        dealt = (piece for block in settled for piece in folds.deal(block))
+        for fold, rows in in_long_blocks(dealt):
+            for part in rows.split(size) if steps else [rows]:
+                features = part.features
+                for step in steps:
+                    features = step(features)
+                yield fold, replace(part, features=features)
+
+    return moments_by_key(pieces(), form)
 
 
 def _as_part_of(whole: Moments, part: Moments) -> Moments:

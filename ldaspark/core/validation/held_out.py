@@ -1,6 +1,7 @@
 """Scoring each row of a sample by a fit without its fold, and judging any method by that."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
 from operator import add
@@ -15,20 +16,17 @@ from ldaspark.core.arrays import (
     add_by_key,
     dense_columns,
     log_softmax,
-    positions,
     rows_by_code,
     take_rows,
 )
 from ldaspark.core.bases.normal_scores import NormalScores
-from ldaspark.core.data import Block, BlockData, Data, Label, in_long_blocks
+from ldaspark.core.data import Block, BlockData, Data
 from ldaspark.core.limits import Form, expected_cells
-from ldaspark.core.moments.accumulator import moments_by_key
-from ldaspark.core.moments.by_fold import FoldMoments
-from ldaspark.core.moments.moments import Moments
-from ldaspark.core.outputs.novelty import linear_space
+from ldaspark.core.moments.accumulator import moments_of
+from ldaspark.core.moments.by_fold import FoldMoments, moments_by_fold
+from ldaspark.core.moments.moments import check_fittable
 from ldaspark.core.rules.decision import Decision
 from ldaspark.core.rules.fit import Fit
-from ldaspark.core.rules.reference import Ranks, Reference
 from ldaspark.core.rules.rule import Calibration, Rule
 from ldaspark.core.sampling.census import Census
 from ldaspark.core.sampling.folds import Folds
@@ -36,40 +34,15 @@ from ldaspark.core.sampling.keys import in_name_order
 from ldaspark.core.sampling.sample import Sample
 from ldaspark.core.sampling.times import Times
 from ldaspark.core.sampling.training_part import TrainingPart
+from ldaspark.core.validation.budget import affordable
 from ldaspark.core.validation.calibration import MOST_SCORES, calibrate, class_weighted
 from ldaspark.core.validation.evaluation import log_losses
+from ldaspark.core.validation.splits import Split, distances_by, joined_scores
 from ldaspark.core.variables import Variable, narrow_features, select_variables
 from ldaspark.errors import InputError
 
 FOLDS = 5
 _LEAST_SCORED = 200  # rows, however many the classes are
-# Rows x classes x features, as far as they tell what a candidate costs. Past this, fewer are tried.
-_USUAL_WORK = 15_000_000
-_WORK_ROWS = 5000
-_WORK_WIDTHS = (100, 1000)
-
-
-@dataclass(frozen=True, eq=False)
-class Split:
-    """One fold's part of a sample."""
-
-    rows: Array  # positions of those that are held out, and whose class the other folds have
-    classes: Array  # positions of the classes that the other folds have
-
-    @classmethod
-    def of(cls, sample: Block, is_held: Array, trained: Sequence[Label]) -> "Split":
-        classes = positions(trained, sample.classes)
-        return cls(np.flatnonzero(is_held & np.isin(sample.codes, classes)), classes)
-
-
-def joined_scores(sample: Block, splits: Sequence[Split], scores: Iterable[Array]) -> Array:
-    """n x K, from each split's. A row that none could score has -inf."""
-    joined = np.full((len(sample), len(sample.classes)), -np.inf)
-    for split, of_split in zip(splits, scores, strict=True):
-        # A class that the fit lacks gets the least score.
-        joined[split.rows] = of_split.min(axis=1, keepdims=True)
-        joined[np.ix_(split.rows, split.classes)] = of_split
-    return joined
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,8 +108,11 @@ class HeldOut:
 
         classes = len(entries.classes)
         most = max(MOST_SCORES // classes, _LEAST_SCORED)
-        folds = replace(folds, most_judged=_affordable(sample.rows, folds.count, least=2))
-        most = most * folds.count // (folds.most_judged or folds.count)
+        most_judged = affordable(folds.count, sample.rows, least=2)
+        most = most * folds.count // most_judged
+        if folds.in_time:
+            most_judged = min(most_judged, _fittable_runs(entries))
+        folds = replace(folds, most_judged=most_judged)
         is_drawn = np.isin(rows, sample.subsample(np.bincount(copies.codes), most))
         by_fold = {fold: set(entries.codes[own].tolist()) for fold, own in rows_by_code(fold_of)}
         scored = np.flatnonzero(is_drawn & np.isin(fold_of, folds.judged_among(by_fold)))
@@ -160,10 +136,6 @@ class HeldOut:
         """For the rows that are judged."""
         assert self.rows.folds is not None
         return self.rows.folds
-
-    def affordable(self, count: int, least: int = 1) -> int:
-        """Of so many candidates: all, unless the classes and the features are many."""
-        return _affordable(self.sample.rows, count, least)
 
     @cached_property
     def center(self) -> Array:
@@ -210,7 +182,7 @@ class HeldOut:
         select = None if self.chosen is None else partial(dense_columns, columns=self.chosen)
         steps = [step for step in (select, self.scaling, derive) if step]
         size = size or len(self.names)
-        summarise = partial(_fold_moments, self.folds, form, steps, size)
+        summarise = partial(moments_by_fold, self.folds, form, steps=steps, size=size)
         cells = self.folds.count * expected_cells(form, size)
         table = self.table if steps or form == "per-class" else self.table.sparse()
         by_fold = table.aggregate(summarise, add_by_key, "moments of each fold", lambda _: cells)
@@ -270,29 +242,8 @@ class HeldOut:
         is_additive = all(rule.is_additive for rule in rules.values())
         outcome = self.judge(method, params, self.scores_of(rules), is_additive)
         has_space = all(rule.has_space for rule in rules.values())
-        distances = self._distances_by(rules) if has_space else None
+        distances = distances_by(rules, self.rows) if has_space else None
         return replace(outcome, rule=whole, distances=distances)
-
-    def linear_distances(self, moments: FoldMoments) -> Array:
-        """For rules with no space of their own."""
-        training = moments.training().items()
-        return self._distances_by({fold: linear_space(each, self.names) for fold, each in training})
-
-    def _distances_by(self, rules: Mapping[int, Rule]) -> Array:
-        """Squared ones to the nearest class, by the rule that was fitted without each fold."""
-        distances = np.zeros(len(self.rows))
-        for fold, rows in rows_by_code(self.fold_of):
-            distances[rows] = rules[fold].nearest_distances(take_rows(self.rows.features, rows))
-        return distances
-
-    def reference_of(self, outcome: Outcome) -> Reference:
-        return Reference(self.decision.priors, self.ranks_of(np.exp(-outcome.losses), outcome))
-
-    def ranks_of(self, values: Array, outcome: Outcome) -> Ranks:
-        """Over the rows that it has scored, as the table has them."""
-        is_scored = outcome.is_scored
-        weights = self.weights(self.counts)
-        return Ranks.of(values[is_scored], weights[is_scored], self.draws[self.scored][is_scored])
 
     def with_unscored_rows(self, outcomes: Sequence[Outcome]) -> list[Outcome]:
         """Gives a class that no fold could score a say among one method's rules of all rows.
@@ -340,30 +291,12 @@ class HeldOut:
         return float(np.sqrt((deviations**2 / self.draws[self.scored]).sum()))
 
 
-def _affordable(rows: Block, count: int, least: int) -> int:
-    width = np.clip(rows.features.shape[1], *_WORK_WIDTHS)
-    work = min(len(rows), _WORK_ROWS) * len(rows.classes) * width
-    return int(np.clip(np.ceil(count * _USUAL_WORK / work), least, count))
-
-
-def _fold_moments(
-    folds: Folds,
-    form: Form,
-    steps: Sequence[Callable[[Matrix], Matrix]],
-    size: int,
-    blocks: Iterable[Block],
-) -> dict[int, Moments]:
-    def pieces() -> Iterator[tuple[int, Block]]:
-        dealt = (
-            piece
-            for block in blocks
-            for piece in folds.deal(replace(block, relative=block.is_relative))
-        )
-        for fold, rows in in_long_blocks(dealt):
-            for part in rows.split(size) if steps else [rows]:
-                features = part.features
-                for step in steps:
-                    features = step(features)
-                yield fold, replace(part, features=features)
-
-    return moments_by_key(pieces(), form)
+def _fittable_runs(entries: Block) -> int:
+    """How many of the last runs of time have earlier rows that give a model. At least one."""
+    assert entries.folds is not None
+    later = np.unique(entries.folds)[1:]
+    for place, run in enumerate(later):
+        with suppress(InputError):
+            check_fittable(moments_of([entries.take(entries.folds < run)], "diagonal"))
+            return len(later) - place
+    return 1

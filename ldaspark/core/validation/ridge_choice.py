@@ -28,7 +28,7 @@ from ldaspark.core.validation.calibration import (
     class_weighted,
     own_probabilities,
 )
-from ldaspark.core.validation.held_out import Split, joined_scores
+from ldaspark.core.validation.splits import Split, joined_scores
 from ldaspark.core.variables import Variable
 from ldaspark.errors import InputError
 
