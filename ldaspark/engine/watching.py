@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ldaspark.core.analysis.class_scores import ClassScores
 from ldaspark.core.analysis.spreads import NumberSums, TrainingSpread
-from ldaspark.core.analysis.usual_values import UsualValues
+from ldaspark.core.analysis.usual_values import KEPT_ROWS, UsualValues
 from ldaspark.core.arrays import Array, Matrix, add_by_key, take_rows
 from ldaspark.engine.runner import merge_all
 from ldaspark.engine.table import Table
@@ -66,7 +66,8 @@ class Watcher:
     def sums_of(self, table: Table) -> Sums:
         batches = table.read(self.layout, [self.weight] if self.weight else []).batches
         sums = batches.map(self._sums_of_batches).map(partial(merge_all, add))
-        total: Sums | None = sums.reduce(add, "drift", size=160 * len(self.training.mean))
+        size = (160 + 16 * KEPT_ROWS) * len(self.training.mean)
+        total: Sums | None = sums.reduce(add, "drift", size=size)
         if total is None or not total.rows:
             raise InputError("The table has no rows.")
         return total
@@ -93,7 +94,7 @@ class Watcher:
         usual = UsualValues.none(len(self.training.mean))
         for values, counts in self._numbers(inputs.numbers, weights, unfamiliar):
             numbers += self.training.sums_of(values, counts)
-            usual += UsualValues.of(values, counts, self.training)
+            usual += UsualValues.of(values, counts)
         levels = self._level_weights(inputs, weights, unfamiliar)
         return ColumnSums(float(weights.sum()), numbers, usual, levels, unfamiliar)
 

@@ -57,8 +57,8 @@ class _Comparison:
 
     def warn_of_hidden_moves(self, moved: Sequence[str]) -> None:
         """A column that has `moved` may huddle for another reason, such as a new unit."""
-        is_hidden = self.sums.every.usual.are_huddled(self.training.spread, self.sums.rows)
-        names = [self.training.numbers[at].name for at in np.flatnonzero(is_hidden)]
+        huddled = self.sums.every.usual.huddled(self.training.spread)
+        names = [self.training.numbers[at].name for at in huddled]
         names = [name for name in names if name not in moved]
         if names:
             warn(

@@ -1,4 +1,5 @@
 import warnings
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -243,9 +244,17 @@ def test_skipped_rows_count_by_their_weights(way):
     assert_same(drift, expected)
 
 
-@pytest.mark.parametrize("sentinels", [1, 2, 59, 61, 300])
+AT_THE_ENDS = [[999_999], [-1e12], [-9999, 9999]]
+OF_THREE_SIZES = [[-9999, -8888, -7777], [99_999, -1e6, 1e6]]
+
+
 @pytest.mark.parametrize(
-    "codes", [[999_999], [-1e12], [-9999, 9999], [-9999, -8888, -7777]], ids=str
+    ("codes", "sentinels"),
+    [
+        *product(AT_THE_ENDS, [1, 2, 59, 61, 300, 3600]),
+        *product(OF_THREE_SIZES, [2, 59, 300]),
+    ],
+    ids=str,
 )
 def test_a_column_whose_training_spread_is_all_far_values_is_named(codes, sentinels):
     far = np.resize(codes, len(TRAINING))
@@ -253,11 +262,33 @@ def test_a_column_whose_training_spread_is_all_far_values_is_named(codes, sentin
     with quietly():
         model = LDA(**RAW).fit(spoilt)
     with pytest.warns(ldaspark.DataWarning, match="Far values in the training rows .* 'risk'"):
-        model.drift(spoilt.assign(risk=spoilt.risk + 3))
+        model.drift(spoilt.assign(risk=spoilt.risk + 3 * (spoilt.index >= sentinels)))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         alarms = model.drift(TODAY.assign(risk=TODAY.risk + 3)).above()
     assert ("risk" in alarms) != any("'risk'" in str(each.message) for each in caught)
+
+
+@pytest.mark.parametrize("rows", [50, 2000, 50_000])
+@pytest.mark.parametrize("kind", ["skewed", "flag", "with a stray"])
+def test_a_sentinel_is_named_among_any_usual_values(kind, rows):
+    def spoilt(table):
+        usual = {
+            "skewed": table.amount**1.7,
+            "flag": table.risk > 0,
+            "with a stray": table.risk.mask(table.index == 7, 9000),
+        }[kind]
+        return table.assign(risk=np.where(table.index % 1000 == 999, 999_999, usual))
+
+    model = LDA(**RAW).fit(spoilt(TRAINING))
+    with pytest.warns(ldaspark.DataWarning, match="Far values in the training rows .* 'risk'"):
+        model.drift(spoilt(payments(rows, 1, fraud=0.05)))
+
+
+@pytest.mark.parametrize("values", [[10, 20, 21, 30], [1, 29, 30, 31, 90], [0, *[1] * 18, 2]])
+def test_a_column_of_a_few_values_has_no_sentinels(values):
+    model = LDA(**RAW).fit(TRAINING.assign(amount=np.resize(values, len(TRAINING))))
+    assert model.drift(TODAY.assign(amount=np.resize(values, len(TODAY)))).worst == 0
 
 
 def test_counts_with_a_long_tail_and_few_rows_are_not_taken_for_sentinels():
@@ -286,9 +317,10 @@ def test_the_filled_cells_of_unlabelled_rows_count_with_weights_too():
     assert row_of(drift, "age").trainingMissing == pytest.approx(table.age.isna().mean())
 
 
-def test_a_column_of_two_modes_has_no_sentinels():
+@pytest.mark.parametrize("modes", [2, 3])
+def test_a_column_of_several_modes_has_no_sentinels(modes):
     def with_modes(rows):
-        return rows.assign(amount=rows.speed + 100 * (rows.index % 2))
+        return rows.assign(amount=rows.speed + 100 * (rows.index % modes))
 
     assert LDA(**RAW).fit(with_modes(TRAINING)).drift(with_modes(TODAY)).worst < 0.1
 

@@ -7,61 +7,62 @@ from scipy import sparse
 
 from ldaspark.core.analysis.spreads import TrainingSpread
 from ldaspark.core.arrays import Array, Matrix
+from ldaspark.core.sampling.keys import feature_keys
 
+KEPT_ROWS = 200
+_MOST_CELLS = 2_000_000
 _LEAST_SHARE = 0.1  # of the values; with fewer, the column is a flag, or nearly always 0
-_LEAST_ROWS = 20  # fewer may huddle by chance
-_FIRST_ROWS = 64
-_HUDDLE = 0.2  # of a training deviation: the range of values whose own is about a fortieth of it
+_LEAST_ROWS = 10  # fewer may huddle by chance
+# Of a training deviation. So far apart are the outer deciles of values with a fortieth of it.
+_HUDDLE = 1 / 16
 
 
 @dataclass(frozen=True, eq=False)
 class UsualValues:
-    """Those within a training deviation of the mean, but not at an end of the training range.
+    """The distinct rows with the least hashes. ``a + b`` is of the rows of both."""
 
-    Each field has an entry for each number. ``a + b`` is of the rows of both.
-    """
-
-    rows: Array
-    least: Array
-    greatest: Array
+    keys: Array
+    values: Array
 
     @classmethod
     def none(cls, width: int) -> "UsualValues":
-        return cls(np.zeros(width), np.full(width, np.inf), np.full(width, -np.inf))
+        return cls(np.zeros(0, np.uint64), np.zeros((0, width)))
 
     @classmethod
-    def of(cls, values: Matrix, weights: Array, training: TrainingSpread) -> "UsualValues":
-        """Once a number is seen not to huddle, its other rows are left out, for speed."""
-        found = cls.none(values.shape[1])
+    def of(cls, values: Matrix, weights: Array) -> "UsualValues":
         if sparse.issparse(values):  # there nearly all are 0
-            return found
-        deviations = np.sqrt(training.variance)
-        lower = np.fmax(training.mean - deviations, training.ranges[0])
-        upper = np.fmin(training.mean + deviations, training.ranges[1])
-        for rows in (slice(_FIRST_ROWS), slice(_FIRST_ROWS, None)):
-            numbers = found._are_close(training)
-            cells = values[rows, numbers]
-            is_usual = (lower[numbers] < cells) & (cells < upper[numbers])
-            is_usual[weights[rows] == 0] = False
-            usual = np.where(is_usual, cells, np.nan)
-            part = cls.none(values.shape[1])
-            part.rows[numbers] = is_usual.sum(axis=0)
-            part.least[numbers] = np.fmin.reduce(usual, initial=np.inf)
-            part.greatest[numbers] = np.fmax.reduce(usual, initial=-np.inf)
-            found += part
-        return found
+            return cls.none(values.shape[1])
+        counted = np.flatnonzero(weights)
+        keys = feature_keys(values, seed=0)[counted]
+        kept = _least(keys, values.shape[1])
+        return cls(keys[kept], values[counted[kept]])
 
     def __add__(self, other: "UsualValues") -> "UsualValues":
-        return UsualValues(
-            rows=self.rows + other.rows,
-            least=np.minimum(self.least, other.least),
-            greatest=np.maximum(self.greatest, other.greatest),
-        )
+        keys = np.r_[self.keys, other.keys]
+        kept = _least(keys, self.values.shape[1])
+        return UsualValues(keys[kept], np.vstack([self.values, other.values])[kept])
 
-    def are_huddled(self, training: TrainingSpread, all_rows: int) -> Array:
-        """Whether they vary, but by far less than the training rows did."""
-        are_many = self.rows > max(_LEAST_SHARE * all_rows, _LEAST_ROWS)
-        return are_many & (self.least < self.greatest) & self._are_close(training)
+    def huddled(self, training: TrainingSpread) -> list[int]:
+        """The numbers whose values mostly vary, but by far less than the training rows did."""
+        if len(self.keys) < _LEAST_ROWS:
+            return []
+        reaches = _HUDDLE * np.sqrt(training.variance)
+        return [
+            number
+            for number, values in enumerate(self.values.T)
+            if _huddle(values[np.isfinite(values)], training.ranges[:, number], reaches[number])
+        ]
 
-    def _are_close(self, training: TrainingSpread) -> Array:
-        return self.greatest - self.least < _HUDDLE * np.sqrt(training.variance)
+
+def _least(keys: Array, width: int) -> Array:
+    _, firsts = np.unique(keys, return_index=True)
+    return firsts[: min(KEPT_ROWS, _MOST_CELLS // width)]
+
+
+def _huddle(values: Array, ends: Array, reach: float) -> bool:
+    inner = values[~np.isin(values, ends)]  # there lie the sentinels, and the zeros of counts
+    if len(inner) < max(_LEAST_SHARE * len(values), _LEAST_ROWS):
+        return False
+    lower, upper = np.quantile(inner, [0.1, 0.9], method="nearest")
+    near = values[(lower - reach <= values) & (values <= upper + reach)]
+    return bool(upper < lower + reach and near.min() < near.max())
