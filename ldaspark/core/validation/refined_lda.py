@@ -18,7 +18,7 @@ from ldaspark.core.validation.refined_rules import Refiner, Start
 from ldaspark.core.variables import Variable, select_variables
 from ldaspark.errors import warn
 
-_LEAST_SPREAD = 1e-2  # within classes, as a share of a feature's whole variance
+_LEAST_SPREAD = 0.2  # within classes, of a feature's whole deviation over the number of classes
 _FAR = 3  # standard deviations from zero
 
 
@@ -42,7 +42,8 @@ def refined_fit(data: Data, fit: Fit, target: str, tolerance: float, most_passes
 
 def ridges_of(moments: Moments, shrinkage: float, target: str) -> Array:
     """On each slope's square. The floor keeps a slope finite where it separates the classes."""
-    variances = np.maximum(within_variances(moments), _LEAST_SPREAD * moments.total_deviation**2)
+    floors = _LEAST_SPREAD * moments.total_deviation / len(moments.classes)
+    variances = np.maximum(within_variances(moments), floors**2)
     variances = target_variances(variances * moments.varying, target)
     return (1 + shrinkage * rows_a_class(moments)) * variances
 

@@ -67,6 +67,15 @@ def test_many_classes_take_few_passes_too():
     assert data.passes < peer.n_iter_[0] / 3
 
 
+@pytest.mark.parametrize("classes", [2, 10, 50])
+def test_many_classes_along_one_feature_stay_apart(classes):
+    X, _ = blobs(40 * classes, 2, 2, gap=0)
+    y = np.arange(len(X)) % classes
+    X[:, 0] = y + 0.1 * X[:, 0]
+    rule = fit(LinearMethod(refine=True, max_iter=1000), X, y)
+    assert (probabilities(rule, X).argmax(axis=1) == y).mean() > 0.97  # LDA errs on none
+
+
 def test_flexible_reaches_the_optimum_on_its_basis():
     X, y = skewed(400, 3, 2)
     rule = fit(FlexibleMethod(refine=True, ridge=2.0, knots=3), X, y)
