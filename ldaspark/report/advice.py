@@ -11,11 +11,13 @@ import numpy as np
 
 from ldaspark.core.arrays import Array
 from ldaspark.core.auto.contest import METHODS, hold_contest
+from ldaspark.core.auto.copies import are_mostly_cells, copies_by_chance
 from ldaspark.core.methods.gaussian import GaussianMethod
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod, QuadraticRule
 from ldaspark.core.rules.linear import LinearRule
 from ldaspark.core.sampling.folds import Folds
+from ldaspark.core.sampling.keys import feature_keys, in_name_order
 from ldaspark.core.validation.held_out import FOLDS, HeldOut, Outcome
 from ldaspark.errors import InputError, counted, quietly
 from ldaspark.results.evidence import Evidence
@@ -91,7 +93,14 @@ def advise(evidence: Evidence) -> list[str]:
 def _held_out(evidence: Evidence) -> HeldOut:
     sample = evidence.sample.without_absent_classes()
     decision = evidence.fit.rule.among(sample.rows.classes).with_thresholds(None)
-    return HeldOut.of(sample, evidence.names, evidence.variables, decision, Folds(FOLDS, 0))
+    # A row's copies stay in its fold, or a method that remembers rows would seem to gain.
+    by_chance = copies_by_chance(sample, evidence.variables)
+    is_grouped = bool(sample.draws.max() > 1) and not are_mostly_cells(sample, by_chance)
+    if is_grouped:
+        groups = feature_keys(sample.rows.features, 0, in_name_order(evidence.names))
+        sample = replace(sample, rows=replace(sample.rows, groups=groups))
+    folds = Folds(FOLDS, 0, by_group=is_grouped)
+    return HeldOut.of(sample, evidence.names, evidence.variables, decision, folds)
 
 
 def _outcome_of(method: GaussianMethod, held_out: HeldOut) -> Outcome:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -179,6 +180,9 @@ def _knot_text(knot: float | str) -> str:
 def _tests(evidence: Evidence) -> dict[str, pd.DataFrame]:
     """Without the coefficients of plain LDA, which would pass for another method's."""
     tables = evidence.summary.tables()
+    moments = evidence.fit.moments
+    if not np.allclose(moments.counts, moments.table_rows):
+        tables["Classes"] = tables["Classes"].rename(columns={"rows": "weight"})
     return {title: tables[title] for title in tables if evidence.is_linear or title in OF_THE_ROWS}
 
 

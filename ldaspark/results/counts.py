@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def is_weighted(evaluation: "Evaluation") -> bool:
-    return evaluation.weight != evaluation.rows
+    return "weights" in evaluation.origin
 
 
 def rows_in_words(evaluation: "Evaluation", weight: float) -> str:

@@ -16,8 +16,9 @@ def describe_doubts(evaluation: Evaluation) -> list[str]:
         f"The sets hold the true class in {evaluation.coverage:.1%} of the rows, with "
         f"{evaluation.meanSetSize:.2f} classes on average."
     ]
-    by_class = by_class[evaluation.byClass["rows"].to_numpy() >= _LEAST_ROWS]
-    if len(by_class) > 1:
+    rows = evaluation.byClass["rows"].to_numpy() * evaluation.rows / evaluation.weight
+    by_class = by_class[rows >= _LEAST_ROWS]
+    if by_class.min() < by_class.max():
         least = label_text(by_class.idxmin())
         sentences.append(f"They do so least for {least}, in {by_class.min():.1%} of its rows.")
     if evaluation.costs is not None:  # then errors are not what it minimises

@@ -67,6 +67,25 @@ def test_weights_are_not_called_rows(tmp_path, monkeypatch, capsys):
     assert f"Errors of weight {wrong:g} in 600 rows of weight 1,100 " in printed
     for text in (printed, report._repr_html_(), report.evaluation._repr_html_()):
         assert "errors' weight" in html.unescape(text) and "1,100 rows" not in text
+    plain = ldaspark.Report(lda.fit(table), table)._repr_html_()
+    assert re.search(r">weight</th>\s*<th[^>]*>prior", plain)
+
+
+def test_weights_that_average_one_are_weights_too():
+    table = TABLE[:100].assign(w=np.resize([0.5, 1.5], 100))
+    finding = ldaspark.Report(MODEL.copy().setWeightCol("w"), table).findings[0]
+    assert "of the weight of 100 rows wrong" in finding
+
+
+def test_no_kernel_is_advised_for_remembering_the_copies_of_a_row():
+    def gaussian(seed):
+        random = np.random.default_rng(seed)
+        label = random.random(400) < 0.2
+        table = pd.DataFrame(random.normal(1.5 * label[:, None], size=(400, 2)), columns=["a", "b"])
+        return table.assign(label=label, w=random.integers(1, 50, 400))
+
+    lda = ldaspark.LinearDiscriminantAnalysis(weightCol="w", weightKind="frequency")
+    assert "kernel" not in " ".join(ldaspark.Report(lda.fit(gaussian(0)), gaussian(1)).findings)
 
 
 def test_one_row_has_a_report():

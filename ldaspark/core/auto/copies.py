@@ -39,8 +39,13 @@ def warn_of_copies(sample: Sample, by_chance: Array) -> None:
         )
 
 
+def are_mostly_cells(sample: Sample, by_chance: Array) -> bool:
+    """Whether most rows have many copies by chance, as new rows will."""
+    return bool(np.average(by_chance >= _MANY_COPIES, weights=sample.rows.row_weights) > 1 / 2)
+
+
 def warn_of_grouped_cells(sample: Sample, by_chance: Array) -> None:
-    if np.average(by_chance >= _MANY_COPIES, weights=sample.rows.row_weights) > 1 / 2:
+    if are_mostly_cells(sample, by_chance):
         warn(
             "The columns have so few values that most rows are equal by chance. groupCopies then "
             "holds out whole levels, which misleads the choice and its calibration: unset it."
