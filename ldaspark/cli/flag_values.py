@@ -84,7 +84,7 @@ def _parse_for(value_type: Callable[[Any], Any], text: str) -> Any:
         return [_floats(row) for row in text.split(";")]
     if is_by_class and text != "equal":
         return _floats(text)
-    if value_type is param_types.number and text.endswith("%"):
+    if value_type in (param_types.number, param_types.amount) and text.endswith("%"):
         return share(text)
     for number in (int, float):
         with suppress(ValueError):

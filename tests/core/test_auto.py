@@ -69,6 +69,16 @@ def test_flexible_cannot_win_without_its_final_where_the_classes_are_many(monkey
     assert "behind there: flexible" in verdict.reason
 
 
+def test_the_choice_does_not_jump_as_two_penalties_become_one():
+    X, y = blobs(20_000, 30, 4, gap=0.3)
+    # A ridge of 100 needs a shrinkage of 1 at 99 rows a class, and one of 10 needs 0.5 at 18.
+    for rows_a_class in (18, 22, 100, 110):
+        rows = 4 * rows_a_class
+        rule = choose(X[:rows], y[:rows], methods=["lda"]).fit.rule
+        refined = fit(LinearMethod(refine=True, shrinkage=0.5), X[:rows], y[:rows])
+        assert log_loss(rule, X, y) < 1.1 * log_loss(refined, X, y)
+
+
 def test_a_winner_is_within_a_standard_error_of_the_best_and_is_fitted_on_all_rows():
     X, y = rare(30_000, 0.002)
     data = Memory(X, y)

@@ -127,16 +127,22 @@ def test_top_has_each_class_once_though_some_have_no_chance(estimator):
         assert len({each["label"] for each in found}) == 3
 
 
-@pytest.mark.parametrize(("coverage", "size"), [(0.5, 1), (0.85, 1), (0.95, 2)])
-def test_rows_that_repeat_do_not_widen_the_sets(coverage, size):
+@pytest.mark.parametrize("fitted", ["calibrated", "auto", "refined"])
+def test_rows_that_repeat_neither_widen_nor_empty_the_sets(fitted):
     def flags(seed):
         random = np.random.default_rng(seed)
         label = np.arange(5000) % 2
         return pd.DataFrame({"x": label ^ (random.random(5000) < 0.1), "label": label})
 
-    model = LDA(coverage=coverage).fit(flags(0)).calibrate(flags(1))
-    assert model.evaluate(flags(2)).coverage >= coverage
-    assert model.evaluate(flags(2)).meanSetSize <= size
+    model = {
+        "calibrated": lambda: LDA().fit(flags(0)).calibrate(flags(1)),
+        "auto": lambda: Auto(methods=["lda"]).fit(flags(0)),
+        "refined": lambda: ldaspark.FlexibleDiscriminantAnalysis(refine=True).fit(flags(0)),
+    }[fitted]()
+    for coverage in (0.5, 0.6, 0.7, 0.8, 0.85, 0.95):
+        evaluation = model.setCoverage(coverage).evaluate(flags(2))
+        assert evaluation.coverage >= coverage
+        assert evaluation.meanSetSize <= 1 or coverage > 0.9  # the likeliest class has 0.9
 
 
 def test_a_rare_class_that_the_sets_miss_is_named():
@@ -151,6 +157,8 @@ def test_a_rare_class_that_the_sets_miss_is_named():
     assert evaluation.coverageByClass["c001"] == pytest.approx(covered) and covered < 0.5
     said = " ".join(describe_doubts(evaluation))
     assert f"c001, in {covered:.1%}" in said and "Setting aside" not in said
+    in_another_unit = model.setWeightCol("w").evaluate(rare(2).assign(w=1e-4))
+    assert " ".join(describe_doubts(in_another_unit)) == said
 
 
 def test_auto_tries_only_the_methods_that_have_contributions_if_those_are_asked_for():
@@ -331,6 +339,7 @@ def test_the_job_gives_the_same_and_the_largest_reasons(case, run_here, request,
 
 def test_a_flag_takes_the_coverage_in_percent_too():
     assert param_value(PARAMS["coverage"].type, "99%") == 0.99
+    assert param_value(PARAMS["shrinkage"].type, "10%") == 0.1
 
 
 @slow

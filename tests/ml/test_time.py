@@ -168,6 +168,14 @@ def test_a_first_run_of_time_that_gives_no_model_is_passed_over(estimator):
     assert model.evaluate(table[700:]).errorRate < 0.1  # 0.067 at best
 
 
+@pytest.mark.parametrize("estimator", [Flexible(), Auto(methods=["lda"])])
+def test_a_table_whose_last_run_alone_gives_a_model_is_refused_for_that(estimator):
+    table = pd.DataFrame({"time": range(600), "label": np.arange(600) % 2})
+    table["x"] = np.random.default_rng(0).normal(table.label) * (table.time > 550)
+    with pytest.raises(InputError, match=r"Before the last run of time .* Fit without timeCol"):
+        estimator.copy().setParams(featuresCols=["x"], timeCol="time").fit(table)
+
+
 def with_late_class(label, gap):
     random = np.random.default_rng(0)
     table = pd.DataFrame({"time": range(900), "label": np.arange(900) % 2 * (label > 1)})

@@ -169,7 +169,7 @@ class FlexibleMethod(PenalizedMethod, Refining, Projecting, Method):
             linear = fits.converged(ridge, linear, _TOLERANCE)
         rule = _described(_flexible_rule(*fits.delivered(linear), ridge), sample)
         rule = self._with_priors(rule, moments).with_calibration(best.calibration)
-        return Fit(rule, moments, reference=reference_of(best, held_out))
+        return Fit(rule, moments, reference=reference_of(rule, best, held_out))
 
     def _outcomes(
         self,

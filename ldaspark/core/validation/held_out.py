@@ -292,11 +292,15 @@ class HeldOut:
 
 
 def _fittable_runs(entries: Block) -> int:
-    """How many of the last runs of time have earlier rows that give a model. At least one."""
+    """How many of the last runs of time have earlier rows that give a model."""
     assert entries.folds is not None
     later = np.unique(entries.folds)[1:]
     for place, run in enumerate(later):
         with suppress(InputError):
             check_fittable(moments_of([entries.take(entries.folds < run)], "diagonal"))
             return len(later) - place
-    return 1
+    raise InputError(
+        "Before the last run of time the rows give no model, as they have one class, one row a "
+        "class or constant features. So nothing can be judged by earlier rows.",
+        "Fit without timeCol.",
+    )

@@ -9,19 +9,30 @@ from ldaspark.core.moments.by_fold import FoldMoments
 from ldaspark.core.outputs.novelty import linear_space
 from ldaspark.core.rules.fit import Fit
 from ldaspark.core.rules.reference import Ranks, Reference
+from ldaspark.core.rules.rule import Rule
+from ldaspark.core.validation.evaluation import log_losses
 from ldaspark.core.validation.held_out import HeldOut, Outcome
 from ldaspark.core.validation.splits import distances_by
 
 
-def reference_of(outcome: Outcome, held_out: HeldOut) -> Reference:
-    """For sets alone."""
-    probabilities = np.exp(-outcome.losses)
-    return Reference(held_out.decision.priors, _ranks_of(probabilities, outcome, held_out))
+def reference_of(rule: Rule, outcome: Outcome, held_out: HeldOut) -> Reference:
+    """For the sets of the `rule` that is delivered.
+
+    No row ranks above its probability under that rule. Otherwise the limit could lie just above
+    a probability that many equal rows share, and all of those would go uncovered.
+    """
+    rows = held_out.rows
+    parts = rows.split(rule.cells_per_row)
+    losses = [
+        log_losses(rule.probabilities(part.features), part.codes_in(rule.classes)) for part in parts
+    ]
+    probabilities = np.exp(-np.maximum(outcome.losses, np.concatenate(losses)))
+    return Reference(rule.priors, _ranks_of(probabilities, outcome, held_out))
 
 
 def with_reference(fit: Fit, winner: Outcome, held_out: HeldOut) -> Fit:
     """A kernel has judged its probabilities again, as it was delivered."""
-    reference = fit.reference or replace(reference_of(winner, held_out), priors=fit.rule.priors)
+    reference = fit.reference or reference_of(fit.rule, winner, held_out)
     space = None if fit.rule.has_space else linear_space(fit.moments, held_out.names)
     distances = winner.distances
     if distances is None:
