@@ -11,13 +11,12 @@ import numpy as np
 
 from ldaspark.core.arrays import Array
 from ldaspark.core.auto.contest import METHODS, hold_contest
-from ldaspark.core.auto.copies import are_mostly_cells, copies_by_chance
+from ldaspark.core.auto.copies import with_copies_as_one
 from ldaspark.core.methods.gaussian import GaussianMethod
 from ldaspark.core.methods.linear import LinearMethod
 from ldaspark.core.methods.quadratic import QuadraticMethod, QuadraticRule
 from ldaspark.core.rules.linear import LinearRule
 from ldaspark.core.sampling.folds import Folds
-from ldaspark.core.sampling.keys import feature_keys, in_name_order
 from ldaspark.core.validation.held_out import FOLDS, HeldOut, Outcome
 from ldaspark.errors import InputError, counted, quietly
 from ldaspark.results.evidence import Evidence
@@ -25,6 +24,7 @@ from ldaspark.results.trials import flags_of
 
 # These keep the trials to seconds.
 _MOST_FEATURES = 500
+_LEAST_OBSERVATIONS = 20
 _MOST_CLASSES = 100
 _FEW_ROWS_A_FEATURE = 10  # the usual rule of thumb for estimating a covariance
 # Advice must be worth taking, and no accident among several trials.
@@ -76,6 +76,8 @@ def advise(evidence: Evidence) -> list[str]:
         before = _outcome_of(own, held_out)
     except InputError:  # the sample is too small
         return []
+    if held_out.observations < _LEAST_OBSERVATIONS:
+        return []
 
     advice = []
     for remedy in (*_variants(evidence, own, held_out), *_other_methods(evidence, own, held_out)):
@@ -91,16 +93,10 @@ def advise(evidence: Evidence) -> list[str]:
 
 
 def _held_out(evidence: Evidence) -> HeldOut:
-    sample = evidence.sample.without_absent_classes()
+    # Otherwise a method that remembers rows would seem to gain.
+    sample = with_copies_as_one(evidence.sample.without_absent_classes(), evidence.variables)
     decision = evidence.fit.rule.among(sample.rows.classes).with_thresholds(None)
-    # A row's copies stay in its fold, or a method that remembers rows would seem to gain.
-    by_chance = copies_by_chance(sample, evidence.variables)
-    is_grouped = bool(sample.draws.max() > 1) and not are_mostly_cells(sample, by_chance)
-    if is_grouped:
-        groups = feature_keys(sample.rows.features, 0, in_name_order(evidence.names))
-        sample = replace(sample, rows=replace(sample.rows, groups=groups))
-    folds = Folds(FOLDS, 0, by_group=is_grouped)
-    return HeldOut.of(sample, evidence.names, evidence.variables, decision, folds)
+    return HeldOut.of(sample, evidence.names, evidence.variables, decision, Folds(FOLDS, 0))
 
 
 def _outcome_of(method: GaussianMethod, held_out: HeldOut) -> Outcome:

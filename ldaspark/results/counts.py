@@ -12,7 +12,8 @@ if TYPE_CHECKING:
 
 
 def is_weighted(evaluation: "Evaluation") -> bool:
-    return "weights" in evaluation.origin
+    """A sum of evaluations has the origin of its first alone."""
+    return "weights" in evaluation.origin or evaluation.weight != evaluation.rows
 
 
 def rows_in_words(evaluation: "Evaluation", weight: float) -> str:

@@ -285,7 +285,14 @@ def test_a_sentinel_is_named_among_any_usual_values(kind, rows):
         model.drift(spoilt(payments(rows, 1, fraud=0.05)))
 
 
-@pytest.mark.parametrize("values", [[10, 20, 21, 30], [1, 29, 30, 31, 90], [0, *[1] * 18, 2]])
+def test_a_model_of_categories_alone_has_drift_over_several_batches():
+    model = LDA(categoricalCols=["shop"]).fit(TRAINING)
+    assert model.drift(payments(70_000, 1, fraud=0.05)).worst == 0
+
+
+@pytest.mark.parametrize(
+    "values", [[10, 20, 21, 30], [1, 29, 30, 31, 90], [0, *[1] * 18, 2], [0, 0, 1, 100, 100]]
+)
 def test_a_column_of_a_few_values_has_no_sentinels(values):
     model = LDA(**RAW).fit(TRAINING.assign(amount=np.resize(values, len(TRAINING))))
     assert model.drift(TODAY.assign(amount=np.resize(values, len(TODAY)))).worst == 0

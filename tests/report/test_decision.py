@@ -88,6 +88,17 @@ def test_no_kernel_is_advised_for_remembering_the_copies_of_a_row():
     assert "kernel" not in " ".join(ldaspark.Report(lda.fit(gaussian(0)), gaussian(1)).findings)
 
 
+def test_a_very_common_row_silences_no_advice_and_a_few_rows_get_none():
+    random = np.random.default_rng(0)
+    label = np.arange(3000) % 2
+    values = random.normal(0, 1 + 2 * label[:, None], (3000, 8)) * (random.random((3000, 1)) > 0.4)
+    table = pd.DataFrame(values).add_prefix("x").assign(label=label)
+    model = ldaspark.LinearDiscriminantAnalysis().fit(table)
+    assert "Try QDA" in " ".join(ldaspark.Report(model, table).findings)
+    few = pd.concat([table[table.x0 != 0].groupby("label").head(2)[:3]] * 3)
+    assert "Try" not in " ".join(ldaspark.Report(model, few).findings)
+
+
 def test_one_row_has_a_report():
     assert "of 1 row wrong" in ldaspark.Report(MODEL, TABLE[:1]).findings[0]
 

@@ -56,7 +56,7 @@ class UsualValues:
 
 def _least(keys: Array, width: int) -> Array:
     _, firsts = np.unique(keys, return_index=True)
-    return firsts[: min(KEPT_ROWS, _MOST_CELLS // width)]
+    return firsts[: min(KEPT_ROWS, _MOST_CELLS // max(width, 1))]
 
 
 def _huddle(values: Array, ends: Array, reach: float) -> bool:
@@ -64,5 +64,8 @@ def _huddle(values: Array, ends: Array, reach: float) -> bool:
     if len(inner) < max(_LEAST_SHARE * len(values), _LEAST_ROWS):
         return False
     lower, upper = np.quantile(inner, [0.1, 0.9], method="nearest")
-    near = values[(lower - reach <= values) & (values <= upper + reach)]
-    return bool(upper < lower + reach and near.min() < near.max())
+    if lower < upper:
+        return bool(upper - lower < reach)
+    # One value varies only as a flag does: with an end beside it, and few rows elsewhere.
+    near = values[np.abs(values - lower) < reach]
+    return len(near) > (1 - _LEAST_SHARE) * len(values) and bool((near != lower).any())

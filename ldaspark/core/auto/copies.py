@@ -1,6 +1,7 @@
 """Noticing rows that are there more than once, and not by chance."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,6 +28,13 @@ def copies_by_chance(sample: Sample, variables: Sequence[Variable]) -> Array:
     return copies
 
 
+def with_copies_as_one(sample: Sample, variables: Sequence[Variable]) -> Sample:
+    """So that they share a fold, unless the row is so common that new rows will be like it too."""
+    shares = sample.rows.row_weights / sample.rows.row_weights.sum()
+    is_common = (copies_by_chance(sample, variables) >= _MANY_COPIES) | (shares >= _NOTABLE)
+    return replace(sample, draws=np.where(is_common, sample.draws, 1.0))
+
+
 def warn_of_copies(sample: Sample, by_chance: Array) -> None:
     """With few columns of few values, new rows will be copies too, and then nothing is amiss."""
     assert sample.copies is not None
@@ -39,13 +47,8 @@ def warn_of_copies(sample: Sample, by_chance: Array) -> None:
         )
 
 
-def are_mostly_cells(sample: Sample, by_chance: Array) -> bool:
-    """Whether most rows have many copies by chance, as new rows will."""
-    return bool(np.average(by_chance >= _MANY_COPIES, weights=sample.rows.row_weights) > 1 / 2)
-
-
 def warn_of_grouped_cells(sample: Sample, by_chance: Array) -> None:
-    if are_mostly_cells(sample, by_chance):
+    if np.average(by_chance >= _MANY_COPIES, weights=sample.rows.row_weights) > 1 / 2:
         warn(
             "The columns have so few values that most rows are equal by chance. groupCopies then "
             "holds out whole levels, which misleads the choice and its calibration: unset it."
