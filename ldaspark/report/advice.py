@@ -24,8 +24,8 @@ from ldaspark.results.trials import flags_of
 
 # These keep the trials to seconds.
 _MOST_FEATURES = 500
-_LEAST_OBSERVATIONS = 20
 _MOST_CLASSES = 100
+_LEAST_OBSERVATIONS = 20  # on fewer, a gain is luck
 _FEW_ROWS_A_FEATURE = 10  # the usual rule of thumb for estimating a covariance
 # Advice must be worth taking, and no accident among several trials.
 _LEAST_RELATIVE_GAIN = 0.1
@@ -73,10 +73,10 @@ def advise(evidence: Evidence) -> list[str]:
     own = method_class.from_params({**evidence.params, **plain})
     try:
         held_out = _held_out(evidence)
+        if held_out.observations < _LEAST_OBSERVATIONS:
+            return []
         before = _outcome_of(own, held_out)
     except InputError:  # the sample is too small
-        return []
-    if held_out.observations < _LEAST_OBSERVATIONS:
         return []
 
     advice = []

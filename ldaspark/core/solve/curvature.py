@@ -120,9 +120,8 @@ class Preconditioner:
         if blocks == 1 and curvature.sample_weight:
             sums = curvature.sample_sums[np.r_[True, is_kept]]
             self._means[1:] = sums[1:] / sums[0]
-            hessian = _about_means(
-                hessian, self._means, sums[0] * curvature.weight / curvature.sample_weight
-            )
+            class_weights = sums[0] * curvature.weight / curvature.sample_weight
+            hessian = _about_means(hessian, self._means, class_weights)
         penalties = np.kron(np.eye(blocks), np.pad(penalty.block(narrow), (1, 0)))
         self._inverse_roots = [
             (
